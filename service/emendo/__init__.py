@@ -1,0 +1,1 @@
+"""Editing, imputation and weighting of survey data."""

@@ -1,0 +1,1 @@
+"""One function for each RPC, free of any transport."""

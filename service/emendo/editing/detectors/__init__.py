@@ -1,0 +1,1 @@
+"""One file for each method that a step can name."""

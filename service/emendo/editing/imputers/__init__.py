@@ -1,0 +1,1 @@
+"""One file for each imputation that a step can name."""

@@ -1,0 +1,1 @@
+"""Numerics on arrays: no protobuf, no pandas and no clock."""

@@ -1,0 +1,1 @@
+"""Variables, cell states, and the decoding of tables into typed arrays."""

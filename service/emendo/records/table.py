@@ -1,0 +1,169 @@
+"""Tables as NumPy columns, to and from their messages."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import pyarrow as pa
+
+from emendo.methods.arrays import Bools, Floats, Ints
+from emendo_client.errors import InvalidTable, did_you_mean
+from emendo_client.v1 import table_pb2
+
+
+@dataclass(frozen=True)
+class Texts:
+    """A text column: row i holds `values[indices[i]]`. The empty string is an empty cell."""
+
+    values: Sequence[str]
+    indices: Ints
+
+    @classmethod
+    def of(cls, cells: Sequence[str]) -> "Texts":
+        return cls(cells, np.arange(len(cells)))
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def __getitem__(self, rows: Ints | Bools | slice) -> "Texts":
+        return Texts(self.values, self.indices[rows])
+
+    def cells(self) -> list[str]:
+        return [self.values[index] for index in self.indices.tolist()]
+
+    def distinct(self) -> "Texts":
+        """Return the same cells, with each value that occurs listed once."""
+        if len(self.indices) < len(self.values):
+            encoded = pa.array(self.cells(), pa.large_string()).dictionary_encode()
+        else:
+            encoded = (
+                pa.array(self.values, pa.large_string()).take(self.indices).dictionary_encode()
+            )
+        return Texts(encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64))
+
+
+Column: TypeAlias = Floats | Texts
+"""A numeric column is a float array in which NaN is an empty cell."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Named columns of one length. `first_row` is how many rows of the file came before it."""
+
+    columns: Mapping[str, Column]
+    first_row: int = 0
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values()), ()))
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def __getitem__(self, name: str) -> Column:
+        if name not in self.columns:
+            hint = did_you_mean(name, self.columns)
+            raise InvalidTable(f'The table has no column "{name}".{hint}', name)
+        return self.columns[name]
+
+    def take(self, rows: Ints | Bools | slice) -> "Table":
+        skipped = (rows.start or 0) if isinstance(rows, slice) else 0
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        return Table(columns, self.first_row + skipped)
+
+    def place(self, row: int, name: str) -> str:
+        """Name a cell for an error. Rows count from 1, without the header."""
+        return f"row {self.first_row + row + 1}, {name}"
+
+
+def number_text(value: float) -> str:
+    """Write a number in the shortest way that reads back equal: 7 for 7.0, nothing for NaN."""
+    if value != value:
+        return ""
+    return str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
+
+
+def as_texts(column: Column) -> Texts:
+    """Return a column as text, so that the number 7 and the code "7" are one category."""
+    if isinstance(column, Texts):
+        return column
+    values, indices = np.unique(column, return_inverse=True)
+    return Texts([number_text(value) for value in values.tolist()], indices)
+
+
+def from_message(message: table_pb2.Table, first_row: int = 0) -> Table:
+    """Decode a table, refusing repeated names and ragged columns."""
+    names = Counter(column.name for column in message.columns)
+    for name, count in names.items():
+        if count > 1:
+            raise InvalidTable(f'The table has {count} columns named "{name}".', name)
+    table = Table({column.name: _decoded(column) for column in message.columns}, first_row)
+    for name, column in table.columns.items():
+        if len(column) != len(table):
+            raise InvalidTable(
+                f'Column "{name}" has {len(column)} cells, but "{next(iter(names))}" has '
+                f"{len(table)}. Every column needs one cell for each row.",
+                name,
+            )
+    return table
+
+
+def _decoded(column: table_pb2.Column) -> Column:
+    if not column.HasField("texts"):
+        return np.array(column.numbers.values, dtype=np.float64)
+    values = column.texts.values[:]
+    if not column.texts.indices:
+        return Texts.of(values)
+    indices = np.array(column.texts.indices, dtype=np.int64)
+    if indices.max() >= len(values):
+        raise InvalidTable(
+            f'Column "{column.name}" has the index {indices.max()}, but only {len(values)} values.',
+            column.name,
+        )
+    return Texts(values, indices)
+
+
+def to_message(table: Table) -> table_pb2.Table:
+    message = table_pb2.Table()
+    for name, column in table.columns.items():
+        encoded = message.columns.add(name=name)
+        if not isinstance(column, Texts):
+            encoded.numbers.SetInParent()
+            encoded.numbers.values.extend(np.ascontiguousarray(column, dtype=np.float64))
+        elif len(column.values) >= len(column):
+            encoded.texts.SetInParent()
+            encoded.texts.values.extend(column.cells())
+        else:
+            encoded.texts.values.extend(column.values)
+            encoded.texts.indices.extend(column.indices.astype(np.uint32))
+    return message
+
+
+def concatenate(tables: Iterable[Table]) -> Table:
+    """Join the chunks of one table. A column that is text in any chunk becomes text."""
+    chunks = [table for table in tables if table.columns]
+    if len(chunks) < 2:
+        return chunks[0] if chunks else Table({})
+    for chunk in chunks[1:]:
+        require_same_columns(chunks[0], chunk)
+    columns = {name: _joined([chunk[name] for chunk in chunks]) for name in chunks[0].columns}
+    return Table(columns, chunks[0].first_row)
+
+
+def require_same_columns(first: Table, later: Table) -> None:
+    for name in sorted(first.columns.keys() ^ later.columns.keys()):
+        raise InvalidTable(f'Column "{name}" is in some chunks of the table but not all.', name)
+
+
+def _joined(parts: list[Column]) -> Column:
+    numbers = [part for part in parts if not isinstance(part, Texts)]
+    if len(numbers) == len(parts):
+        return np.concatenate(numbers)
+    values: list[str] = []
+    indices = []
+    for part in map(as_texts, parts):
+        used = Texts.of(part.cells()) if len(part.values) > len(part) else part
+        indices.append(used.indices + len(values))
+        values.extend(used.values)
+    return Texts(values, np.concatenate(indices))

@@ -1,0 +1,1 @@
+"""Edit rules: parse, check, deduce, localise and adjust."""

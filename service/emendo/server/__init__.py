@@ -1,0 +1,1 @@
+"""The gRPC and HTTP doors, with their tokens, limits and metrics."""

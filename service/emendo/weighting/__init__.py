@@ -1,0 +1,1 @@
+"""A weights spec and a table give final weights."""
