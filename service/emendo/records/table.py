@@ -130,13 +130,13 @@ def to_message(table: Table) -> table_pb2.Table:
         encoded = message.columns.add(name=name)
         if not isinstance(column, Texts):
             encoded.numbers.SetInParent()
-            encoded.numbers.values.extend(np.ascontiguousarray(column, dtype=np.float64))
+            encoded.numbers.values.extend(column.astype(np.float64).tolist())
         elif len(column.values) >= len(column):
             encoded.texts.SetInParent()
             encoded.texts.values.extend(column.cells())
         else:
             encoded.texts.values.extend(column.values)
-            encoded.texts.indices.extend(column.indices.astype(np.uint32))
+            encoded.texts.indices.extend(column.indices.tolist())
     return message
 
 
