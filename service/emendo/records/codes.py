@@ -1,0 +1,56 @@
+"""Read the cells of a category as positions among its levels."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from emendo.methods.arrays import Floats, Marks
+from emendo.records.numbers import parse_number, special_codes
+from emendo.records.states import State
+from emendo.records.table import Table, Texts, as_texts
+from emendo.records.variables import UNSEEN, Variable
+
+
+class Codebook:
+    """Looks up a cell's value and state, the same way for a file and for one record."""
+
+    def __init__(self, variable: Variable) -> None:
+        self._by_text: dict[str, tuple[float, State]] = {
+            code: (float(position), State.REPORTED) for position, code in enumerate(variable.levels)
+        }
+        for code, state in special_codes(variable).items():
+            if isinstance(code, str):
+                self._by_text[code] = (np.nan, state)
+        # A spreadsheet or a JSON writer turns "01" into 1. That is "01" if no other code equals 1.
+        spellings: dict[float | None, list[str]] = {}
+        for code in self._by_text:
+            spellings.setdefault(parse_number(code), []).append(code)
+        self._by_number = {
+            number: self._by_text[codes[0]]
+            for number, codes in spellings.items()
+            if number is not None and len(codes) == 1
+        }
+
+    def read(self, code: str, was_number: bool = False) -> tuple[float, State]:
+        found = self._by_text.get(code)
+        if found is None and was_number:
+            found = self._by_number.get(float(code))
+        return found or (UNSEEN, State.REPORTED)
+
+    def read_column(self, table: Table, name: str) -> tuple[Floats, Marks]:
+        column = table[name]
+        texts = as_texts(column).distinct()
+        found = [self.read(code, not isinstance(column, Texts)) for code in texts.values]
+        values = np.array([value for value, _ in found], np.float64)
+        states = np.array([state for _, state in found], np.uint8)
+        return values[texts.indices], states[texts.indices]
+
+
+def in_natural_order(codes: Iterable[str]) -> tuple[str, ...]:
+    """Sort codes by their value if all are numbers, and otherwise as text."""
+    texts = sorted(set(codes))
+    return tuple(sorted(texts, key=float) if all_numbers(texts) else texts)
+
+
+def all_numbers(codes: Iterable[str]) -> bool:
+    return all(parse_number(code) is not None for code in codes)

@@ -1,0 +1,98 @@
+"""Records' ids: their columns, their texts and their hashes."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+import pyarrow as pa
+from google.protobuf.struct_pb2 import Value
+
+from emendo.methods.arrays import Ints, Keys, Marks
+from emendo.methods.compiled import kernel
+from emendo.methods.draws import mix
+from emendo.records.options import invalid
+from emendo.records.table import Table, Texts, as_texts
+from emendo_client.errors import InvalidTable, InvalidValue
+
+SEPARATOR = "\x1f"
+"""Joins the parts of an id of several columns."""
+EXACT_INTEGERS = 2.0**53
+
+
+def column_names(value: Value, path: str) -> tuple[str, ...]:
+    """Read an option that is a column's name or a list of names. Unset, it is empty."""
+    if value.WhichOneof("kind") in (None, "null_value"):
+        return ()
+    items = value.list_value.values if value.HasField("list_value") else [value]
+    names = tuple(item.string_value for item in items)
+    if not all(names) or len(set(names)) < len(names):
+        raise invalid("", path, "It must be a column's name, or a list of different names.")
+    return names
+
+
+def id_texts(table: Table, columns: Sequence[str]) -> list[str]:
+    """Return each record's id, refusing an empty one and one that a double has rounded."""
+    parts = []
+    for name in columns:
+        column = table[name]
+        if not isinstance(column, Texts):
+            for row in np.flatnonzero(np.abs(column) >= EXACT_INTEGERS)[:1]:
+                problem = "the id has too many digits for a number. Send it as text."
+                raise InvalidValue(f"{table.place(row, name)}: {problem}", name)
+        cells = as_texts(column).cells()
+        if "" in cells:
+            raise InvalidValue(f"{table.place(cells.index(''), name)}: the id is empty.", name)
+        parts.append(cells)
+    return parts[0] if len(parts) == 1 else list(map(SEPARATOR.join, zip(*parts, strict=True)))
+
+
+def shown(id_text: str) -> str:
+    """Write an id of several columns for people: `1042/2`."""
+    return id_text.replace(SEPARATOR, "/")
+
+
+def hash_ids(texts: Sequence[str]) -> Keys:
+    """Hash each id to 64 bits. Draws and stored weights depend on it, so it can never change."""
+    if len(texts) < 32:
+        encoded = [text.encode() for text in texts]
+        starts = [0]
+        for item in encoded:
+            starts.append(starts[-1] + len(item))
+        return _hash_each(np.frombuffer(bytearray().join(encoded), np.uint8), np.array(starts))
+    _, offsets, data = pa.array(texts, pa.large_string()).buffers()
+    bounds = np.frombuffer(offsets, np.int64)[: len(texts) + 1].copy()
+    return _hash_each(np.frombuffer(data or b"", np.uint8).copy(), bounds)
+
+
+@kernel
+def _hash_each(data: Marks, starts: Ints) -> Keys:
+    keys = np.empty(len(starts) - 1, np.uint64)
+    for i in range(len(keys)):
+        key = np.uint64(0)
+        for position in range(starts[i], starts[i + 1]):
+            key = mix(key ^ np.uint64(data[position]))
+        keys[i] = key
+    return keys
+
+
+def refuse_repeated_ids(
+    keys: Keys, columns: Sequence[str], chunks: Callable[[], Iterable[Table]]
+) -> None:
+    """Refuse a file in which two records share an id.
+
+    Only the hashes are held. `chunks` reads the file again, if some are equal, to compare the ids.
+    """
+    ordered = np.sort(keys)
+    doubtful = ordered[1:][ordered[1:] == ordered[:-1]]
+    first_rows: dict[str, int] = {}
+    start = 0
+    for table in chunks() if len(doubtful) else ():
+        rows = np.flatnonzero(np.isin(keys[start : start + len(table)], doubtful))
+        for row, text in zip(rows.tolist(), id_texts(table.take(rows), columns), strict=True):
+            first = first_rows.setdefault(text, start + row)
+            if first != start + row:
+                raise InvalidTable(
+                    f'row {start + row + 1}, {", ".join(columns)}: the id "{shown(text)[:60]}" is '
+                    f"also that of row {first + 1}. Each record needs its own id.",
+                    columns[0],
+                )
+        start += len(table)
