@@ -23,9 +23,10 @@ _sym_db = _symbol_database.Default()
 
 
 from emendo_client.v1 import table_pb2 as emendo_dot_v1_dot_table__pb2
+from google.protobuf import struct_pb2 as google_dot_protobuf_dot_struct__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x65mendo/v1/weights.proto\x12\temendo.v1\x1a\x15\x65mendo/v1/table.proto\"\r\n\x0bWeightsSpec\"`\n\x17\x43\x61librateWeightsRequest\x12$\n\x04spec\x18\x01 \x01(\x0b\x32\x16.emendo.v1.WeightsSpec\x12\x1f\n\x05table\x18\x02 \x01(\x0b\x32\x10.emendo.v1.Table\";\n\x18\x43\x61librateWeightsResponse\x12\x1f\n\x05table\x18\x01 \x01(\x0b\x32\x10.emendo.v1.TableB1\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x65mendo/v1/weights.proto\x12\temendo.v1\x1a\x15\x65mendo/v1/table.proto\x1a\x1cgoogle/protobuf/struct.proto\"\xd0\x02\n\x0bWeightsSpec\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\"\n\x02id\x18\x02 \x01(\x0b\x32\x16.google.protobuf.Value\x12\x13\n\x06weight\x18\x03 \x01(\tH\x00\x88\x01\x01\x12\x12\n\nreplicates\x18\x04 \x03(\t\x12\x12\n\x05\x66ixed\x18\x05 \x01(\tH\x01\x88\x01\x01\x12\x1e\n\x11keep_unit_weights\x18\x06 \x01(\x08H\x02\x88\x01\x01\x12\x32\n\x0bnonresponse\x18\x07 \x01(\x0b\x32\x1d.emendo.v1.NonresponseWeights\x12+\n\x08outliers\x18\x08 \x01(\x0b\x32\x19.emendo.v1.OutlierWeights\x12&\n\x06totals\x18\t \x01(\x0b\x32\x16.emendo.v1.CalibrationB\t\n\x07_weightB\x08\n\x06_fixedB\x14\n\x12_keep_unit_weights\"\x95\x02\n\x12NonresponseWeights\x12\x15\n\x08response\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x18\n\x10respondent_codes\x18\x02 \x03(\t\x12\x18\n\x10ineligible_codes\x18\x03 \x03(\t\x12\r\n\x05items\x18\x04 \x03(\t\x12\x15\n\rmissing_codes\x18\x05 \x03(\t\x12\'\n\x07\x63lasses\x18\x06 \x03(\x0b\x32\x16.google.protobuf.Value\x12\x1c\n\x0fmin_respondents\x18\x07 \x01(\rH\x01\x88\x01\x01\x12\x17\n\nmax_factor\x18\x08 \x01(\x01H\x02\x88\x01\x01\x42\x0b\n\t_responseB\x12\n\x10_min_respondentsB\r\n\x0b_max_factor\"g\n\x0eOutlierWeights\x12\r\n\x05model\x18\x01 \x01(\t\x12\x0e\n\x06target\x18\x02 \x01(\t\x12\x0e\n\x06strata\x18\x03 \x03(\t\x12\x17\n\nmin_weight\x18\x04 \x01(\x01H\x00\x88\x01\x01\x42\r\n\x0b_min_weight\"\xc3\x02\n\x0b\x43\x61libration\x12\x15\n\x08\x64istance\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x16\n\tmin_ratio\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x16\n\tmax_ratio\x18\x03 \x01(\x01H\x02\x88\x01\x01\x12\"\n\x07margins\x18\x04 \x03(\x0b\x32\x11.emendo.v1.Margin\x12\x17\n\nmin_weight\x18\x05 \x01(\x01H\x03\x88\x01\x01\x12\x17\n\nmax_weight\x18\x06 \x01(\x01H\x04\x88\x01\x01\x12\x19\n\x0c\x65qual_within\x18\x07 \x01(\tH\x05\x88\x01\x01\x12\x16\n\ttolerance\x18\x08 \x01(\x01H\x06\x88\x01\x01\x42\x0b\n\t_distanceB\x0c\n\n_min_ratioB\x0c\n\n_max_ratioB\r\n\x0b_min_weightB\r\n\x0b_max_weightB\x0f\n\r_equal_withinB\x0c\n\n_tolerance\"\xbe\x02\n\x06Margin\x12\x10\n\x08variable\x18\x01 \x01(\t\x12-\n\x06\x63ounts\x18\x02 \x03(\x0b\x32\x1d.emendo.v1.Margin.CountsEntry\x12\x12\n\x05total\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12-\n\x06within\x18\x04 \x03(\x0b\x32\x1d.emendo.v1.Margin.WithinEntry\x12\x14\n\x07partial\x18\x05 \x01(\x08H\x01\x88\x01\x01\x12\x17\n\nhouseholds\x18\x06 \x01(\x08H\x02\x88\x01\x01\x1a-\n\x0b\x43ountsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a-\n\x0bWithinEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\x08\n\x06_totalB\n\n\x08_partialB\r\n\x0b_households\"\x82\x01\n\x17\x43\x61librateWeightsRequest\x12$\n\x04spec\x18\x01 \x01(\x0b\x32\x16.emendo.v1.WeightsSpec\x12\x1f\n\x05table\x18\x02 \x01(\x0b\x32\x10.emendo.v1.Table\x12\x14\n\x07publish\x18\x03 \x01(\x08H\x00\x88\x01\x01\x42\n\n\x08_publish\"i\n\x18\x43\x61librateWeightsResponse\x12\x1f\n\x05table\x18\x01 \x01(\x0b\x32\x10.emendo.v1.Table\x12,\n\nweight_set\x18\x02 \x01(\x0b\x32\x18.emendo.v1.WeightSetInfo\"\xb8\x01\n\rWeightSetInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\t\x12$\n\x04spec\x18\x03 \x01(\x0b\x32\x16.emendo.v1.WeightsSpec\x12\x0f\n\x07records\x18\x04 \x01(\x04\x12\x0f\n\x07notices\x18\x05 \x03(\t\x12\x31\n\x0b\x64iagnostics\x18\x06 \x01(\x0b\x32\x1c.emendo.v1.WeightDiagnostics\x12\r\n\x05model\x18\x07 \x01(\t\"\x98\x01\n\x11WeightDiagnostics\x12&\n\x06stages\x18\x01 \x03(\x0b\x32\x16.emendo.v1.WeightStage\x12%\n\x07margins\x18\x02 \x03(\x0b\x32\x14.emendo.v1.MarginFit\x12\x12\n\niterations\x18\x03 \x01(\r\x12\r\n\x05\x66ixed\x18\x04 \x01(\x04\x12\x11\n\tat_bounds\x18\x05 \x01(\x04\"\x9f\x01\n\x0bWeightStage\x12\r\n\x05stage\x18\x01 \x01(\t\x12\x0f\n\x07records\x18\x02 \x01(\x04\x12\x0b\n\x03sum\x18\x03 \x01(\x01\x12\x12\n\nmin_weight\x18\x04 \x01(\x01\x12\x12\n\nmax_weight\x18\x05 \x01(\x01\x12\x11\n\tmin_ratio\x18\x06 \x01(\x01\x12\x11\n\tmax_ratio\x18\x07 \x01(\x01\x12\x15\n\rdesign_effect\x18\x08 \x01(\x01\"[\n\tMarginFit\x12\x0e\n\x06margin\x18\x01 \x01(\t\x12\x0e\n\x06target\x18\x02 \x01(\x01\x12\x0e\n\x06\x62\x65\x66ore\x18\x03 \x01(\x01\x12\r\n\x05\x61\x66ter\x18\x04 \x01(\x01\x12\x0f\n\x07records\x18\x05 \x01(\x04\"5\n\x13LookUpWeightRequest\x12\x12\n\nweight_set\x18\x01 \x01(\t\x12\n\n\x02id\x18\x02 \x03(\t\"Q\n\x14LookUpWeightResponse\x12\x12\n\nweight_set\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\t\x12\x14\n\x0c\x66inal_weight\x18\x03 \x01(\x01\x42\x31\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,10 +34,38 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'emendo_client.v1.weights_pb
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\rorg.emendo.v1P\001Z\022emendo/v1;emendov1\252\002\tEmendo.V1'
-  _globals['_WEIGHTSSPEC']._serialized_start=61
-  _globals['_WEIGHTSSPEC']._serialized_end=74
-  _globals['_CALIBRATEWEIGHTSREQUEST']._serialized_start=76
-  _globals['_CALIBRATEWEIGHTSREQUEST']._serialized_end=172
-  _globals['_CALIBRATEWEIGHTSRESPONSE']._serialized_start=174
-  _globals['_CALIBRATEWEIGHTSRESPONSE']._serialized_end=233
+  _globals['_MARGIN_COUNTSENTRY']._loaded_options = None
+  _globals['_MARGIN_COUNTSENTRY']._serialized_options = b'8\001'
+  _globals['_MARGIN_WITHINENTRY']._loaded_options = None
+  _globals['_MARGIN_WITHINENTRY']._serialized_options = b'8\001'
+  _globals['_WEIGHTSSPEC']._serialized_start=92
+  _globals['_WEIGHTSSPEC']._serialized_end=428
+  _globals['_NONRESPONSEWEIGHTS']._serialized_start=431
+  _globals['_NONRESPONSEWEIGHTS']._serialized_end=708
+  _globals['_OUTLIERWEIGHTS']._serialized_start=710
+  _globals['_OUTLIERWEIGHTS']._serialized_end=813
+  _globals['_CALIBRATION']._serialized_start=816
+  _globals['_CALIBRATION']._serialized_end=1139
+  _globals['_MARGIN']._serialized_start=1142
+  _globals['_MARGIN']._serialized_end=1460
+  _globals['_MARGIN_COUNTSENTRY']._serialized_start=1331
+  _globals['_MARGIN_COUNTSENTRY']._serialized_end=1376
+  _globals['_MARGIN_WITHINENTRY']._serialized_start=1378
+  _globals['_MARGIN_WITHINENTRY']._serialized_end=1423
+  _globals['_CALIBRATEWEIGHTSREQUEST']._serialized_start=1463
+  _globals['_CALIBRATEWEIGHTSREQUEST']._serialized_end=1593
+  _globals['_CALIBRATEWEIGHTSRESPONSE']._serialized_start=1595
+  _globals['_CALIBRATEWEIGHTSRESPONSE']._serialized_end=1700
+  _globals['_WEIGHTSETINFO']._serialized_start=1703
+  _globals['_WEIGHTSETINFO']._serialized_end=1887
+  _globals['_WEIGHTDIAGNOSTICS']._serialized_start=1890
+  _globals['_WEIGHTDIAGNOSTICS']._serialized_end=2042
+  _globals['_WEIGHTSTAGE']._serialized_start=2045
+  _globals['_WEIGHTSTAGE']._serialized_end=2204
+  _globals['_MARGINFIT']._serialized_start=2206
+  _globals['_MARGINFIT']._serialized_end=2297
+  _globals['_LOOKUPWEIGHTREQUEST']._serialized_start=2299
+  _globals['_LOOKUPWEIGHTREQUEST']._serialized_end=2352
+  _globals['_LOOKUPWEIGHTRESPONSE']._serialized_start=2354
+  _globals['_LOOKUPWEIGHTRESPONSE']._serialized_end=2435
 # @@protoc_insertion_point(module_scope)

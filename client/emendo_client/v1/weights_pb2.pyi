@@ -3,9 +3,12 @@
 isort:skip_file
 """
 
+from collections import abc as _abc
 from emendo_client.v1 import table_pb2 as _table_pb2
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf import struct_pb2 as _struct_pb2
+from google.protobuf.internal import containers as _containers
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -19,29 +22,385 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class WeightsSpec(_message.Message):
-    """How to turn design weights into final weights."""
+    """How to turn design weights into final weights: any of `nonresponse`, `outliers` and `totals`,
+    applied in that order. A weights spec file is this message in TOML or JSON.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    NAME_FIELD_NUMBER: _builtins.int
+    ID_FIELD_NUMBER: _builtins.int
+    WEIGHT_FIELD_NUMBER: _builtins.int
+    REPLICATES_FIELD_NUMBER: _builtins.int
+    FIXED_FIELD_NUMBER: _builtins.int
+    KEEP_UNIT_WEIGHTS_FIELD_NUMBER: _builtins.int
+    NONRESPONSE_FIELD_NUMBER: _builtins.int
+    OUTLIERS_FIELD_NUMBER: _builtins.int
+    TOTALS_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The name under which the weight set is stored: letters, digits, `.`, `_`, `-` and `/`."""
+    weight: _builtins.str
+    """The column of design weights. Without it every record starts at 1 and may be adjusted."""
+    fixed: _builtins.str
+    """A column that is 1 for each record whose design weight no stage may change, and otherwise 0."""
+    keep_unit_weights: _builtins.bool
+    """A record of design weight 1 stands for itself alone, and keeps that weight. Default true."""
+    @_builtins.property
+    def id(self) -> _struct_pb2.Value:
+        """The column, or the list of columns, that identifies a record. The default is the row number."""
+
+    @_builtins.property
+    def replicates(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Columns of replicate design weights. Each goes through the same stages as `weight`."""
+
+    @_builtins.property
+    def nonresponse(self) -> Global___NonresponseWeights:
+        """Moves the weight of non-respondents to the respondents of their class."""
+
+    @_builtins.property
+    def outliers(self) -> Global___OutlierWeights:
+        """Moves the weight of outliers to the other records of their stratum."""
+
+    @_builtins.property
+    def totals(self) -> Global___Calibration:
+        """Calibrates the weights to known totals."""
+
     def __init__(
         self,
+        *,
+        name: _builtins.str = ...,
+        id: _struct_pb2.Value | None = ...,
+        weight: _builtins.str | None = ...,
+        replicates: _abc.Iterable[_builtins.str] | None = ...,
+        fixed: _builtins.str | None = ...,
+        keep_unit_weights: _builtins.bool | None = ...,
+        nonresponse: Global___NonresponseWeights | None = ...,
+        outliers: Global___OutlierWeights | None = ...,
+        totals: Global___Calibration | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_fixed", b"_fixed", "_keep_unit_weights", b"_keep_unit_weights", "_weight", b"_weight", "fixed", b"fixed", "id", b"id", "keep_unit_weights", b"keep_unit_weights", "nonresponse", b"nonresponse", "outliers", b"outliers", "totals", b"totals", "weight", b"weight"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fixed", b"_fixed", "_keep_unit_weights", b"_keep_unit_weights", "_weight", b"_weight", "fixed", b"fixed", "id", b"id", "keep_unit_weights", b"keep_unit_weights", "name", b"name", "nonresponse", b"nonresponse", "outliers", b"outliers", "replicates", b"replicates", "totals", b"totals", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__fixed: _TypeAlias = _typing.Literal["fixed"]  # noqa: Y015
+    _WhichOneofArgType__fixed: _TypeAlias = _typing.Literal["_fixed", b"_fixed"]  # noqa: Y015
+    _WhichOneofReturnType__keep_unit_weights: _TypeAlias = _typing.Literal["keep_unit_weights"]  # noqa: Y015
+    _WhichOneofArgType__keep_unit_weights: _TypeAlias = _typing.Literal["_keep_unit_weights", b"_keep_unit_weights"]  # noqa: Y015
+    _WhichOneofReturnType__weight: _TypeAlias = _typing.Literal["weight"]  # noqa: Y015
+    _WhichOneofArgType__weight: _TypeAlias = _typing.Literal["_weight", b"_weight"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__fixed) -> _WhichOneofReturnType__fixed | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__keep_unit_weights) -> _WhichOneofReturnType__keep_unit_weights | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__weight) -> _WhichOneofReturnType__weight | None: ...
 
 Global___WeightsSpec: _TypeAlias = WeightsSpec  # noqa: Y015
 
 @_typing.final
+class NonresponseWeights(_message.Message):
+    """Non-response weights within classes. Give either `response` or `items`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RESPONSE_FIELD_NUMBER: _builtins.int
+    RESPONDENT_CODES_FIELD_NUMBER: _builtins.int
+    INELIGIBLE_CODES_FIELD_NUMBER: _builtins.int
+    ITEMS_FIELD_NUMBER: _builtins.int
+    MISSING_CODES_FIELD_NUMBER: _builtins.int
+    CLASSES_FIELD_NUMBER: _builtins.int
+    MIN_RESPONDENTS_FIELD_NUMBER: _builtins.int
+    MAX_FACTOR_FIELD_NUMBER: _builtins.int
+    response: _builtins.str
+    """The column that says whether a record responded."""
+    min_respondents: _builtins.int
+    """The fewest respondents that may carry the non-respondents of a class. The default is 1."""
+    max_factor: _builtins.float
+    """The most by which a class may multiply its respondents' weights. The default is no limit."""
+    @_builtins.property
+    def respondent_codes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The codes of `response` that mean a response; any other is a non-response. Without them the
+        column must hold 1 or 0, true or false, or yes or no.
+        """
+
+    @_builtins.property
+    def ineligible_codes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The codes of `response` for units out of scope, such as closed firms. They neither give nor
+        take weight in this stage.
+        """
+
+    @_builtins.property
+    def items(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """A record responded if it has a value, which emendo did not make, in any of these columns."""
+
+    @_builtins.property
+    def missing_codes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Cell values of `items` that mean "no answer", besides an empty cell."""
+
+    @_builtins.property
+    def classes(self) -> _containers.RepeatedCompositeFieldContainer[_struct_pb2.Value]:
+        """The categories that form the classes: `["region", "size"]`. A list of such lists gives
+        successively coarser classes. The default is the whole file.
+        """
+
+    def __init__(
+        self,
+        *,
+        response: _builtins.str | None = ...,
+        respondent_codes: _abc.Iterable[_builtins.str] | None = ...,
+        ineligible_codes: _abc.Iterable[_builtins.str] | None = ...,
+        items: _abc.Iterable[_builtins.str] | None = ...,
+        missing_codes: _abc.Iterable[_builtins.str] | None = ...,
+        classes: _abc.Iterable[_struct_pb2.Value] | None = ...,
+        min_respondents: _builtins.int | None = ...,
+        max_factor: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_factor", b"_max_factor", "_min_respondents", b"_min_respondents", "_response", b"_response", "max_factor", b"max_factor", "min_respondents", b"min_respondents", "response", b"response"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_factor", b"_max_factor", "_min_respondents", b"_min_respondents", "_response", b"_response", "classes", b"classes", "ineligible_codes", b"ineligible_codes", "items", b"items", "max_factor", b"max_factor", "min_respondents", b"min_respondents", "missing_codes", b"missing_codes", "respondent_codes", b"respondent_codes", "response", b"response"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_factor: _TypeAlias = _typing.Literal["max_factor"]  # noqa: Y015
+    _WhichOneofArgType__max_factor: _TypeAlias = _typing.Literal["_max_factor", b"_max_factor"]  # noqa: Y015
+    _WhichOneofReturnType__min_respondents: _TypeAlias = _typing.Literal["min_respondents"]  # noqa: Y015
+    _WhichOneofArgType__min_respondents: _TypeAlias = _typing.Literal["_min_respondents", b"_min_respondents"]  # noqa: Y015
+    _WhichOneofReturnType__response: _TypeAlias = _typing.Literal["response"]  # noqa: Y015
+    _WhichOneofArgType__response: _TypeAlias = _typing.Literal["_response", b"_response"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_factor) -> _WhichOneofReturnType__max_factor | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_respondents) -> _WhichOneofReturnType__min_respondents | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__response) -> _WhichOneofReturnType__response | None: ...
+
+Global___NonresponseWeights: _TypeAlias = NonresponseWeights  # noqa: Y015
+
+@_typing.final
+class OutlierWeights(_message.Message):
+    """Outlier weights: design weight times robustness weight, rescaled to each stratum's sum."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MODEL_FIELD_NUMBER: _builtins.int
+    TARGET_FIELD_NUMBER: _builtins.int
+    STRATA_FIELD_NUMBER: _builtins.int
+    MIN_WEIGHT_FIELD_NUMBER: _builtins.int
+    model: _builtins.str
+    """The model that gives the robustness weights: `name`, or `name@version`."""
+    target: _builtins.str
+    """The variable whose `T_weight` is used."""
+    min_weight: _builtins.float
+    """No weight is lowered past this. The default is 1, so that an outlier still stands for itself.
+    Below 1, this stage also adjusts records of design weight 1, unless `keep_unit_weights` is set.
+    """
+    @_builtins.property
+    def strata(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The categories that form the strata. The default is the whole file."""
+
+    def __init__(
+        self,
+        *,
+        model: _builtins.str = ...,
+        target: _builtins.str = ...,
+        strata: _abc.Iterable[_builtins.str] | None = ...,
+        min_weight: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_min_weight", b"_min_weight", "min_weight", b"min_weight"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_min_weight", b"_min_weight", "min_weight", b"min_weight", "model", b"model", "strata", b"strata", "target", b"target"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__min_weight: _TypeAlias = _typing.Literal["min_weight"]  # noqa: Y015
+    _WhichOneofArgType__min_weight: _TypeAlias = _typing.Literal["_min_weight", b"_min_weight"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_weight) -> _WhichOneofReturnType__min_weight | None: ...
+
+Global___OutlierWeights: _TypeAlias = OutlierWeights  # noqa: Y015
+
+@_typing.final
+class Calibration(_message.Message):
+    """Calibration to totals (Deville and Sarndal, 1992)."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DISTANCE_FIELD_NUMBER: _builtins.int
+    MIN_RATIO_FIELD_NUMBER: _builtins.int
+    MAX_RATIO_FIELD_NUMBER: _builtins.int
+    MARGINS_FIELD_NUMBER: _builtins.int
+    MIN_WEIGHT_FIELD_NUMBER: _builtins.int
+    MAX_WEIGHT_FIELD_NUMBER: _builtins.int
+    EQUAL_WITHIN_FIELD_NUMBER: _builtins.int
+    TOLERANCE_FIELD_NUMBER: _builtins.int
+    distance: _builtins.str
+    """`linear` (the default), `raking` or `logit`."""
+    min_ratio: _builtins.float
+    """The least ratio of final weight to starting weight. `logit` needs it, below 1."""
+    max_ratio: _builtins.float
+    """The greatest ratio of final weight to starting weight. `logit` needs it, above 1."""
+    min_weight: _builtins.float
+    """Trims final weights from below. The totals are still met."""
+    max_weight: _builtins.float
+    """Trims final weights from above. The totals are still met."""
+    equal_within: _builtins.str
+    """The column that names a record's household. Its members get one final weight."""
+    tolerance: _builtins.float
+    """How far a total may be missed, relative to its size. The default is 1e-9."""
+    @_builtins.property
+    def margins(self) -> _containers.RepeatedCompositeFieldContainer[Global___Margin]:
+        """The known totals. With none, trimming keeps the sum of the weights."""
+
+    def __init__(
+        self,
+        *,
+        distance: _builtins.str | None = ...,
+        min_ratio: _builtins.float | None = ...,
+        max_ratio: _builtins.float | None = ...,
+        margins: _abc.Iterable[Global___Margin] | None = ...,
+        min_weight: _builtins.float | None = ...,
+        max_weight: _builtins.float | None = ...,
+        equal_within: _builtins.str | None = ...,
+        tolerance: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_distance", b"_distance", "_equal_within", b"_equal_within", "_max_ratio", b"_max_ratio", "_max_weight", b"_max_weight", "_min_ratio", b"_min_ratio", "_min_weight", b"_min_weight", "_tolerance", b"_tolerance", "distance", b"distance", "equal_within", b"equal_within", "max_ratio", b"max_ratio", "max_weight", b"max_weight", "min_ratio", b"min_ratio", "min_weight", b"min_weight", "tolerance", b"tolerance"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_distance", b"_distance", "_equal_within", b"_equal_within", "_max_ratio", b"_max_ratio", "_max_weight", b"_max_weight", "_min_ratio", b"_min_ratio", "_min_weight", b"_min_weight", "_tolerance", b"_tolerance", "distance", b"distance", "equal_within", b"equal_within", "margins", b"margins", "max_ratio", b"max_ratio", "max_weight", b"max_weight", "min_ratio", b"min_ratio", "min_weight", b"min_weight", "tolerance", b"tolerance"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__distance: _TypeAlias = _typing.Literal["distance"]  # noqa: Y015
+    _WhichOneofArgType__distance: _TypeAlias = _typing.Literal["_distance", b"_distance"]  # noqa: Y015
+    _WhichOneofReturnType__equal_within: _TypeAlias = _typing.Literal["equal_within"]  # noqa: Y015
+    _WhichOneofArgType__equal_within: _TypeAlias = _typing.Literal["_equal_within", b"_equal_within"]  # noqa: Y015
+    _WhichOneofReturnType__max_ratio: _TypeAlias = _typing.Literal["max_ratio"]  # noqa: Y015
+    _WhichOneofArgType__max_ratio: _TypeAlias = _typing.Literal["_max_ratio", b"_max_ratio"]  # noqa: Y015
+    _WhichOneofReturnType__max_weight: _TypeAlias = _typing.Literal["max_weight"]  # noqa: Y015
+    _WhichOneofArgType__max_weight: _TypeAlias = _typing.Literal["_max_weight", b"_max_weight"]  # noqa: Y015
+    _WhichOneofReturnType__min_ratio: _TypeAlias = _typing.Literal["min_ratio"]  # noqa: Y015
+    _WhichOneofArgType__min_ratio: _TypeAlias = _typing.Literal["_min_ratio", b"_min_ratio"]  # noqa: Y015
+    _WhichOneofReturnType__min_weight: _TypeAlias = _typing.Literal["min_weight"]  # noqa: Y015
+    _WhichOneofArgType__min_weight: _TypeAlias = _typing.Literal["_min_weight", b"_min_weight"]  # noqa: Y015
+    _WhichOneofReturnType__tolerance: _TypeAlias = _typing.Literal["tolerance"]  # noqa: Y015
+    _WhichOneofArgType__tolerance: _TypeAlias = _typing.Literal["_tolerance", b"_tolerance"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__distance) -> _WhichOneofReturnType__distance | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__equal_within) -> _WhichOneofReturnType__equal_within | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_ratio) -> _WhichOneofReturnType__max_ratio | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_weight) -> _WhichOneofReturnType__max_weight | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_ratio) -> _WhichOneofReturnType__min_ratio | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_weight) -> _WhichOneofReturnType__min_weight | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__tolerance) -> _WhichOneofReturnType__tolerance | None: ...
+
+Global___Calibration: _TypeAlias = Calibration  # noqa: Y015
+
+@_typing.final
+class Margin(_message.Message):
+    """Known totals of one variable. Give either `counts` or `total`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class CountsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class WithinEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    VARIABLE_FIELD_NUMBER: _builtins.int
+    COUNTS_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    WITHIN_FIELD_NUMBER: _builtins.int
+    PARTIAL_FIELD_NUMBER: _builtins.int
+    HOUSEHOLDS_FIELD_NUMBER: _builtins.int
+    variable: _builtins.str
+    """The column. Without it, `total` is the size of the population."""
+    total: _builtins.float
+    """For a number, the population's total."""
+    partial: _builtins.bool
+    """`counts` lists only some codes. Otherwise a record with any other code is refused."""
+    households: _builtins.bool
+    """The totals count each household of `equal_within` once, rather than each record."""
+    @_builtins.property
+    def counts(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """For a category, the population's count of each code."""
+
+    @_builtins.property
+    def within(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """The class that the totals refer to, as a code for each of some columns: `{"region": "N"}`."""
+
+    def __init__(
+        self,
+        *,
+        variable: _builtins.str = ...,
+        counts: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        total: _builtins.float | None = ...,
+        within: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        partial: _builtins.bool | None = ...,
+        households: _builtins.bool | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_households", b"_households", "_partial", b"_partial", "_total", b"_total", "households", b"households", "partial", b"partial", "total", b"total"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_households", b"_households", "_partial", b"_partial", "_total", b"_total", "counts", b"counts", "households", b"households", "partial", b"partial", "total", b"total", "variable", b"variable", "within", b"within"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__households: _TypeAlias = _typing.Literal["households"]  # noqa: Y015
+    _WhichOneofArgType__households: _TypeAlias = _typing.Literal["_households", b"_households"]  # noqa: Y015
+    _WhichOneofReturnType__partial: _TypeAlias = _typing.Literal["partial"]  # noqa: Y015
+    _WhichOneofArgType__partial: _TypeAlias = _typing.Literal["_partial", b"_partial"]  # noqa: Y015
+    _WhichOneofReturnType__total: _TypeAlias = _typing.Literal["total"]  # noqa: Y015
+    _WhichOneofArgType__total: _TypeAlias = _typing.Literal["_total", b"_total"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__households) -> _WhichOneofReturnType__households | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__partial) -> _WhichOneofReturnType__partial | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__total) -> _WhichOneofReturnType__total | None: ...
+
+Global___Margin: _TypeAlias = Margin  # noqa: Y015
+
+@_typing.final
 class CalibrateWeightsRequest(_message.Message):
-    """Asks for final weights. On a stream the first message holds the spec, and each holds a chunk."""
+    """Asks for final weights. On a stream the first message holds the options, and each holds a chunk."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     SPEC_FIELD_NUMBER: _builtins.int
     TABLE_FIELD_NUMBER: _builtins.int
+    PUBLISH_FIELD_NUMBER: _builtins.int
+    publish: _builtins.bool
+    """Point the name at the new version. The default is true; with false it is only stored."""
     @_builtins.property
     def spec(self) -> Global___WeightsSpec:
         """What to do to the weights."""
@@ -55,12 +414,15 @@ class CalibrateWeightsRequest(_message.Message):
         *,
         spec: Global___WeightsSpec | None = ...,
         table: _table_pb2.Table | None = ...,
+        publish: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["spec", b"spec", "table", b"table"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_publish", b"_publish", "publish", b"publish", "spec", b"spec", "table", b"table"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["spec", b"spec", "table", b"table"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_publish", b"_publish", "publish", b"publish", "spec", b"spec", "table", b"table"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__publish: _TypeAlias = _typing.Literal["publish"]  # noqa: Y015
+    _WhichOneofArgType__publish: _TypeAlias = _typing.Literal["_publish", b"_publish"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__publish) -> _WhichOneofReturnType__publish | None: ...
 
 Global___CalibrateWeightsRequest: _TypeAlias = CalibrateWeightsRequest  # noqa: Y015
 
@@ -71,19 +433,267 @@ class CalibrateWeightsResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     TABLE_FIELD_NUMBER: _builtins.int
+    WEIGHT_SET_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def table(self) -> _table_pb2.Table:
-        """The id and `final_weight` of each record, in the order of the request."""
+        """The id and `final_weight` of each record, in the order of the request. A stage that is not the
+        last adds `nonresponse_weight` or `outlier_weight`, and a replicate column R adds `R_final`.
+        """
+
+    @_builtins.property
+    def weight_set(self) -> Global___WeightSetInfo:
+        """The weight set that was stored. On a stream, only the last reply has it."""
 
     def __init__(
         self,
         *,
         table: _table_pb2.Table | None = ...,
+        weight_set: Global___WeightSetInfo | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["table", b"table"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["table", b"table", "weight_set", b"weight_set"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["table", b"table"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["table", b"table", "weight_set", b"weight_set"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___CalibrateWeightsResponse: _TypeAlias = CalibrateWeightsResponse  # noqa: Y015
+
+@_typing.final
+class WeightSetInfo(_message.Message):
+    """What a stored weight set is, and how its weights came about."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    VERSION_FIELD_NUMBER: _builtins.int
+    SPEC_FIELD_NUMBER: _builtins.int
+    RECORDS_FIELD_NUMBER: _builtins.int
+    NOTICES_FIELD_NUMBER: _builtins.int
+    DIAGNOSTICS_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The weight set's name."""
+    version: _builtins.str
+    """A hash of the spec and the weights. `name@version` always means these very weights."""
+    records: _builtins.int
+    """The number of records."""
+    model: _builtins.str
+    """The model behind the outlier weights, as `name@version`."""
+    @_builtins.property
+    def spec(self) -> Global___WeightsSpec:
+        """The spec that it was made from."""
+
+    @_builtins.property
+    def notices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What the methodologist should know: merged classes, strata left alone, negative weights."""
+
+    @_builtins.property
+    def diagnostics(self) -> Global___WeightDiagnostics:
+        """The weights after each stage, and the margins before and after calibration."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        version: _builtins.str = ...,
+        spec: Global___WeightsSpec | None = ...,
+        records: _builtins.int = ...,
+        notices: _abc.Iterable[_builtins.str] | None = ...,
+        diagnostics: Global___WeightDiagnostics | None = ...,
+        model: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["diagnostics", b"diagnostics", "spec", b"spec"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["diagnostics", b"diagnostics", "model", b"model", "name", b"name", "notices", b"notices", "records", b"records", "spec", b"spec", "version", b"version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WeightSetInfo: _TypeAlias = WeightSetInfo  # noqa: Y015
+
+@_typing.final
+class WeightDiagnostics(_message.Message):
+    """How the weights changed."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STAGES_FIELD_NUMBER: _builtins.int
+    MARGINS_FIELD_NUMBER: _builtins.int
+    ITERATIONS_FIELD_NUMBER: _builtins.int
+    FIXED_FIELD_NUMBER: _builtins.int
+    AT_BOUNDS_FIELD_NUMBER: _builtins.int
+    iterations: _builtins.int
+    """The Newton steps that calibration took."""
+    fixed: _builtins.int
+    """Records whose weight calibration was not allowed to change."""
+    at_bounds: _builtins.int
+    """Records that calibration left at a bound on the ratio or the weight."""
+    @_builtins.property
+    def stages(self) -> _containers.RepeatedCompositeFieldContainer[Global___WeightStage]:
+        """The design weights, and then the weights after each stage."""
+
+    @_builtins.property
+    def margins(self) -> _containers.RepeatedCompositeFieldContainer[Global___MarginFit]:
+        """One entry for each known total, in the order of the spec and then of the codes."""
+
+    def __init__(
+        self,
+        *,
+        stages: _abc.Iterable[Global___WeightStage] | None = ...,
+        margins: _abc.Iterable[Global___MarginFit] | None = ...,
+        iterations: _builtins.int = ...,
+        fixed: _builtins.int = ...,
+        at_bounds: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["at_bounds", b"at_bounds", "fixed", b"fixed", "iterations", b"iterations", "margins", b"margins", "stages", b"stages"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WeightDiagnostics: _TypeAlias = WeightDiagnostics  # noqa: Y015
+
+@_typing.final
+class WeightStage(_message.Message):
+    """A summary of the weights after one stage, over the records whose weight is not 0."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STAGE_FIELD_NUMBER: _builtins.int
+    RECORDS_FIELD_NUMBER: _builtins.int
+    SUM_FIELD_NUMBER: _builtins.int
+    MIN_WEIGHT_FIELD_NUMBER: _builtins.int
+    MAX_WEIGHT_FIELD_NUMBER: _builtins.int
+    MIN_RATIO_FIELD_NUMBER: _builtins.int
+    MAX_RATIO_FIELD_NUMBER: _builtins.int
+    DESIGN_EFFECT_FIELD_NUMBER: _builtins.int
+    stage: _builtins.str
+    """`design`, `nonresponse`, `outliers` or `totals`."""
+    records: _builtins.int
+    """The number of records whose weight is not 0."""
+    sum: _builtins.float
+    """The sum of the weights."""
+    min_weight: _builtins.float
+    """The least weight."""
+    max_weight: _builtins.float
+    """The greatest weight."""
+    min_ratio: _builtins.float
+    """The least ratio of a weight to its value before this stage."""
+    max_ratio: _builtins.float
+    """The greatest ratio of a weight to its value before this stage."""
+    design_effect: _builtins.float
+    """Kish's design effect of unequal weights: n sum(w^2) / sum(w)^2."""
+    def __init__(
+        self,
+        *,
+        stage: _builtins.str = ...,
+        records: _builtins.int = ...,
+        sum: _builtins.float = ...,
+        min_weight: _builtins.float = ...,
+        max_weight: _builtins.float = ...,
+        min_ratio: _builtins.float = ...,
+        max_ratio: _builtins.float = ...,
+        design_effect: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["design_effect", b"design_effect", "max_ratio", b"max_ratio", "max_weight", b"max_weight", "min_ratio", b"min_ratio", "min_weight", b"min_weight", "records", b"records", "stage", b"stage", "sum", b"sum"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WeightStage: _TypeAlias = WeightStage  # noqa: Y015
+
+@_typing.final
+class MarginFit(_message.Message):
+    """One known total, and its estimate before and after calibration."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MARGIN_FIELD_NUMBER: _builtins.int
+    TARGET_FIELD_NUMBER: _builtins.int
+    BEFORE_FIELD_NUMBER: _builtins.int
+    AFTER_FIELD_NUMBER: _builtins.int
+    RECORDS_FIELD_NUMBER: _builtins.int
+    margin: _builtins.str
+    """The total in words, such as `sex=F within region=N`."""
+    target: _builtins.float
+    """The known total."""
+    before: _builtins.float
+    """Its estimate from the weights that calibration started from."""
+    after: _builtins.float
+    """Its estimate from the final weights."""
+    records: _builtins.int
+    """The number of weighted records that contribute to it."""
+    def __init__(
+        self,
+        *,
+        margin: _builtins.str = ...,
+        target: _builtins.float = ...,
+        before: _builtins.float = ...,
+        after: _builtins.float = ...,
+        records: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after", b"after", "before", b"before", "margin", b"margin", "records", b"records", "target", b"target"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MarginFit: _TypeAlias = MarginFit  # noqa: Y015
+
+@_typing.final
+class LookUpWeightRequest(_message.Message):
+    """Asks for one record's final weight."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WEIGHT_SET_FIELD_NUMBER: _builtins.int
+    ID_FIELD_NUMBER: _builtins.int
+    weight_set: _builtins.str
+    """The weight set: `name` for the published version, or `name@version`."""
+    @_builtins.property
+    def id(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The record's id: one text for each id column, in the order of the spec."""
+
+    def __init__(
+        self,
+        *,
+        weight_set: _builtins.str = ...,
+        id: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "weight_set", b"weight_set"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LookUpWeightRequest: _TypeAlias = LookUpWeightRequest  # noqa: Y015
+
+@_typing.final
+class LookUpWeightResponse(_message.Message):
+    """One record's final weight."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WEIGHT_SET_FIELD_NUMBER: _builtins.int
+    VERSION_FIELD_NUMBER: _builtins.int
+    FINAL_WEIGHT_FIELD_NUMBER: _builtins.int
+    weight_set: _builtins.str
+    """The weight set's name."""
+    version: _builtins.str
+    """The version that answered."""
+    final_weight: _builtins.float
+    """The record's final weight."""
+    def __init__(
+        self,
+        *,
+        weight_set: _builtins.str = ...,
+        version: _builtins.str = ...,
+        final_weight: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["final_weight", b"final_weight", "version", b"version", "weight_set", b"weight_set"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LookUpWeightResponse: _TypeAlias = LookUpWeightResponse  # noqa: Y015
