@@ -1,0 +1,117 @@
+"""The M-estimate of location in one node, from values that are already sorted."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from emendo.methods.arrays import Floats
+from emendo.methods.compiled import kernel
+from emendo.methods.psi import NORMAL_MAD, Psi, weight
+
+_NORMAL_UPPER_QUARTILE = 1.1503  # of |e|, for a standard normal e
+_TOLERANCE = 1e-6  # on the centre's step, in units of scale
+_MOST_ITERATIONS = 100
+
+
+class Location(NamedTuple):
+    centre: float
+    scale: float
+
+
+def rounding_noise(centre: float) -> float:
+    return max(1e-9 * abs(centre), 1e-100)
+
+
+@dataclass(frozen=True)
+class Estimator:
+    psi: Psi = Psi.TUKEY
+    tuning: float = Psi.TUKEY.tuning
+    # The least scale around a centre: differences below it say nothing about a value.
+    resolution: Callable[[float], float] = rounding_noise
+
+    def locate(self, ordered: Floats, design: Floats) -> Location:
+        """Iterate from the median, with the MAD about the current centre as scale.
+
+        When over half of the values are equal the MAD is zero, and would reject all others. The
+        scale then comes from the upper quartile of the deviations, or else is the resolution.
+        """
+        cumulative = np.cumsum(design)
+        centre = _median(ordered, cumulative)
+        least = self.resolution(centre)
+        if _spread(ordered, cumulative, centre, 0.5) / NORMAL_MAD < least:
+            quartile = _deviation_within(ordered, cumulative, centre, 0.75 * cumulative[-1])
+            least = max(least, quartile / _NORMAL_UPPER_QUARTILE)
+        return Location(
+            *_iterate(ordered, design, cumulative, centre, least, int(self.psi), self.tuning)
+        )
+
+
+def _median(ordered: Floats, cumulative: Floats) -> float:
+    lower, upper = cumulative.searchsorted(cumulative[-1] / 2 * np.array([1 - 1e-12, 1 + 1e-12]))
+    return float(ordered[lower] / 2 + ordered[upper] / 2)
+
+
+@kernel
+def _deviation_within(ordered: Floats, cumulative: Floats, centre: float, mass: float) -> float:
+    """Return the least distance from the centre within which the values weigh `mass`.
+
+    Runs of that weight reach less far down and further up as their start moves right, so the
+    narrowest is found by bisection.
+    """
+    best = math.inf
+    low, high = 0, len(ordered) - 1
+    while low <= high:
+        start = (low + high) >> 1
+        goal = mass + (cumulative[start - 1] if start else 0.0)
+        end, beyond = start, len(ordered)
+        while end < beyond:
+            middle = (end + beyond) >> 1
+            if cumulative[middle] < goal:
+                end = middle + 1
+            else:
+                beyond = middle
+        down = centre - ordered[start]
+        up = ordered[end] - centre if end < len(ordered) else math.inf
+        best = min(best, max(down, up))
+        if down > up:
+            low = start + 1
+        else:
+            high = start - 1
+    return best
+
+
+@kernel
+def _spread(ordered: Floats, cumulative: Floats, centre: float, share: float) -> float:
+    """Return a weighted quantile of |value - centre|, halfway if it falls between two values."""
+    mass = share * cumulative[-1]
+    lower = _deviation_within(ordered, cumulative, centre, mass * (1 - 1e-12))
+    return lower / 2 + _deviation_within(ordered, cumulative, centre, mass * (1 + 1e-12)) / 2
+
+
+@kernel
+def _iterate(
+    ordered: Floats,
+    design: Floats,
+    cumulative: Floats,
+    centre: float,
+    least: float,
+    psi: int,
+    tuning: float,
+) -> tuple[float, float]:
+    scale = least
+    for _ in range(_MOST_ITERATIONS):
+        scale = max(_spread(ordered, cumulative, centre, 0.5) / NORMAL_MAD, least)
+        per_unit = 1.0 / (scale * tuning)
+        total = pull = 0.0
+        for i in range(len(ordered)):
+            deviation = ordered[i] - centre
+            share = design[i] * weight(deviation * per_unit, psi, 1.0)
+            total += share
+            pull += share * deviation
+        if not abs(pull) > _TOLERANCE * scale * total:
+            break
+        centre += pull / total
+    return centre, scale
