@@ -50,6 +50,7 @@ class Rule(_message.Message):
     SEVERITY_FIELD_NUMBER: _builtins.int
     MESSAGE_FIELD_NUMBER: _builtins.int
     TRANSLATIONS_FIELD_NUMBER: _builtins.int
+    PRORATE_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Names the rule in replies and reports. The default is the text of `check`."""
     check: _builtins.str
@@ -60,6 +61,10 @@ class Rule(_message.Message):
     """`hard` (the default) must hold in edited records; `soft` only warns."""
     message: _builtins.str
     """What to tell the respondent when the rule fails, in at most 250 characters."""
+    prorate: _builtins.float
+    """For a hard rule `total == part + part + ...`: when it fails, scale the parts to the total,
+    provided that they change by at most this share, such as 0.05. Unset, nothing is prorated.
+    """
     @_builtins.property
     def translations(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
         """The message in other languages, by language tag."""
@@ -73,15 +78,20 @@ class Rule(_message.Message):
         severity: _builtins.str | None = ...,
         message: _builtins.str = ...,
         translations: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        prorate: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_severity", b"_severity", "_tolerance", b"_tolerance", "severity", b"severity", "tolerance", b"tolerance"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_prorate", b"_prorate", "_severity", b"_severity", "_tolerance", b"_tolerance", "prorate", b"prorate", "severity", b"severity", "tolerance", b"tolerance"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_severity", b"_severity", "_tolerance", b"_tolerance", "check", b"check", "message", b"message", "name", b"name", "severity", b"severity", "tolerance", b"tolerance", "translations", b"translations"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_prorate", b"_prorate", "_severity", b"_severity", "_tolerance", b"_tolerance", "check", b"check", "message", b"message", "name", b"name", "prorate", b"prorate", "severity", b"severity", "tolerance", b"tolerance", "translations", b"translations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__prorate: _TypeAlias = _typing.Literal["prorate"]  # noqa: Y015
+    _WhichOneofArgType__prorate: _TypeAlias = _typing.Literal["_prorate", b"_prorate"]  # noqa: Y015
     _WhichOneofReturnType__severity: _TypeAlias = _typing.Literal["severity"]  # noqa: Y015
     _WhichOneofArgType__severity: _TypeAlias = _typing.Literal["_severity", b"_severity"]  # noqa: Y015
     _WhichOneofReturnType__tolerance: _TypeAlias = _typing.Literal["tolerance"]  # noqa: Y015
     _WhichOneofArgType__tolerance: _TypeAlias = _typing.Literal["_tolerance", b"_tolerance"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__prorate) -> _WhichOneofReturnType__prorate | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__severity) -> _WhichOneofReturnType__severity | None: ...
     @_typing.overload
@@ -95,13 +105,22 @@ class RepairOptions(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    TIME_LIMIT_FIELD_NUMBER: _builtins.int
+    time_limit: _builtins.float
+    """The seconds that the solver may spend on one record, which is then left unresolved. Most
+    records do not need the solver. The default is 10.
+    """
     def __init__(
         self,
+        *,
+        time_limit: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_time_limit", b"_time_limit", "time_limit", b"time_limit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_time_limit", b"_time_limit", "time_limit", b"time_limit"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__time_limit: _TypeAlias = _typing.Literal["time_limit"]  # noqa: Y015
+    _WhichOneofArgType__time_limit: _TypeAlias = _typing.Literal["_time_limit", b"_time_limit"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__time_limit) -> _WhichOneofReturnType__time_limit | None: ...
 
 Global___RepairOptions: _TypeAlias = RepairOptions  # noqa: Y015

@@ -1,0 +1,280 @@
+"""Give a parsed rule its meaning: resolve names and roles, check types, push negations down."""
+
+import math
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from emendo.records.variables import Kind, Variable
+from emendo.rules import formulas as f
+from emendo.rules.syntax import COMPARISONS, Node, parse, split_name
+from emendo.rules.tokens import Source
+from emendo_client.errors import did_you_mean
+
+MAX_LOOPS = 3
+MAX_PARTS = 50_000
+
+_OPPOSITE = {"==": "!=", "!=": "==", "<": ">=", "<=": ">", ">": "<=", ">=": "<"}
+_MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
+_ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_TESTS = ("present", "missing", "applicable", "all", "any")
+_NUMBERS = ("abs", "min", "max", "sum", "count")
+
+
+class Reading(NamedTuple):
+    """How a test is read. The default suits a selection of records."""
+
+    negated: bool = False
+    if_skipped: bool = False
+    tolerance: float = 0.0
+
+
+def bind(
+    source: Source, variables: Sequence[Variable], reading: Reading, *, grouped: bool
+) -> f.Test:
+    places = {variable.name: position for position, variable in enumerate(variables)}
+    return _Scope(source, variables, places, grouped, [0]).test(parse(source), reading)
+
+
+@dataclass(frozen=True)
+class _Scope:
+    source: Source
+    variables: Sequence[Variable]
+    places: dict[str, int]
+    grouped: bool
+    parts: list[int]  # one counter for the whole rule
+    roles: tuple[str, ...] = ("this",)
+
+    def test(self, node: Node, reading: Reading) -> f.Test:
+        self._count(node)
+        if node.op == "not":
+            return self.test(node.parts[0], reading._replace(negated=not reading.negated))
+        if node.op in ("and", "or"):
+            return _junction(node.op, [self.test(part, reading) for part in node.parts], reading)
+        if node.op == "if":
+            return self._conditional(node, reading)
+        if node.op == "in":
+            return self._membership(node, reading)
+        if node.op in COMPARISONS:
+            return self._comparison(node.op, node.parts[0], node.parts[1], reading)
+        if node.op == "call" and self._function(node) in _TESTS:
+            return self._called_test(node, reading)
+        raise self.source.error(node.at, "A condition is needed here, such as a comparison.")
+
+    def number(self, node: Node) -> f.Number:
+        self._count(node)
+        if node.op == "number":
+            if not math.isfinite(float(node.text)):
+                raise self.source.error(node.at, "This number is too large.")
+            return f.Constant(float(node.text))
+        if node.op == "name":
+            if self._is_category(node):
+                problem = f"{node.text} is a category, so it can only be compared with codes."
+                raise self.source.error(node.at, problem)
+            return self._cell(node)
+        if node.op in ("+", "-"):
+            return self._sum(node)
+        if node.op == "*":
+            return self._product(node)
+        if node.op == "call" and self._function(node) in _NUMBERS:
+            return self._called_number(node)
+        if node.op == "code":
+            problem = "A code in quotes can only be compared with a category. Write a number bare,"
+            raise self.source.error(node.at, f"{problem} and a name with spaces in `backticks`.")
+        raise self.source.error(node.at, "A number is needed here, but this is a condition.")
+
+    def _conditional(self, node: Node, reading: Reading) -> f.Test:
+        """Read `if c then a else b` as (not c or a) and (c or b), with no tolerance on c."""
+        branches = []
+        for branch, negated in zip(node.parts[1:], (True, False), strict=False):
+            escape = Reading(negated != reading.negated, if_skipped=not reading.negated)
+            either = [self.test(node.parts[0], escape), self.test(branch, reading)]
+            branches.append(_junction("or", either, reading))
+        return _junction("and", branches, reading)
+
+    def _membership(self, node: Node, reading: Reading) -> f.Test:
+        subject, *members = node.parts
+        if self._is_category(subject):
+            return self._among(subject, members, reading.negated, reading)
+        equalities = [self._comparison("==", subject, member, reading) for member in members]
+        return _junction("or", equalities, reading)
+
+    def _comparison(self, op: str, left: Node, right: Node, reading: Reading) -> f.Test:
+        op = _OPPOSITE[op] if reading.negated else op
+        if self._is_category(left) and self._is_category(right):
+            sides: Sequence[f.Number] = self._common_codes(op, left, right)
+            reading = reading._replace(tolerance=0.0)
+        elif self._is_category(left):
+            return self._with_code(op, left, right, reading)
+        elif self._is_category(right):
+            return self._with_code(_MIRRORED[op], right, left, reading)
+        else:
+            sides = (self.number(left), self.number(right))
+        if op in ("<", "<="):
+            op, sides = _MIRRORED[op], sides[::-1]
+        tolerance = 0.0 if op == "!=" else reading.tolerance
+        return f.Comparison(op, sides[0], sides[1], tolerance, reading.if_skipped)
+
+    def _with_code(self, op: str, subject: Node, code: Node, reading: Reading) -> f.Test:
+        if op not in _ORDERS:
+            return self._among(subject, [code], op == "!=", reading)
+        variable = self._ordinal(subject)
+        (limit,) = self._levels(variable, [code])
+        table = [float(_ORDERS[op](level, limit)) for level in range(len(variable.levels))]
+        return f.Among(f.Lookup(self._cell(subject), (None, *table)), reading.if_skipped)
+
+    def _among(self, subject: Node, codes: list[Node], outside: bool, reading: Reading) -> f.Test:
+        variable = self._variable(subject)
+        table = [float(outside)] * (len(variable.levels) + 1)
+        for level in self._levels(variable, codes):
+            table[level + 1] = float(not outside)
+        return f.Among(f.Lookup(self._cell(subject), tuple(table)), reading.if_skipped)
+
+    def _levels(self, variable: Variable, codes: list[Node]) -> list[int]:
+        levels = {code: level for level, code in enumerate(variable.levels)}
+        for code in codes:
+            if code.op not in ("code", "number"):
+                problem = f"{variable.name} is a category. Compare it with a code in quotes."
+                raise self.source.error(code.at, problem)
+            if code.text not in levels:
+                problem = f'"{code.text}" is not a level of {variable.name}.'
+                raise self.source.error(code.at, problem + did_you_mean(code.text, levels))
+        return [levels[code.text] for code in codes]
+
+    def _common_codes(self, op: str, *sides: Node) -> list[f.Lookup]:
+        """Number the codes of two categories alike, so that they compare by code."""
+        first, second = (self._variable(side).levels for side in sides)
+        codes = list(dict.fromkeys((*first, *second)))
+        if op in _ORDERS:
+            if any(_as_number(code) is None for code in codes) and first != second:
+                problem = "Ordinals can be ordered only if they have the same levels."
+                raise self.source.error(sides[0].at, problem)
+            first, second = (self._ordinal(side).levels for side in sides)
+            if first != second:
+                codes.sort(key=float)
+                if any(sorted(levels, key=float) != list(levels) for levels in (first, second)):
+                    raise self.source.error(sides[0].at, "These levels are in different orders.")
+        ranks = {code: float(rank) for rank, code in enumerate(codes)}
+        return [
+            f.Lookup(self._cell(side), (None, *(ranks[code] for code in levels)))
+            for side, levels in zip(sides, (first, second), strict=True)
+        ]
+
+    def _sum(self, node: Node) -> f.Sum:
+        terms: tuple[list[f.Number], list[f.Number]] = ([], [])
+        waiting = [(node, False)]
+        while waiting:
+            part, minus = waiting.pop()
+            if part.op in ("+", "-"):
+                waiting += [(inner, minus != (part.op == "-")) for inner in reversed(part.parts)]
+            else:
+                terms[minus].append(self.number(part))
+        return f.Sum(tuple(terms[0]), tuple(terms[1]))
+
+    def _product(self, node: Node) -> f.Product:
+        factors = tuple(self.number(part) for part in node.parts if part.op != "/")
+        divisors = tuple(self.number(part.parts[0]) for part in node.parts if part.op == "/")
+        if f.Constant(0.0) in divisors:
+            raise self.source.error(node.at, "This divides by zero.")
+        return f.Product(factors, divisors)
+
+    def _called_test(self, node: Node, reading: Reading) -> f.Test:
+        if node.text in ("all", "any"):
+            every = (node.text == "all") != reading.negated
+            return self._loop("all" if every else "any", node, reading._replace(if_skipped=every))
+        if len(node.parts) != 1 or node.parts[0].op != "name":
+            raise self.source.error(node.at, f"{node.text} takes the name of one variable.")
+        name = "applicable" if node.text == "applicable" else "present"
+        negated = reading.negated != (node.text == "missing")
+        return f.Presence(name, self._cell(node.parts[0]), negated)
+
+    def _called_number(self, node: Node) -> f.Number:
+        if node.text == "count":
+            return self._loop("sum", node, Reading())
+        if node.text == "abs":
+            if len(node.parts) != 1:
+                raise self.source.error(node.at, "abs takes one number.")
+        elif node.text == "sum" or len(node.parts) == 1 or node.parts[-1].op == "for":
+            return self._loop(node.text, node, None)
+        return f.Function(node.text, tuple(self.number(part) for part in node.parts))
+
+    def _loop(self, name: str, node: Node, reading: Reading | None) -> f.Loop:
+        """Bind one loop for each role. The body is a test if it has a `reading`, else a number."""
+        body, *roles = node.parts
+        if any(role.op != "for" for role in roles):
+            problem = f"{node.text} runs over a household and takes one expression."
+            raise self.source.error(node.at, f"{problem} Within a record, use +, and, or.")
+        if not self.grouped:
+            problem = f"{node.text}(...) runs over a household, so the spec needs a group."
+            raise self.source.error(node.at, problem)
+        scope, selections = self, []
+        for role in roles or [Node("for", node.at)]:
+            scope = scope._with_role(role)
+            member = len(scope.roles) - 1
+            tests: list[f.Test] = [f.Distinct(k, member) for k in range(len(self.roles), member)]
+            tests += [scope.test(part, Reading()) for part in role.parts]
+            selections.append((member, f.Junction("and", tuple(tests))))
+        inner = scope.number(body) if reading is None else scope.test(body, reading)
+        for member, selection in reversed(selections):
+            inner = loop = f.Loop(name, member, inner, selection)
+        return loop
+
+    def _with_role(self, role: Node) -> "_Scope":
+        if len(self.roles) > MAX_LOOPS:
+            raise self.source.error(
+                role.at, f"A rule may relate at most {MAX_LOOPS} roles at once."
+            )
+        if role.text and (role.text in self.roles or not role.text.isidentifier()):
+            raise self.source.error(role.at, "Give this role a plain name of its own.")
+        return replace(self, roles=(*self.roles, role.text))
+
+    def _function(self, node: Node) -> str:
+        known = (*_NUMBERS, *_TESTS)
+        if node.text not in known:
+            hint = did_you_mean(node.text, known) or f" The functions are {', '.join(known)}."
+            raise self.source.error(node.at, f'"{node.text}" is not a function.{hint}')
+        return node.text
+
+    def _cell(self, node: Node) -> f.Cell:
+        role, name = split_name(node.text, self.places)
+        if name not in self.places:
+            meant = name if role in self.roles else node.text.strip("`")
+            hint = did_you_mean(meant, self.places) or " Declare it, or put a code in quotes."
+            raise self.source.error(node.at, f'"{meant}" is not a variable.{hint}')
+        if role and role not in self.roles:
+            hint = did_you_mean(role, self.roles) or f' Name it with "for {role} where ...".'
+            raise self.source.error(node.at, f'"{role}" is not a role.{hint}')
+        return f.Cell(self.places[name], self.roles.index(role) if role else len(self.roles) - 1)
+
+    def _variable(self, node: Node) -> Variable:
+        return self.variables[self._cell(node).position]
+
+    def _is_category(self, node: Node) -> bool:
+        return node.op == "name" and not self._variable(node).is_numeric
+
+    def _ordinal(self, node: Node) -> Variable:
+        variable = self._variable(node)
+        if variable.kind != Kind.ORDINAL:
+            problem = f"{variable.name} has no order. Make it an ordinal, or use in [...]."
+            raise self.source.error(node.at, problem)
+        return variable
+
+    def _count(self, node: Node) -> None:
+        # An `else`, a chain and a list each read a part of the text more than once.
+        self.parts[0] += 1
+        if self.parts[0] > MAX_PARTS:
+            raise self.source.error(node.at, "This rule is too intricate. Split it into several.")
+
+
+def _junction(op: str, parts: list[f.Test], reading: Reading) -> f.Test:
+    if len(parts) == 1:
+        return parts[0]
+    return f.Junction("and" if (op == "and") != reading.negated else "or", tuple(parts))
+
+
+def _as_number(code: str) -> float | None:
+    try:
+        return float(code)
+    except ValueError:
+        return None

@@ -1,0 +1,151 @@
+"""Lay out tests as instructions for the stack machine in `evaluation`."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from emendo.methods.arrays import Floats, Ints, Marks
+from emendo.methods.compiled import in_blocks
+from emendo.rules import formulas as f
+from emendo.rules.evaluation import Op, run
+
+_NO_GROUPS = np.zeros(0, np.int64)
+_COMPARISONS = {">=": Op.AT_LEAST, ">": Op.ABOVE, "==": Op.EQUAL, "!=": Op.UNEQUAL}
+_FOLDS = {"sum": Op.ADD, "min": Op.MIN, "max": Op.MAX, "all": Op.MIN, "any": Op.MAX}
+_EMPTY = {"sum": 0.0, "min": math.inf, "max": -math.inf, "all": 1.0, "any": 0.0}
+
+
+@dataclass(frozen=True)
+class Program:
+    code: Ints  # an instruction a row: its Op and three operands
+    numbers: Floats  # constants and tables, which instructions point into
+    tests: int
+    memos: int
+
+    @classmethod
+    def of(cls, tests: Sequence[f.Test]) -> "Program":
+        writer = _Writer()
+        for column, test in enumerate(tests):
+            writer.write(test)
+            writer.emit(Op.RESULT, column)
+        code = np.array(writer.code, np.int64).reshape(-1, 4)
+        return cls(code, np.array(writer.numbers, np.float64), len(tests), writer.memos)
+
+    def run(self, values: Floats, states: Marks, groups: Ints | None = None) -> Marks:
+        """Return each record's `Outcome` of each test."""
+        values = np.ascontiguousarray(values, np.float64)
+        states = np.ascontiguousarray(states, np.uint8)
+        offsets = _NO_GROUPS if groups is None else np.ascontiguousarray(groups, np.int64)
+        outcomes = np.empty((len(values), self.tests), np.uint8)
+
+        def work(start: int, stop: int) -> None:
+            run(self.code, self.numbers, values, states, offsets, start, stop, self.memos, outcomes)
+
+        if self.tests:
+            units = len(values) if groups is None else len(offsets) - 1
+            in_blocks(work, units)
+        return outcomes
+
+
+class _Writer:
+    def __init__(self) -> None:
+        self.code: list[tuple[int, int, int, int]] = []
+        self.numbers: list[float] = []
+        self.memos = 0
+
+    def emit(self, op: Op, a: int = 0, b: int = 0, c: int = 0) -> None:
+        self.code.append((op, a, b, c))
+
+    def write(self, formula: f.Formula) -> None:
+        match formula:
+            case f.Constant(value):
+                self.emit(Op.CONSTANT, self._store([value]))
+            case f.Cell(position, member):
+                self.emit(Op.CELL, position, member)
+            case f.Lookup(cell, table):
+                self.emit(Op.LOOKUP, cell.position, cell.member, self._store(table))
+            case f.Sum(added, subtracted):
+                self._fold(Op.ADD, added, 0.0)
+                self._apply(Op.SUBTRACT, subtracted)
+            case f.Product(factors, divisors):
+                self._fold(Op.MULTIPLY, factors, 1.0)
+                if divisors:
+                    self._fold(Op.MULTIPLY, divisors, 1.0)
+                    self.emit(Op.DIVIDE)
+            case f.Function("abs", (argument,)):
+                self._apply(Op.ABS, [argument])
+            case f.Function(name, arguments):
+                self._fold(_FOLDS[name], arguments, 0.0)
+            case f.Loop():
+                self._loop(formula)
+            case _:
+                self._test(formula)
+
+    def _test(self, test: f.Formula) -> None:
+        match test:
+            case f.Junction("and", parts):
+                self._fold(Op.MIN, parts, 1.0)
+            case f.Junction("or", parts):
+                self._fold(Op.MAX, parts, 0.0)
+            case f.Comparison(op, left, right, tolerance, if_skipped):
+                self._fold(Op.SUBTRACT, (left, right), 0.0)
+                self._needs(test)
+                self.emit(_COMPARISONS[op], self._store([tolerance]), if_skipped)
+            case f.Among(lookup, if_skipped):
+                self.write(lookup)
+                self._needs(test)
+                self.emit(Op.MEMBER, 0, if_skipped)
+            case f.Presence(name, cell, negated):
+                op = Op.PRESENT if name == "present" else Op.APPLICABLE
+                self.emit(op, cell.position, cell.member, negated)
+            case f.Distinct(first, second):
+                self.emit(Op.DISTINCT, first, second)
+
+    def _loop(self, loop: f.Loop) -> None:
+        self.write(f.Constant(_EMPTY[loop.name]))
+        begin = len(self.code)
+        self.emit(Op.BEGIN)
+        self.write(loop.selection)
+        selected = len(self.code)
+        self.emit(Op.SELECT)
+        self.write(loop.body)
+        if isinstance(loop.body, f.Cell | f.Sum | f.Product | f.Function):
+            self._needs(loop.body)
+        self.emit(Op.GATHER, _FOLDS[loop.name])
+        self.code[selected] = (Op.SELECT, len(self.code), 0, 0)
+        self.emit(Op.NEXT, loop.member, begin + 1, loop.name in ("min", "max"))
+        memo = -1
+        if _is_same_for_all_members(loop):
+            memo, self.memos = self.memos, self.memos + 1
+            self.emit(Op.REMEMBER, memo)
+        self.code[begin] = (Op.BEGIN, loop.member, len(self.code), memo)
+
+    def _needs(self, formula: f.Formula) -> None:
+        for cells in dict.fromkeys(f.needed_cells(formula)):
+            for left, cell in zip(range(len(cells) - 1, -1, -1), cells, strict=True):
+                self.emit(Op.NEEDS, cell.position, cell.member, left)
+
+    def _fold(self, op: Op, parts: Sequence[f.Formula], empty: float) -> None:
+        self.write(parts[0] if parts else f.Constant(empty))
+        self._apply(op, parts[1:])
+
+    def _apply(self, op: Op, parts: Sequence[f.Formula]) -> None:
+        for part in parts:
+            self.write(part)
+            self.emit(op)
+
+    def _store(self, numbers: Iterable[float | None]) -> int:
+        start = len(self.numbers)
+        self.numbers += [math.nan if number is None else number for number in numbers]
+        return start
+
+
+def _is_same_for_all_members(loop: f.Loop) -> bool:
+    """Whether a loop looks at no role from outside it."""
+    return not any(
+        (isinstance(part, f.Cell) and part.member < loop.member)
+        or (isinstance(part, f.Distinct) and part.first < loop.member)
+        for part in f.walk(loop)
+    )

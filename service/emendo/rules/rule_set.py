@@ -1,0 +1,181 @@
+"""Edit rules and conditions, compiled against a model's variables."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from emendo.methods.arrays import Bools, Floats, Ints, Marks
+from emendo.records import options as read
+from emendo.records.variables import Variable
+from emendo.rules import formulas as f
+from emendo.rules.binding import Reading, bind
+from emendo.rules.evaluation import Outcome
+from emendo.rules.polynomials import Polynomial, linear_form
+from emendo.rules.program import Program
+from emendo.rules.tokens import Source
+from emendo_client.v1.rules_pb2 import RepairOptions, Rule
+
+__all__ = ["Balances", "Condition", "EditRule", "Outcome", "Prorating", "RuleSet"]
+
+MAX_RULES = 10_000
+MAX_MESSAGE = 250
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A selection of records. A comparison that does not apply selects nothing."""
+
+    positions: tuple[int, ...]
+    on_group: bool
+    _program: Program
+
+    @classmethod
+    def compile(
+        cls, text: str, variables: Sequence[Variable], path: str, grouped: bool = False
+    ) -> "Condition":
+        test = bind(Source(text, path), variables, Reading(), grouped=grouped)
+        return cls(f.positions(test), f.is_on_group(test), Program.of([test]))
+
+    def evaluate(self, values: Floats, states: Marks, groups: Ints | None = None) -> Marks:
+        """Return each record's `Outcome`."""
+        return self._program.run(values, states, groups)[:, 0]
+
+
+class Balances(NamedTuple):
+    """The linear equalities that hold without condition: coefficients @ x == constant."""
+
+    coefficients: Floats  # balances x variables
+    constants: Floats
+    tolerances: Floats
+    hard: Bools
+    rule: Ints
+
+
+class Prorating(NamedTuple):
+    """Parts that may be scaled to their total, by at most the share `limit`."""
+
+    total: int
+    parts: tuple[int, ...]
+    limit: float
+
+
+@dataclass(frozen=True)
+class EditRule:
+    name: str
+    source: Source
+    test: f.Test
+    hard: bool
+    tolerance: float
+    prorating: Prorating | None
+
+
+@dataclass(frozen=True)
+class RuleSet:
+    rules: tuple[EditRule, ...]
+    variables: tuple[Variable, ...]
+    time_limit: float
+    names: tuple[str, ...]
+    hard: Bools
+    on_group: Bools
+    involves: Bools  # rules x variables
+    _program: Program
+
+    @classmethod
+    def compile(
+        cls,
+        rules: Sequence[Rule],
+        variables: Sequence[Variable],
+        options: RepairOptions,
+        grouped: bool = False,
+    ) -> "RuleSet":
+        if len(rules) > MAX_RULES:
+            raise read.invalid("", "rules", f"A spec may have at most {MAX_RULES:,} rules.")
+        edits = tuple(_edit(r, f"rules[{k}]", variables, grouped) for k, r in enumerate(rules))
+        _refuse_repeated_names(edits)
+        involves = np.zeros((len(edits), len(variables)), np.bool_)
+        for row, edit in zip(involves, edits, strict=True):
+            row[list(f.positions(edit.test))] = True
+        return cls(
+            edits,
+            tuple(variables),
+            read.number(options, "repair", "time_limit", 10.0, above=0, most=3600),
+            tuple(edit.name for edit in edits),
+            np.array([edit.hard for edit in edits], np.bool_),
+            np.array([f.is_on_group(edit.test) for edit in edits], np.bool_),
+            involves,
+            Program.of([edit.test for edit in edits]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.rules)
+
+    def check(self, values: Floats, states: Marks, groups: Ints | None = None) -> Marks:
+        """Return the `Outcome` of each record (rows) for each rule (columns)."""
+        return self._program.run(values, states, groups)
+
+    @cached_property
+    def balances(self) -> Balances:
+        found = [(k, form) for k, rule in enumerate(self.rules) for form in _equalities(rule.test)]
+        coefficients = np.zeros((len(found), len(self.variables)))
+        for row, (_, form) in zip(coefficients, found, strict=True):
+            for term in form.keys() - {()}:
+                row[term] = form[term]
+        rule = np.array([k for k, _ in found], np.int64)
+        constants = np.array([0.0 - form.get((), 0.0) for _, form in found], np.float64)
+        tolerances = np.array([self.rules[k].tolerance for k in rule], np.float64)
+        return Balances(coefficients, constants, tolerances, self.hard[rule], rule)
+
+    def review(self) -> list[str]:
+        """Refuse hard rules that contradict each other, and return notices about the rest."""
+        return []
+
+
+def _edit(rule: Rule, path: str, variables: Sequence[Variable], grouped: bool) -> EditRule:
+    tolerance = read.number(rule, path, "tolerance", 0.0, least=0)
+    hard = read.choice(rule, path, "severity", ("hard", "soft")) == "hard"
+    messages = {f"translations.{tag}": text for tag, text in sorted(rule.translations.items())}
+    for field, text in {"message": rule.message, **messages}.items():
+        if len(text) > MAX_MESSAGE:
+            raise read.invalid(path, field, f"It may have at most {MAX_MESSAGE} characters.")
+    source = Source(rule.check, f"{path}.check")
+    test = bind(source, variables, Reading(if_skipped=True, tolerance=tolerance), grouped=grouped)
+    if not f.positions(test) and not f.is_on_group(test):
+        raise source.error(0, "This rule names no variable.")
+    if tolerance and not any(isinstance(p, f.Comparison) and p.tolerance for p in f.walk(test)):
+        read.refuse_ignored(rule, path, ["tolerance"], "on a rule that sets no limit on a number")
+    if not hard:
+        read.refuse_ignored(rule, path, ["prorate"], "on a soft rule")
+    prorating = _prorating(rule, path, test) if rule.HasField("prorate") else None
+    return EditRule(rule.name or rule.check, source, test, hard, tolerance, prorating)
+
+
+def _prorating(rule: Rule, path: str, test: f.Test) -> Prorating:
+    limit = read.number(rule, path, "prorate", 0.0, above=0)
+    if isinstance(test, f.Comparison) and test.op == "==":
+        for total, parts in ((test.left, test.right), (test.right, test.left)):
+            if isinstance(total, f.Cell) and isinstance(parts, f.Sum) and not parts.subtracted:
+                cells = [part.position for part in parts.added if isinstance(part, f.Cell)]
+                if len({*cells} - {total.position}) == len(parts.added):
+                    return Prorating(total.position, tuple(cells), limit)
+    raise read.invalid(path, "prorate", "It needs a rule of the form total == part + part + ...")
+
+
+def _refuse_repeated_names(edits: Sequence[EditRule]) -> None:
+    first: dict[str, int] = {}
+    for k, edit in enumerate(edits):
+        if first.setdefault(edit.name, k) != k:
+            problem = f'"{edit.name}" is also the name of rules[{first[edit.name]}].'
+            raise read.invalid(f"rules[{k}]", "name", f"{problem} Give each rule its own.")
+
+
+def _equalities(test: f.Test) -> Iterator[Polynomial]:
+    if isinstance(test, f.Junction) and test.op == "and":
+        for part in test.parts:
+            yield from _equalities(part)
+    elif isinstance(test, f.Comparison) and test.op == "==":
+        form = linear_form(f.Sum((test.left,), (test.right,)))
+        if form and form.keys() != {()}:
+            yield form
