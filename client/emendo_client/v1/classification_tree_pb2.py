@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#emendo/v1/classification_tree.proto\x12\temendo.v1\"\x14\n\x12\x43lassificationTree\"\t\n\x07HotDeck\"\x0f\n\rCountEstimateB1\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#emendo/v1/classification_tree.proto\x12\temendo.v1\"\xb3\x07\n\x12\x43lassificationTree\x12\x16\n\tcriterion\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x1e\n\x11\x63lass_probability\x18\x02 \x01(\x08H\x01\x88\x01\x01\x12\x13\n\x06priors\x18\x03 \x01(\tH\x02\x88\x01\x01\x12&\n\x0cgiven_priors\x18\x04 \x03(\x0b\x32\x10.emendo.v1.Prior\x12/\n\x05\x63osts\x18\x05 \x03(\x0b\x32 .emendo.v1.MisclassificationCost\x12 \n\x13linear_combinations\x18\x06 \x01(\x08H\x03\x88\x01\x01\x12\x17\n\nsurrogates\x18\x07 \x01(\rH\x04\x88\x01\x01\x12\x1f\n\x12missing_covariates\x18\x08 \x01(\tH\x05\x88\x01\x01\x12\x1a\n\rmin_leaf_size\x18\t \x01(\rH\x06\x88\x01\x01\x12\x1b\n\x0emin_split_size\x18\n \x01(\rH\x07\x88\x01\x01\x12\x1b\n\x0emin_split_risk\x18\x0b \x01(\x01H\x08\x88\x01\x01\x12\x16\n\tmax_depth\x18\x0c \x01(\rH\t\x88\x01\x01\x12\x14\n\x07pruning\x18\r \x01(\tH\n\x88\x01\x01\x12\x12\n\x05\x66olds\x18\x0e \x01(\rH\x0b\x88\x01\x01\x12\x17\n\ntest_share\x18\x0f \x01(\x01H\x0c\x88\x01\x01\x12\x1c\n\x0fstandard_errors\x18\x10 \x01(\x01H\r\x88\x01\x01\x12\x14\n\x07penalty\x18\x11 \x01(\x01H\x0e\x88\x01\x01\x12\x13\n\x06leaves\x18\x12 \x01(\rH\x0f\x88\x01\x01\x12\x1c\n\x0fseveral_targets\x18\x13 \x01(\tH\x10\x88\x01\x01\x12\"\n\x15\x63ondition_on_reported\x18\x14 \x01(\x08H\x11\x88\x01\x01\x12\x1b\n\x0eunlikely_below\x18\x15 \x01(\x01H\x12\x88\x01\x01\x42\x0c\n\n_criterionB\x14\n\x12_class_probabilityB\t\n\x07_priorsB\x16\n\x14_linear_combinationsB\r\n\x0b_surrogatesB\x15\n\x13_missing_covariatesB\x10\n\x0e_min_leaf_sizeB\x11\n\x0f_min_split_sizeB\x11\n\x0f_min_split_riskB\x0c\n\n_max_depthB\n\n\x08_pruningB\x08\n\x06_foldsB\r\n\x0b_test_shareB\x12\n\x10_standard_errorsB\n\n\x08_penaltyB\t\n\x07_leavesB\x12\n\x10_several_targetsB\x18\n\x16_condition_on_reportedB\x11\n\x0f_unlikely_below\"_\n\x05Prior\x12\x13\n\x06target\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x0c\n\x04\x63ode\x18\x02 \x01(\t\x12\x18\n\x0bprobability\x18\x03 \x01(\x01H\x01\x88\x01\x01\x42\t\n\x07_targetB\x0e\n\x0c_probability\"|\n\x15MisclassificationCost\x12\x13\n\x06target\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x11\n\ttrue_code\x18\x02 \x01(\t\x12\x14\n\x0cimputed_code\x18\x03 \x01(\t\x12\x11\n\x04\x63ost\x18\x04 \x01(\x01H\x01\x88\x01\x01\x42\t\n\x07_targetB\x07\n\x05_cost\"\x97\x01\n\x07HotDeck\x12\x12\n\x05\x62\x61nds\x18\x01 \x01(\rH\x00\x88\x01\x01\x12\x1c\n\x0fseveral_targets\x18\x02 \x01(\tH\x01\x88\x01\x01\x12\"\n\x15\x63ondition_on_reported\x18\x03 \x01(\x08H\x02\x88\x01\x01\x42\x08\n\x06_bandsB\x12\n\x10_several_targetsB\x18\n\x16_condition_on_reported\"\xe6\x01\n\rCountEstimate\x12\x10\n\x08variable\x18\x01 \x01(\t\x12\x0c\n\x04\x63ode\x18\x02 \x01(\t\x12\r\n\x05\x63ount\x18\x03 \x01(\x04\x12\x0f\n\x07imputed\x18\x04 \x01(\x04\x12\x10\n\x08variance\x18\x05 \x01(\x01\x12\x11\n\x04\x62ias\x18\x06 \x01(\x01H\x00\x88\x01\x01\x12\x0b\n\x03low\x18\x07 \x01(\x01\x12\x0c\n\x04high\x18\x08 \x01(\x01\x12\r\n\x05share\x18\t \x01(\x01\x12\x16\n\x0eshare_variance\x18\n \x01(\x01\x12\x11\n\tshare_low\x18\x0b \x01(\x01\x12\x12\n\nshare_high\x18\x0c \x01(\x01\x42\x07\n\x05_biasB1\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,10 +32,14 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'emendo_client.v1.classifica
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\rorg.emendo.v1P\001Z\022emendo/v1;emendov1\252\002\tEmendo.V1'
-  _globals['_CLASSIFICATIONTREE']._serialized_start=50
-  _globals['_CLASSIFICATIONTREE']._serialized_end=70
-  _globals['_HOTDECK']._serialized_start=72
-  _globals['_HOTDECK']._serialized_end=81
-  _globals['_COUNTESTIMATE']._serialized_start=83
-  _globals['_COUNTESTIMATE']._serialized_end=98
+  _globals['_CLASSIFICATIONTREE']._serialized_start=51
+  _globals['_CLASSIFICATIONTREE']._serialized_end=998
+  _globals['_PRIOR']._serialized_start=1000
+  _globals['_PRIOR']._serialized_end=1095
+  _globals['_MISCLASSIFICATIONCOST']._serialized_start=1097
+  _globals['_MISCLASSIFICATIONCOST']._serialized_end=1221
+  _globals['_HOTDECK']._serialized_start=1224
+  _globals['_HOTDECK']._serialized_end=1375
+  _globals['_COUNTESTIMATE']._serialized_start=1378
+  _globals['_COUNTESTIMATE']._serialized_end=1608
 # @@protoc_insertion_point(module_scope)

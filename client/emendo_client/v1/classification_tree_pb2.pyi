@@ -3,16 +3,18 @@
 isort:skip_file
 """
 
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf.internal import containers as _containers
 import builtins as _builtins
 import sys
 import typing as _typing
 
-if sys.version_info >= (3, 11):
-    from typing import TypeAlias as _TypeAlias, Never as _Never
+if sys.version_info >= (3, 10):
+    from typing import TypeAlias as _TypeAlias
 else:
-    from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
+    from typing_extensions import TypeAlias as _TypeAlias
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
@@ -22,31 +24,325 @@ class ClassificationTree(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    CRITERION_FIELD_NUMBER: _builtins.int
+    CLASS_PROBABILITY_FIELD_NUMBER: _builtins.int
+    PRIORS_FIELD_NUMBER: _builtins.int
+    GIVEN_PRIORS_FIELD_NUMBER: _builtins.int
+    COSTS_FIELD_NUMBER: _builtins.int
+    LINEAR_COMBINATIONS_FIELD_NUMBER: _builtins.int
+    SURROGATES_FIELD_NUMBER: _builtins.int
+    MISSING_COVARIATES_FIELD_NUMBER: _builtins.int
+    MIN_LEAF_SIZE_FIELD_NUMBER: _builtins.int
+    MIN_SPLIT_SIZE_FIELD_NUMBER: _builtins.int
+    MIN_SPLIT_RISK_FIELD_NUMBER: _builtins.int
+    MAX_DEPTH_FIELD_NUMBER: _builtins.int
+    PRUNING_FIELD_NUMBER: _builtins.int
+    FOLDS_FIELD_NUMBER: _builtins.int
+    TEST_SHARE_FIELD_NUMBER: _builtins.int
+    STANDARD_ERRORS_FIELD_NUMBER: _builtins.int
+    PENALTY_FIELD_NUMBER: _builtins.int
+    LEAVES_FIELD_NUMBER: _builtins.int
+    SEVERAL_TARGETS_FIELD_NUMBER: _builtins.int
+    CONDITION_ON_REPORTED_FIELD_NUMBER: _builtins.int
+    UNLIKELY_BELOW_FIELD_NUMBER: _builtins.int
+    criterion: _builtins.str
+    """How splits are compared: `gini` (the default), `symmetric_gini`, `twoing` or, for an ordinal
+    target, `ordered_twoing`.
+    """
+    class_probability: _builtins.bool
+    """Prune for the accuracy of the leaves' probabilities, not for the cost of misclassification.
+    It needs `gini` and no `costs`, and is then the default.
+    """
+    priors: _builtins.str
+    """The codes' prior probabilities: `data` (the default), `equal`, or `given` by `given_priors`.
+    They shape the tree and its modes. Draws always follow the respondents' shares.
+    """
+    linear_combinations: _builtins.bool
+    """Also try splits on a weighted sum of the numeric covariates. The default is false."""
+    surrogates: _builtins.int
+    """The most surrogate splits of a node. The default is 5."""
+    missing_covariates: _builtins.str
+    """`surrogates` (the default) routes a missing covariate by surrogate splits. `node_mode` then
+    also gives it the mode of the node reached, for later splits and for matching donors.
+    """
+    min_leaf_size: _builtins.int
+    """The fewest respondents in a leaf. The default is 5."""
+    min_split_size: _builtins.int
+    """The fewest respondents in a node that is split. The default is twice `min_leaf_size`."""
+    min_split_risk: _builtins.float
+    """A node is split only if its risk is above this share of the root's. The default is 0.0001,
+    or `penalty` if that is smaller.
+    """
+    max_depth: _builtins.int
+    """The most splits between the root and a leaf, up to 100. The default is 30."""
+    pruning: _builtins.str
+    """How the tree's size is chosen: `cross_validation`, `test_sample`, `penalty`, `leaves` or
+    `none`. The default is the one whose option is set, or else `cross_validation`.
+    """
+    folds: _builtins.int
+    """The number of folds for `cross_validation`, from 2 to 100. The default is 10."""
+    test_share: _builtins.float
+    """The share of the respondents in the `test_sample`. The default is one third."""
+    standard_errors: _builtins.float
+    """Take the smallest tree whose held-out risk is within this many standard errors of the least.
+    The default is 0.
+    """
+    penalty: _builtins.float
+    """For `penalty`, the price of a leaf as a share of the root's risk."""
+    leaves: _builtins.int
+    """For `leaves`, the most leaves. With 1 there is no tree."""
+    several_targets: _builtins.str
+    """The trees for several targets: `joint` (the default; one for their combination), `extended`
+    (its leaves split further on the reported targets), `by_pattern` (one for each pattern of
+    missing targets), `separate` (one for each target) or `in_order` (one for each target, with
+    the earlier ones as covariates).
+    """
+    condition_on_reported: _builtins.bool
+    """Take account of a record's reported targets, so that the completed combination is one that
+    some respondent has. The default is true.
+    """
+    unlikely_below: _builtins.float
+    """Flag a reported code whose probability for such a record is below this. A code that under 5%
+    of all respondents have must be rarer in proportion. The default is 0.005; 0 flags nothing.
+    """
+    @_builtins.property
+    def given_priors(self) -> _containers.RepeatedCompositeFieldContainer[Global___Prior]:
+        """The prior of every code of a target. They sum to 1."""
+
+    @_builtins.property
+    def costs(self) -> _containers.RepeatedCompositeFieldContainer[Global___MisclassificationCost]:
+        """The costs of misclassification that are not 1."""
+
     def __init__(
         self,
+        *,
+        criterion: _builtins.str | None = ...,
+        class_probability: _builtins.bool | None = ...,
+        priors: _builtins.str | None = ...,
+        given_priors: _abc.Iterable[Global___Prior] | None = ...,
+        costs: _abc.Iterable[Global___MisclassificationCost] | None = ...,
+        linear_combinations: _builtins.bool | None = ...,
+        surrogates: _builtins.int | None = ...,
+        missing_covariates: _builtins.str | None = ...,
+        min_leaf_size: _builtins.int | None = ...,
+        min_split_size: _builtins.int | None = ...,
+        min_split_risk: _builtins.float | None = ...,
+        max_depth: _builtins.int | None = ...,
+        pruning: _builtins.str | None = ...,
+        folds: _builtins.int | None = ...,
+        test_share: _builtins.float | None = ...,
+        standard_errors: _builtins.float | None = ...,
+        penalty: _builtins.float | None = ...,
+        leaves: _builtins.int | None = ...,
+        several_targets: _builtins.str | None = ...,
+        condition_on_reported: _builtins.bool | None = ...,
+        unlikely_below: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_class_probability", b"_class_probability", "_condition_on_reported", b"_condition_on_reported", "_criterion", b"_criterion", "_folds", b"_folds", "_leaves", b"_leaves", "_linear_combinations", b"_linear_combinations", "_max_depth", b"_max_depth", "_min_leaf_size", b"_min_leaf_size", "_min_split_risk", b"_min_split_risk", "_min_split_size", b"_min_split_size", "_missing_covariates", b"_missing_covariates", "_penalty", b"_penalty", "_priors", b"_priors", "_pruning", b"_pruning", "_several_targets", b"_several_targets", "_standard_errors", b"_standard_errors", "_surrogates", b"_surrogates", "_test_share", b"_test_share", "_unlikely_below", b"_unlikely_below", "class_probability", b"class_probability", "condition_on_reported", b"condition_on_reported", "criterion", b"criterion", "folds", b"folds", "leaves", b"leaves", "linear_combinations", b"linear_combinations", "max_depth", b"max_depth", "min_leaf_size", b"min_leaf_size", "min_split_risk", b"min_split_risk", "min_split_size", b"min_split_size", "missing_covariates", b"missing_covariates", "penalty", b"penalty", "priors", b"priors", "pruning", b"pruning", "several_targets", b"several_targets", "standard_errors", b"standard_errors", "surrogates", b"surrogates", "test_share", b"test_share", "unlikely_below", b"unlikely_below"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_class_probability", b"_class_probability", "_condition_on_reported", b"_condition_on_reported", "_criterion", b"_criterion", "_folds", b"_folds", "_leaves", b"_leaves", "_linear_combinations", b"_linear_combinations", "_max_depth", b"_max_depth", "_min_leaf_size", b"_min_leaf_size", "_min_split_risk", b"_min_split_risk", "_min_split_size", b"_min_split_size", "_missing_covariates", b"_missing_covariates", "_penalty", b"_penalty", "_priors", b"_priors", "_pruning", b"_pruning", "_several_targets", b"_several_targets", "_standard_errors", b"_standard_errors", "_surrogates", b"_surrogates", "_test_share", b"_test_share", "_unlikely_below", b"_unlikely_below", "class_probability", b"class_probability", "condition_on_reported", b"condition_on_reported", "costs", b"costs", "criterion", b"criterion", "folds", b"folds", "given_priors", b"given_priors", "leaves", b"leaves", "linear_combinations", b"linear_combinations", "max_depth", b"max_depth", "min_leaf_size", b"min_leaf_size", "min_split_risk", b"min_split_risk", "min_split_size", b"min_split_size", "missing_covariates", b"missing_covariates", "penalty", b"penalty", "priors", b"priors", "pruning", b"pruning", "several_targets", b"several_targets", "standard_errors", b"standard_errors", "surrogates", b"surrogates", "test_share", b"test_share", "unlikely_below", b"unlikely_below"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__class_probability: _TypeAlias = _typing.Literal["class_probability"]  # noqa: Y015
+    _WhichOneofArgType__class_probability: _TypeAlias = _typing.Literal["_class_probability", b"_class_probability"]  # noqa: Y015
+    _WhichOneofReturnType__condition_on_reported: _TypeAlias = _typing.Literal["condition_on_reported"]  # noqa: Y015
+    _WhichOneofArgType__condition_on_reported: _TypeAlias = _typing.Literal["_condition_on_reported", b"_condition_on_reported"]  # noqa: Y015
+    _WhichOneofReturnType__criterion: _TypeAlias = _typing.Literal["criterion"]  # noqa: Y015
+    _WhichOneofArgType__criterion: _TypeAlias = _typing.Literal["_criterion", b"_criterion"]  # noqa: Y015
+    _WhichOneofReturnType__folds: _TypeAlias = _typing.Literal["folds"]  # noqa: Y015
+    _WhichOneofArgType__folds: _TypeAlias = _typing.Literal["_folds", b"_folds"]  # noqa: Y015
+    _WhichOneofReturnType__leaves: _TypeAlias = _typing.Literal["leaves"]  # noqa: Y015
+    _WhichOneofArgType__leaves: _TypeAlias = _typing.Literal["_leaves", b"_leaves"]  # noqa: Y015
+    _WhichOneofReturnType__linear_combinations: _TypeAlias = _typing.Literal["linear_combinations"]  # noqa: Y015
+    _WhichOneofArgType__linear_combinations: _TypeAlias = _typing.Literal["_linear_combinations", b"_linear_combinations"]  # noqa: Y015
+    _WhichOneofReturnType__max_depth: _TypeAlias = _typing.Literal["max_depth"]  # noqa: Y015
+    _WhichOneofArgType__max_depth: _TypeAlias = _typing.Literal["_max_depth", b"_max_depth"]  # noqa: Y015
+    _WhichOneofReturnType__min_leaf_size: _TypeAlias = _typing.Literal["min_leaf_size"]  # noqa: Y015
+    _WhichOneofArgType__min_leaf_size: _TypeAlias = _typing.Literal["_min_leaf_size", b"_min_leaf_size"]  # noqa: Y015
+    _WhichOneofReturnType__min_split_risk: _TypeAlias = _typing.Literal["min_split_risk"]  # noqa: Y015
+    _WhichOneofArgType__min_split_risk: _TypeAlias = _typing.Literal["_min_split_risk", b"_min_split_risk"]  # noqa: Y015
+    _WhichOneofReturnType__min_split_size: _TypeAlias = _typing.Literal["min_split_size"]  # noqa: Y015
+    _WhichOneofArgType__min_split_size: _TypeAlias = _typing.Literal["_min_split_size", b"_min_split_size"]  # noqa: Y015
+    _WhichOneofReturnType__missing_covariates: _TypeAlias = _typing.Literal["missing_covariates"]  # noqa: Y015
+    _WhichOneofArgType__missing_covariates: _TypeAlias = _typing.Literal["_missing_covariates", b"_missing_covariates"]  # noqa: Y015
+    _WhichOneofReturnType__penalty: _TypeAlias = _typing.Literal["penalty"]  # noqa: Y015
+    _WhichOneofArgType__penalty: _TypeAlias = _typing.Literal["_penalty", b"_penalty"]  # noqa: Y015
+    _WhichOneofReturnType__priors: _TypeAlias = _typing.Literal["priors"]  # noqa: Y015
+    _WhichOneofArgType__priors: _TypeAlias = _typing.Literal["_priors", b"_priors"]  # noqa: Y015
+    _WhichOneofReturnType__pruning: _TypeAlias = _typing.Literal["pruning"]  # noqa: Y015
+    _WhichOneofArgType__pruning: _TypeAlias = _typing.Literal["_pruning", b"_pruning"]  # noqa: Y015
+    _WhichOneofReturnType__several_targets: _TypeAlias = _typing.Literal["several_targets"]  # noqa: Y015
+    _WhichOneofArgType__several_targets: _TypeAlias = _typing.Literal["_several_targets", b"_several_targets"]  # noqa: Y015
+    _WhichOneofReturnType__standard_errors: _TypeAlias = _typing.Literal["standard_errors"]  # noqa: Y015
+    _WhichOneofArgType__standard_errors: _TypeAlias = _typing.Literal["_standard_errors", b"_standard_errors"]  # noqa: Y015
+    _WhichOneofReturnType__surrogates: _TypeAlias = _typing.Literal["surrogates"]  # noqa: Y015
+    _WhichOneofArgType__surrogates: _TypeAlias = _typing.Literal["_surrogates", b"_surrogates"]  # noqa: Y015
+    _WhichOneofReturnType__test_share: _TypeAlias = _typing.Literal["test_share"]  # noqa: Y015
+    _WhichOneofArgType__test_share: _TypeAlias = _typing.Literal["_test_share", b"_test_share"]  # noqa: Y015
+    _WhichOneofReturnType__unlikely_below: _TypeAlias = _typing.Literal["unlikely_below"]  # noqa: Y015
+    _WhichOneofArgType__unlikely_below: _TypeAlias = _typing.Literal["_unlikely_below", b"_unlikely_below"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__class_probability) -> _WhichOneofReturnType__class_probability | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__condition_on_reported) -> _WhichOneofReturnType__condition_on_reported | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__criterion) -> _WhichOneofReturnType__criterion | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__folds) -> _WhichOneofReturnType__folds | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__leaves) -> _WhichOneofReturnType__leaves | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__linear_combinations) -> _WhichOneofReturnType__linear_combinations | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_depth) -> _WhichOneofReturnType__max_depth | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_leaf_size) -> _WhichOneofReturnType__min_leaf_size | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_split_risk) -> _WhichOneofReturnType__min_split_risk | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_split_size) -> _WhichOneofReturnType__min_split_size | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__missing_covariates) -> _WhichOneofReturnType__missing_covariates | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__penalty) -> _WhichOneofReturnType__penalty | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__priors) -> _WhichOneofReturnType__priors | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__pruning) -> _WhichOneofReturnType__pruning | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__several_targets) -> _WhichOneofReturnType__several_targets | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__standard_errors) -> _WhichOneofReturnType__standard_errors | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__surrogates) -> _WhichOneofReturnType__surrogates | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__test_share) -> _WhichOneofReturnType__test_share | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__unlikely_below) -> _WhichOneofReturnType__unlikely_below | None: ...
 
 Global___ClassificationTree: _TypeAlias = ClassificationTree  # noqa: Y015
 
 @_typing.final
-class HotDeck(_message.Message):
-    """Options of the sequential hot deck."""
+class Prior(_message.Message):
+    """The prior probability of one code."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    TARGET_FIELD_NUMBER: _builtins.int
+    CODE_FIELD_NUMBER: _builtins.int
+    PROBABILITY_FIELD_NUMBER: _builtins.int
+    target: _builtins.str
+    """The variable. A step with one target need not name it."""
+    code: _builtins.str
+    """The code."""
+    probability: _builtins.float
+    """Its probability, above 0."""
     def __init__(
         self,
+        *,
+        target: _builtins.str | None = ...,
+        code: _builtins.str = ...,
+        probability: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_probability", b"_probability", "_target", b"_target", "probability", b"probability", "target", b"target"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_probability", b"_probability", "_target", b"_target", "code", b"code", "probability", b"probability", "target", b"target"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__probability: _TypeAlias = _typing.Literal["probability"]  # noqa: Y015
+    _WhichOneofArgType__probability: _TypeAlias = _typing.Literal["_probability", b"_probability"]  # noqa: Y015
+    _WhichOneofReturnType__target: _TypeAlias = _typing.Literal["target"]  # noqa: Y015
+    _WhichOneofArgType__target: _TypeAlias = _typing.Literal["_target", b"_target"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__probability) -> _WhichOneofReturnType__probability | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__target) -> _WhichOneofReturnType__target | None: ...
+
+Global___Prior: _TypeAlias = Prior  # noqa: Y015
+
+@_typing.final
+class MisclassificationCost(_message.Message):
+    """The cost of imputing one code where another is true."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TARGET_FIELD_NUMBER: _builtins.int
+    TRUE_CODE_FIELD_NUMBER: _builtins.int
+    IMPUTED_CODE_FIELD_NUMBER: _builtins.int
+    COST_FIELD_NUMBER: _builtins.int
+    target: _builtins.str
+    """The variable. A step with one target need not name it."""
+    true_code: _builtins.str
+    """The code that is true."""
+    imputed_code: _builtins.str
+    """The code that is imputed."""
+    cost: _builtins.float
+    """The cost, above 0."""
+    def __init__(
+        self,
+        *,
+        target: _builtins.str | None = ...,
+        true_code: _builtins.str = ...,
+        imputed_code: _builtins.str = ...,
+        cost: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cost", b"_cost", "_target", b"_target", "cost", b"cost", "target", b"target"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cost", b"_cost", "_target", b"_target", "cost", b"cost", "imputed_code", b"imputed_code", "target", b"target", "true_code", b"true_code"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__cost: _TypeAlias = _typing.Literal["cost"]  # noqa: Y015
+    _WhichOneofArgType__cost: _TypeAlias = _typing.Literal["_cost", b"_cost"]  # noqa: Y015
+    _WhichOneofReturnType__target: _TypeAlias = _typing.Literal["target"]  # noqa: Y015
+    _WhichOneofArgType__target: _TypeAlias = _typing.Literal["_target", b"_target"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cost) -> _WhichOneofReturnType__cost | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__target) -> _WhichOneofReturnType__target | None: ...
+
+Global___MisclassificationCost: _TypeAlias = MisclassificationCost  # noqa: Y015
+
+@_typing.final
+class HotDeck(_message.Message):
+    """Options of the sequential hot deck, whose cells cross-classify the step's covariates. A cell
+    with no donor is widened by dropping covariates from the end of the list.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BANDS_FIELD_NUMBER: _builtins.int
+    SEVERAL_TARGETS_FIELD_NUMBER: _builtins.int
+    CONDITION_ON_REPORTED_FIELD_NUMBER: _builtins.int
+    bands: _builtins.int
+    """A numeric covariate with more distinct values than this is cut into this many bands of about
+    equal size. The default is 10.
+    """
+    several_targets: _builtins.str
+    """For several targets: `joint` (the default; one donor for a record) or `separate`."""
+    condition_on_reported: _builtins.bool
+    """Take account of a record's reported targets, so that the completed combination is one that
+    some respondent has. The default is true.
+    """
+    def __init__(
+        self,
+        *,
+        bands: _builtins.int | None = ...,
+        several_targets: _builtins.str | None = ...,
+        condition_on_reported: _builtins.bool | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bands", b"_bands", "_condition_on_reported", b"_condition_on_reported", "_several_targets", b"_several_targets", "bands", b"bands", "condition_on_reported", b"condition_on_reported", "several_targets", b"several_targets"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bands", b"_bands", "_condition_on_reported", b"_condition_on_reported", "_several_targets", b"_several_targets", "bands", b"bands", "condition_on_reported", b"condition_on_reported", "several_targets", b"several_targets"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__bands: _TypeAlias = _typing.Literal["bands"]  # noqa: Y015
+    _WhichOneofArgType__bands: _TypeAlias = _typing.Literal["_bands", b"_bands"]  # noqa: Y015
+    _WhichOneofReturnType__condition_on_reported: _TypeAlias = _typing.Literal["condition_on_reported"]  # noqa: Y015
+    _WhichOneofArgType__condition_on_reported: _TypeAlias = _typing.Literal["_condition_on_reported", b"_condition_on_reported"]  # noqa: Y015
+    _WhichOneofReturnType__several_targets: _TypeAlias = _typing.Literal["several_targets"]  # noqa: Y015
+    _WhichOneofArgType__several_targets: _TypeAlias = _typing.Literal["_several_targets", b"_several_targets"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bands) -> _WhichOneofReturnType__bands | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__condition_on_reported) -> _WhichOneofReturnType__condition_on_reported | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__several_targets) -> _WhichOneofReturnType__several_targets | None: ...
 
 Global___HotDeck: _TypeAlias = HotDeck  # noqa: Y015
 
@@ -56,13 +352,64 @@ class CountEstimate(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    VARIABLE_FIELD_NUMBER: _builtins.int
+    CODE_FIELD_NUMBER: _builtins.int
+    COUNT_FIELD_NUMBER: _builtins.int
+    IMPUTED_FIELD_NUMBER: _builtins.int
+    VARIANCE_FIELD_NUMBER: _builtins.int
+    BIAS_FIELD_NUMBER: _builtins.int
+    LOW_FIELD_NUMBER: _builtins.int
+    HIGH_FIELD_NUMBER: _builtins.int
+    SHARE_FIELD_NUMBER: _builtins.int
+    SHARE_VARIANCE_FIELD_NUMBER: _builtins.int
+    SHARE_LOW_FIELD_NUMBER: _builtins.int
+    SHARE_HIGH_FIELD_NUMBER: _builtins.int
+    variable: _builtins.str
+    """The variable."""
+    code: _builtins.str
+    """The code."""
+    count: _builtins.int
+    """The records that have the code, reported or imputed."""
+    imputed: _builtins.int
+    """Those of them in which it was imputed."""
+    variance: _builtins.float
+    """The variance of the difference between `count` and the count under full response."""
+    bias: _builtins.float
+    """For `mode`, the expected excess of `count` over the count under full response."""
+    low: _builtins.float
+    """The low end of the count's 95% interval. The interval is not corrected for `bias`."""
+    high: _builtins.float
+    """The high end of the count's 95% interval."""
+    share: _builtins.float
+    """`count` as a share of the records that have a code of this variable."""
+    share_variance: _builtins.float
+    """The variance of `share`."""
+    share_low: _builtins.float
+    """The low end of the share's 95% interval."""
+    share_high: _builtins.float
+    """The high end of the share's 95% interval."""
     def __init__(
         self,
+        *,
+        variable: _builtins.str = ...,
+        code: _builtins.str = ...,
+        count: _builtins.int = ...,
+        imputed: _builtins.int = ...,
+        variance: _builtins.float = ...,
+        bias: _builtins.float | None = ...,
+        low: _builtins.float = ...,
+        high: _builtins.float = ...,
+        share: _builtins.float = ...,
+        share_variance: _builtins.float = ...,
+        share_low: _builtins.float = ...,
+        share_high: _builtins.float = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bias", b"_bias", "bias", b"bias"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bias", b"_bias", "bias", b"bias", "code", b"code", "count", b"count", "high", b"high", "imputed", b"imputed", "low", b"low", "share", b"share", "share_high", b"share_high", "share_low", b"share_low", "share_variance", b"share_variance", "variable", b"variable", "variance", b"variance"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__bias: _TypeAlias = _typing.Literal["bias"]  # noqa: Y015
+    _WhichOneofArgType__bias: _TypeAlias = _typing.Literal["_bias", b"_bias"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bias) -> _WhichOneofReturnType__bias | None: ...
 
 Global___CountEstimate: _TypeAlias = CountEstimate  # noqa: Y015
