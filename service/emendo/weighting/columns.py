@@ -1,0 +1,96 @@
+"""Read the columns that a weights spec names: codes, classes and yes-or-no marks."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from emendo.methods.arrays import Bools, Ints
+from emendo.records.codes import Codebook
+from emendo.records.table import Column, Table, Texts, as_texts
+from emendo.records.variables import Kind, Variable
+from emendo_client.errors import InvalidValue
+
+_YES, _NO = ("1", "1.0", "true", "yes"), ("0", "0.0", "false", "no")
+
+
+def codes_of(table: Table, name: str) -> Texts:
+    """Return a column as text, with no value listed twice."""
+    texts = as_texts(table[name])
+    is_compact = len(texts.values) <= 10_000 and len(set(texts.values)) == len(texts.values)
+    return texts if is_compact else texts.distinct()
+
+
+def positions_among(table: Table, name: str, codes: Sequence[str]) -> Ints:
+    """Return the position of each cell among `codes`, or -1 if it is none of them or empty."""
+    texts, was_number = codes_of(table, name), not isinstance(table[name], Texts)
+    book = Codebook(Variable(name, Kind.CATEGORY, tuple(codes)))
+    found = np.array([book.read(text, was_number)[0] for text in texts.values])
+    return np.nan_to_num(found, nan=-1).astype(np.int64)[texts.indices]
+
+
+def is_empty(column: Column) -> Bools:
+    if not isinstance(column, Texts):
+        return np.isnan(column)
+    if len(column) < len(column.values):
+        column = Texts.of(column.cells())
+    return np.array([not text.strip() for text in column.values], bool)[column.indices]
+
+
+def refuse_empty(table: Table, name: str, rows: Ints) -> None:
+    for row in rows[is_empty(table[name][rows])][:1]:
+        problem = "the cell is empty, and the record's weight depends on it. Impute it first."
+        raise InvalidValue(f"{table.place(row, name)}: {problem}", name)
+
+
+def cell_text(table: Table, name: str, row: int) -> str:
+    return as_texts(table[name][row : row + 1]).cells()[0][:60]
+
+
+def yes_or_no(table: Table, name: str, needed: Bools, advice: str = "") -> Bools:
+    """Return a column of 1 and 0, true and false, or yes and no."""
+    texts = codes_of(table, name)
+    folded = [text.strip().casefold() for text in texts.values]
+    yes, no = (np.array([text in kind for text in folded])[texts.indices] for kind in (_YES, _NO))
+    for row in np.flatnonzero(needed & ~yes & ~no)[:1]:
+        problem = f'"{cell_text(table, name, row)}" is not 1 or 0, true or false, or yes or no.'
+        raise InvalidValue(f"{table.place(row, name)}: {problem}{advice}", name)
+    return np.asarray(yes)
+
+
+@dataclass(frozen=True)
+class Classes:
+    """The cross-classification of a table's records by some of its columns."""
+
+    table: Table
+    names: tuple[str, ...]
+    index: Ints  # each record's class, counted from 0
+
+    @classmethod
+    def of(cls, table: Table, names: Sequence[str], needed: Bools) -> "Classes":
+        """Classify the records, refusing an empty cell in one that is `needed`."""
+        index = np.zeros(len(table), np.int64)
+        for position, name in enumerate(names):
+            refuse_empty(table, name, np.flatnonzero(needed))
+            texts = codes_of(table, name)
+            index = index * len(texts.values) + texts.indices
+            if position:
+                index = np.unique(index, return_inverse=True)[1]
+        return cls(table, tuple(names), index)
+
+    def label(self, row: int) -> str:
+        """Name a record's class."""
+        parts = [f"{name}={cell_text(self.table, name, row)}" for name in self.names]
+        return ", ".join(parts) or "the whole file"
+
+    def labels(self, marked: Bools) -> str:
+        """Name the classes of the marked records."""
+        rows = np.flatnonzero(marked)
+        firsts = np.sort(rows[np.unique(self.index[rows], return_index=True)[1]])
+        return listed((self.label(row) for row in firsts), len(firsts))
+
+
+def listed(items: Iterable[str], count: int, most: int = 8) -> str:
+    """Join the first few of `count` items for a message."""
+    shown = "; ".join(item for _, item in zip(range(most), items, strict=False))
+    return shown if count <= most else f"{shown}; and {count - most:,} more"

@@ -1,0 +1,104 @@
+"""Non-response weights: the respondents of a class take over the weight of its non-respondents."""
+
+import math
+
+import numpy as np
+
+from emendo.methods.arrays import Bools, Floats
+from emendo.methods.reweighting import pass_to_respondents
+from emendo.records.options import invalid, number, refuse_ignored
+from emendo.records.table import Table
+from emendo.weighting.columns import Classes, is_empty, positions_among, yes_or_no
+from emendo.weighting.sample import Sample, Weights, weighted_anywhere
+from emendo_client.errors import CannotCalibrate
+from emendo_client.v1.weights_pb2 import NonresponseWeights
+
+PATH = "nonresponse"
+
+
+def adjust_for_nonresponse(
+    options: NonresponseWeights, sample: Sample, weights: Weights
+) -> Weights:
+    min_respondents = int(number(options, PATH, "min_respondents", 1, least=1))
+    max_factor = number(options, PATH, "max_factor", math.inf, above=1)
+    weighted = weighted_anywhere(weights)
+    responded, eligible = _response(options, sample, weighted)
+    movable = eligible & ~sample.kept
+    levels = [Classes.of(sample.table, names, movable & weighted) for names in _levels(options)]
+    if count := np.count_nonzero(eligible & sample.kept & ~responded & weighted):
+        sample.notices.append(
+            f"Non-respondents whose weight is fixed, or is 1, keep it: {count:,}. No other record "
+            "stands for them, so impute their values."
+        )
+
+    def adjust(start: Floats, _scale: Floats, is_full_sample: bool) -> Floats:
+        carried, unplaced = start * (movable & responded), start * (movable & ~responded)
+        caps = np.multiply(carried, max_factor, out=np.zeros(len(start)), where=carried > 0)
+        for classes in levels:
+            carried, unplaced = pass_to_respondents(
+                carried, unplaced, classes.index, caps, min_respondents
+            )
+            if not unplaced.any():
+                return np.where(movable, carried, start)
+            if is_full_sample:
+                sample.notices.append(
+                    "A coarser class took over the non-response that these could not carry: "
+                    f"{classes.labels(unplaced > 0)}."
+                )
+        last = levels[-1]
+        advice = sample.kept_advice(np.isin(last.index, last.index[unplaced > 0]) & responded)
+        raise CannotCalibrate(
+            f"{PATH}: too few respondents to carry the non-respondents of "
+            f"{last.labels(unplaced > 0)}. Add a coarser list to classes, or ease min_respondents "
+            f"or max_factor.{advice}",
+            f"{PATH}.classes",
+        )
+
+    return sample.adjust_each(weights, adjust)
+
+
+def _levels(options: NonresponseWeights) -> list[list[str]]:
+    """Return the columns of each level of classes, finest first."""
+    nested = bool(options.classes) and all(item.HasField("list_value") for item in options.classes)
+    lists = [item.list_value.values for item in options.classes] if nested else [options.classes]
+    levels = [[item.string_value for item in items] for items in lists]
+    if not all(all(names) for names in levels):
+        raise invalid(PATH, "classes", "It must be a list of columns, or a list of such lists.")
+    return levels
+
+
+def _response(options: NonresponseWeights, sample: Sample, weighted: Bools) -> tuple[Bools, Bools]:
+    """Mark the records that responded, and those that were meant to."""
+    if options.HasField("response") == bool(options.items):
+        raise invalid("", PATH, "It needs either `response` or `items`, to tell who responded.")
+    if options.items:
+        refuse_ignored(options, PATH, ["respondent_codes", "ineligible_codes"], "with `items`")
+        return _answered(options, sample.table)
+    refuse_ignored(options, PATH, ["missing_codes"], "with `response`")
+    table, name = sample.table, options.response
+    for code in set(options.respondent_codes) & set(options.ineligible_codes):
+        raise invalid(PATH, "ineligible_codes", f'"{code}" is also in respondent_codes.')
+    codes = list(dict.fromkeys([*options.respondent_codes, *options.ineligible_codes]))
+    positions = positions_among(table, name, codes)
+    for unseen in np.setdiff1d(np.arange(len(codes)), positions):
+        sample.notices.append(f'No record has the code "{codes[unseen]}" in {name}.')
+    eligible = positions < len(set(options.respondent_codes))
+    if options.respondent_codes:
+        return eligible & (positions >= 0), eligible
+    advice = " List the codes that mean a response in respondent_codes."
+    return yes_or_no(table, name, eligible & weighted, advice), eligible
+
+
+def _answered(options: NonresponseWeights, table: Table) -> tuple[Bools, Bools]:
+    responded, eligible = np.zeros((2, len(table)), bool)
+    for name in options.items:
+        status = np.full(len(table), -1)
+        if f"{name}_status" in table:
+            kinds = ("not_applicable", "imputed", "deduced")
+            status = positions_among(table, f"{name}_status", kinds)
+        has_value = ~is_empty(table[name])
+        if options.missing_codes:
+            has_value &= positions_among(table, name, options.missing_codes) < 0
+        responded |= has_value & (status < 0)
+        eligible |= status != 0
+    return responded, eligible
