@@ -1,0 +1,50 @@
+"""What every call works with: the store, what is loaded from it, and the limits."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from emendo.store.artefact import Kind
+from emendo.store.cache import Cache
+from emendo.store.store import Store
+from emendo_client.v1.model_pb2 import ModelInfo
+from emendo_client.v1.stored_pb2 import Manifest
+
+if TYPE_CHECKING:
+    from emendo.editing.model import Model
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The most rows and columns in one call's table, and the bytes of models held in memory."""
+
+    rows: int = 200_000_000
+    columns: int = 10_000
+    cache_bytes: int = 1 << 30
+
+
+class App:
+    """`models.get(reference)` gives a Model, and `weight_sets.get(reference)` a Manifest.
+
+    A name that another process moves is followed within `max_age` seconds. With `warm`, a model's
+    kernels are compiled before anyone gets it.
+    """
+
+    def __init__(
+        self, store: Store, limits: Limits | None = None, max_age: float = 1, warm: bool = False
+    ) -> None:
+        self.store = store
+        self.limits = limits or Limits()
+        self._warm = warm
+        capacity = self.limits.cache_bytes
+        self.models: Cache[Model] = Cache(store, Kind.MODEL, self._load_model, capacity, max_age)
+        self.weight_sets: Cache[Manifest] = Cache(
+            store, Kind.WEIGHTS, lambda manifest: manifest, capacity, max_age
+        )
+
+    def _load_model(self, manifest: Manifest) -> "Model":
+        from emendo.editing.model import Model
+
+        model = Model.load(ModelInfo.FromString(manifest.summary), self.store.arrays(manifest))
+        if self._warm:
+            model.warm()
+        return model

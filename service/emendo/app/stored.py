@@ -1,0 +1,99 @@
+"""The calls that manage stored models and weight sets."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from google.protobuf.message import DecodeError
+
+from emendo.app.context import App
+from emendo.store import exchange
+from emendo.store.artefact import Artefact, Kind
+from emendo.store.manifest import manifest_of
+from emendo_client.errors import Damaged, InvalidFile, InvalidRequest, NotFound
+from emendo_client.v1 import store_service_pb2 as pb
+from emendo_client.v1.model_pb2 import ModelInfo
+from emendo_client.v1.weights_pb2 import WeightSetInfo
+
+_KEPT_VERSIONS = 2
+
+
+def get_artefact(app: App, request: pb.GetArtefactRequest) -> pb.GetArtefactResponse:
+    kind = Kind.parse(request.kind)
+    manifest = app.store.manifest(kind, request.reference)
+    reply = pb.GetArtefactResponse(history=app.store.history(kind, manifest.name))
+    (reply.model if kind is Kind.MODEL else reply.weight_set).ParseFromString(manifest.summary)
+    return reply
+
+
+def list_artefacts(app: App, request: pb.ListArtefactsRequest) -> pb.ListArtefactsResponse:
+    histories = app.store.listing(Kind.parse(request.kind), request.prefix)
+    return pb.ListArtefactsResponse(histories=histories)
+
+
+def publish_artefact(app: App, request: pb.PublishArtefactRequest) -> pb.PublishArtefactResponse:
+    history = app.store.publish(Kind.parse(request.kind), request.reference)
+    return pb.PublishArtefactResponse(history=history)
+
+
+def delete_artefact(app: App, request: pb.DeleteArtefactRequest) -> pb.DeleteArtefactResponse:
+    deleted = app.store.delete(Kind.parse(request.kind), request.reference, request.force)
+    return pb.DeleteArtefactResponse(deleted=deleted)
+
+
+def prune_artefact(app: App, request: pb.PruneArtefactRequest) -> pb.PruneArtefactResponse:
+    keep = request.keep if request.HasField("keep") else _KEPT_VERSIONS
+    pruned = app.store.prune(Kind.parse(request.kind), request.name, keep, request.force)
+    return pb.PruneArtefactResponse(deleted=pruned.deleted, spared=pruned.spared)
+
+
+def export_artefact(
+    app: App, requests: Iterable[pb.ExportArtefactRequest]
+) -> Iterator[pb.ExportArtefactResponse]:
+    request = next(iter(requests), pb.ExportArtefactRequest())
+    manifest = app.store.manifest(Kind.parse(request.kind), request.reference)
+    for piece in exchange.export(app.store, manifest):
+        yield pb.ExportArtefactResponse(name=manifest.name, version=manifest.version, content=piece)
+
+
+def import_artefact(
+    app: App, requests: Iterable[pb.ImportArtefactRequest]
+) -> Iterator[pb.ImportArtefactResponse]:
+    requests = iter(requests)
+    first = next(requests, pb.ImportArtefactRequest())
+    artefact = exchange.parse(request.content for request in chain([first], requests))
+    _check_immutable(app, artefact)
+    _check_usable(artefact)
+    app.store.put(artefact, publish=first.publish or not first.HasField("publish"))
+    yield pb.ImportArtefactResponse(
+        kind=artefact.kind, name=artefact.name, version=artefact.version
+    )
+
+
+def _check_usable(artefact: Artefact) -> None:
+    """Refuse a file whose checksums hold but which this release could not serve."""
+    from emendo.editing.model import Model
+
+    refusal = InvalidFile(
+        f'The file\'s contents are not those of the {artefact.kind.noun} "{artefact.name}".',
+        "content",
+    )
+    try:
+        described = ModelInfo if artefact.kind is Kind.MODEL else WeightSetInfo
+        info = described.FromString(artefact.summary)
+        if isinstance(info, ModelInfo):
+            Model.load(info, artefact.arrays)
+    except (DecodeError, InvalidRequest, LookupError, TypeError, ValueError):
+        raise refusal from None
+    if (info.name, info.version) != (artefact.name, artefact.version):
+        raise refusal
+
+
+def _check_immutable(app: App, artefact: Artefact) -> None:
+    pinned = f"{artefact.name}@{artefact.version}"
+    try:
+        present = app.store.manifest(artefact.kind, pinned)
+    except (NotFound, Damaged):
+        return
+    arriving = manifest_of(artefact)
+    if (present.arrays, present.chunks) != (arriving.arrays, arriving.chunks):
+        raise InvalidFile(f'The store already has "{pinned}", with other contents.', "content")
