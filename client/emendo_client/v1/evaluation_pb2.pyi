@@ -3,8 +3,12 @@
 isort:skip_file
 """
 
+from collections import abc as _abc
+from emendo_client.v1 import spec_pb2 as _spec_pb2
+from emendo_client.v1 import table_pb2 as _table_pb2
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf.internal import containers as _containers
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -18,20 +22,141 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class EvaluateRequest(_message.Message):
-    """Asks how well one or more specs edit a file."""
+    """Asks how well one or more specs edit a file. On a stream the first message holds the options,
+    and each may hold the next chunk of `table`, of `truth`, or of both.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    SPECS_FIELD_NUMBER: _builtins.int
+    TABLE_FIELD_NUMBER: _builtins.int
+    TRUTH_FIELD_NUMBER: _builtins.int
+    MASKING_FIELD_NUMBER: _builtins.int
+    KEEP_FLAGGED_FIELD_NUMBER: _builtins.int
+    TRANSFORM_FIELD_NUMBER: _builtins.int
+    THRESHOLD_ON_FIELD_NUMBER: _builtins.int
+    THRESHOLDS_FIELD_NUMBER: _builtins.int
+    DEGREES_OF_FREEDOM_FIELD_NUMBER: _builtins.int
+    keep_flagged: _builtins.bool
+    """Against the true file, fill the gaps but leave the flagged values as reported. In a masking
+    simulation, treat flagged numbers as known rather than leave their records out.
+    """
+    transform: _builtins.str
+    """The scale on which imputed and true numbers are compared: `none` (the default) or `log1p`."""
+    threshold_on: _builtins.str
+    """What a threshold is set on: `weight` (the default; flag below it) or `score` (flag above it)."""
+    degrees_of_freedom: _builtins.str
+    """The Wald test's degrees of freedom: `rank` (the default), or `categories` for one less than
+    their number.
+    """
+    @_builtins.property
+    def specs(self) -> _containers.RepeatedCompositeFieldContainer[_spec_pb2.Spec]:
+        """The specs to compare. Each is fitted to `table`."""
+
+    @_builtins.property
+    def table(self) -> _table_pb2.Table:
+        """The records as they were collected."""
+
+    @_builtins.property
+    def truth(self) -> _table_pb2.Table:
+        """Their true values, joined by the spec's id, or by row if it has none. An empty cell is unknown.
+        Without this table, known values are masked and imputed.
+        """
+
+    @_builtins.property
+    def masking(self) -> Global___Masking:
+        """Options of the masking simulation. With `truth` as well, the true values are masked."""
+
+    @_builtins.property
+    def thresholds(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The thresholds at which to score detection. The default is a spread of about ten."""
+
     def __init__(
         self,
+        *,
+        specs: _abc.Iterable[_spec_pb2.Spec] | None = ...,
+        table: _table_pb2.Table | None = ...,
+        truth: _table_pb2.Table | None = ...,
+        masking: Global___Masking | None = ...,
+        keep_flagged: _builtins.bool = ...,
+        transform: _builtins.str | None = ...,
+        threshold_on: _builtins.str | None = ...,
+        thresholds: _abc.Iterable[_builtins.float] | None = ...,
+        degrees_of_freedom: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_degrees_of_freedom", b"_degrees_of_freedom", "_threshold_on", b"_threshold_on", "_transform", b"_transform", "degrees_of_freedom", b"degrees_of_freedom", "masking", b"masking", "table", b"table", "threshold_on", b"threshold_on", "transform", b"transform", "truth", b"truth"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_degrees_of_freedom", b"_degrees_of_freedom", "_threshold_on", b"_threshold_on", "_transform", b"_transform", "degrees_of_freedom", b"degrees_of_freedom", "keep_flagged", b"keep_flagged", "masking", b"masking", "specs", b"specs", "table", b"table", "threshold_on", b"threshold_on", "thresholds", b"thresholds", "transform", b"transform", "truth", b"truth"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__degrees_of_freedom: _TypeAlias = _typing.Literal["degrees_of_freedom"]  # noqa: Y015
+    _WhichOneofArgType__degrees_of_freedom: _TypeAlias = _typing.Literal["_degrees_of_freedom", b"_degrees_of_freedom"]  # noqa: Y015
+    _WhichOneofReturnType__threshold_on: _TypeAlias = _typing.Literal["threshold_on"]  # noqa: Y015
+    _WhichOneofArgType__threshold_on: _TypeAlias = _typing.Literal["_threshold_on", b"_threshold_on"]  # noqa: Y015
+    _WhichOneofReturnType__transform: _TypeAlias = _typing.Literal["transform"]  # noqa: Y015
+    _WhichOneofArgType__transform: _TypeAlias = _typing.Literal["_transform", b"_transform"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__degrees_of_freedom) -> _WhichOneofReturnType__degrees_of_freedom | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__threshold_on) -> _WhichOneofReturnType__threshold_on | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__transform) -> _WhichOneofReturnType__transform | None: ...
 
 Global___EvaluateRequest: _TypeAlias = EvaluateRequest  # noqa: Y015
+
+@_typing.final
+class Masking(_message.Message):
+    """A simulation on the complete records: mask some values, fit, impute and compare."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REPEATS_FIELD_NUMBER: _builtins.int
+    SEED_FIELD_NUMBER: _builtins.int
+    RATE_FIELD_NUMBER: _builtins.int
+    VARIABLES_FIELD_NUMBER: _builtins.int
+    IMPUTATIONS_FIELD_NUMBER: _builtins.int
+    repeats: _builtins.int
+    """How often to do so, from 1 to 1,000. The default is 20."""
+    seed: _builtins.int
+    """The seed of the masks. The default is 0."""
+    rate: _builtins.float
+    """The share of records that lose a value. The default is the share that lack one in the file."""
+    imputations: _builtins.int
+    """The number of multiple imputations in each repeat, for the coverage of a number's total."""
+    @_builtins.property
+    def variables(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The variables to mask. The default is every target."""
+
+    def __init__(
+        self,
+        *,
+        repeats: _builtins.int | None = ...,
+        seed: _builtins.int | None = ...,
+        rate: _builtins.float | None = ...,
+        variables: _abc.Iterable[_builtins.str] | None = ...,
+        imputations: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_imputations", b"_imputations", "_rate", b"_rate", "_repeats", b"_repeats", "_seed", b"_seed", "imputations", b"imputations", "rate", b"rate", "repeats", b"repeats", "seed", b"seed"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_imputations", b"_imputations", "_rate", b"_rate", "_repeats", b"_repeats", "_seed", b"_seed", "imputations", b"imputations", "rate", b"rate", "repeats", b"repeats", "seed", b"seed", "variables", b"variables"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__imputations: _TypeAlias = _typing.Literal["imputations"]  # noqa: Y015
+    _WhichOneofArgType__imputations: _TypeAlias = _typing.Literal["_imputations", b"_imputations"]  # noqa: Y015
+    _WhichOneofReturnType__rate: _TypeAlias = _typing.Literal["rate"]  # noqa: Y015
+    _WhichOneofArgType__rate: _TypeAlias = _typing.Literal["_rate", b"_rate"]  # noqa: Y015
+    _WhichOneofReturnType__repeats: _TypeAlias = _typing.Literal["repeats"]  # noqa: Y015
+    _WhichOneofArgType__repeats: _TypeAlias = _typing.Literal["_repeats", b"_repeats"]  # noqa: Y015
+    _WhichOneofReturnType__seed: _TypeAlias = _typing.Literal["seed"]  # noqa: Y015
+    _WhichOneofArgType__seed: _TypeAlias = _typing.Literal["_seed", b"_seed"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__imputations) -> _WhichOneofReturnType__imputations | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rate) -> _WhichOneofReturnType__rate | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__repeats) -> _WhichOneofReturnType__repeats | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__seed) -> _WhichOneofReturnType__seed | None: ...
+
+Global___Masking: _TypeAlias = Masking  # noqa: Y015
 
 @_typing.final
 class EvaluateResponse(_message.Message):
@@ -39,13 +164,519 @@ class EvaluateResponse(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    EVALUATIONS_FIELD_NUMBER: _builtins.int
+    NOTICES_FIELD_NUMBER: _builtins.int
+    DONE_FIELD_NUMBER: _builtins.int
+    done: _builtins.float
+    """On a stream, the share of the work that is done, from 0 to 1."""
+    @_builtins.property
+    def evaluations(self) -> _containers.RepeatedCompositeFieldContainer[Global___Evaluation]:
+        """One entry for each spec, in order. On a stream each comes in a reply of its own."""
+
+    @_builtins.property
+    def notices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What concerns all the specs, such as the records that the simulation left out."""
+
     def __init__(
         self,
+        *,
+        evaluations: _abc.Iterable[Global___Evaluation] | None = ...,
+        notices: _abc.Iterable[_builtins.str] | None = ...,
+        done: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["done", b"done", "evaluations", b"evaluations", "notices", b"notices"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___EvaluateResponse: _TypeAlias = EvaluateResponse  # noqa: Y015
+
+@_typing.final
+class Evaluation(_message.Message):
+    """How well one spec did."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SPEC_FIELD_NUMBER: _builtins.int
+    RECORDS_FIELD_NUMBER: _builtins.int
+    REPEATS_FIELD_NUMBER: _builtins.int
+    VARIABLES_FIELD_NUMBER: _builtins.int
+    NOTICES_FIELD_NUMBER: _builtins.int
+    spec: _builtins.str
+    """The spec's name."""
+    records: _builtins.int
+    """The number of records that were scored."""
+    repeats: _builtins.int
+    """The repeats of the masking simulation, or 0 against the true file."""
+    @_builtins.property
+    def variables(self) -> _containers.RepeatedCompositeFieldContainer[Global___VariableScores]:
+        """One entry for each edited variable whose true values are known."""
+
+    @_builtins.property
+    def notices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The notices of the fit, and why any figure is absent."""
+
+    def __init__(
+        self,
+        *,
+        spec: _builtins.str = ...,
+        records: _builtins.int = ...,
+        repeats: _builtins.int = ...,
+        variables: _abc.Iterable[Global___VariableScores] | None = ...,
+        notices: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["notices", b"notices", "records", b"records", "repeats", b"repeats", "spec", b"spec", "variables", b"variables"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Evaluation: _TypeAlias = Evaluation  # noqa: Y015
+
+@_typing.final
+class VariableScores(_message.Message):
+    """How well one variable was edited. A figure that is undefined for these data is absent."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    DETECTION_FIELD_NUMBER: _builtins.int
+    BY_THRESHOLD_FIELD_NUMBER: _builtins.int
+    BEST_THRESHOLD_FIELD_NUMBER: _builtins.int
+    IMPUTATION_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    CATEGORIES_FIELD_NUMBER: _builtins.int
+    ESTIMATES_FIELD_NUMBER: _builtins.int
+    UNFILLED_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The variable."""
+    unfilled: _builtins.int
+    """Gaps with a true value that were left unfilled, over all repeats."""
+    @_builtins.property
+    def detection(self) -> Global___DetectionScore:
+        """The spec's own flags against the known errors."""
+
+    @_builtins.property
+    def by_threshold(self) -> _containers.RepeatedCompositeFieldContainer[Global___DetectionScore]:
+        """The same at each threshold."""
+
+    @_builtins.property
+    def best_threshold(self) -> Global___DetectionScore:
+        """The same at the threshold that someone who knew every error would choose."""
+
+    @_builtins.property
+    def imputation(self) -> _containers.RepeatedCompositeFieldContainer[Global___ImputationScore]:
+        """For a number, the imputed values against the true ones, for each kind of cell."""
+
+    @_builtins.property
+    def total(self) -> Global___TotalScore:
+        """For a number, its weighted total against the true file's."""
+
+    @_builtins.property
+    def categories(self) -> Global___CategoryScore:
+        """For a category, the codes imputed into gaps against the true ones."""
+
+    @_builtins.property
+    def estimates(self) -> _containers.RepeatedCompositeFieldContainer[Global___SimulatedEstimate]:
+        """From the masking simulation: a number's weighted total, or each code's weighted count."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        detection: Global___DetectionScore | None = ...,
+        by_threshold: _abc.Iterable[Global___DetectionScore] | None = ...,
+        best_threshold: Global___DetectionScore | None = ...,
+        imputation: _abc.Iterable[Global___ImputationScore] | None = ...,
+        total: Global___TotalScore | None = ...,
+        categories: Global___CategoryScore | None = ...,
+        estimates: _abc.Iterable[Global___SimulatedEstimate] | None = ...,
+        unfilled: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["best_threshold", b"best_threshold", "categories", b"categories", "detection", b"detection", "total", b"total"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["best_threshold", b"best_threshold", "by_threshold", b"by_threshold", "categories", b"categories", "detection", b"detection", "estimates", b"estimates", "imputation", b"imputation", "name", b"name", "total", b"total", "unfilled", b"unfilled"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___VariableScores: _TypeAlias = VariableScores  # noqa: Y015
+
+@_typing.final
+class DetectionScore(_message.Message):
+    """Flags against known errors (Chambers, Hentges and Zhao, 2004)."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    THRESHOLD_FIELD_NUMBER: _builtins.int
+    ERRORS_FIELD_NUMBER: _builtins.int
+    FLAGGED_FIELD_NUMBER: _builtins.int
+    FOUND_FIELD_NUMBER: _builtins.int
+    R1_FIELD_NUMBER: _builtins.int
+    R_SIG_FIELD_NUMBER: _builtins.int
+    R2_FIELD_NUMBER: _builtins.int
+    SCORE_FIELD_NUMBER: _builtins.int
+    threshold: _builtins.float
+    """The threshold, unless these are the spec's own flags."""
+    errors: _builtins.int
+    """Reported values that differ from the true ones."""
+    flagged: _builtins.int
+    """Flagged values."""
+    found: _builtins.int
+    """Flagged values that are errors."""
+    r1: _builtins.float
+    """The share of errors that were found."""
+    r_sig: _builtins.float
+    """The same for significant errors, those with |reported - true| > |true|."""
+    r2: _builtins.float
+    """The share of flags that are not errors."""
+    score: _builtins.float
+    """R1 (1 - R2), which is 0 when no error was found."""
+    def __init__(
+        self,
+        *,
+        threshold: _builtins.float | None = ...,
+        errors: _builtins.int = ...,
+        flagged: _builtins.int = ...,
+        found: _builtins.int = ...,
+        r1: _builtins.float | None = ...,
+        r_sig: _builtins.float | None = ...,
+        r2: _builtins.float | None = ...,
+        score: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_r1", b"_r1", "_r2", b"_r2", "_r_sig", b"_r_sig", "_score", b"_score", "_threshold", b"_threshold", "r1", b"r1", "r2", b"r2", "r_sig", b"r_sig", "score", b"score", "threshold", b"threshold"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_r1", b"_r1", "_r2", b"_r2", "_r_sig", b"_r_sig", "_score", b"_score", "_threshold", b"_threshold", "errors", b"errors", "flagged", b"flagged", "found", b"found", "r1", b"r1", "r2", b"r2", "r_sig", b"r_sig", "score", b"score", "threshold", b"threshold"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__r1: _TypeAlias = _typing.Literal["r1"]  # noqa: Y015
+    _WhichOneofArgType__r1: _TypeAlias = _typing.Literal["_r1", b"_r1"]  # noqa: Y015
+    _WhichOneofReturnType__r2: _TypeAlias = _typing.Literal["r2"]  # noqa: Y015
+    _WhichOneofArgType__r2: _TypeAlias = _typing.Literal["_r2", b"_r2"]  # noqa: Y015
+    _WhichOneofReturnType__r_sig: _TypeAlias = _typing.Literal["r_sig"]  # noqa: Y015
+    _WhichOneofArgType__r_sig: _TypeAlias = _typing.Literal["_r_sig", b"_r_sig"]  # noqa: Y015
+    _WhichOneofReturnType__score: _TypeAlias = _typing.Literal["score"]  # noqa: Y015
+    _WhichOneofArgType__score: _TypeAlias = _typing.Literal["_score", b"_score"]  # noqa: Y015
+    _WhichOneofReturnType__threshold: _TypeAlias = _typing.Literal["threshold"]  # noqa: Y015
+    _WhichOneofArgType__threshold: _TypeAlias = _typing.Literal["_threshold", b"_threshold"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__r1) -> _WhichOneofReturnType__r1 | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__r2) -> _WhichOneofReturnType__r2 | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__r_sig) -> _WhichOneofReturnType__r_sig | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__score) -> _WhichOneofReturnType__score | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__threshold) -> _WhichOneofReturnType__threshold | None: ...
+
+Global___DetectionScore: _TypeAlias = DetectionScore  # noqa: Y015
+
+@_typing.final
+class ImputationScore(_message.Message):
+    """Imputed numbers against the true ones."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CELLS_FIELD_NUMBER: _builtins.int
+    COUNT_FIELD_NUMBER: _builtins.int
+    RELATIVE_DIFFERENCE_FIELD_NUMBER: _builtins.int
+    CORRELATION_FIELD_NUMBER: _builtins.int
+    MEAN_ABSOLUTE_ERROR_FIELD_NUMBER: _builtins.int
+    cells: _builtins.str
+    """`gaps`, `errors` (flagged and wrong) or `true_outliers` (flagged but right)."""
+    count: _builtins.int
+    """The number of such cells, over all repeats."""
+    relative_difference: _builtins.float
+    """The mean of the imputed values less that of the true ones, relative to the latter's size."""
+    correlation: _builtins.float
+    """The correlation of the imputed values with the true ones."""
+    mean_absolute_error: _builtins.float
+    """The mean of |imputed - true|."""
+    def __init__(
+        self,
+        *,
+        cells: _builtins.str = ...,
+        count: _builtins.int = ...,
+        relative_difference: _builtins.float | None = ...,
+        correlation: _builtins.float | None = ...,
+        mean_absolute_error: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_correlation", b"_correlation", "_relative_difference", b"_relative_difference", "correlation", b"correlation", "relative_difference", b"relative_difference"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_correlation", b"_correlation", "_relative_difference", b"_relative_difference", "cells", b"cells", "correlation", b"correlation", "count", b"count", "mean_absolute_error", b"mean_absolute_error", "relative_difference", b"relative_difference"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__correlation: _TypeAlias = _typing.Literal["correlation"]  # noqa: Y015
+    _WhichOneofArgType__correlation: _TypeAlias = _typing.Literal["_correlation", b"_correlation"]  # noqa: Y015
+    _WhichOneofReturnType__relative_difference: _TypeAlias = _typing.Literal["relative_difference"]  # noqa: Y015
+    _WhichOneofArgType__relative_difference: _TypeAlias = _typing.Literal["_relative_difference", b"_relative_difference"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__correlation) -> _WhichOneofReturnType__correlation | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__relative_difference) -> _WhichOneofReturnType__relative_difference | None: ...
+
+Global___ImputationScore: _TypeAlias = ImputationScore  # noqa: Y015
+
+@_typing.final
+class TotalScore(_message.Message):
+    """A weighted total over the records whose true value is known. A gap counts as 0."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TRUTH_FIELD_NUMBER: _builtins.int
+    REPORTED_FIELD_NUMBER: _builtins.int
+    EDITED_FIELD_NUMBER: _builtins.int
+    REPORTED_ERROR_FIELD_NUMBER: _builtins.int
+    EDITED_ERROR_FIELD_NUMBER: _builtins.int
+    truth: _builtins.float
+    """The total of the true values."""
+    reported: _builtins.float
+    """The total as reported."""
+    edited: _builtins.float
+    """The total as edited."""
+    reported_error: _builtins.float
+    """`reported` less `truth`, relative to the latter's size."""
+    edited_error: _builtins.float
+    """`edited` less `truth`, relative to the latter's size."""
+    def __init__(
+        self,
+        *,
+        truth: _builtins.float = ...,
+        reported: _builtins.float = ...,
+        edited: _builtins.float = ...,
+        reported_error: _builtins.float | None = ...,
+        edited_error: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_edited_error", b"_edited_error", "_reported_error", b"_reported_error", "edited_error", b"edited_error", "reported_error", b"reported_error"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_edited_error", b"_edited_error", "_reported_error", b"_reported_error", "edited", b"edited", "edited_error", b"edited_error", "reported", b"reported", "reported_error", b"reported_error", "truth", b"truth"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__edited_error: _TypeAlias = _typing.Literal["edited_error"]  # noqa: Y015
+    _WhichOneofArgType__edited_error: _TypeAlias = _typing.Literal["_edited_error", b"_edited_error"]  # noqa: Y015
+    _WhichOneofReturnType__reported_error: _TypeAlias = _typing.Literal["reported_error"]  # noqa: Y015
+    _WhichOneofArgType__reported_error: _TypeAlias = _typing.Literal["_reported_error", b"_reported_error"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__edited_error) -> _WhichOneofReturnType__edited_error | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__reported_error) -> _WhichOneofReturnType__reported_error | None: ...
+
+Global___TotalScore: _TypeAlias = TotalScore  # noqa: Y015
+
+@_typing.final
+class CategoryScore(_message.Message):
+    """Imputed codes against the true ones. In a simulation the counts are sums over the repeats, and
+    the statistics of the tests are medians.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COUNT_FIELD_NUMBER: _builtins.int
+    MISCLASSIFIED_FIELD_NUMBER: _builtins.int
+    MISCLASSIFIED_WITHOUT_TREE_FIELD_NUMBER: _builtins.int
+    GAIN_FIELD_NUMBER: _builtins.int
+    WALD_FIELD_NUMBER: _builtins.int
+    DEGREES_OF_FREEDOM_FIELD_NUMBER: _builtins.int
+    P_VALUE_FIELD_NUMBER: _builtins.int
+    Z_FIELD_NUMBER: _builtins.int
+    DISTRIBUTION_PRESERVED_FIELD_NUMBER: _builtins.int
+    VALUES_PRESERVED_FIELD_NUMBER: _builtins.int
+    CODES_FIELD_NUMBER: _builtins.int
+    count: _builtins.int
+    """The number of imputed codes."""
+    misclassified: _builtins.float
+    """The share of them that are wrong."""
+    misclassified_without_tree: _builtins.float
+    """The same share when the spec's classification trees have one leaf."""
+    gain: _builtins.float
+    """The share of those wrong codes that the tree puts right."""
+    wald: _builtins.float
+    """The Wald statistic for equal distributions of imputed and true codes."""
+    degrees_of_freedom: _builtins.int
+    """Its degrees of freedom."""
+    p_value: _builtins.float
+    """Its p-value."""
+    z: _builtins.float
+    """The statistic of the test of individual values. It is infinite when every code is wrong."""
+    distribution_preserved: _builtins.bool
+    """The Wald test passes at 5%."""
+    values_preserved: _builtins.bool
+    """The Wald test passes, and z is below 2."""
+    @_builtins.property
+    def codes(self) -> _containers.RepeatedCompositeFieldContainer[Global___CodeScore]:
+        """The cross-table: one row for each code that is true or imputed in some gap."""
+
+    def __init__(
+        self,
+        *,
+        count: _builtins.int = ...,
+        misclassified: _builtins.float = ...,
+        misclassified_without_tree: _builtins.float | None = ...,
+        gain: _builtins.float | None = ...,
+        wald: _builtins.float | None = ...,
+        degrees_of_freedom: _builtins.int | None = ...,
+        p_value: _builtins.float | None = ...,
+        z: _builtins.float | None = ...,
+        distribution_preserved: _builtins.bool | None = ...,
+        values_preserved: _builtins.bool | None = ...,
+        codes: _abc.Iterable[Global___CodeScore] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_degrees_of_freedom", b"_degrees_of_freedom", "_distribution_preserved", b"_distribution_preserved", "_gain", b"_gain", "_misclassified_without_tree", b"_misclassified_without_tree", "_p_value", b"_p_value", "_values_preserved", b"_values_preserved", "_wald", b"_wald", "_z", b"_z", "degrees_of_freedom", b"degrees_of_freedom", "distribution_preserved", b"distribution_preserved", "gain", b"gain", "misclassified_without_tree", b"misclassified_without_tree", "p_value", b"p_value", "values_preserved", b"values_preserved", "wald", b"wald", "z", b"z"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_degrees_of_freedom", b"_degrees_of_freedom", "_distribution_preserved", b"_distribution_preserved", "_gain", b"_gain", "_misclassified_without_tree", b"_misclassified_without_tree", "_p_value", b"_p_value", "_values_preserved", b"_values_preserved", "_wald", b"_wald", "_z", b"_z", "codes", b"codes", "count", b"count", "degrees_of_freedom", b"degrees_of_freedom", "distribution_preserved", b"distribution_preserved", "gain", b"gain", "misclassified", b"misclassified", "misclassified_without_tree", b"misclassified_without_tree", "p_value", b"p_value", "values_preserved", b"values_preserved", "wald", b"wald", "z", b"z"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__degrees_of_freedom: _TypeAlias = _typing.Literal["degrees_of_freedom"]  # noqa: Y015
+    _WhichOneofArgType__degrees_of_freedom: _TypeAlias = _typing.Literal["_degrees_of_freedom", b"_degrees_of_freedom"]  # noqa: Y015
+    _WhichOneofReturnType__distribution_preserved: _TypeAlias = _typing.Literal["distribution_preserved"]  # noqa: Y015
+    _WhichOneofArgType__distribution_preserved: _TypeAlias = _typing.Literal["_distribution_preserved", b"_distribution_preserved"]  # noqa: Y015
+    _WhichOneofReturnType__gain: _TypeAlias = _typing.Literal["gain"]  # noqa: Y015
+    _WhichOneofArgType__gain: _TypeAlias = _typing.Literal["_gain", b"_gain"]  # noqa: Y015
+    _WhichOneofReturnType__misclassified_without_tree: _TypeAlias = _typing.Literal["misclassified_without_tree"]  # noqa: Y015
+    _WhichOneofArgType__misclassified_without_tree: _TypeAlias = _typing.Literal["_misclassified_without_tree", b"_misclassified_without_tree"]  # noqa: Y015
+    _WhichOneofReturnType__p_value: _TypeAlias = _typing.Literal["p_value"]  # noqa: Y015
+    _WhichOneofArgType__p_value: _TypeAlias = _typing.Literal["_p_value", b"_p_value"]  # noqa: Y015
+    _WhichOneofReturnType__values_preserved: _TypeAlias = _typing.Literal["values_preserved"]  # noqa: Y015
+    _WhichOneofArgType__values_preserved: _TypeAlias = _typing.Literal["_values_preserved", b"_values_preserved"]  # noqa: Y015
+    _WhichOneofReturnType__wald: _TypeAlias = _typing.Literal["wald"]  # noqa: Y015
+    _WhichOneofArgType__wald: _TypeAlias = _typing.Literal["_wald", b"_wald"]  # noqa: Y015
+    _WhichOneofReturnType__z: _TypeAlias = _typing.Literal["z"]  # noqa: Y015
+    _WhichOneofArgType__z: _TypeAlias = _typing.Literal["_z", b"_z"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__degrees_of_freedom) -> _WhichOneofReturnType__degrees_of_freedom | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__distribution_preserved) -> _WhichOneofReturnType__distribution_preserved | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__gain) -> _WhichOneofReturnType__gain | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__misclassified_without_tree) -> _WhichOneofReturnType__misclassified_without_tree | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__p_value) -> _WhichOneofReturnType__p_value | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__values_preserved) -> _WhichOneofReturnType__values_preserved | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__wald) -> _WhichOneofReturnType__wald | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__z) -> _WhichOneofReturnType__z | None: ...
+
+Global___CategoryScore: _TypeAlias = CategoryScore  # noqa: Y015
+
+@_typing.final
+class CodeScore(_message.Message):
+    """The gaps whose true value is one code."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CODE_FIELD_NUMBER: _builtins.int
+    TRUE_COUNT_FIELD_NUMBER: _builtins.int
+    IMPUTED_COUNT_FIELD_NUMBER: _builtins.int
+    MISCLASSIFIED_FIELD_NUMBER: _builtins.int
+    IMPUTED_AS_FIELD_NUMBER: _builtins.int
+    code: _builtins.str
+    """The code."""
+    true_count: _builtins.int
+    """The number of gaps in which it is the true code."""
+    imputed_count: _builtins.int
+    """The number of gaps into which it was imputed."""
+    misclassified: _builtins.float
+    """The share of `true_count` that got another code."""
+    @_builtins.property
+    def imputed_as(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """How many of `true_count` got each code, in the order of the cross-table's rows."""
+
+    def __init__(
+        self,
+        *,
+        code: _builtins.str = ...,
+        true_count: _builtins.int = ...,
+        imputed_count: _builtins.int = ...,
+        misclassified: _builtins.float | None = ...,
+        imputed_as: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_misclassified", b"_misclassified", "misclassified", b"misclassified"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_misclassified", b"_misclassified", "code", b"code", "imputed_as", b"imputed_as", "imputed_count", b"imputed_count", "misclassified", b"misclassified", "true_count", b"true_count"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__misclassified: _TypeAlias = _typing.Literal["misclassified"]  # noqa: Y015
+    _WhichOneofArgType__misclassified: _TypeAlias = _typing.Literal["_misclassified", b"_misclassified"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__misclassified) -> _WhichOneofReturnType__misclassified | None: ...
+
+Global___CodeScore: _TypeAlias = CodeScore  # noqa: Y015
+
+@_typing.final
+class SimulatedEstimate(_message.Message):
+    """How an estimate from the imputed file varies around its value under full response."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CODE_FIELD_NUMBER: _builtins.int
+    TRUTH_FIELD_NUMBER: _builtins.int
+    BIAS_FIELD_NUMBER: _builtins.int
+    RELATIVE_BIAS_FIELD_NUMBER: _builtins.int
+    STANDARDISED_BIAS_FIELD_NUMBER: _builtins.int
+    VARIANCE_FIELD_NUMBER: _builtins.int
+    MEAN_SQUARED_ERROR_FIELD_NUMBER: _builtins.int
+    ESTIMATED_VARIANCE_FIELD_NUMBER: _builtins.int
+    COVERAGE_FIELD_NUMBER: _builtins.int
+    EMPIRICAL_COVERAGE_FIELD_NUMBER: _builtins.int
+    code: _builtins.str
+    """The code that is counted. It is empty for a number's total."""
+    truth: _builtins.float
+    """The value under full response."""
+    bias: _builtins.float
+    """The mean of the estimates less `truth`."""
+    relative_bias: _builtins.float
+    """The bias relative to the size of `truth`."""
+    standardised_bias: _builtins.float
+    """The bias in standard deviations of the estimates."""
+    variance: _builtins.float
+    """The variance of the estimates over the repeats."""
+    mean_squared_error: _builtins.float
+    """The mean of (estimate - `truth`)^2."""
+    estimated_variance: _builtins.float
+    """The mean of the variances that `Impute` estimates, where it has a formula."""
+    coverage: _builtins.float
+    """The share of repeats in which the 95% interval from `Impute` holds `truth`."""
+    empirical_coverage: _builtins.float
+    """The same for intervals of 1.96 standard deviations of the estimates."""
+    def __init__(
+        self,
+        *,
+        code: _builtins.str = ...,
+        truth: _builtins.float = ...,
+        bias: _builtins.float = ...,
+        relative_bias: _builtins.float | None = ...,
+        standardised_bias: _builtins.float | None = ...,
+        variance: _builtins.float | None = ...,
+        mean_squared_error: _builtins.float = ...,
+        estimated_variance: _builtins.float | None = ...,
+        coverage: _builtins.float | None = ...,
+        empirical_coverage: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_coverage", b"_coverage", "_empirical_coverage", b"_empirical_coverage", "_estimated_variance", b"_estimated_variance", "_relative_bias", b"_relative_bias", "_standardised_bias", b"_standardised_bias", "_variance", b"_variance", "coverage", b"coverage", "empirical_coverage", b"empirical_coverage", "estimated_variance", b"estimated_variance", "relative_bias", b"relative_bias", "standardised_bias", b"standardised_bias", "variance", b"variance"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_coverage", b"_coverage", "_empirical_coverage", b"_empirical_coverage", "_estimated_variance", b"_estimated_variance", "_relative_bias", b"_relative_bias", "_standardised_bias", b"_standardised_bias", "_variance", b"_variance", "bias", b"bias", "code", b"code", "coverage", b"coverage", "empirical_coverage", b"empirical_coverage", "estimated_variance", b"estimated_variance", "mean_squared_error", b"mean_squared_error", "relative_bias", b"relative_bias", "standardised_bias", b"standardised_bias", "truth", b"truth", "variance", b"variance"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__coverage: _TypeAlias = _typing.Literal["coverage"]  # noqa: Y015
+    _WhichOneofArgType__coverage: _TypeAlias = _typing.Literal["_coverage", b"_coverage"]  # noqa: Y015
+    _WhichOneofReturnType__empirical_coverage: _TypeAlias = _typing.Literal["empirical_coverage"]  # noqa: Y015
+    _WhichOneofArgType__empirical_coverage: _TypeAlias = _typing.Literal["_empirical_coverage", b"_empirical_coverage"]  # noqa: Y015
+    _WhichOneofReturnType__estimated_variance: _TypeAlias = _typing.Literal["estimated_variance"]  # noqa: Y015
+    _WhichOneofArgType__estimated_variance: _TypeAlias = _typing.Literal["_estimated_variance", b"_estimated_variance"]  # noqa: Y015
+    _WhichOneofReturnType__relative_bias: _TypeAlias = _typing.Literal["relative_bias"]  # noqa: Y015
+    _WhichOneofArgType__relative_bias: _TypeAlias = _typing.Literal["_relative_bias", b"_relative_bias"]  # noqa: Y015
+    _WhichOneofReturnType__standardised_bias: _TypeAlias = _typing.Literal["standardised_bias"]  # noqa: Y015
+    _WhichOneofArgType__standardised_bias: _TypeAlias = _typing.Literal["_standardised_bias", b"_standardised_bias"]  # noqa: Y015
+    _WhichOneofReturnType__variance: _TypeAlias = _typing.Literal["variance"]  # noqa: Y015
+    _WhichOneofArgType__variance: _TypeAlias = _typing.Literal["_variance", b"_variance"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__coverage) -> _WhichOneofReturnType__coverage | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__empirical_coverage) -> _WhichOneofReturnType__empirical_coverage | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__estimated_variance) -> _WhichOneofReturnType__estimated_variance | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__relative_bias) -> _WhichOneofReturnType__relative_bias | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__standardised_bias) -> _WhichOneofReturnType__standardised_bias | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__variance) -> _WhichOneofReturnType__variance | None: ...
+
+Global___SimulatedEstimate: _TypeAlias = SimulatedEstimate  # noqa: Y015
