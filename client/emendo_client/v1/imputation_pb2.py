@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x65mendo/v1/imputation.proto\x12\temendo.v1\"\x13\n\x11ImputationOptions\"\r\n\x0bPooledTotalB1\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x65mendo/v1/imputation.proto\x12\temendo.v1\"\xc2\x02\n\x11ImputationOptions\x12\x0e\n\x06linked\x18\x01 \x03(\t\x12\x1b\n\x0emax_donor_uses\x18\x02 \x01(\rH\x00\x88\x01\x01\x12\x17\n\nneighbours\x18\x03 \x01(\rH\x01\x88\x01\x01\x12\x15\n\x08residual\x18\x04 \x01(\tH\x02\x88\x01\x01\x12\x19\n\x0cuse_previous\x18\x05 \x01(\x08H\x03\x88\x01\x01\x12\x12\n\x05trend\x18\x06 \x01(\tH\x04\x88\x01\x01\x12\x31\n\x0f\x65xpected_trends\x18\x07 \x03(\x0b\x32\x18.emendo.v1.ExpectedTrend\x12\x16\n\tmin_pairs\x18\x08 \x01(\rH\x05\x88\x01\x01\x42\x11\n\x0f_max_donor_usesB\r\n\x0b_neighboursB\x0b\n\t_residualB\x0f\n\r_use_previousB\x08\n\x06_trendB\x0c\n\n_min_pairs\"\xa0\x01\n\rExpectedTrend\x12\x12\n\x05ratio\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x32\n\x05\x63odes\x18\x02 \x03(\x0b\x32#.emendo.v1.ExpectedTrend.CodesEntry\x12\x0f\n\x07targets\x18\x03 \x03(\t\x1a,\n\nCodesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\x08\n\x06_ratio\"\xde\x01\n\x0bPooledTotal\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08\x65stimate\x18\x02 \x01(\x01\x12\x16\n\x0estandard_error\x18\x03 \x01(\x01\x12\x17\n\x0fwithin_variance\x18\x04 \x01(\x01\x12\x18\n\x10\x62\x65tween_variance\x18\x05 \x01(\x01\x12\x1a\n\x12\x64\x65grees_of_freedom\x18\x06 \x01(\x01\x12\x0b\n\x03low\x18\x07 \x01(\x01\x12\x0c\n\x04high\x18\x08 \x01(\x01\x12\x18\n\x10imputation_share\x18\t \x01(\x01\x12\x13\n\x0bimputations\x18\n \x01(\rB1\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,8 +32,14 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'emendo_client.v1.imputation
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\rorg.emendo.v1P\001Z\022emendo/v1;emendov1\252\002\tEmendo.V1'
-  _globals['_IMPUTATIONOPTIONS']._serialized_start=41
-  _globals['_IMPUTATIONOPTIONS']._serialized_end=60
-  _globals['_POOLEDTOTAL']._serialized_start=62
-  _globals['_POOLEDTOTAL']._serialized_end=75
+  _globals['_EXPECTEDTREND_CODESENTRY']._loaded_options = None
+  _globals['_EXPECTEDTREND_CODESENTRY']._serialized_options = b'8\001'
+  _globals['_IMPUTATIONOPTIONS']._serialized_start=42
+  _globals['_IMPUTATIONOPTIONS']._serialized_end=364
+  _globals['_EXPECTEDTREND']._serialized_start=367
+  _globals['_EXPECTEDTREND']._serialized_end=527
+  _globals['_EXPECTEDTREND_CODESENTRY']._serialized_start=473
+  _globals['_EXPECTEDTREND_CODESENTRY']._serialized_end=517
+  _globals['_POOLEDTOTAL']._serialized_start=530
+  _globals['_POOLEDTOTAL']._serialized_end=752
 # @@protoc_insertion_point(module_scope)

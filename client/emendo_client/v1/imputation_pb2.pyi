@@ -3,8 +3,10 @@
 isort:skip_file
 """
 
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf.internal import containers as _containers
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -18,20 +20,146 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class ImputationOptions(_message.Message):
-    """Options of the imputers for numbers."""
+    """Options of the imputers for numbers. One that the step's imputation does not use is refused."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    LINKED_FIELD_NUMBER: _builtins.int
+    MAX_DONOR_USES_FIELD_NUMBER: _builtins.int
+    NEIGHBOURS_FIELD_NUMBER: _builtins.int
+    RESIDUAL_FIELD_NUMBER: _builtins.int
+    USE_PREVIOUS_FIELD_NUMBER: _builtins.int
+    TREND_FIELD_NUMBER: _builtins.int
+    EXPECTED_TRENDS_FIELD_NUMBER: _builtins.int
+    MIN_PAIRS_FIELD_NUMBER: _builtins.int
+    max_donor_uses: _builtins.int
+    """How often one donor's value may be copied within a class of a file. The default is no limit."""
+    neighbours: _builtins.int
+    """The number of nearest donors among which one is drawn, up to 1,000. The default is 1 for
+    `nearest_neighbour`, 5 for `predictive_mean_matching`, and 10 in multiple imputation.
+    """
+    residual: _builtins.str
+    """What `ratio`, `regression` and `historic` add to their prediction: `none` (the default),
+    `normal`, or `observed`, a respondent's residual. Multiple imputation needs a residual.
+    """
+    use_previous: _builtins.bool
+    """Whether `previous` values serve as predictors and for matching. The default is true."""
+    trend: _builtins.str
+    """For `historic`: `estimated` (the default) from the records reported in both periods, or
+    `none`, which carries the last value forward.
+    """
+    min_pairs: _builtins.int
+    """For `historic`: the fewest records, reported in both periods, that estimate a trend. The
+    default is 5.
+    """
+    @_builtins.property
+    def linked(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Targets whose gaps in a record are filled from one donor. The first of them chooses the class
+        or the predicted mean. The default is none, but all targets for `nearest_neighbour`.
+        """
+
+    @_builtins.property
+    def expected_trends(self) -> _containers.RepeatedCompositeFieldContainer[Global___ExpectedTrend]:
+        """For `historic`: the trends that serve until enough returns exist. The first that fits is used."""
+
     def __init__(
         self,
+        *,
+        linked: _abc.Iterable[_builtins.str] | None = ...,
+        max_donor_uses: _builtins.int | None = ...,
+        neighbours: _builtins.int | None = ...,
+        residual: _builtins.str | None = ...,
+        use_previous: _builtins.bool | None = ...,
+        trend: _builtins.str | None = ...,
+        expected_trends: _abc.Iterable[Global___ExpectedTrend] | None = ...,
+        min_pairs: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_donor_uses", b"_max_donor_uses", "_min_pairs", b"_min_pairs", "_neighbours", b"_neighbours", "_residual", b"_residual", "_trend", b"_trend", "_use_previous", b"_use_previous", "max_donor_uses", b"max_donor_uses", "min_pairs", b"min_pairs", "neighbours", b"neighbours", "residual", b"residual", "trend", b"trend", "use_previous", b"use_previous"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_donor_uses", b"_max_donor_uses", "_min_pairs", b"_min_pairs", "_neighbours", b"_neighbours", "_residual", b"_residual", "_trend", b"_trend", "_use_previous", b"_use_previous", "expected_trends", b"expected_trends", "linked", b"linked", "max_donor_uses", b"max_donor_uses", "min_pairs", b"min_pairs", "neighbours", b"neighbours", "residual", b"residual", "trend", b"trend", "use_previous", b"use_previous"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__max_donor_uses: _TypeAlias = _typing.Literal["max_donor_uses"]  # noqa: Y015
+    _WhichOneofArgType__max_donor_uses: _TypeAlias = _typing.Literal["_max_donor_uses", b"_max_donor_uses"]  # noqa: Y015
+    _WhichOneofReturnType__min_pairs: _TypeAlias = _typing.Literal["min_pairs"]  # noqa: Y015
+    _WhichOneofArgType__min_pairs: _TypeAlias = _typing.Literal["_min_pairs", b"_min_pairs"]  # noqa: Y015
+    _WhichOneofReturnType__neighbours: _TypeAlias = _typing.Literal["neighbours"]  # noqa: Y015
+    _WhichOneofArgType__neighbours: _TypeAlias = _typing.Literal["_neighbours", b"_neighbours"]  # noqa: Y015
+    _WhichOneofReturnType__residual: _TypeAlias = _typing.Literal["residual"]  # noqa: Y015
+    _WhichOneofArgType__residual: _TypeAlias = _typing.Literal["_residual", b"_residual"]  # noqa: Y015
+    _WhichOneofReturnType__trend: _TypeAlias = _typing.Literal["trend"]  # noqa: Y015
+    _WhichOneofArgType__trend: _TypeAlias = _typing.Literal["_trend", b"_trend"]  # noqa: Y015
+    _WhichOneofReturnType__use_previous: _TypeAlias = _typing.Literal["use_previous"]  # noqa: Y015
+    _WhichOneofArgType__use_previous: _TypeAlias = _typing.Literal["_use_previous", b"_use_previous"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_donor_uses) -> _WhichOneofReturnType__max_donor_uses | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_pairs) -> _WhichOneofReturnType__min_pairs | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__neighbours) -> _WhichOneofReturnType__neighbours | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__residual) -> _WhichOneofReturnType__residual | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__trend) -> _WhichOneofReturnType__trend | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__use_previous) -> _WhichOneofReturnType__use_previous | None: ...
 
 Global___ImputationOptions: _TypeAlias = ImputationOptions  # noqa: Y015
+
+@_typing.final
+class ExpectedTrend(_message.Message):
+    """The change since the last period that is expected of a class."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class CodesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    RATIO_FIELD_NUMBER: _builtins.int
+    CODES_FIELD_NUMBER: _builtins.int
+    TARGETS_FIELD_NUMBER: _builtins.int
+    ratio: _builtins.float
+    """This period's value divided by the last one's, such as 1.02."""
+    @_builtins.property
+    def codes(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """The class, as codes by variable. The default is every class."""
+
+    @_builtins.property
+    def targets(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The targets. The default is all of the step's."""
+
+    def __init__(
+        self,
+        *,
+        ratio: _builtins.float | None = ...,
+        codes: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        targets: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_ratio", b"_ratio", "ratio", b"ratio"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_ratio", b"_ratio", "codes", b"codes", "ratio", b"ratio", "targets", b"targets"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__ratio: _TypeAlias = _typing.Literal["ratio"]  # noqa: Y015
+    _WhichOneofArgType__ratio: _TypeAlias = _typing.Literal["_ratio", b"_ratio"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ratio) -> _WhichOneofReturnType__ratio | None: ...
+
+Global___ExpectedTrend: _TypeAlias = ExpectedTrend  # noqa: Y015
 
 @_typing.final
 class PooledTotal(_message.Message):
@@ -39,12 +167,55 @@ class PooledTotal(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    NAME_FIELD_NUMBER: _builtins.int
+    ESTIMATE_FIELD_NUMBER: _builtins.int
+    STANDARD_ERROR_FIELD_NUMBER: _builtins.int
+    WITHIN_VARIANCE_FIELD_NUMBER: _builtins.int
+    BETWEEN_VARIANCE_FIELD_NUMBER: _builtins.int
+    DEGREES_OF_FREEDOM_FIELD_NUMBER: _builtins.int
+    LOW_FIELD_NUMBER: _builtins.int
+    HIGH_FIELD_NUMBER: _builtins.int
+    IMPUTATION_SHARE_FIELD_NUMBER: _builtins.int
+    IMPUTATIONS_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The variable."""
+    estimate: _builtins.float
+    """The mean of the completed files' totals."""
+    standard_error: _builtins.float
+    """The square root of `within_variance` + (1 + 1 / imputations) `between_variance`."""
+    within_variance: _builtins.float
+    """The mean sampling variance of a completed file's total. It assumes a one-stage sample of fixed
+    size without strata, drawn with probabilities 1 / weight. It is 0 for a census.
+    """
+    between_variance: _builtins.float
+    """The variance of the completed files' totals."""
+    degrees_of_freedom: _builtins.float
+    """The degrees of freedom of Barnard and Rubin (1999)."""
+    low: _builtins.float
+    """The low end of the 95% confidence interval."""
+    high: _builtins.float
+    """The high end of the 95% confidence interval."""
+    imputation_share: _builtins.float
+    """The share of the variance that is due to imputation."""
+    imputations: _builtins.int
+    """The number of completed files."""
     def __init__(
         self,
+        *,
+        name: _builtins.str = ...,
+        estimate: _builtins.float = ...,
+        standard_error: _builtins.float = ...,
+        within_variance: _builtins.float = ...,
+        between_variance: _builtins.float = ...,
+        degrees_of_freedom: _builtins.float = ...,
+        low: _builtins.float = ...,
+        high: _builtins.float = ...,
+        imputation_share: _builtins.float = ...,
+        imputations: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["between_variance", b"between_variance", "degrees_of_freedom", b"degrees_of_freedom", "estimate", b"estimate", "high", b"high", "imputation_share", b"imputation_share", "imputations", b"imputations", "low", b"low", "name", b"name", "standard_error", b"standard_error", "within_variance", b"within_variance"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

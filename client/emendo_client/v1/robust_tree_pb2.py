@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1b\x65mendo/v1/robust_tree.proto\x12\temendo.v1\"\x0c\n\nRobustTreeB1\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1b\x65mendo/v1/robust_tree.proto\x12\temendo.v1\"\xc0\x05\n\nRobustTree\x12\x10\n\x03psi\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x13\n\x06tuning\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x17\n\nmax_leaves\x18\x03 \x01(\rH\x02\x88\x01\x01\x12\x1a\n\rmin_leaf_size\x18\x04 \x01(\rH\x03\x88\x01\x01\x12\x11\n\x04\x62ins\x18\x05 \x01(\rH\x04\x88\x01\x01\x12\x1b\n\x0emin_level_size\x18\x06 \x01(\rH\x05\x88\x01\x01\x12\x1d\n\x10split_off_groups\x18\x07 \x01(\x08H\x06\x88\x01\x01\x12\x16\n\tthreshold\x18\x08 \x01(\x01H\x07\x88\x01\x01\x12\x39\n\nthresholds\x18\t \x03(\x0b\x32%.emendo.v1.RobustTree.ThresholdsEntry\x12\x31\n\x06labels\x18\n \x03(\x0b\x32!.emendo.v1.RobustTree.LabelsEntry\x12\x1b\n\x0ethreshold_rule\x18\x0b \x01(\tH\x08\x88\x01\x01\x12\x19\n\x0cmultivariate\x18\x0c \x01(\tH\t\x88\x01\x01\x12\x16\n\tleaf_mean\x18\r \x01(\tH\n\x88\x01\x01\x12\x19\n\x0cuse_previous\x18\x0e \x01(\x08H\x0b\x88\x01\x01\x1a\x31\n\x0fThresholdsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a-\n\x0bLabelsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\x06\n\x04_psiB\t\n\x07_tuningB\r\n\x0b_max_leavesB\x10\n\x0e_min_leaf_sizeB\x07\n\x05_binsB\x11\n\x0f_min_level_sizeB\x13\n\x11_split_off_groupsB\x0c\n\n_thresholdB\x11\n\x0f_threshold_ruleB\x0f\n\r_multivariateB\x0c\n\n_leaf_meanB\x0f\n\r_use_previousB1\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,6 +32,14 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'emendo_client.v1.robust_tre
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\rorg.emendo.v1P\001Z\022emendo/v1;emendov1\252\002\tEmendo.V1'
-  _globals['_ROBUSTTREE']._serialized_start=42
-  _globals['_ROBUSTTREE']._serialized_end=54
+  _globals['_ROBUSTTREE_THRESHOLDSENTRY']._loaded_options = None
+  _globals['_ROBUSTTREE_THRESHOLDSENTRY']._serialized_options = b'8\001'
+  _globals['_ROBUSTTREE_LABELSENTRY']._loaded_options = None
+  _globals['_ROBUSTTREE_LABELSENTRY']._serialized_options = b'8\001'
+  _globals['_ROBUSTTREE']._serialized_start=43
+  _globals['_ROBUSTTREE']._serialized_end=747
+  _globals['_ROBUSTTREE_THRESHOLDSENTRY']._serialized_start=469
+  _globals['_ROBUSTTREE_THRESHOLDSENTRY']._serialized_end=518
+  _globals['_ROBUSTTREE_LABELSENTRY']._serialized_start=520
+  _globals['_ROBUSTTREE_LABELSENTRY']._serialized_end=565
 # @@protoc_insertion_point(module_scope)

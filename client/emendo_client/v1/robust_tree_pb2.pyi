@@ -3,8 +3,10 @@
 isort:skip_file
 """
 
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf.internal import containers as _containers
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -18,17 +20,181 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class RobustTree(_message.Message):
-    """Options of the robust regression tree."""
+    """Options of the robust regression tree. A value is an outlier when its weight, averaged over the
+    stages of the tree's growth, is below a threshold.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class ThresholdsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class LabelsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    PSI_FIELD_NUMBER: _builtins.int
+    TUNING_FIELD_NUMBER: _builtins.int
+    MAX_LEAVES_FIELD_NUMBER: _builtins.int
+    MIN_LEAF_SIZE_FIELD_NUMBER: _builtins.int
+    BINS_FIELD_NUMBER: _builtins.int
+    MIN_LEVEL_SIZE_FIELD_NUMBER: _builtins.int
+    SPLIT_OFF_GROUPS_FIELD_NUMBER: _builtins.int
+    THRESHOLD_FIELD_NUMBER: _builtins.int
+    THRESHOLDS_FIELD_NUMBER: _builtins.int
+    LABELS_FIELD_NUMBER: _builtins.int
+    THRESHOLD_RULE_FIELD_NUMBER: _builtins.int
+    MULTIVARIATE_FIELD_NUMBER: _builtins.int
+    LEAF_MEAN_FIELD_NUMBER: _builtins.int
+    USE_PREVIOUS_FIELD_NUMBER: _builtins.int
+    psi: _builtins.str
+    """The weight function: `tukey` (the default), `huber`, `hampel` or `least_squares`."""
+    tuning: _builtins.float
+    """Its tuning constant, at least 1. The defaults are 4.685 for `tukey`, 1.345 for `huber` and 2
+    for `hampel`, whose three corners are at 1, 2 and 4 times the constant.
+    """
+    max_leaves: _builtins.int
+    """The most leaves of a tree, up to 1,000. The default is 50."""
+    min_leaf_size: _builtins.int
+    """The fewest records in a leaf. The default is 5."""
+    bins: _builtins.int
+    """The number of percentile classes of a numeric covariate, from 2 to 1,000. The default is 100."""
+    min_level_size: _builtins.int
+    """A category's codes with fewer records than this are treated as one code. The default is 5."""
+    split_off_groups: _builtins.bool
+    """Whether to split off a group that a covariate singles out, although nearly all of its values
+    have lost their weight. The default is true; the published method does not.
+    """
+    threshold: _builtins.float
+    """The threshold of every target that is not named in `thresholds` or `labels`, above 0 and below
+    1. One from an earlier survey holds only for the same number of leaves.
+    """
+    threshold_rule: _builtins.str
+    """How the other targets get their threshold: `estimated` (the default) from each value's
+    probability of being wrong, or `fixed` at 0.1.
+    """
+    multivariate: _builtins.str
+    """`none` (the default) grows a tree for each target. The others grow one tree for all targets:
+    `average_heterogeneity` (the paper's option 1), `average_weight` (2) or `distance` (3).
+    """
+    leaf_mean: _builtins.str
+    """A node's expected value: `unflagged` (the default), the mean of its unflagged values on the
+    original scale, or `robust`, its robust mean transformed back, as published.
+    """
+    use_previous: _builtins.bool
+    """Whether a value with a reported `previous` one is judged by its change. The default is true."""
+    @_builtins.property
+    def thresholds(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """Thresholds by target."""
+
+    @_builtins.property
+    def labels(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """By target, a column that holds 1 for a known error, 0 for a correct value, and is empty
+        otherwise. The threshold is the one that finds those errors best.
+        """
+
     def __init__(
         self,
+        *,
+        psi: _builtins.str | None = ...,
+        tuning: _builtins.float | None = ...,
+        max_leaves: _builtins.int | None = ...,
+        min_leaf_size: _builtins.int | None = ...,
+        bins: _builtins.int | None = ...,
+        min_level_size: _builtins.int | None = ...,
+        split_off_groups: _builtins.bool | None = ...,
+        threshold: _builtins.float | None = ...,
+        thresholds: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        labels: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        threshold_rule: _builtins.str | None = ...,
+        multivariate: _builtins.str | None = ...,
+        leaf_mean: _builtins.str | None = ...,
+        use_previous: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bins", b"_bins", "_leaf_mean", b"_leaf_mean", "_max_leaves", b"_max_leaves", "_min_leaf_size", b"_min_leaf_size", "_min_level_size", b"_min_level_size", "_multivariate", b"_multivariate", "_psi", b"_psi", "_split_off_groups", b"_split_off_groups", "_threshold", b"_threshold", "_threshold_rule", b"_threshold_rule", "_tuning", b"_tuning", "_use_previous", b"_use_previous", "bins", b"bins", "leaf_mean", b"leaf_mean", "max_leaves", b"max_leaves", "min_leaf_size", b"min_leaf_size", "min_level_size", b"min_level_size", "multivariate", b"multivariate", "psi", b"psi", "split_off_groups", b"split_off_groups", "threshold", b"threshold", "threshold_rule", b"threshold_rule", "tuning", b"tuning", "use_previous", b"use_previous"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bins", b"_bins", "_leaf_mean", b"_leaf_mean", "_max_leaves", b"_max_leaves", "_min_leaf_size", b"_min_leaf_size", "_min_level_size", b"_min_level_size", "_multivariate", b"_multivariate", "_psi", b"_psi", "_split_off_groups", b"_split_off_groups", "_threshold", b"_threshold", "_threshold_rule", b"_threshold_rule", "_tuning", b"_tuning", "_use_previous", b"_use_previous", "bins", b"bins", "labels", b"labels", "leaf_mean", b"leaf_mean", "max_leaves", b"max_leaves", "min_leaf_size", b"min_leaf_size", "min_level_size", b"min_level_size", "multivariate", b"multivariate", "psi", b"psi", "split_off_groups", b"split_off_groups", "threshold", b"threshold", "threshold_rule", b"threshold_rule", "thresholds", b"thresholds", "tuning", b"tuning", "use_previous", b"use_previous"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__bins: _TypeAlias = _typing.Literal["bins"]  # noqa: Y015
+    _WhichOneofArgType__bins: _TypeAlias = _typing.Literal["_bins", b"_bins"]  # noqa: Y015
+    _WhichOneofReturnType__leaf_mean: _TypeAlias = _typing.Literal["leaf_mean"]  # noqa: Y015
+    _WhichOneofArgType__leaf_mean: _TypeAlias = _typing.Literal["_leaf_mean", b"_leaf_mean"]  # noqa: Y015
+    _WhichOneofReturnType__max_leaves: _TypeAlias = _typing.Literal["max_leaves"]  # noqa: Y015
+    _WhichOneofArgType__max_leaves: _TypeAlias = _typing.Literal["_max_leaves", b"_max_leaves"]  # noqa: Y015
+    _WhichOneofReturnType__min_leaf_size: _TypeAlias = _typing.Literal["min_leaf_size"]  # noqa: Y015
+    _WhichOneofArgType__min_leaf_size: _TypeAlias = _typing.Literal["_min_leaf_size", b"_min_leaf_size"]  # noqa: Y015
+    _WhichOneofReturnType__min_level_size: _TypeAlias = _typing.Literal["min_level_size"]  # noqa: Y015
+    _WhichOneofArgType__min_level_size: _TypeAlias = _typing.Literal["_min_level_size", b"_min_level_size"]  # noqa: Y015
+    _WhichOneofReturnType__multivariate: _TypeAlias = _typing.Literal["multivariate"]  # noqa: Y015
+    _WhichOneofArgType__multivariate: _TypeAlias = _typing.Literal["_multivariate", b"_multivariate"]  # noqa: Y015
+    _WhichOneofReturnType__psi: _TypeAlias = _typing.Literal["psi"]  # noqa: Y015
+    _WhichOneofArgType__psi: _TypeAlias = _typing.Literal["_psi", b"_psi"]  # noqa: Y015
+    _WhichOneofReturnType__split_off_groups: _TypeAlias = _typing.Literal["split_off_groups"]  # noqa: Y015
+    _WhichOneofArgType__split_off_groups: _TypeAlias = _typing.Literal["_split_off_groups", b"_split_off_groups"]  # noqa: Y015
+    _WhichOneofReturnType__threshold: _TypeAlias = _typing.Literal["threshold"]  # noqa: Y015
+    _WhichOneofArgType__threshold: _TypeAlias = _typing.Literal["_threshold", b"_threshold"]  # noqa: Y015
+    _WhichOneofReturnType__threshold_rule: _TypeAlias = _typing.Literal["threshold_rule"]  # noqa: Y015
+    _WhichOneofArgType__threshold_rule: _TypeAlias = _typing.Literal["_threshold_rule", b"_threshold_rule"]  # noqa: Y015
+    _WhichOneofReturnType__tuning: _TypeAlias = _typing.Literal["tuning"]  # noqa: Y015
+    _WhichOneofArgType__tuning: _TypeAlias = _typing.Literal["_tuning", b"_tuning"]  # noqa: Y015
+    _WhichOneofReturnType__use_previous: _TypeAlias = _typing.Literal["use_previous"]  # noqa: Y015
+    _WhichOneofArgType__use_previous: _TypeAlias = _typing.Literal["_use_previous", b"_use_previous"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bins) -> _WhichOneofReturnType__bins | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__leaf_mean) -> _WhichOneofReturnType__leaf_mean | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_leaves) -> _WhichOneofReturnType__max_leaves | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_leaf_size) -> _WhichOneofReturnType__min_leaf_size | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_level_size) -> _WhichOneofReturnType__min_level_size | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__multivariate) -> _WhichOneofReturnType__multivariate | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__psi) -> _WhichOneofReturnType__psi | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__split_off_groups) -> _WhichOneofReturnType__split_off_groups | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__threshold) -> _WhichOneofReturnType__threshold | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__threshold_rule) -> _WhichOneofReturnType__threshold_rule | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__tuning) -> _WhichOneofReturnType__tuning | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__use_previous) -> _WhichOneofReturnType__use_previous | None: ...
 
 Global___RobustTree: _TypeAlias = RobustTree  # noqa: Y015

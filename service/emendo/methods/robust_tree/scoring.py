@@ -50,7 +50,7 @@ def forest_of(trees: Sequence[Tree], psi: Psi, tuning: float, mode: int = ALONE)
 
 
 def average_weights(forest: Forest, values: Floats, covariates: Floats) -> tuple[Floats, Ints]:
-    """Return each value's average weight, NaN if it is NaN, and the node at which it ends."""
+    """Return each value's average weight, NaN if it is NaN, and its last node from the root."""
     averages, nodes = np.empty(values.shape), np.empty(values.shape, np.int64)
 
     def work(start: int, stop: int) -> None:
@@ -80,7 +80,7 @@ def weigh_records(
                 if below == node:
                     break
                 average, node = average + forest.passing[node] * own, below
-            nodes[i, item], averages[i, item] = node, math.nan
+            nodes[i, item], averages[i, item] = node - shape.roots[item], math.nan
             if not math.isnan(values[i, item]):
                 averages[i, item] = average + forest.ending[node] * own
                 summed, present = summed + averages[i, item], present + 1

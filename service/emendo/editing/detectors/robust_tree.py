@@ -1,0 +1,148 @@
+"""The robust regression tree as a detector."""
+
+import math
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any, Self
+
+import numpy as np
+
+from emendo.editing.contract import Block, Detector, Setting
+from emendo.editing.detectors.robust_tree_description import describe_trees
+from emendo.editing.detectors.robust_tree_fit import Judge, Planter, Trees
+from emendo.editing.detectors.robust_tree_options import TreeOptions
+from emendo.editing.findings import Findings, Note, Verdict
+from emendo.methods.arrays import Bools, Floats, Ints
+from emendo.methods.compiled import kernel
+from emendo.methods.robust_tree.binning import Covariate, bin_covariates
+from emendo.methods.robust_tree.growing import Sample
+from emendo.methods.robust_tree.scoring import weigh_records
+from emendo.methods.robust_tree.shape import LEAF
+from emendo.methods.transforms import choose_transform, forward, inverse
+from emendo.records.variables import Kind
+
+_LEAST_VALUES = 3  # a majority can then outvote one error
+_LEAST_CHANGES = 20
+# Thresholds are estimated from between this few and this many records.
+_FEWEST_TO_ESTIMATE, _MOST_TO_ESTIMATE = 100, 20_000
+_NO_BASES = np.empty((0, 0))
+
+
+@dataclass(frozen=True)
+class RobustTree(Detector):
+    """Trees of the targets' values, and of their changes for records with a last period."""
+
+    levels: Trees
+    changes: Trees | None
+
+    @classmethod
+    def fit(cls, setting: Setting, block: Block) -> Self:
+        if not block.weights.all():
+            block = block.take(block.weights > 0)
+        options = TreeOptions.read(setting, block)
+        transforms = np.array([choose_transform(setting.transform, own) for own in block.targets.T])
+        probabilities = cache(partial(_error_probabilities, setting, block))
+        sample = _sample(setting, block, options)
+        planter = Planter(setting, options, block, sample, transforms, probabilities)
+        changes = None
+        if options.use_previous and any(setting.has_previous):
+            changes = planter.fit(_bases(block), _LEAST_CHANGES)
+        return cls(planter.fit(None, _LEAST_VALUES), changes)
+
+    @property
+    def served(self) -> Bools:
+        return ~np.isnan(self.levels.judge.thresholds)
+
+    def detect(self, block: Block) -> Findings:
+        found = Findings.blank(*block.targets.shape)
+        _judge(self.levels.judge, block.targets, _NO_BASES, block.covariates, found)
+        return self._with_changes(block, found)
+
+    def predict(self, block: Block) -> Floats:
+        if self.levels.shared is None:
+            return self.detect(block).expected
+        found = Findings.blank(*block.targets.shape)
+        nodes = self.levels.shared.descend(block.covariates)[:, 0]
+        found.expected[:] = self.levels.shared_means[nodes]
+        return self._with_changes(block, found).expected
+
+    def _with_changes(self, block: Block, found: Findings) -> Findings:
+        if self.changes is not None:
+            _judge(self.changes.judge, block.targets, _bases(block), block.covariates, found)
+        return found
+
+    def classify(self, block: Block) -> Ints:
+        if self.levels.shared is None:
+            return self.levels.judge.forest.shape.descend(block.covariates)
+        return self.levels.shared.descend(block.covariates).repeat(block.targets.shape[1], axis=1)
+
+    def class_parents(self, target: int) -> Ints:
+        if self.levels.shared is None:
+            return self.levels.judge.forest.shape.parents(target)
+        return self.levels.shared.parents(0)
+
+    def describe(self, setting: Setting) -> dict[str, Any]:
+        return describe_trees(setting, self.levels, self.changes)
+
+
+def _sample(setting: Setting, block: Block, options: TreeOptions) -> Sample:
+    covariates = [
+        Covariate() if v.is_numeric else Covariate(len(v.levels) or 1, v.kind is Kind.ORDINAL)
+        for v in setting.covariates
+    ]
+    binned = bin_covariates(block.covariates, covariates, options.bins, options.min_level_size)
+    for variable, bins in zip(setting.covariates, binned.bins, strict=True):
+        if not setting.by and bins.count == 1 and np.count_nonzero(bins.of_level) > 1:
+            setting.notify(
+                f"The tree cannot split on {variable.name}: none of its codes has"
+                f" {options.min_level_size} records. If it is an id, remove it from the covariates."
+            )
+    design = block.weights / block.weights.mean() if len(block.weights) else block.weights
+    return Sample(binned, covariates, design)
+
+
+def _bases(block: Block) -> Floats:
+    """Return the last values that a change can be judged from: reported, and not zero."""
+    return np.where(block.previous_reported & (block.previous != 0), block.previous, np.nan)
+
+
+def _error_probabilities(setting: Setting, block: Block) -> Floats:
+    """Ask the automatic editor about a sample of the records; the others get NaN."""
+    return np.full(block.targets.shape, np.nan)
+
+
+@kernel
+def _judge(
+    judge: Judge, targets: Floats, bases: Floats, covariates: Floats, found: Findings
+) -> None:
+    """Write the findings on each cell that has a tree and, if there are bases, a base."""
+    records, items = targets.shape
+    offsets, values = np.empty((records, items)), np.empty((records, items))
+    for i in range(records):
+        for j in range(items):
+            offset = forward(bases[i, j], judge.transforms[j]) if len(bases) else 0.0
+            offsets[i, j] = math.nan if math.isnan(judge.thresholds[j]) else offset
+            values[i, j] = forward(targets[i, j], judge.transforms[j]) - offsets[i, j]
+    weights, nodes = np.empty((records, items)), np.empty((records, items), np.int64)
+    weigh_records(judge.forest, values, covariates, weights, nodes)
+    for i in range(records):
+        for j in range(items):
+            offset, transform = offsets[i, j], judge.transforms[j]
+            node = judge.forest.shape.roots[j] + nodes[i, j]
+            if math.isnan(offset):
+                continue
+            low = inverse(offset + judge.low[node], transform)
+            high = inverse(offset + judge.high[node], transform)
+            value, weight = targets[i, j], weights[i, j]
+            notes = Note.MISSING_COVARIATE.value if judge.forest.shape.left[node] != LEAF else 0
+            if not math.isnan(weight):
+                flagged = weight < judge.thresholds[j]
+                found.verdict[i, j] = Verdict.OUTLIER.value if flagged else Verdict.ORDINARY.value
+                found.weight[i, j], found.score[i, j] = weight, max(1.0 - weight, 0.0)
+                # The range is for the item alone. It must not contradict a joint verdict.
+                if flagged == (low <= value <= high):
+                    low = high = math.nan
+            elif not math.isnan(value):
+                notes |= Note.OUTSIDE_TRANSFORM.value
+            found.notes[i, j], found.low[i, j], found.high[i, j] = notes, low, high
+            found.expected[i, j] = inverse(offset + judge.mean[node], transform)

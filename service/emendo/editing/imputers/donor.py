@@ -1,0 +1,50 @@
+"""Impute from a random donor in the record's class, or else in the nearest wider class."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from emendo.editing.contract import Block, Detector, Draw, Setting
+from emendo.editing.findings import Note
+from emendo.editing.imputers.copying import (
+    Choice,
+    Chooser,
+    Copying,
+    Pool,
+    linked_groups,
+    members_of,
+    read_limit,
+)
+from emendo.editing.imputers.number_options import accept_only
+from emendo.methods.arrays import Bools, Ints
+from emendo.methods.donors import Classes, Recipients, draw_in_classes, nest
+
+
+@dataclass(frozen=True)
+class Donor(Copying):
+    classes: tuple[Classes, ...]  # for each pool
+
+    @classmethod
+    def fit(cls, setting: Setting, block: Block, clean: Bools, detector: Detector) -> Self:
+        accept_only(setting, "donor", "linked", "max_donor_uses")
+        homes = detector.classify(block)
+        pools, classes = [], []
+        for targets in linked_groups(setting):
+            members, first = members_of(block, clean, targets), int(targets[0])
+            nested, order = nest(detector.class_parents(first), homes[members, first])
+            pools.append(Pool.of(block, clean, targets, members[order]))
+            classes.append(nested)
+        return cls(tuple(pools), read_limit(setting), tuple(classes))
+
+    def chooser(self, block: Block, detector: Detector, draw: Draw) -> Chooser:
+        homes = detector.classify(block)
+
+        def choose(number: int, rows: Ints, recipients: Recipients) -> Choice:
+            pool, chosen = self.pools[number], np.empty(len(rows), np.int64)
+            own = homes[rows, pool.targets[0]]
+            reached = own.copy()
+            draw_in_classes(pool.donors, self.classes[number], recipients, reached, chosen)
+            return Choice(chosen, (reached != own) * np.uint8(Note.POOLED_CLASS))
+
+        return choose
