@@ -187,7 +187,7 @@ class _Scope:
             raise self.source.error(node.at, f"{node.text} takes the name of one variable.")
         name = "applicable" if node.text == "applicable" else "present"
         negated = reading.negated != (node.text == "missing")
-        return f.Presence(name, self._cell(node.parts[0]), negated)
+        return f.Presence(name, self._cell(node.parts[0]), negated, reading.if_skipped)
 
     def _called_number(self, node: Node) -> f.Number:
         if node.text == "count":

@@ -15,6 +15,7 @@ import numpy as np
 from emendo.methods.arrays import Floats, Ints, Marks
 from emendo.methods.compiled import kernel
 from emendo.records.states import State
+from emendo.rules.routines import routine
 
 SLACK = 1e-14
 """The share of its terms' size by which a comparison may be off: about 45 units of rounding."""
@@ -60,7 +61,7 @@ class Op(IntEnum):
     REMEMBER = 24  # keep the top in memo a
 
 
-@kernel
+@routine
 def _load(op: int, value: float, state: int, entry: float, negated: int) -> _Entry:
     """Read a cell. `entry` is its value in the table of a lookup."""
     if op >= Op.PRESENT.value:
@@ -78,7 +79,7 @@ def _load(op: int, value: float, state: int, entry: float, negated: int) -> _Ent
     return value, value, abs(value), 0.0
 
 
-@kernel
+@routine
 def _combine(op: int, x: _Entry, y: _Entry) -> _Entry:
     low, high, size, skipped = -math.inf, math.inf, x[2] + y[2], max(x[3], y[3])
     if op == Op.ADD.value:
@@ -103,7 +104,7 @@ def _combine(op: int, x: _Entry, y: _Entry) -> _Entry:
     return low, high, size if size < math.inf else 0.0, skipped
 
 
-@kernel
+@routine
 def _compare(op: int, x: _Entry, tolerance: float, if_skipped: int) -> _Entry:
     low, high, slack = x[0], x[1], SLACK * x[2]
     reach = tolerance + slack
@@ -122,7 +123,7 @@ def _compare(op: int, x: _Entry, tolerance: float, if_skipped: int) -> _Entry:
     return 1.0 if surely else 0.0, 1.0 if possibly else 0.0, 0.0, 0.0
 
 
-@kernel
+@routine
 def _gather(op: int, result: _Entry, selected: _Entry, value: _Entry) -> _Entry:
     if value[3] == 1.0:
         return result
@@ -132,12 +133,12 @@ def _gather(op: int, result: _Entry, selected: _Entry, value: _Entry) -> _Entry:
     return low, high, size, 0.0
 
 
-@kernel
+@routine
 def _get(stack: Floats, k: int) -> _Entry:
     return stack[k, 0], stack[k, 1], stack[k, 2], stack[k, 3]
 
 
-@kernel
+@routine
 def _put(stack: Floats, k: int, entry: _Entry) -> None:
     stack[k, 0], stack[k, 1], stack[k, 2], stack[k, 3] = entry
 

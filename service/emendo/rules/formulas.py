@@ -77,6 +77,7 @@ class Presence:
     name: str  # present or applicable
     cell: Cell
     negated: bool
+    if_skipped: bool  # `applicable` is never skipped
 
 
 @dataclass(frozen=True)

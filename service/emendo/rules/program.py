@@ -96,10 +96,13 @@ class _Writer:
             case f.Among(lookup, if_skipped):
                 self.write(lookup)
                 self._needs(test)
-                self.emit(Op.MEMBER, 0, if_skipped)
-            case f.Presence(name, cell, negated):
-                op = Op.PRESENT if name == "present" else Op.APPLICABLE
-                self.emit(op, cell.position, cell.member, negated)
+                self.emit(Op.MEMBER, self._store([0.0]), if_skipped)
+            case f.Presence("applicable", cell, negated):
+                self.emit(Op.APPLICABLE, cell.position, cell.member, negated)
+            case f.Presence(_, cell, negated, if_skipped):
+                self.emit(Op.PRESENT, cell.position, cell.member, negated)
+                self._needs(test)
+                self.emit(Op.MEMBER, self._store([0.0]), if_skipped)
             case f.Distinct(first, second):
                 self.emit(Op.DISTINCT, first, second)
 

@@ -1,0 +1,121 @@
+"""Move imputed values as little as possible so that every hard rule holds."""
+
+import math
+
+import numpy as np
+
+from emendo.methods.arrays import Bools, Floats, Marks
+from emendo.rules.atoms import ignore_stuck, load, measure, slope, tidy
+from emendo.rules.clauses import AtomKind
+from emendo.rules.problem import FEASIBLE, INFEASIBLE, Problem
+from emendo.rules.routines import lean_kernel, routine
+from emendo.rules.search import solve
+
+# What an attempt gives up. They are tried in the order of their sums.
+_TOLERANCE, _FRACTIONS, _SIGNS = 1, 2, 4
+_SWEEPS = 30
+_IMPROVING_EFFORT = 20_000
+
+
+@routine
+def release(p: Problem, free: Bools, row: int) -> tuple[int, int]:
+    """Free the cells that may move. Count them, and those that break their bounds or type."""
+    movable, invalid = 0, 0
+    p.focus[0]["unseen"] = False
+    for v in range(p.focus[0]["cells"], p.focus[0]["cells_end"]):
+        cell = p.cells[v]
+        if not cell["lacking"] and free[row, cell["column"]]:
+            cell["free"], movable = True, movable + 1
+            fraction = cell["integer"] and cell["value"] != np.rint(cell["value"])
+            invalid += fraction or cell["target"] != cell["value"]
+    return movable, invalid
+
+
+@routine
+def _aim(p: Problem, concessions: int) -> None:
+    """Set an attempt's limits, and put each cell at its value, or as near as they allow."""
+    p.focus[0]["exact"], p.focus[0]["effort"] = not concessions & _TOLERANCE, 0
+    for v in range(p.focus[0]["cells"], p.focus[0]["cells_end"]):
+        cell = p.cells[v]
+        moves = cell["free"] and not cell["lacking"] and not cell["category"]
+        cell["rounded"] = cell["integer"] or (
+            moves and cell["whole"] and not concessions & _FRACTIONS
+        )
+        cell["lower"], cell["upper"] = cell["minimum"], cell["maximum"]
+        if moves and 0.0 <= cell["value"] <= cell["upper"] and not concessions & _SIGNS:
+            cell["lower"] = max(cell["lower"], 0.0)
+        x = min(max(cell["value"], cell["lower"]), cell["upper"])
+        cell["x"] = x if cell["free"] else cell["value"]
+
+
+@routine
+def _spread(p: Problem) -> None:
+    """Aim at a point where the parts of a broken sum have moved in proportion to their sizes.
+
+    These are successive projections in the chi-square distance. Left to itself, the search would
+    put the whole difference on the largest part.
+    """
+    focus = p.focus[0]
+    for _ in range(_SWEEPS):
+        moved = False
+        for c in range(focus["clauses"], focus["clauses_end"]):
+            clause = p.clauses[c]
+            atom = p.atoms[clause["first"]]
+            if clause["end"] - clause["first"] > 1 or atom["kind"] != AtomKind.AT_LEAST.value:
+                continue
+            value, size, degree = measure(p, clause["first"])
+            if atom["settled"] >= 0 or degree != 1 or value >= -1e-9 * size:
+                continue
+            norm = 0.0
+            for t in range(atom["first"], atom["end"]):
+                v, rate = slope(p, t)
+                if v >= 0:
+                    norm += (
+                        math.inf if p.cells[v]["lacking"] else rate * rate * abs(p.cells[v]["x"])
+                    )
+            for t in range(atom["first"], atom["end"] if 0.0 < norm < math.inf else 0):
+                v, rate = slope(p, t)
+                if v >= 0:
+                    cell, moved = p.cells[v], True
+                    x = cell["x"] - value * (rate * abs(cell["x"]) / norm)
+                    cell["x"] = min(max(x, cell["lower"]), cell["upper"])
+        if not moved:
+            break
+    for v in range(focus["cells"], focus["cells_end"]):
+        cell = p.cells[v]
+        x = np.rint(cell["x"]) if cell["rounded"] else cell["x"]
+        cell["target"] = min(max(x, cell["lower"]), cell["upper"])
+
+
+@lean_kernel
+def adjust(p: Problem, values: Floats, states: Marks, free: Bools, outcomes: Marks) -> None:
+    """Adjust in place, and give the outcome for each record and component.
+
+    It prefers to meet a rule without its tolerance, to keep whole numbers whole, and above all not
+    to turn a number negative.
+    """
+    focus = p.focus[0]
+    for row in range(len(values)):
+        for component in range(len(p.components) - 1):
+            wanted = False
+            for v in range(p.components[component, 0], p.components[component + 1, 0]):
+                wanted |= p.cells[v]["column"] >= 0 and free[row, p.cells[v]["column"]]
+            if not wanted:
+                continue
+            load(p, values, states, row, component)
+            movable, invalid = release(p, free, row)
+            if not movable or not invalid + ignore_stuck(p):
+                continue
+            outcome = INFEASIBLE
+            for concessions in range(_TOLERANCE + _FRACTIONS + _SIGNS + 1):
+                _aim(p, concessions)
+                _spread(p)
+                outcome = solve(p, np.int64(_IMPROVING_EFFORT))
+                if outcome == FEASIBLE:
+                    break
+            outcomes[row, component] = outcome
+            if outcome == FEASIBLE:
+                tidy(p)
+                for v in range(focus["cells"], focus["cells_end"]):
+                    if p.cells[v]["free"] and not p.cells[v]["lacking"]:
+                        values[row, p.cells[v]["column"]] = p.cells[v]["best"]

@@ -1,0 +1,153 @@
+"""Rewrite a test as clauses, the form in which it can repair: each needs one of its atoms."""
+
+import math
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from itertools import product
+from typing import TypeAlias
+
+from emendo.rules import formulas as f
+from emendo.rules.polynomials import ONE, Polynomial, Ratio, TooIntricate, add, cases
+
+MAX_DEGREE = 4
+MAX_PAIRED_LEVELS = 500
+_MULTIPLY_OUT = 16  # an `or` that would give more clauses than this gets a choice variable
+
+REFUSED, ALLOWED, UNDECIDED = 0, 1, 2
+"""What an atom says of a code. An undecided code fails no rule, but is never chosen."""
+
+
+class AtomKind(IntEnum):
+    AT_LEAST = 0  # a polynomial is at least 0
+    ABOVE = 1
+    CODES = 2  # a category has one of some codes
+    PRESENT = 3
+    ABSENT = 4
+    APPLICABLE = 5
+    INAPPLICABLE = 6
+
+
+@dataclass(frozen=True)
+class Atom:
+    kind: AtomKind
+    exact: Polynomial  # for the kinds from CODES on, their one variable
+    tolerant: Polynomial = field(default_factory=dict)  # with the rule's tolerance
+    codes: tuple[int, ...] = ()  # first for an unseen code, then by level
+    needs: tuple[tuple[int, ...], ...] = ()  # as `formulas.needed_cells`
+    if_skipped: bool = True
+
+    @property
+    def terms(self) -> list[tuple[int, ...]]:
+        return list({**self.exact, **self.tolerant})
+
+
+Clause: TypeAlias = tuple[Atom, ...]
+
+
+class ClauseWriter:
+    """Writes clauses over `width` variables, and over choice variables that it adds after them.
+
+    A choice variable is a category that says which branch of a large `or` holds.
+    """
+
+    def __init__(self, width: int) -> None:
+        self._width = width
+        self.choices: list[int] = []  # the number of branches of each
+
+    def clauses(self, test: f.Test) -> list[Clause]:
+        """Raises `TooIntricate` for a test that has no such form, as one on a household."""
+        match test:
+            case f.Junction("and", parts):
+                return [clause for part in parts for clause in self.clauses(part)]
+            case f.Junction("or", parts):
+                return self._either([self.clauses(part) for part in parts])
+            case f.Presence("applicable", cell, negated):
+                kind = AtomKind.INAPPLICABLE if negated else AtomKind.APPLICABLE
+                return [(Atom(kind, {(cell.position,): 1.0}),)]
+            case f.Presence(_, cell, negated):
+                kind = AtomKind.ABSENT if negated else AtomKind.PRESENT
+                found: list[Clause] = [(Atom(kind, {(cell.position,): 1.0}),)]
+            case f.Among(f.Lookup(cell, table)):
+                codes = [UNDECIDED if entry is None else int(entry) for entry in table]
+                found = [(_codes(cell.position, codes),)]
+            case f.Comparison(op, f.Lookup() as left, f.Lookup() as right):
+                found = _paired_codes(op, left, right)
+            case f.Comparison():
+                found = self._comparison(test)
+            case _:
+                raise TooIntricate
+        needs = tuple(tuple(cell.position for cell in cells) for cells in f.needed_cells(test))
+        return [
+            tuple(replace(atom, needs=needs, if_skipped=test.if_skipped) for atom in clause)
+            for clause in found
+        ]
+
+    def _comparison(self, test: f.Comparison) -> list[Clause]:
+        found = []
+        for value, given in cases(f.Sum((test.left,), (test.right,))):
+            sides = (value, value.negated())
+            if test.op == "!=":
+                holds = self._either([_positive(side, strict=True) for side in sides])
+            else:
+                holds = _positive(value, test.op == ">", test.tolerance)
+                holds += _positive(sides[1], False, test.tolerance) if test.op == "==" else []
+            elsewhere = [_positive(limit.negated(), strict=True) for limit in given]
+            found += self._either([holds, *elsewhere])
+        return found
+
+    def _either(self, branches: list[list[Clause]]) -> list[Clause]:
+        several = [branch for branch in branches if len(branch) != 1]
+        single = tuple(atom for branch in branches if len(branch) == 1 for atom in branch[0])
+        if len(several) < 2 or math.prod(map(len, several)) <= _MULTIPLY_OUT:
+            return [sum(picked, single) for picked in product(*several)]
+        choice, count = self._width + len(self.choices), len(several)
+        self.choices.append(count)
+        return [
+            (*single, *clause, _codes(choice, [REFUSED, *(int(k != j) for j in range(count))]))
+            for k, branch in enumerate(several)
+            for clause in branch
+        ]
+
+
+def _positive(ratio: Ratio, strict: bool, tolerance: float = 0.0) -> list[Clause]:
+    """Write ratio + tolerance >= 0, or > 0. x / 0 is infinite, and 0 / 0 passes."""
+    top, bottom = ratio
+    tolerant = add(top, bottom, tolerance)
+    if bottom == ONE:
+        return [(_sign(top, strict, tolerant),)]
+    minus_top, minus_bottom, minus_tolerant = (add({}, p, -1.0) for p in (top, bottom, tolerant))
+    return [
+        (_sign(top, strict, tolerant), _sign(minus_bottom, False)),
+        (_sign(minus_top, strict, minus_tolerant), _sign(bottom, False)),
+        (_sign(top, False), _sign(bottom, True), _sign(minus_bottom, True)),
+    ]
+
+
+def _sign(exact: Polynomial, strict: bool, tolerant: Polynomial | None = None) -> Atom:
+    if any(len(term) > MAX_DEGREE for term in (*exact, *(tolerant or ()))):
+        raise TooIntricate
+    kind = AtomKind.ABOVE if strict else AtomKind.AT_LEAST
+    return Atom(kind, exact, exact if tolerant is None else tolerant)
+
+
+def _codes(position: int, codes: list[int]) -> Atom:
+    return Atom(AtomKind.CODES, {(position,): 1.0}, codes=tuple(codes))
+
+
+def _paired_codes(op: str, left: f.Lookup, right: f.Lookup) -> list[Clause]:
+    """For each level of one category: either it has another, or the second has a fitting one."""
+    firsts, seconds = ([rank or 0.0 for rank in side.table[1:]] for side in (left, right))
+    if max(len(firsts), len(seconds)) > MAX_PAIRED_LEVELS:
+        raise TooIntricate
+    fits = {"==": (0,), "!=": (-1, 1), ">": (1,), ">=": (0, 1)}[op]
+    # A free category may take an unseen code only where that surely passes.
+    unseen = ALLOWED if op == "!=" else UNDECIDED
+    return [
+        (
+            _codes(
+                right.cell.position, [unseen, *(int((a > b) - (a < b) in fits) for b in seconds)]
+            ),
+            _codes(left.cell.position, [unseen, *(int(a != other) for other in firsts)]),
+        )
+        for a in firsts
+    ]

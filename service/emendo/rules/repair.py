@@ -1,0 +1,208 @@
+"""Repair records so that they pass the hard rules that hold within one record."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from emendo.methods.arrays import Bools, Floats, Ints, Marks
+from emendo.methods.compiled import in_blocks
+from emendo.records.states import State
+from emendo.rules import adjustment, atoms, deduction, localisation, prorating, solver
+from emendo.rules.clauses import Clause, ClauseWriter
+from emendo.rules.evaluation import Outcome
+from emendo.rules.polynomials import TooIntricate
+from emendo.rules.problem import FEASIBLE, INFEASIBLE, UNSURE, Problem, lay_out
+from emendo.rules.program import Program
+from emendo.rules.rule_set import RuleSet
+
+_BLOCK_ROWS = 4_096
+_FAIL = Outcome.FAIL.value
+
+
+class Localised(NamedTuple):
+    blamed: Bools  # records x variables
+    unresolved: Bools  # no set of fields was found that would let the record pass
+
+
+class Repairer:
+    """Cells that are missing or not yet asked may take any value. Only the missing are filled.
+
+    A repaired value also keeps to its variable's bounds, levels and type. Arrays must be C-ordered,
+    as some are changed in place. One repairer serves any number of threads.
+    """
+
+    def __init__(self, rule_set: RuleSet) -> None:
+        self._rule_set = rule_set
+        kept = np.flatnonzero(rule_set.hard & ~rule_set.on_group)
+        rules = [rule_set.rules[k] for k in kept]
+        self._involves = rule_set.involves[kept]
+        self._program = Program.of([rule.test for rule in rules])
+        self._prorated = prorating.from_the_top(rules)
+        self._to_prorate = Program.of([rule.test for rule, _ in self._prorated])
+        self._is_prorated = np.array([rule.prorating is not None for rule in rules], np.bool_)
+        writer = ClauseWriter(len(rule_set.variables))
+        clauses: list[tuple[int, Clause]] = []
+        for k, rule in enumerate(rules):
+            with suppress(TooIntricate):
+                clauses += [(k, clause) for clause in writer.clauses(rule.test)]
+        self._all_in_clauses = len({k for k, _ in clauses}) == len(rules)
+        terms = (term for _, clause in clauses for atom in clause for term in atom.terms)
+        self._products = sorted({term for term in terms if len(term) > 1})
+        self._problem = lay_out(clauses, rule_set.variables, writer.choices)
+        self._idle: list[Problem] = []
+
+    def prorate(self, values: Floats, states: Marks, changeable: Bools) -> Bools:
+        """Scale parts to their totals, unless that breaks another rule. Returns what changed."""
+        changed = np.zeros(values.shape, np.bool_)
+        if not self._prorated:
+            return changed
+        rows = np.flatnonzero((self._to_prorate.run(values, states) == _FAIL).any(axis=1))
+        if not len(rows):
+            return changed
+        old, new, states = values[rows], values[rows], states[rows]
+        changeable = changeable[rows] & (states < State.MISSING)
+        for rule, how in self._prorated:
+            prorating.prorate(
+                new, states, changeable, how, rule.tolerance, self._rule_set.variables
+            )
+        moved = changeable & (new != old)
+        passed = self._program.run(old, states) != _FAIL
+        # Undoing a part breaks its balance again, and then the other parts are undone too.
+        while True:
+            failing = self._program.run(np.where(moved, new, old), states) == _FAIL
+            undone = moved & ((failing & (passed | self._is_prorated)) @ self._involves)
+            if not undone.any():
+                break
+            moved &= ~undone
+        values[rows], changed[rows] = np.where(moved, new, old), moved
+        return changed
+
+    def localise(self, values: Floats, states: Marks, costs: Floats) -> Localised:
+        """Find the cheapest cells whose change lets each record pass. A cost of inf means never."""
+        blamed = np.zeros(values.shape, np.bool_)
+        if not self._program.tests:
+            return Localised(blamed, np.zeros(len(values), np.bool_))
+        values, states = np.ascontiguousarray(values), np.ascontiguousarray(states)
+        costs = np.ascontiguousarray(costs, np.float64)
+        outcomes = self._outcomes(len(values))
+        self._run(localisation.localise, values, states, costs, blamed, outcomes)
+        unresolved = np.zeros(len(values), np.bool_)
+        if np.count_nonzero(outcomes):
+            for row, component, deadline in self._unsure(outcomes):
+                with self._focused(values, states, row, component) as p:
+                    hopeless = localisation.price(p, costs, row)
+                    columns = solver.cheapest_cells(p, deadline)
+                    if columns is not None:
+                        blamed[row, columns] = True
+                        outcomes[row, component] = INFEASIBLE if hopeless else FEASIBLE
+            unresolved = outcomes.any(axis=1)
+        if self._products or not self._all_in_clauses:
+            self._blame_the_rest(values, states, costs, Localised(blamed, unresolved))
+        return Localised(blamed, unresolved)
+
+    def deduce(self, values: Floats, states: Marks) -> Bools:
+        """Fill the missing cells that the rules force, and mark them DEDUCED. Returns which."""
+        deduced = np.zeros(values.shape, np.bool_)
+        if self._program.tests:
+            self._run(deduction.deduce, values, states, deduced)
+        return deduced
+
+    def adjust(self, values: Floats, states: Marks, free: Bools) -> Bools:
+        """Move the `free` cells so that the rules hold. Returns the records where they do not."""
+        free = free & (states < State.MISSING.value)
+        if not np.count_nonzero(free):
+            return self._fails(values, states)
+        given = values.copy() if self._products else values
+        unresolved = self._adjust(values, states, free)
+        for row in np.flatnonzero(unresolved) if self._products else ():
+            for linear in self._linear_subsets(free[row]):
+                trial = given[row : row + 1].copy()
+                if not self._adjust(trial, states[row : row + 1], linear[None])[0]:
+                    values[row], unresolved[row] = trial[0], False
+                    break
+        return unresolved
+
+    def _adjust(self, values: Floats, states: Marks, free: Bools) -> Bools:
+        outcomes = self._outcomes(len(values))
+        self._run(adjustment.adjust, values, states, free, outcomes)
+        if not np.count_nonzero(outcomes):
+            return self._fails(values, states)
+        for row, component, deadline in self._unsure(outcomes):
+            with self._focused(values, states, row, component) as p:
+                adjustment.release(p, free, row)
+                atoms.ignore_stuck(p)
+                if solver.nearest_solution(p, deadline):
+                    cells = p.cells[p.components[component, 0] : p.components[component + 1, 0]]
+                    moved = cells[cells["free"] & ~cells["lacking"]]
+                    values[row, moved["column"]] = moved["best"]
+                    outcomes[row, component] = FEASIBLE
+        return self._fails(values, states) | outcomes.any(axis=1)
+
+    def _linear_subsets(self, free: Bools) -> Iterator[Bools]:
+        """Hold all but one free factor of each product, in turn, so that the rules are linear."""
+        products = [term for term in self._products if free[list(term)].sum() > 1]
+        for turn in range(max(map(len, products), default=0)):
+            subset = free.copy()
+            for term in products:
+                factors = [v for v in term if subset[v]]
+                once = [v for v in factors if factors.count(v) == 1]
+                subset[factors] = False
+                if once:
+                    subset[once[turn % len(once)]] = True
+            yield subset
+
+    def _blame_the_rest(
+        self, values: Floats, states: Marks, costs: Floats, found: Localised
+    ) -> None:
+        """Blame the cheapest field of each rule that still fails, though its clauses do not."""
+        if not self._fails(values, states).any():
+            return
+        outcomes = self._program.run(
+            values, np.where(found.blamed, np.uint8(State.MISSING), states)
+        )
+        for row, rule in np.argwhere((outcomes == _FAIL) & ~found.unresolved[:, None]):
+            fields = self._involves[rule] & (states[row] < State.MISSING)
+            prices = np.where(fields, costs[row], np.inf)
+            if np.isinf(prices.min()):
+                found.unresolved[row] |= not (
+                    states[row, self._involves[rule]] == State.MISSING
+                ).any()
+            elif not (found.blamed[row] & fields).any():
+                found.blamed[row, prices.argmin()] = True
+
+    def _fails(self, values: Floats, states: Marks) -> Bools:
+        return np.asarray((self._program.run(values, states) == _FAIL).any(axis=1))
+
+    def _outcomes(self, records: int) -> Marks:
+        return np.zeros((records, len(self._problem.components) - 1), np.uint8)
+
+    def _unsure(self, outcomes: Marks) -> Iterator[tuple[int, int, float]]:
+        """Yield each component that needs the solver, with the deadline of its record."""
+        for row in np.flatnonzero((outcomes == UNSURE).any(axis=1)).tolist():
+            deadline = time.monotonic() + self._rule_set.time_limit
+            for component in np.flatnonzero(outcomes[row] == UNSURE).tolist():
+                yield row, component, deadline
+
+    @contextmanager
+    def _focused(
+        self, values: Floats, states: Marks, row: int, component: int
+    ) -> Iterator[Problem]:
+        """Load a component for the solver. If that runs out of time, its outcome stays unsure."""
+        p = self._problem.fresh()
+        atoms.load(p, values, states, row, component)
+        with suppress(solver.OutOfTime):
+            yield p
+
+    def _run(self, kernel: Callable[..., None], *arrays: Floats | Marks | Bools | Ints) -> None:
+        def work(start: int, stop: int) -> None:
+            try:
+                p = self._idle.pop()
+            except IndexError:
+                p = self._problem.fresh()
+            kernel(p, *(array[start:stop] for array in arrays))
+            self._idle.append(p)
+
+        in_blocks(work, len(arrays[0]), _BLOCK_ROWS)

@@ -1,0 +1,139 @@
+"""Find values for the free cells that satisfy every clause, by branch and bound.
+
+Only what is broken is imposed: one atom of a failing clause, or one side of a fraction. Effort is
+counted in steps, not seconds, so the result does not depend on the machine.
+"""
+
+import math
+
+import numpy as np
+
+from emendo.rules.atoms import HOLDS, OPEN, STUCK, judge, suspect, ways_out
+from emendo.rules.evaluation import SLACK
+from emendo.rules.problem import FEASIBLE, INFEASIBLE, UNSURE, Problem
+from emendo.rules.routines import lean_kernel, routine
+from emendo.rules.simplex import restart, settle
+
+EFFORT = 1_000_000
+"""The steps that a record's component may take before the solver gets it: some 30 ms."""
+
+_NO_OTHER, _OTHER_SIDE = -1, -2
+_SOLVED, _DEAD_END, _DEEPER = 0, 1, 2
+
+
+@routine
+def _impose(p: Problem, c: int) -> None:
+    """Put a failing clause's first open atom on the trail. The other atoms are tried later."""
+    clause, step = p.clauses[c], p.trail[p.focus[0]["depth"]]
+    p.focus[0]["depth"] += 1
+    step["atom"], step["clause"], step["level"] = clause["first"], _NO_OTHER, 0.0
+    if clause["end"] - clause["first"] > 1:
+        suspect(p, clause["terms"], clause["terms_end"])
+        step["clause"] = c
+        while judge(p, step["atom"]) != OPEN:
+            step["atom"] += 1
+
+
+@routine
+def _branch(p: Problem) -> int:
+    """Impose all that is forced, or else the choice with the fewest ways, or else a rounding."""
+    focus = p.focus[0]
+    focus["effort"] += focus["clauses_end"] - focus["clauses"] + 1
+    depth, chosen, fewest = focus["depth"], -1, len(p.atoms)
+    for c in range(focus["clauses"], focus["clauses_end"]):
+        ways = ways_out(p, c)
+        if ways == STUCK:
+            suspect(p, p.clauses[c]["terms"], p.clauses[c]["terms_end"])
+            return _DEAD_END
+        if ways == 1 and focus["depth"] < len(p.trail):
+            _impose(p, c)
+        elif ways != HOLDS and ways < fewest:
+            chosen, fewest = c, ways
+    if focus["depth"] > depth or depth == len(p.trail):
+        return _DEEPER
+    if chosen >= 0:
+        _impose(p, np.int64(chosen))
+        return _DEEPER
+    for v in range(focus["cells"], focus["cells_end"]):
+        cell = p.cells[v]
+        x, whole = cell["x"], np.rint(cell["x"])
+        if cell["free"] and cell["rounded"] and abs(x - whole) > 1.3 * SLACK * abs(x):
+            step = p.trail[depth]
+            step["atom"], step["clause"] = focus["limits"] + 2 * v + (whole < x), _OTHER_SIDE
+            step["level"] = -whole if whole < x else whole
+            focus["depth"] += 1
+            return _DEEPER
+    return _SOLVED
+
+
+@routine
+def _backtrack(p: Problem, floor: int) -> bool:
+    """Take the latest alternative that has not been tried, if one is left above `floor`."""
+    focus = p.focus[0]
+    restart(p)
+    while focus["depth"] > floor:
+        step = p.trail[focus["depth"] - 1]
+        if step["clause"] == _OTHER_SIDE:
+            step["atom"] = focus["limits"] + ((step["atom"] - focus["limits"]) ^ 1)
+            step["level"], step["clause"] = 1.0 - step["level"], _NO_OTHER
+            return True
+        while step["clause"] >= 0 and step["atom"] + 1 < p.clauses[step["clause"]]["end"]:
+            step["atom"] += 1
+            if judge(p, step["atom"]) != STUCK:
+                return True
+        focus["depth"] -= 1
+    return False
+
+
+@routine
+def _cost(p: Problem) -> float:
+    total = 0.0
+    for v in range(p.focus[0]["cells"], p.focus[0]["cells_end"]):
+        cell = p.cells[v]
+        distance = abs(cell["x"] - cell["target"]) if cell["free"] else 0.0
+        if cell["category"] and distance:
+            distance = 1.0 + 0.01 * distance / (cell["levels"] + 1)
+        total += cell["weight"] * distance
+    return total
+
+
+@lean_kernel
+def solve(p: Problem, improve: int) -> int:
+    """Search from the trail as it stands, and leave a solution in `best` and its cost in `cost`.
+
+    The search for a cheaper solution stops when the effort reaches `improve`. If there is none at
+    all, the suspects include a fixed cell that must change.
+    """
+    focus = p.focus[0]
+    floor, since, failure = focus["depth"], np.int64(0), INFEASIBLE
+    focus["cost"] = math.inf
+    for v in range(focus["cells"], focus["cells_end"]):
+        p.cells[v]["suspect"] = False
+    restart(p)
+    while True:
+        if focus["effort"] > (EFFORT if focus["cost"] == math.inf else improve):
+            failure = UNSURE
+            break
+        outcome, found = settle(p, since), _DEAD_END
+        cost = _cost(p) if outcome == FEASIBLE else math.inf
+        if cost < focus["cost"] * (1.0 - 1e-9):
+            since = focus["depth"]
+            found = _branch(p)
+            if found == _DEEPER and focus["depth"] > since:
+                continue
+        if outcome == UNSURE or found == _DEEPER:  # the latter when the trail is full
+            failure = UNSURE
+        if found == _SOLVED:
+            focus["cost"] = cost
+            for v in range(focus["cells"], focus["cells_end"]):
+                cell = p.cells[v]
+                x = np.rint(cell["x"]) + 0.0 if cell["rounded"] else cell["x"]
+                x = cell["target"] if abs(x - cell["target"]) <= 0.1 * SLACK * abs(x) else x
+                cell["best"] = (
+                    min(max(x, cell["lower"]), cell["upper"]) if cell["free"] else cell["x"]
+                )
+        since = np.int64(0)
+        if not _backtrack(p, floor):
+            break
+    focus["depth"] = floor
+    return FEASIBLE if focus["cost"] < math.inf else failure

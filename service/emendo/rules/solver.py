@@ -1,0 +1,234 @@
+"""Give HiGHS the components that the compiled search could not finish.
+
+Localisation is posed as Fellegi and Holt (1976) posed it: the cheapest set of fields that covers
+every conflict. HiGHS then sees only zeros and ones, whatever the size of the values. It sees
+values, rescaled, only where integers or alternatives defeat the search, and the search then
+verifies its answer.
+"""
+
+import math
+import time
+from collections.abc import Mapping
+
+import numpy as np
+
+from emendo.methods.arrays import Floats, Ints
+from emendo.rules.atoms import STUCK, judge, measure, slope
+from emendo.rules.clauses import ALLOWED, AtomKind
+from emendo.rules.problem import FEASIBLE, INFEASIBLE, UNSURE, Problem
+from emendo.rules.search import solve
+from emendo.rules.simplex import restart
+
+_RANGE = 1e4  # a number may move by this many times its scale
+_STRICT_MARGIN = 1e-5
+
+
+class OutOfTime(Exception):
+    """The time limit passed, or the solver gave no answer that could be verified."""
+
+
+class _Model:
+    """A mixed-integer programme to minimise."""
+
+    def __init__(self, deadline: float) -> None:
+        import highspy
+
+        self._deadline = deadline
+        self._highs = highspy.Highs()
+        options = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-10}
+        # This heuristic takes some 10 ms on even the smallest model.
+        options["mip_heuristic_run_feasibility_jump"] = False
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    def column(self, lower: float, upper: float, cost: float = 0.0, whole: bool = False) -> int:
+        index: int = self._highs.getNumCol()
+        self._highs.addCol(cost, lower, upper, 0, np.zeros(0, np.int32), np.zeros(0))
+        if whole:
+            self._highs.changeColsIntegrality(1, np.array([index], np.int32), np.ones(1, np.uint8))
+        return index
+
+    def row(self, terms: Mapping[int, float], lower: float, upper: float = math.inf) -> None:
+        columns, rates = np.array(list(terms), np.int32), np.array(list(terms.values()), float)
+        self._highs.addRow(lower, upper, len(terms), columns, rates)
+
+    def minimise(self) -> Floats | None:
+        """Return the best solution, or None if there is none."""
+        # HiGHS counts its time over all runs of a model.
+        limit = self._highs.getRunTime() + _time_left(self._deadline)
+        self._highs.setOptionValue("time_limit", limit)
+        self._highs.run()
+        status = self._highs.getModelStatus().name
+        if status not in ("kOptimal", "kInfeasible"):
+            raise OutOfTime
+        return np.array(self._highs.getSolution().col_value) if status == "kOptimal" else None
+
+
+def cheapest_cells(p: Problem, deadline: float) -> Ints | None:
+    """Return the columns to blame in the priced component in focus, or None if none would do."""
+    cells = p.cells[p.focus["cells"][0] : p.focus["cells_end"][0]]
+    priced = np.flatnonzero(np.isfinite(cells["cost"]))
+    costs = cells["cost"][priced] / cells["cost"][priced].max(initial=1e-300)
+    model = _Model(deadline)
+    for cost in costs:
+        model.column(0.0, 1.0, cost, whole=True)
+    cover = np.zeros(len(priced), np.bool_)
+    while True:
+        # Freeing a field of each conflict in turn gathers many conflicts for one run of HiGHS.
+        trial = cover.copy()
+        while True:
+            cells["free"] = cells["lacking"]
+            cells["free"][priced] = trial
+            if is_feasible(p, deadline):
+                break
+            conflict = np.flatnonzero(cells["suspect"][priced] & ~trial)
+            if not len(conflict):
+                return None
+            model.row(dict.fromkeys(conflict.tolist(), 1.0), 1.0)
+            trial[conflict[np.argmin(costs[conflict])]] = True
+        if (trial == cover).all():
+            return np.array(cells["column"][priced[cover]], np.int64)
+        solution = model.minimise()
+        if solution is None:
+            raise OutOfTime
+        cover = solution > 0.5
+
+
+def is_feasible(p: Problem, deadline: float) -> bool:
+    """As `search.solve` for a first solution, but HiGHS decides what the search cannot."""
+    _time_left(deadline)
+    p.focus["effort"] = 0
+    outcome = solve(p, -1)
+    if outcome == UNSURE:
+        p.cells["suspect"] = True
+        return nearest_solution(p, deadline)
+    return outcome == FEASIBLE
+
+
+def nearest_solution(p: Problem, deadline: float) -> bool:
+    """Leave in `best` the solution nearest the targets. Returns whether there is one."""
+    restart(p)
+    programme = _Programme(p, deadline)
+    solution = programme.model.minimise()
+    if solution is None:
+        return False
+    targets = p.cells["target"].copy()
+    for v, weights in programme.moves.items():
+        cell = p.cells[v]
+        x = programme.origin[v] + sum(solution[k] * weight for k, weight in weights.items())
+        x = round(x) if cell["rounded"] or cell["category"] else x
+        cell["target"] = min(max(x, cell["lower"]), cell["upper"])
+    p.focus["effort"] = 0
+    outcome = solve(p, -1)
+    p.cells["target"] = targets
+    if outcome == UNSURE:
+        raise OutOfTime
+    return outcome != INFEASIBLE
+
+
+class _Programme:
+    """The component in focus as a programme in the moves of its free cells."""
+
+    def __init__(self, p: Problem, deadline: float) -> None:
+        self.model = _Model(deadline)
+        self.origin: dict[int, float] = {}
+        self.moves: dict[int, dict[int, float]] = {}  # a cell is its origin plus these columns
+        self._levels: dict[int, dict[int, int]] = {}  # the column of each level of a category
+        self._p = p
+        focus = p.focus[0]
+        clauses = [
+            c for c in p.clauses[focus["clauses"] : focus["clauses_end"]] if not c["ignored"]
+        ]
+        self._scales = self._find_scales([a for c in clauses for a in range(c["first"], c["end"])])
+        free = [v for v in range(focus["cells"], focus["cells_end"]) if p.cells[v]["free"]]
+        for v in free:
+            (self._add_category if p.cells[v]["category"] else self._add_number)(v)
+        for clause in clauses:
+            self._add_clause(range(clause["first"], clause["end"]))
+
+    def _slopes(self, a: int) -> dict[int, float]:
+        slopes: dict[int, float] = {}
+        for t in range(self._p.atoms[a]["first"], self._p.atoms[a]["end"]):
+            v, rate = slope(self._p, t)
+            if v >= 0 and rate:
+                slopes[v] = slopes.get(v, 0.0) + rate
+        return slopes
+
+    def _find_scales(self, atoms: list[int]) -> Floats:
+        """Return for each cell the largest move that one atom could ask of it."""
+        scales: Floats = np.maximum(np.abs(self._p.cells["x"]), 1.0)
+        for a in atoms:
+            size = measure(self._p, a)[1]
+            for v, rate in self._slopes(a).items():
+                scales[v] = max(scales[v], size / abs(rate) if rate else 0.0)
+        return scales
+
+    def _add_number(self, v: int) -> None:
+        cell, scale = self._p.cells[v], self._scales[v]
+        whole = bool(cell["rounded"]) and scale < 1e9  # beyond that, the search rounds it
+        unit = 1.0 if whole else scale
+        origin = self.origin[v] = float(round(cell["x"]) if whole else cell["x"])
+        reach = _RANGE * scale
+        lower, upper = max(cell["lower"] - origin, -reach), min(cell["upper"] - origin, reach)
+        move = self.model.column(lower / unit, upper / unit, whole=whole)
+        distance = self.model.column(0.0, math.inf, min(cell["weight"] * unit, 1e6))
+        for sign in (1.0, -1.0):
+            self.model.row({distance: 1.0, move: sign}, 0.0)
+        self.moves[v] = {move: unit}
+
+    def _add_category(self, v: int) -> None:
+        cell = self._p.cells[v]
+        levels = range(-1 if cell["open"] and self._p.focus["unseen"][0] else 0, cell["levels"])
+        self._levels[v] = {
+            level: self.model.column(0.0, 1.0, cell["weight"] * (level != cell["x"]), whole=True)
+            for level in levels
+        }
+        self.model.row(dict.fromkeys(self._levels[v].values(), 1.0), 1.0, 1.0)
+        self.origin[v] = 0.0
+        self.moves[v] = {column: float(level) for level, column in self._levels[v].items()}
+
+    def _add_clause(self, atoms: range) -> None:
+        p = self._p
+        live = [a for a in atoms if p.atoms[a]["settled"] < 0 and measure(p, a)[2] == 1]
+        if any(judge(p, a) != STUCK for a in atoms if a not in live):
+            return
+        if len(live) == 1:
+            self._add_atom(live[0], None)
+            return
+        switches = [self.model.column(0.0, 1.0, whole=True) for _ in live]
+        self.model.row(dict.fromkeys(switches, 1.0), 1.0)
+        for a, switch in zip(live, switches, strict=True):
+            self._add_atom(a, switch)
+
+    def _add_atom(self, a: int, switch: int | None) -> None:
+        """Require an atom always, or when its switch is on."""
+        p, atom = self._p, self._p.atoms[a]
+        if atom["kind"] == AtomKind.CODES:
+            levels = self._levels[p.factors[atom["first"], 0]]
+            terms = {
+                k: 1.0 for at, k in levels.items() if p.pool[atom["codes"] + 1 + at] == ALLOWED
+            }
+            lower, leeway = 1.0, 1.0
+        else:
+            slopes = self._slopes(a)
+            value = measure(p, a)[0]
+            value += sum(rate * (self.origin[v] - p.cells[v]["x"]) for v, rate in slopes.items())
+            terms = {
+                k: rate * unit for v, rate in slopes.items() for k, unit in self.moves[v].items()
+            }
+            norm = max(map(abs, terms.values()), default=0.0) or 1.0
+            terms = {k: rate / norm for k, rate in terms.items()}
+            lower = -value / norm + (_STRICT_MARGIN if atom["kind"] == AtomKind.ABOVE else 0.0)
+            leeway = (
+                lower + _RANGE * sum(abs(r) * self._scales[v] for v, r in slopes.items()) / norm
+            )
+        if switch is not None:
+            terms[switch], lower = -leeway, lower - leeway
+        self.model.row(terms, lower)
+
+
+def _time_left(deadline: float) -> float:
+    left = deadline - time.monotonic()
+    if left <= 0:
+        raise OutOfTime
+    return left
