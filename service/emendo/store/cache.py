@@ -50,7 +50,7 @@ class Cache(Generic[T]):
         # A published version is here twice: under `name@version` and under `name`.
         self._entries: dict[str, _Entry[T]] = {}
         self._checked: dict[str, float] = {}
-        self._refused: set[Reference] = set()
+        self._refused: set[str] = set()
         self._lock = threading.Lock()
         # Names that share a lock wait for each other's loads; one lock each would never be freed.
         self._name_locks = [threading.Lock() for _ in range(64)]
@@ -96,7 +96,8 @@ class Cache(Generic[T]):
         if change.kind is self._kind and self._max_age < math.inf:
             with self._name_lock(name), self._lock:
                 self._entries.pop(name, None)
-                self._checked.pop(name, None)
+                for version in change.deleted:
+                    self._entries.pop(str(Reference(name, version)), None)
 
     def _is_fresh(self, name: str) -> bool:
         return monotonic() - self._checked.get(name, -1e18) < self._max_age
@@ -158,7 +159,7 @@ class Cache(Generic[T]):
     def _keep(self, kept: _Entry[T], reference: str) -> None:
         with self._lock:
             self._entries[str(kept.pinned)] = self._entries[reference] = kept
-            self._refused.discard(Reference(kept.pinned.name))
+            self._refused.discard(reference)
             entries = {entry.pinned: entry for entry in self._entries.values()}
             excess = sum(entry.size for entry in entries.values()) - self._capacity
             for entry in sorted(entries.values(), key=lambda entry: entry.used):
@@ -171,8 +172,8 @@ class Cache(Generic[T]):
                         del self._entries[entry.pinned.name]
 
     def _warn_once(self, name: str, error: Exception) -> None:
-        if Reference(name) not in self._refused:
-            self._refused.add(Reference(name))
+        if name not in self._refused:
+            self._refused.add(name)
             reason = error.reason if isinstance(error, EmendoError) else type(error).__name__
             _log.error("kept_old_version", extra={"facts": {"name": name, "reason": reason}})
 

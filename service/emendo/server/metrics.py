@@ -1,0 +1,63 @@
+"""Prometheus metrics. Labels are names of RPCs, models and variables, never anything answered."""
+
+import os
+from functools import cache, lru_cache
+from typing import Any
+
+import prometheus_client as prometheus
+from prometheus_client import Counter, Gauge, Histogram, multiprocess
+
+from emendo_client.v1.capture_pb2 import EditRecordResponse
+from emendo_client.v1.model_pb2 import ModelInfo
+
+SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+_SECONDS = (0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.5, 2.5, 10, 60, 600)
+
+prometheus.disable_created_metrics()  # type: ignore[no-untyped-call]
+_CALLS = Counter("emendo_calls", "Finished calls.", ["rpc", "outcome"])
+_DURATION = Histogram("emendo_call_seconds", "Time in each call.", ["rpc"], buckets=_SECONDS)
+_ANSWERS = Counter("emendo_answers", "Answers that record edits judged.", ["model", "field"])
+_FLAGS = Counter("emendo_flags", "Answers that record edits flagged.", ["model", "field"])
+STREAMS = Gauge("emendo_streams", "Open streams of record edits.", multiprocess_mode="livesum")
+JOBS = Gauge("emendo_jobs", "Table calls in progress.", multiprocess_mode="livesum")
+WORKERS_LOST = Counter("emendo_job_processes_lost", "Job processes that died unasked.")
+STORE_UP = Gauge("emendo_store_up", "1 if the store last answered.", multiprocess_mode="livemin")
+MODELS = Gauge("emendo_models_held", "Model versions in memory.", multiprocess_mode="livemax")
+
+
+def count_call(rpc: str, outcome: str, seconds: float) -> None:
+    calls, duration = _call_series(rpc, outcome)
+    calls.inc()
+    duration.observe(seconds)
+
+
+def count_flags(info: ModelInfo, reply: EditRecordResponse) -> None:
+    variables = info.spec.variables
+    for fields in (reply.fields, *(member.fields for member in reply.members)):
+        for name in fields:
+            edit = fields[name]
+            if (edit.checked or edit.flagged) and name in variables:
+                answers, flags = _field_series(info.name, name)
+                answers.inc()
+                if edit.flagged:
+                    flags.inc()
+
+
+def exposition() -> bytes:
+    """Return the metrics of this process, or of all the serving processes if there are several."""
+    if SHARED_FOLDER not in os.environ:
+        return prometheus.generate_latest()
+    registry = prometheus.CollectorRegistry()
+    multiprocess.MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
+    return prometheus.generate_latest(registry)
+
+
+@cache
+def _call_series(rpc: str, outcome: str) -> tuple[Any, Any]:
+    return _CALLS.labels(rpc, outcome), _DURATION.labels(rpc)
+
+
+@lru_cache(maxsize=1 << 16)
+def _field_series(model: str, field: str) -> tuple[Any, Any]:
+    return _ANSWERS.labels(model, field), _FLAGS.labels(model, field)

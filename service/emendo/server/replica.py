@@ -1,0 +1,167 @@
+"""The life of one serving process: listen, warm up, follow the store, drain."""
+
+import asyncio
+import gc
+import logging
+import signal
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from emendo.editing.warm import warm_up
+from emendo.server import logs, metrics
+from emendo.server.asgi import Listener
+from emendo.server.grpc_door import GrpcDoor
+from emendo.server.http_door import HttpDoor
+from emendo.server.jobs import first_of
+from emendo.server.ports import Ports, joined
+from emendo.server.rotation import Rotating
+from emendo.server.service import Service
+from emendo.server.tls import Tls
+from emendo.store.artefact import Kind
+from emendo_client.errors import EmendoError, Unavailable
+
+# After the last call, its reply needs a moment to leave. Health watches never end by themselves.
+_FLUSH_SECONDS = 1
+
+
+def serve(ports: Ports, warm_first: bool = False) -> None:
+    """Serve until SIGTERM or SIGINT. With `warm_first`, take no connection before being warm."""
+    logs.configure(ports.settings)
+    sys.setswitchinterval(0.001)  # A model that loads in a thread must not hold up edits for long.
+    if warm_first:
+        warm_up()
+
+    async def run() -> None:
+        await _Replica(ports).run()
+
+    asyncio.run(run())
+
+
+class _Replica:
+    def __init__(self, ports: Ports) -> None:
+        settings = self._settings = ports.settings
+        self._service = service = Service(settings)
+        tls = None
+        if settings.tls_certificate and settings.tls_key:
+            tls = Tls(settings.tls_certificate, settings.tls_key, settings.tls_client_ca)
+        self._secrets: list[Rotating[Any]] = [tls.files] if tls else []
+        if service.tokens:
+            self._secrets.append(service.tokens.file)
+        self._grpc = GrpcDoor(service, tls)
+        self._doors: list[GrpcDoor | Listener] = [self._grpc]
+        if ports.http:
+            context = tls.http_context() if tls else None
+            self._doors.append(Listener(HttpDoor(service).answer, ports.http, context))
+        self._monitor = ports.monitor and Listener(
+            HttpDoor(service, monitor=True).answer, ports.monitor, None
+        )
+        self._told_to_stop = asyncio.Event()
+        self._store_fault = ""
+
+    async def run(self) -> None:
+        for number in (signal.SIGTERM, signal.SIGINT):
+            with suppress(NotImplementedError):
+                asyncio.get_running_loop().add_signal_handler(number, self._told_to_stop.set)
+        await self._report(ready=False)
+        for door in filter(None, (*self._doors, self._monitor)):
+            await door.start()
+        logs.event("listening", **self._addresses())
+        try:
+            await self._service.jobs.pool.keep_spare()
+            await first_of(self._until_stopped(), self._follow_store(), self._follow_secrets())
+        finally:
+            await self._drain()
+
+    async def _until_stopped(self) -> None:
+        await self._told_to_stop.wait()
+        await self._report(ready=False)
+        logs.event("draining")
+        await asyncio.sleep(self._settings.drain_seconds)  # For balancers to notice.
+
+    async def _follow_store(self) -> None:
+        """Become ready once the store has answered, and stay ready whatever it does later."""
+        service = self._service
+        await service.in_thread(warm_up)
+        service.warm.set()
+        while not await self._reach_store(self._preload):
+            await asyncio.sleep(self._settings.poll_seconds)
+        gc.collect()
+        gc.freeze()  # Otherwise each full collection walks all of numba, during somebody's edit.
+        if not self._told_to_stop.is_set():
+            await self._report(ready=True)
+            logs.event("ready", **self._addresses())
+        while True:
+            await asyncio.sleep(self._settings.poll_seconds)
+            await self._reach_store(self._refresh)
+
+    async def _follow_secrets(self) -> None:
+        while True:
+            await asyncio.sleep(self._settings.poll_seconds)
+            for secret in self._secrets:
+                await asyncio.to_thread(secret.reload)
+
+    async def _reach_store(self, work: Callable[[], None]) -> bool:
+        fault = ""
+        try:
+            await self._service.in_thread(work)
+        except EmendoError as error:  # These are about the database, and quote nothing stored.
+            if not isinstance(error, Unavailable) and not self._service.ready:
+                raise
+            fault = error.message
+        if fault and not self._store_fault:
+            logs.event("store_unavailable", logging.ERROR, detail=fault)
+        elif self._store_fault and not fault:
+            logs.event("store_available")
+        self._store_fault = fault
+        metrics.STORE_UP.set(not fault)
+        metrics.MODELS.set(len(self._service.app.models.pinned()))
+        return not fault
+
+    def _preload(self) -> None:
+        app = self._service.app
+        app.store.backend.names(Kind.MODEL)
+        for warning in app.store.backend.warnings():
+            logs.event("unsafe_store", logging.WARNING, detail=warning)
+        for reference in self._settings.preload:
+            try:
+                app.models.get(reference)
+            except Unavailable:
+                raise
+            except EmendoError as error:
+                logs.event("not_preloaded", logging.WARNING, name=reference, reason=error.reason)
+
+    def _refresh(self) -> None:
+        app = self._service.app
+        app.store.backend.histories(Kind.MODEL, ["-"])  # Sees an outage even with nothing held.
+        app.models.refresh()
+        app.weight_sets.refresh()
+
+    async def _drain(self) -> None:
+        service, grace = self._service, self._settings.grace_seconds
+        stopping = asyncio.gather(*(door.stop(grace) for door in self._doors))
+        service.closing.set()
+        while service.calls and not stopping.done():
+            await asyncio.sleep(0.05)
+        await asyncio.wait([stopping], timeout=_FLUSH_SECONDS)
+        await self._grpc.stop(0)
+        await stopping
+        if self._monitor:
+            await self._monitor.stop(_FLUSH_SECONDS)
+        await service.close()
+        logs.event("stopped")
+
+    async def _report(self, ready: bool) -> None:
+        self._service.ready = ready
+        await self._grpc.report(ready)
+
+    def _addresses(self) -> dict[str, str]:
+        settings, address = self._settings, self._settings.address()
+        found = {"grpc": joined(address, self._grpc.port)}
+        if settings.http_port:
+            scheme = "https" if settings.tls_certificate else "http"
+            found["http"] = f"{scheme}://{joined(address, settings.http_port)}"
+        if settings.monitor_port:
+            found["monitor"] = f"http://{joined(address, settings.monitor_port)}"
+        return found

@@ -1,0 +1,206 @@
+"""What both doors do with a call: check its token and limits, and send it where it runs.
+
+A record is edited on the event loop, a small store call in a thread, a table in a job process.
+"""
+
+import asyncio
+import contextvars
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
+from time import perf_counter
+from typing import Any, TypeVar
+
+from google.protobuf.message import Message
+
+from emendo.app.capture import edit_record
+from emendo.app.context import App
+from emendo.app.rpcs import RPCS, failed_edit
+from emendo.editing.model import Model
+from emendo.server import logs, metrics, wire
+from emendo.server.access import POLICIES, Grant, Tokens, named_in
+from emendo.server.calls import Call, Origin, as_reported, check_size, limits_of
+from emendo.server.jobs import Jobs, Read, Write, first_of, relay
+from emendo.server.settings import Settings
+from emendo.server.spool import Disk, Spool
+from emendo.store.artefact import Kind
+from emendo.store.location import open_store
+from emendo.store.store import Change
+from emendo_client.errors import EmendoError, LimitExceeded, Unauthenticated, Unavailable
+from emendo_client.v1.capture_pb2 import (
+    EditRecordRequest,
+    EditRecordResponse,
+    EditRecordStreamResponse,
+)
+from emendo_client.v1.model_pb2 import ModelInfo
+from emendo_client.v1.store_service_pb2 import GetArtefactResponse, ListArtefactsResponse
+
+T = TypeVar("T")
+
+_EDIT = RPCS["EditRecord"]
+_store_call = contextvars.ContextVar[tuple[Call, dict[str, str]]]("store_call")
+
+
+class Service:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.tokens = Tokens(settings.tokens) if settings.tokens else None
+        self.app = App(open_store(settings.store), limits_of(settings), math.inf, warm=True)
+        self.app.store.listeners.append(self._changed_here)
+        self._disk = Disk(settings.max_spool_mb)
+        self.jobs = Jobs(settings, self._disk, self._changed_by_job)
+        self.warm = asyncio.Event()
+        self.closing = asyncio.Event()
+        self.ready = False
+        self.calls = 0
+        self._streams = 0
+        self._loads: dict[str, asyncio.Future[Model]] = {}
+        self._loop = asyncio.get_running_loop()
+        # Apart from the loop's own threads, which a hung store must not use up.
+        self._threads = ThreadPoolExecutor(16, "store")
+
+    @contextmanager
+    def serving(self, call: Call) -> Iterator[None]:
+        """Admit a call and record its end. Whatever goes wrong comes out as an EmendoError."""
+        outcome = "CANCELLED"
+        self.calls += 1
+        try:
+            if self.tokens:
+                call.grant = self.tokens.grant(call.origin.header("authorization"))
+                call.grant.require_scope(POLICIES[call.rpc.family].scopes, call.rpc.family)
+            yield
+            outcome = "OK"
+        except Exception as fault:
+            error = as_reported(fault, call.who())
+            outcome = error.reason
+            raise error from None
+        finally:
+            self.calls -= 1
+            seconds = perf_counter() - call.started
+            call.log(outcome, seconds)
+            self._loop.call_soon(metrics.count_call, call.rpc.name, outcome, seconds)
+
+    async def unary(self, call: Call, request: bytes) -> bytes:
+        check_size(len(request), self.settings, call.rpc.chunked)
+        if call.rpc is _EDIT:
+            return wire.encode(await self._edit(call, request), call.origin.as_json)
+        if not call.rpc.chunked:
+            return await self._call_store(call, request)
+        requests, replies = [None, request], list[bytes]()
+
+        async def read() -> bytes | None:
+            return requests.pop()
+
+        async def write(reply: bytes) -> None:
+            replies.append(reply)
+
+        await self.jobs.run(call, read, write)
+        return replies[0]
+
+    async def stream(self, call: Call, read: Read, write: Write) -> None:
+        if call.rpc.chunked:
+            return await self.jobs.run(call, read, write)
+        if self._streams >= self.settings.max_streams:
+            raise LimitExceeded(
+                f"The server is at its limit of {self._streams:,} open streams (max-streams)."
+            )
+        self._streams += 1
+        try:
+            with metrics.STREAMS.track_inprogress(), closing(Spool(self._disk)) as spool:
+                edits = first_of(self._edit_all(call.origin, read, spool), self._until_closing())
+                return await relay(edits, spool, write)
+        finally:
+            self._streams -= 1
+
+    def in_thread(self, work: Callable[..., T], *arguments: object) -> asyncio.Future[T]:
+        """Run work that may wait for the store."""
+        run: Any = contextvars.copy_context().run
+        return self._loop.run_in_executor(self._threads, run, work, *arguments)
+
+    async def close(self) -> None:
+        await self.jobs.pool.close()
+        self._threads.shutdown(wait=False, cancel_futures=True)
+
+    async def _edit(self, call: Call, content: bytes) -> EditRecordResponse:
+        request = wire.decode(EditRecordRequest, content, call.origin.as_json)
+        grant, call.name = call.grant, request.model
+        grant.require_name(call.name)
+        model = self.app.models.held(call.name) or await self._load(call.name)
+        reply = edit_record(model, request, not grant.edits_only, grant.donor_values)
+        self._loop.call_soon(metrics.count_flags, model.info, reply)  # Once the reply has gone.
+        return reply
+
+    async def _load(self, reference: str) -> Model:
+        """Load a model once, however many calls wait for it and whether or not they give up."""
+        await self.warm.wait()
+        if reference not in self._loads:
+
+            def forget(load: asyncio.Future[Model]) -> None:
+                del self._loads[reference]
+                if not load.cancelled():
+                    load.exception()
+
+            self._loads[reference] = self.in_thread(self.app.models.get, reference)
+            self._loads[reference].add_done_callback(forget)
+        return await asyncio.shield(self._loads[reference])
+
+    async def _edit_all(self, origin: Origin, read: Read, spool: Spool) -> None:
+        """Treat each request as a call of its own, so that a revoked token ends the stream."""
+        while (request := await read()) is not None:
+            call = Call(_EDIT, origin)
+            try:
+                with self.serving(call):
+                    check_size(len(request), self.settings, chunked=False)
+                    reply = EditRecordStreamResponse(edit=await self._edit(call, request))
+            except Unauthenticated:
+                raise
+            except EmendoError as error:
+                reply = failed_edit(error)
+            spool.put(wire.encode(reply, as_json=False))
+
+    async def _until_closing(self) -> None:
+        await self.closing.wait()
+        raise Unavailable("The server is shutting down. Send the unanswered records again.")
+
+    async def _call_store(self, call: Call, content: bytes) -> bytes:
+        request = wire.decode(call.rpc.request, content, call.origin.as_json)
+        call.name = "".join(named_in(call.rpc.family, request))  # These calls have one at most.
+        call.grant.require_name(call.name)
+
+        def answer(who: dict[str, str]) -> bytes:
+            _store_call.set((call, who))
+            (reply,) = call.rpc.replies(self.app, [request])
+            _withhold(reply, call.grant)
+            return wire.encode(reply, call.origin.as_json)
+
+        return await self.in_thread(answer, call.who())
+
+    def _changed_here(self, change: Change) -> None:
+        call, who = _store_call.get()
+        logs.audit_change(change, who)
+        call.audited = True
+        self._follow(change)
+
+    async def _changed_by_job(self, change: Change) -> None:
+        await self.in_thread(self._follow, change)
+
+    def _follow(self, change: Change) -> None:
+        """Serve a change from the moment that its maker hears of it. Failing that, a poll will."""
+        cache = self.app.models if change.kind is Kind.MODEL else self.app.weight_sets
+        with suppress(Unavailable):
+            cache.refresh(change.name)
+
+
+def _withhold(reply: Message, grant: Grant) -> None:
+    """Take out the names that a token does not cover, and what a fit found if it only edits."""
+    if isinstance(reply, ListArtefactsResponse):
+        covered = [history for history in reply.histories if grant.covers(history.name)]
+        reply.CopyFrom(ListArtefactsResponse(histories=covered))
+    elif isinstance(reply, GetArtefactResponse) and grant.edits_only:
+        if reply.HasField("weight_set"):
+            grant.require_scope(POLICIES["LookUpWeight"].scopes, "a weight set")
+        info = reply.model
+        info.CopyFrom(
+            ModelInfo(name=info.name, version=info.version, spec=info.spec, columns=info.columns)
+        )

@@ -1,0 +1,133 @@
+import signal
+
+import numpy as np
+import pytest
+import redis
+
+from emendo.store.artefact import Kind
+from emendo.store.backend import Revision
+from emendo.store.location import open_store
+from emendo_client.errors import InvalidRequest, LimitExceeded, NotFound, Unavailable
+from tests.certificates import Authority
+from tests.processes import redis_server, wait_until
+from tests.store.artefacts import artefact
+
+MODEL = Kind.MODEL
+# The rule that docs/operations.md gives.
+ACL = (
+    "~emendo:* +@connection +@transaction +get +mget +set +sadd +smembers +hget +hset +hlen"
+    " +expire +persist +rename +unlink +scan +eval +wait +info +config|get"
+)
+
+
+def test_an_acl_user_with_the_documented_rule_can_do_everything():
+    with redis_server("user default off", f"user emendo on >p@ss/word {ACL}") as server:
+        store = open_store(f"redis://emendo:p%40ss%2Fword@127.0.0.1:{server.port}/3")
+        store.put(original := artefact())
+        assert store.load(MODEL, "retail").version == original.version
+        assert store.backend.warnings() == []
+        assert store.backend.versions(MODEL, "retail") == [original.version]
+        assert store.delete(MODEL, "retail", force=True) == [original.version]
+        for url, cause in (
+            (f"redis://emendo:guessed@127.0.0.1:{server.port}", "password"),
+            (f"redis://emendo:p%40ss%2Fword@127.0.0.1:{server.port}?prefix=other", "ACL"),
+        ):
+            with pytest.raises(Unavailable, match=cause) as refusal:
+                open_store(url).listing(MODEL)
+            assert "guessed" not in refusal.value.message and "p%40" not in refusal.value.message
+
+
+def test_tls_checks_the_server_and_presents_a_client_certificate(tmp_path):
+    authority, stranger = Authority(tmp_path, "agency"), Authority(tmp_path, "stranger")
+    (certificate, key), (own, own_key) = authority.issue("redis"), authority.issue("emendo")
+    files = (
+        f"tls-cert-file {certificate}",
+        f"tls-key-file {key}",
+        f"tls-ca-cert-file {authority.path}",
+    )
+    with redis_server("port 0", "tls-port {port}", "requirepass secret", *files) as server:
+        url = f"rediss://:secret@127.0.0.1:{server.port}?ssl_certfile={own}&ssl_keyfile={own_key}"
+        store = open_store(f"{url}&ssl_ca_certs={authority.path}")
+        store.put(artefact(number=4))
+        assert store.load(MODEL, "retail").arrays["number"] == 4
+        with pytest.raises(Unavailable, match="certificate verify failed"):
+            open_store(f"{url}&ssl_ca_certs={stranger.path}&retries=0").listing(MODEL)
+
+
+def test_unsafe_settings_are_warned_of_and_a_full_redis_says_so():
+    with redis_server("appendonly no", "maxmemory-policy allkeys-lru") as server:
+        store = open_store(server.url)
+        eviction, persistence = store.backend.warnings()
+        assert "allkeys-lru" in eviction and "appendonly yes" in persistence
+        client = redis.from_url(server.url)
+        client.config_set("maxmemory-policy", "noeviction", "maxmemory", "5mb")
+        with pytest.raises(LimitExceeded, match="maxmemory"):
+            store.put(artefact(filler=np.zeros(2_000_000)))
+        assert client.keys() == []
+
+
+def test_an_acknowledged_model_survives_sigkill_and_the_same_store_reconnects():
+    with redis_server() as server:
+        store = open_store(f"{server.url}?retries=1")
+        store.put(artefact(number=3, filler=np.zeros(500_000)))
+        server.kill()
+        with pytest.raises(Unavailable, match=str(server.port)):
+            store.load(MODEL, "retail")
+        server.start()
+        assert store.load(MODEL, "retail").arrays["number"] == 3
+        client = redis.from_url(server.url)
+        assert {client.ttl(key) for key in client.scan_iter()} == {-1}
+
+
+def test_a_hung_redis_times_out():
+    with redis_server() as server:
+        server.process.send_signal(signal.SIGSTOP)
+        with pytest.raises(Unavailable, match="in time"):
+            open_store(f"{server.url}?timeout=0.05&retries=1").listing(MODEL)
+
+
+def test_a_writer_that_is_outrun_revises_the_newer_history(shared_redis):
+    backend, seen = open_store(f"{shared_redis.url}?prefix=race").backend, []
+
+    def revise(present):
+        seen.append(present)
+        if len(seen) == 1:
+            backend.commit(MODEL, "retail", lambda _: Revision(b"rival", []), None)
+        return Revision((present or b"") + b" and mine", [])
+
+    backend.commit(MODEL, "retail", revise, None)
+    assert backend.histories(MODEL, ["retail"]) == [b"rival and mine"]
+
+
+def test_a_write_is_acknowledged_only_once_the_replicas_have_it():
+    with redis_server() as primary:
+        with pytest.raises(Unavailable, match=r"0 of 1 Redis replicas.*Nothing was stored"):
+            open_store(f"{primary.url}?replicas=1&timeout=0.5").put(artefact())
+        with pytest.raises(NotFound):
+            open_store(primary.url).load(MODEL, "retail")
+        with redis_server(f"replicaof 127.0.0.1 {primary.port}") as replica:
+            client = redis.from_url(primary.url)
+            wait_until(
+                lambda: client.info().get("slave0", {}).get("state") == "online", "a replica"
+            )
+            open_store(f"{primary.url}?replicas=1").put(artefact(number=9))
+            primary.kill()
+            assert open_store(replica.url).load(MODEL, "retail").arrays["number"] == 9
+
+
+@pytest.mark.parametrize(
+    ("url", "text"),
+    [
+        ("redis://:secret@127.0.0.1:port", "must look like"),
+        ("redis://:secret#1@127.0.0.1", "must look like"),
+        ("redis://:secret/1@127.0.0.1", "must look like"),
+        ("redis+sentinel://:secret@127.0.0.1", "must look like"),
+        ("redis://:secret@127.0.0.1?timout=1", 'Did you mean "timeout"'),
+        ("redis://:secret@127.0.0.1?ssl_ca_certs=ca.pem", "ssl_ca_certs"),
+        ("redis://:secret@127.0.0.1?replicas=all", "replicas must be a number"),
+    ],
+)
+def test_a_bad_url_is_refused_without_quoting_its_password(url, text):
+    with pytest.raises(InvalidRequest, match=text) as refusal:
+        open_store(url)
+    assert "secret" not in refusal.value.message
