@@ -33,6 +33,13 @@ CATEGORY_IMPUTATIONS = {
     "nearest_neighbour": "nearest_match.NearestMatch",
     "sequential": "sequential.Sequential",
 }
+# These read the step's covariates themselves, even if its method takes none.
+IMPUTATIONS_WITH_COVARIATES = (
+    "ratio",
+    "regression",
+    "nearest_neighbour",
+    "predictive_mean_matching",
+)
 
 
 def detector_class(method: str) -> type[Detector]:

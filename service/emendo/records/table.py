@@ -62,10 +62,13 @@ class Table:
         return name in self.columns
 
     def __getitem__(self, name: str) -> Column:
+        self.require(name)
+        return self.columns[name]
+
+    def require(self, name: str) -> None:
         if name not in self.columns:
             hint = did_you_mean(name, self.columns)
             raise InvalidTable(f'The table has no column "{name}".{hint}', name)
-        return self.columns[name]
 
     def take(self, rows: Ints | Bools | slice) -> "Table":
         skipped = (rows.start or 0) if isinstance(rows, slice) else 0

@@ -1,0 +1,157 @@
+"""Move a step's cells between the sheet and the arrays that its method sees."""
+
+import math
+
+import numpy as np
+
+from emendo.editing.contract import Block, Filled
+from emendo.editing.findings import Findings, Verdict
+from emendo.editing.plan import Plan
+from emendo.editing.schema import Schema
+from emendo.editing.sheet import Sheet
+from emendo.methods.arrays import Bools, Floats, Ints, Marks
+from emendo.methods.compiled import kernel
+from emendo.records.states import State
+
+# Computed values keep this many significant digits, so 16 is not written 16.000000000000004.
+DIGITS = 12
+
+
+def reported_block(plan: Plan, sheet: Sheet) -> Block:
+    """Return what a step may judge or learn from: no value that this run has made."""
+    return _block(plan, sheet, State.IMPUTED.value)
+
+
+def current_block(plan: Plan, sheet: Sheet) -> Block:
+    """Return what a step may impute from: every value that the sheet now holds."""
+    return _block(plan, sheet, State.CORRECTED.value)
+
+
+def _block(plan: Plan, sheet: Sheet, last: int) -> Block:
+    values, states, records = sheet.values, sheet.states, sheet.records
+    cells = _gather(values, states, plan.targets, plan.covariates, plan.previous, last)
+    return Block(*cells, records.weights, records.keys, records.rows, values, states)
+
+
+@kernel
+def _gather(
+    values: Floats, states: Marks, targets: Ints, covariates: Ints, previous: Ints, last: int
+) -> tuple[Floats, Floats, Floats, Bools, Bools]:
+    n, p = len(values), len(targets)
+    y, x, before = np.empty((n, p)), np.empty((n, len(covariates))), np.empty((n, p))
+    before_reported, trusted = np.empty((n, p), np.bool_), np.empty((n, p), np.bool_)
+    for i in range(n):
+        for k, j in enumerate(covariates):
+            x[i, k] = values[i, j] if states[i, j] <= last else math.nan
+        for k, j in enumerate(targets):
+            y[i, k] = values[i, j] if states[i, j] <= last else math.nan
+            trusted[i, k] = State.REPORTED.value < states[i, j] <= State.MANUAL.value
+            before[i, k] = values[i, previous[k]] if previous[k] >= 0 else math.nan
+            before_reported[i, k] = (
+                previous[k] >= 0 and states[i, previous[k]] <= State.MANUAL.value
+            )
+    return y, x, before, before_reported, trusted
+
+
+def record_findings(schema: Schema, plan: Plan, sheet: Sheet, rows: Ints, found: Findings) -> int:
+    """Enter a step's findings for cells not yet judged, and set the flagged values aside.
+
+    Return how many those were.
+    """
+    limits = (schema.minimum, schema.maximum, schema.whole)
+    cells = (sheet.values, sheet.states, sheet.sources)
+    return _record_findings(sheet.found, *cells, found, rows, plan.targets, plan.index, *limits)
+
+
+@kernel
+def _record_findings(
+    sheet: Findings,
+    values: Floats,
+    states: Marks,
+    sources: Ints,
+    found: Findings,
+    rows: Ints,
+    targets: Ints,
+    step: int,
+    minimum: Floats,
+    maximum: Floats,
+    whole: Bools,
+) -> int:
+    flagged = 0
+    for r, i in enumerate(rows):
+        for k, j in enumerate(targets):
+            verdict = found.verdict[r, k]
+            fresh = sheet.verdict[i, j] == Verdict.UNCHECKED.value
+            judged = fresh and verdict != Verdict.UNCHECKED.value and not math.isnan(values[i, j])
+            if judged or math.isnan(sheet.expected[i, j]):
+                sheet.notes[i, j] |= found.notes[r, k]
+                sheet.expected[i, j] = _within(found.expected[r, k], minimum[j], maximum[j])
+                sheet.low[i, j] = _within(found.low[r, k], minimum[j], maximum[j])
+                sheet.high[i, j] = _within(found.high[r, k], minimum[j], maximum[j])
+            if not judged:
+                continue
+            if verdict >= Verdict.OUTLIER.value and states[i, j] != State.REPORTED.value:
+                verdict = Verdict.EXTREME.value
+            correction = found.correction[r, k]
+            correction = np.rint(correction) if whole[j] else _tidy(correction)
+            usable = minimum[j] <= correction <= maximum[j] and correction != values[i, j]
+            sheet.verdict[i, j] = verdict
+            sheet.score[i, j], sheet.weight[i, j] = found.score[r, k], found.weight[r, k]
+            sheet.probability[i, j] = found.probability[r, k]
+            sheet.correction[i, j] = correction if usable else math.nan
+            if verdict >= Verdict.OUTLIER.value:
+                flagged += 1
+                values[i, j] = sheet.correction[i, j]
+                states[i, j] = State.CORRECTED.value if usable else State.MISSING.value
+                sources[i, j] = step if usable else -1
+    return flagged
+
+
+def record_imputations(
+    schema: Schema, plan: Plan, sheet: Sheet, rows: Ints, filled: Filled
+) -> None:
+    """Enter a step's imputations, within each variable's type and bounds."""
+    limits = (schema.minimum, schema.maximum, schema.integer)
+    cells = (sheet.values, sheet.states, sheet.sources, sheet.donors, sheet.found.notes)
+    _record_imputations(*cells, filled, rows, plan.targets, plan.index, *limits)
+
+
+@kernel
+def _record_imputations(
+    values: Floats,
+    states: Marks,
+    sources: Ints,
+    donors: Ints,
+    notes: Marks,
+    filled: Filled,
+    rows: Ints,
+    targets: Ints,
+    step: int,
+    minimum: Floats,
+    maximum: Floats,
+    integer: Bools,
+) -> None:
+    for r, i in enumerate(rows):
+        for k, j in enumerate(targets):
+            value, donor = filled.values[r, k], filled.donors[r, k]
+            if states[i, j] == State.MISSING.value and math.isfinite(value):
+                if integer[j]:
+                    value = np.rint(value)
+                elif donor < 0:
+                    value = _tidy(value)
+                values[i, j] = min(max(value, minimum[j]), maximum[j]) + 0.0
+                states[i, j], sources[i, j], donors[i, j] = State.IMPUTED.value, step, donor
+                notes[i, j] |= filled.notes[r, k]
+
+
+@kernel
+def _within(value: float, minimum: float, maximum: float) -> float:
+    return value if math.isnan(value) else min(max(value, minimum), maximum)
+
+
+@kernel
+def _tidy(value: float) -> float:
+    if not 1e-9 < abs(value) < 10.0**DIGITS:
+        return value
+    scale = 10.0 ** (DIGITS - math.ceil(math.log10(abs(value))))
+    return float(np.rint(value * scale) / scale)

@@ -1,0 +1,187 @@
+"""The second half of an edit: deduce, impute, adjust, and own up to what is left."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from emendo.editing.blocks import current_block, record_imputations
+from emendo.editing.contract import Draw, Filler
+from emendo.editing.detection import failing, selected
+from emendo.editing.model import Model
+from emendo.editing.plan import NO_IMPUTATION
+from emendo.editing.schema import Schema
+from emendo.editing.sheet import Sheet
+from emendo.editing.steps import FittedStep
+from emendo.methods.arrays import Bools
+from emendo.methods.draws import salt
+from emendo.records.states import State
+
+# Imputations that break a rule are drawn again this often before they are moved to its boundary.
+REDRAWS = 6
+
+
+@dataclass(frozen=True)
+class Run:
+    """Which completion is being made."""
+
+    imputation: int = 0
+    whole: Mapping[int, Mapping[int, Filler]] = field(default_factory=dict)  # by step, then by fit
+    redraw: int = 0
+
+
+def complete(model: Model, sheet: Sheet, run: Run = Run()) -> None:
+    """Fill every gap and every flagged cell of a sheet, so that all hard rules hold."""
+    schema = model.schema
+    if sheet.settled and not run.whole:
+        return
+    _deduce(schema, sheet, State.DEDUCED)
+    start = sheet.copy() if _redraws_help(model) else None
+    _impute(model, sheet, run)
+    if start is not None:
+        _redraw(model, start, sheet, run)
+    if schema.has_hard_rules or schema.skips:
+        _adjust(schema, sheet)
+        if model.households is not None:
+            model.households.repair(schema, sheet)
+        if schema.skips:
+            schema.skips.apply(sheet, drop_answers=True)
+            if _gaps(schema, sheet).any():
+                _impute(model, sheet, replace(run, whole={}))
+                _adjust(schema, sheet)
+    _give_up(schema, sheet)
+
+
+def _gaps(schema: Schema, sheet: Sheet) -> Bools:
+    gaps: Bools = (sheet.states == State.MISSING.value) & schema.changeable
+    return gaps
+
+
+def _deduce(schema: Schema, sheet: Sheet, state: State) -> Bools | None:
+    """Fill what the rules force. Return the gaps that must wait until their question is decided."""
+    waiting = schema.skips.apply(sheet, drop_answers=False) if schema.skips else None
+    gaps = _gaps(schema, sheet)
+    if schema.has_hard_rules and gaps.any():
+        held = (sheet.states == State.MISSING.value) & ~gaps
+        if waiting is not None:
+            held |= waiting & gaps
+        sheet.states[held] = State.NOT_ASKED.value
+        deduced = schema.repairer.deduce(sheet.values, sheet.states)
+        sheet.states[held] = State.MISSING.value
+        sheet.states[deduced] = state.value
+        if schema.skips and deduced.any():
+            waiting = schema.skips.apply(sheet, drop_answers=False)
+    return waiting
+
+
+def _impute(model: Model, sheet: Sheet, run: Run) -> None:
+    """Run the steps in order, and again while an imputation opens a question or meets a `where`."""
+    schema = model.schema
+    waiting = schema.skips.apply(sheet, drop_answers=False) if schema.skips else None
+    steps = [step for step in model.steps if step.plan.imputation != NO_IMPUTATION]
+    conditional = bool(schema.skips) or any(step.plan.where for step in steps)
+    for _ in range(len(schema.skips.positions) + len(steps)):
+        before = sheet.states.copy()
+        for step in steps:
+            if _impute_step(model, step, sheet, waiting, run):
+                # What follows from an imputed value is no surer than it is.
+                waiting = _deduce(schema, sheet, State.IMPUTED)
+        if not conditional or np.array_equal(before, sheet.states):
+            return
+        run = replace(run, whole={})
+
+
+def _impute_step(
+    model: Model, step: FittedStep, sheet: Sheet, waiting: Bools | None, run: Run
+) -> bool:
+    plan, whole = step.plan, run.whole.get(step.plan.index, {})
+    wanted = sheet.states.take(plan.targets, axis=1) == State.MISSING.value
+    if waiting is not None:
+        wanted &= ~waiting.take(plan.targets, axis=1)
+    if not whole and not wanted.any():
+        return False
+    rows = selected(plan.where, sheet)
+    if not whole:
+        rows = rows[wanted[rows].any(axis=1)]
+    if not len(rows):
+        return False
+    block = current_block(plan, sheet)
+    if len(rows) < len(wanted):
+        block, wanted = block.take(rows), wanted[rows]
+    seed = model.schema.spec.seed
+    draw = Draw(
+        salt(seed, run.redraw) if run.redraw else seed, plan.index, plan.names, run.imputation
+    )
+    record_imputations(model.schema, plan, sheet, rows, step.impute(block, wanted, draw, whole))
+    return True
+
+
+def _redraws_help(model: Model) -> bool:
+    return model.can_redraw and bool(model.schema.skips or model.schema.loose_rules.any())
+
+
+def _redraw(model: Model, start: Sheet, sheet: Sheet, run: Run) -> None:
+    """Draw again where imputations break a rule. Moving them would heap values on its boundary."""
+    rows = np.flatnonzero(_badly_imputed(model.schema, sheet))
+    for attempt in range(1, REDRAWS + 1):
+        if not len(rows):
+            return
+        part = start.take(rows)
+        _impute(model, part, Run(run.imputation, {}, attempt))
+        bad = _badly_imputed(model.schema, part)
+        sheet.put(rows, part, ~bad)
+        rows = rows[bad]
+
+
+def _badly_imputed(schema: Schema, sheet: Sheet) -> Bools:
+    records, imputed = sheet.records, sheet.states == State.IMPUTED.value
+    outcomes = schema.rules.check(sheet.values, sheet.states, records.groups)
+    broken = failing(outcomes, schema.loose_rules) @ schema.rules.involves
+    if schema.skips:
+        conflicts = schema.skips.conflicts(sheet.values, sheet.states, records.groups)
+        broken |= conflicts @ schema.skips.involves
+    return records.with_households((broken & imputed).any(axis=1))
+
+
+def _adjust(schema: Schema, sheet: Sheet) -> None:
+    free = (sheet.states == State.IMPUTED.value) & schema.changeable
+    if not free.any():
+        return
+    before = sheet.values.copy()
+    if schema.has_hard_rules:
+        schema.repairer.adjust(sheet.values, sheet.states, free)
+    if schema.skips:
+        _keep_questions_open(schema, sheet, free)
+    sheet.donors[free & (sheet.values != before)] = -1
+
+
+def _keep_questions_open(schema: Schema, sheet: Sheet, free: Bools) -> None:
+    """Move an imputed value that would close a question which the respondent has answered."""
+    conflicts = schema.skips.conflicts(sheet.values, sheet.states, sheet.records.groups)
+    conflicts &= sheet.states <= State.MANUAL.value
+    for row in np.flatnonzero(conflicts.any(axis=1) & free.any(axis=1)):
+        answered = [j for j in schema.skips.positions if sheet.states[row, j] <= State.MANUAL.value]
+        values, states = sheet.values[[row]], sheet.states[[row]]
+        if not schema.repairer_given(tuple(answered)).adjust(values, states, free[[row]])[0]:
+            sheet.values[row] = values[0]
+
+
+def _give_up(schema: Schema, sheet: Sheet) -> None:
+    """Mark what is still open or failing as unresolved, and give it back its reported value."""
+    cells, groups = _gaps(schema, sheet), sheet.records.groups
+    while True:
+        if cells.any():
+            sheet.restore(cells)
+            sheet.unresolved |= cells
+        if not schema.has_hard_rules:
+            break
+        failures = failing(
+            schema.rules.check(sheet.values, sheet.states, groups), schema.rules.hard
+        )
+        if not failures.any():
+            break
+        cells = (failures @ schema.rules.involves) & schema.changeable & ~sheet.unresolved
+        if not cells.any():
+            break
+    if schema.skips:
+        sheet.unresolved |= schema.skips.conflicts(sheet.values, sheet.states, groups)

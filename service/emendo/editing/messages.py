@@ -1,0 +1,128 @@
+"""Messages for respondents: built-in English, and a spec's own texts by language."""
+
+import math
+import re
+from collections.abc import Mapping
+
+from emendo.records import options
+from emendo_client.errors import did_you_mean
+from emendo_client.v1.spec_pb2 import Spec
+
+MAX_LENGTH = 250
+DEFAULT_LANGUAGE = "default"
+ENGLISH = {
+    "too_high": "{label} {value} is much higher than expected.",
+    "too_low": "{label} {value} is much lower than expected.",
+    "unusual": "{label} {value} is unusual beside the other answers.",
+    "wrong_unit": "{label} {value} looks like it is in the wrong unit.",
+    "power_of_ten": "{label} {value} seems to have too many or too few digits.",
+    "wrong_sign": "{label} {value} seems to have the wrong sign.",
+    "swapped": "{label} {value} seems to have been swapped with another answer.",
+    "slipped_digit": "{label} {value} seems to have a mistyped digit.",
+    "unusual_zero": "{label} is 0, which is very rare.",
+    "unlikely_code": '{label} "{value}" is very unlikely beside the other answers.',
+    "failed_rule": "{label} {value} does not agree with the other answers.",
+    "invalid": '"{value}" is not a valid answer for {label}.',
+    "should_be_skipped": "{label} does not apply, given the other answers.",
+    "suspect": "{label} {value} has been marked as doubtful.",
+    "missing": "{label} has no answer.",
+    "not_checked": "No model checked {label}.",
+    "did_you_mean": "Did you mean {suggested}?",
+    "please_check": "Please check it.",
+    "rule": "Please check {label}: these answers do not meet the rule: {rule}.",
+    "thousands_separator": ",",
+    "decimal_mark": ".",
+}
+_PLACEHOLDER = re.compile(r"\{(\w+)\}")
+_PLACEHOLDERS = ("label", "value", "suggested", "low", "high", "rule")
+_LONGEST_VALUE = 40
+
+
+class Wording:
+    """The texts of one language."""
+
+    def __init__(self, spec: Spec, tags: list[str], templates: Mapping[str, str]) -> None:
+        self._spec, self._tags, self._templates = spec, tags, templates
+        marks = {",": templates["thousands_separator"], ".": templates["decimal_mark"]}
+        self._marks = str.maketrans(marks)
+
+    def field(self, name: str, keys: list[str], **values: float | str | None) -> str:
+        """Join the templates for `keys`, filled in for a variable."""
+        filled = {key: self._shown(value) for key, value in values.items()}
+        filled["label"] = self._label(name)
+        return _finish(" ".join(self._templates[key] for key in keys), filled)
+
+    def rule(self, index: int, name: str, fields: list[str]) -> str:
+        rule = self._spec.rules[index]
+        if own := self._translated(rule.translations) or rule.message:
+            return own
+        labels = ", ".join(map(self._label, fields))
+        return _finish(self._templates["rule"], {"label": labels, "rule": name})
+
+    def _label(self, name: str) -> str:
+        if name not in self._spec.variables:
+            return name
+        variable = self._spec.variables[name]
+        return self._translated(variable.translations) or variable.label or name
+
+    def _translated(self, translations: Mapping[str, str]) -> str:
+        texts = {tag.lower(): text for tag, text in translations.items()} if self._tags else {}
+        return next((texts[tag] for tag in self._tags if tag in texts), "")
+
+    def _shown(self, value: float | str | None) -> str:
+        if value is None or isinstance(value, str):
+            return (value or "")[:_LONGEST_VALUE]
+        if not math.isfinite(value):
+            return ""
+        whole = value.is_integer() and abs(value) < 1e21
+        return (f"{int(value):,}" if whole else f"{value:,.12g}").translate(self._marks)
+
+
+class Messages:
+    def __init__(self, spec: Spec) -> None:
+        self._spec = spec
+        self._own = {tag.lower(): _templates(spec, tag) for tag in sorted(spec.messages)}
+        self._default = self._wording([])
+
+    def in_language(self, language: str) -> Wording:
+        """`fr-CA` falls back to `fr`, and then to the default texts."""
+        if not language:
+            return self._default
+        parts = language[:35].lower().replace("_", "-").split("-")
+        return self._wording(["-".join(parts[:size]) for size in range(len(parts), 0, -1)])
+
+    def _wording(self, tags: list[str]) -> Wording:
+        templates = dict(ENGLISH)
+        for tag in (DEFAULT_LANGUAGE, *reversed(tags)):
+            templates |= self._own.get(tag, {})
+        return Wording(self._spec, tags, templates)
+
+
+def _templates(spec: Spec, tag: str) -> dict[str, str]:
+    path, value = f"messages.{tag}", spec.messages.fields[tag]
+    if not value.HasField("struct_value"):
+        problem = "It must be a table of texts by reason, under a language tag such as `default`."
+        raise options.invalid(path, "", problem)
+    templates = {}
+    for key, item in sorted(value.struct_value.fields.items()):
+        if key not in ENGLISH:
+            raise options.invalid(
+                path, key, f"There is no such message.{did_you_mean(key, ENGLISH)}"
+            )
+        if not item.HasField("string_value") or len(item.string_value) > MAX_LENGTH:
+            raise options.invalid(
+                path, key, f"It must be a text of at most {MAX_LENGTH} characters."
+            )
+        for name in _PLACEHOLDER.findall(item.string_value):
+            if name not in _PLACEHOLDERS:
+                known = ", ".join(f"{{{other}}}" for other in _PLACEHOLDERS)
+                raise options.invalid(path, key, f"{{{name}}} is not one of {known}.")
+        templates[key] = item.string_value
+    return templates
+
+
+def _finish(template: str, values: Mapping[str, str]) -> str:
+    text = _PLACEHOLDER.sub(lambda match: values.get(match[1], ""), template).strip()
+    if template.startswith("{label}"):
+        text = text[:1].upper() + text[1:]
+    return text if len(text) <= MAX_LENGTH else f"{text[: MAX_LENGTH - 1]}…"

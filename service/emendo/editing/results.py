@@ -1,0 +1,92 @@
+"""Read an edited sheet as what users see: each cell's final value, status and reason."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emendo.editing.detection import failing
+from emendo.editing.findings import Note, Verdict
+from emendo.editing.intake import STATUSES
+from emendo.editing.schema import Schema
+from emendo.editing.sheet import Origin, Sheet
+from emendo.methods.arrays import Bools, Floats, Ints, Marks
+from emendo.records.states import State
+
+_STATUS = {status: code for code, status in enumerate(STATUSES)}
+_STATUS_OF_STATE = np.array([_STATUS.get(s.name.lower(), _STATUS["unresolved"]) for s in State])
+
+REASONS = (
+    *("", "", "extreme", "unusual"),
+    *(verdict.name.lower() for verdict in Verdict if verdict > Verdict.OUTLIER),
+    *("too_high", "too_low"),
+)
+"""Indexed by `Verdict`, with an outlier's two directions at the end."""
+TOO_HIGH, TOO_LOW = len(Verdict), len(Verdict) + 1
+NOTES = tuple(
+    tuple(str(note.name).lower() for note in Note(bits)) for bits in range(2 ** len(Note))
+)
+"""The names of each combination of notes."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """An edited file's cells, records by variables."""
+
+    values: Floats
+    statuses: Ints  # positions in `STATUSES`
+    changed: Bools  # the input's cell is to be overwritten
+    replaced: Bools  # a reported value gave way
+    donors: Ints
+    outcomes: Marks  # of the rules, on these values
+    replaces_flagged: bool
+
+    def has(self, status: str) -> Bools:
+        found: Bools = self.statuses == _STATUS[status]
+        return found
+
+
+def settle(schema: Schema, sheet: Sheet, replace_flagged: bool) -> Result:
+    """Return the result of a completed sheet.
+
+    Gaps get the same values with or without `replace_flagged`, so that no imputation rests on a
+    value that looks wrong. A flagged value that stays, and cannot be right, is unresolved.
+    """
+    records, flagged = sheet.records, sheet.found.flagged
+    unasked = records.origins & (Origin.SUSPECT | Origin.CORRECTED).value > 0
+    kept = flagged & ~(schema.changeable & (unasked | replace_flagged))
+    kept |= flagged & (sheet.values == records.values) & ~unasked
+    values = np.where(kept, records.values, sheet.values)
+    states = np.where(kept, records.states, sheet.states)
+    outcomes = schema.rules.check(values, states, records.groups)
+    verdict = sheet.found.verdict
+    impossible = (verdict == Verdict.INVALID.value) | (verdict == Verdict.SHOULD_BE_SKIPPED.value)
+    impossible |= failing(outcomes, schema.rules.hard) @ schema.rules.involves
+    unresolved = (sheet.unresolved | (kept & impossible)) & ~records.trusted
+    unresolved &= states != State.NOT_APPLICABLE.value
+
+    statuses = _STATUS_OF_STATE[states]
+    made = (states >= State.IMPUTED.value) & (states <= State.CORRECTED.value) & schema.changeable
+    replaced = records.answered & flagged & ~kept & ~sheet.unresolved
+    statuses[made & (replaced | unasked)] = _STATUS["corrected"]
+    statuses[unresolved] = _STATUS["unresolved"]
+    changed = made | replaced | (records.origins & Origin.REMADE.value > 0)
+    donors = np.where(made, sheet.donors, -1)
+    return Result(values, statuses, changed, replaced, donors, outcomes, replace_flagged)
+
+
+def reason_codes(sheet: Sheet) -> Ints:
+    """Return each cell's position in `REASONS`."""
+    found, values = sheet.found, sheet.records.values
+    codes = found.verdict.astype(np.int64)
+    outlier = codes == Verdict.OUTLIER.value
+    codes[outlier & (values > found.expected)] = TOO_HIGH
+    codes[outlier & (values < found.expected)] = TOO_LOW
+    return codes
+
+
+def scores_and_weights(sheet: Sheet) -> tuple[Floats, Floats]:
+    """Return a score and a weight for every value, also where no method judged it."""
+    found, answered = sheet.found, sheet.records.answered
+    scores = np.where(np.isnan(found.score), found.flagged, found.score)
+    weights = np.where(np.isnan(found.weight), ~found.flagged, found.weight)
+    return np.where(answered, scores, np.nan), np.where(answered, weights, np.nan)

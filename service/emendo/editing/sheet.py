@@ -1,0 +1,137 @@
+"""Records as they were received, and the worksheet on which they are edited."""
+
+from dataclasses import dataclass, replace
+from enum import IntFlag
+from typing import Self
+
+import numpy as np
+
+from emendo.editing.findings import Findings, Verdict
+from emendo.methods.arrays import Bools, Floats, Ints, Keys, Marks
+from emendo.records.states import State
+
+NO_STEP = -1
+HOUSEHOLD_DONOR = -2
+
+
+class Origin(IntFlag):
+    """What the input said of a cell, beyond its value and state."""
+
+    INVALID = 1  # outside the variable's type, bounds or code list
+    SUSPECT = 2  # the user wants it replaced
+    REMADE = 4  # the input held a value that emendo made; it was dropped
+    CORRECTED = 8  # that value was a correction, so the cell may be corrected again unasked
+
+
+@dataclass(frozen=True)
+class Records:
+    """Records by variables. A household's records are adjacent."""
+
+    values: Floats
+    states: Marks
+    origins: Marks
+    weights: Floats
+    keys: Keys
+    rows: Ints  # positions in the file
+    groups: Ints | None = None  # where each household starts, then the number of records
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    @property
+    def answered(self) -> Bools:
+        """Which cells came with a value."""
+        return self.states <= State.CORRECTED.value
+
+    @property
+    def trusted(self) -> Bools:
+        return (self.states == State.CONFIRMED.value) | (self.states == State.MANUAL.value)
+
+    def take(self, rows: Ints) -> "Records":
+        """Select records by ascending position. Households must be taken whole."""
+        groups = self.groups
+        if groups is not None:
+            groups = np.unique(np.searchsorted(rows, groups))
+        arrays = (self.values, self.states, self.origins, self.weights, self.keys, self.rows)
+        values, states, origins, weights, keys, positions = (array[rows] for array in arrays)
+        return Records(values, states, origins, weights, keys, positions, groups)  # type: ignore[arg-type]
+
+    def with_households(self, chosen: Bools) -> Bools:
+        """Extend a choice of records to everyone who lives with them."""
+        if self.groups is None:
+            return chosen
+        return np.repeat(np.logical_or.reduceat(chosen, self.groups[:-1]), np.diff(self.groups))
+
+
+@dataclass
+class Sheet:
+    """The working copy. A flagged value is set aside at once: corrected, or made missing."""
+
+    records: Records
+    values: Floats
+    states: Marks
+    found: Findings
+    donors: Ints  # the donor's row in the file of the fit, or -1
+    sources: Ints  # the step that made the value, `NO_STEP` or `HOUSEHOLD_DONOR`
+    outcomes: Marks  # of the rules, on the values as received
+    unresolved: Bools  # cells that could not be filled or repaired
+    settled: bool = False  # nothing is missing, flagged or failing, so no repair is needed
+
+    @classmethod
+    def start(cls, records: Records) -> Self:
+        shape = records.values.shape
+        marks = np.empty((2, *shape), np.int64)
+        marks.fill(NO_STEP)
+        return cls(
+            records,
+            records.values.copy(),
+            records.states.copy(),
+            Findings.blank(*shape),
+            marks[0],
+            marks[1],
+            np.empty((shape[0], 0), np.uint8),
+            np.zeros(shape, np.bool_),
+        )
+
+    def set_aside(self, cells: Bools, verdict: Verdict) -> None:
+        """Flag the cells, keeping any earlier reason, and make them missing."""
+        self.flag(cells, verdict)
+        self.blank(cells, State.MISSING)
+
+    def flag(self, cells: Bools, verdict: Verdict) -> None:
+        self.found.verdict[cells & ~self.found.flagged] = verdict.value
+
+    def blank(self, cells: Bools, state: State) -> None:
+        self.values[cells] = np.nan
+        self.states[cells] = state.value
+        self.donors[cells] = -1
+        self.sources[cells] = NO_STEP
+
+    def restore(self, cells: Bools) -> None:
+        """Put back what was received."""
+        self.blank(cells, State.MISSING)
+        self.values[cells] = self.records.values[cells]
+        self.states[cells] = self.records.states[cells]
+
+    def copy(self) -> "Sheet":
+        return replace(self.take(np.arange(len(self.records))), settled=self.settled)
+
+    def take(self, rows: Ints) -> "Sheet":
+        found = Findings._make(array[rows] for array in self.found)
+        return Sheet(
+            self.records.take(rows),
+            self.values[rows],
+            self.states[rows],
+            found,
+            self.donors[rows],
+            self.sources[rows],
+            self.outcomes[rows],
+            self.unresolved[rows],
+        )
+
+    def put(self, rows: Ints, part: "Sheet", chosen: Bools) -> None:
+        """Copy back the `chosen` records of a part that was taken at `rows`."""
+        for name in ("values", "states", "donors", "sources"):
+            getattr(self, name)[rows[chosen]] = getattr(part, name)[chosen]
+        self.found.verdict[rows[chosen]] = part.found.verdict[chosen]
+        self.found.notes[rows[chosen]] = part.found.notes[chosen]

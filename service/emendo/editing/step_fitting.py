@@ -1,0 +1,158 @@
+"""Fit one step: its method for the pooled records and for each class, and later its imputers."""
+
+from collections import defaultdict
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from emendo.editing import registry
+from emendo.editing.blocks import reported_block
+from emendo.editing.classes import Classification
+from emendo.editing.contract import Detector, Imputer, Setting
+from emendo.editing.detection import selected
+from emendo.editing.findings import Verdict
+from emendo.editing.plan import NO_IMPUTATION, Plan
+from emendo.editing.schema import Schema
+from emendo.editing.sheet import Sheet
+from emendo.editing.steps import POOLED, FittedStep
+from emendo.editing.zeros import ZerosApart
+from emendo.methods.arrays import Bools, Ints
+from emendo.records.numbers import plain_numbers
+from emendo.records.table import Table
+from emendo_client.errors import CannotFit
+
+MAX_CLASSES = 20_000
+_CLASSES_NAMED = 5
+
+
+class StepFit:
+    """A step while it is being fitted. `step` has its detectors at once, and its imputers later."""
+
+    def __init__(
+        self, schema: Schema, plan: Plan, table: Table, sheet: Sheet, notices: list[str]
+    ) -> None:
+        self.schema, self.plan, self._notices = schema, plan, notices
+        self.rows = selected(plan.fit_where or plan.where, sheet)
+        self._block = reported_block(plan, sheet).take(self.rows)
+        self._heard: dict[str, list[str]] = defaultdict(list)
+        self._refuse_empty_targets(sheet)
+        pooled = self._pooled_setting(table)
+        self.settings, self._members = [pooled], [np.arange(len(self.rows))]
+        classifications = tuple(self._classify(positions) for positions in plan.by)
+        detectors = tuple(map(self._fit_detector, range(len(self.settings))))
+        self.step = FittedStep(plan, classifications, detectors, (None,) * len(detectors))
+        self._report_unserved()
+
+    def fit_imputers(self, sheet: Sheet, passing: Bools) -> Ints:
+        """Fit the imputers on the clean cells. Return the rows of the file that may donate."""
+        plan, donors = self.plan, np.zeros(0, np.int64)
+        if plan.imputation != NO_IMPUTATION:
+            kind = registry.imputer_class(plan.method, plan.imputation)
+            # Later steps may have flagged covariates. Flagged targets stay, though not as clean.
+            block = (
+                reported_block(plan, sheet).take(self.rows)._replace(targets=self._block.targets)
+            )
+            verdict = sheet.found.verdict[np.ix_(self.rows, plan.targets)]
+            if plan.fit_where or plan.index:
+                verdict = np.maximum(verdict, self.step.detect(self._block).verdict)
+            clean = ~np.isnan(block.targets) & (verdict <= Verdict.ORDINARY.value)
+            clean &= passing[self.rows, None]
+            imputers: list[Imputer | None] = []
+            for fit, rows in enumerate(self._members):
+                if self._may_impute(fit):
+                    part, guide = block.take(rows), self.step.guides[fit]
+                    imputers.append(kind.fit(self.settings[fit], part, clean[rows], guide))
+                else:
+                    imputers.append(None)
+            self.step = replace(self.step, imputers=tuple(imputers))
+            if kind.uses_donors:
+                donors = block.rows[clean.any(axis=1)]
+        self._report_heard()
+        return donors
+
+    def _may_impute(self, fit: int) -> bool:
+        """A class too small for a detector still imputes, unless the spec sets a size itself."""
+        needs_detector = self.plan.imputation == "mean" or self.plan.step.HasField("min_class_size")
+        return self.step.detectors[fit] is not None or not needs_detector
+
+    def _pooled_setting(self, table: Table) -> Setting:
+        plan, variables = self.plan, self.schema.variables
+        return Setting(
+            step=plan.step,
+            path=plan.path,
+            targets=tuple(variables[j] for j in plan.targets),
+            covariates=tuple(variables[j] for j in plan.covariates),
+            has_previous=tuple(bool(j >= 0) for j in plan.previous),
+            variables=variables,
+            positions=plan.targets,
+            transform=plan.transform,
+            rules=self.schema.rules,
+            seed=self.schema.spec.seed,
+            notify=partial(self._hear, ""),
+            column=cache(partial(plain_numbers, table)),
+        )
+
+    def _classify(self, positions: tuple[int, ...]) -> Classification:
+        variables, values = self.schema.variables, self._block.values
+        first = len(self.settings)
+        classes = Classification.observe(positions, variables, values, first, self.plan.path)
+        if first + len(classes.keys) > MAX_CLASSES:
+            raise CannotFit(
+                f"{self.plan.path}.by: {', '.join(variables[j].name for j in positions)} makes "
+                f"{len(classes.keys):,} classes, and the limit is {MAX_CLASSES:,}. Use wider ones.",
+                f"{self.plan.path}.by",
+            )
+        for fit, rows in classes.members(values):
+            by = classes.codes(fit, variables)
+            notify = partial(self._hear, class_label(by))
+            self.settings.append(replace(self.settings[POOLED], by=by, notify=notify))
+            self._members.append(rows)
+        return classes
+
+    def _fit_detector(self, fit: int) -> Detector | None:
+        block = self._block if fit == POOLED else self._block.take(self._members[fit])
+        usable = int((~np.isnan(block.targets)).any(axis=1).sum())
+        if fit != POOLED and usable < self.plan.min_class_size:
+            self.settings[fit].notify("Too few records for a fit of its own; a wider class serves.")
+            return None
+        kind = ZerosApart if self.plan.zeros_apart else registry.detector_class(self.plan.method)
+        return kind.fit(self.settings[fit], block)
+
+    def _refuse_empty_targets(self, sheet: Sheet) -> None:
+        answered = sheet.records.answered[np.ix_(self.rows, self.plan.targets)].any(axis=0)
+        for name, has_values in zip(self.plan.names, answered, strict=True):
+            if not has_values and not self.schema.spec.variables[name].allow_empty:
+                scope = " that the step learns from" if len(self.rows) < len(sheet.records) else ""
+                raise CannotFit(
+                    f'{self.plan.path}: "{name}" has no reported value in any record{scope}. If it '
+                    "is a new question, set allow_empty on the variable.",
+                    name,
+                )
+
+    def _report_unserved(self) -> None:
+        for setting, detector in zip(self.settings, self.step.detectors, strict=True):
+            unserved = np.flatnonzero(~detector.served) if detector else ()
+            if len(unserved):
+                names = ", ".join(self.plan.names[k] for k in unserved)
+                outcome = "a wider class serves" if setting.by else "this step does not check it"
+                setting.notify(
+                    f"Too few usable values of {names} for {self.plan.method}; {outcome}."
+                )
+
+    def _hear(self, label: str, notice: str) -> None:
+        if label not in self._heard[notice]:
+            self._heard[notice].append(label)
+
+    def _report_heard(self) -> None:
+        """Pass on each notice once, with the classes that it concerns."""
+        for notice, labels in self._heard.items():
+            more = len(labels) - _CLASSES_NAMED
+            named = "; ".join(label or "pooled" for label in labels[:_CLASSES_NAMED])
+            named += f"; and {more:,} more" if more > 0 else ""
+            scope = f" ({named})" if any(labels) else ""
+            self._notices.append(f"{self.plan.path}{scope}: {notice}")
+
+
+def class_label(by: tuple[tuple[str, str], ...]) -> str:
+    return ", ".join(f"{name}={code}" for name, code in by)

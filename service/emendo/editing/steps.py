@@ -1,0 +1,141 @@
+"""A fitted step: its fits by class, and the fallback from each class to a wider one."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emendo.editing import registry
+from emendo.editing.classes import Classification
+from emendo.editing.contract import Block, Detector, Draw, Filled, Filler, Imputer
+from emendo.editing.findings import Findings, Note
+from emendo.editing.plan import Plan
+from emendo.editing.zeros import Zeros, ZerosApart
+from emendo.methods.arrays import Bools, Floats, Ints
+from emendo.records.packing import Arrays, pack, unpack
+
+POOLED = 0
+
+
+@dataclass(frozen=True)
+class FittedStep:
+    """Fit 0 is the pooled one. A class that is too small has no detector, or no imputer."""
+
+    plan: Plan
+    classifications: tuple[Classification, ...]
+    detectors: tuple[Detector | None, ...]
+    imputers: tuple[Imputer | None, ...]
+
+    @property
+    def pooled(self) -> Detector:
+        detector = self.detectors[POOLED]
+        assert detector is not None
+        return detector
+
+    @cached_property
+    def guides(self) -> tuple[Detector, ...]:
+        """The detector that each imputer works with."""
+        return tuple(guide_of(self.plan, own, self.pooled) for own in self.detectors)
+
+    def fits(self, values: Floats) -> Iterator[tuple[int, Ints, bool]]:
+        """Yield each fit's number and its rows, finest classes first, and if it is a fallback."""
+        for depth, classification in enumerate(self.classifications):
+            for fit, rows in classification.members(values):
+                yield fit, rows, depth > 0
+        yield POOLED, np.arange(len(values)), bool(self.classifications)
+
+    def detect(self, block: Block) -> Findings:
+        if not self.classifications:
+            return self.pooled.detect(block)
+        found = Findings.blank(*block.targets.shape)
+        waiting = np.ones(block.targets.shape, np.bool_)
+        for fit, members, fallback in self.fits(block.values):
+            if (detector := self.detectors[fit]) is None:
+                continue
+            cells = waiting[members] & (detector.served | (fit == POOLED))
+            if len(rows := members[needed := cells.any(axis=1)]):
+                _enter(found, detector.detect(block.take(rows)), rows, cells[needed], fallback)
+                waiting[rows] &= ~cells[needed]
+        return found
+
+    def impute(
+        self, block: Block, wanted: Bools, draw: Draw, whole: Mapping[int, Filler]
+    ) -> Filled:
+        """Fill the wanted cells. `whole` holds, by fit, the fillers that go through a whole file."""
+        pooled = whole.get(POOLED) or self.imputers[POOLED]
+        if pooled is not None and not self.classifications:
+            filled = pooled.impute(block, wanted, self.pooled, draw)
+            filled.values[~wanted] = np.nan
+            return filled
+        filled, waiting = Filled.blank(*wanted.shape), wanted.copy()
+        for fit, members, fallback in self.fits(block.values):
+            filler = whole.get(fit) or self.imputers[fit]
+            rows = members if fit in whole else members[waiting[members].any(axis=1)]
+            if filler is not None and len(rows):
+                part = block.take(rows)
+                made = filled.values[rows]
+                part = part._replace(targets=np.where(np.isnan(made), part.targets, made))
+                result = filler.impute(part, waiting[rows], self.guides[fit], draw)
+                cells = waiting[rows] & ~np.isnan(result.values)
+                _enter(filled, result, rows, cells, fallback)
+                waiting[rows] &= ~cells
+        return filled
+
+    def code_probabilities(self, record: Block, target: int) -> Floats | None:
+        """Return one record's probability of each level of a category."""
+        for fit, _, _ in self.fits(record.values):
+            detector = self.detectors[fit]
+            if detector is not None and detector.served[target]:
+                return detector.code_probabilities(record, target)
+        return None
+
+    def arrays(self, path: str) -> dict[str, NDArray[Any]]:
+        arrays = pack(self.classifications, f"{path}/classes")
+        for fit, (detector, imputer) in enumerate(zip(self.detectors, self.imputers, strict=True)):
+            if isinstance(detector, ZerosApart):
+                arrays |= pack(detector.zeros, f"{path}/{fit}/zeros")
+                detector = detector.method
+            arrays |= pack(detector, f"{path}/{fit}/detector")
+            arrays |= pack(imputer, f"{path}/{fit}/imputer")
+        return arrays
+
+    @classmethod
+    def load(cls, plan: Plan, arrays: Arrays, path: str) -> Self:
+        classifications = unpack(tuple[Classification, ...], arrays, f"{path}/classes")
+        detectors: list[Detector | None] = []
+        imputers: list[Imputer | None] = []
+        for fit in range(1 + sum(len(classes.keys) for classes in classifications)):
+            detector = imputer = None
+            if (place := f"{path}/{fit}/detector") in arrays:
+                detector = unpack(registry.detector_class(plan.method), arrays, place)
+                if (place := f"{path}/{fit}/zeros") in arrays:
+                    detector = ZerosApart(detector, unpack(Zeros, arrays, place))
+            if (place := f"{path}/{fit}/imputer") in arrays:
+                kind = registry.imputer_class(plan.method, plan.imputation)
+                imputer = unpack(kind, arrays, place)
+            detectors.append(detector)
+            imputers.append(imputer)
+        return cls(plan, classifications, tuple(detectors), tuple(imputers))
+
+
+def guide_of(plan: Plan, own: Detector | None, pooled: Detector) -> Detector:
+    """Choose the detector whose classes and predictions a class's imputer uses.
+
+    A class too small to judge values still has donors of its own, and the pooled fit guides them.
+    """
+    if own is not None and (plan.imputation == "mean" or (own.served >= pooled.served).all()):
+        return own
+    return pooled
+
+
+def _enter(
+    whole: Findings | Filled, part: Findings | Filled, rows: Ints, cells: Bools, fallback: bool
+) -> None:
+    if fallback:
+        part.notes[:] |= Note.POOLED_CLASS.value
+    within, columns = np.nonzero(cells)
+    for target, source in zip(whole, part, strict=True):
+        target[rows[within], columns] = source[within, columns]

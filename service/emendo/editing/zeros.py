@@ -1,0 +1,124 @@
+"""Fit a method on the non-zero values, and model the share of zeros beside it."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from emendo.editing import registry
+from emendo.editing.contract import Block, Detector, Setting
+from emendo.editing.findings import Findings, Note, Verdict
+from emendo.methods.arrays import Bools, Floats, Ints
+
+# A zero is unusual when fewer than this share of the other records have one.
+UNUSUAL_SHARE = 1 / 500
+# A class's share of zeros is shrunk toward its parent's, which counts as this many records.
+PARENT_RECORDS = 10.0
+_SCORE_SAMPLE = 2000
+
+
+@dataclass(frozen=True)
+class Zeros:
+    apart: Bools  # the targets whose zeros the method never sees
+    shares: tuple[Floats, ...]  # for each target, the share in each imputation class
+    unusual: Bools
+    scores: Floats  # what an unusual zero scores: as much as the worst value of the fit
+    spare_means: Floats  # serve where the non-zero values were too few for the method
+    note: int
+
+    def hide(self, block: Block) -> tuple[Block, Bools | None]:
+        """Return the block without its zeros, and where they were."""
+        if np.count_nonzero(block.targets) == block.targets.size:
+            return block, None
+        zero = (block.targets == 0) & self.apart
+        return block._replace(targets=np.where(zero, np.nan, block.targets)), zero
+
+
+@dataclass(frozen=True)
+class ZerosApart(Detector):
+    method: Detector
+    zeros: Zeros
+
+    @classmethod
+    def fit(cls, setting: Setting, block: Block) -> Self:
+        kind = registry.detector_class(setting.step.WhichOneof("method") or "automatic")
+        zero, present = block.targets == 0, ~np.isnan(block.targets)
+        others = present & ~zero
+        # A target that is zero throughout is an ordinary constant, unless a wider class has more.
+        apart = others.any(axis=0) | bool(setting.by)
+        hidden = block._replace(targets=np.where(zero & apart, np.nan, block.targets))
+        method = kind.fit(setting, hidden)
+        classes = method.classify(hidden) if zero.any() else np.zeros(zero.shape, np.int64)
+        shares = tuple(
+            _shares(zero[seen, j], block.weights[seen], classes[seen, j], method.class_parents(j))
+            for j, seen in enumerate(present.T)
+        )
+        unusual = np.maximum(zero.sum(axis=0) - 1, 0) + 0.5 < UNUSUAL_SHARE * present.sum(axis=0)
+        sample = hidden.take(np.arange(0, len(zero), len(zero) // _SCORE_SAMPLE + 1))
+        scores = np.fmax.reduce(method.detect(sample).score, axis=0, initial=1.0)
+        spare = [_spare_mean(setting, block, j) for j in range(zero.shape[1])]
+        note = Note.OUTSIDE_TRANSFORM.value if setting.transform == "log" else 0
+        return cls(method, Zeros(apart, shares, unusual, scores, np.array(spare), note))
+
+    @property
+    def served(self) -> Bools:
+        return self.method.served
+
+    def detect(self, block: Block) -> Findings:
+        hidden, zero = self.zeros.hide(block)
+        found = self.method.detect(hidden)
+        if zero is not None:
+            unusual = zero & self.zeros.unusual
+            found.verdict[zero] = Verdict.ORDINARY.value
+            found.score[zero], found.weight[zero] = 0.0, 1.0
+            found.notes[zero] |= self.zeros.note
+            found.verdict[unusual] = Verdict.UNUSUAL_ZERO.value
+            found.weight[unusual] = 0.0
+            np.copyto(found.score, self.zeros.scores, where=unusual)
+        return found
+
+    def predict(self, block: Block) -> Floats:
+        hidden, _ = self.zeros.hide(block)
+        means = np.where(self.served, self.method.predict(hidden), self.zeros.spare_means)
+        classes = self.method.classify(hidden)
+        for j, shares in enumerate(self.zeros.shares):
+            means[:, j] *= 1 - shares[classes[:, j]]
+        return means
+
+    def classify(self, block: Block) -> Ints:
+        return self.method.classify(self.zeros.hide(block)[0])
+
+    def class_parents(self, target: int) -> Ints:
+        return self.method.class_parents(target)
+
+    def describe(self, setting: Setting) -> dict[str, Any]:
+        names = [target.name for target in setting.targets]
+        shares = {name: float(s[0]) for name, s in zip(names, self.zeros.shares, strict=True)}
+        return {**self.method.describe(setting), "share_of_zeros": shares}
+
+
+def _shares(zero: Bools, weights: Floats, classes: Ints, parents: Ints) -> Floats:
+    shares = np.zeros(len(parents))
+    if not weights[zero].any():
+        return shares
+    weights = weights / weights.mean()
+    zeros = np.bincount(classes, weights * zero, len(parents))
+    sizes = np.bincount(classes, weights, len(parents))
+    for child in range(len(parents) - 1, 0, -1):
+        zeros[parents[child]] += zeros[child]
+        sizes[parents[child]] += sizes[child]
+    shares[0] = zeros[0] / sizes[0]
+    for child in range(1, len(parents)):
+        prior = PARENT_RECORDS * shares[parents[child]]
+        shares[child] = (zeros[child] + prior) / (sizes[child] + PARENT_RECORDS)
+    return shares
+
+
+def _spare_mean(setting: Setting, block: Block, target: int) -> float:
+    values = block.targets[:, target]
+    values = values[~np.isnan(values)]
+    if len(values) and not values.any():
+        return 0.0
+    if setting.by or values.all():
+        return np.nan
+    return float(np.median(values[values != 0]))
