@@ -26,7 +26,7 @@ _INVALID = Origin.INVALID.value
 
 
 def read_records(schema: Schema, table: Table, rows: Ints | None = None) -> Records:
-    """Decode a table. `rows` are its records' positions in the file, if they are not consecutive."""
+    """Decode a table. `rows` are the positions in the file, if they are not consecutive."""
     schema.require_columns(table)
     shape = (len(table), len(schema.variables))
     values, states = np.full(shape, np.nan), np.full(shape, State.MISSING, np.uint8)

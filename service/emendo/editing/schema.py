@@ -78,7 +78,7 @@ class Schema:
         return list(dict.fromkeys(filter(None, [*roles, *self.positions, *statuses, *originals])))
 
     def require_columns(self, table: Table) -> None:
-        """Refuse a table that lacks a column. Last period's values and new questions may be absent."""
+        """Refuse a table that lacks a column. Only history and new questions may be absent."""
         needed = [name for name, v in sorted(self.spec.variables.items()) if not v.allow_empty]
         for name in (*self.id_columns, self.spec.group, self.spec.weight, *needed):
             if name and name not in self.previous_columns:

@@ -64,7 +64,7 @@ class FittedStep:
     def impute(
         self, block: Block, wanted: Bools, draw: Draw, whole: Mapping[int, Filler]
     ) -> Filled:
-        """Fill the wanted cells. `whole` holds, by fit, the fillers that go through a whole file."""
+        """Fill the wanted cells. `whole` holds, by fit, the fillers of a whole file."""
         pooled = whole.get(POOLED) or self.imputers[POOLED]
         if pooled is not None and not self.classifications:
             filled = pooled.impute(block, wanted, self.pooled, draw)
