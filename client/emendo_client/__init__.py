@@ -1,1 +1,26 @@
-"""A typed client for emendo."""
+"""A typed client for emendo. `connect` opens one on a server; `errors` has what it raises."""
+
+from emendo_client.aio import AsyncClient
+from emendo_client.capture import FieldEdit, MemberEdit, RecordEdit, edit_request
+from emendo_client.client import Client
+from emendo_client.connecting import connect, connect_async
+from emendo_client.editing import Detection, Imputation, Weights, pinned
+from emendo_client.errors import EmendoError
+from emendo_client.specs import load_spec
+
+__all__ = [
+    "AsyncClient",
+    "Client",
+    "Detection",
+    "EmendoError",
+    "FieldEdit",
+    "Imputation",
+    "MemberEdit",
+    "RecordEdit",
+    "Weights",
+    "connect",
+    "connect_async",
+    "edit_request",
+    "load_spec",
+    "pinned",
+]

@@ -1,0 +1,146 @@
+"""Edits of one record or household, as requests and as results."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from google.protobuf.struct_pb2 import NULL_VALUE, Struct
+
+from emendo_client.cells import Cell, cell
+from emendo_client.errors import EmendoError, InvalidRequest
+from emendo_client.plans import Plan, Unary
+from emendo_client.status import from_message
+from emendo_client.v1 import capture_pb2
+from emendo_client.v1.capture_pb2 import EditRecordRequest, RuleFailure
+
+Record = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class FieldEdit:
+    """The verdict on one answer. capture.proto describes each field."""
+
+    flagged: bool
+    checked: bool
+    score: float | None
+    suggested: Cell
+    low: float | None
+    high: float | None
+    reason: str
+    message: str
+    warning_key: str
+    probabilities: dict[str, float]
+    donor: str
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class MemberEdit:
+    fields: dict[str, FieldEdit]
+    failed_rules: list[RuleFailure]
+    unresolved: bool
+
+
+@dataclass(frozen=True)
+class RecordEdit(MemberEdit):
+    """`model` is `name@version`: send it for the rest of the interview."""
+
+    model: str
+    members: list[MemberEdit]
+
+
+def edit(
+    model: str,
+    record: Record,
+    *,
+    members: Iterable[Record] = (),
+    complete: bool = False,
+    acknowledged: Iterable[str] = (),
+    ranges: bool = False,
+    language: str = "",
+) -> Plan[RecordEdit]:
+    """Edit one record. An absent key has not been asked yet; None or NaN is a missing answer."""
+    request = edit_request(
+        model,
+        record,
+        members=members,
+        complete=complete,
+        acknowledged=acknowledged,
+        ranges=ranges,
+        language=language,
+    )
+    return _record_edit((yield Unary("EditRecord", request)))
+
+
+def edit_request(
+    model: str,
+    record: Record,
+    *,
+    members: Iterable[Record] = (),
+    complete: bool = False,
+    acknowledged: Iterable[str] = (),
+    ranges: bool = False,
+    language: str = "",
+) -> EditRecordRequest:
+    """Return a request with options of its own, for `edit_stream`."""
+    keys = [acknowledged] if isinstance(acknowledged, str) else acknowledged
+    request = EditRecordRequest(
+        model=model, complete=complete, acknowledged=keys, ranges=ranges, language=language
+    )
+    _put(request.record, record)
+    for member in members:
+        _put(request.members.add(), member)
+    return request
+
+
+def stream_request(model: str, record: Record | EditRecordRequest) -> EditRecordRequest:
+    return record if isinstance(record, EditRecordRequest) else edit_request(model, record)
+
+
+def stream_result(reply: Any) -> RecordEdit | EmendoError:
+    return from_message(reply.error) if reply.HasField("error") else _record_edit(reply.edit)
+
+
+def _put(answers: Struct, record: Record) -> None:
+    if not hasattr(record, "items"):
+        raise InvalidRequest(f"A record is a dict of answers, not a {type(record).__name__}.")
+    for name, answer in record.items():
+        value, field = cell(answer, name), answers.fields[str(name)]
+        if value is None:
+            field.null_value = NULL_VALUE
+        elif isinstance(value, str):
+            field.string_value = value
+        else:
+            field.number_value = value
+
+
+def _record_edit(reply: capture_pb2.EditRecordResponse) -> RecordEdit:
+    members = [
+        MemberEdit(_fields(m.fields), [*m.failed_rules], m.unresolved) for m in reply.members
+    ]
+    model = f"{reply.model}@{reply.version}"
+    return RecordEdit(
+        _fields(reply.fields), [*reply.failed_rules], reply.unresolved, model, members
+    )
+
+
+def _fields(fields: Mapping[str, capture_pb2.FieldEdit]) -> dict[str, FieldEdit]:
+    return {name: _field_edit(fields[name]) for name in sorted(fields)}
+
+
+def _field_edit(field: capture_pb2.FieldEdit) -> FieldEdit:
+    kind = field.suggested.WhichOneof("kind")
+    return FieldEdit(
+        flagged=field.flagged,
+        checked=field.checked,
+        score=field.score if field.HasField("score") else None,
+        suggested=None if kind in (None, "null_value") else getattr(field.suggested, str(kind)),
+        low=field.low if field.HasField("low") else None,
+        high=field.high if field.HasField("high") else None,
+        reason=field.reason,
+        message=field.message,
+        warning_key=field.warning_key,
+        probabilities={entry.code: entry.probability for entry in field.probabilities},
+        donor=field.donor,
+        notes=list(field.notes),
+    )

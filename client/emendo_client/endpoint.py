@@ -1,0 +1,73 @@
+"""Where a server is, and how to prove who calls it."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeAlias
+
+import grpc
+
+from emendo_client.errors import InvalidFile, InvalidRequest
+
+Pem: TypeAlias = bytes | str | os.PathLike[str]
+"""The path of a PEM file, or its content as bytes."""
+
+CHANNEL_OPTIONS = (
+    ("grpc.max_receive_message_length", -1),
+    # gRPC waits up to two minutes between attempts to reconnect, which would outlast any retry.
+    ("grpc.initial_reconnect_backoff_ms", 100),
+    ("grpc.max_reconnect_backoff_ms", 1000),
+)
+_SCHEMES = {"grpc://": False, "http://": False, "grpcs://": True, "https://": True}
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    target: str
+    credentials: grpc.ChannelCredentials | None
+    metadata: tuple[tuple[str, str], ...]
+
+    @classmethod
+    def of(
+        cls,
+        address: str,
+        token: str | None = None,
+        tls: bool = False,
+        ca: Pem | None = None,
+        certificate: Pem | None = None,
+        key: Pem | None = None,
+    ) -> "Endpoint":
+        target = address.strip()
+        for scheme, secure in _SCHEMES.items():
+            if target.startswith(scheme):
+                target, tls = target.removeprefix(scheme).rstrip("/"), tls or secure
+        if not target:
+            raise InvalidRequest("The server's address is empty. Write it as host:port.")
+        if (certificate is None) != (key is None):
+            raise InvalidRequest("Mutual TLS needs both a certificate and its key.")
+        credentials = None
+        if tls or ca is not None or certificate is not None:
+            credentials = grpc.ssl_channel_credentials(
+                _pem(ca, "CERTIFICATE"), _pem(key, "PRIVATE KEY"), _pem(certificate, "CERTIFICATE")
+            )
+        return cls(target, credentials, _authorization(token))
+
+
+def _authorization(token: str | None) -> tuple[tuple[str, str], ...]:
+    token = (token or "").strip()
+    if not (token.isascii() and token.isprintable()):
+        raise InvalidRequest("The token must be one line of printable ASCII.")
+    return (("authorization", f"Bearer {token}"),) if token else ()
+
+
+def _pem(source: Pem | None, holding: str) -> bytes | None:
+    if source is None:
+        return None
+    try:
+        content = source if isinstance(source, bytes) else Path(source).read_bytes()
+    except OSError as error:
+        raise InvalidFile(f"{error.filename}: {error.strerror}.") from None
+    if f"{holding}-----".encode() not in content:
+        name = "The given bytes" if isinstance(source, bytes) else source
+        raise InvalidFile(f"{name}: expected a {holding.lower()} in PEM form.")
+    return content

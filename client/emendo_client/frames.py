@@ -1,0 +1,97 @@
+"""pandas frames as tables. This module is imported only when the caller passes one."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from emendo_client import codec
+from emendo_client.cells import EXACT_INTEGERS, Cell
+from emendo_client.tables import Changes, Columns, Encoder, Records, distinct_names, overwritten
+
+
+class Frame(Records):
+    """A named level of the index counts as a column, so the id may be the index."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
+        self._keys = distinct_names(list(frame.columns))
+        self._levels = [n for n in frame.index.names if isinstance(n, str) and n not in self._keys]
+        self.names, self.rows = [*self._keys, *self._levels], len(frame)
+
+    def _series(self, name: str) -> "pd.Series[Any]":
+        if name in self._levels:
+            return self._frame.index.get_level_values(name).to_series()
+        series: pd.Series[Any] = self._frame[self._keys[name]]
+        return series
+
+    def values(self, name: str) -> list[Any]:
+        series = self._series(name)
+        if series.dtype.kind == "f":
+            return list(_doubles(series).tolist())
+        return series.tolist()
+
+    def encoder(self, name: str) -> Encoder:
+        series = self._series(name)
+        if series.dtype.kind not in "iuf":
+            return super().encoder(name)
+        doubles = _doubles(series)
+        if series.dtype.kind != "f" and (np.abs(doubles) >= EXACT_INTEGERS).any():
+            return super().encoder(name)
+        return lambda column, start, stop: codec.put_doubles(column, doubles[start:stop].tobytes())
+
+    def shaped(self, columns: Columns) -> pd.DataFrame:
+        return pd.DataFrame({name: _array(cells) for name, cells in columns.items()})
+
+    def aligned(self, columns: Columns, kept: Collection[str]) -> pd.DataFrame:
+        arrays = {
+            name: self._series(name).array if name in kept else _array(cells)
+            for name, cells in columns.items()
+            if name not in self._levels
+        }
+        return pd.DataFrame(arrays, index=self._frame.index)
+
+    def edited(self, changes: Changes, added: Columns) -> pd.DataFrame:
+        frame = self._frame.copy()
+        for name, new in changes.items():
+            if new and name not in self._levels:
+                frame[self._keys[name]] = self._changed(name, new).set_axis(frame.index)
+        replaced = {name: _array(cells) for name, cells in added.items() if name in self._keys}
+        further = {name: _array(cells) for name, cells in added.items() if name not in self._keys}
+        return pd.concat([frame.assign(**replaced), pd.DataFrame(further, frame.index)], axis=1)
+
+    def _changed(self, name: str, new: Mapping[int, Cell]) -> "pd.Series[Any]":
+        """Return a column with its changes, in its own type if that can hold them all."""
+        dtype = self._series(name).dtype
+        values = pd.Series(overwritten(self.values(name), new), dtype=object)
+        if isinstance(dtype, pd.CategoricalDtype):
+            unseen = [value for value in values.dropna().unique() if value not in dtype.categories]
+            return values.astype(pd.CategoricalDtype([*dtype.categories, *unseen], dtype.ordered))
+        try:
+            typed = values.astype(dtype)
+        except (TypeError, ValueError, OverflowError):
+            return values.infer_objects()
+        filled = values.notna()
+        exact = dtype.kind in "fM" or (typed[filled] == values[filled]).all()
+        if exact and typed.notna().equals(filled) and not _text_in_numbers(values, dtype, new):
+            return typed
+        return values.infer_objects()
+
+
+def _text_in_numbers(values: "pd.Series[Any]", dtype: Any, rows: Collection[int]) -> bool:
+    return dtype.kind in "iuf" and any(isinstance(values.iat[row], str) for row in rows)
+
+
+def _doubles(series: "pd.Series[Any]") -> "np.ndarray[Any, Any]":
+    if series.dtype.kind == "f" and series.dtype.itemsize < 8:  # type: ignore[union-attr]
+        # Through its shortest text a float32's 0.1 stays 0.1, and still passes a balance rule.
+        return series.to_numpy(np.float32, na_value=np.nan).astype(str).astype("<f8")
+    return series.to_numpy("<f8", na_value=np.nan)
+
+
+def _array(cells: Collection[Cell]) -> Any:
+    numeric = any(isinstance(value, float) for value in cells)
+    if numeric and not any(isinstance(value, str) for value in cells):
+        return np.array(cells, dtype=float)
+    return pd.Series(cells, dtype=object if numeric else None).array

@@ -1,0 +1,182 @@
+"""The caller's table in any of its three shapes, and results in that same shape."""
+
+import sys
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
+
+from emendo_client import codec
+from emendo_client.cells import Cell, cell, text
+from emendo_client.errors import InvalidTable
+from emendo_client.v1.table_pb2 import Column, Table
+
+Columns: TypeAlias = Mapping[str, Sequence[Cell]]
+Changes: TypeAlias = Mapping[str, Mapping[int, Cell]]
+"""For each column, its new cells by row position."""
+Encoder: TypeAlias = Callable[[Column, int, int], None]
+
+
+class Records(ABC):
+    """A DataFrame, a dict of columns or a list of dicts. Nothing here alters the caller's own."""
+
+    names: list[str]
+    rows: int
+
+    @abstractmethod
+    def values(self, name: str) -> list[Any]: ...
+
+    @abstractmethod
+    def shaped(self, columns: Columns) -> Any:
+        """Return other columns in this table's shape."""
+
+    @abstractmethod
+    def edited(self, changes: Changes, added: Columns) -> Any:
+        """Return a copy with some cells changed, and with columns added or replaced."""
+
+    def aligned(self, columns: Columns, kept: Collection[str]) -> Any:
+        """Return a result with one row for each record, where `kept` are this table's columns."""
+        return self.shaped({n: self.values(n) if n in kept else c for n, c in columns.items()})
+
+    def encoder(self, name: str) -> Encoder:
+        cells = [cell(value, name) for value in self.values(name)]
+        as_text = any(isinstance(value, str) for value in cells)
+        return lambda column, start, stop: codec.put_cells(column, cells[start:stop], as_text)
+
+    def chunks(self, wanted: Collection[str] | None = None) -> Iterator[Table]:
+        """Yield the wanted columns that the table has, or all of them, as messages."""
+        names = [name for name in self.names if wanted is None or name in wanted]
+        encoders = {name: self.encoder(name) for name in names or self.names[:1]}
+
+        def encode(start: int, stop: int) -> Table:
+            table = Table()
+            for name, fill in encoders.items():
+                fill(table.columns.add(name=name), start, stop)
+            return table
+
+        return codec.chunks(self.rows, encode)
+
+
+def records_of(table: Any) -> Records:
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(table, pandas.DataFrame):
+        from emendo_client.frames import Frame
+
+        return Frame(table)
+    if isinstance(table, Mapping):
+        return _ColumnDict(table)
+    if isinstance(table, Sequence) and not isinstance(table, str | bytes):
+        return _RowList(table)
+    raise InvalidTable(
+        "A table is a pandas DataFrame, a dict of columns or a list of dicts, "
+        f"not a {type(table).__name__}."
+    )
+
+
+def distinct_names(keys: Collection[Any]) -> dict[str, Any]:
+    """Return a table's own column keys by their names as text."""
+    for name, count in Counter(map(str, keys)).items():
+        if count > 1:
+            raise InvalidTable(f'The table has {count} columns named "{name}".', name)
+    return {str(key): key for key in keys}
+
+
+def overwritten(values: list[Any], changes: Mapping[int, Cell]) -> list[Any]:
+    """Return the values with their changes, each in the type that the column's others have."""
+    kinds = {_kind(value) for value in values if cell(value, "") is not None}
+    result = list(values)
+    for row, new in changes.items():
+        result[row] = _like(new, kinds)
+    return result
+
+
+def _kind(value: Any) -> type:
+    return type(value.item() if hasattr(value, "item") else value)
+
+
+def _like(new: Cell, kinds: set[type]) -> Any:
+    if new is None:
+        return None
+    if kinds == {str}:
+        return text(new)
+    if kinds == {bool} and new in ("True", "False"):
+        return new == "True"
+    if kinds and kinds <= {int, float} and (number := _number(new)) is not None:
+        return int(number) if kinds == {int} and number == int(number) else float(number)
+    return new
+
+
+def _number(new: float | str) -> float | None:
+    """Return a code as a number, if it reads back as that same code: 7 for "7", but not "07"."""
+    if not isinstance(new, str):
+        return new
+    for parse in (int, float):
+        try:
+            number = parse(new)
+        except ValueError:
+            continue
+        if number - number == 0 and text(cell(number, "")) == new:
+            return number
+    return None
+
+
+class _ColumnDict(Records):
+    def __init__(self, table: Mapping[Any, Any]) -> None:
+        self._keys = distinct_names(table)
+        self.names = list(self._keys)
+        self._columns = {name: _listed(table[key], name) for name, key in self._keys.items()}
+        self.rows = len(next(iter(self._columns.values()), ()))
+        for name, values in self._columns.items():
+            if len(values) != self.rows:
+                raise InvalidTable(
+                    f'Column "{name}" has {len(values)} cells, but "{self.names[0]}" has '
+                    f"{self.rows}. Every column needs one cell for each row.",
+                    name,
+                )
+
+    def values(self, name: str) -> list[Any]:
+        return self._columns[name]
+
+    def shaped(self, columns: Columns) -> Any:
+        return {self._keys.get(name, name): list(cells) for name, cells in columns.items()}
+
+    def edited(self, changes: Changes, added: Columns) -> Any:
+        changed = {name: overwritten(self.values(name), new) for name, new in changes.items()}
+        return self.shaped({**self._columns, **changed, **added})
+
+
+def _listed(column: Any, name: str) -> list[Any]:
+    if isinstance(column, str | bytes | Mapping | set) or not isinstance(column, Collection):
+        raise InvalidTable(
+            f'Column "{name}" is not a list of cells. To send one record, put it in a list.', name
+        )
+    return list(column)
+
+
+class _RowList(Records):
+    """A key that a row lacks is an empty cell. It stays absent unless the cell is changed."""
+
+    def __init__(self, table: Sequence[Any]) -> None:
+        for number, row in enumerate(table, 1):
+            if not isinstance(row, Mapping):
+                raise InvalidTable(f"Row {number} is a {type(row).__name__}, not a dict.")
+        self._table = table
+        self._keys = distinct_names({key: None for row in table for key in row})
+        self.names, self.rows = list(self._keys), len(table)
+
+    def values(self, name: str) -> list[Any]:
+        return [row.get(self._keys[name]) for row in self._table]
+
+    def shaped(self, columns: Columns) -> Any:
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    def edited(self, changes: Changes, added: Columns) -> Any:
+        rows = [dict(row) for row in self._table]
+        for name, new in changes.items():
+            values = overwritten(self.values(name), new)
+            for position in new:
+                rows[position][self._keys[name]] = values[position]
+        for name, cells in added.items():
+            for row, value in zip(rows, cells, strict=True):
+                row[name] = value
+        return rows

@@ -1,0 +1,42 @@
+"""Arguments and options that several commands share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import click
+
+data = click.argument("data", type=click.Path(allow_dash=True, readable=False))
+spec = click.argument("spec", type=click.Path(readable=False))
+output = click.option(
+    "-o",
+    "--output",
+    type=click.Path(allow_dash=True, readable=False),
+    default="-",
+    metavar="OUT",
+    help="The file to write, in the format of its extension. The default is standard output.",
+)
+previous = click.option(
+    "--previous",
+    type=click.Path(readable=False),
+    metavar="FILE",
+    help="Last period's edited file, to be joined by id.",
+)
+publish = click.option(
+    "--publish/--no-publish",
+    default=True,
+    help="Point the name at the new version, or only store it.",
+)
+kind = click.option(
+    "--weights", "kind", flag_value="weights", default="model", help="A weight set, not a model."
+)
+
+
+@contextmanager
+def naming_spec(path: str) -> Iterator[None]:
+    """Put the spec file's name before what the service says about the spec."""
+    from emendo_client.errors import InvalidSpec
+
+    try:
+        yield
+    except InvalidSpec as error:
+        raise type(error)(f"{path}: {error.message}", error.field) from None

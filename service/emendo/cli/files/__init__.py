@@ -1,0 +1,1 @@
+"""Data files in every format, read and written in batches."""

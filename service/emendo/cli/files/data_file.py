@@ -1,0 +1,127 @@
+"""A table in a file of any format, which can be read as often as a job needs."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import pyarrow as pa
+
+from emendo.methods.arrays import Bools, Ints
+from emendo_client.errors import InvalidFile
+
+Array: TypeAlias = Any
+"""An Arrow array. In a text column, null and the empty string are both an empty cell."""
+
+BATCH_CELLS = 500_000
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Consecutive records. `lines` has the line or sheet row of each, if the format has those."""
+
+    columns: Sequence[Array]
+    lines: Ints | None = None
+
+    def __len__(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+    def rows(self, start: int, stop: int | None = None) -> "Batch":
+        lines = None if self.lines is None else self.lines[start:stop]
+        return Batch([column[start:stop] for column in self.columns], lines)
+
+    def where(self, kept: Bools) -> "Batch":
+        lines = None if self.lines is None else self.lines[kept]
+        return Batch([column.filter(pa.array(kept)) for column in self.columns], lines)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How a delimited file is saved. The defaults are plain CSV."""
+
+    delimiter: str = ","
+    encoding: str = "utf-8"
+    newline: str = "\n"
+    quoted: bool = True  # otherwise a quotation mark is an ordinary character
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What SPSS, Stata and SAS files say about a column besides its values."""
+
+    label: str = ""
+    values: Mapping[float | str, str] = field(default_factory=dict)
+    missing_codes: tuple[float | str, ...] = ()
+    missing_range: tuple[float, float] | None = None
+    display: Mapping[str, str] = field(default_factory=dict)  # its format, by family of files
+    measure: str = ""
+
+
+@dataclass(frozen=True)
+class DataFile:
+    """`names` are as the file spells them, and may be blank.
+
+    `untyped` names the text columns whose format does not tell text from numbers, and `numeric`
+    those of them that are known to hold numbers. `notices` fills as the file is read.
+    """
+
+    name: str
+    names: Sequence[str]
+    batches: Callable[[], Iterator[Batch]]
+    dialect: Dialect | None = None
+    labels: Mapping[str, Labels] = field(default_factory=dict)
+    untyped: Collection[str] = ()
+    numeric: Collection[str] = ()
+    notices: dict[str, None] = field(default_factory=dict)
+
+    def places(self, rows: Collection[int]) -> dict[int, str]:
+        """Say where records are, given their numbers from 1, so that the user can find them."""
+        found, before = {row: f"row {row}" for row in rows}, 0
+        for batch in self.batches():
+            if batch.lines is None or before >= max(rows, default=0):
+                break
+            for row in rows:
+                if before < row <= before + len(batch):
+                    unit = "line" if self.dialect else "sheet row"
+                    found[row] += f" ({unit} {batch.lines[row - before - 1]})"
+            before += len(batch)
+        return found
+
+    def positions(self, wanted: Iterable[str]) -> dict[str, int]:
+        """Find the wanted columns, in the file's order. Case and spacing may differ."""
+        exact = {name: position for position, name in enumerate(self.names)}
+        wanted = list(dict.fromkeys(wanted))
+        found = {name: exact[name] for name in wanted if name and name in exact}
+        alike: dict[str, list[int]] = {}
+        for position, name in enumerate(self.names):
+            if name not in found and folded(name):
+                alike.setdefault(folded(name), []).append(position)
+        for name in wanted:
+            candidates = [] if name in found else alike.pop(folded(name), [])
+            if len(candidates) > 1:
+                both = " and ".join(f'"{self.names[position]}"' for position in candidates)
+                raise InvalidFile(f'{self.name}: both {both} could be "{name}". Rename one.', name)
+            found.update((name, position) for position in candidates)
+        return dict(sorted(found.items(), key=lambda item: item[1]))
+
+
+def folded(name: str) -> str:
+    """Return what is left of a column's name without its case and spacing."""
+    plain = unicodedata.normalize("NFKC", name).replace("\ufeff", "").strip().casefold()
+    return re.sub(r"[\s_]+", "_", plain)
+
+
+def refuse_repeated_names(file: str, names: Sequence[str]) -> None:
+    first: dict[str, int] = {}
+    for number, name in enumerate(map(str.strip, names), 1):
+        if name and first.setdefault(name, number) != number:
+            raise InvalidFile(
+                f'{file}: columns {first[name]} and {number} are both named "{name}". '
+                "Each column needs its own name.",
+                name,
+            )
+
+
+def batch_rows(columns: int) -> int:
+    return max(1, BATCH_CELLS // max(columns, 1))

@@ -1,0 +1,150 @@
+"""Open a data file by its content, and write one by its name."""
+
+import importlib
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from emendo.cli.files.data_file import Batch, DataFile, Dialect, folded
+from emendo.cli.files.delimited import read_delimited
+from emendo.cli.files.delimited_writer import write_delimited
+from emendo.cli.reading import Reading
+from emendo_client.errors import InvalidFile, InvalidRequest
+
+_SIGNATURES = {
+    b"PAR1": "parquet",
+    b"PK\x03\x04": "workbook",
+    b"\xd0\xcf\x11\xe0": "workbook",
+    b"$FL2": "sav",
+    b"$FL3": "sav",
+    b"<stata_dta>": "dta",
+    b"HEADER RECORD*******LIB": "xport",
+    bytes(12) + b"\xc2\xea\x81\x60": "sas7bdat",
+}
+_UNSIGNED = {".dta": "dta", ".por": "por"}  # Stata before version 13, and SPSS portable files
+_WRITTEN = {
+    ".parquet": "parquet",
+    ".pq": "parquet",
+    ".xlsx": "workbook",
+    ".sav": "sav",
+    ".zsav": "sav",
+    ".dta": "dta",
+    ".xpt": "xport",
+}
+_READ_ONLY = {
+    **dict.fromkeys((".xls", ".xlsb", ".xlsm", ".ods"), ".xlsx"),
+    ".sas7bdat": ".xpt",
+    ".por": ".sav",
+    ".json": ".csv",
+    ".zip": ".csv.gz",
+}
+_MODULES = {"parquet": "parquet", "workbook": "workbook"}
+_APPLICABLE = {
+    "delimiter": {"delimited"},
+    "header_row": {"delimited", "workbook"},
+    "sheet": {"workbook"},
+    "encoding": {"delimited", "sav", "dta", "xport", "sas7bdat"},
+}
+
+
+@contextmanager
+def opened(name: str, reading: Reading, expected: Iterable[str] = ()) -> Iterator[DataFile]:
+    """Open a file, or standard input for `-`. The `expected` columns help to find its header."""
+    with _rereadable(name) as path:
+        name = "standard input" if name == "-" else name
+        kind, stamp = _kind(path), _stamp(path)
+        for option, kinds in _APPLICABLE.items():
+            if getattr(reading, option) is not None and kind not in kinds:
+                flag = option.replace("_", "-")
+                raise InvalidRequest(f"{name}: --{flag} does not apply to this kind of file.")
+        wanted = {folded(column) for column in expected} - {""}
+        if kind == "delimited":
+            file = read_delimited(path, name, reading, wanted)
+        else:
+            file = _module(kind, name).read(path, name, kind, reading, wanted)
+
+        def batches() -> Iterator[Batch]:
+            yield from file.batches()
+            if _stamp(path) != stamp:
+                raise InvalidFile(f"{name}: the file changed while it was being read.")
+
+        yield replace(file, batches=batches)
+
+
+def check_writable(name: str) -> None:
+    """Refuse a format that cannot be written, before any work is done."""
+    suffix = Path(name).suffix.lower()
+    if suffix in _READ_ONLY:
+        raise InvalidFile(f"{name}: {suffix} files cannot be written. Use {_READ_ONLY[suffix]}.")
+    if suffix in _WRITTEN:
+        _module(_WRITTEN[suffix], name)
+
+
+def dialect_for(name: str, source: Dialect | None = None) -> Dialect | None:
+    """Return the dialect of an output, or None if it is not delimited.
+
+    It is that of its `source`, unless the name asks for tabs, or for commas in place of tabs.
+    """
+    suffix = Path(name.lower().removesuffix(".gz")).suffix
+    if suffix in _WRITTEN:
+        return None
+    if suffix in (".tsv", ".tab"):
+        return source if source and source.delimiter == "\t" else Dialect("\t")
+    if source is None or (suffix == ".csv" and source.delimiter == "\t"):
+        return Dialect()
+    return source
+
+
+def write(table: DataFile, path: Path) -> None:
+    """Write a table to `path`, in the format that the table's own name asks for."""
+    suffix = Path(table.name).suffix.lower()
+    if suffix in _WRITTEN:
+        _module(_WRITTEN[suffix], table.name).write(table, path, _WRITTEN[suffix])
+    else:
+        dialect = table.dialect or dialect_for(table.name) or Dialect()
+        write_delimited(table, path, dialect, zipped=suffix == ".gz")
+
+
+@contextmanager
+def _rereadable(name: str) -> Iterator[Path]:
+    path = Path(name)
+    if name != "-" and path.is_file():
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="emendo-") as folder:
+        copy = Path(folder, "input")
+        with copy.open("wb") as target:
+            if name == "-":
+                shutil.copyfileobj(sys.stdin.buffer, target)
+            else:
+                with path.open("rb") as pipe:
+                    shutil.copyfileobj(pipe, target)
+        yield copy
+
+
+def _kind(path: Path) -> str:
+    with path.open("rb") as file:
+        start = file.read(64)
+    for signature, kind in _SIGNATURES.items():
+        if start.startswith(signature) and (kind != "parquet" or not start[4:5].isalnum()):
+            return kind
+    return _UNSIGNED.get(path.suffix.lower(), "delimited")
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def _module(kind: str, name: str) -> Any:
+    try:
+        return importlib.import_module(f"emendo.cli.files.{_MODULES.get(kind, 'statistical')}")
+    except ModuleNotFoundError as error:
+        raise InvalidFile(
+            f"{name}: this format needs {error.name}. Run: pip install 'emendo[files]'"
+        ) from None

@@ -1,0 +1,157 @@
+"""Find the table in a grid of text: below its titles, above its totals and notes."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from emendo.cli.files.arrays import PLAIN_NUMBER, as_text, mask, matching
+from emendo.cli.files.data_file import Array, Batch, DataFile, folded, refuse_repeated_names
+from emendo.cli.files.numbers import MARKS, plain
+from emendo.methods.arrays import Bools, Floats
+
+SAMPLE_ROWS = 200
+_FOOTER_ROWS = 20
+_NUMBER_LIKE = re.compile(r"[-+(]?[0-9][0-9.,\s]*\)?")
+_NOTE = re.compile(r"[#*].*\s.*|```|\S.*:(\s.*)?|\([0-9]+ rows?.*\)|\x1a", re.DOTALL)
+_TOTAL = re.compile(r"(grand |sub)?(totals?|totaal|totale|totalt|sum|summe|gesamt|итого|合计)\W*")
+
+
+def header_match(row: Sequence[str], expected: Collection[str]) -> int:
+    """Count the expected column names, already folded, that a row holds."""
+    return len({folded(cell) for cell in row if len(cell) < 200}.intersection(expected))
+
+
+def find_header(rows: Sequence[Sequence[str]], expected: Collection[str]) -> int:
+    """Return the position of the row of column names among a grid's first rows."""
+    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    width = np.median([count for count in filled if count] or [0])
+    wide = [position for position, count in enumerate(filled) if count > width / 2] or [0]
+    matches = [header_match(rows[position], expected) for position in wide]
+    if max(matches) >= 2 or matches[0]:
+        return wide[matches.index(max(matches))]
+    # Names are words, and do not recur lower in their columns.
+    counts = Counter((column, cell) for row in rows for column, cell in enumerate(row))
+
+    def names(position: int) -> int:
+        cells = [cell for column, cell in enumerate(rows[position]) if counts[column, cell] == 1]
+        return sum(bool(cell.strip()) and not _NUMBER_LIKE.fullmatch(cell) for cell in cells)
+
+    first_full = next((position for position in wide if filled[position] >= width), wide[0])
+    return max((position for position in wide if position <= first_full), key=names)
+
+
+def tidied(grid: DataFile) -> DataFile:
+    """Return the records among the rows below a header, without unused columns."""
+    refuse_repeated_names(grid.name, grid.names)
+    body = replace(grid, batches=lambda: _without_gaps(grid))
+    return _without_unused_columns(replace(body, batches=lambda: _without_footer(body)))
+
+
+def _blank(column: Array) -> Bools:
+    return mask(pc.equal(pc.utf8_trim_whitespace(as_text(column)), ""))
+
+
+def _rows_where(batch: Batch, test: Callable[[int, Array], Bools]) -> Bools:
+    """Return the rows in which every cell passes. Most batches are settled by the first column."""
+    passing = np.ones(len(batch), bool)
+    for position, column in enumerate(batch.columns):
+        passing &= test(position, column)
+        if not passing.any():
+            break
+    return passing
+
+
+def _without_gaps(grid: DataFile) -> Iterator[Batch]:
+    for batch in grid.batches():
+        dropped = _rows_where(batch, lambda _, column: _blank(column))
+        if len(grid.names) > 1:
+            again = _rows_where(batch, lambda p, c: mask(pc.equal(as_text(c), grid.names[p])))
+            if again.any():
+                grid.notices["Skipped the rows that repeat the header."] = None
+            dropped |= again
+        if not dropped.all():
+            yield batch.where(~dropped) if dropped.any() else batch
+
+
+def _without_footer(body: DataFile) -> Iterator[Batch]:
+    held = None
+    for batch in body.batches():
+        if held is not None and len(batch) < _FOOTER_ROWS:
+            batch = _joined(held, batch)
+        elif held is not None:
+            yield held
+        held = batch
+    if held is not None:
+        yield held.rows(0, _last_record(body, held))
+
+
+def _joined(first: Batch, second: Batch) -> Batch:
+    pairs = zip(first.columns, second.columns, strict=True)
+    lines = np.concatenate([lines for lines in (first.lines, second.lines) if lines is not None])
+    return Batch([pa.concat_arrays(pair) for pair in pairs], lines)
+
+
+def _last_record(body: DataFile, batch: Batch) -> int:
+    """Return how many rows of the last batch come before the notes and the totals."""
+    assert batch.lines is not None
+    end, unit = len(batch), "line" if body.dialect else "sheet row"
+    while end > max(1, len(batch) - _FOOTER_ROWS) and len(body.names) > 1:
+        cells = [as_text(column[end - 1 : end])[0].as_py().strip() for column in batch.columns]
+        filled, line = [cell for cell in cells if cell], int(batch.lines[end - 1])
+        apart = line > batch.lines[end - 2] + 1 and " " in filled[0]
+        if len(filled) == 1 and cells[0] and (apart or _NOTE.fullmatch(cells[0])):
+            body.notices[f"Skipped the note in {unit} {line}, below the records."] = None
+        elif not any(_TOTAL.fullmatch(cell.casefold()) for cell in filled):
+            break
+        elif _holds_sums(body, cells, line):
+            body.notices[f"Skipped {unit} {line}, which holds the columns' totals."] = None
+        else:
+            if _TOTAL.fullmatch(filled[0].casefold()):
+                doubt = "looks like a row of totals, but its figures are not the columns' sums"
+                body.notices[f"Read {unit} {line} as a record. It {doubt}."] = None
+            break
+        end -= 1
+    return end
+
+
+def _holds_sums(body: DataFile, cells: Sequence[str], line: int) -> bool:
+    """Tell whether most of a row's figures are the sums of the cells above them."""
+    stated = {mark: _figures(pa.array(cells), mark) for mark in MARKS}
+    sums = {mark: np.zeros(len(cells)) for mark in MARKS}
+    for batch in body.batches():
+        assert batch.lines is not None
+        above = batch.where(batch.lines < line).columns
+        for mark in MARKS:
+            sums[mark] += [np.nansum(_figures(as_text(column), mark)) for column in above]
+    for mark in MARKS:
+        telling = np.abs(stated[mark]) > 0
+        if np.isclose(sums[mark], stated[mark], rtol=1e-3)[telling].sum() > telling.sum() / 2:
+            return True
+    return False
+
+
+def _figures(texts: Array, mark: str) -> Floats:
+    cells = plain(pc.utf8_trim_whitespace(texts), mark)
+    readable = pc.if_else(pa.array(matching(cells, PLAIN_NUMBER)), cells, "nan")
+    return np.array(readable.cast(pa.float64()))
+
+
+def _without_unused_columns(file: DataFile) -> DataFile:
+    unused = {position for position, name in enumerate(file.names) if not name.strip()}
+    for batch in file.batches() if unused else ():
+        unused = {position for position in unused if _blank(batch.columns[position]).all()}
+        if not unused:
+            break
+    if not unused:
+        return file
+    kept = [position for position in range(len(file.names)) if position not in unused]
+
+    def batches() -> Iterator[Batch]:
+        return (Batch([b.columns[position] for position in kept], b.lines) for b in file.batches())
+
+    return replace(file, names=[file.names[position] for position in kept], batches=batches)

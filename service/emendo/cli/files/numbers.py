@@ -1,0 +1,152 @@
+"""Numbers as people write them: `1 234,5`, `1,234.50`, `(12)`, `€ 5`.
+
+`1,234` and `1.234` can each mean two things. They are read by the decimal mark that the other
+cells prove, and refused where nothing proves one.
+"""
+
+import re
+import unicodedata
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from emendo.cli.files.arrays import among, mask, matching, parsed
+from emendo.cli.files.data_file import Array, DataFile
+from emendo_client.errors import InvalidFile
+
+MARKS = (".", ",")
+_OTHER = {".": ",", ",": "."}
+_NAMES = {".": "point", ",": "comma"}
+# The last group has three digits. Before it, India's have two.
+_GROUPED = r"[1-9][0-9]{{0,2}}({0}[0-9]{{3}})+|[1-9][0-9]?({0}[0-9]{{2}})+{0}[0-9]{{3}}"
+_SYNTAX = {
+    mark: rf"[+-]?(([0-9]+|{_GROUPED.format(f'[{other}]')}|{_GROUPED.format(' ')})"
+    rf"([{mark}][0-9]*)?|[{mark}][0-9]+)([eE][+-]?[0-9]+)?"
+    for mark, other in _OTHER.items()
+}
+_BARE = r"[-+0-9.,eE]*"
+_CURRENCY = re.compile(r"^([-+(]?) ?[$€£¥₹₩₽₺₪₦] ?| ?[$€£¥₹₩₽₺₪₦](?=[-)]?$)")
+_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "'": " ", "\u2019": " "})
+
+
+def plain(texts: Array, mark: str, codes: Collection[str] = ()) -> Array:
+    """Rewrite trimmed cells in plain notation. Codes, and what is no number, stay as they are."""
+    tidied = _tidied(texts)
+    readable = matching(tidied, _SYNTAX[mark]) & ~among(texts, codes)
+    digits = pc.replace_substring(pc.replace_substring(tidied, _OTHER[mark], ""), " ", "")
+    return pc.if_else(pa.array(readable), pc.replace_substring(digits, mark, "."), texts)
+
+
+def _tidied(texts: Array) -> Array:
+    """Reduce signs, spaces and digits to their ASCII forms, and drop a currency symbol."""
+    odd = ~matching(texts, rf"{_BARE}[0-9.,]|")
+    if not odd.any():
+        return texts
+    cells = [_tidy(cell) for cell in texts.filter(pa.array(odd)).to_pylist()]
+    return pc.replace_with_mask(texts, pa.array(odd), pa.array(cells, pa.string()))
+
+
+def _tidy(cell: str) -> str:
+    # NFKC would make 10² into 102, so only true digits and spaces are reduced.
+    if not cell.isascii():
+        cell = "".join(map(_ascii, cell))
+    cell = _CURRENCY.sub(lambda found: found[1] or "", cell.translate(_SIGNS)).strip()
+    if bracketed := re.fullmatch(r"\( ?([0-9.,][^()]*?) ?\)|([0-9.,].*?) ?-", cell):
+        return f"-{bracketed[1] or bracketed[2]}"
+    return re.sub(r"^([-+]) ", r"\1", cell)
+
+
+def _ascii(character: str) -> str:
+    if character.isdecimal():
+        return str(int(character))
+    if character.isspace():
+        return " "
+    wide = unicodedata.decomposition(character).startswith("<wide>")
+    return unicodedata.normalize("NFKC", character) if wide else character
+
+
+@dataclass(frozen=True)
+class Sighting:
+    row: int
+    cell: str
+
+
+@dataclass
+class Evidence:
+    """What one column shows of its decimal mark: the first cell of each telling kind."""
+
+    proofs: dict[str, Sighting] = field(default_factory=dict)
+    doubts: dict[str, Sighting] = field(default_factory=dict)  # by the mark that the cell holds
+
+    def observe(self, texts: Array, before: int, codes: Collection[str]) -> None:
+        if "." in self.proofs and parsed(texts) is not None:
+            return
+        marked = mask(pc.match_substring_regex(texts, "[.,\uff0c\uff0e]"))
+        rows = np.flatnonzero(marked & ~among(texts, codes)) if marked.any() else []
+        if not len(rows):
+            return
+        cells = texts.take(rows)
+        tidied = _tidied(cells)
+        fits = {mark: matching(tidied, _SYNTAX[mark]) for mark in MARKS}
+        for mark, other in _OTHER.items():
+            holds = mask(pc.match_substring(tidied, mark))
+            for seen, telling in (
+                (self.proofs, fits[mark] & ~fits[other]),
+                (self.doubts, fits[mark] & fits[other] & holds),
+            ):
+                for first in np.flatnonzero(telling)[:1]:
+                    sighting = Sighting(before + int(rows[first]) + 1, cells[first].as_py())
+                    seen.setdefault(mark, sighting)
+
+
+def decimal_marks(
+    file: DataFile, columns: Mapping[str, Evidence], stated: str | None
+) -> dict[str, str]:
+    """Return each column's decimal mark: the one its cells prove, the stated one, or the file's."""
+    proved = {mark for evidence in columns.values() for mark in evidence.proofs}
+    doubted = {mark for evidence in columns.values() for mark in evidence.doubts}
+    # With commas between the cells, or in a typed format, 1.234 is the ordinary plain notation.
+    if not proved and "," not in doubted and (not file.dialect or file.dialect.delimiter == ","):
+        proved = {"."}
+    marks = {}
+    for name, evidence in columns.items():
+        candidates = set(evidence.proofs) or ({stated} if stated else proved)
+        if len(evidence.proofs) > 1:
+            raise _mixed(file, name, evidence)
+        if stated and stated not in candidates and evidence.doubts:
+            raise _contradicted(file, name, *next(iter(evidence.proofs.items())))
+        if len(candidates) != 1 and evidence.doubts:
+            raise _ambiguous(file, name, *next(iter(evidence.doubts.items())))
+        marks[name] = min(candidates) if len(candidates) == 1 else "."
+    return marks
+
+
+def _mixed(file: DataFile, name: str, evidence: Evidence) -> InvalidFile:
+    (mark, first), (other, later) = sorted(evidence.proofs.items(), key=lambda item: item[1].row)
+    places = file.places([first.row, later.row])
+    return InvalidFile(
+        f'{file.name}, {places[later.row]}, {name}: "{later.cell}" needs a decimal '
+        f'{_NAMES[other]}, but "{first.cell}" in {places[first.row]} needs a decimal '
+        f"{_NAMES[mark]}. Write the column's numbers in one way.",
+        name,
+    )
+
+
+def _contradicted(file: DataFile, name: str, mark: str, seen: Sighting) -> InvalidFile:
+    return InvalidFile(
+        f'{file.name}, {file.places([seen.row])[seen.row]}, {name}: "{seen.cell}" needs a decimal '
+        f"{_NAMES[mark]}, but the options ask for a decimal {_NAMES[_OTHER[mark]]}.",
+        name,
+    )
+
+
+def _ambiguous(file: DataFile, name: str, mark: str, seen: Sighting) -> InvalidFile:
+    return InvalidFile(
+        f'{file.name}, {file.places([seen.row])[seen.row]}, {name}: "{seen.cell}" is ambiguous, '
+        f"since the {_NAMES[mark]} may mark decimals or thousands. Pass --decimal {_NAMES[mark]} "
+        f"for decimals, or --decimal {_NAMES[_OTHER[mark]]} for thousands.",
+        name,
+    )

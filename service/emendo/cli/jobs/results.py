@@ -1,0 +1,124 @@
+"""Tables to write: the service's replies, alone or merged into the file that they answer."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from emendo.cli.files import arrays, formats, numbers
+from emendo.cli.files.data_file import Array, Batch, DataFile
+from emendo.cli.jobs.job import Job
+from emendo.cli.jobs.messages import from_message
+from emendo.cli.jobs.overwriting import overwritten
+from emendo_client.editing import edited_variables
+from emendo_client.errors import EmendoError
+from emendo_client.v1.model_pb2 import ModelInfo
+from emendo_client.v1.table_pb2 import Table
+
+Chunks = Callable[[], Iterable[Table]]
+
+
+def alone(name: str, chunks: Chunks, job: Job | None = None) -> DataFile:
+    """Return a table of the service's own, such as the audit trail."""
+    names = _names(chunks)
+
+    def batches() -> Iterator[Batch]:
+        return (Batch(list(from_message(c).values())) for c in chunks() if c.columns)
+
+    if job:
+        spelt = {n: job.source.file.names[job.source.positions[n]] for n in job.source.needs.ids}
+        names = [spelt.get(column, column) for column in names]
+    return DataFile(name, names, batches)
+
+
+def beside_ids(name: str, chunks: Chunks, job: Job) -> DataFile:
+    """Return a result with one row for each record, under the file's own ids."""
+    file, ids = job.source.file, job.source.needs.ids
+    kept = [job.source.positions[column] for column in ids]
+    added = [column for column in _names(chunks) if column not in ids]
+
+    def batches() -> Iterator[Batch]:
+        for batch, reply in _paired(name, job, chunks):
+            yield Batch([*(batch.columns[p] for p in kept), *(reply[column] for column in added)])
+
+    names = [*(file.names[position] for position in kept), *added]
+    return DataFile(name, names, batches, labels=file.labels, untyped=file.untyped)
+
+
+def completed(name: str, chunks: Chunks, job: Job, model: ModelInfo) -> DataFile:
+    """Return the file with its changed cells overwritten, and the columns that `Impute` adds."""
+    source, replied = job.source, _names(chunks)
+    variables = edited_variables(model, replied)
+    dropped = {*source.needs.ids, *(f"{variable}_changed" for variable in variables)}
+    written = [column for column in replied if column not in dropped]
+    positions = source.file.positions([*source.needs.columns, *written])
+    added = [column for column in written if column not in positions]
+    dialect = formats.dialect_for(name, source.file.dialect)
+    as_saved = dialect is not None and dialect is source.file.dialect
+    numeric = {source.file.names[positions[column]] for column in source.marks}
+
+    def merged(batch: Batch, reply: Mapping[str, Array]) -> Batch:
+        columns = list(batch.columns)
+        for column, mark in () if as_saved else source.marks.items():
+            if arrays.is_text(cells := columns[positions[column]]):
+                cells = pc.utf8_trim_whitespace(arrays.as_text(cells))
+                columns[positions[column]] = numbers.plain(cells, mark, source.needs.codes(column))
+        new = {c: _marked(reply[c], _mark(job, c)) if as_saved else reply[c] for c in written}
+        for column in new.keys() & positions.keys():
+            position, cells = positions[column], new[column]
+            if column in variables:
+                changed = pc.fill_null(pc.equal(reply[f"{column}_changed"], 1), False)
+                cells = overwritten(columns[position], cells, changed)
+            columns[position] = cells
+        return Batch([*columns, *(new[column] for column in added)])
+
+    def batches() -> Iterator[Batch]:
+        return (merged(batch, reply) for batch, reply in _paired(name, job, chunks))
+
+    names = [*source.file.names, *added]
+    return replace(
+        source.file, name=name, names=names, batches=batches, dialect=dialect, numeric=numeric
+    )
+
+
+def _mark(job: Job, column: str) -> str:
+    marks = job.source.marks
+    return marks.get(column) or marks.get(column.removesuffix("_reported"), ".")
+
+
+def _marked(cells: Array, mark: str) -> Array:
+    """Write new numbers with the decimal mark of those around them."""
+    if mark == ".":
+        return cells
+    texts = arrays.as_text(cells)
+    numeric = pa.array(arrays.matching(texts, arrays.PLAIN_NUMBER))
+    return pc.if_else(numeric, pc.replace_substring(texts, ".", mark), texts)
+
+
+def _names(chunks: Chunks) -> list[str]:
+    first = next((chunk for chunk in chunks() if chunk.columns), Table())
+    return [column.name for column in first.columns]
+
+
+def _paired(name: str, job: Job, chunks: Chunks) -> Iterator[tuple[Batch, dict[str, Array]]]:
+    """Yield the file and the replies row for row, cut wherever a batch or a chunk ends."""
+    replies = (from_message(chunk) for chunk in chunks() if chunk.columns)
+    reply: dict[str, Array] = {}
+    done = 0
+    for batch in job.source.file.batches():
+        while len(batch):
+            while not _length(reply.values()):
+                if not (reply := next(replies, {})):
+                    raise EmendoError(f"The service answered only {done:,} records.")
+            rows = min(len(batch), _length(reply.values()))
+            yield batch.rows(0, rows), {column: cells[:rows] for column, cells in reply.items()}
+            batch, reply = batch.rows(rows), {column: c[rows:] for column, c in reply.items()}
+            done += rows
+            job.show(f"Writing {name}", done / job.source.rows)
+    if any(_length(rest.values()) for rest in (reply, *replies)):
+        raise EmendoError(f"The service answered more than the {done:,} records that were sent.")
+
+
+def _length(columns: Iterable[Array]) -> int:
+    return len(next(iter(columns), ()))

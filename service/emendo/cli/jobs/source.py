@@ -1,0 +1,135 @@
+"""A data file's columns as the service wants them: under the spec's names, in plain notation."""
+
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from emendo.cli.files import arrays, formats, numbers
+from emendo.cli.files.data_file import Array, Batch, DataFile, Labels
+from emendo.cli.jobs.needs import Needs
+from emendo.cli.reading import Reading
+from emendo.methods.arrays import Bools
+from emendo.records.numbers import parse_number
+from emendo_client.cells import EXACT_INTEGERS, text
+from emendo_client.errors import InvalidTable, did_you_mean
+
+UNANSWERED = ("-999999999", "##N/A##")
+"""How Survey Solutions exports a question that was asked and not answered."""
+
+
+class Source:
+    """Reads the file once when it is made, to count its records and settle its decimal marks."""
+
+    def __init__(self, file: DataFile, needs: Needs, reading: Reading) -> None:
+        self.file, self.needs = file, needs
+        self.positions = file.positions(needs.columns)
+        self._skips_are_empty = reading.preset == "survey-solutions"
+        for name in needs.ids:
+            if name not in self.positions:
+                raise self.lacking(name)
+        evidence = {name: numbers.Evidence() for name in self.positions if needs.is_number(name)}
+        self.rows = 0
+        for batch in file.batches():
+            for name, seen in evidence.items():
+                if arrays.is_text(column := arrays.decoded(batch.columns[self.positions[name]])):
+                    seen.observe(_trimmed(column), self.rows, needs.codes(name))
+            self.rows += len(batch)
+        if not self.rows:
+            raise InvalidTable(f"{file.name}: it has column names but no records.")
+        stated = reading.decimal or ("." if self._skips_are_empty else None)
+        self.marks = numbers.decimal_marks(file, evidence, stated)
+
+    def lacking(self, name: str) -> InvalidTable:
+        """Return the error for a column that the file should have."""
+        others = [n for p, n in enumerate(self.file.names) if p not in self.positions.values()]
+        listed = ", ".join(f'"{other[:40]}"' for other in self.file.names[:12])
+        more = " and more" if len(self.file.names) > 12 else ""
+        hint = did_you_mean(name, others) or f" Its columns are {listed}{more}."
+        return InvalidTable(f'{self.file.name}: it has no column "{name}".{hint}', name)
+
+    def columns(self, batch: Batch) -> dict[str, Array]:
+        """Return the needed columns of a batch, each as doubles or as text."""
+        found = {name: self._cleaned(name, batch.columns[p]) for name, p in self.positions.items()}
+        for name in self.positions if self._skips_are_empty else ():
+            if name in self.needs.holds and (status := f"{name}_status") in self.needs.columns:
+                skipped = pc.equal(_trimmed(batch.columns[self.positions[name]]), "")
+                given = arrays.as_text(found.get(status, pa.nulls(len(batch))))
+                skipped = pc.and_(skipped, pc.equal(given, ""))
+                found[status] = pc.if_else(skipped, "not_applicable", given)
+        return found
+
+    def _cleaned(self, name: str, column: Array) -> Array:
+        column = arrays.decoded(column)
+        labels = self.file.labels.get(self.file.names[self.positions[name]], Labels())
+        if self._skips_are_empty and name not in self.needs.ids:
+            labels = Labels(missing_codes=(*labels.missing_codes, *UNANSWERED))
+        if labels.missing_codes or labels.missing_range:
+            missing = _user_missing(column, labels, self.needs.codes(name))
+            column = pc.if_else(pa.array(missing), None, column)
+        if arrays.is_number(column) and (self.needs.is_number(name) or _exact(column)):
+            cells = arrays.as_doubles(column)
+        elif self.needs.is_number(name):
+            cells = self._numbers(name, _trimmed(column))
+        else:
+            cells = _composed(_trimmed(column))
+        self._notice_unanswered(name, cells)
+        return cells
+
+    def _numbers(self, name: str, texts: Array) -> Array:
+        if self.marks[name] == "." and (doubles := arrays.parsed(texts)) is not None:
+            return doubles
+        texts = numbers.plain(texts, self.marks[name], self.needs.codes(name))
+        return texts if (doubles := arrays.parsed(texts)) is None else doubles
+
+    def _notice_unanswered(self, name: str, cells: Array) -> None:
+        codes = [code for code in UNANSWERED if code not in self.needs.codes(name)]
+        sought = codes if arrays.is_text(cells) else [float(c) for c in codes if parse_number(c)]
+        if name in self.needs.holds and any(pc.any(pc.equal(cells, c)).as_py() for c in sought):
+            notice = (
+                f"It has {' or '.join(UNANSWERED)}, read here as answers. If Survey Solutions "
+                "exported it, pass --preset survey-solutions."
+            )
+            self.file.notices[notice] = None
+
+
+@contextmanager
+def opened(name: str, needs: Needs, reading: Reading) -> Iterator[Source]:
+    with formats.opened(name, reading, [*needs.ids, *needs.holds, *needs.columns]) as file:
+        yield Source(file, needs, reading)
+
+
+def _trimmed(column: Array) -> Array:
+    return pc.utf8_trim(arrays.as_text(column), _PADDING)
+
+
+_PADDING = " \t\r\n\0\xa0\u2007\u202f\u3000\ufeff"
+
+
+def _composed(texts: Array) -> Array:
+    """Return text in one Unicode form, since macOS may keep an accent apart from its letter."""
+    if pc.all(pc.string_is_ascii(texts), min_count=0).as_py():
+        return texts
+    encoded = texts.dictionary_encode()
+    values = [unicodedata.normalize("NFC", value) for value in encoded.dictionary.to_pylist()]
+    return pa.array(values, pa.string()).take(encoded.indices)
+
+
+def _exact(column: Array) -> bool:
+    """Tell whether doubles hold a column's codes, and so an id keeps all its digits."""
+    if pa.types.is_floating(column.type):
+        return True
+    return (pc.max(pc.abs(arrays.as_doubles(column))).as_py() or 0) < EXACT_INTEGERS
+
+
+def _user_missing(column: Array, labels: Labels, spec_codes: list[str]) -> Bools:
+    """Return the cells that the file declares missing, unless the spec says what they mean."""
+    texts = _trimmed(column)
+    missing = arrays.among(texts, [text(code) for code in labels.missing_codes])
+    if labels.missing_range and arrays.is_number(column):
+        values = np.array(arrays.as_doubles(column))
+        missing |= (labels.missing_range[0] <= values) & (values <= labels.missing_range[1])
+    return missing & ~arrays.among(texts, spec_codes)

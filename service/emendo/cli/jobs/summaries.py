@@ -1,0 +1,66 @@
+"""What the replies of `Impute` say about the whole file."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from emendo.cli.files.data_file import Batch, DataFile
+from emendo.cli.terminal import aligned
+from emendo_client.v1.editing_service_pb2 import ImputeResponse
+from emendo_client.v1.table_pb2 import Texts
+
+Row = dict[str, Any]
+
+
+@dataclass
+class Summary:
+    statuses: dict[str, Counter[str]] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+    totals: list[Row] = field(default_factory=list)
+    counts: list[Row] = field(default_factory=list)
+
+    def tables(self) -> Iterator[str]:
+        seen = [status for status, _ in sum(self.statuses.values(), Counter()).most_common()]
+        if seen:
+            rows = [(name, *(n[status] for status in seen)) for name, n in self.statuses.items()]
+            yield aligned(("variable", *seen), rows)
+        for estimates in filter(None, (self.totals, self.counts)):
+            header = [name.replace("_", " ") for name in estimates[0]]
+            yield aligned(header, [list(row.values()) for row in estimates])
+
+    def estimates(self, name: str) -> DataFile:
+        rows = [*self.totals, *self.counts]
+        names = list({column: None for row in rows for column in row}) or ["variable"]
+        batch = Batch([pa.array([row.get(column) for row in rows]) for column in names])
+        return DataFile(name, names, lambda: iter([batch]))
+
+
+def of_imputation(replies: Iterable[ImputeResponse]) -> Summary:
+    summary = Summary()
+    for reply in replies:
+        summary.notices.extend(reply.notices)
+        summary.totals.extend(_rows(reply.totals))
+        summary.counts.extend(_rows(reply.counts))
+        columns = {column.name: column for column in reply.table.columns}
+        for name in columns:
+            if f"{name}_changed" in columns and f"{name}_status" in columns:
+                tally = summary.statuses.setdefault(name, Counter())
+                tally.update(_tally(columns[f"{name}_status"].texts))
+    return summary
+
+
+def _tally(texts: Texts) -> Counter[str]:
+    if not texts.indices:
+        return Counter(texts.values)
+    tally: Counter[str] = Counter()
+    for value, count in zip(texts.values, np.bincount(np.array(texts.indices)), strict=False):
+        tally[value] += int(count)
+    return +tally
+
+
+def _rows(messages: Sequence[Any]) -> list[Row]:
+    return [{name: getattr(m, name) for name in m.DESCRIPTOR.fields_by_name} for m in messages]

@@ -1,0 +1,102 @@
+"""The `emendo` command. A command's module is loaded only when that command runs."""
+
+import errno
+import importlib
+import io
+import signal
+import sys
+from typing import Any
+
+import click
+
+COMMANDS = {
+    "Edit and weight files": {
+        "fit": "Fit a model to a data file, and store it.",
+        "detect": "Score and flag the values of a data file.",
+        "impute": "Fill the gaps of a data file.",
+        "calibrate": "Compute final weights, and store them.",
+        "evaluate": "Score specs against the true file, or by masking values.",
+    },
+    "Run the service": {
+        "serve": "Serve gRPC and HTTP.",
+        "demo": "Edit a real survey from start to finish.",
+    },
+}
+"""Each command with its summary. Module `emendo.cli.X` defines command X under that same name."""
+
+_KEYWORDS = {"import": "import_", "list": "list_"}
+INTERRUPTED = 128 + signal.SIGINT
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for section in COMMANDS.values() for name in section]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        name = _KEYWORDS.get(cmd_name, cmd_name)
+        command: click.Command = getattr(importlib.import_module(f"emendo.cli.{name}"), name)
+        return command
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] not in self.list_commands(ctx) and not ctx.resilient_parsing:
+            from emendo_client.errors import did_you_mean
+
+            ctx.fail(
+                f'No such command "{args[0]}".{did_you_mean(args[0], self.list_commands(ctx))}'
+            )
+        return super().resolve_command(ctx, args)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, section in COMMANDS.items():
+            with formatter.section(title):
+                formatter.write_dl([(name.ljust(9), summary) for name, summary in section.items()])
+
+    def invoke(self, ctx: click.Context) -> Any:
+        """Report a user's mistake, or the machine's, in one line and without a traceback."""
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            raise SystemExit(INTERRUPTED) from None
+        except (click.ClickException, click.exceptions.Exit):
+            raise
+        except Exception as error:
+            if (cause := _cause(error)) is None:
+                raise
+            from emendo.cli.terminal import printable
+
+            raise click.ClickException(printable(cause)) from error
+
+
+def _cause(error: Exception) -> str | None:
+    from emendo_client.errors import EmendoError
+
+    if isinstance(error, EmendoError):
+        return error.message
+    if isinstance(error, MemoryError):
+        return "There is not enough memory."
+    if isinstance(error, OSError) and error.errno != errno.EPIPE:  # click ends quietly on that
+        problem = f"{error.strerror or error}."
+        return f"{error.filename}: {problem}" if error.filename else problem
+    return None
+
+
+@click.group("emendo", cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="emendo", message="emendo %(version)s")
+def cli() -> None:
+    """Edit, impute and weight survey data.
+
+    The commands work in process on the store that EMENDO_STORE names, or call the server at
+    EMENDO_SERVER.
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # Unwinding removes the drafts of outputs, which the signal's default action would leave.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    cli(prog_name="emendo")

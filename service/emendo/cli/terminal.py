@@ -1,0 +1,80 @@
+"""What the commands say: notices and progress on standard error, listings on standard output."""
+
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+import click
+
+ShowProgress = Callable[[str, float | None], None]
+"""Takes a stage in words, and the share that is done if it is known."""
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a cell's text cannot drive the terminal."""
+    return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
+
+
+def say(text: str) -> None:
+    click.echo(printable(text))
+
+
+def tell(text: str) -> None:
+    """Write to standard error, which stays free when a table goes to standard output."""
+    click.echo(printable(text), err=True)
+
+
+def notify(notices: Iterable[str], about: str = "") -> None:
+    for notice in dict.fromkeys(notices):
+        tell(f"Notice: {about}: {notice}" if about else f"Notice: {notice}")
+
+
+def counted(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'' if number == 1 else 's'}"
+
+
+def figure(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
+
+
+def aligned(header: Sequence[str], rows: Iterable[Sequence[str | float]]) -> str:
+    """Lay out rows under a header, with text to the left and figures to the right."""
+    listed = list(rows)
+    right = [not isinstance(cell, str) for cell in (listed[0] if listed else header)]
+    cells = [header, *([c if isinstance(c, str) else figure(c) for c in row] for row in listed)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.rjust(width) if numeric else cell.ljust(width)
+            for cell, width, numeric in zip(row, widths, right, strict=True)
+        ).rstrip()
+        for row in cells
+    )
+
+
+@contextmanager
+def progress() -> Iterator[ShowProgress]:
+    """Show one bar while the block runs, if standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda stage, done: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn())
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bars:
+        tasks = {"": bars.add_task("Starting", total=None)}
+
+        def show(stage: str, done: float | None) -> None:
+            key = f"{stage}{done is None}"
+            if key not in tasks:
+                bars.remove_task(tasks.popitem()[1])
+                tasks[key] = bars.add_task(printable(stage), total=None if done is None else 1.0)
+            bars.update(tasks[key], completed=min(done or 0.0, 0.999))
+
+        yield show
