@@ -45,13 +45,14 @@ class ClassificationTree(_message.Message):
     SEVERAL_TARGETS_FIELD_NUMBER: _builtins.int
     CONDITION_ON_REPORTED_FIELD_NUMBER: _builtins.int
     UNLIKELY_BELOW_FIELD_NUMBER: _builtins.int
+    DISCOUNT_MANY_LEVELS_FIELD_NUMBER: _builtins.int
     criterion: _builtins.str
     """How splits are compared: `gini` (the default), `symmetric_gini`, `twoing` or, for an ordinal
     target, `ordered_twoing`.
     """
     class_probability: _builtins.bool
     """Prune for the accuracy of the leaves' probabilities, not for the cost of misclassification.
-    It needs `gini` and no `costs`, and is then the default.
+    It needs `gini` and no `costs`, and is then the default unless the imputation is `mode`.
     """
     priors: _builtins.str
     """The codes' prior probabilities: `data` (the default), `equal`, or `given` by `given_priors`.
@@ -105,6 +106,10 @@ class ClassificationTree(_message.Message):
     """Flag a reported code whose probability for such a record is below this. A code that under 5%
     of all respondents have must be rarer in proportion. The default is 0.005; 0 flags nothing.
     """
+    discount_many_levels: _builtins.bool
+    """Where a category has more than 32 levels in a node, discount its splits by the share of their
+    gain that chance explains. The default is true; plain CART favours such covariates.
+    """
     @_builtins.property
     def given_priors(self) -> _containers.RepeatedCompositeFieldContainer[Global___Prior]:
         """The prior of every code of a target. They sum to 1."""
@@ -137,10 +142,11 @@ class ClassificationTree(_message.Message):
         several_targets: _builtins.str | None = ...,
         condition_on_reported: _builtins.bool | None = ...,
         unlikely_below: _builtins.float | None = ...,
+        discount_many_levels: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_class_probability", b"_class_probability", "_condition_on_reported", b"_condition_on_reported", "_criterion", b"_criterion", "_folds", b"_folds", "_leaves", b"_leaves", "_linear_combinations", b"_linear_combinations", "_max_depth", b"_max_depth", "_min_leaf_size", b"_min_leaf_size", "_min_split_risk", b"_min_split_risk", "_min_split_size", b"_min_split_size", "_missing_covariates", b"_missing_covariates", "_penalty", b"_penalty", "_priors", b"_priors", "_pruning", b"_pruning", "_several_targets", b"_several_targets", "_standard_errors", b"_standard_errors", "_surrogates", b"_surrogates", "_test_share", b"_test_share", "_unlikely_below", b"_unlikely_below", "class_probability", b"class_probability", "condition_on_reported", b"condition_on_reported", "criterion", b"criterion", "folds", b"folds", "leaves", b"leaves", "linear_combinations", b"linear_combinations", "max_depth", b"max_depth", "min_leaf_size", b"min_leaf_size", "min_split_risk", b"min_split_risk", "min_split_size", b"min_split_size", "missing_covariates", b"missing_covariates", "penalty", b"penalty", "priors", b"priors", "pruning", b"pruning", "several_targets", b"several_targets", "standard_errors", b"standard_errors", "surrogates", b"surrogates", "test_share", b"test_share", "unlikely_below", b"unlikely_below"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_class_probability", b"_class_probability", "_condition_on_reported", b"_condition_on_reported", "_criterion", b"_criterion", "_discount_many_levels", b"_discount_many_levels", "_folds", b"_folds", "_leaves", b"_leaves", "_linear_combinations", b"_linear_combinations", "_max_depth", b"_max_depth", "_min_leaf_size", b"_min_leaf_size", "_min_split_risk", b"_min_split_risk", "_min_split_size", b"_min_split_size", "_missing_covariates", b"_missing_covariates", "_penalty", b"_penalty", "_priors", b"_priors", "_pruning", b"_pruning", "_several_targets", b"_several_targets", "_standard_errors", b"_standard_errors", "_surrogates", b"_surrogates", "_test_share", b"_test_share", "_unlikely_below", b"_unlikely_below", "class_probability", b"class_probability", "condition_on_reported", b"condition_on_reported", "criterion", b"criterion", "discount_many_levels", b"discount_many_levels", "folds", b"folds", "leaves", b"leaves", "linear_combinations", b"linear_combinations", "max_depth", b"max_depth", "min_leaf_size", b"min_leaf_size", "min_split_risk", b"min_split_risk", "min_split_size", b"min_split_size", "missing_covariates", b"missing_covariates", "penalty", b"penalty", "priors", b"priors", "pruning", b"pruning", "several_targets", b"several_targets", "standard_errors", b"standard_errors", "surrogates", b"surrogates", "test_share", b"test_share", "unlikely_below", b"unlikely_below"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_class_probability", b"_class_probability", "_condition_on_reported", b"_condition_on_reported", "_criterion", b"_criterion", "_folds", b"_folds", "_leaves", b"_leaves", "_linear_combinations", b"_linear_combinations", "_max_depth", b"_max_depth", "_min_leaf_size", b"_min_leaf_size", "_min_split_risk", b"_min_split_risk", "_min_split_size", b"_min_split_size", "_missing_covariates", b"_missing_covariates", "_penalty", b"_penalty", "_priors", b"_priors", "_pruning", b"_pruning", "_several_targets", b"_several_targets", "_standard_errors", b"_standard_errors", "_surrogates", b"_surrogates", "_test_share", b"_test_share", "_unlikely_below", b"_unlikely_below", "class_probability", b"class_probability", "condition_on_reported", b"condition_on_reported", "costs", b"costs", "criterion", b"criterion", "folds", b"folds", "given_priors", b"given_priors", "leaves", b"leaves", "linear_combinations", b"linear_combinations", "max_depth", b"max_depth", "min_leaf_size", b"min_leaf_size", "min_split_risk", b"min_split_risk", "min_split_size", b"min_split_size", "missing_covariates", b"missing_covariates", "penalty", b"penalty", "priors", b"priors", "pruning", b"pruning", "several_targets", b"several_targets", "standard_errors", b"standard_errors", "surrogates", b"surrogates", "test_share", b"test_share", "unlikely_below", b"unlikely_below"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_class_probability", b"_class_probability", "_condition_on_reported", b"_condition_on_reported", "_criterion", b"_criterion", "_discount_many_levels", b"_discount_many_levels", "_folds", b"_folds", "_leaves", b"_leaves", "_linear_combinations", b"_linear_combinations", "_max_depth", b"_max_depth", "_min_leaf_size", b"_min_leaf_size", "_min_split_risk", b"_min_split_risk", "_min_split_size", b"_min_split_size", "_missing_covariates", b"_missing_covariates", "_penalty", b"_penalty", "_priors", b"_priors", "_pruning", b"_pruning", "_several_targets", b"_several_targets", "_standard_errors", b"_standard_errors", "_surrogates", b"_surrogates", "_test_share", b"_test_share", "_unlikely_below", b"_unlikely_below", "class_probability", b"class_probability", "condition_on_reported", b"condition_on_reported", "costs", b"costs", "criterion", b"criterion", "discount_many_levels", b"discount_many_levels", "folds", b"folds", "given_priors", b"given_priors", "leaves", b"leaves", "linear_combinations", b"linear_combinations", "max_depth", b"max_depth", "min_leaf_size", b"min_leaf_size", "min_split_risk", b"min_split_risk", "min_split_size", b"min_split_size", "missing_covariates", b"missing_covariates", "penalty", b"penalty", "priors", b"priors", "pruning", b"pruning", "several_targets", b"several_targets", "standard_errors", b"standard_errors", "surrogates", b"surrogates", "test_share", b"test_share", "unlikely_below", b"unlikely_below"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__class_probability: _TypeAlias = _typing.Literal["class_probability"]  # noqa: Y015
     _WhichOneofArgType__class_probability: _TypeAlias = _typing.Literal["_class_probability", b"_class_probability"]  # noqa: Y015
@@ -148,6 +154,8 @@ class ClassificationTree(_message.Message):
     _WhichOneofArgType__condition_on_reported: _TypeAlias = _typing.Literal["_condition_on_reported", b"_condition_on_reported"]  # noqa: Y015
     _WhichOneofReturnType__criterion: _TypeAlias = _typing.Literal["criterion"]  # noqa: Y015
     _WhichOneofArgType__criterion: _TypeAlias = _typing.Literal["_criterion", b"_criterion"]  # noqa: Y015
+    _WhichOneofReturnType__discount_many_levels: _TypeAlias = _typing.Literal["discount_many_levels"]  # noqa: Y015
+    _WhichOneofArgType__discount_many_levels: _TypeAlias = _typing.Literal["_discount_many_levels", b"_discount_many_levels"]  # noqa: Y015
     _WhichOneofReturnType__folds: _TypeAlias = _typing.Literal["folds"]  # noqa: Y015
     _WhichOneofArgType__folds: _TypeAlias = _typing.Literal["_folds", b"_folds"]  # noqa: Y015
     _WhichOneofReturnType__leaves: _TypeAlias = _typing.Literal["leaves"]  # noqa: Y015
@@ -186,6 +194,8 @@ class ClassificationTree(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__condition_on_reported) -> _WhichOneofReturnType__condition_on_reported | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__criterion) -> _WhichOneofReturnType__criterion | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__discount_many_levels) -> _WhichOneofReturnType__discount_many_levels | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__folds) -> _WhichOneofReturnType__folds | None: ...
     @_typing.overload

@@ -1,0 +1,1 @@
+"""What the detectors and imputers of categories share."""

@@ -1,0 +1,112 @@
+"""Which tree imputes which targets: the five options of section 5.6 of the thesis."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Self
+
+import numpy as np
+from google.protobuf.message import Message
+
+from emendo.editing.contract import Setting
+from emendo.methods.arrays import Bools, Ints
+from emendo.methods.cart.binning import MISSING, distinct_rows
+from emendo.records.options import choice, is_set, refuse_ignored
+
+# Besides one for each single target. The joint tree serves the rarer patterns.
+_MOST_PATTERNS = 20
+# Unless the spec asks for a joint tree, it needs this share of the best-answered target's records.
+_LEAST_COMPLETE = 0.1
+_FEW_FOR_EACH_COMBINATION = 5
+_MANY_COMBINATIONS = 500
+
+
+class Several(StrEnum):
+    JOINT = "joint"
+    SEPARATE = "separate"
+    EXTENDED = "extended"
+    BY_PATTERN = "by_pattern"
+    IN_ORDER = "in_order"
+
+
+@dataclass(frozen=True)
+class Plan:
+    several: Several
+    conditioned: bool  # on the reported targets
+    parts: Bools  # trees x targets: those that each tree classifies. A joint tree comes first.
+
+    @classmethod
+    def fit(
+        cls, setting: Setting, options: Message, path: str, codes: Ints, allowed: list[Several]
+    ) -> Self:
+        targets = len(setting.targets)
+        if targets == 1:
+            fields = ["several_targets", "condition_on_reported"]
+            refuse_ignored(options, path, fields, "on a step with one target")
+            return cls(Several.JOINT, False, np.ones((1, 1), np.bool_))
+        several = Several(choice(options, path, "several_targets", allowed))
+        conditioned = flag(options, "condition_on_reported", True)
+        complete = codes[(codes != MISSING).all(axis=1)]
+        least = 0 if is_set(options, "several_targets") else _LEAST_COMPLETE
+        if not _represents(complete, codes, setting, least):
+            if (codes != MISSING).any():
+                setting.notify("Too few records have every target, so each is imputed on its own.")
+            conditioned = False
+            several = several if several is Several.IN_ORDER else Several.SEPARATE
+        singles = np.eye(targets, dtype=np.bool_)
+        if conditioned or several not in (Several.SEPARATE, Several.IN_ORDER):
+            _notify_if_sparse(setting, complete)
+        if several in (Several.SEPARATE, Several.IN_ORDER):
+            return cls(several, conditioned, singles)
+        patterns = [] if several is Several.JOINT else [*singles, *_common_patterns(codes)]
+        return cls(several, conditioned, np.array([np.ones(targets, np.bool_), *patterns]))
+
+    @property
+    def by_target(self) -> bool:
+        return self.several in (Several.SEPARATE, Several.IN_ORDER)
+
+    def tree_of(self, target: int) -> int:
+        """Return the tree that judges a target, and that imputes it when all else fails."""
+        return target if self.by_target else 0
+
+    def stages(self, wanted: Bools) -> Iterator[tuple[int, Bools]]:
+        """Yield the trees that fill a pattern of missing targets, each with those that it fills."""
+        if self.by_target:
+            yield from ((tree, self.parts[tree]) for tree in np.flatnonzero(wanted).tolist())
+        else:
+            yield int((self.parts == wanted).all(axis=1).argmax()), wanted
+
+    def other_targets(self, tree: int) -> Ints:
+        """Return the targets that a tree may split on."""
+        if self.several is Several.IN_ORDER:
+            return np.arange(tree)
+        if self.several is Several.EXTENDED or (self.conditioned and not self.by_target):
+            return np.flatnonzero(~self.parts[tree])
+        return np.arange(0)
+
+
+def flag(options: Message, field: str, default: bool) -> bool:
+    return bool(getattr(options, field)) if is_set(options, field) else default
+
+
+def _represents(complete: Ints, codes: Ints, setting: Setting, least_share: float) -> bool:
+    levels = [len(target.levels) for target in setting.targets]
+    answers = ((codes != MISSING) & (codes < levels)).sum(axis=0)
+    has_each = ((complete < levels).any(axis=0) | (answers == 0)).all()
+    return bool(has_each and len(complete) > least_share * answers.max())
+
+
+def _common_patterns(codes: Ints) -> Bools:
+    missing = codes == MISSING
+    missing = missing[(missing.sum(axis=1) > 1) & ~missing.all(axis=1)]
+    examples, which = distinct_rows(missing.astype(np.int64))
+    return missing[examples[np.argsort(-np.bincount(which), kind="stable")[:_MOST_PATTERNS]]]
+
+
+def _notify_if_sparse(setting: Setting, complete: Ints) -> None:
+    combinations = len(distinct_rows(complete)[0])
+    if combinations > max(_MANY_COMBINATIONS, len(complete) / _FEW_FOR_EACH_COMBINATION):
+        setting.notify(
+            f"The targets have {combinations:,} combinations among {len(complete):,} complete "
+            "records, which leaves the covariates little say. Consider several smaller steps."
+        )

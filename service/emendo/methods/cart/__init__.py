@@ -1,0 +1,1 @@
+"""Classification trees (Breiman, Friedman, Olshen and Stone, 1984) and imputation within them."""

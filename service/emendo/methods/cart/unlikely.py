@@ -1,0 +1,59 @@
+"""Judge whether a reported code is very unlikely for such a record."""
+
+import numpy as np
+
+from emendo.methods.arrays import Floats, Ints
+from emendo.methods.cart.splitting import LEFT, UNDECIDED
+from emendo.methods.cart.tree import Tree, side_of
+from emendo.methods.compiled import kernel
+
+# A code rarer than this among all respondents has its probabilities scaled up to match, so that
+# being rare everywhere is never suspicious.
+COMMON_SHARE = 0.05
+# A node departs from its parent's share of a code once it is expected to hold this many cases.
+_PRIOR_CASES = 2.0
+
+
+def plausibilities(
+    parents: Ints, leaves: Ints, codes: Ints, weights: Floats, levels: int
+) -> Floats:
+    """Return, nodes by levels, each code's probability, scaled up if it is rare everywhere.
+
+    A node's share is its parent's times (observed + k) / (expected + k), the mean under a gamma
+    prior. A small leaf that lacks a code therefore says little against it.
+    """
+    counts = np.zeros((len(parents), levels))
+    if len(codes):
+        np.add.at(counts, (leaves, codes), weights / weights.mean())
+    for node in range(len(parents) - 1, 0, -1):
+        counts[parents[node]] += counts[node]
+    shares = np.empty_like(counts)
+    shares[0] = (counts[0] + 0.5) / (counts[0] + 0.5).sum()
+    for node in range(1, len(parents)):
+        prior = shares[parents[node]]
+        share = prior * (counts[node] + _PRIOR_CASES) / (prior * counts[node].sum() + _PRIOR_CASES)
+        shares[node] = share / share.sum()
+    return np.asarray(np.minimum(shares * np.maximum(COMMON_SHARE / shares[0], 1), 1))
+
+
+@kernel
+def plausibility(tree: Tree, table: Floats, record: Floats, code: int) -> tuple[float, bool]:
+    """Return a code's entry of `plausibilities`, and whether a covariate was lacking.
+
+    Where a split cannot decide, both branches count by their shares. A surrogate's guess could
+    make a true answer look wrong.
+    """
+    nodes, shares = np.zeros(128, np.int64), np.zeros(128)  # deeper than any tree
+    shares[0], waiting, total, lacking = 1.0, 1, 0.0, False
+    while waiting:
+        waiting -= 1
+        node, share = nodes[waiting], shares[waiting]
+        while tree.rights[node] >= 0:
+            side = side_of(tree.splits, tree.first_splits[node], record)
+            if side == UNDECIDED:
+                nodes[waiting] = tree.rights[node]
+                shares[waiting] = share * (1 - tree.left_shares[node])
+                share, waiting, lacking = share * tree.left_shares[node], waiting + 1, True
+            node = node + 1 if side in (LEFT, UNDECIDED) else tree.rights[node]
+        total += share * table[node, code]
+    return total, lacking
