@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x65mendo/v1/automatic.proto\x12\temendo.v1\"\x0b\n\tAutomaticB1\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x65mendo/v1/automatic.proto\x12\temendo.v1\"\xd3\x01\n\tAutomatic\x12\x16\n\tthreshold\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\"\n\x15influential_threshold\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x1e\n\x11influential_share\x18\x03 \x01(\x01H\x02\x88\x01\x01\x12\x1a\n\rfind_balances\x18\x04 \x01(\x08H\x03\x88\x01\x01\x42\x0c\n\n_thresholdB\x18\n\x16_influential_thresholdB\x14\n\x12_influential_shareB\x10\n\x0e_find_balancesB1\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,6 +32,6 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'emendo_client.v1.automatic_
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\rorg.emendo.v1P\001Z\022emendo/v1;emendov1\252\002\tEmendo.V1'
-  _globals['_AUTOMATIC']._serialized_start=40
-  _globals['_AUTOMATIC']._serialized_end=51
+  _globals['_AUTOMATIC']._serialized_start=41
+  _globals['_AUTOMATIC']._serialized_end=252
 # @@protoc_insertion_point(module_scope)

@@ -9,26 +9,60 @@ import builtins as _builtins
 import sys
 import typing as _typing
 
-if sys.version_info >= (3, 11):
-    from typing import TypeAlias as _TypeAlias, Never as _Never
+if sys.version_info >= (3, 10):
+    from typing import TypeAlias as _TypeAlias
 else:
-    from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
+    from typing_extensions import TypeAlias as _TypeAlias
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class Automatic(_message.Message):
-    """Options of the automatic editor."""
+    """Options of the automatic editor. It needs none."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    THRESHOLD_FIELD_NUMBER: _builtins.int
+    INFLUENTIAL_THRESHOLD_FIELD_NUMBER: _builtins.int
+    INFLUENTIAL_SHARE_FIELD_NUMBER: _builtins.int
+    FIND_BALANCES_FIELD_NUMBER: _builtins.int
+    threshold: _builtins.float
+    """An answer is flagged when its probability of being wrong is above this. The default is 0.5."""
+    influential_threshold: _builtins.float
+    """The threshold for an influential answer, if it is lower. The default is 0.2."""
+    influential_share: _builtins.float
+    """An answer is influential when its weighted error would be more than this share of its item's
+    total at fit. The default is 0.02.
+    """
+    find_balances: _builtins.bool
+    """Also use sums that most records satisfy, though no rule declares them. The default is true."""
     def __init__(
         self,
+        *,
+        threshold: _builtins.float | None = ...,
+        influential_threshold: _builtins.float | None = ...,
+        influential_share: _builtins.float | None = ...,
+        find_balances: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_find_balances", b"_find_balances", "_influential_share", b"_influential_share", "_influential_threshold", b"_influential_threshold", "_threshold", b"_threshold", "find_balances", b"find_balances", "influential_share", b"influential_share", "influential_threshold", b"influential_threshold", "threshold", b"threshold"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_find_balances", b"_find_balances", "_influential_share", b"_influential_share", "_influential_threshold", b"_influential_threshold", "_threshold", b"_threshold", "find_balances", b"find_balances", "influential_share", b"influential_share", "influential_threshold", b"influential_threshold", "threshold", b"threshold"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__find_balances: _TypeAlias = _typing.Literal["find_balances"]  # noqa: Y015
+    _WhichOneofArgType__find_balances: _TypeAlias = _typing.Literal["_find_balances", b"_find_balances"]  # noqa: Y015
+    _WhichOneofReturnType__influential_share: _TypeAlias = _typing.Literal["influential_share"]  # noqa: Y015
+    _WhichOneofArgType__influential_share: _TypeAlias = _typing.Literal["_influential_share", b"_influential_share"]  # noqa: Y015
+    _WhichOneofReturnType__influential_threshold: _TypeAlias = _typing.Literal["influential_threshold"]  # noqa: Y015
+    _WhichOneofArgType__influential_threshold: _TypeAlias = _typing.Literal["_influential_threshold", b"_influential_threshold"]  # noqa: Y015
+    _WhichOneofReturnType__threshold: _TypeAlias = _typing.Literal["threshold"]  # noqa: Y015
+    _WhichOneofArgType__threshold: _TypeAlias = _typing.Literal["_threshold", b"_threshold"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__find_balances) -> _WhichOneofReturnType__find_balances | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__influential_share) -> _WhichOneofReturnType__influential_share | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__influential_threshold) -> _WhichOneofReturnType__influential_threshold | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__threshold) -> _WhichOneofReturnType__threshold | None: ...
 
 Global___Automatic: _TypeAlias = Automatic  # noqa: Y015

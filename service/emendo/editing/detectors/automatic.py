@@ -1,0 +1,183 @@
+"""The automatic editor: it needs no labels and no tuning, and says what was probably meant."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from emendo.editing.contract import Block, Detector, Setting
+from emendo.editing.findings import Findings, Note, Verdict
+from emendo.methods.arrays import Bools, Floats, Ints
+from emendo.methods.automatic import model as m
+from emendo.methods.automatic.discovery import find_balances
+from emendo.methods.automatic.fitting import fit_model
+from emendo.methods.automatic.judging import NO_HISTORY, Policy, Records, judge
+from emendo.methods.automatic.model import Balances, Model
+from emendo.methods.automatic.trend import DROPPED, FORM
+from emendo.records import options
+
+_VERDICTS = np.full(m.UNJUDGED + 1, Verdict.POWER_OF_TEN, np.uint8)
+for _conclusion, _verdict in {
+    m.TRUE: Verdict.ORDINARY,
+    m.SMALL: Verdict.OUTLIER,
+    m.GROSS: Verdict.OUTLIER,
+    m.ZERO: Verdict.UNUSUAL_ZERO,
+    m.SIGN: Verdict.WRONG_SIGN,
+    m.DIGIT: Verdict.SLIPPED_DIGIT,
+    m.SWAP: Verdict.SWAPPED,
+    m.WRONG_UNIT: Verdict.WRONG_UNIT,
+    m.EXTREME: Verdict.EXTREME,
+    m.UNJUDGED: Verdict.UNCHECKED,
+}.items():
+    _VERDICTS[_conclusion] = _verdict
+
+_LEAST_IN_CLASS = 8  # answers; with fewer, a wider class serves the item
+_LEAST_IN_PANEL = 20  # records with a previous value
+_CLASS_SIZE, _MOST_CLASS_DEPTH = 20, 8
+
+
+@dataclass(frozen=True)
+class AutomaticEditor(Detector):
+    step_options: ClassVar[frozenset[str]] = frozenset({"covariates"})
+
+    policy: Policy
+    fitted: Bools
+    model: Model | None  # judges records with no previous values, and the previous values too
+    panel: Model | None  # judges the other records
+    cuts: Floats  # items x the expected log sizes that part the imputation classes
+
+    @classmethod
+    def fit(cls, setting: Setting, block: Block) -> Self:
+        policy = _policy(setting)
+        counts = (~np.isnan(block.targets)).sum(axis=0)
+        served = counts >= (_LEAST_IN_CLASS if setting.by else 1)
+        if not served.any():
+            return cls(policy, served, None, None, np.empty((len(served), 0)))
+        block = _sample(setting, block)
+        levels = np.array([-1 if c.is_numeric else len(c.levels) for c in setting.covariates], int)
+        balances, hard = _balances(setting, block.targets)
+        model = fit_model(_records(block), NO_HISTORY, levels, balances, hard, served)
+        for covariate, form in zip(setting.covariates, model.layout[:, FORM], strict=True):
+            if form == DROPPED and not setting.by:
+                setting.notify(
+                    f"The covariate {covariate.name} adds nothing to the others, so it was dropped."
+                )
+        known = block._replace(previous=np.where(block.previous_reported, block.previous, np.nan))
+        known, panel = known.take(_has_previous(known)), None
+        if len(known.targets) >= _LEAST_IN_PANEL:
+            panel = fit_model(
+                _records(known), _history(model, known), levels, balances, hard, served
+            )
+            panel.items[:, m.TOTAL] = model.items[:, m.TOTAL]
+        centres = cls(policy, served, model, panel, np.empty(0))._judge(block)[0][m.CENTRE]
+        depth = int(np.clip(np.log2(len(centres) / _CLASS_SIZE), 0, _MOST_CLASS_DEPTH))
+        cuts = np.quantile(centres, np.arange(1, 2**depth) / 2**depth, axis=0).T.copy()
+        return cls(policy, served, model, panel, cuts)
+
+    @property
+    def served(self) -> Bools:
+        return self.fitted
+
+    def detect(self, block: Block) -> Findings:
+        if self.model is None:
+            return Findings.blank(*block.targets.shape)
+        planes, lacking = self._judge(block)
+        notes = np.zeros(block.targets.shape, np.uint8)
+        notes[lacking] = Note.MISSING_COVARIATE.value
+        return Findings(
+            verdict=_VERDICTS[planes[m.CONCLUSION].astype(np.intp)],
+            notes=notes,
+            score=planes[m.PROBABILITY].copy(),
+            weight=planes[m.WEIGHT],
+            probability=planes[m.PROBABILITY],
+            expected=planes[m.EXPECTED],
+            low=planes[m.LOW],
+            high=planes[m.HIGH],
+            correction=planes[m.CORRECTION],
+        )
+
+    def classify(self, block: Block) -> Ints:
+        """Class records by the size expected of them: the leaves of a balanced binary tree."""
+        classes = np.zeros(block.targets.shape, np.int64)
+        if self.cuts.size:
+            centres = self._judge(block)[0][m.CENTRE]
+            for j, cuts in enumerate(self.cuts):
+                classes[:, j] = len(cuts) + np.searchsorted(cuts, centres[:, j])
+        return classes
+
+    def class_parents(self, target: int) -> Ints:
+        return (np.arange(2 * self.cuts.shape[1] + 1) - 1) // 2
+
+    def describe(self, setting: Setting) -> dict[str, Any]:
+        return {}
+
+    def _judge(self, block: Block) -> tuple[Floats, Bools]:
+        assert self.model is not None
+        if self.panel is None or not (followed := _has_previous(block)).any():
+            return judge(self.model, _records(block), NO_HISTORY, self.policy)[:2]
+        if followed.all():
+            return judge(self.panel, _records(block), _history(self.model, block), self.policy)[:2]
+        planes, lacking = np.empty((m.BRIEF, *block.targets.shape)), np.empty_like(followed)
+        for rows in (followed, ~followed):
+            planes[:, rows], lacking[rows] = self._judge(block.take(rows))
+        return planes, lacking
+
+
+def error_probabilities(setting: Setting, block: Block) -> Floats:
+    """Return each answer's probability of being wrong, or NaN, from a fit to these records."""
+    return AutomaticEditor.fit(setting, block).detect(block).probability
+
+
+def _policy(setting: Setting) -> Policy:
+    message, path = setting.step.automatic, f"{setting.path}.automatic"
+    return Policy._make(
+        options.number(message, path, name, default, above=0, below=1)
+        for name, default in Policy()._asdict().items()
+    )
+
+
+def _records(block: Block) -> Records:
+    return Records(block.targets, block.covariates, block.trusted, block.weights, block.values)
+
+
+def _has_previous(block: Block) -> Bools:
+    return np.asarray(~np.isnan(block.previous).all(axis=1))
+
+
+def _history(model: Model, block: Block) -> Floats:
+    """Judge the previous values as if they were this period's, since they too may be wrong."""
+    unknown = np.zeros_like(block.trusted), np.zeros_like(block.weights), block.values[:, :0].copy()
+    records = Records(block.previous, block.covariates, *unknown)
+    return judge(model, records, NO_HISTORY, Policy(), m.FULL).planes
+
+
+def _sample(setting: Setting, block: Block) -> Block:
+    """Return the records to learn from in the order of their keys: all, unless there are plenty."""
+    n, p = block.targets.shape
+    levels = max((len(covariate.levels) for covariate in setting.covariates), default=0)
+    size = max(int(np.clip(200_000 // p, 3000, 20_000)), min(20 * levels, 1_000_000 // p))
+    sample = block.take(np.argsort(block.keys, kind="stable")[:size])
+    return sample._replace(weights=sample.weights * (n / len(sample.weights)))
+
+
+def _balances(setting: Setting, targets: Floats) -> tuple[Balances, Bools]:
+    """Return the balances that involve a target, declared or found, and which of them are hard."""
+    declared, message = setting.rules.balances, setting.step.automatic
+    used = declared.coefficients[:, setting.positions].any(axis=1)
+    matrix, constants = declared.coefficients[used], declared.constants[used]
+    tolerances, hard = declared.tolerances[used], declared.hard[used]
+    if message.find_balances or not message.HasField("find_balances"):
+        inside = ~np.delete(matrix, setting.positions, axis=1).any(axis=1)
+        found, slack = find_balances(targets, matrix[inside][:, setting.positions])
+        rows = np.zeros((len(found), matrix.shape[1]))
+        rows[:, setting.positions] = found
+        matrix, constants = np.vstack([matrix, rows]), np.append(constants, np.zeros(len(rows)))
+        tolerances, hard = np.append(tolerances, slack), np.append(hard, np.zeros(len(rows), bool))
+    columns = -1 - np.arange(matrix.shape[1])
+    columns[setting.positions] = np.arange(len(setting.positions))
+    rows, variables = np.nonzero(matrix)
+    limits = np.column_stack(
+        [constants, tolerances, np.where(hard, 1e-7, 0.01), np.full(len(hard), 0.02)]
+    )
+    starts = np.searchsorted(rows, np.arange(len(matrix) + 1))
+    return Balances(starts, columns[variables], matrix[rows, variables], limits), hard

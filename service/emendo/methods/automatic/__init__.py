@@ -1,0 +1,1 @@
+"""The automatic editor: a Bayesian comparison of explanations for a record's answers."""

@@ -1,0 +1,97 @@
+"""What the covariates and the previous values lead one to expect of a record."""
+
+import math
+
+from emendo.methods.arrays import Floats, Ints
+from emendo.methods.automatic import model as m
+from emendo.methods.automatic.digits import digits_and_zeros
+from emendo.methods.automatic.model import Cell, Cells
+from emendo.methods.automatic.trend import FIRST, SLOTS
+from emendo.methods.compiled import kernel
+
+_RAREST = 1e-5
+
+
+@kernel
+def write_features(targets: Floats, history: Floats, i: int, features: Floats) -> None:
+    """Write record i's features, items x features. `history` judges the previous values, if any."""
+    answered, zeros = 0, 0
+    for j in range(len(features)):
+        answered += not math.isnan(targets[i, j])
+        zeros += targets[i, j] == 0
+    for j in range(len(features)):
+        others = answered - (not math.isnan(targets[i, j]))
+        features[j, m.OTHER_ZEROS] = (zeros - (targets[i, j] == 0)) / max(others, 1)
+        for feature in range(m.ANCHOR, m.FEATURES):
+            features[j, feature] = 0.0
+        if len(history):
+            last = history[m.READING, i, j]
+            features[j, m.ANCHOR] = (
+                math.log(abs(last)) if abs(last) > 0 else history[m.CENTRE, i, j]
+            )
+            features[j, m.WAS_ZERO], features[j, m.WAS_NEGATIVE] = last == 0, last < 0
+            features[j, m.NO_ANCHOR] = math.isnan(last)
+
+
+@kernel
+def sum_terms(
+    layout: Floats, shared: Floats, unknown: Floats, terms: Ints, amounts: Floats, sums: Floats
+) -> bool:
+    """Add up the additive models, then the added variances. Say whether a covariate is unknown."""
+    models, lacking = shared.shape[1], False
+    for k in range(len(sums)):
+        sums[k] = shared[0, k] if k < models else 0.0
+    for c in range(len(layout)):
+        for slot in range(SLOTS):
+            term, amount = terms[c, slot], amounts[c, slot]
+            for k in range(models if amount else 0):
+                sums[k] += amount * shared[term, k]
+        if terms[c, 0] == layout[c, FIRST] and amounts[c, 0]:
+            lacking = True
+            for k in range(unknown.shape[1]):
+                sums[models + k] += unknown[c, k]
+    return lacking
+
+
+@kernel
+def bounded_scale(log_scale: float) -> float:
+    return min(max(math.exp(log_scale), m.LEAST_SCALE), m.MOST_SCALE)
+
+
+@kernel
+def _chance(logit: float) -> float:
+    return min(max(1 / (1 + math.exp(-logit)), _RAREST), 1 - _RAREST)
+
+
+@kernel
+def expect(cells: Cells, items: Floats, own: Floats, features: Floats, sums: Floats) -> None:
+    """Set what is expected of each answer before the others are seen."""
+    p = len(cells)
+    for j in range(p):
+        for part in range(4):
+            for feature in range(m.FEATURES):
+                sums[part * p + j] += own[j, part, feature] * features[j, feature]
+        cell = cells[j]
+        cell.item, cell.loading, cell.step = j, items[j, m.LOADING], items[j, m.STEP]
+        cell.mean = min(max(sums[m.MEAN * p + j], -200.0), 200.0)
+        cell.scale = math.sqrt(bounded_scale(sums[m.LOG_SCALE * p + j]) ** 2 + sums[4 * p + 1 + j])
+        cell.zero = _chance(sums[m.ZERO_LOGIT * p + j])
+        cell.negative = _chance(sums[m.NEGATIVE_LOGIT * p + j])
+        cell.ceiling = max(items[j, m.CEILING], cell.mean + 1)
+        cell.doubt, cell.rival_mean, cell.rival_scale = 0.0, cell.mean, cell.scale
+        cell.digits, cell.zeros = digits_and_zeros(abs(cell.reported), cell.step)
+
+
+@kernel
+def allow_for_history(cell: Cell, slope: float, anchor: float, history: Floats, i: int) -> None:
+    """Widen the expectation where the previous value is unknown, or may have been misread."""
+    j = cell.item
+    vague = math.sqrt(cell.scale**2 + (slope * history[m.SPREAD, i, j]) ** 2)
+    if not abs(history[m.READING, i, j]) > 0:
+        cell.scale = vague
+    rival = abs(history[m.RIVAL, i, j])
+    cell.doubt = history[m.DOUBT, i, j]
+    cell.rival_mean += slope * (
+        (math.log(rival) if rival > 0 else history[m.CENTRE, i, j]) - anchor
+    )
+    cell.rival_scale = cell.scale if rival > 0 else vague

@@ -1,0 +1,114 @@
+"""The fitted model, the kinds of error that it knows, and the room in which a record is judged.
+
+An item's true answer is zero, negative or positive by two logistic models. The log of its size is
+
+    trend(covariates) + loading x factor + scale(covariates) x residual,
+
+where the factor is common to the record and the residuals are independent. Given the factor and
+the record's unit, each answer is a mixture of the truth and the kinds of error.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from emendo.methods.arrays import Floats, Ints
+
+# Explanations of one answer. SECOND is a true answer whose previous value misled. EXEMPT is a true
+# answer in a record that otherwise uses the wrong unit, such as a head count among sums of money.
+TRUE, SECOND, EXEMPT, SMALL, GROSS, ZERO, SIGN, DIGIT, SWAP, POWER = range(10)
+# From POWER on, the answer is the truth times ten to these powers. The first PADDED are the truth
+# with zeros added, so they must end in zeros.
+EXPONENTS = (1, 2, 3, 1, 2, 3, -1, -2, -3)
+PADDED = 3
+KINDS = POWER + len(EXPONENTS)
+# Further conclusions about an answer.
+WRONG_UNIT, EXTREME, UNJUDGED = range(KINDS, KINDS + 3)
+
+# A record's answers are the truth times ten to one of these powers.
+UNITS = (0, 3, -3, 2, -2, 6, 1, -1)
+
+# The spread of a small and of a gross error, on the log scale.
+SMALL_SPREAD, GROSS_SPREAD = 0.2, 2.2
+LEAST_SCALE, MOST_SCALE = 0.005, 5.0
+
+# The additive models of each item.
+MEAN, LOG_SCALE, ZERO_LOGIT, NEGATIVE_LOGIT = range(4)
+# Their features besides the covariates. All but the first describe the previous value.
+OTHER_ZEROS, ANCHOR, WAS_ZERO, WAS_NEGATIVE, NO_ANCHOR = range(5)
+FEATURES = 5
+# The columns of `Model.items`.
+LOADING, STEP, SMEAR, LOW_TAIL, HIGH_TAIL, CEILING, TOTAL, SERVED = range(8)
+# The columns of `Model.units`: the share of records, and how many of those just add zeros.
+UNIT_RATE, UNIT_PADDED = range(2)
+# The columns of `Balances.limits`. BROKEN is the share of true records that fail the balance, and
+# CARRIED the share of errors that leave it intact, as when a total is added up from wrong parts.
+CONSTANT, TOLERANCE, BROKEN, CARRIED = range(4)
+
+
+class Balances(NamedTuple):
+    """Linear equalities, row by row. Column j is item j, and column -1 - v is variable v."""
+
+    starts: Ints
+    columns: Ints
+    coefficients: Floats
+    limits: Floats
+
+
+class Model(NamedTuple):
+    layout: Floats  # of the covariates
+    shared: Floats  # terms x (4 models by items, then the log scale of the factor)
+    own: Floats  # items x 4 models x features
+    unknown: Floats  # covariates x (items, then the factor): variance added if it is unknown
+    items: Floats
+    rates: Floats  # items x kinds
+    units: Floats
+    shapes: Floats  # a density table for each item, then the factor's, then a gross error's
+    rounding: Floats
+    balances: Balances
+
+
+class Tallies(NamedTuple):
+    """Expected counts over the records, from which a fit learns the rates."""
+
+    kinds: Floats  # items x kinds
+    units: Floats  # laid out as `Model.units`
+    balances: Floats  # balances x (checked, failed, broken, carried)
+
+    @classmethod
+    def blank(cls, items: int, balances: int) -> "Tallies":
+        return cls(np.zeros((items, KINDS)), np.zeros((len(UNITS), 2)), np.zeros((balances, 4)))
+
+
+# The planes of a judgement, records x items. CENTRE and SPREAD describe the log of the size
+# that the other answers lead one to expect. READING is the likeliest true value, RIVAL the next
+# likeliest, and DOUBT the probability of the rival. The last planes are written only for a fit.
+(
+    CONCLUSION, PROBABILITY, WEIGHT, EXPECTED, LOW, HIGH, CORRECTION,
+    CENTRE, SPREAD, READING, RIVAL, DOUBT,
+    DRAWN_UNIT, DRAWN_FACTOR, DRAWN_TRUST,
+) = range(15)  # fmt: skip
+BRIEF, FULL, LEARNING = CENTRE + 1, DOUBT + 1, DRAWN_TRUST + 1
+
+_NUMBERS = [
+    "reported", "mean", "scale", "loading", "step", "ceiling", "zero", "negative",
+    "doubt", "rival_mean", "rival_scale",  # if the previous value was misread
+    "value", "noise", "centre", "spread",  # in the unit under study
+    "right", "odds",  # given the other answers
+    "coefficient", "credit", "wrong", "meant",  # given the balances
+]  # fmt: skip
+_BY_KIND = ["weight", "offset", "width", "share", "chance"]
+CELL = np.dtype(
+    (
+        np.record,
+        [(name, "f8") for name in _NUMBERS]
+        + [(name, "i8") for name in ("item", "digits", "zeros", "trusted")]
+        + [(name, "f8", (KINDS,)) for name in _BY_KIND],
+    )
+)
+Cell: TypeAlias = Any  # one element of an array of CELL
+Cells: TypeAlias = Any
+
+# The rows of the quadrature over the factor. One row for each item's likelihood follows.
+NODE, POSTERIOR, CAVITY, LIKELIHOOD = range(4)
+MOST_NODES = 96

@@ -1,0 +1,201 @@
+"""Fit the model of true answers to values that are trusted to a known degree."""
+
+import numpy as np
+
+from emendo.methods.arrays import Floats
+from emendo.methods.automatic import model as m
+from emendo.methods.automatic.expectations import write_features
+from emendo.methods.automatic.judging import Records
+from emendo.methods.automatic.shapes import BROAD, fit_shape
+from emendo.methods.automatic.trend import Additive, Design
+
+_MEAN_ABSOLUTE = 0.8  # of a standard normal
+
+
+class Population:
+    """The trends, scales, loadings and shapes, as a fit improves them.
+
+    Each record is judged `copies` times, with other draws, so arrays are copies x records x items.
+    """
+
+    def __init__(self, layout: Floats, records: Records, history: Floats, steps: Floats) -> None:
+        n, p = records.targets.shape
+        self._design, self._targets, self._steps = (
+            Design(layout, records.covariates),
+            records.targets,
+            steps,
+        )
+        features = np.empty((n, p, m.FEATURES))
+        for i in range(n):
+            write_features(records.targets, history, i, features[i])
+        used = features if len(history) else features[:, :, : m.ANCHOR]
+        self._vague = np.zeros((n, p))
+        if len(history):
+            self._vague = np.where(np.abs(history[m.READING]) > 0, 0, history[m.SPREAD] ** 2)
+        self._sized = np.abs(records.targets) > 0
+        self._logs = np.log(np.where(self._sized, np.abs(records.targets), 1))
+        self.mean = Additive.flat(self._design, medians(self._logs, self._sized), used)
+        self.log_scale = Additive.flat(self._design, np.zeros(p), used)
+        self.zero = Additive.flat(self._design, np.zeros(p), used)
+        self.negative = Additive.flat(self._design, np.zeros(p), used)
+        self.factor = Additive.flat(self._design, np.zeros(1), np.zeros((n, 1, 0)))
+        self.loadings = np.ones(p)
+        self.unknown = np.zeros((len(layout), p + 1))
+        self.shapes = np.tile(fit_shape(np.zeros(0), np.zeros(0), 3.0, 3.0), (p + 2, 1))
+        self.shapes[-1] = BROAD
+        self._start()
+
+    def _start(self) -> None:
+        """Fit the trends by a redescending M-estimate, and the factor by principal axes."""
+        counts = self._sized.sum(axis=0)
+        for turn in range(12):
+            residuals = self._logs - self._design.predict(self.mean)
+            scale = np.maximum(1.48 * medians(np.abs(residuals), self._sized), 4 * m.LEAST_SCALE)
+            closeness = np.abs(residuals) / scale
+            weights = (
+                1 / np.maximum(closeness, 0.5)
+                if turn < 4
+                else 1.3 / (1 + (closeness / 3) ** 2) ** 2
+            )
+            precision = self._sized * weights / scale**2
+            self._design.refit(self.mean, self._logs, precision, 1e-6, flexible=turn >= 7)
+        residuals = self._logs - self._design.predict(self.mean)
+        kept = self._sized & (np.abs(residuals) < 4 * scale)
+        clipped = np.clip(residuals / scale, -2.5, 2.5) * kept
+        pairs = 1.0 * kept.T @ kept
+        spread = np.sqrt(((clipped**2).sum(axis=0) + 1e-3) / (kept.sum(axis=0) + 1e-3))
+        loadings = _principal_axis(clipped.T @ clipped / (pairs + 1) / np.outer(spread, spread))
+        scale = np.maximum(scale * spread, m.LEAST_SCALE)
+        common = max(
+            float(np.average(np.abs(loadings) * scale, weights=counts / scale**2 + 1e-9)), 1e-3
+        )
+        noise = scale**2 / (counts + 1) * 4 + 1e-4
+        self.loadings = 1 + (loadings * scale - common) * common / (common**2 + noise)
+        self.factor.shared[0] = np.log(common)
+        self.log_scale.shared[0] = np.log(
+            scale * np.sqrt(1 - loadings**2) + 1 / (counts + 1) ** 1.5
+        )
+        self._share_out_unknowns()
+        for fit, event, possible in self._events(np.ones(self._logs.shape)):
+            fit.shared[0] = np.log(
+                (event.sum(axis=0) + 0.2) / ((possible - event).sum(axis=0) + 0.2)
+            )
+        for _ in range(2):
+            self._refit_chances(np.ones(self._logs.shape))
+
+    def refit(self, units: Floats, factors: Floats, trust: Floats) -> None:
+        """Take one EM step from each record's drawn unit and factor, and each answer's trust."""
+        self._refit_chances(trust.mean(axis=0))
+        logs, trust = self._logs - units * np.log(10), trust * self._sized
+        noise = (
+            np.minimum(0.3 * self._steps * 10.0 ** np.maximum(-units, 0) * np.exp(-logs), 0.5) ** 2
+        )
+        added = self._design.unknown @ self.unknown
+        slopes = self.mean.own[:, m.ANCHOR] if self.mean.own.shape[1] > m.ANCHOR else 0.0
+        own, common = self._scales(self.log_scale), self._scales(self.factor)
+        variance = own**2 + noise + added[:, :-1] + slopes**2 * self._vague
+        factor_variance = common**2 + added[:, -1:]
+        marginal = variance + self.loadings**2 * factor_variance
+        old = self._design.predict(self.mean)
+        precision = trust * _student((logs - old) ** 2 / marginal) / marginal
+        freedom = self._refit(self.mean, logs, precision, 1e-6)
+        counts = trust.mean(axis=0).sum(axis=0)
+        inflation = np.sqrt((counts + 1) / np.maximum(counts + 1 - 1.5 * freedom, 1))
+        residuals = logs - old - self.loadings * factors
+        standard = residuals / np.sqrt(variance) * inflation
+        self._refit_scale(self.log_scale, standard, trust * own**2 / variance)
+        informed = 1.0 * (trust.sum(axis=2, keepdims=True) > 0.5)
+        standard_factors = factors / np.sqrt(factor_variance) * np.median(inflation)
+        informed *= common**2 / factor_variance
+        self._refit_scale(self.factor, standard_factors, informed)
+        pull = trust * _student(standard**2) / variance * factors / len(trust)
+        self.loadings += ((pull * residuals).sum(axis=(0, 1)) + 4 * (1 - self.loadings)) / (
+            (pull * factors).sum(axis=(0, 1)) + 4
+        )
+        for j, usual in enumerate(np.median(own, axis=0)):
+            weights = trust[..., j].ravel() / len(trust)
+            self.shapes[j] = fit_shape(standard[..., j].ravel(), weights, 2.5 / usual, 1.5 / usual)
+        widest = 3.0 / np.median(common)
+        self.shapes[-2] = fit_shape(
+            standard_factors.ravel(), informed.ravel() / len(trust), widest, widest
+        )
+        self._share_out_unknowns()
+
+    def coefficients(self) -> tuple[Floats, Floats]:
+        """Return `Model.shared` and `Model.own`."""
+        fits = (self.mean, self.log_scale, self.zero, self.negative)
+        own = np.zeros((len(self.loadings), len(fits), m.FEATURES))
+        own[:, :, : self.mean.own.shape[1]] = np.stack([fit.own for fit in fits], axis=1)
+        return np.hstack([fit.shared for fit in (*fits, self.factor)]), own
+
+    def _scales(self, fit: Additive) -> Floats:
+        return np.exp(
+            np.clip(self._design.predict(fit), np.log(m.LEAST_SCALE), np.log(m.MOST_SCALE))
+        )
+
+    def _refit(self, fit: Additive, response: Floats, precision: Floats, ridge: float) -> Floats:
+        total = precision.sum(axis=0)
+        mean = (response * precision).sum(axis=0) / (total + 1e-300)
+        return self._design.refit(fit, mean, total / len(precision), ridge)
+
+    def _refit_scale(self, fit: Additive, standard: Floats, weights: Floats) -> None:
+        """Take a scoring step that makes the mean absolute residual that of a standard normal."""
+        working = np.log(self._scales(fit)) + np.minimum(np.abs(standard), 3.5) / _MEAN_ABSOLUTE - 1
+        self._refit(fit, working, 1.2 * weights, 30.0)
+
+    def _events(self, trust: Floats) -> list[tuple[Additive, Floats, Floats]]:
+        """Return each logistic model with its events and its trials. A wrong zero is a non-zero."""
+        zero, answered = self._targets == 0, 1.0 * ~np.isnan(self._targets)
+        signed = trust * self._sized
+        return [
+            (self.zero, trust * zero, answered),
+            (self.negative, signed * (self._targets < 0), signed),
+        ]
+
+    def _refit_chances(self, trust: Floats) -> None:
+        for fit, events, trials in self._events(trust):
+            seen, total = events.sum(axis=0), trials.sum(axis=0)
+            rare = np.minimum(seen, total - seen) < 3
+            if not rare.all():
+                logits = np.clip(self._design.predict(fit), -9, 9)
+                chance = 1 / (1 + np.exp(-logits))
+                variance = chance * (1 - chance) + 0.002
+                working = logits + (events / (trials + 1e-300) - chance) / variance
+                self._design.refit(fit, working, trials * variance * ~rare, 0.2)
+            fit.shared[:, rare], fit.own[rare] = 0.0, 0.0
+            fit.shared[0, rare] = np.log((seen + 0.1) / (total - seen + 0.1))[rare]
+
+    def _share_out_unknowns(self) -> None:
+        """Split what each covariate explains into a part common to the items, and the rest."""
+        weights = self.loadings / np.median(self._scales(self.log_scale), axis=0) ** 2
+        weights /= weights @ self.loadings
+        for c, span in enumerate(self._design.spans):
+            known = ~self._design.unknown[:, c]
+            if known.any():
+                effects = (self._design.matrix[:, span] @ self.mean.shared[span])[known]
+                common = effects @ weights
+                self.unknown[c, :-1] = (effects - np.outer(common, self.loadings)).var(axis=0)
+                self.unknown[c, -1] = common.var()
+
+
+def medians(values: Floats, counted: np.ndarray) -> Floats:
+    """Return each column's median over the counted cells, or 0 if there are none."""
+    ordered = np.sort(np.where(counted, values, np.inf), axis=0)
+    counts, columns = counted.sum(axis=0), np.arange(values.shape[1])
+    middle = ordered[(counts - 1) // 2, columns] + ordered[counts // 2, columns]
+    return np.where(counts > 0, middle / 2, 0.0)
+
+
+def _student(squares: Floats) -> Floats:
+    """Return the EM weights of Student's t with 6 degrees of freedom."""
+    return 7 / (6 + squares)
+
+
+def _principal_axis(correlations: Floats) -> Floats:
+    """Return the loadings of one factor that best give the correlations between the items."""
+    p = len(correlations)
+    loadings, others = np.full(p, 0.6), 1 - np.eye(p)
+    for _ in range(30):
+        fitted = (correlations * others) @ loadings / (others @ loadings**2 + 1e-3)
+        loadings = np.clip((loadings + fitted) / 2, -0.99, 0.99)
+    return np.full(1, 0.3) if p == 1 else loadings
