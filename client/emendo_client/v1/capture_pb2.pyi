@@ -107,6 +107,7 @@ class EditRecordResponse(_message.Message):
     FAILED_RULES_FIELD_NUMBER: _builtins.int
     MEMBERS_FIELD_NUMBER: _builtins.int
     UNRESOLVED_FIELD_NUMBER: _builtins.int
+    IGNORED_KEYS_FIELD_NUMBER: _builtins.int
     model: _builtins.str
     """The model's name."""
     version: _builtins.str
@@ -125,6 +126,10 @@ class EditRecordResponse(_message.Message):
     def members(self) -> _containers.RepeatedCompositeFieldContainer[Global___MemberEdit]:
         """One entry for each member in the request, in order."""
 
+    @_builtins.property
+    def ignored_keys(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The keys that the model does not read. A misspelt variable shows up here."""
+
     def __init__(
         self,
         *,
@@ -134,10 +139,11 @@ class EditRecordResponse(_message.Message):
         failed_rules: _abc.Iterable[Global___RuleFailure] | None = ...,
         members: _abc.Iterable[Global___MemberEdit] | None = ...,
         unresolved: _builtins.bool = ...,
+        ignored_keys: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["failed_rules", b"failed_rules", "fields", b"fields", "members", b"members", "model", b"model", "unresolved", b"unresolved", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["failed_rules", b"failed_rules", "fields", b"fields", "ignored_keys", b"ignored_keys", "members", b"members", "model", b"model", "unresolved", b"unresolved", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

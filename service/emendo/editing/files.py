@@ -11,7 +11,7 @@ from emendo.editing.sheet import Records
 from emendo.methods.arrays import Ints, Keys
 from emendo.records.ids import hash_ids, id_texts, refuse_repeated_ids
 from emendo.records.spool import Spool
-from emendo.records.table import Table, Texts, concatenate, require_same_columns
+from emendo.records.table import Table, concatenate, require_same_columns
 from emendo_client.errors import InvalidTable
 
 # A batch holds about this many cells, so a sheet stays near 40 MB however wide the survey is.
@@ -27,9 +27,11 @@ class Batch:
 class File:
     """A file that has been checked in full and spooled. No result is made from a bad file."""
 
-    def __init__(self, model: Model, chunks: Iterable[Table]) -> None:
+    def __init__(self, model: Model, chunks: Iterable[Table], copies: int = 1) -> None:
+        """`copies` is how many sheets of a batch will be held at once."""
         self._schema = schema = model.schema
-        self.batch_rows = max(BATCH_CELLS // (len(schema.variables) + len(schema.rules) // 8), 100)
+        width = len(schema.variables) + len(schema.rules) // 8
+        self.batch_rows = max(BATCH_CELLS // (width * copies), 100)
         self._chunks: Spool[Table] = Spool()
         self.rows = 0
         keys: list[Keys] = []
@@ -75,7 +77,7 @@ class File:
             self._schema.require_columns(chunk)
             table = Table({k: v for k, v in chunk.columns.items() if k in wanted})
             for start in range(0, len(chunk), self.batch_rows):
-                part = _compact(table.take(slice(start, start + self.batch_rows)))
+                part = table.take(slice(start, start + self.batch_rows)).compact()
                 yield Table(part.columns, self.rows)
                 self.rows += len(part)
 
@@ -91,7 +93,7 @@ class File:
         for table in self._chunks.read():
             rows = np.arange(table.first_row, table.first_row + len(table))
             for shelf, within in _split(shelf_of[rows].astype(np.int64)):
-                shelves.add((_compact(table.take(within)), rows[within]), shelf)
+                shelves.add((table.take(within).compact(), rows[within]), shelf)
         return shelves
 
 
@@ -110,7 +112,7 @@ class Sequencer:
             yield tables
             return
         for shelf, within in _split(rows // size):
-            self._waiting.add(([_compact(t.take(within)) for t in tables], rows[within]), shelf)
+            self._waiting.add(([t.take(within).compact() for t in tables], rows[within]), shelf)
         yield from self._release(int(rows.min()) // size + 1)
 
     def finish(self) -> Iterator[list[Table]]:
@@ -129,15 +131,6 @@ def _split(numbers: Ints) -> Iterator[tuple[int, Ints]]:
     order = np.argsort(numbers, kind="stable")
     distinct, starts = np.unique(numbers[order], return_index=True)
     return zip(distinct.tolist(), np.split(order, starts[1:]), strict=True)
-
-
-def _compact(table: Table) -> Table:
-    """Drop the texts that a part of a table no longer uses."""
-    columns = {
-        name: Texts.of(c.cells()) if isinstance(c, Texts) and len(c.values) > len(c) else c
-        for name, c in table.columns.items()
-    }
-    return Table(columns, table.first_row)
 
 
 def _drain(parts: list[Keys]) -> Keys:

@@ -1,7 +1,8 @@
 """Fit a model: learn the variables, then each step's detectors, then the imputers."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,9 +24,18 @@ from emendo_client.v1.model_pb2 import ModelInfo
 from emendo_client.v1.spec_pb2 import Spec
 
 
-def fit(spec: Spec, table: Table, progress: Callable[[str, float], None] | None = None) -> Model:
+class Stage(NamedTuple):
+    name: str
+    done: float
+
+
+def fit(spec: Spec, table: Table) -> Model:
     """Fit a spec to a table. The model gets its version when it is stored."""
-    report = progress or (lambda stage, done: None)
+    return next(stage for stage in fit_in_stages(spec, table) if isinstance(stage, Model))
+
+
+def fit_in_stages(spec: Spec, table: Table) -> Iterator[Stage | Model]:
+    """Yield each stage of the fit as it starts, and then the model."""
     notices: list[str] = []
     if not len(table):
         table = _no_records(spec)
@@ -37,13 +47,13 @@ def fit(spec: Spec, table: Table, progress: Callable[[str, float], None] | None 
 
     fits, stages = [], 2 * len(schema.plans)
     for plan in schema.plans:
-        report(f"Fitting {plan.method} for {', '.join(plan.names)}", plan.index / stages)
+        yield Stage(f"Fitting {plan.method} for {', '.join(plan.names)}", plan.index / stages)
         fits.append(StepFit(schema, plan, table, sheet, notices))
         judge(schema, fits[-1].step, sheet)
     faulty = failing(sheet.outcomes, schema.rules.hard).any(axis=1)
     donates = np.zeros(len(table), np.bool_)
     for each in fits:
-        report(
+        yield Stage(
             f"Fitting the imputation of {', '.join(each.plan.names)}",
             0.5 + each.plan.index / stages,
         )
@@ -54,7 +64,7 @@ def fit(spec: Spec, table: Table, progress: Callable[[str, float], None] | None 
     history = _history(schema, sheet.records, notices)
     info.notices.extend(summaries.condensed(notices))
     steps = tuple(each.step for each in fits)
-    return Model(info, schema, steps, _donor_ids(schema, table, donates), households, history)
+    yield Model(info, schema, steps, _donor_ids(schema, table, donates), households, history)
 
 
 def _no_records(spec: Spec) -> Table:

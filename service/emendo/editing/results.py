@@ -84,6 +84,11 @@ def reason_codes(sheet: Sheet) -> Ints:
     return codes
 
 
+def direction(value: float, expected: float) -> int:
+    """Return `reason_codes` for one outlier."""
+    return TOO_HIGH if value > expected else TOO_LOW if value < expected else Verdict.OUTLIER.value
+
+
 def scores_and_weights(sheet: Sheet) -> tuple[Floats, Floats]:
     """Return a score and a weight for every value, also where no method judged it."""
     found, answered = sheet.found, sheet.records.answered

@@ -7,9 +7,12 @@ import numpy as np
 from emendo.editing.messages import Messages
 from emendo.editing.plan import plan_step
 from emendo.editing.skips import Skips
+from emendo.methods.arrays import Marks
 from emendo.records import options
 from emendo.records.codes import Codebook
 from emendo.records.ids import column_names
+from emendo.records.numbers import special_codes
+from emendo.records.states import State
 from emendo.records.table import Table
 from emendo.records.variables import Kind, Variable
 from emendo.rules.repair import Repairer
@@ -28,6 +31,8 @@ class Schema:
         self.positions = {variable.name: j for j, variable in enumerate(variables)}
         self.id_columns = column_names(spec.id, "id")
         self.grouped = spec.HasField("group")
+        self.weight = spec.weight
+        self.special_codes = [special_codes(variable) for variable in variables]
         self.codebooks = {j: Codebook(v) for j, v in enumerate(variables) if not v.is_numeric}
         self.rules = RuleSet.compile(spec.rules, variables, spec.repair, self.grouped)
         self.skips = Skips(spec, variables)
@@ -76,6 +81,16 @@ class Schema:
         statuses = [f"{name}_status" for name in self.positions]
         originals = [f"{self.variables[j].name}_reported" for j in self.edited]
         return list(dict.fromkeys(filter(None, [*roles, *self.positions, *statuses, *originals])))
+
+    @cached_property
+    def known_columns(self) -> frozenset[str]:
+        return frozenset(self.columns)
+
+    @cached_property
+    def absent_states(self) -> tuple[Marks, Marks]:
+        """The state of a key that a record lacks: during the interview, and once it is complete."""
+        shape = len(self.variables)
+        return np.full(shape, State.NOT_ASKED, np.uint8), np.full(shape, State.MISSING, np.uint8)
 
     def require_columns(self, table: Table) -> None:
         """Refuse a table that lacks a column. Only history and new questions may be absent."""

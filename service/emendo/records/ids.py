@@ -52,26 +52,30 @@ def shown(id_text: str) -> str:
 
 def hash_ids(texts: Sequence[str]) -> Keys:
     """Hash each id to 64 bits. Draws and stored weights depend on it, so it can never change."""
-    if len(texts) < 32:
-        encoded = [text.encode() for text in texts]
-        starts = [0]
-        for item in encoded:
-            starts.append(starts[-1] + len(item))
-        return _hash_each(np.frombuffer(bytearray().join(encoded), np.uint8), np.array(starts))
     _, offsets, data = pa.array(texts, pa.large_string()).buffers()
     bounds = np.frombuffer(offsets, np.int64)[: len(texts) + 1].copy()
     return _hash_each(np.frombuffer(data or b"", np.uint8).copy(), bounds)
+
+
+def hash_id(text: str) -> int:
+    """Return `hash_ids` for one id."""
+    return int(_hash(np.frombuffer(bytearray(text, "utf-8"), np.uint8)))
 
 
 @kernel
 def _hash_each(data: Marks, starts: Ints) -> Keys:
     keys = np.empty(len(starts) - 1, np.uint64)
     for i in range(len(keys)):
-        key = np.uint64(0)
-        for position in range(starts[i], starts[i + 1]):
-            key = mix(key ^ np.uint64(data[position]))
-        keys[i] = key
+        keys[i] = _hash(data[starts[i] : starts[i + 1]])
     return keys
+
+
+@kernel
+def _hash(data: Marks) -> np.uint64:
+    key = np.uint64(0)
+    for byte in data:
+        key = mix(key ^ np.uint64(byte))
+    return key
 
 
 def refuse_repeated_ids(

@@ -33,6 +33,9 @@ class Texts:
     def cells(self) -> list[str]:
         return [self.values[index] for index in self.indices.tolist()]
 
+    def compact(self) -> "Texts":
+        return Texts.of(self.cells()) if len(self.values) > len(self) else self
+
     def distinct(self) -> "Texts":
         """Return the same cells, with each value that occurs listed once."""
         if len(self.indices) < len(self.values):
@@ -74,6 +77,14 @@ class Table:
         skipped = (rows.start or 0) if isinstance(rows, slice) else 0
         columns = {name: column[rows] for name, column in self.columns.items()}
         return Table(columns, self.first_row + skipped)
+
+    def compact(self) -> "Table":
+        """Drop the texts that a part of a larger table no longer uses."""
+        columns = {
+            name: column.compact() if isinstance(column, Texts) else column
+            for name, column in self.columns.items()
+        }
+        return Table(columns, self.first_row)
 
     def place(self, row: int, name: str) -> str:
         """Name a cell for an error. Rows count from 1, without the header."""
@@ -166,7 +177,7 @@ def _joined(parts: list[Column]) -> Column:
     values: list[str] = []
     indices = []
     for part in map(as_texts, parts):
-        used = Texts.of(part.cells()) if len(part.values) > len(part) else part
+        used = part.compact()
         indices.append(used.indices + len(values))
         values.extend(used.values)
     return Texts(values, np.concatenate(indices))

@@ -1,0 +1,79 @@
+"""Impute: fill a table's gaps and, on request, replace its flagged values."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+from emendo.app.chunks import opened, pieces
+from emendo.app.context import App
+from emendo.editing.columns import audit_columns, imputation_columns
+from emendo.editing.count_variance import CountVariance
+from emendo.editing.file_notices import FileNotices
+from emendo.editing.files import File, Sequencer
+from emendo.editing.model import Model
+from emendo.editing.pooled_totals import PooledTotals
+from emendo.editing.results import settle
+from emendo.editing.tables import completed
+from emendo.records.table import Table
+from emendo_client.errors import InvalidRequest
+from emendo_client.v1.editing_service_pb2 import ImputeRequest, ImputeResponse
+
+MAX_IMPUTATIONS = 100
+
+
+def impute(app: App, requests: Iterable[ImputeRequest]) -> Iterator[ImputeResponse]:
+    first, chunks = opened(requests)
+    model = app.models.get(first.model)
+    schema, imputations = model.schema, _imputations(model, first)
+    numbers = [j for j in schema.edited if schema.variables[j].is_numeric]
+    names = [schema.variables[j].name for j in numbers]
+    totals = PooledTotals(names, imputations) if imputations else None
+    counts = CountVariance(model) if first.variance else None
+    file = File(model, chunks, copies=max(imputations, 1))
+    sequencer, notices = Sequencer(file), FileNotices(model)
+    reply = partial(ImputeResponse, model=model.info.name, version=model.info.version)
+
+    def replies(stretches: Iterable[list[Table]]) -> Iterator[ImputeResponse]:
+        for tables in stretches:
+            for table, *further in pieces(tables):
+                yield reply(table=table, further_tables=further)
+
+    for batch, sheets in completed(model, file, imputations):
+        results = [settle(schema, sheet, first.replace_flagged) for sheet in sheets]
+        notices.add(batch.table, sheets[0], results[0])
+        if totals is not None:
+            for index, result in enumerate(results):
+                totals.add(index, result.values[:, numbers], batch.records.weights)
+        if counts is not None:
+            counts.add(sheets[0])
+        columns = partial(imputation_columns, model, batch.table)
+        yield from replies(sequencer.add(batch, list(map(columns, sheets, results))))
+        if first.audit:
+            for (audit,) in pieces([audit_columns(model, batch.table, sheets[0], results[0])]):
+                yield reply(audit=audit)
+    yield from replies(sequencer.finish())
+    yield reply(
+        notices=notices.result(),
+        totals=totals.result() if totals else (),
+        counts=counts.result() if counts else (),
+    )
+
+
+def _imputations(model: Model, request: ImputeRequest) -> int:
+    if not request.HasField("imputations"):
+        return 0
+    if not 2 <= request.imputations <= MAX_IMPUTATIONS:
+        raise InvalidRequest(f"imputations must be from 2 to {MAX_IMPUTATIONS}.", "imputations")
+    if request.variance:
+        problem = (
+            "variance is the formula for a single imputation, so it cannot go with imputations."
+        )
+        raise InvalidRequest(problem, "variance")
+    for step in model.steps:
+        if (imputer := step.imputers[0]) is not None and not imputer.is_random:
+            raise InvalidRequest(
+                f'{step.plan.path} imputes by "{step.plan.imputation}" with no random draw, so '
+                "several imputations would understate the variance. Use a donor method, or draw "
+                "residuals.",
+                "imputations",
+            )
+    return request.imputations

@@ -1,0 +1,65 @@
+"""Count where an edit of a file had to make do, so that none of it is silent."""
+
+from collections import Counter
+
+import numpy as np
+
+from emendo.editing.findings import Note, Verdict
+from emendo.editing.model import Model
+from emendo.editing.results import Result
+from emendo.editing.sheet import Sheet
+from emendo.editing.summaries import condensed
+from emendo.methods.arrays import Bools
+from emendo.records.table import Table, as_texts
+from emendo.records.variables import UNSEEN
+
+_CODES_NAMED = 5
+_BY_NOTE = {
+    Note.POOLED_CLASS: "served by a wider class than their own",
+    Note.MISSING_COVARIATE: "served without a covariate that is missing, unseen or flagged",
+    Note.OUTSIDE_TRANSFORM: "outside the model's scale, and not judged on it",
+}
+
+
+class FileNotices:
+    def __init__(self, model: Model) -> None:
+        self._schema = model.schema
+        self._counts: Counter[tuple[str, str]] = Counter()
+        self._unseen: dict[str, set[str]] = {}
+
+    def add(self, table: Table, sheet: Sheet, result: Result | None = None) -> None:
+        found = sheet.found
+        for note, text in _BY_NOTE.items():
+            self._count(found.notes & note.value > 0, text)
+        self._count(found.verdict == Verdict.INVALID.value, "outside the bounds or the code list")
+        if result is not None:
+            self._count(result.has("unresolved") & self._schema.changeable, "left unresolved")
+            kept = found.flagged & result.has("reported") & self._schema.changeable
+            self._count(kept, "flagged, but kept as reported")
+        for j in self._schema.codebooks:
+            variable = self._schema.variables[j]
+            rows = np.flatnonzero(sheet.records.values[:, j] == UNSEEN)
+            if len(rows) and not variable.closed:
+                codes = self._unseen.setdefault(variable.name, set())
+                if len(codes) <= _CODES_NAMED:
+                    codes.update(as_texts(table[variable.name][rows]).distinct().values)
+
+    def result(self) -> list[str]:
+        notices = []
+        for name, codes in self._unseen.items():
+            named = ", ".join(f'"{code[:40]}"' for code in sorted(codes)[:_CODES_NAMED])
+            more = " and others" if len(codes) > _CODES_NAMED else ""
+            notices.append(f"{name}: the fit never saw {named}{more}.")
+        by_text: dict[str, list[str]] = {}
+        for (text, name), count in self._counts.items():
+            by_text.setdefault(text, []).append(f"{name} {count:,}")
+        notices += [f"Cells {text}: {', '.join(counts)}." for text, counts in by_text.items()]
+        return condensed(notices)
+
+    def _count(self, cells: Bools, text: str) -> None:
+        if cells.any():
+            for variable, count in zip(
+                self._schema.variables, cells.sum(axis=0).tolist(), strict=True
+            ):
+                if count:
+                    self._counts[text, variable.name] += count
