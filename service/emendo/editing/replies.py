@@ -62,7 +62,7 @@ class RecordReply:
                 self._write_field(reply.fields[schema.variables[j].name], j, verdict)
 
     def _write_field(self, field: FieldEdit, j: int, verdict: int) -> None:
-        sheet, row, found = self._sheet, self._row, self._sheet.found
+        row, found = self._row, self._sheet.found
         score, low, high = found.score.item(row, j), found.low.item(row, j), found.high.item(row, j)
         if score == score:
             field.checked, field.score = True, score

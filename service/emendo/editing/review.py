@@ -116,7 +116,7 @@ class ReviewList:
 
 
 def _worst_remaining(remaining: Floats, top: _Doubts) -> Floats:
-    """Return the largest expected relative error of any total, once each record has been reviewed."""
+    """Return the largest expected relative error of any total, after each record is reviewed."""
     by_domain, after = remaining.max(axis=1), np.empty(len(top.rows))
     for rank, (domain, errors) in enumerate(zip(top.domains, top.errors, strict=True)):
         remaining[domain] -= errors

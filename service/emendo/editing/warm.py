@@ -13,6 +13,14 @@ from emendo.records.states import State
 _TRIALS = 6
 
 
+def warm_up() -> None:
+    """Compile every kernel, or find it compiled, and load those that every edit needs."""
+    from emendo.editing.samples import fit_samples
+
+    for model in fit_samples():
+        exercise(model)
+
+
 def exercise(model: Model) -> None:
     """Edit made-up records that are partly missing, wild and against the rules."""
     schema, random = model.schema, np.random.default_rng(0)

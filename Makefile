@@ -1,0 +1,7 @@
+# Short names for `python3 scripts/tasks.py TASK`, which needs nothing but Python.
+PYTHON ?= python3
+TASKS := demo test test-full lint stubs benchmarks install
+
+.PHONY: $(TASKS)
+$(TASKS):
+	@$(PYTHON) scripts/tasks.py $@ $(ARGS)

@@ -1,0 +1,25 @@
+"""Print the table of speeds: `python -m benchmarks` for every row, or name some modules."""
+
+import sys
+from importlib import import_module
+
+SPEED = (
+    *("serving", "robust_tree", "irls", "raking", "classification_tree", "localise"),
+    *("scaling", "wide_survey", "large_file", "start_up"),
+)
+
+
+def main(names: list[str]) -> int:
+    if unknown := sorted(set(names) - set(SPEED)):
+        sys.exit(f"There is no benchmark {unknown[0]}. Choose from {', '.join(SPEED)}.")
+    print("| Work | Against | Goal | Measured | Met |\n|---|---|---|---|---|")
+    short = 0
+    for name in names or SPEED:
+        for row in import_module(f"benchmarks.{name}").rows():
+            print(row, flush=True)
+            short += not row.holds
+    return int(short > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

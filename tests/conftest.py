@@ -1,0 +1,22 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Property tests are seeded, and a first example may have to wait for the compiler.
+settings.register_profile(
+    "emendo",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("emendo")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_settings(tmp_path_factory):
+    """No test reads the developer's settings, or writes to their store."""
+    for name in [n for n in os.environ if n.startswith("EMENDO_") and n != "EMENDO_CACHE"]:
+        del os.environ[name]
+    os.environ["EMENDO_STORE"] = f"sqlite:///{tmp_path_factory.mktemp('store') / 'default.db'}"
