@@ -39,8 +39,8 @@ class ImputationOptions(_message.Message):
     `nearest_neighbour`, 5 for `predictive_mean_matching`, and 10 in multiple imputation.
     """
     residual: _builtins.str
-    """What `ratio`, `regression` and `historic` add to their prediction: `none` (the default),
-    `normal`, or `observed`, a respondent's residual. Multiple imputation needs a residual.
+    """What `ratio`, `regression` and `historic` add to their prediction: `none`, `normal`, or
+    `observed`, a respondent's residual. The default is `none`, but `normal` in multiple imputation.
     """
     use_previous: _builtins.bool
     """Whether `previous` values serve as predictors and for matching. The default is true."""
@@ -138,7 +138,7 @@ class ExpectedTrend(_message.Message):
     """This period's value divided by the last one's, such as 1.02."""
     @_builtins.property
     def codes(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
-        """The class, as codes by variable. The default is every class."""
+        """The class, as a code for each of some categories. The default is all records."""
 
     @_builtins.property
     def targets(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:

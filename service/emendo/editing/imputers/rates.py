@@ -1,0 +1,27 @@
+"""What ratio and historic imputation share: a value is a rate times something that is known."""
+
+import numpy as np
+
+from emendo.editing.contract import Block
+from emendo.methods.arrays import Bools, Floats
+from emendo.methods.prediction import Noise
+from emendo.methods.ratios import Rate
+
+LEAST_PAIRS = 5
+
+
+def reported_twice(block: Block, clean: Bools, target: int) -> Bools:
+    """Return the records whose change since the last period a fit may learn from."""
+    known = clean[:, target] & block.previous_reported[:, target] & (block.weights > 0)
+    return np.asarray(known & (block.previous[:, target] >= 0))
+
+
+def apply_rate(rate: Rate, sizes: Floats, noise: Noise) -> Floats:
+    ratio, factor = rate.ratio, 1.0
+    if noise.parameters is not None:
+        change, factor = rate.scatter.posterior(noise.parameters)
+        ratio += change[0]
+    if noise.residuals is None:
+        return ratio * sizes
+    errors = rate.scatter.errors(noise.keys, noise.residuals)
+    return np.asarray(ratio * sizes + factor * np.sqrt(np.abs(sizes)) * errors)

@@ -1,0 +1,133 @@
+"""Predict one item by weighted least squares on a transformed scale, with its zeros apart."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from emendo.methods.arrays import Bools, Floats, Ints, Keys
+from emendo.methods.compiled import kernel
+from emendo.methods.design_matrix import Form, lay_out
+from emendo.methods.equations import (
+    Equation,
+    Equations,
+    fitted_value,
+    original_mean,
+    read_terms,
+    scratch,
+)
+from emendo.methods.irls import mean_square
+from emendo.methods.least_squares import cross_products, least_scale, residuals, solve
+from emendo.methods.scatter import Scatter
+from emendo.methods.transforms import Transform, inverse
+
+_LOGS = (Transform.LOG, Transform.LOG1P)
+
+
+class Fit(NamedTuple):
+    equation: Equation
+    scatter: Scatter
+    likelihood: float  # the mean log density of a value on the original scale (Box and Cox, 1964)
+
+
+def fit_equation(
+    form: Form, values: Floats, predictors: Floats, weights: Floats, observed: bool
+) -> Fit | None:
+    """Fit the values that are not NaN, or return None if they are too few."""
+    response = form.response(values, predictors)
+    layout = lay_out(form, predictors, np.isfinite(response) & (weights > 0))
+    if layout is None:
+        return None
+    _, matrix, rows = layout
+    response, weights = response[rows, None], weights[rows] / weights[rows].mean()
+    coefficients, bread = solve(matrix, response, weights)
+    errors = residuals(matrix, response, coefficients)[:, 0]
+    variance = mean_square(errors, weights, matrix.width)
+    covariance = variance * bread @ cross_products(matrix, response, weights**2)[0] @ bread
+    scatter = Scatter.normal(variance, len(rows) - matrix.width, covariance)
+    allowance = variance
+    if form.transform in _LOGS:  # Duan's (1983) smearing factor, which needs no normal errors
+        allowance = 2 * math.log(np.average(np.exp(np.minimum(errors, 300)), weights=weights))
+    stretch = np.average(_log_slopes(response[:, 0], form.transform), weights=weights)
+    return Fit(
+        Equation.of(layout, coefficients[:, 0], allowance, weights),
+        scatter.observing(errors, weights) if observed else scatter,
+        float(stretch - math.log(math.sqrt(variance) + least_scale(response[:, 0]))),
+    )
+
+
+def _log_slopes(response: Floats, transform: int) -> Floats:
+    """Return the logarithm of the transform's derivative at each transformed value."""
+    if transform == Transform.SQRT:
+        return -np.log(2 * np.maximum(response, 1e-100))
+    if transform == Transform.SIGNED_LOG:
+        return -np.abs(response)
+    return -response if transform in _LOGS else np.zeros(len(response))
+
+
+class Noise(NamedTuple):
+    """What to draw."""
+
+    keys: Keys
+    residuals: int | None  # the purpose of the records' draws, if there are to be any
+    parameters: int | None  # likewise, for one draw of the parameters
+
+
+@dataclass(frozen=True)
+class Regressions:
+    """Equations in order of preference. The first that can serve a record does."""
+
+    equations: Equations
+    scatters: tuple[Scatter, ...]
+
+    @classmethod
+    def of(cls, fits: Sequence[Fit], optional_from: int) -> Self:
+        equations = Equations.stack([fit.equation for fit in fits], optional_from)
+        return cls(equations, tuple(fit.scatter for fit in fits))
+
+    def predict(self, predictors: Floats, noise: Noise) -> tuple[Floats, Bools]:
+        """Return each record's mean, or a draw, and whether it lacked one of the terms."""
+        equations, factors = self.equations, np.ones(len(self.scatters))
+        if noise.parameters is not None:
+            equations = equations._replace(coefficients=equations.coefficients.copy())
+            for f, scatter in enumerate(self.scatters):
+                change, factors[f] = scatter.posterior(noise.parameters + f)
+                equations.coefficients[f, : len(change)] += change
+        errors = np.empty((0, len(predictors)))
+        if noise.residuals is not None:
+            drawn = [scatter.errors(noise.keys, noise.residuals) for scatter in self.scatters]
+            normal = _STANDARD.errors(noise.keys, noise.residuals + 1)
+            errors = np.array([*(factors[:, None] * drawn), normal])
+        values, lacking = np.full(len(predictors), np.nan), np.zeros(len(predictors), np.bool_)
+        _predict(equations, predictors, errors, values, lacking, *scratch(equations))
+        return values, lacking
+
+
+_STANDARD = Scatter(1.0, 0, np.empty((0, 0)), np.empty(0), np.empty(0))
+
+
+@kernel
+def _predict(
+    equations: Equations,
+    predictors: Floats,
+    errors: Floats,
+    out: Floats,
+    lacking: Bools,
+    columns: Ints,
+    values: Floats,
+    work: Floats,
+) -> None:
+    """`errors` is empty, or has a row for each equation and a standard one for missing terms."""
+    for i in range(len(out)):
+        for f in range(len(equations.sizes)):
+            if math.isnan(read_terms(equations, f, predictors[i], columns, values)):
+                continue
+            centre, added, lacking[i] = fitted_value(equations, f, columns, values, work)
+            transform = equations.transforms[f]
+            if len(errors):
+                out[i] = inverse(centre + errors[f, i] + errors[-1, i] * added**0.5, transform)
+            else:
+                out[i] = original_mean(centre, equations.variances[f] + added, transform)
+            break
