@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1e\x65mendo/v1/forward_search.proto\x12\temendo.v1\"\x0f\n\rForwardSearchB1\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1e\x65mendo/v1/forward_search.proto\x12\temendo.v1\"\x8d\x04\n\rForwardSearch\x12\x12\n\x05\x61lpha\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x19\n\x0cmultivariate\x18\x02 \x01(\x08H\x01\x88\x01\x01\x12\x11\n\x04rule\x18\x03 \x01(\tH\x02\x88\x01\x01\x12\x12\n\x05start\x18\x04 \x01(\tH\x03\x88\x01\x01\x12\x18\n\x0bstart_share\x18\x05 \x01(\x01H\x04\x88\x01\x01\x12\x1b\n\x0e\x63hecked_column\x18\x06 \x01(\tH\x05\x88\x01\x01\x12\x1a\n\rrandom_starts\x18\x07 \x01(\rH\x06\x88\x01\x01\x12\x16\n\tresiduals\x18\x08 \x01(\tH\x07\x88\x01\x01\x12\x12\n\x05refit\x18\t \x01(\tH\x08\x88\x01\x01\x12\x1b\n\x0eoutlying_share\x18\n \x01(\x01H\t\x88\x01\x01\x12\x17\n\nbonferroni\x18\x0b \x01(\x08H\n\x88\x01\x01\x12\x1a\n\rreject_record\x18\x0c \x01(\x08H\x0b\x88\x01\x01\x12\x17\n\nevery_step\x18\r \x01(\x08H\x0c\x88\x01\x01\x42\x08\n\x06_alphaB\x0f\n\r_multivariateB\x07\n\x05_ruleB\x08\n\x06_startB\x0e\n\x0c_start_shareB\x11\n\x0f_checked_columnB\x10\n\x0e_random_startsB\x0c\n\n_residualsB\x08\n\x06_refitB\x11\n\x0f_outlying_shareB\r\n\x0b_bonferroniB\x10\n\x0e_reject_recordB\r\n\x0b_every_stepB1\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,6 +32,6 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'emendo_client.v1.forward_se
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\rorg.emendo.v1P\001Z\022emendo/v1;emendov1\252\002\tEmendo.V1'
-  _globals['_FORWARDSEARCH']._serialized_start=45
-  _globals['_FORWARDSEARCH']._serialized_end=60
+  _globals['_FORWARDSEARCH']._serialized_start=46
+  _globals['_FORWARDSEARCH']._serialized_end=571
 # @@protoc_insertion_point(module_scope)

@@ -9,10 +9,10 @@ import builtins as _builtins
 import sys
 import typing as _typing
 
-if sys.version_info >= (3, 11):
-    from typing import TypeAlias as _TypeAlias, Never as _Never
+if sys.version_info >= (3, 10):
+    from typing import TypeAlias as _TypeAlias
 else:
-    from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
+    from typing_extensions import TypeAlias as _TypeAlias
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
@@ -22,13 +22,128 @@ class ForwardSearch(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    ALPHA_FIELD_NUMBER: _builtins.int
+    MULTIVARIATE_FIELD_NUMBER: _builtins.int
+    RULE_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    START_SHARE_FIELD_NUMBER: _builtins.int
+    CHECKED_COLUMN_FIELD_NUMBER: _builtins.int
+    RANDOM_STARTS_FIELD_NUMBER: _builtins.int
+    RESIDUALS_FIELD_NUMBER: _builtins.int
+    REFIT_FIELD_NUMBER: _builtins.int
+    OUTLYING_SHARE_FIELD_NUMBER: _builtins.int
+    BONFERRONI_FIELD_NUMBER: _builtins.int
+    REJECT_RECORD_FIELD_NUMBER: _builtins.int
+    EVERY_STEP_FIELD_NUMBER: _builtins.int
+    alpha: _builtins.float
+    """The significance level. The default is 0.01."""
+    multivariate: _builtins.bool
+    """Searches all targets together, by the Mahalanobis distance of their residuals."""
+    rule: _builtins.str
+    """What decides the outliers: the stopping rule `hadi_simonoff` (the default), the greatest `jump`
+    in the residual variance, the `binomial` test on the share of steps at which a record was
+    outlying, or a `single` least-squares fit of all records.
+    """
+    start: _builtins.str
+    """The first subset: `lts` (the default for one target), `mcd` (the default for several),
+    `m_estimate`, `minimal`, `checked`, `single_linkage` or `random`.
+    """
+    start_share: _builtins.float
+    """The share of the records in the first subset, from 0.5 to 0.95. The default is 0.75 for
+    `m_estimate`, and just over a half for `lts`, `mcd` and `single_linkage`.
+    """
+    checked_column: _builtins.str
+    """For the start `checked`: a numeric column that is above 0 for the checked records. Without
+    it, they are those whose values have the status `confirmed` or `manual`.
+    """
+    random_starts: _builtins.int
+    """For the start `random`: how many subsets to try. The default is 20."""
+    residuals: _builtins.str
+    """The residuals of one target inside the subset: `studentised` (the default), or `atkinson`,
+    which leaves out their leverage.
+    """
+    refit: _builtins.str
+    """How each subset is fitted: `least_squares` (the default) or `robust`."""
+    outlying_share: _builtins.float
+    """For the rule `binomial`: the share of steps under test, from 0.5 to 1. The default is 1."""
+    bonferroni: _builtins.bool
+    """For the rule `single`: divides `alpha` by the number of records."""
+    reject_record: _builtins.bool
+    """Flags every target of a record when any is flagged."""
+    every_step: _builtins.bool
+    """Adds one record at every step of a large file too. Its time grows with the square of the size."""
     def __init__(
         self,
+        *,
+        alpha: _builtins.float | None = ...,
+        multivariate: _builtins.bool | None = ...,
+        rule: _builtins.str | None = ...,
+        start: _builtins.str | None = ...,
+        start_share: _builtins.float | None = ...,
+        checked_column: _builtins.str | None = ...,
+        random_starts: _builtins.int | None = ...,
+        residuals: _builtins.str | None = ...,
+        refit: _builtins.str | None = ...,
+        outlying_share: _builtins.float | None = ...,
+        bonferroni: _builtins.bool | None = ...,
+        reject_record: _builtins.bool | None = ...,
+        every_step: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_alpha", b"_alpha", "_bonferroni", b"_bonferroni", "_checked_column", b"_checked_column", "_every_step", b"_every_step", "_multivariate", b"_multivariate", "_outlying_share", b"_outlying_share", "_random_starts", b"_random_starts", "_refit", b"_refit", "_reject_record", b"_reject_record", "_residuals", b"_residuals", "_rule", b"_rule", "_start", b"_start", "_start_share", b"_start_share", "alpha", b"alpha", "bonferroni", b"bonferroni", "checked_column", b"checked_column", "every_step", b"every_step", "multivariate", b"multivariate", "outlying_share", b"outlying_share", "random_starts", b"random_starts", "refit", b"refit", "reject_record", b"reject_record", "residuals", b"residuals", "rule", b"rule", "start", b"start", "start_share", b"start_share"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_alpha", b"_alpha", "_bonferroni", b"_bonferroni", "_checked_column", b"_checked_column", "_every_step", b"_every_step", "_multivariate", b"_multivariate", "_outlying_share", b"_outlying_share", "_random_starts", b"_random_starts", "_refit", b"_refit", "_reject_record", b"_reject_record", "_residuals", b"_residuals", "_rule", b"_rule", "_start", b"_start", "_start_share", b"_start_share", "alpha", b"alpha", "bonferroni", b"bonferroni", "checked_column", b"checked_column", "every_step", b"every_step", "multivariate", b"multivariate", "outlying_share", b"outlying_share", "random_starts", b"random_starts", "refit", b"refit", "reject_record", b"reject_record", "residuals", b"residuals", "rule", b"rule", "start", b"start", "start_share", b"start_share"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__alpha: _TypeAlias = _typing.Literal["alpha"]  # noqa: Y015
+    _WhichOneofArgType__alpha: _TypeAlias = _typing.Literal["_alpha", b"_alpha"]  # noqa: Y015
+    _WhichOneofReturnType__bonferroni: _TypeAlias = _typing.Literal["bonferroni"]  # noqa: Y015
+    _WhichOneofArgType__bonferroni: _TypeAlias = _typing.Literal["_bonferroni", b"_bonferroni"]  # noqa: Y015
+    _WhichOneofReturnType__checked_column: _TypeAlias = _typing.Literal["checked_column"]  # noqa: Y015
+    _WhichOneofArgType__checked_column: _TypeAlias = _typing.Literal["_checked_column", b"_checked_column"]  # noqa: Y015
+    _WhichOneofReturnType__every_step: _TypeAlias = _typing.Literal["every_step"]  # noqa: Y015
+    _WhichOneofArgType__every_step: _TypeAlias = _typing.Literal["_every_step", b"_every_step"]  # noqa: Y015
+    _WhichOneofReturnType__multivariate: _TypeAlias = _typing.Literal["multivariate"]  # noqa: Y015
+    _WhichOneofArgType__multivariate: _TypeAlias = _typing.Literal["_multivariate", b"_multivariate"]  # noqa: Y015
+    _WhichOneofReturnType__outlying_share: _TypeAlias = _typing.Literal["outlying_share"]  # noqa: Y015
+    _WhichOneofArgType__outlying_share: _TypeAlias = _typing.Literal["_outlying_share", b"_outlying_share"]  # noqa: Y015
+    _WhichOneofReturnType__random_starts: _TypeAlias = _typing.Literal["random_starts"]  # noqa: Y015
+    _WhichOneofArgType__random_starts: _TypeAlias = _typing.Literal["_random_starts", b"_random_starts"]  # noqa: Y015
+    _WhichOneofReturnType__refit: _TypeAlias = _typing.Literal["refit"]  # noqa: Y015
+    _WhichOneofArgType__refit: _TypeAlias = _typing.Literal["_refit", b"_refit"]  # noqa: Y015
+    _WhichOneofReturnType__reject_record: _TypeAlias = _typing.Literal["reject_record"]  # noqa: Y015
+    _WhichOneofArgType__reject_record: _TypeAlias = _typing.Literal["_reject_record", b"_reject_record"]  # noqa: Y015
+    _WhichOneofReturnType__residuals: _TypeAlias = _typing.Literal["residuals"]  # noqa: Y015
+    _WhichOneofArgType__residuals: _TypeAlias = _typing.Literal["_residuals", b"_residuals"]  # noqa: Y015
+    _WhichOneofReturnType__rule: _TypeAlias = _typing.Literal["rule"]  # noqa: Y015
+    _WhichOneofArgType__rule: _TypeAlias = _typing.Literal["_rule", b"_rule"]  # noqa: Y015
+    _WhichOneofReturnType__start: _TypeAlias = _typing.Literal["start"]  # noqa: Y015
+    _WhichOneofArgType__start: _TypeAlias = _typing.Literal["_start", b"_start"]  # noqa: Y015
+    _WhichOneofReturnType__start_share: _TypeAlias = _typing.Literal["start_share"]  # noqa: Y015
+    _WhichOneofArgType__start_share: _TypeAlias = _typing.Literal["_start_share", b"_start_share"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__alpha) -> _WhichOneofReturnType__alpha | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bonferroni) -> _WhichOneofReturnType__bonferroni | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__checked_column) -> _WhichOneofReturnType__checked_column | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__every_step) -> _WhichOneofReturnType__every_step | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__multivariate) -> _WhichOneofReturnType__multivariate | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__outlying_share) -> _WhichOneofReturnType__outlying_share | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__random_starts) -> _WhichOneofReturnType__random_starts | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__refit) -> _WhichOneofReturnType__refit | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__reject_record) -> _WhichOneofReturnType__reject_record | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__residuals) -> _WhichOneofReturnType__residuals | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rule) -> _WhichOneofReturnType__rule | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__start) -> _WhichOneofReturnType__start | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__start_share) -> _WhichOneofReturnType__start_share | None: ...
 
 Global___ForwardSearch: _TypeAlias = ForwardSearch  # noqa: Y015

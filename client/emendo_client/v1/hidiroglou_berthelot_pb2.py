@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n$emendo/v1/hidiroglou_berthelot.proto\x12\temendo.v1\"\x15\n\x13HidiroglouBerthelotB1\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n$emendo/v1/hidiroglou_berthelot.proto\x12\temendo.v1\"\xb3\x02\n\x13HidiroglouBerthelot\x12\x12\n\x05\x62\x61sis\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x15\n\x08\x65xponent\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x1f\n\x12outlier_multiplier\x18\x03 \x01(\x01H\x02\x88\x01\x01\x12\x1f\n\x12\x65xtreme_multiplier\x18\x04 \x01(\x01H\x03\x88\x01\x01\x12\x19\n\x0cmin_distance\x18\x05 \x01(\x01H\x04\x88\x01\x01\x12\x15\n\x08quantile\x18\x06 \x01(\x01H\x05\x88\x01\x01\x12\x11\n\x04side\x18\x07 \x01(\tH\x06\x88\x01\x01\x42\x08\n\x06_basisB\x0b\n\t_exponentB\x15\n\x13_outlier_multiplierB\x15\n\x13_extreme_multiplierB\x0f\n\r_min_distanceB\x0b\n\t_quantileB\x07\n\x05_sideB1\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,6 +32,6 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'emendo_client.v1.hidiroglou
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\rorg.emendo.v1P\001Z\022emendo/v1;emendov1\252\002\tEmendo.V1'
-  _globals['_HIDIROGLOUBERTHELOT']._serialized_start=51
-  _globals['_HIDIROGLOUBERTHELOT']._serialized_end=72
+  _globals['_HIDIROGLOUBERTHELOT']._serialized_start=52
+  _globals['_HIDIROGLOUBERTHELOT']._serialized_end=359
 # @@protoc_insertion_point(module_scope)

@@ -9,10 +9,10 @@ import builtins as _builtins
 import sys
 import typing as _typing
 
-if sys.version_info >= (3, 11):
-    from typing import TypeAlias as _TypeAlias, Never as _Never
+if sys.version_info >= (3, 10):
+    from typing import TypeAlias as _TypeAlias
 else:
-    from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
+    from typing_extensions import TypeAlias as _TypeAlias
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
@@ -22,13 +22,72 @@ class HidiroglouBerthelot(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    BASIS_FIELD_NUMBER: _builtins.int
+    EXPONENT_FIELD_NUMBER: _builtins.int
+    OUTLIER_MULTIPLIER_FIELD_NUMBER: _builtins.int
+    EXTREME_MULTIPLIER_FIELD_NUMBER: _builtins.int
+    MIN_DISTANCE_FIELD_NUMBER: _builtins.int
+    QUANTILE_FIELD_NUMBER: _builtins.int
+    SIDE_FIELD_NUMBER: _builtins.int
+    basis: _builtins.str
+    """What is tested: the `change` since the last period, the `ratio` to the step's one covariate, or
+    the `value`. Unset, it is the change where a record has one, and else the ratio; with neither
+    `previous` nor a covariate it is the value.
+    """
+    exponent: _builtins.float
+    """How much a unit's size counts, from 0 (not at all) to 1. The default is 0.3."""
+    outlier_multiplier: _builtins.float
+    """A value is flagged beyond this many quartile distances from the median. The default is 20."""
+    extreme_multiplier: _builtins.float
+    """Beyond this many, a value is kept but never donates. The default is half of the outer one."""
+    min_distance: _builtins.float
+    """The least quartile distance, as a share of the median. The default is 0.05."""
+    quantile: _builtins.float
+    """The lower quantile that the distances reach to, and 1 less the upper one. The default is 0.25."""
+    side: _builtins.str
+    """Which values are tested: those on `both` sides of the median (the default), `low` or `high`."""
     def __init__(
         self,
+        *,
+        basis: _builtins.str | None = ...,
+        exponent: _builtins.float | None = ...,
+        outlier_multiplier: _builtins.float | None = ...,
+        extreme_multiplier: _builtins.float | None = ...,
+        min_distance: _builtins.float | None = ...,
+        quantile: _builtins.float | None = ...,
+        side: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_basis", b"_basis", "_exponent", b"_exponent", "_extreme_multiplier", b"_extreme_multiplier", "_min_distance", b"_min_distance", "_outlier_multiplier", b"_outlier_multiplier", "_quantile", b"_quantile", "_side", b"_side", "basis", b"basis", "exponent", b"exponent", "extreme_multiplier", b"extreme_multiplier", "min_distance", b"min_distance", "outlier_multiplier", b"outlier_multiplier", "quantile", b"quantile", "side", b"side"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_basis", b"_basis", "_exponent", b"_exponent", "_extreme_multiplier", b"_extreme_multiplier", "_min_distance", b"_min_distance", "_outlier_multiplier", b"_outlier_multiplier", "_quantile", b"_quantile", "_side", b"_side", "basis", b"basis", "exponent", b"exponent", "extreme_multiplier", b"extreme_multiplier", "min_distance", b"min_distance", "outlier_multiplier", b"outlier_multiplier", "quantile", b"quantile", "side", b"side"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__basis: _TypeAlias = _typing.Literal["basis"]  # noqa: Y015
+    _WhichOneofArgType__basis: _TypeAlias = _typing.Literal["_basis", b"_basis"]  # noqa: Y015
+    _WhichOneofReturnType__exponent: _TypeAlias = _typing.Literal["exponent"]  # noqa: Y015
+    _WhichOneofArgType__exponent: _TypeAlias = _typing.Literal["_exponent", b"_exponent"]  # noqa: Y015
+    _WhichOneofReturnType__extreme_multiplier: _TypeAlias = _typing.Literal["extreme_multiplier"]  # noqa: Y015
+    _WhichOneofArgType__extreme_multiplier: _TypeAlias = _typing.Literal["_extreme_multiplier", b"_extreme_multiplier"]  # noqa: Y015
+    _WhichOneofReturnType__min_distance: _TypeAlias = _typing.Literal["min_distance"]  # noqa: Y015
+    _WhichOneofArgType__min_distance: _TypeAlias = _typing.Literal["_min_distance", b"_min_distance"]  # noqa: Y015
+    _WhichOneofReturnType__outlier_multiplier: _TypeAlias = _typing.Literal["outlier_multiplier"]  # noqa: Y015
+    _WhichOneofArgType__outlier_multiplier: _TypeAlias = _typing.Literal["_outlier_multiplier", b"_outlier_multiplier"]  # noqa: Y015
+    _WhichOneofReturnType__quantile: _TypeAlias = _typing.Literal["quantile"]  # noqa: Y015
+    _WhichOneofArgType__quantile: _TypeAlias = _typing.Literal["_quantile", b"_quantile"]  # noqa: Y015
+    _WhichOneofReturnType__side: _TypeAlias = _typing.Literal["side"]  # noqa: Y015
+    _WhichOneofArgType__side: _TypeAlias = _typing.Literal["_side", b"_side"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__basis) -> _WhichOneofReturnType__basis | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__exponent) -> _WhichOneofReturnType__exponent | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__extreme_multiplier) -> _WhichOneofReturnType__extreme_multiplier | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_distance) -> _WhichOneofReturnType__min_distance | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__outlier_multiplier) -> _WhichOneofReturnType__outlier_multiplier | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__quantile) -> _WhichOneofReturnType__quantile | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__side) -> _WhichOneofReturnType__side | None: ...
 
 Global___HidiroglouBerthelot: _TypeAlias = HidiroglouBerthelot  # noqa: Y015

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!emendo/v1/robust_regression.proto\x12\temendo.v1\"\x12\n\x10RobustRegressionB1\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!emendo/v1/robust_regression.proto\x12\temendo.v1\"\xf2\x02\n\x10RobustRegression\x12\x10\n\x03psi\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x12\n\x05scale\x18\x02 \x01(\tH\x01\x88\x01\x01\x12\x13\n\x06tuning\x18\x03 \x01(\x01H\x02\x88\x01\x01\x12\x16\n\ttolerance\x18\x04 \x01(\x01H\x03\x88\x01\x01\x12\x12\n\x05ratio\x18\x05 \x01(\x08H\x04\x88\x01\x01\x12\x12\n\x05start\x18\x06 \x01(\tH\x05\x88\x01\x01\x12\x16\n\tselection\x18\x07 \x01(\tH\x06\x88\x01\x01\x12\x1b\n\x0e\x62\x61\x63k_transform\x18\x08 \x01(\tH\x07\x88\x01\x01\x12\x13\n\x06\x63utoff\x18\t \x01(\x01H\x08\x88\x01\x01\x12\x1b\n\x0emax_iterations\x18\n \x01(\rH\t\x88\x01\x01\x42\x06\n\x04_psiB\x08\n\x06_scaleB\t\n\x07_tuningB\x0c\n\n_toleranceB\x08\n\x06_ratioB\x08\n\x06_startB\x0c\n\n_selectionB\x11\n\x0f_back_transformB\t\n\x07_cutoffB\x11\n\x0f_max_iterationsB1\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,6 +32,6 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'emendo_client.v1.robust_reg
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\rorg.emendo.v1P\001Z\022emendo/v1;emendov1\252\002\tEmendo.V1'
-  _globals['_ROBUSTREGRESSION']._serialized_start=48
-  _globals['_ROBUSTREGRESSION']._serialized_end=66
+  _globals['_ROBUSTREGRESSION']._serialized_start=49
+  _globals['_ROBUSTREGRESSION']._serialized_end=419
 # @@protoc_insertion_point(module_scope)

@@ -9,10 +9,10 @@ import builtins as _builtins
 import sys
 import typing as _typing
 
-if sys.version_info >= (3, 11):
-    from typing import TypeAlias as _TypeAlias, Never as _Never
+if sys.version_info >= (3, 10):
+    from typing import TypeAlias as _TypeAlias
 else:
-    from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
+    from typing_extensions import TypeAlias as _TypeAlias
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
@@ -22,13 +22,105 @@ class RobustRegression(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    PSI_FIELD_NUMBER: _builtins.int
+    SCALE_FIELD_NUMBER: _builtins.int
+    TUNING_FIELD_NUMBER: _builtins.int
+    TOLERANCE_FIELD_NUMBER: _builtins.int
+    RATIO_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    SELECTION_FIELD_NUMBER: _builtins.int
+    BACK_TRANSFORM_FIELD_NUMBER: _builtins.int
+    CUTOFF_FIELD_NUMBER: _builtins.int
+    MAX_ITERATIONS_FIELD_NUMBER: _builtins.int
+    psi: _builtins.str
+    """The weight function: `tukey` (the default), `huber`, `hampel` or `least_squares`."""
+    scale: _builtins.str
+    """The scale of the residuals: `mad` (the default), their median size over 0.6745, or `aad`, their
+    mean size.
+    """
+    tuning: _builtins.float
+    """The weight function's constant, in units of the scale. With `mad` the default is 4.685 for
+    Tukey, 1.345 for Huber and 2 for Hampel; with `aad` it is those over 0.798.
+    """
+    tolerance: _builtins.float
+    """Iteration stops when the scale changes by less than this share. The default is 1e-6."""
+    ratio: _builtins.bool
+    """Fits the ratio of the target to the first numeric covariate, or else to last period's value.
+    Unset, the transform `auto` may choose a ratio model, and the others do not.
+    """
+    start: _builtins.str
+    """The first estimate: `lts`, which resists leverage points, or `least_squares`. The default is
+    `least_squares` if `psi`, `scale` or `tuning` is given, and otherwise `lts`.
+    """
+    selection: _builtins.str
+    """How the transform `auto` chooses a model: by the likelihood of the `residuals` (the default),
+    or by the test `shapiro_wilk`, `anderson_darling` or `lilliefors` on ratios to the covariate.
+    """
+    back_transform: _builtins.str
+    """The error variance that turns a fitted value into a mean on the original scale: `robust` (the
+    default) weights the residuals, `unweighted` counts the outliers in full, and `none` omits it.
+    """
+    cutoff: _builtins.float
+    """A value is flagged beyond this many units of the scale. The default is Tukey's constant."""
+    max_iterations: _builtins.int
+    """The most iterations. A fit that needs more says so in a notice. The default is 200."""
     def __init__(
         self,
+        *,
+        psi: _builtins.str | None = ...,
+        scale: _builtins.str | None = ...,
+        tuning: _builtins.float | None = ...,
+        tolerance: _builtins.float | None = ...,
+        ratio: _builtins.bool | None = ...,
+        start: _builtins.str | None = ...,
+        selection: _builtins.str | None = ...,
+        back_transform: _builtins.str | None = ...,
+        cutoff: _builtins.float | None = ...,
+        max_iterations: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_back_transform", b"_back_transform", "_cutoff", b"_cutoff", "_max_iterations", b"_max_iterations", "_psi", b"_psi", "_ratio", b"_ratio", "_scale", b"_scale", "_selection", b"_selection", "_start", b"_start", "_tolerance", b"_tolerance", "_tuning", b"_tuning", "back_transform", b"back_transform", "cutoff", b"cutoff", "max_iterations", b"max_iterations", "psi", b"psi", "ratio", b"ratio", "scale", b"scale", "selection", b"selection", "start", b"start", "tolerance", b"tolerance", "tuning", b"tuning"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_back_transform", b"_back_transform", "_cutoff", b"_cutoff", "_max_iterations", b"_max_iterations", "_psi", b"_psi", "_ratio", b"_ratio", "_scale", b"_scale", "_selection", b"_selection", "_start", b"_start", "_tolerance", b"_tolerance", "_tuning", b"_tuning", "back_transform", b"back_transform", "cutoff", b"cutoff", "max_iterations", b"max_iterations", "psi", b"psi", "ratio", b"ratio", "scale", b"scale", "selection", b"selection", "start", b"start", "tolerance", b"tolerance", "tuning", b"tuning"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__back_transform: _TypeAlias = _typing.Literal["back_transform"]  # noqa: Y015
+    _WhichOneofArgType__back_transform: _TypeAlias = _typing.Literal["_back_transform", b"_back_transform"]  # noqa: Y015
+    _WhichOneofReturnType__cutoff: _TypeAlias = _typing.Literal["cutoff"]  # noqa: Y015
+    _WhichOneofArgType__cutoff: _TypeAlias = _typing.Literal["_cutoff", b"_cutoff"]  # noqa: Y015
+    _WhichOneofReturnType__max_iterations: _TypeAlias = _typing.Literal["max_iterations"]  # noqa: Y015
+    _WhichOneofArgType__max_iterations: _TypeAlias = _typing.Literal["_max_iterations", b"_max_iterations"]  # noqa: Y015
+    _WhichOneofReturnType__psi: _TypeAlias = _typing.Literal["psi"]  # noqa: Y015
+    _WhichOneofArgType__psi: _TypeAlias = _typing.Literal["_psi", b"_psi"]  # noqa: Y015
+    _WhichOneofReturnType__ratio: _TypeAlias = _typing.Literal["ratio"]  # noqa: Y015
+    _WhichOneofArgType__ratio: _TypeAlias = _typing.Literal["_ratio", b"_ratio"]  # noqa: Y015
+    _WhichOneofReturnType__scale: _TypeAlias = _typing.Literal["scale"]  # noqa: Y015
+    _WhichOneofArgType__scale: _TypeAlias = _typing.Literal["_scale", b"_scale"]  # noqa: Y015
+    _WhichOneofReturnType__selection: _TypeAlias = _typing.Literal["selection"]  # noqa: Y015
+    _WhichOneofArgType__selection: _TypeAlias = _typing.Literal["_selection", b"_selection"]  # noqa: Y015
+    _WhichOneofReturnType__start: _TypeAlias = _typing.Literal["start"]  # noqa: Y015
+    _WhichOneofArgType__start: _TypeAlias = _typing.Literal["_start", b"_start"]  # noqa: Y015
+    _WhichOneofReturnType__tolerance: _TypeAlias = _typing.Literal["tolerance"]  # noqa: Y015
+    _WhichOneofArgType__tolerance: _TypeAlias = _typing.Literal["_tolerance", b"_tolerance"]  # noqa: Y015
+    _WhichOneofReturnType__tuning: _TypeAlias = _typing.Literal["tuning"]  # noqa: Y015
+    _WhichOneofArgType__tuning: _TypeAlias = _typing.Literal["_tuning", b"_tuning"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__back_transform) -> _WhichOneofReturnType__back_transform | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cutoff) -> _WhichOneofReturnType__cutoff | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_iterations) -> _WhichOneofReturnType__max_iterations | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__psi) -> _WhichOneofReturnType__psi | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ratio) -> _WhichOneofReturnType__ratio | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__scale) -> _WhichOneofReturnType__scale | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__selection) -> _WhichOneofReturnType__selection | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__start) -> _WhichOneofReturnType__start | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__tolerance) -> _WhichOneofReturnType__tolerance | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__tuning) -> _WhichOneofReturnType__tuning | None: ...
 
 Global___RobustRegression: _TypeAlias = RobustRegression  # noqa: Y015

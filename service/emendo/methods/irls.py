@@ -57,7 +57,7 @@ def m_estimate(
     while True:
         errors = residuals(matrix, responses, coefficients)
         sizes = np.abs(errors[:, 0])
-        new = max(sizes.mean() if estimator.aad else mad(sizes, scale_weights, floor), floor)
+        new = max(float(sizes.mean()) if estimator.aad else mad(sizes, scale_weights, floor), floor)
         converged = abs(1 - new / scale) < estimator.tolerance
         # A median can swing between two records for ever. Half steps have the same fixed points.
         damped = iteration > _UNDAMPED_ITERATIONS and new > scale
