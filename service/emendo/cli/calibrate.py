@@ -45,5 +45,4 @@ def calibrate(
             outputs.write(results.beside_ids(output, lambda: (r.table for r in replies), job))
         weights = next(reply.weight_set for reply in replies if reply.HasField("weight_set"))
     terminal.notify(weights.notices)
-    state = "Published" if publish else "Stored, but did not publish,"
-    outputs.report(f"{state} {pinned(weights)}.\n\n{stages(weights)}")
+    outputs.report(f"{terminal.stored(publish)} {pinned(weights)}.\n\n{stages(weights)}")

@@ -7,6 +7,11 @@ from emendo_client.v1.model_pb2 import ModelInfo
 from emendo_client.v1.weights_pb2 import WeightSetInfo
 
 
+def variables(model: ModelInfo) -> str:
+    listed = sorted(model.spec.variables.items())
+    return aligned(("variable", "type", "label"), [(name, v.type, v.label) for name, v in listed])
+
+
 def findings(model: ModelInfo) -> Iterator[str]:
     """Yield a table of what the fit found in each target, and one for the rules."""
     targets = [
@@ -32,8 +37,7 @@ def stages(weights: WeightSetInfo) -> str:
     )
 
 
-def margins(weights: WeightSetInfo) -> str:
-    return aligned(
-        ("margin", "records", "known", "before", "after"),
-        [(m.margin, m.records, m.target, m.before, m.after) for m in weights.diagnostics.margins],
-    )
+def margins(weights: WeightSetInfo) -> Iterator[str]:
+    rows = [(m.margin, m.records, m.target, m.before, m.after) for m in weights.diagnostics.margins]
+    if rows:
+        yield aligned(("margin", "records", "known", "before", "after"), rows)

@@ -41,7 +41,8 @@ def fit(spec: str, data: str | None, previous: str | None, publish: bool, readin
                 job.send(client, "FitModelStream", options, replies)
             model = replies[-1].model
     terminal.notify(model.notices)
-    state = "Published" if publish else "Stored, but did not publish,"
-    terminal.say(f"{state} {pinned(model)} ({terminal.counted(model.records, 'record')}).")
+    terminal.say(
+        f"{terminal.stored(publish)} {pinned(model)} ({terminal.counted(model.records, 'record')})."
+    )
     for table in findings(model):
         terminal.say(f"\n{table}")

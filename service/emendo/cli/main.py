@@ -11,11 +11,22 @@ import click
 
 COMMANDS = {
     "Edit and weight files": {
+        "init": "Draft a spec from a data file.",
         "fit": "Fit a model to a data file, and store it.",
         "detect": "Score and flag the values of a data file.",
         "impute": "Fill the gaps of a data file.",
         "calibrate": "Compute final weights, and store them.",
         "evaluate": "Score specs against the true file, or by masking values.",
+    },
+    "Manage stored models and weight sets": {
+        "list": "List the names and their versions.",
+        "describe": "Say what a model is, and what its fit found.",
+        "weight": "Look up one record's final weight.",
+        "publish": "Point a name at one of its versions.",
+        "prune": "Delete a name's old versions.",
+        "delete": "Delete a name or a version.",
+        "export": "Write a version as a file.",
+        "import": "Store an exported file.",
     },
     "Run the service": {
         "serve": "Serve gRPC and HTTP.",

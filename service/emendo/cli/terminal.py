@@ -36,6 +36,10 @@ def counted(number: int, thing: str) -> str:
     return f"{number:,} {thing}{'' if number == 1 else 's'}"
 
 
+def stored(published: bool) -> str:
+    return "Published" if published else "Stored, but did not publish,"
+
+
 def figure(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
 

@@ -50,11 +50,12 @@ class Dialect:
 class Labels:
     """What SPSS, Stata and SAS files say about a column besides its values."""
 
+    family: str = ""  # SPSS, Stata or SAS
     label: str = ""
     values: Mapping[float | str, str] = field(default_factory=dict)
     missing_codes: tuple[float | str, ...] = ()
     missing_range: tuple[float, float] | None = None
-    display: Mapping[str, str] = field(default_factory=dict)  # its format, by family of files
+    display: str = ""  # its format, such as F8.2
     measure: str = ""
 
 
@@ -71,6 +72,8 @@ class DataFile:
     batches: Callable[[], Iterator[Batch]]
     dialect: Dialect | None = None
     labels: Mapping[str, Labels] = field(default_factory=dict)
+    title: str = ""
+    schema: Any = None  # Parquet's own
     untyped: Collection[str] = ()
     numeric: Collection[str] = ()
     notices: dict[str, None] = field(default_factory=dict)

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from emendo.cli.files.data_file import Batch, DataFile, Dialect, folded
+from emendo.cli.files.data_file import Batch, DataFile, Dialect, Labels, folded
 from emendo.cli.files.delimited import read_delimited
 from emendo.cli.files.delimited_writer import write_delimited
 from emendo.cli.reading import Reading
@@ -43,6 +43,7 @@ _READ_ONLY = {
     ".json": ".csv",
     ".zip": ".csv.gz",
 }
+_DECLARING = {"SPSS": (".sav", ".zsav"), "Stata": (".dta",), "SAS": (".dta",)}
 _MODULES = {"parquet": "parquet", "workbook": "workbook"}
 _APPLICABLE = {
     "delimiter": {"delimited"},
@@ -103,6 +104,12 @@ def dialect_for(name: str, source: Dialect | None = None) -> Dialect | None:
 def write(table: DataFile, path: Path) -> None:
     """Write a table to `path`, in the format that the table's own name asks for."""
     suffix = Path(table.name).suffix.lower()
+    for name in table.names:
+        labels = table.labels.get(name, Labels())
+        if (labels.missing_codes or labels.missing_range) and suffix not in _DECLARING[
+            labels.family
+        ]:
+            table.notices[f"{table.name} cannot mark its user-missing codes as such."] = None
     if suffix in _WRITTEN:
         _module(_WRITTEN[suffix], table.name).write(table, path, _WRITTEN[suffix])
     else:

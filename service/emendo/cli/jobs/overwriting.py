@@ -16,7 +16,7 @@ def overwritten(column: Array, new: Array, changed: Array) -> Array:
     texts = arrays.as_text(new.filter(changed))
     cells = pc.if_else(pc.equal(texts, ""), None, texts)
     if arrays.is_text(column):
-        return pc.replace_with_mask(column.cast(pa.string()), changed, cells)
+        return pc.replace_with_mask(column.cast(pa.string()), changed, cells).cast(column.type)
     if (exact := _exactly(cells, column.type)) is not None:
         return pc.replace_with_mask(column, changed, exact)
     numeric = arrays.is_number(column) or pa.types.is_null(column.type)
@@ -38,9 +38,7 @@ def _exactly(cells: Array, kind: pa.DataType) -> Array | None:
 def _encoded_like(cells: Array, categorical: Array) -> Array:
     """Return cells as a categorical whose categories keep their order, with new ones last."""
     if cells.type != categorical.dictionary.type:
-        if not (arrays.is_text(cells) and arrays.is_text(categorical.dictionary)):
-            return cells
-        cells = cells.cast(categorical.dictionary.type)
+        return cells
     levels = pc.unique(pa.concat_arrays([categorical.dictionary, cells.drop_null()]))
     indices = pc.index_in(cells, levels)
     if len(levels) == len(categorical.dictionary):

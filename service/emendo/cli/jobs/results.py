@@ -56,7 +56,9 @@ def completed(name: str, chunks: Chunks, job: Job, model: ModelInfo) -> DataFile
     added = [column for column in written if column not in positions]
     dialect = formats.dialect_for(name, source.file.dialect)
     as_saved = dialect is not None and dialect is source.file.dialect
-    numeric = {source.file.names[positions[column]] for column in source.marks}
+    numeric = {source.file.names[positions[column]] for column in source.marks} | {
+        *source.file.numeric
+    }
 
     def merged(batch: Batch, reply: Mapping[str, Array]) -> Batch:
         columns = list(batch.columns)

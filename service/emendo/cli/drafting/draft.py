@@ -1,0 +1,156 @@
+"""Write the guesses as a commented TOML spec."""
+
+import json
+import re
+import textwrap
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from emendo.cli.drafting.balances import Balance, balances
+from emendo.cli.drafting.profiles import Profile, profiles
+from emendo.cli.drafting.roles import Roles, Step, roles_of, steps_of
+from emendo.cli.files.data_file import DataFile
+from emendo.cli.reading import Reading
+from emendo.cli.terminal import counted, figure, printable
+from emendo.rules.tokens import KEYWORDS
+from emendo_client.cells import text
+from emendo_client.errors import InvalidTable
+
+NEARLY_ALL = 0.85
+
+
+def model_name(data: str) -> str:
+    stem = unicodedata.normalize("NFKD", Path(data.removesuffix(".gz")).stem)
+    plain = re.sub(r"[^A-Za-z0-9_]+", "-", stem.encode("ascii", "ignore").decode()).strip("-_")
+    return plain[:60] or "survey"
+
+
+def draft(file: DataFile, reading: Reading, name: str) -> str:
+    columns, rows = profiles(file, reading)
+    roles = roles_of(columns)
+    if not roles.numbers and not roles.categories:
+        reasons = "; ".join(f"{column}: {why}" for column, why in list(roles.left_out.items())[:8])
+        raise InvalidTable(f"{file.name}: no column looks like a number or a category. {reasons}")
+    summable = [column for column in roles.numbers if "`" not in column.name]
+    found = balances(np.column_stack([c.values for c in summable])) if len(summable) > 2 else []
+    ruled = {summable[p].name for b in found if b.share >= NEARLY_ALL for p in (b.total, *b.parts)}
+    sampled = len(columns[0].cells)
+    basis = counted(rows, "record") if sampled == rows else f"{sampled:,} of the {rows:,} records"
+    sections = [
+        _heading(f"{basis} of {Path(file.name).name}", name, roles),
+        _variables(columns, roles, ruled),
+        *map(_step, steps_of(roles, ruled)),
+        *(_rule(balance, summable) for balance in found),
+    ]
+    return "\n\n".join("\n".join(section) for section in sections) + "\n"
+
+
+def _heading(basis: str, name: str, roles: Roles) -> Iterator[str]:
+    yield from _comment(f"A draft from {basis}. Each line is a guess: review it.")
+    yield f"name = {_quoted(name)}"
+    if not roles.ids:
+        yield '# id = "..."  # No column identifies the records, so draws follow row numbers.'
+    else:
+        yield f"id = {_names(roles.ids) if len(roles.ids) > 1 else _quoted(roles.ids[0].name)}"
+    if len(roles.ids) > 1 and roles.ids[0].is_called("household|hh|hh?id|hhno"):
+        yield f"# group = {_quoted(roles.ids[0].name)}  # Edits a household's records together."
+    if roles.weight:
+        yield f"weight = {_quoted(roles.weight.name)}  # Taken for the design weight, by its name."
+    yield "seed = 1"
+
+
+def _variables(columns: Sequence[Profile], roles: Roles, ruled: set[str]) -> Iterator[str]:
+    yield "# Types: number, integer, category, ordinal. Other columns pass through untouched."
+    if any(column.missing_codes for column in (*roles.numbers, *roles.categories)):
+        yield '# Move a code that means "does not apply" to not_applicable_codes, or it is imputed.'
+    yield "[variables]"
+    numbers, categories = ({c.name for c in listed} for listed in (roles.numbers, roles.categories))
+    by_name = {column.name: column for column in columns}
+    for column in columns:
+        if column.name in numbers:
+            earlier = by_name.get(roles.previous.get(column.name, ""))
+            yield _variable(column, _number_options(column, earlier, column.name in ruled), True)
+        elif column.name in categories:
+            yield _variable(column, {"type": '"category"', **_codes(column.missing_codes)}, False)
+        elif column.name in roles.left_out:
+            yield f"# {_key(column.name)} is left out: {roles.left_out[column.name]}."
+
+
+def _number_options(column: Profile, earlier: Profile | None, ruled: bool) -> dict[str, str]:
+    codes = [*column.missing_codes, *(earlier.missing_codes if earlier else ())]
+    is_count = column.is_whole and np.abs(column.known).max(initial=0) < 1000
+    options = {"type": '"integer"' if is_count and not earlier else '"number"', **_codes(codes)}
+    if (ruled or column.has_gaps) and (column.known >= 0).all():
+        options["minimum"] = "0"
+    return options | ({"previous": _quoted(earlier.name)} if earlier else {})
+
+
+def _codes(codes: Sequence[str]) -> dict[str, str]:
+    return {"missing_codes": _listed(dict.fromkeys(codes))} if codes else {}
+
+
+def _variable(column: Profile, options: dict[str, str], numeric: bool) -> str:
+    if column.labels.label:
+        options["label"] = _quoted(column.labels.label)
+    if numeric and len(column.known):
+        remark = f"{figure(column.known.min())} to {figure(column.known.max())}"
+    else:
+        remark = counted(len(column.counts), "code")
+    if column.has_gaps:
+        remark += f", {len(column.cells) - column.counts.total():,} missing"
+    if numeric and column.strays:
+        remark += (
+            f". Correct, or add to missing_codes: {_listed(s[:30] for s in column.strays[:5])}"
+        )
+    listed = ", ".join(f"{option} = {value}" for option, value in options.items())
+    return f"{_key(column.name)} = {{ {listed} }}  # {remark}"
+
+
+def _step(step: Step) -> Iterator[str]:
+    yield "# A step checks and fills its targets. With no method named, emendo chooses one."
+    yield "[[steps]]"
+    yield f"targets = {_names(step.targets)}"
+    yield f"covariates = {_names(step.covariates)}"
+
+
+def _rule(balance: Balance, columns: Sequence[Profile]) -> Iterator[str]:
+    total, parts = columns[balance.total].name, [columns[part].name for part in balance.parts]
+    check = f"{_in_rule(total)} == {' + '.join(map(_in_rule, parts))}"
+    lines = ["[[rules]]", f"check = {_quoted(check)}", f"tolerance = {text(balance.tolerance)}"]
+    percent = np.floor(1000 * balance.share) / 10
+    holding = f"# Holds in {percent:g}% of the records that have these values."
+    if balance.share >= NEARLY_ALL:
+        yield from (holding, *lines)
+    else:
+        yield from (
+            f"{holding} Uncomment it if it must hold in all.",
+            *(f"# {line}" for line in lines),
+        )
+
+
+def _in_rule(name: str) -> str:
+    bare = re.fullmatch(r"[^\W\d]\w*", name) and name.lower() not in KEYWORDS
+    return name if bare else f"`{name}`"
+
+
+def _comment(words: str) -> list[str]:
+    return textwrap.wrap(printable(words), 100, initial_indent="# ", subsequent_indent="# ")
+
+
+def _names(columns: Iterable[Profile]) -> str:
+    return _listed(column.name for column in columns)
+
+
+def _listed(items: Iterable[str]) -> str:
+    return f"[{', '.join(map(_quoted, items))}]"
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _quoted(name)
+
+
+def _quoted(words: str) -> str:
+    return json.dumps(words, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,58 @@
+"""Cell values that probably mean "no answer"."""
+
+import re
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from emendo.methods.arrays import Floats
+from emendo_client.cells import text
+
+_WORD = re.compile(
+    r"n[./ ]?a\.?|#n/a|##n/a##|<na>|nan|null|\\n|missing|refused|dk|don.?t know|no answer"
+    r"|not stated|\?+"
+)
+_WORD_AMONG_FIGURES = re.compile(
+    r"[-.:\u2013\u2014]+|\.[a-z]|none|unknown|n\.?[dr]\.?|k\.?a\.?|#.+[!?]"
+)
+_NEGATIVE = re.compile(r"-([1-9]|9+[6-9]|7{2,}|8{2,})")
+_POSITIVE = re.compile(r"9+[7-9]|8{3,}|7{3,}")
+
+
+def is_missing_word(word: str, codes: Collection[str] | None = None) -> bool:
+    """`codes` are the column's values, if it is a category: among countries, NA is Namibia."""
+    if codes is None:
+        return bool(
+            _WORD.fullmatch(word.casefold()) or _WORD_AMONG_FIGURES.fullmatch(word.casefold())
+        )
+    if word == "NA" or word == "DK":
+        return not any(re.fullmatch("[A-Z]{2}", c) and c not in ("NA", "DK") for c in codes)
+    return bool(_WORD.fullmatch(word.casefold()))
+
+
+def numeric_codes(values: Floats, value_labels: Mapping[float | str, str]) -> list[float]:
+    """Return the values such as -9 and 999 that stand apart from a column's other figures."""
+    distinct, counts = np.unique(values, return_counts=True)
+    ends = {*range(min(8, len(distinct))), *range(max(0, len(distinct) - 4), len(distinct))}
+    shaped = {
+        float(distinct[position]): int(counts[position])
+        for position in sorted(ends)
+        if _NEGATIVE.fullmatch(code := text(float(distinct[position]))) or _POSITIVE.fullmatch(code)
+    }
+    others = distinct[~np.isin(distinct, list(shaped))]
+    codes = [code for code, count in shaped.items() if len(others) and _apart(code, count, others)]
+    labelled = [
+        float(code)
+        for code, label in value_labels.items()
+        if not isinstance(code, str) and code in distinct and _WORD.fullmatch(label.casefold())
+    ]
+    return sorted({*codes, *labelled})
+
+
+def _apart(code: float, count: int, others: Floats) -> bool:
+    if code > 0:
+        return bool(others.max() < 0.8 * code and (count > 1 or others.max() < 0.2 * code))
+    if others.min() < 0:
+        return bool(code < 3 * others.min() and code <= -99)
+    # On a scale from -2 to 2, a negative number is an answer.
+    return bool(code <= -7 or (count > 1 and others.max() > -2 * code))

@@ -1,0 +1,46 @@
+"""`emendo init`"""
+
+import shlex
+from pathlib import Path
+
+import click
+
+from emendo.cli import arguments, terminal
+from emendo.cli.reading import Reading, reading_options
+
+
+@click.command()
+@arguments.data
+@click.option(
+    "-o",
+    "--output",
+    default="-",
+    metavar="SPEC",
+    help="The TOML file to write. The default is standard output.",
+)
+@click.option("--name", help="The model's name. The default is that of DATA.")
+@click.option("--force", is_flag=True, help="Replace SPEC if it exists.")
+@reading_options
+def init(data: str, output: str, name: str | None, force: bool, reading: Reading) -> None:
+    """Draft a commented spec from DATA: id, weight, types, missing codes, rules and steps."""
+    from emendo.cli.drafting.draft import draft, model_name
+    from emendo.cli.files import formats
+    from emendo.cli.outputs import Outputs
+    from emendo_client.errors import InvalidFile
+
+    if Path(output).suffix.lower() == ".json":
+        raise InvalidFile(
+            f"{output}: the draft is TOML, since it has comments. End its name in .toml."
+        )
+    if Path(output).is_file() and not force:
+        raise InvalidFile(f"{output}: it exists, and may hold your own work. --force replaces it.")
+    name = name or model_name(data)
+    with Outputs(output, spared=[data]) as outputs, formats.opened(data, reading) as file:
+        try:
+            outputs[output].write_bytes(draft(file, reading, name).encode(errors="replace"))
+        finally:
+            terminal.notify(file.notices, file.name)
+    if output != "-":
+        fit = shlex.join(["emendo", "fit", output, data])
+        impute = shlex.join(["emendo", "impute", name, data, "-o", "edited.csv"])
+        outputs.report(f"Wrote {output}. Review it, then run:\n\n  {fit}\n  {impute}")
