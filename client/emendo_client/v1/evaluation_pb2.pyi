@@ -487,7 +487,7 @@ class CategoryScore(_message.Message):
     misclassified_without_tree: _builtins.float
     """The same share when the spec's classification trees have one leaf."""
     gain: _builtins.float
-    """The share of those wrong codes that the tree puts right."""
+    """The relative rise in the share of right codes that the trees bring."""
     wald: _builtins.float
     """The Wald statistic for equal distributions of imputed and true codes."""
     degrees_of_freedom: _builtins.int

@@ -204,7 +204,8 @@ class _Search:
 def _dense_gram(design: "sparse.csr_array[np.float64]", weights: Floats) -> Floats:
     """Return design' diag(weights) design."""
     units, totals = design.shape
-    starts, columns = (np.asarray(part, np.int32) for part in (design.indptr, design.indices))
+    # Unsigned positions spare the kernel its tests for negative indices.
+    starts, columns = design.indptr.astype(np.uint64), design.indices.astype(np.uint16)
 
     def of_block(start: int, stop: int) -> Floats:
         half = np.zeros((totals, totals))
@@ -217,14 +218,15 @@ def _dense_gram(design: "sparse.csr_array[np.float64]", weights: Floats) -> Floa
 
 @kernel
 def _add_products(
-    starts: NDArray[np.int32],
-    columns: NDArray[np.int32],
+    starts: NDArray[np.uint64],
+    columns: NDArray[np.uint16],
     values: Floats,
     weights: Floats,
     half: Floats,
 ) -> None:
     for i in range(len(weights)):
-        for a in range(starts[i], starts[i + 1]):
-            term = weights[i] * values[a]
-            for b in range(a, starts[i + 1]):
-                half[columns[a], columns[b]] += term * values[b]
+        stop = starts[i + 1]
+        for a in range(starts[i], stop):
+            term, row = weights[i] * values[a], columns[a]
+            for b in range(a, stop):
+                half[row, columns[b]] += term * values[b]

@@ -26,7 +26,7 @@ def positions_among(table: Table, name: str, codes: Sequence[str]) -> Ints:
     texts, was_number = codes_of(table, name), not isinstance(table[name], Texts)
     book = Codebook(Variable(name, Kind.CATEGORY, tuple(codes)))
     found = np.array([book.read(text, was_number)[0] for text in texts.values])
-    return np.nan_to_num(found, nan=-1).astype(np.int64)[texts.indices]
+    return np.asarray(np.nan_to_num(found, nan=-1), np.int64)[texts.indices]
 
 
 def is_empty(column: Column) -> Bools:

@@ -95,8 +95,9 @@ def read_margins(margins: Sequence[Margin], table: Table, weighted: Bools) -> Ma
             totals.append(margin.total)
         per_household += [margin.households] * (len(labels) - len(per_household))
     values, row_parts, column_parts = zip(*entries, strict=True)
-    places = tuple(np.concatenate(parts, dtype=np.int32) for parts in (row_parts, column_parts))
-    design = sparse.csr_array((np.concatenate(values), places), shape=(len(table), len(labels)))
+    places = np.concatenate(row_parts, dtype=np.int32), np.concatenate(column_parts, dtype=np.int32)
+    data: Floats = np.concatenate(values)
+    design = sparse.csr_array((data, places), shape=(len(table), len(labels)))
     design.eliminate_zeros()
     return Margins(labels, np.array(totals), np.array(per_household), design)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from emendo.methods.arrays import Floats
 from emendo.methods.reweighting import design_effect
+from emendo.records.options import is_set
 from emendo.records.table import Table
 from emendo.weighting.nonresponse import adjust_for_nonresponse
 from emendo.weighting.outliers import adjust_for_outliers
@@ -25,7 +26,7 @@ class Weighted:
 
 def weigh(spec: WeightsSpec, table: Table, robustness: Floats | None = None) -> Weighted:
     """Apply the spec's stages. `robustness` is the `T_weight` that `outliers` asks for."""
-    if not any(map(spec.HasField, ("nonresponse", "outliers", "totals"))):
+    if not any(is_set(spec, stage) for stage in ("nonresponse", "outliers", "totals")):
         raise InvalidSpec("A weights spec needs at least one of nonresponse, outliers and totals.")
     sample = Sample.read(spec, table)
     weights, diagnostics = sample.design, WeightDiagnostics()

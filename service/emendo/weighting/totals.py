@@ -97,15 +97,15 @@ class Calibrator:
             free = low < high
             least, most = self.limits.min_weight * scale[free], self.limits.max_weight * scale[free]
             final[free] = np.clip(final[free], least, most)
-        after = final @ design
+        after = design.T @ final
         # The totals are checked once more on the very weights that are returned.
         if not (np.abs(after - totals) <= 2 * self.limits.tolerance * problem.sizes).all():
             raise self._refusal(_of_households(problem, households))
         if is_full_sample:
             self.diagnostics.iterations = solution.steps
-            self.diagnostics.fixed = np.count_nonzero(kept & (start > 0))
+            self.diagnostics.fixed = int(np.count_nonzero(kept & (start > 0)))
             at_bounds = (low < high) & ((ratios == low) | (ratios == high))
-            self.diagnostics.at_bounds = np.count_nonzero(at_bounds)
+            self.diagnostics.at_bounds = int(np.count_nonzero(at_bounds))
             self._report(design, totals, start, after)
             self._notice(start, base, final)
         return final
@@ -140,7 +140,7 @@ class Calibrator:
         present = design if start.all() else design[start > 0]
         records = np.bincount(present.indices, minlength=len(totals))
         for label, target, before, reached, count in zip(
-            self.margins.labels, totals, start @ design, after, records, strict=True
+            self.margins.labels, totals, design.T @ start, after, records, strict=True
         ):
             self.diagnostics.margins.add(
                 margin=label, target=target, before=before, after=reached, records=count

@@ -9,7 +9,7 @@ from emendo.weighting.columns import listed
 
 def explain_unmet(problem: Problem, labels: list[str], tolerance: float) -> str:
     totals = problem.totals
-    sampled = problem.weights @ abs(problem.design) > 0
+    sampled = abs(problem.design).T @ problem.weights > 0
     if len(empty := np.flatnonzero(~sampled & (totals != 0))):
         names = listed((f"{labels[j]} ({totals[j]:.10g})" for j in empty), len(empty))
         return f"No record with a weight contributes to {names}. Merge or remove such totals."
@@ -38,4 +38,4 @@ def explain_unmet(problem: Problem, labels: list[str], tolerance: float) -> str:
 def _worst_first(misses: Floats) -> Ints:
     sizes = np.abs(misses)
     order = np.argsort(-sizes, kind="stable")
-    return order[sizes[order] >= 0.05 * sizes.max()]
+    return order[: np.count_nonzero(sizes >= 0.05 * sizes.max())]

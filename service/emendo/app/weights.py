@@ -1,0 +1,106 @@
+"""The calls that compute a weight set, and look up one of its weights."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from emendo.app.chunks import opened, pieces
+from emendo.app.context import App
+from emendo.methods.arrays import Floats, Keys
+from emendo.records.ids import (
+    SEPARATOR,
+    column_names,
+    hash_ids,
+    id_texts,
+    refuse_repeated_ids,
+    shown,
+)
+from emendo.records.options import invalid
+from emendo.records.table import Table, concatenate
+from emendo.store.artefact import Artefact, Kind, check_name, version_of
+from emendo.weighting.buckets import arrays_holding, bucket_arrays, find_weight
+from emendo_client.errors import InvalidRequest, InvalidTable, NotFound, did_you_mean
+from emendo_client.v1 import weights_pb2 as pb
+
+
+def calibrate_weights(
+    app: App, requests: Iterable[pb.CalibrateWeightsRequest]
+) -> Iterator[pb.CalibrateWeightsResponse]:
+    from emendo.weighting.stages import FINAL_WEIGHT, weigh  # a lookup need not load SciPy
+
+    first, chunks = opened(requests)
+    if not first.HasField("spec"):
+        raise InvalidRequest("The request has no spec.", "spec")
+    spec, id_columns = first.spec, column_names(first.spec.id, "id")
+    check_name(spec.name)
+    table = concatenate(chunks)
+    ids, keys = _ids(table, id_columns)
+    info = pb.WeightSetInfo(name=spec.name, spec=spec, records=len(table))
+    robustness = _robustness(app, spec.outliers, table, info) if spec.HasField("outliers") else None
+    weighted = weigh(spec, table, robustness)
+    for name in weighted.columns.keys() & id_columns:
+        raise invalid("", "id", f'emendo writes a column named "{name}". Rename this one.')
+    info.notices.extend(weighted.notices)
+    info.diagnostics.CopyFrom(weighted.diagnostics)
+    arrays = bucket_arrays(ids, keys, weighted.columns[FINAL_WEIGHT])
+    info.version = version_of(_pinned(info), arrays)
+
+    for (piece,) in pieces([Table({name: table[name] for name in id_columns} | weighted.columns)]):
+        yield pb.CalibrateWeightsResponse(table=piece)
+    # A caller that has gone stops the call above, before anything is stored.
+    artefact = Artefact(Kind.WEIGHTS, info.name, info.version, info.SerializeToString(), arrays)
+    app.store.put(artefact, first.publish or not first.HasField("publish"))
+    yield pb.CalibrateWeightsResponse(weight_set=info)
+
+
+def look_up_weight(app: App, request: pb.LookUpWeightRequest) -> pb.LookUpWeightResponse:
+    manifest = app.weight_sets.get(request.weight_set)
+    info = pb.WeightSetInfo.FromString(manifest.summary)
+    columns = column_names(info.spec.id, "id") or ("the row number",)
+    if len(request.id) != len(columns):
+        raise InvalidRequest(f"id needs one text for each of: {', '.join(columns)}.", "id")
+    id_text = SEPARATOR.join(request.id)
+    names = arrays_holding(id_text, info.records)
+    arrays = app.store.arrays(manifest, names)
+    weight = find_weight(id_text, [arrays[name] for name in names])
+    if weight is None:
+        problem = f'The weight set "{info.name}" has no record with the id "{shown(id_text)[:60]}".'
+        raise NotFound(problem, "id")
+    return pb.LookUpWeightResponse(weight_set=info.name, version=info.version, final_weight=weight)
+
+
+def _ids(table: Table, columns: tuple[str, ...]) -> tuple[list[str], Keys]:
+    if not len(table):
+        raise InvalidTable("The table has no records.")
+    ids = id_texts(table, columns) if columns else [str(row + 1) for row in range(len(table))]
+    keys = hash_ids(ids)
+    if columns:
+        refuse_repeated_ids(keys, columns, lambda: [table])
+    return ids, keys
+
+
+def _robustness(
+    app: App, options: pb.OutlierWeights, table: Table, info: pb.WeightSetInfo
+) -> Floats:
+    """Return the target's `T_weight`, and note in `info` which version of the model gave it."""
+    from emendo.editing.tables import detect_table
+
+    if not options.model:
+        raise invalid("outliers", "model", "It must name the model that finds the outliers.")
+    model = app.models.get(options.model)
+    targets = [name for plan in model.schema.plans for name in plan.names]
+    if options.target not in targets:
+        hint = did_you_mean(options.target, targets)
+        problem = f'"{options.target}" is not a target of the model "{model.info.name}".{hint}'
+        raise invalid("outliers", "target", problem)
+    info.model = model.reference
+    return np.asarray(detect_table(model, table)[f"{options.target}_weight"])
+
+
+def _pinned(info: pb.WeightSetInfo) -> pb.WeightsSpec:
+    """Return the spec with its model pinned, since the version covers that too."""
+    spec = pb.WeightsSpec()
+    spec.CopyFrom(info.spec)
+    if info.model:
+        spec.outliers.model = info.model
+    return spec

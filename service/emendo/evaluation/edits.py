@@ -1,0 +1,79 @@
+"""Edit a table in memory, and keep what scoring needs, in the table's order."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from emendo.editing.count_variance import CountVariance
+from emendo.editing.files import File
+from emendo.editing.model import Model
+from emendo.editing.results import scores_and_weights, settle
+from emendo.editing.sheet import Sheet
+from emendo.editing.tables import completed
+from emendo.methods.arrays import Bools, Floats
+from emendo.records.table import Table
+from emendo_client.v1.classification_tree_pb2 import ClassificationTree
+from emendo_client.v1.spec_pb2 import Spec
+
+
+class Edits(NamedTuple):
+    """Records by the model's variables. A category is the position of its code."""
+
+    reported: Floats
+    final: Floats
+    gaps: Bools  # no answer to a question that applies
+    flagged: Bools
+    replaced: Bools
+    score: Floats
+    robustness: Floats
+    weights: Floats  # one design weight for each record
+
+
+def edit(
+    model: Model,
+    table: Table,
+    replace_flagged: bool = False,
+    counts: CountVariance | None = None,
+) -> Edits:
+    """Detect and impute as `Impute` does. `counts` is shown every completed sheet."""
+    parts, rows = [], []
+    for batch, (sheet,) in completed(model, File(model, [table])):
+        parts.append(_edits_of(model, sheet, replace_flagged))
+        rows.append(batch.records.rows)
+        if counts is not None:
+            counts.add(sheet)
+    order = np.argsort(np.concatenate(rows))
+    return Edits._make(np.concatenate(pieces)[order] for pieces in zip(*parts, strict=True))
+
+
+def _edits_of(model: Model, sheet: Sheet, replace_flagged: bool) -> Edits:
+    records, result = sheet.records, settle(model.schema, sheet, replace_flagged)
+    gaps = ~records.answered & ~result.has("not_applicable")
+    found = sheet.found.flagged, result.replaced, *scores_and_weights(sheet)
+    return Edits(records.values, result.values, gaps, *found, records.weights)
+
+
+def imputed_totals(model: Model, table: Table, imputations: int) -> Floats:
+    """Return each variable's weighted total in each of several completed files."""
+    totals = np.zeros((imputations, len(model.schema.variables)))
+    for batch, sheets in completed(model, File(model, [table]), imputations):
+        files = (settle(model.schema, sheet, replace_flagged=False).values for sheet in sheets)
+        totals += [batch.records.weights @ np.nan_to_num(values) for values in files]
+    return totals
+
+
+def without_trees(model: Model) -> tuple[Spec, Sequence[str]]:
+    """Return the spec with one leaf in each classification tree, and those trees' targets."""
+    spec, targets = Spec(), []
+    spec.CopyFrom(model.info.spec)
+    for plan, step in zip(model.schema.plans, spec.steps, strict=True):
+        if plan.method == "classification_tree" and step.classification_tree.leaves != 1:
+            kept = {
+                field.name: value
+                for field, value in step.classification_tree.ListFields()
+                if field.name in ("several_targets", "condition_on_reported")
+            }
+            step.classification_tree.CopyFrom(ClassificationTree(leaves=1, **kept))
+            targets += plan.names
+    return spec, targets
