@@ -4,7 +4,7 @@ import pytest
 from emendo.methods.donors import NO_DONOR, Donors, Recipients, draw_in_classes, nest
 
 UNLIMITED = np.empty((0, 0), np.int64)
-STRANGERS = np.arange(10_000, 30_000)
+STRANGERS = np.arange(10_000, 110_000)
 
 
 def draw(weights, keys, classes=None, parents=(-1,), home=0, purpose=1, bootstrap=False):

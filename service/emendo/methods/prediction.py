@@ -48,14 +48,28 @@ def fit_equation(
     covariance = variance * bread @ cross_products(matrix, response, weights**2)[0] @ bread
     scatter = Scatter.normal(variance, len(rows) - matrix.width, covariance)
     allowance = variance
-    if form.transform in _LOGS:  # Duan's (1983) smearing factor, which needs no normal errors
-        allowance = 2 * math.log(np.average(np.exp(np.minimum(errors, 300)), weights=weights))
+    if form.transform in _LOGS:
+        if observed:  # Duan's (1983) smearing factor is the mean of what is drawn
+            allowance = 2 * math.log(np.average(np.exp(np.minimum(errors, 300)), weights=weights))
+        coefficients[0] += _calibration(response[:, 0], errors - allowance / 2, weights)
     stretch = np.average(_log_slopes(response[:, 0], form.transform), weights=weights)
     return Fit(
         Equation.of(layout, coefficients[:, 0], allowance, weights),
         scatter.observing(errors, weights) if observed else scatter,
         float(stretch - math.log(math.sqrt(variance) + least_scale(response[:, 0]))),
     )
+
+
+def _calibration(logs: Floats, misses: Floats, weights: Floats) -> float:
+    """Return what to add to the predicted logarithms so that they give the respondents' total.
+
+    A few values far below the line inflate exp(s^2 / 2), and with it every imputation. The
+    correction is shrunk by its own variance, so a model that holds is left nearly alone.
+    """
+    actual, predicted = (weights * np.exp(own - own.max()) for own in (logs, logs - misses))
+    shift = math.log(actual.sum() / predicted.sum()) + logs.max() - (logs - misses).max()
+    variance = ((actual / actual.sum() - predicted / predicted.sum()) ** 2).sum()
+    return float(shift - variance / shift) if shift**2 > variance else 0.0
 
 
 def _log_slopes(response: Floats, transform: int) -> Floats:

@@ -1,7 +1,7 @@
 """The robust regression tree as a detector."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, Self
 
@@ -16,7 +16,7 @@ from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.methods.compiled import kernel
 from emendo.methods.robust_tree.binning import Covariate, bin_covariates
 from emendo.methods.robust_tree.growing import Sample
-from emendo.methods.robust_tree.scoring import weigh_records
+from emendo.methods.robust_tree.scoring import ALONE, weigh_records
 from emendo.methods.robust_tree.shape import LEAF
 from emendo.methods.transforms import choose_transform, forward, inverse
 from emendo.records.variables import Kind
@@ -108,7 +108,14 @@ def _bases(block: Block) -> Floats:
 
 def _error_probabilities(setting: Setting, block: Block) -> Floats:
     """Ask the automatic editor about a sample of the records; the others get NaN."""
-    return np.full(block.targets.shape, np.nan)
+    from emendo.editing.detectors.automatic import error_probabilities
+
+    probabilities = np.full(block.targets.shape, np.nan)
+    if len(block.keys) >= _FEWEST_TO_ESTIMATE:
+        rows = np.argsort(block.keys)[:_MOST_TO_ESTIMATE]
+        quiet = replace(setting, notify=lambda notice: None)
+        probabilities[rows] = error_probabilities(quiet, block.take(rows))
+    return probabilities
 
 
 @kernel
@@ -139,8 +146,10 @@ def _judge(
                 flagged = weight < judge.thresholds[j]
                 found.verdict[i, j] = Verdict.OUTLIER.value if flagged else Verdict.ORDINARY.value
                 found.weight[i, j], found.score[i, j] = weight, max(1.0 - weight, 0.0)
-                # The range is for the item alone. It must not contradict a joint verdict.
-                if flagged == (low <= value <= high):
+                # The range is for the item alone, and can disagree with a record's weight.
+                if judge.forest.mode != ALONE and not flagged and (value < low or value > high):
+                    found.verdict[i, j] = Verdict.EXTREME.value
+                elif flagged and low <= value <= high:
                     low = high = math.nan
             elif not math.isnan(value):
                 notes |= Note.OUTSIDE_TRANSFORM.value

@@ -76,9 +76,13 @@ class Planter:
         trees = self._grow(values, served, estimators)
         mode = _MODES.get(self.options.multivariate, scoring.ALONE)
         forest = scoring.forest_of(trees, self.options.psi, self.options.tuning, mode)
-        weights, nodes = scoring.average_weights(forest, values, self.block.covariates)
+        covariates = self.block.covariates
+        weights, nodes = scoring.average_weights(forest, values, covariates)
         thresholds = tuple(self._threshold(j, own) for j, own in enumerate(weights.T))
         cuts = np.array([threshold.value for threshold in thresholds])
+        if mode != scoring.ALONE:  # one gross item can hide in a record's weight
+            alone = forest._replace(mode=scoring.ALONE)
+            weights = np.minimum(weights, scoring.average_weights(alone, values, covariates)[0])
         means, sizes, ranges = [], [], []
         for j, tree in enumerate(trees):
             parents = forest.shape.parents(j)

@@ -14,7 +14,7 @@ from emendo.methods.least_squares import least_scale
 from emendo.methods.prediction import Fit, Noise, Regressions, fit_equation
 from emendo.methods.transforms import Transform, transformed
 
-_LEAST_IN_DOMAIN = 0.9  # the share of a covariate's values that `auto` wants a transform to take
+_FAR_FROM_ZERO = 20
 _SAMPLE_TO_CHOOSE = 20_000
 
 
@@ -59,6 +59,10 @@ def _predictors(block: Block, rows: Ints, target: int) -> Floats:
     return np.column_stack([block.covariates[rows], previous, np.abs(np.sign(previous))])
 
 
+def _mostly(holds: Bools) -> bool:
+    return bool(np.count_nonzero(holds) >= 0.9 * len(holds))
+
+
 @dataclass(frozen=True)
 class _Data:
     setting: Setting
@@ -76,8 +80,10 @@ class _Data:
 
     def _covariate_transform(self, column: int, transform: Transform) -> Transform:
         values = self.predictors[~np.isnan(self.predictors[:, column]), column]
-        taken = np.count_nonzero(~np.isnan(transformed(values, transform)))
-        if self.setting.transform != "auto" or taken >= _LEAST_IN_DOMAIN * len(values):
+        if transform == Transform.LOG1P and not ((values > 0) & (values < _FAR_FROM_ZERO)).any():
+            # A rare size of 0 would lie so far from the others that it alone set the slope.
+            return Transform.LOG if _mostly(values > 0) else transform
+        if self.setting.transform != "auto" or _mostly(~np.isnan(transformed(values, transform))):
             return transform
         return Transform.NONE if values.min() < 0 else Transform.LOG1P
 

@@ -12,6 +12,7 @@ from emendo.methods.arrays import Floats, Ints
 from emendo.methods.compiled import in_blocks, in_parallel, kernel
 
 MOST_BINS = 65_000
+_BATCH = 256
 NO_BIN = 0  # a missing value or an unseen code; the true bins count from 1
 
 
@@ -103,16 +104,20 @@ def _assign(
     of_level: Ints,
     codes: NDArray[np.uint16],
 ) -> None:
-    for i in range(len(values)):
-        value = values[i, column]
-        if not value >= least:
-            continue
-        if len(of_level):
-            codes[i, column] = of_level[int(value)]
-            continue
-        passed, width = 0, len(edges) + 1
-        while width > 1:  # a binary search with no branch to mispredict
+    # A binary search, one halving at a time for a batch, so that no step waits for the last.
+    batch, passed = np.empty(_BATCH), np.empty(_BATCH, np.uint32)
+    for start in range(0, len(values), _BATCH):
+        size, width = min(_BATCH, len(values) - start), len(edges) + 1
+        for i in range(size):
+            batch[i], passed[i] = values[start + i, column], 0
+        while width > 1:
             half = width >> 1
-            passed += half * (edges[np.uint64(passed + half - 1)] < value)
+            ahead = edges[half - 1 :]
+            for i in range(size):
+                passed[i] += half * (ahead[passed[i]] < batch[i])
             width -= half
-        codes[i, column] = passed + 1
+        for i in range(size):
+            if batch[i] >= least:
+                codes[start + i, column] = (
+                    of_level[int(batch[i])] if len(of_level) else passed[i] + 1
+                )

@@ -10,7 +10,7 @@ from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.methods.compiled import in_blocks, kernel
 from emendo.methods.psi import Psi, weight, weights
 from emendo.methods.robust_tree.growing import Tree
-from emendo.methods.robust_tree.shape import LEAF, Shape, child, side_by_side
+from emendo.methods.robust_tree.shape import LEAF, Shape, find_ends, side_by_side
 
 # Whose deviations make a cell's weight.
 ALONE = 0  # its own
@@ -65,40 +65,33 @@ def average_weights(forest: Forest, values: Floats, covariates: Floats) -> tuple
 def weigh_records(
     forest: Forest, values: Floats, covariates: Floats, averages: Floats, nodes: Ints
 ) -> None:
-    shape, items = forest.shape, values.shape[1]
+    """Write each cell's last node, and sum its weights on the way back up from there."""
+    shape, centre, scale, passing, ending, psi, tuning, mode = forest
+    roots, parent, items = shape.roots, shape.parent, values.shape[1]
+    find_ends(shape, covariates, nodes)
     for i in range(len(values)):
         summed = present = 0.0
         for item in range(items):
-            node, average = shape.roots[item], 0.0
-            while True:
-                distance = (values[i, item] - forest.centre[node]) / forest.scale[node]
-                if forest.mode == JOINT:
-                    distance = _joint_distance(forest, values, i, node - shape.roots[item])
-                own, below = weight(distance, forest.psi, forest.tuning), node
-                if shape.left[node] != LEAF:
-                    below = child(shape, node, covariates[i, shape.covariate[node]])
-                if below == node:
-                    break
-                average, node = average + forest.passing[node] * own, below
-            nodes[i, item], averages[i, item] = node - shape.roots[item], math.nan
-            if not math.isnan(values[i, item]):
-                averages[i, item] = average + forest.ending[node] * own
-                summed, present = summed + averages[i, item], present + 1
-        for item in range(items if forest.mode == AVERAGED else 0):
+            averages[i, item] = math.nan
+            if math.isnan(values[i, item]):
+                continue
+            first, last = (0, items) if mode == JOINT else (item, item + 1)
+            position, average = nodes[i, item], 0.0
+            share = ending[roots[item] + position]
+            while position >= 0:
+                squares = count = 0.0
+                for other in range(first, last):
+                    node = roots[other] + position
+                    deviation = (values[i, other] - centre[node]) / scale[node]
+                    if not math.isnan(deviation):
+                        squares, count = squares + deviation * deviation, count + 1
+                average += share * weight(math.sqrt(squares / count), psi, tuning)
+                position = parent[roots[item] + position]
+                share = passing[roots[item] + position]
+            averages[i, item], summed, present = average, summed + average, present + 1
+        for item in range(items if mode == AVERAGED else 0):
             if not math.isnan(values[i, item]):
                 averages[i, item] = summed / present
-
-
-@kernel
-def _joint_distance(forest: Forest, values: Floats, record: int, position: int) -> float:
-    """Return the root mean square of the scaled deviations that a record has."""
-    squares = present = 0.0
-    for item in range(values.shape[1]):
-        node = forest.shape.roots[item] + position
-        deviation = (values[record, item] - forest.centre[node]) / forest.scale[node]
-        if not math.isnan(deviation):
-            squares, present = squares + deviation * deviation, present + 1
-    return math.sqrt(squares / present)
 
 
 def plausible_ranges(forest: Forest, item: int, threshold: float) -> Floats:

@@ -20,6 +20,7 @@ class Shape(NamedTuple):
 
     roots: Ints  # each tree's first node, and then the number of nodes
     left: Ints  # the left child, or LEAF
+    parent: Ints  # counting from the tree's root, which has -1
     covariate: Ints
     least: Floats  # a value below this is an unseen code
     cut: Floats  # the greatest value that goes left; NaN if the covariate is unordered
@@ -27,18 +28,12 @@ class Shape(NamedTuple):
     sides: NDArray[np.int8]
 
     def parents(self, tree: int) -> Ints:
-        """Return the parent of each node of one tree, counting from its root, which has -1."""
-        root = self.roots[tree]
-        left = self.left[root : self.roots[tree + 1]]
-        inner = np.flatnonzero(left != LEAF)
-        parents = np.full(len(left), -1)
-        parents[left[inner] - root] = parents[left[inner] - root + 1] = inner
-        return parents
+        return self.parent[self.roots[tree] : self.roots[tree + 1]]
 
     def descend(self, covariates: Floats) -> Ints:
         """Return the node at which each record ends in each tree, counting from its root."""
         nodes = np.empty((len(covariates), len(self.roots) - 1), np.int64)
-        _descend(self, covariates, nodes)
+        find_ends(self, covariates, nodes)
         return nodes
 
 
@@ -60,7 +55,8 @@ def shape_of(
         else:
             first_side[node] = len(sides)
             sides = np.append(sides, split.sides[bins.of_level])
-    return Shape(np.array([0, nodes]), left, column, least, cut, first_side, sides)
+    parent = np.append(-1, np.repeat([node for node, _ in splits], 2)).astype(np.int64)
+    return Shape(np.array([0, nodes]), left, parent, column, least, cut, first_side, sides)
 
 
 def side_by_side(trees: Sequence[Shape]) -> Shape:
@@ -79,25 +75,22 @@ def side_by_side(trees: Sequence[Shape]) -> Shape:
 
 
 @kernel
-def child(shape: Shape, node: int, value: float) -> int:
-    """Return the child of an inner node for its covariate's value, or the node if neither fits."""
-    side = STAY
-    if value >= shape.least[node]:
-        if math.isnan(shape.cut[node]):
-            side = shape.sides[shape.first_side[node] + int(value)]
-        else:
-            side = value > shape.cut[node]
-    return node if side == STAY else int(shape.left[node] + side)
-
-
-@kernel
-def _descend(shape: Shape, covariates: Floats, nodes: Ints) -> None:
+def find_ends(shape: Shape, covariates: Floats, nodes: Ints) -> None:
+    """Walk each tree to a leaf, or to a node whose split has no side for the record."""
+    roots, left, _, covariate, least, cut, first_side, sides = shape
     for i in range(len(covariates)):
         for tree in range(nodes.shape[1]):
-            node, above = shape.roots[tree], -1
-            while node != above and shape.left[node] != LEAF:
-                above, node = node, child(shape, node, covariates[i, shape.covariate[node]])
-            nodes[i, tree] = node - shape.roots[tree]
+            node = roots[tree]
+            while left[node] != LEAF:
+                value, side = covariates[i, covariate[node]], STAY
+                if value >= least[node] and math.isnan(cut[node]):
+                    side = sides[first_side[node] + int(value)]
+                elif value >= least[node]:
+                    side = value > cut[node]
+                if side == STAY:
+                    break
+                node = left[node] + side
+            nodes[i, tree] = node - roots[tree]
 
 
 def subtree_sums(parents: Ints, nodes: Ints, amounts: Floats) -> Floats:
