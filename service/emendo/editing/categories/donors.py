@@ -13,6 +13,7 @@ from emendo.editing.contract import Block, Detector, Draw, Setting
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.methods.cart.binning import MISSING, Bands, locate_columns
 from emendo.methods.cart.matching import Donors
+from emendo.methods.draws import salt
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,9 @@ class DonorImputer(PoolImputer):
 
     @classmethod
     def fit(cls, setting: Setting, block: Block, clean: Bools, detector: Detector) -> Self:
-        pools, stream = cls.fit_pools(setting, block, clean, detector)
         classing = as_classing(detector)
         features = classing.columns.read_for_fit(block, clean)
+        pools = classing.fit_pools(features, block.weights)
         bands = cls.matching_bands(classing.columns, features)
         matched, donors = classing.columns.predictors[: len(bands)], []
         for tree, pool in enumerate(pools):
@@ -43,7 +44,7 @@ class DonorImputer(PoolImputer):
             bins = locate_columns(bands, records[:, matched])
             identity = block.weights[rows], block.rows[rows], block.keys[rows]
             donors.append(Donors.fit(pool.cells.parents, nodes, bins, classes[rows], *identity))
-        return cls(pools, stream, matched, bands, tuple(donors))
+        return cls(pools, salt(setting.by), matched, bands, tuple(donors))
 
     def nearest(self, donors: Donors, block: Block, batch: Batch, draw: Draw) -> Chosen:
         bins = locate_columns(self.bands, batch.features[:, self.matched])

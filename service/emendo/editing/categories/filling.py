@@ -13,7 +13,6 @@ from emendo.methods.arrays import Bools, Floats, Ints, Marks
 from emendo.methods.cart.binning import MISSING
 from emendo.methods.cart.pools import Pool
 from emendo.methods.draws import salt, uniforms
-from emendo.records.options import refuse_ignored
 
 
 class Chosen(NamedTuple):
@@ -34,16 +33,9 @@ class PoolImputer(Imputer):
 
     @classmethod
     def fit(cls, setting: Setting, block: Block, clean: Bools, detector: Detector) -> Self:
-        return cls(*cls.fit_pools(setting, block, clean, detector))
-
-    @staticmethod
-    def fit_pools(
-        setting: Setting, block: Block, clean: Bools, detector: Detector
-    ) -> tuple[tuple[Pool, ...], int]:
-        refuse_ignored(setting.step, setting.path, ["imputation_options"], "on categories")
         classing = as_classing(detector)
         features = classing.columns.read_for_fit(block, clean)
-        return classing.fit_pools(features, block.weights), salt(setting.by)
+        return cls(classing.fit_pools(features, block.weights), salt(setting.by))
 
     def fill(
         self, block: Block, wanted: Bools, detector: Detector, choose: Callable[[Batch], Chosen]

@@ -16,6 +16,7 @@ from emendo.editing.contract import Block, Detector, Draw, Filled, Filler, Tally
 from emendo.methods.arrays import Bools, Floats
 from emendo.methods.cart.binning import MISSING, Bands
 from emendo.methods.cart.deck import Deck
+from emendo.records.states import State
 
 
 @dataclass(frozen=True)
@@ -51,10 +52,12 @@ class _Dealer(Filler):
 
     def impute(self, block: Block, wanted: Bools, detector: Detector, draw: Draw) -> Filled:
         classing = as_classing(detector)
-        features = classing.columns.read(block)
+        columns = classing.columns
+        reported = block.states[:, columns.positions[columns.first_target :]] <= State.MANUAL.value
+        features = columns.read_for_fit(block, reported)
         for tree, pool in enumerate(self.imputer.pools):
-            classes = pool.classes_of(classing.columns.codes(features))
-            rows = np.flatnonzero((classes != MISSING) & (block.weights > 0))
+            classes = pool.classes_of(columns.codes(features))
+            rows = np.flatnonzero(classes != MISSING)
             nodes = classing.locate(tree, features[rows])[0]
             chunk = Deck(nodes, rows, classes[rows], block.keys[rows])
             self.decks[tree] = self.decks[tree].advanced(chunk)

@@ -8,7 +8,7 @@ import numpy as np
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.methods.cart.criteria import Loss
 from emendo.methods.cart.extracting import extract
-from emendo.methods.cart.growing import Growth, for_splitting, grow
+from emendo.methods.cart.growing import Growth, grow
 from emendo.methods.cart.learning import Cases, Covariates, Learning
 from emendo.methods.cart.pruning import (
     Pruning,
@@ -91,7 +91,6 @@ def fit_tree(cases: Cases, covariates: Covariates, loss: Loss, recipe: Recipe) -
         held.wrong[shown],
         wrong / np.where(mass > 0, mass, np.nan),
     )
-    sample = for_splitting(sample, loss, classes, recipe.growth.criterion)[0]
     nodes, importance = extract(main, penalties[chosen], learning, sample, recipe.growth.surrogates)
     return Fitted(nodes, importance, curve)
 

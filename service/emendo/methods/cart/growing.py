@@ -60,9 +60,9 @@ def grow(
     With `numbers` (records by numeric covariates), the sample's last covariate is a placeholder
     for their weighted sum.
     """
-    splitting, costs = for_splitting(sample, loss, classes, growth.criterion)
     if numbers is not None:
-        splitting = splitting._replace(bins=sample.bins.copy())
+        sample = sample._replace(bins=sample.bins.copy())
+    splitting, costs = _for_splitting(sample, loss, classes, growth.criterion)
     rows, mimics = np.arange(len(held)), Mimics.blank(sample)
     level = Nodes(rows, np.array([0]), np.array([len(rows)]))
     levels: list[tuple[Ints, Ints, Ints, Floats]] = []
@@ -88,8 +88,8 @@ def grow(
         split = np.flatnonzero(columns >= 0)
         parents = _some(level, split)
         if numbers is not None:
-            splitting.bins[-1] = MISSING  # a sum is never a surrogate
-        decide(splitting, parents, columns[split], growth.surrogates, mimics, sides)
+            sample.bins[-1] = MISSING  # a sum is never a surrogate
+        decide(sample, parents, columns[split], growth.surrogates, mimics, sides)
         level = Nodes(rows, *_divide(parents, sides))
     starts, stops, columns, gains = map(np.concatenate, zip(*levels, strict=True))
     lefts = np.where(columns >= 0, 2 * np.cumsum(columns >= 0) - 1, -1)
@@ -97,7 +97,7 @@ def grow(
     return Grown(Nodes(rows, starts, stops), lefts, columns, gains, every, sums)
 
 
-def for_splitting(
+def _for_splitting(
     sample: Sample, loss: Loss, classes: int, criterion: Criterion
 ) -> tuple[Sample, Floats]:
     """Bring costs into the choice of splits: as a symmetric matrix, or else by altered priors."""

@@ -1,7 +1,7 @@
 """The imputation variance of a category's count (section 3.8 of the thesis).
 
-Each function takes, for every leaf, its m > 1 respondents, its M = N - m recipients and the share p
-of the respondents that have the category. It returns the sum over the leaves.
+Each function gives the term of one leaf with m respondents and M = N - m recipients, for every
+category at once. The leaves' terms add up.
 """
 
 import numpy as np
@@ -9,39 +9,35 @@ import numpy as np
 from emendo.methods.arrays import Floats
 
 
-def frequency_variance(respondents: Floats, recipients: Floats, shares: Floats) -> float:
-    """Sum p (1 - p) (N - m) N / (m - 1)."""
-    return _spread(recipients * (recipients + respondents) / respondents, respondents, shares)
+def unit_variance(counts: Floats) -> Floats:
+    """Estimate p (1 - p) without bias, from m > 1 respondents: multiply by m / (m - 1)."""
+    respondents = counts.sum()
+    return np.asarray(counts * (respondents - counts) / (respondents * (respondents - 1)))
 
 
-def probability_variance(respondents: Floats, recipients: Floats, shares: Floats) -> float:
-    """Sum p (1 - p) (N^2 - m^2) / (m - 1)."""
-    return _spread(recipients * (recipients + 2 * respondents) / respondents, respondents, shares)
-
-
-def neighbour_variance(
-    respondents: Floats, recipients: Floats, shares: Floats, squared_uses: Floats
+def variance_factor(
+    imputation: str, respondents: float, recipients: float, squared_uses: float
 ) -> float:
-    """Sum p (1 - p) (N - m + sum(A^2)) m / (m - 1), where a donor is used A times."""
-    return _spread(recipients + squared_uses, respondents, shares)
+    """Return what multiplies `unit_variance`. `squared_uses` sums each donor's uses, squared."""
+    records = respondents + recipients
+    return {
+        "probability": (records**2 - respondents**2) / respondents,
+        "frequency": recipients * records / respondents,
+        "nearest_neighbour": recipients + squared_uses,
+    }[imputation]
 
 
 def mode_bias_and_variance(
-    respondents: Floats, recipients: Floats, shares: Floats
-) -> tuple[float, float]:
-    """For two categories, sum M (Q - p), and M (M Q (1 - Q) + p (1 - p)).
+    respondents: float, recipients: float, shares: Floats
+) -> tuple[Floats, Floats]:
+    """For two categories, return M (Q - p), and M (M Q (1 - Q) + p (1 - p)).
 
     Q is the chance that the category is the mode. A tie counts half, since it is broken at random;
     the thesis gives it to both categories, whose biases then do not cancel.
     """
-    from scipy.stats import binom
+    from scipy.special import bdtrc
 
-    half = respondents / 2
-    modal = (binom.sf(half, respondents, shares) + binom.sf(half - 0.5, respondents, shares)) / 2
+    count = round(respondents)
+    modal = (bdtrc(count // 2, count, shares) + bdtrc((count - 1) // 2, count, shares)) / 2
     variances = recipients * (recipients * modal * (1 - modal) + shares * (1 - shares))
-    return float((recipients * (modal - shares)).sum()), float(variances.sum())
-
-
-def _spread(factors: Floats, respondents: Floats, shares: Floats) -> float:
-    """Sum the factors times the unbiased estimate of p (1 - p)."""
-    return float(np.sum(factors * shares * (1 - shares) * respondents / (respondents - 1)))
+    return recipients * (modal - shares), variances

@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+
+from emendo.methods.cart.tree import LOW_LEFT, Node, Split, Tree
+from emendo.methods.cart.unlikely import plausibilities, plausibility
+
+TREE = Tree.build([Node((Split(LOW_LEFT, 0, 30.0),), 0.25), Node(), Node()])
+
+
+def table_of(left, right):
+    counts = np.array([*left, *right])
+    leaves, codes = np.repeat([1] * 3 + [2] * 3, counts), np.repeat([0, 1, 2] * 2, counts)
+    return plausibilities(TREE.parents, leaves, codes, np.full(len(codes), 7.0), 3)
+
+
+def test_a_common_code_that_a_large_leaf_lacks_is_implausible_but_a_rare_one_is_not():
+    table = table_of([2000, 0, 0], [5000, 997, 3])
+    assert table[1, 1] < 0.002
+    assert table[1, 2] > 0.02
+    assert table[2, 1] == pytest.approx(997 / 6000, rel=0.01)
+
+
+def test_a_small_leaf_says_little_against_a_code():
+    assert table_of([20, 0, 0], [5000, 997, 3])[1, 1] > 0.05
+
+
+def test_without_the_covariate_both_branches_count():
+    table = np.array([[0.0], [0.001], [0.2]])
+    assert plausibility(TREE, table, np.array([18.0]), 0) == (0.001, False)
+    assert plausibility(TREE, table, np.array([np.nan]), 0) == (pytest.approx(0.15025), True)
