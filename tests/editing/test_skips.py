@@ -1,0 +1,70 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.editing.surveys import TREE, blank, persons
+from tests.interviews import edit, records_of
+from tests.support import detect, fit, impute, spec_for
+
+TRUE = persons()
+VARIABLES = {
+    "age": {"type": "integer", "minimum": 0},
+    "marital": {"applicable_if": "age >= 16"},
+    "spouse_age": {"type": "integer", "applicable_if": 'marital == "married"'},
+}
+# The steps come in the opposite order to the questions, which must not matter.
+STEPS = (
+    {"targets": ["spouse_age"], "covariates": ["age"], "imputation": "donor", **TREE},
+    {"targets": ["marital"], "covariates": ["age"]},
+    {"targets": ["age"], "imputation": "donor", "zeros": "pooled", **TREE},
+)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return fit(spec_for(TRUE, *STEPS, variables=VARIABLES), TRUE)
+
+
+def person(**answers):
+    blanks = {"school": "no", "age": np.nan, "marital": None, "spouse_age": np.nan}
+    return pd.DataFrame([{"id": "new", **blanks, **answers}])
+
+
+def test_a_blank_behind_a_closed_question_is_not_applicable(model):
+    filled = impute(model, person(age=9.0)).iloc[0]
+    assert filled[["marital_status", "spouse_age_status"]].tolist() == ["not_applicable"] * 2
+
+
+def test_an_answer_to_a_closed_question_fails(model):
+    child = person(age=9.0, marital="single")
+    assert detect(model, child)["marital_reason"].item() == "should_be_skipped"
+    assert impute(model, child).iloc[0][["marital", "marital_status"]].tolist() == ["single", "unresolved"]
+    replaced = impute(model, child, replace_flagged=True).iloc[0]
+    assert pd.isna(replaced["marital"]) and replaced["marital_status"] == "not_applicable"
+
+
+def test_a_not_applicable_cell_behind_an_open_question_is_imputed(model):
+    filled = impute(model, person(age=40.0, marital_status="not_applicable"))
+    assert filled["marital_status"].item() == "imputed"
+
+
+def test_an_imputed_age_opens_or_closes_the_later_questions_in_files_and_in_capture(model):
+    frame = TRUE.iloc[:80].assign(age=np.nan, marital=None, spouse_age=np.nan)
+    filled = impute(model, frame, replace_flagged=True)
+    adult, married = filled["age"] >= 16, filled["marital"] == "married"
+    assert 0 < married.sum() < adult.sum() < len(frame)
+    assert filled["marital"].notna().equals(adult) and filled["spouse_age"].notna().equals(married)
+    names = ["age", "marital", "spouse_age"]
+    for record, expected in zip(records_of(frame), records_of(filled[names]), strict=True):
+        fields = edit(model, record)["fields"]
+        assert {name: fields[name]["suggested"] for name in names} == expected
+
+
+@pytest.mark.parametrize("imputation", ["donor", "mean"])
+def test_an_imputed_age_never_closes_a_question_that_was_answered(imputation):
+    young = TRUE[TRUE["age"] < 22]
+    steps = [*STEPS[:2], {**STEPS[2], "imputation": imputation}]
+    frame = blank(TRUE[TRUE["marital"] == "single"], "age", np.s_[:])
+    filled = impute(fit(spec_for(TRUE, *steps, variables=VARIABLES), young), frame, True)
+    assert (filled["age"] >= 16).all() and set(filled["marital_status"]) == {"reported"}
+    assert imputation == "mean" or (filled["age"] > 16).mean() > 0.6
