@@ -37,7 +37,9 @@ def test_the_review_list_ranks_by_weighted_effect_on_the_total(client):
 
 
 def test_a_shorter_review_list_still_counts_the_errors_beyond_it(client):
-    whole, short = (client.detect("m", RAW, review_limit=n, domains=["region"]).review for n in (99, 2))
+    whole, short = (
+        client.detect("m", RAW, review_limit=n, domains=["region"]).review for n in (99, 2)
+    )
     pd.testing.assert_frame_equal(short, whole[:2])
 
 
@@ -45,10 +47,17 @@ def test_the_audit_has_one_row_for_each_changed_cell(client):
     result = client.impute("m", RAW, replace_flagged=True, audit=True)
     items = STEP["targets"]
     changed = (result.table[items] != RAW[items]).stack()
-    assert set(zip(result.audit["row"] - 1, result.audit["variable"], strict=True)) == set(changed[changed].index)
+    assert set(zip(result.audit["row"] - 1, result.audit["variable"], strict=True)) == set(
+        changed[changed].index
+    )
     entry = result.audit.set_index("id").loc["F0004"]
     assert [float(entry["old"]), float(entry["new"])] == [RAW["services"][4], TRUE["services"][4]]
-    assert entry[["status", "reason", "method", "model"]].tolist() == ["corrected", "too_high", "rules", result.model]
+    assert entry[["status", "reason", "method", "model"]].tolist() == [
+        "corrected",
+        "too_high",
+        "rules",
+        result.model,
+    ]
 
 
 def test_batches_and_reply_sizes_change_nothing(client, monkeypatch):

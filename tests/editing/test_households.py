@@ -70,8 +70,12 @@ def test_the_fewest_fields_change_and_the_donor_is_named(model):
 def test_a_household_that_nothing_can_repair_is_unresolved(model):
     home = pd.DataFrame({"home": "X", "person": ["1", "2"], "relation": "head", "age": [40.0, 41]})
     filled = impute(model, home.assign(relation_status=["manual", "manual"]), replace_flagged=True)
-    assert filled["relation"].tolist() == ["head"] * 2 and set(filled["failed_rules"]) == {"one head"}
-    crowd = pd.DataFrame({"home": "X", "person": list("123456789"), "relation": "head", "age": 40.0})
+    assert filled["relation"].tolist() == ["head"] * 2 and set(filled["failed_rules"]) == {
+        "one head"
+    }
+    crowd = pd.DataFrame(
+        {"home": "X", "person": list("123456789"), "relation": "head", "age": 40.0}
+    )
     assert set(impute(model, crowd, replace_flagged=True)["relation_status"]) == {"unresolved"}
 
 
@@ -88,7 +92,9 @@ def test_capture_answers_for_each_member_as_the_file_does(model):
     filled = impute(model, raw, replace_flagged=True)
     for name, home in raw.groupby("home"):
         reply = edit(model, {"home": name}, members=records_of(home.drop(columns="home")))
-        got = [{k: field["suggested"] for k, field in m["fields"].items()} for m in reply["members"]]
+        got = [
+            {k: field["suggested"] for k, field in m["fields"].items()} for m in reply["members"]
+        ]
         assert got == records_of(filled.loc[home.index, ["relation", "age"]])
 
 

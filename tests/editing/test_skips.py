@@ -38,7 +38,10 @@ def test_a_blank_behind_a_closed_question_is_not_applicable(model):
 def test_an_answer_to_a_closed_question_fails(model):
     child = person(age=9.0, marital="single")
     assert detect(model, child)["marital_reason"].item() == "should_be_skipped"
-    assert impute(model, child).iloc[0][["marital", "marital_status"]].tolist() == ["single", "unresolved"]
+    assert impute(model, child).iloc[0][["marital", "marital_status"]].tolist() == [
+        "single",
+        "unresolved",
+    ]
     replaced = impute(model, child, replace_flagged=True).iloc[0]
     assert pd.isna(replaced["marital"]) and replaced["marital_status"] == "not_applicable"
 

@@ -26,7 +26,10 @@ def test_each_cell_says_how_it_came_about(model):
     filled = impute(model, RAW, replace_flagged=True)
     assert filled.loc[7, ["goods", "goods_status"]].tolist() == [TRUE["goods"][7], "deduced"]
     assert filled.loc[0, ["goods_status", "sales_status"]].tolist() == ["imputed"] * 2
-    assert filled.loc[1, ["services", "services_status"]].tolist() == [TRUE["services"][1], "corrected"]
+    assert filled.loc[1, ["services", "services_status"]].tolist() == [
+        TRUE["services"][1],
+        "corrected",
+    ]
     assert float(filled["services_reported"][1]) == RAW["services"][1]
     assert (filled["sales"] == filled["goods"] + filled["services"]).all()
 

@@ -22,7 +22,9 @@ def test_codes_match_as_text_and_as_numbers():
     assert [State(s).name for s in states[2:]] == [*["MISSING"] * 3, "NOT_APPLICABLE", "REPORTED"]
 
 
-@pytest.mark.parametrize("cell", ["twelve", "inf", "nan", "1,234", "1_0", "0x10", "1e999", "\u0661"])
+@pytest.mark.parametrize(
+    "cell", ["twelve", "inf", "nan", "1,234", "1_0", "0x10", "1e999", "\u0661"]
+)
 def test_a_cell_that_is_no_plain_number_is_refused_with_its_place(cell):
     with pytest.raises(InvalidValue, match="row 2, x: "):
         read_numbers(texts("1", cell), INCOME)

@@ -25,6 +25,8 @@ def detection_columns(model: Model, table: Table, sheet: Sheet) -> Table:
         reason_codes(sheet),
         scores_and_weights(sheet),
     )
+    # Elsewhere a probability is the score itself. The binomial rule has one beside its distance.
+    searched = {j for plan in schema.plans if plan.method == "forward_search" for j in plan.targets}
     for j in schema.edited:
         name = schema.variables[j].name
         columns[f"{name}_flag"] = flagged[:, j].astype(np.float64)
@@ -32,6 +34,8 @@ def detection_columns(model: Model, table: Table, sheet: Sheet) -> Table:
         columns[f"{name}_weight"] = weights[:, j]
         if schema.variables[j].is_numeric:
             columns[f"{name}_expected"] = found.expected[:, j]
+        if j in searched:
+            columns[f"{name}_probability"] = found.probability[:, j]
         columns[f"{name}_reason"] = Texts(REASONS, reasons[:, j])
         columns[f"{name}_note"] = Texts(_NOTES, found.notes[:, j].astype(np.int64))
     return Table(columns | _failed_rules(schema, sheet.outcomes))
@@ -75,6 +79,7 @@ def audit_columns(model: Model, table: Table, sheet: Sheet, result: Result) -> T
             "status": Texts(STATUSES, result.statuses[rows, j]),
             "reason": Texts((*REASONS, "missing"), np.where(gap, len(REASONS), reasons[rows, j])),
             "method": Texts(methods, sources % len(methods)),
+            "note": Texts(_NOTES, sheet.found.notes[rows, j].astype(np.int64)),
             "donor": _donors(model, result.donors[rows, j]),
             "model": _constant(model.reference, len(rows)),
         }

@@ -8,6 +8,7 @@ import numpy as np
 from emendo.editing.blocks import current_block, record_imputations
 from emendo.editing.contract import Draw, Filler
 from emendo.editing.detection import failing, selected
+from emendo.editing.findings import Note
 from emendo.editing.model import Model
 from emendo.editing.plan import NO_IMPUTATION
 from emendo.editing.schema import Schema
@@ -152,7 +153,7 @@ def _adjust(schema: Schema, sheet: Sheet) -> None:
         schema.repairer.adjust(sheet.values, sheet.states, free)
     if schema.skips:
         _keep_questions_open(schema, sheet, free)
-    sheet.donors[free & (sheet.values != before)] = -1
+    sheet.found.notes[free & (sheet.values != before)] |= Note.ADJUSTED.value
 
 
 def _keep_questions_open(schema: Schema, sheet: Sheet, free: Bools) -> None:

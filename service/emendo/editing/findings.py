@@ -34,6 +34,7 @@ class Note(IntFlag):
     POOLED_CLASS = 1  # the record's `by` class had no fit or no donor, so a wider one served
     MISSING_COVARIATE = 2  # a covariate was missing, unseen or outside the transform
     OUTSIDE_TRANSFORM = 4  # the value has no place on the model's scale, so it was not judged
+    ADJUSTED = 8  # the imputed value was then moved so that the hard rules hold
 
 
 class Findings(NamedTuple):

@@ -14,8 +14,15 @@ from emendo_client.v1.spec_pb2 import Spec
 
 RECORDS = 400
 _NUMBERS = {"targets": ["part", "rest", "total"], "covariates": ["size", "region"]}
+_CODES = {"targets": ["sector", "owner"], "covariates": ["size", "region"]}
 STEPS: list[dict[str, Any]] = [
-    {**_NUMBERS, "robust_tree": {"threshold": 0.1}, "imputation": "donor"},
+    _NUMBERS,
+    {**_NUMBERS, "robust_tree": {}, "imputation": "donor"},
+    {**_NUMBERS, "robust_regression": {}, "by": ["sector"], "imputation": "regression"},
+    {**_NUMBERS, "forward_search": {}, "imputation": "nearest_neighbour"},
+    {**_NUMBERS, "covariates": ["size"], "hidiroglou_berthelot": {}, "imputation": "ratio"},
+    _CODES,
+    {**_CODES, "imputation": "nearest_neighbour"},
 ]
 
 
