@@ -41,7 +41,7 @@ def demo(try_it: bool) -> None:
 
 @contextmanager
 def _own_server() -> Iterator[dict[str, Any]]:
-    """Run `emendo serve` on free ports and an empty store. Yield the log line that says it is ready."""
+    """Run `emendo serve` on free ports and an empty store. Yield its `ready` log line."""
     kept = ("EMENDO_CACHE", "EMENDO_THREADS")
     settings = {k: v for k, v in os.environ.items() if not k.startswith("EMENDO_") or k in kept}
     command = [sys.executable, "-m", "emendo", "serve", "--port=0", "--http-port=0", "--try-it"]

@@ -21,8 +21,9 @@ def run(client: Client) -> None:
         pd.read_csv(DATA / f"utilities-{kind}.csv", index_col=False) for kind in ("raw", "true")
     )
     say(
-        f"\nThe survey: {len(raw):,} monthly returns of US electric utilities in 1996, in thousands "
-        "of dollars\n(US Energy Information Administration, form EIA-826), with simulated errors."
+        f"\nThe survey: {len(raw):,} monthly returns of US electric utilities in 1996, in "
+        "thousands of dollars\n(US Energy Information Administration, form EIA-826), with "
+        "simulated errors."
     )
     with progress() as show:
         model = client.fit(DATA / "utilities.toml", raw, on_progress=show)
@@ -33,19 +34,24 @@ def run(client: Client) -> None:
 
 
 def _interview(client: Client, raw: pd.DataFrame, true: pd.DataFrame) -> None:
-    """Show the first warning of each kind, whether it is right or not."""
-    caught: dict[str, tuple[int, str, FieldEdit]] = {}
+    warnings: list[tuple[int, str, FieldEdit]] = []
     seconds = []
     for row, record in enumerate(raw[:INTERVIEWS].to_dict("records")):
         start = time.perf_counter()
         edit = client.edit("utilities", {str(name): value for name, value in record.items()})
         seconds.append(time.perf_counter() - start)
-        for item, field in edit.fields.items():
-            if field.flagged:
-                caught.setdefault(field.reason, (row, item, field))
-    took = f"{1000 * np.median(seconds):.1f} ms"
-    say(f"\n2. Sent {INTERVIEWS} records one at a time, as a capture system would ({took} each):\n")
-    for row, item, field in list(caught.values())[:4]:
+        warnings += [(row, item, field) for item, field in edit.fields.items() if field.flagged]
+    right = sum(raw[item][row] != true[item][row] for row, item, _ in warnings)
+    wrong = int(((raw[ITEMS] != true[ITEMS]) & raw[ITEMS].notna())[:INTERVIEWS].sum().sum())
+    say(
+        f"\n2. Sent {INTERVIEWS} records one at a time, as a capture system would, in "
+        f"{1000 * np.median(seconds):.1f} ms each.\n   They hold {wrong} wrong values. Of "
+        f"{len(warnings)} warnings, {right} were right. The surest of each kind:\n"
+    )
+    surest: dict[str, tuple[int, str, FieldEdit]] = {}
+    for warning in sorted(warnings, key=lambda warning: -(warning[2].score or 0)):
+        surest.setdefault(warning[2].reason, warning)
+    for row, item, field in list(surest.values())[:4]:
         say(f"   {raw['id'][row]}: {field.message}")
         say(f"      {field.score:.0%} sure. The true value was {true[item][row]:,}.")
 
@@ -72,26 +78,28 @@ def _weight_a_sample(client: Client, raw: pd.DataFrame, true: pd.DataFrame) -> N
         {"variable": "register", "total": float(frame["register"].sum())},
     ]
     spec = {
-        "name": "utilities-sample", "id": "id", "weight": "weight",
+        "name": "utilities-sample",
+        "id": "id",
+        "weight": "weight",
         "outliers": {"model": "utilities", "target": "total", "strata": ["size"]},
         "totals": {"distance": "raking", "margins": margins},
     }
     final = client.calibrate(spec, edited).table["final_weight"]
     say(
-        f"\n4. Weighted an edited sample of {len(sample):,} returns: outlier weights, then raking to "
-        "the register.\n   Its estimates of the totals:\n"
+        f"\n4. Weighted an edited sample of {len(sample):,} returns: outlier weights, then "
+        "raking to the register.\n   Its estimates of the totals:\n"
     )
     weighted = {"design weights": edited["weight"], "final weights": final}
     _compare({name: edited[ITEMS].mul(w, axis=0).sum() for name, w in weighted.items()}, true)
 
 
 def _compare(totals: dict[str, "pd.Series[float]"], true: pd.DataFrame) -> None:
-    header = ["", "true", *(title for name in totals for title in (name, "off by"))]
+    header = ["", "true", *(title for name in totals for title in (name, "% off"))]
     rows = []
     for item in ITEMS:
         truth = float(true[item].sum())
         row: list[str | float] = [item, truth]
         for total in totals.values():
-            row += [float(total[item]), f"{total[item] / truth - 1:+,.2%}".rjust(10)]
+            row += [float(total[item]), round(100 * (total[item] / truth - 1), 2)]
         rows.append(row)
     say("\n".join(f"   {line}" for line in aligned(header, rows).splitlines()))

@@ -19,7 +19,7 @@ STEPS: list[dict[str, Any]] = [
     _NUMBERS,
     {**_NUMBERS, "robust_tree": {}, "imputation": "donor"},
     {**_NUMBERS, "robust_regression": {}, "by": ["sector"], "imputation": "regression"},
-    {**_NUMBERS, "forward_search": {}, "imputation": "nearest_neighbour"},
+    {**_NUMBERS, "forward_search": {}, "imputation": "predictive_mean_matching"},
     {**_NUMBERS, "covariates": ["size"], "hidiroglou_berthelot": {}, "imputation": "ratio"},
     _CODES,
     {**_CODES, "imputation": "nearest_neighbour"},
