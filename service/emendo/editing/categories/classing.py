@@ -53,11 +53,14 @@ class Classing(Detector):
         return self.answered
 
     def fit_pools(self, features: Floats, weights: Floats) -> tuple[Pool, ...]:
-        codes = self.columns.codes(features)
-        return tuple(
-            Pool.fit(codes, parts, self.locate(t, features.copy())[0], weights, self.parents(t))
-            for t, parts in enumerate(self.plan.parts)
-        )
+        pools = []
+        for tree, parts in enumerate(self.plan.parts):
+            codes, nodes = self.codes_for(tree, features), self.locate(tree, features.copy())[0]
+            pools.append(Pool.fit(codes, parts, nodes, weights, self.parents(tree)))
+        return tuple(pools)
+
+    def codes_for(self, tree: int, features: Floats) -> Ints:
+        return self.plan.codes_for(tree, self.columns.codes(features))
 
     def batches(self, pools: tuple[Pool, ...], features: Floats, wanted: Bools) -> Iterator[Batch]:
         """Go through the stages of each pattern of wanted targets.

@@ -37,7 +37,7 @@ class DonorImputer(PoolImputer):
         bands = cls.matching_bands(classing.columns, features)
         matched, donors = classing.columns.predictors[: len(bands)], []
         for tree, pool in enumerate(pools):
-            classes = pool.classes_of(classing.columns.codes(features))
+            classes = pool.classes_of(classing.codes_for(tree, features))
             rows = np.flatnonzero(classes != MISSING)
             records = features[rows]
             nodes = classing.locate(tree, records)[0]

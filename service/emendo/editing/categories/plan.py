@@ -34,6 +34,7 @@ class Plan:
     several: Several
     conditioned: bool  # on the reported targets
     parts: Bools  # trees x targets: those that each tree classifies. A joint tree comes first.
+    needs: Bools  # trees x targets: those that a record must have for the tree to learn from it
 
     @classmethod
     def fit(
@@ -43,7 +44,7 @@ class Plan:
         if targets == 1:
             fields = ["several_targets", "condition_on_reported"]
             refuse_ignored(options, path, fields, "on a step with one target")
-            return cls(Several.JOINT, False, np.ones((1, 1), np.bool_))
+            return cls(Several.JOINT, False, *np.ones((2, 1, 1), np.bool_))
         several = Several(choice(options, path, "several_targets", allowed))
         conditioned = flag(options, "condition_on_reported", True)
         complete = codes[(codes != MISSING).all(axis=1)]
@@ -57,9 +58,18 @@ class Plan:
         if conditioned or several not in (Several.SEPARATE, Several.IN_ORDER):
             _notify_if_sparse(setting, complete)
         if several in (Several.SEPARATE, Several.IN_ORDER):
-            return cls(several, conditioned, singles)
-        patterns = [] if several is Several.JOINT else [*singles, *_common_patterns(codes)]
-        return cls(several, conditioned, np.array([np.ones(targets, np.bool_), *patterns]))
+            parts = singles
+        else:
+            patterns = [] if several is Several.JOINT else [*singles, *_common_patterns(codes)]
+            parts = np.array([np.ones(targets, np.bool_), *patterns])
+        plan = cls(several, conditioned, parts, parts.copy())
+        for tree, needs in enumerate(plan.needs):
+            # Routing a record that lacks such a target by surrogates would blur their association.
+            others = plan.other_targets(tree)
+            respondents = codes[(codes[:, needs] != MISSING).all(axis=1)]
+            having = np.count_nonzero((respondents[:, others] != MISSING).all(axis=1))
+            needs[others] = having > _LEAST_COMPLETE * len(respondents)
+        return plan
 
     @property
     def by_target(self) -> bool:
@@ -75,6 +85,11 @@ class Plan:
             yield from ((tree, self.parts[tree]) for tree in np.flatnonzero(wanted).tolist())
         else:
             yield int((self.parts == wanted).all(axis=1).argmax()), wanted
+
+    def codes_for(self, tree: int, codes: Ints) -> Ints:
+        """Blank the records that a tree does not learn from."""
+        usable = (codes[:, self.needs[tree]] != MISSING).all(axis=1, keepdims=True)
+        return np.where(usable, codes, MISSING)
 
     def other_targets(self, tree: int) -> Ints:
         """Return the targets that a tree may split on."""

@@ -35,7 +35,7 @@ def plant(
     fits: list[Fitted] = []
     planted = []
     for number, parts in enumerate(plan.parts):
-        rows = _respondents(codes, parts, columns.target_levels)
+        rows = _respondents(plan.codes_for(number, codes), parts, columns.target_levels)
         class_codes, classes = _classes(np.where(parts, codes[rows], MISSING))
         weights = block.weights[rows]
         factors = options.stakes.factors(class_codes, np.bincount(classes, weights))

@@ -56,7 +56,7 @@ class _Dealer(Filler):
         reported = block.states[:, columns.positions[columns.first_target :]] <= State.MANUAL.value
         features = columns.read_for_fit(block, reported)
         for tree, pool in enumerate(self.imputer.pools):
-            classes = pool.classes_of(columns.codes(features))
+            classes = pool.classes_of(classing.codes_for(tree, features))
             rows = np.flatnonzero(classes != MISSING)
             nodes = classing.locate(tree, features[rows])[0]
             chunk = Deck(nodes, rows, classes[rows], block.keys[rows])
