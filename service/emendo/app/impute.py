@@ -6,6 +6,7 @@ from functools import partial
 from emendo.app.chunks import opened, pieces
 from emendo.app.context import App
 from emendo.editing.columns import audit_columns, imputation_columns
+from emendo.editing.count_variance import CountVariance
 from emendo.editing.file_notices import FileNotices
 from emendo.editing.files import File, Sequencer
 from emendo.editing.model import Model
@@ -26,11 +27,7 @@ def impute(app: App, requests: Iterable[ImputeRequest]) -> Iterator[ImputeRespon
     numbers = [j for j in schema.edited if schema.variables[j].is_numeric]
     names = [schema.variables[j].name for j in numbers]
     totals = PooledTotals(names, imputations) if imputations else None
-    counts = None
-    if first.variance:
-        from emendo.editing.count_variance import CountVariance
-
-        counts = CountVariance(model)
+    counts = CountVariance(model, first.replace_flagged) if first.variance else None
     file = File(model, chunks, copies=max(imputations, 1))
     sequencer, notices = Sequencer(file), FileNotices(model)
     reply = partial(ImputeResponse, model=model.info.name, version=model.info.version)

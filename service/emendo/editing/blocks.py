@@ -30,7 +30,7 @@ def current_block(plan: Plan, sheet: Sheet) -> Block:
 def _block(plan: Plan, sheet: Sheet, last: int) -> Block:
     values, states, records = sheet.values, sheet.states, sheet.records
     cells = _gather(values, states, plan.targets, plan.covariates, plan.previous, last)
-    return Block(*cells, records.weights, records.keys, records.rows, values, states)
+    return Block(*cells, sheet.passing, records.weights, records.keys, records.rows, values, states)
 
 
 @kernel

@@ -45,6 +45,7 @@ def open_sheet(schema: Schema, records: Records) -> Sheet:
         schema.skips.apply(sheet, drop_answers=True)
     if len(schema.rules):
         sheet.outcomes = schema.rules.check(sheet.values, sheet.states, records.groups)
+        _mark_failing(sheet.outcomes, schema.rules.hard, sheet.passing)
     if schema.prorates:
         changeable = schema.changeable & (sheet.states == State.REPORTED.value)
         changed = schema.repairer.prorate(sheet.values, sheet.states, changeable)
@@ -113,6 +114,14 @@ def _localise(schema: Schema, sheet: Sheet) -> None:
     blamed, _ = schema.repairer.localise(sheet.values, sheet.states, costs)
     if np.count_nonzero(blamed):
         sheet.set_aside(blamed, Verdict.FAILED_RULE)
+
+
+@kernel
+def _mark_failing(outcomes: Marks, hard: Bools, passing: Bools) -> None:
+    for i in range(len(outcomes)):
+        for rule in range(len(hard)):
+            if hard[rule] and outcomes[i, rule] == Outcome.FAIL.value:
+                passing[i] = False
 
 
 @kernel

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emendo.editing import summaries
-from emendo.editing.detection import failing, judge, open_sheet
+from emendo.editing.detection import judge, open_sheet
 from emendo.editing.households import HouseholdDonors
 from emendo.editing.intake import read_households
 from emendo.editing.model import DonorIds, Model
@@ -50,14 +50,13 @@ def fit_in_stages(spec: Spec, table: Table) -> Iterator[Stage | Model]:
         yield Stage(f"Fitting {plan.method} for {', '.join(plan.names)}", plan.index / stages)
         fits.append(StepFit(schema, plan, table, sheet, notices))
         judge(schema, fits[-1].step, sheet)
-    faulty = failing(sheet.outcomes, schema.rules.hard).any(axis=1)
     donates = np.zeros(len(table), np.bool_)
     for each in fits:
         yield Stage(
             f"Fitting the imputation of {', '.join(each.plan.names)}",
             0.5 + each.plan.index / stages,
         )
-        donates[each.fit_imputers(sheet, ~faulty)] = True
+        donates[each.fit_imputers(sheet)] = True
     households = _household_donors(schema, sheet, donates, notices)
 
     summaries.summarise_steps(fits, sheet, info, notices)

@@ -45,8 +45,7 @@ class HouseholdDonors:
         assert records.groups is not None
         needed = schema.rules.involves[schema.rules.hard].any(axis=0)
         lacking = (sheet.states == State.MISSING.value) & needed
-        faulty = (sheet.found.flagged | lacking).any(axis=1)
-        faulty |= failing(sheet.outcomes, schema.rules.hard).any(axis=1)
+        faulty = (sheet.found.flagged | lacking).any(axis=1) | ~sheet.passing
         starts, sizes = records.groups[:-1], np.diff(records.groups)
         draws = np.minimum.reduceat(uniforms(records.keys, schema.spec.seed), starts)
         passing = np.flatnonzero(~records.with_households(faulty)[starts])

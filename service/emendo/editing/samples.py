@@ -21,8 +21,8 @@ STEPS: list[dict[str, Any]] = [
     {**_NUMBERS, "robust_regression": {}, "by": ["sector"], "imputation": "regression"},
     {**_NUMBERS, "forward_search": {}, "imputation": "predictive_mean_matching"},
     {**_NUMBERS, "covariates": ["size"], "hidiroglou_berthelot": {}, "imputation": "ratio"},
-    _CODES,
-    {**_CODES, "imputation": "nearest_neighbour"},
+    {**_CODES, "imputation": "frequency"},
+    {**_CODES, "hot_deck": {}},
 ]
 
 

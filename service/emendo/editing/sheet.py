@@ -74,6 +74,7 @@ class Sheet:
     donors: Ints  # the donor's row in the file of the fit, or -1
     sources: Ints  # the step that made the value, `NO_STEP` or `HOUSEHOLD_DONOR`
     outcomes: Marks  # of the rules, on the values as received
+    passing: Bools  # the records that failed no hard rule
     unresolved: Bools  # cells that could not be filled or repaired
     settled: bool = False  # nothing is missing, flagged or failing, so no repair is needed
 
@@ -90,6 +91,7 @@ class Sheet:
             marks[0],
             marks[1],
             np.empty((shape[0], 0), np.uint8),
+            ~np.zeros(shape[0], np.bool_),
             np.zeros(shape, np.bool_),
         )
 
@@ -126,6 +128,7 @@ class Sheet:
             self.donors[rows],
             self.sources[rows],
             self.outcomes[rows],
+            self.passing[rows],
             self.unresolved[rows],
         )
 

@@ -17,7 +17,7 @@ from emendo.editing.schema import Schema
 from emendo.editing.sheet import Sheet
 from emendo.editing.steps import POOLED, FittedStep
 from emendo.editing.zeros import ZerosApart
-from emendo.methods.arrays import Bools, Ints
+from emendo.methods.arrays import Ints
 from emendo.records.numbers import plain_numbers
 from emendo.records.table import Table
 from emendo_client.errors import CannotFit
@@ -44,7 +44,7 @@ class StepFit:
         self.step = FittedStep(plan, classifications, detectors, (None,) * len(detectors))
         self._report_unserved()
 
-    def fit_imputers(self, sheet: Sheet, passing: Bools) -> Ints:
+    def fit_imputers(self, sheet: Sheet) -> Ints:
         """Fit the imputers on the clean cells. Return the rows of the file that may donate."""
         plan, donors = self.plan, np.zeros(0, np.int64)
         if plan.imputation != NO_IMPUTATION:
@@ -57,7 +57,7 @@ class StepFit:
             if plan.fit_where or plan.index:
                 verdict = np.maximum(verdict, self.step.detect(self._block).verdict)
             clean = ~np.isnan(block.targets) & (verdict <= Verdict.ORDINARY.value)
-            clean &= passing[self.rows, None]
+            clean &= block.passing[:, None]
             imputers: list[Imputer | None] = []
             for fit, rows in enumerate(self._members):
                 if self._may_impute(fit):
