@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 from emendo.store.artefact import Kind
 from emendo.store.cache import Cache
 from emendo.store.store import Store
+from emendo_client.errors import NewerFormat
 from emendo_client.v1.model_pb2 import ModelInfo
 from emendo_client.v1.stored_pb2 import Manifest
+from emendo_client.v1.weights_pb2 import WeightSetInfo
 
 if TYPE_CHECKING:
     from emendo.editing.model import Model
@@ -44,7 +46,19 @@ class App:
     def _load_model(self, manifest: Manifest) -> "Model":
         from emendo.editing.model import Model
 
-        model = Model.load(ModelInfo.FromString(manifest.summary), self.store.arrays(manifest))
+        info = ModelInfo.FromString(manifest.summary)
+        require_known_options(info)
+        model = Model.load(info, self.store.arrays(manifest))
         if self._warm:
             model.warm()
         return model
+
+
+def require_known_options(info: ModelInfo | WeightSetInfo) -> None:
+    """Refuse a spec with options of a later release, which this one would silently ignore."""
+    size = info.spec.ByteSize()
+    info.spec.DiscardUnknownFields()
+    if info.spec.ByteSize() != size:
+        raise NewerFormat(
+            f'"{info.name}@{info.version}" uses an option of a later release. Upgrade emendo.'
+        )

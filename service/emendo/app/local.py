@@ -12,10 +12,12 @@ from emendo_client.errors import DeadlineExceeded
 
 
 class LocalTransport:
-    """A deadline is checked between chunks, since nothing can interrupt the work on one."""
+    """A stream's deadline is checked between messages. Nothing can interrupt the work on one."""
 
     def __init__(self, app: App) -> None:
         self.app = app
+        self._changes = 0
+        app.store.listeners.append(self._count_change)
 
     def unary(self, method: str, request: Message, timeout: float | None = None) -> Message:
         (reply,) = rpcs.find(method).replies(self.app, [request])
@@ -25,14 +27,17 @@ class LocalTransport:
         self, method: str, requests: Iterable[Message], timeout: float | None = None
     ) -> Iterator[Message]:
         deadline = math.inf if timeout is None else monotonic() + timeout
+        changes = self._changes
         for reply in rpcs.find(method).replies(self.app, _until(deadline, method, requests)):
-            # Only progress is cut short: a result may already be stored.
-            if any(field.name == "progress" for field, _ in reply.ListFields()[:1]):
+            if changes == self._changes:  # Once the result is stored, the call has succeeded.
                 _check(deadline, method)
             yield reply
 
     def close(self) -> None:
         self.app.store.close()
+
+    def _count_change(self, _change: object) -> None:
+        self._changes += 1
 
 
 def _until(deadline: float, method: str, requests: Iterable[Message]) -> Iterator[Message]:

@@ -3,6 +3,7 @@
 import pkgutil
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from google.protobuf.descriptor import MethodDescriptor
@@ -74,9 +75,13 @@ class Rpc:
         """It takes or gives a table or file, so it may run for long."""
         return self.family in _CHUNKED
 
+    def load(self) -> Any:
+        """Import the function behind this RPC."""
+        return _function(self.family)
+
     def replies(self, app: App, requests: Iterable[Any]) -> Iterator[Message]:
         """Run the call. A unary RPC takes one request and gives one reply."""
-        function = pkgutil.resolve_name(f"emendo.app.{(_SINGLE | _CHUNKED)[self.family]}")
+        function = self.load()
         if self.chunked:
             replies = function(app, within_limits(requests, app.limits))
             yield from replies if self.streaming else [merged(replies, self.response())]
@@ -97,6 +102,11 @@ def find(name: str) -> Rpc:
 
 def failed_edit(error: EmendoError) -> EditRecordStreamResponse:
     return EditRecordStreamResponse(error=Error(reason=error.reason_number, message=error.message))
+
+
+@cache
+def _function(family: str) -> Any:
+    return pkgutil.resolve_name(f"emendo.app.{(_SINGLE | _CHUNKED)[family]}")
 
 
 def _edit_record(app: App, request: EditRecordRequest) -> EditRecordResponse:

@@ -1,15 +1,16 @@
 """The calls that manage stored models and weight sets."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain
 
 from google.protobuf.message import DecodeError
 
-from emendo.app.context import App
+from emendo.app.context import App, require_known_options
 from emendo.store import exchange
-from emendo.store.artefact import Artefact, Kind
+from emendo.store.artefact import Artefact, Kind, version_of
 from emendo.store.manifest import manifest_of
-from emendo_client.errors import Damaged, InvalidFile, InvalidRequest, NotFound
+from emendo_client.errors import Damaged, InvalidFile, NotFound
 from emendo_client.v1 import store_service_pb2 as pb
 from emendo_client.v1.model_pb2 import ModelInfo
 from emendo_client.v1.weights_pb2 import WeightSetInfo
@@ -62,30 +63,25 @@ def import_artefact(
     first = next(requests, pb.ImportArtefactRequest())
     artefact = exchange.parse(request.content for request in chain([first], requests))
     _check_immutable(app, artefact)
-    _check_usable(artefact)
+    _check_unaltered(artefact)
     app.store.put(artefact, publish=first.publish or not first.HasField("publish"))
     yield pb.ImportArtefactResponse(
         kind=artefact.kind, name=artefact.name, version=artefact.version
     )
 
 
-def _check_usable(artefact: Artefact) -> None:
-    """Refuse a file whose checksums hold but which this release could not serve."""
-    from emendo.editing.model import Model
-
-    refusal = InvalidFile(
-        f'The file\'s contents are not those of the {artefact.kind.noun} "{artefact.name}".',
-        "content",
-    )
-    try:
-        described = ModelInfo if artefact.kind is Kind.MODEL else WeightSetInfo
-        info = described.FromString(artefact.summary)
-        if isinstance(info, ModelInfo):
-            Model.load(info, artefact.arrays)
-    except (DecodeError, InvalidRequest, LookupError, TypeError, ValueError):
-        raise refusal from None
-    if (info.name, info.version) != (artefact.name, artefact.version):
-        raise refusal
+def _check_unaltered(artefact: Artefact) -> None:
+    """Refuse a file whose checksums hold, but which is not what its name and version stand for."""
+    info = ModelInfo() if artefact.kind is Kind.MODEL else WeightSetInfo()
+    with suppress(DecodeError):
+        info.ParseFromString(artefact.summary)
+    require_known_options(info)
+    names, versions = {info.name, info.spec.name}, {info.version}
+    if isinstance(info, ModelInfo):  # Kernels index its arrays without checking their bounds.
+        versions.add(version_of(info.spec, artefact.arrays))
+    if (names, versions) != ({artefact.name}, {artefact.version}):
+        pinned = f"{artefact.name}@{artefact.version}"
+        raise InvalidFile(f'The file was altered: it does not hold "{pinned}".', "content")
 
 
 def _check_immutable(app: App, artefact: Artefact) -> None:

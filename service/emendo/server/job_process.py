@@ -3,7 +3,6 @@
 It decodes and encodes their messages too, so that the server only passes bytes along.
 """
 
-import importlib
 import os
 import pickle
 import shutil
@@ -151,8 +150,8 @@ def main() -> None:
     settings = pickle.loads(link.receive(Frame.SETTINGS)[1])
     logs.configure(settings)
     runner = _Runner(settings, link)
-    for module in ("fit", "detect", "impute"):
-        importlib.import_module(f"emendo.app.{module}")
+    for rpc in RPCS.values():
+        rpc.load()
     while True:
         runner.run(pickle.loads(link.receive(Frame.START)[1]))
 

@@ -7,8 +7,10 @@ import signal
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
+from emendo.app.rpcs import RPCS
 from emendo.editing.warm import warm_up
 from emendo.server import logs, metrics
 from emendo.server.asgi import Listener
@@ -31,12 +33,20 @@ def serve(ports: Ports, warm_first: bool = False) -> None:
     logs.configure(ports.settings)
     sys.setswitchinterval(0.001)  # A model that loads in a thread must not hold up edits for long.
     if warm_first:
-        warm_up()
+        _warm()
 
     async def run() -> None:
         await _Replica(ports).run()
 
     asyncio.run(run())
+
+
+@cache
+def _warm() -> None:
+    for rpc in RPCS.values():
+        if not rpc.chunked:
+            rpc.load()
+    warm_up()
 
 
 class _Replica:
@@ -54,9 +64,9 @@ class _Replica:
         if ports.http:
             context = tls.http_context() if tls else None
             self._doors.append(Listener(HttpDoor(service).answer, ports.http, context))
-        self._monitor = ports.monitor and Listener(
-            HttpDoor(service, monitor=True).answer, ports.monitor, None
-        )
+        self._monitor = None
+        if ports.monitor:
+            self._monitor = Listener(HttpDoor(service, monitor=True).answer, ports.monitor, None)
         self._told_to_stop = asyncio.Event()
         self._store_fault = ""
 
@@ -83,7 +93,7 @@ class _Replica:
     async def _follow_store(self) -> None:
         """Become ready once the store has answered, and stay ready whatever it does later."""
         service = self._service
-        await service.in_thread(warm_up)
+        await service.in_thread(_warm)
         service.warm.set()
         while not await self._reach_store(self._preload):
             await asyncio.sleep(self._settings.poll_seconds)

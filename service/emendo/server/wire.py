@@ -30,7 +30,7 @@ def decode(kind: type[M], content: bytes, as_json: bool) -> M:
     try:
         # Nesting that JSON allows could be too deep to store, or to pass on as protobuf.
         return json_format.ParseDict(document, kind(), max_recursion_depth=50)
-    except (json_format.ParseError, RecursionError) as error:
+    except (json_format.ParseError, OverflowError, RecursionError, UnicodeError) as error:
         raise InvalidRequest(" ".join(str(error).split())[:1000]) from None
 
 

@@ -1,8 +1,9 @@
 """What a store holds, and how it is named."""
 
 import hashlib
+import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -76,13 +77,24 @@ def check_name(name: str) -> None:
 
 def version_of(canonical_spec: Message, arrays: Mapping[str, NDArray[Any]]) -> str:
     """Hash a spec and its fitted arrays, whatever the order of the spec's maps and the arrays."""
-    spec = canonical_spec.SerializeToString(deterministic=True)
+    spec = json.dumps(_canonical(canonical_spec)).encode()
     digest = hashlib.sha256(len(spec).to_bytes(8, "little") + spec)
     for name in sorted(arrays):
         array = portable(arrays[name])
         digest.update(f"{name}\0{array.dtype.str}\0{array.shape}\0".encode())
         digest.update(bytes_of(array))
     return digest.hexdigest()[:16]
+
+
+def _canonical(value: object) -> object:
+    """Spell a message by field numbers. Its serialised bytes can vary between protobuf releases."""
+    if isinstance(value, Message):
+        return [(field.number, _canonical(part)) for field, part in value.ListFields()]
+    if isinstance(value, Mapping):
+        return [(key, _canonical(value[key])) for key in sorted(value)]
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return [_canonical(item) for item in value]
+    return value
 
 
 def portable(array: NDArray[Any]) -> NDArray[Any]:

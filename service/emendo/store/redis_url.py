@@ -59,10 +59,10 @@ class RedisTarget:
         login: dict[str, Any] = {"db": database, "username": username, "password": password}
         if sentinel:
             asking = {name.removeprefix("sentinel_"): options.get(name) for name in _SENTINEL}
-            sentinels: Any = redis.Sentinel(addresses, sentinel_kwargs=link | asking)  # type: ignore[no-untyped-call]
+            sentinels: Any = redis.Sentinel(addresses, sentinel_kwargs=link | asking)
             client = sentinels.master_for(service, **link, **login)
         else:
-            client = redis.Redis(*addresses[0], **link, **login)
+            client = redis.Redis(addresses[0][0], addresses[0][1], **link, **login)
         counts = (int(_number(options, name, 0)) for name in ("retries", "replicas"))
         return cls(client, hosts, options["prefix"], timeout, *counts)
 
