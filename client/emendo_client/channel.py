@@ -3,10 +3,11 @@
 import asyncio
 import queue
 from collections.abc import AsyncIterable, AsyncIterator, Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from typing import Any
 
 import grpc
-import grpc.aio
 from google.protobuf.message import Message
 
 from emendo_client.endpoint import CHANNEL_OPTIONS, Endpoint
@@ -15,39 +16,21 @@ from emendo_client.status import from_status
 
 
 class _Channel:
-    def __init__(self, flavour: Any, endpoint: Endpoint) -> None:
+    def __init__(self, endpoint: Endpoint) -> None:
         self._address, self._metadata = endpoint.target, endpoint.metadata
         if endpoint.credentials is None:
-            self._channel = flavour.insecure_channel(endpoint.target, CHANNEL_OPTIONS)
+            self._channel = grpc.insecure_channel(endpoint.target, CHANNEL_OPTIONS)
         else:
-            self._channel = flavour.secure_channel(
+            self._channel = grpc.secure_channel(
                 endpoint.target, endpoint.credentials, CHANNEL_OPTIONS
             )
         self._unary = _callables(self._channel.unary_unary)
         self._stream = _callables(self._channel.stream_stream)
 
-
-def _callables(make: Callable[..., Any]) -> dict[str, Any]:
-    return {
-        name: make(method.path, method.request.SerializeToString, method.reply.FromString)
-        for name, method in METHODS.items()
-    }
-
-
-class GrpcTransport(_Channel):
-    def __init__(self, endpoint: Endpoint) -> None:
-        super().__init__(grpc, endpoint)
-
-    def unary(self, method: str, request: Message, timeout: float | None) -> Message:
-        try:
-            reply: Message = self._unary[method](request, timeout=timeout, metadata=self._metadata)
-        except grpc.RpcError as failure:
-            raise from_status(failure, self._address) from None
-        return reply
-
-    def stream(
+    def _open(
         self, method: str, requests: Iterable[Message], timeout: float | None
-    ) -> Iterator[Message]:
+    ) -> tuple[Iterator[Message], Callable[[], object]]:
+        """Start a stream. Return its replies, and the function that cancels it."""
         raised: list[Exception] = []
         started: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
@@ -59,63 +42,105 @@ class GrpcTransport(_Channel):
                 raised.append(error)
                 started.get().cancel()  # ending the stream instead would pass off half a table
 
+        def replies() -> Iterator[Message]:
+            try:
+                yield from call
+            except grpc.RpcError as failure:
+                raise raised[0] if raised else from_status(failure, self._address) from None
+
         call = self._stream[method](sent(), timeout=timeout, metadata=self._metadata)
         started.put(call)
+        return replies(), call.cancel
+
+
+def _callables(make: Callable[..., Any]) -> dict[str, Any]:
+    return {
+        name: make(method.path, method.request.SerializeToString, method.reply.FromString)
+        for name, method in METHODS.items()
+    }
+
+
+class GrpcTransport(_Channel):
+    def unary(self, method: str, request: Message, timeout: float | None) -> Message:
         try:
-            yield from call
+            reply: Message = self._unary[method](request, timeout=timeout, metadata=self._metadata)
         except grpc.RpcError as failure:
-            raise raised[0] if raised else from_status(failure, self._address) from None
+            raise from_status(failure, self._address) from None
+        return reply
+
+    def stream(
+        self, method: str, requests: Iterable[Message], timeout: float | None
+    ) -> Iterator[Message]:
+        replies, cancel = self._open(method, requests, timeout)
+        try:
+            yield from replies
         finally:
-            call.cancel()
+            cancel()
 
     def close(self) -> None:
         self._channel.close()
 
 
 class AsyncGrpcTransport(_Channel):
-    def __init__(self, endpoint: Endpoint) -> None:
-        super().__init__(grpc.aio, endpoint)
+    """Awaits the blocking channel's futures and threads.
+
+    `grpc.aio` loses the server's status when a stream is refused while the client is still
+    writing (grpc/grpc#36066), which is how every bad table is refused.
+    """
 
     async def unary(self, method: str, request: Message, timeout: float | None) -> Message:
+        loop, done = asyncio.get_running_loop(), asyncio.Event()
+
+        def wake(_: object) -> None:
+            with suppress(RuntimeError):  # the loop has closed
+                loop.call_soon_threadsafe(done.set)
+
+        call = self._unary[method].future(request, timeout=timeout, metadata=self._metadata)
+        call.add_done_callback(wake)
         try:
-            call = self._unary[method](request, timeout=timeout, metadata=self._metadata)
-            reply: Message = await call
+            await done.wait()
+            reply: Message = call.result()
         except grpc.RpcError as failure:
             raise from_status(failure, self._address) from None
+        finally:
+            call.cancel()
         return reply
 
     async def stream(
         self, method: str, requests: AsyncIterable[Message], timeout: float | None
     ) -> AsyncIterator[Message]:
-        call = self._stream[method](timeout=timeout, metadata=self._metadata)
-        sending = asyncio.create_task(_send(call, requests))
+        wanted: asyncio.Queue[Future[Message | None]] = asyncio.Queue()
+        loop, ended = asyncio.get_running_loop(), Future[Message | None]()
+
+        def pulled() -> Message | None:
+            request: Future[Message | None] = Future()
+            loop.call_soon_threadsafe(wanted.put_nowait, request)
+            wait([request, ended], return_when=FIRST_COMPLETED)
+            return request.result() if request.done() else None
+
+        supplying = asyncio.create_task(_supply(aiter(requests), wanted))
+        replies, cancel = self._open(method, iter(pulled, None), timeout)
+        reader = ThreadPoolExecutor(1)
         try:
-            async for reply in call:
+            while (reply := await loop.run_in_executor(reader, next, replies, None)) is not None:
                 yield reply
-        except grpc.RpcError as failure:
-            raise from_status(failure, self._address) from None
-        except asyncio.CancelledError:
-            if sending.done() and not sending.cancelled() and (error := sending.result()):
-                raise error from None
-            raise
         finally:
-            sending.cancel()
-            call.cancel()
+            cancel()
+            ended.set_result(None)
+            supplying.cancel()
+            reader.shutdown(wait=False)
 
     async def close(self) -> None:
-        await self._channel.close()
+        await asyncio.to_thread(self._channel.close)
 
 
-async def _send(call: Any, requests: AsyncIterable[Message]) -> Exception | None:
-    """Write the requests. If making one fails, cancel the call and return the error."""
-    try:
-        async for request in requests:
-            try:
-                await call.write(request)
-            except (grpc.RpcError, asyncio.InvalidStateError):
-                return None  # the call has ended, and its replies say why
-    except Exception as error:
-        call.cancel()
-        return error
-    await call.done_writing()
-    return None
+async def _supply(
+    requests: AsyncIterator[Message], wanted: "asyncio.Queue[Future[Message | None]]"
+) -> None:
+    """Make each request on the loop, when gRPC's thread asks for it."""
+    while True:
+        request = await wanted.get()
+        try:
+            request.set_result(await anext(requests, None))
+        except Exception as error:
+            request.set_exception(error)

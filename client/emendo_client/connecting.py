@@ -40,7 +40,7 @@ def connect_async(
     table_timeout: float | None = Patience.table_timeout,
     retries: int = Patience.retries,
 ) -> AsyncClient:
-    """As `connect`, for asyncio. Call it inside the event loop that will use the client."""
+    """As `connect`, for asyncio."""
     patience = Patience(timeout, table_timeout, retries)
     endpoint = Endpoint.of(address, token, tls, ca, certificate, key)
     return AsyncClient(AsyncGrpcTransport(endpoint), patience)

@@ -4,6 +4,7 @@ import json
 import math
 import numbers
 import os
+import re
 import tomllib
 from collections import Counter
 from collections.abc import Mapping
@@ -24,6 +25,11 @@ SpecSource: TypeAlias = M | Mapping[str, Any] | str | os.PathLike[str]
 """A spec message, its JSON mapping as a dict, or the path of a TOML or JSON file."""
 
 SPEC_BYTES = 4 * 2**20
+_SLIPS = {
+    "[\u201c\u201d]": "It has curly quotes: write straight ones around text.",
+    "\xa0": "It has no-break spaces: write ordinary ones outside quotes.",
+    r"(?m)^\s*//|,\s*}": "Remove any // comment, and any comma before a closing brace.",
+}
 _INTEGER_RANGES = {
     FieldDescriptor.CPPTYPE_INT32: (-(2**31), 2**31 - 1),
     FieldDescriptor.CPPTYPE_INT64: (-(2**63), 2**63 - 1),
@@ -68,12 +74,13 @@ def _read(path: Path) -> Any:
     words = words.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a\0")
     if not words.strip():
         raise InvalidFile(f"{path}: the file is empty.")
+    if fenced := re.fullmatch(r"\s*```\w*(\n.*)```\s*", words, re.DOTALL):
+        words = fenced[1]
     is_json = words.lstrip().startswith("{") or path.suffix.lower() == ".json"
     try:
         return json.loads(words, object_pairs_hook=_once) if is_json else tomllib.loads(words)
     except (ValueError, RecursionError) as error:
-        curly = any(mark in words for mark in "“”\u2018\u2019")
-        hint = " It has curly quotes: write straight ones around text." if curly else ""
+        hint = "".join(f" {advice}" for sign, advice in _SLIPS.items() if re.search(sign, words))
         language = "JSON" if is_json else "TOML"
         raise InvalidFile(f"{path}: this is not valid {language}: {error}.{hint}") from None
 

@@ -41,6 +41,8 @@ def stored(published: bool) -> str:
 
 
 def figure(value: float) -> str:
+    if value != value:
+        return ""
     return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
 
 

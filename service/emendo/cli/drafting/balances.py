@@ -39,7 +39,7 @@ def balances(values: Floats) -> list[Balance]:
 
 def _guesses(values: Floats, total: int) -> Iterator[Ints]:
     """Yield the columns whose coefficients are near 1, as a robust fit settles."""
-    smaller = (values <= values[:, [total]]).mean(axis=0) > 0.5
+    smaller = (values <= values[:, [total]]).mean(axis=0) > 0.25  # cost may exceed sales
     smaller[total] = False
     candidates = np.flatnonzero(smaller & values.any(axis=0))
     if len(candidates) < 2:
@@ -49,7 +49,7 @@ def _guesses(values: Floats, total: int) -> Iterator[Ints]:
     table = table / np.abs(table).max(axis=1, keepdims=True).clip(1e-300)
     weights, seen = np.ones(len(table)), set()
     for _ in range(_ROUNDS):
-        reduced = np.linalg.qr(table * weights[:, None], mode="r")
+        reduced = np.asarray(np.linalg.qr(table * weights[:, None], mode="r"))
         try:
             coefficients = nnls(reduced[:, :-1], reduced[:, -1])[0]
         except RuntimeError:

@@ -35,7 +35,8 @@ def draft(file: DataFile, reading: Reading, name: str) -> str:
         reasons = "; ".join(f"{column}: {why}" for column, why in list(roles.left_out.items())[:8])
         raise InvalidTable(f"{file.name}: no column looks like a number or a category. {reasons}")
     summable = [column for column in roles.numbers if "`" not in column.name]
-    found = balances(np.column_stack([c.values for c in summable])) if len(summable) > 2 else []
+    figures = [column.values for column in summable if column.values is not None]
+    found = balances(np.column_stack(figures)) if len(figures) > 2 else []
     ruled = {summable[p].name for b in found if b.share >= NEARLY_ALL for p in (b.total, *b.parts)}
     sampled = len(columns[0].cells)
     basis = counted(rows, "record") if sampled == rows else f"{sampled:,} of the {rows:,} records"

@@ -92,7 +92,7 @@ def _decoding(name: str, encoding: str) -> Iterator[None]:
 
 
 def _reader(lines: Iterator[str], dialect: Dialect, padded: bool) -> Any:
-    quoting = csv.QUOTE_MINIMAL if dialect.quoted else csv.QUOTE_NONE
+    quoting: Any = csv.QUOTE_MINIMAL if dialect.quoted else csv.QUOTE_NONE
     return csv.reader(lines, delimiter=dialect.delimiter, quoting=quoting, skipinitialspace=padded)
 
 

@@ -85,7 +85,7 @@ class Evidence:
         if "." in self.proofs and parsed(texts) is not None:
             return
         marked = mask(pc.match_substring_regex(texts, "[.,\uff0c\uff0e]"))
-        rows = np.flatnonzero(marked & ~among(texts, codes)) if marked.any() else []
+        rows = np.flatnonzero(marked & ~among(texts, codes) if marked.any() else marked)
         if not len(rows):
             return
         cells = texts.take(rows)

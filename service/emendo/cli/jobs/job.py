@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from google.protobuf.message import Message
 
 from emendo.cli import terminal
 from emendo.cli.jobs.messages import to_messages
 from emendo.cli.jobs.needs import Needs
-from emendo.cli.jobs.previous import Previous
+from emendo.cli.jobs.previous import Previous, previous_period
 from emendo.cli.jobs.source import Source, opened
 from emendo.cli.reading import Reading
 from emendo_client import Client
@@ -91,17 +91,12 @@ class Job:
 
 @contextmanager
 def job_on(data: str, needs: Needs, reading: Reading, previous: str | None = None) -> Iterator[Job]:
-    """Open a data file for a call. Notices on how it was read follow, whatever the outcome."""
-    noticed = []
-    try:
-        with terminal.progress() as show:
-            show(f"Checking {data}", None)
-            with opened(data, needs, reading) as source:
-                noticed.append((source.file.notices, source.file.name))
-                history = None if previous is None else Previous(previous, needs, reading)
-                if history:
-                    noticed.append((history.notices, history.name))
-                yield Job(source, history, show)
-    finally:
-        for notices, name in noticed:
-            terminal.notify(notices, name)
+    with terminal.progress() as show:
+        show(f"Checking {data}", None)
+        with (
+            opened(data, needs, reading) as source,
+            nullcontext()
+            if previous is None
+            else previous_period(previous, needs, reading) as last,
+        ):
+            yield Job(source, last, show)

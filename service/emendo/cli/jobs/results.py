@@ -1,16 +1,13 @@
 """Tables to write: the service's replies, alone or merged into the file that they answer."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator
 
-import pyarrow as pa
 import pyarrow.compute as pc
 
-from emendo.cli.files import arrays, formats, numbers
 from emendo.cli.files.data_file import Array, Batch, DataFile
 from emendo.cli.jobs.job import Job
 from emendo.cli.jobs.messages import from_message
-from emendo.cli.jobs.overwriting import overwritten
+from emendo.cli.jobs.rewriting import Rewriting
 from emendo_client.editing import edited_variables
 from emendo_client.errors import EmendoError
 from emendo_client.v1.model_pb2 import ModelInfo
@@ -48,54 +45,22 @@ def beside_ids(name: str, chunks: Chunks, job: Job) -> DataFile:
 
 def completed(name: str, chunks: Chunks, job: Job, model: ModelInfo) -> DataFile:
     """Return the file with its changed cells overwritten, and the columns that `Impute` adds."""
-    source, replied = job.source, _names(chunks)
+    replied = _names(chunks)
     variables = edited_variables(model, replied)
-    dropped = {*source.needs.ids, *(f"{variable}_changed" for variable in variables)}
+    dropped = {*job.source.needs.ids, *(f"{variable}_changed" for variable in variables)}
     written = [column for column in replied if column not in dropped]
-    positions = source.file.positions([*source.needs.columns, *written])
-    added = [column for column in written if column not in positions]
-    dialect = formats.dialect_for(name, source.file.dialect)
-    as_saved = dialect is not None and dialect is source.file.dialect
-    numeric = {source.file.names[positions[column]] for column in source.marks} | {
-        *source.file.numeric
-    }
-
-    def merged(batch: Batch, reply: Mapping[str, Array]) -> Batch:
-        columns = list(batch.columns)
-        for column, mark in () if as_saved else source.marks.items():
-            if arrays.is_text(cells := columns[positions[column]]):
-                cells = pc.utf8_trim_whitespace(arrays.as_text(cells))
-                columns[positions[column]] = numbers.plain(cells, mark, source.needs.codes(column))
-        new = {c: _marked(reply[c], _mark(job, c)) if as_saved else reply[c] for c in written}
-        for column in new.keys() & positions.keys():
-            position, cells = positions[column], new[column]
-            if column in variables:
-                changed = pc.fill_null(pc.equal(reply[f"{column}_changed"], 1), False)
-                cells = overwritten(columns[position], cells, changed)
-            columns[position] = cells
-        return Batch([*columns, *(new[column] for column in added)])
+    rewriting = Rewriting(job.source, name, written)
 
     def batches() -> Iterator[Batch]:
-        return (merged(batch, reply) for batch, reply in _paired(name, job, chunks))
+        for batch, reply in _paired(name, job, chunks):
+            columns = rewriting.columns(batch)
+            for column in written:
+                merged = column in variables and column in job.source.positions
+                changed = pc.equal(reply[f"{column}_changed"], 1) if merged else None
+                rewriting.put(columns, column, reply[column], changed)
+            yield Batch(columns)
 
-    names = [*source.file.names, *added]
-    return replace(
-        source.file, name=name, names=names, batches=batches, dialect=dialect, numeric=numeric
-    )
-
-
-def _mark(job: Job, column: str) -> str:
-    marks = job.source.marks
-    return marks.get(column) or marks.get(column.removesuffix("_reported"), ".")
-
-
-def _marked(cells: Array, mark: str) -> Array:
-    """Write new numbers with the decimal mark of those around them."""
-    if mark == ".":
-        return cells
-    texts = arrays.as_text(cells)
-    numeric = pa.array(arrays.matching(texts, arrays.PLAIN_NUMBER))
-    return pc.if_else(numeric, pc.replace_substring(texts, ".", mark), texts)
+    return rewriting.table(batches)
 
 
 def _names(chunks: Chunks) -> list[str]:

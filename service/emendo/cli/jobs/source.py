@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from emendo.cli import terminal
 from emendo.cli.files import arrays, formats, numbers
 from emendo.cli.files.data_file import Array, Batch, DataFile, Labels
 from emendo.cli.jobs.needs import Needs
@@ -19,6 +20,7 @@ from emendo_client.errors import InvalidTable, did_you_mean
 
 UNANSWERED = ("-999999999", "##N/A##")
 """How Survey Solutions exports a question that was asked and not answered."""
+_PADDING = " \t\r\n\0\xa0\u2007\u202f\u3000\ufeff"
 
 
 class Source:
@@ -43,12 +45,16 @@ class Source:
         stated = reading.decimal or ("." if self._skips_are_empty else None)
         self.marks = numbers.decimal_marks(file, evidence, stated)
 
+    def other_names(self) -> list[str]:
+        """Return the names of the columns that are not needed."""
+        needed = set(self.positions.values())
+        return [n for p, n in enumerate(self.file.names) if p not in needed and n.strip()]
+
     def lacking(self, name: str) -> InvalidTable:
         """Return the error for a column that the file should have."""
-        others = [n for p, n in enumerate(self.file.names) if p not in self.positions.values()]
         listed = ", ".join(f'"{other[:40]}"' for other in self.file.names[:12])
         more = " and more" if len(self.file.names) > 12 else ""
-        hint = did_you_mean(name, others) or f" Its columns are {listed}{more}."
+        hint = did_you_mean(name, self.other_names()) or f" Its columns are {listed}{more}."
         return InvalidTable(f'{self.file.name}: it has no column "{name}".{hint}', name)
 
     def columns(self, batch: Batch) -> dict[str, Array]:
@@ -98,15 +104,16 @@ class Source:
 
 @contextmanager
 def opened(name: str, needs: Needs, reading: Reading) -> Iterator[Source]:
+    """Open a data file for a call. Notices on how it was read follow, whatever the outcome."""
     with formats.opened(name, reading, [*needs.ids, *needs.holds, *needs.columns]) as file:
-        yield Source(file, needs, reading)
+        try:
+            yield Source(file, needs, reading)
+        finally:
+            terminal.notify(file.notices, file.name)
 
 
 def _trimmed(column: Array) -> Array:
     return pc.utf8_trim(arrays.as_text(column), _PADDING)
-
-
-_PADDING = " \t\r\n\0\xa0\u2007\u202f\u3000\ufeff"
 
 
 def _composed(texts: Array) -> Array:

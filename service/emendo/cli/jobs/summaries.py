@@ -1,8 +1,10 @@
 """What the replies of `Impute` say about the whole file."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,7 +28,9 @@ class Summary:
     def tables(self) -> Iterator[str]:
         seen = [status for status, _ in sum(self.statuses.values(), Counter()).most_common()]
         if seen:
-            rows = [(name, *(n[status] for status in seen)) for name, n in self.statuses.items()]
+            rows: list[list[str | float]] = [
+                [name, *(n[status] for status in seen)] for name, n in self.statuses.items()
+            ]
             yield aligned(("variable", *seen), rows)
         for estimates in filter(None, (self.totals, self.counts)):
             header = [name.replace("_", " ") for name in estimates[0]]
@@ -63,4 +67,10 @@ def _tally(texts: Texts) -> Counter[str]:
 
 
 def _rows(messages: Sequence[Any]) -> list[Row]:
-    return [{name: getattr(m, name) for name in m.DESCRIPTOR.fields_by_name} for m in messages]
+    return [dict(map(partial(_entry, m), m.DESCRIPTOR.fields)) for m in messages]
+
+
+def _entry(message: Any, field: Any) -> tuple[str, Any]:
+    unset = field.has_presence and not message.HasField(field.name)
+    column = "variable" if field.name == "name" else field.name
+    return column, math.nan if unset else getattr(message, field.name)

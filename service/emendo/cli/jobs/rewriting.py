@@ -1,0 +1,56 @@
+"""A file on its way back out, with some cells changed and some columns added."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from emendo.cli.files import arrays, formats, numbers
+from emendo.cli.files.data_file import Array, Batch, DataFile
+from emendo.cli.jobs.overwriting import overwritten
+from emendo.cli.jobs.source import Source
+
+
+class Rewriting:
+    """In the file's own dialect, new numbers take its decimal mark. In another, all are plain."""
+
+    def __init__(self, source: Source, name: str, written: Sequence[str]) -> None:
+        self._source, self._name = source, name
+        self.positions = source.file.positions([*source.needs.columns, *written])
+        self._added = [column for column in written if column not in self.positions]
+        self.positions |= {c: p for p, c in enumerate(self._added, len(source.file.names))}
+        self._dialect = formats.dialect_for(name, source.file.dialect)
+        self._as_saved = self._dialect is not None and self._dialect is source.file.dialect
+
+    def columns(self, batch: Batch) -> list[Array]:
+        """Return a batch's columns as the output spells them, and then the added ones, empty."""
+        columns = list(batch.columns)
+        for name, mark in () if self._as_saved else self._source.marks.items():
+            if arrays.is_text(cells := columns[self.positions[name]]):
+                texts = pc.utf8_trim_whitespace(arrays.as_text(cells))
+                codes = self._source.needs.codes(name)
+                columns[self.positions[name]] = numbers.plain(texts, mark, codes)
+        return [*columns, *(pa.nulls(len(batch)) for _ in self._added)]
+
+    def put(self, columns: list[Array], name: str, new: Array, changed: Array = None) -> None:
+        """Overwrite the `changed` cells of a column, or else all of it."""
+        marks, position = self._source.marks, self.positions[name]
+        mark = marks.get(name) or marks.get(name.removesuffix("_reported"), ".")
+        if self._as_saved and mark != ".":
+            texts = arrays.as_text(new)
+            numeric = pa.array(arrays.matching(texts, arrays.PLAIN_NUMBER))
+            new = pc.if_else(numeric, pc.replace_substring(texts, ".", mark), texts)
+        columns[position] = new if changed is None else overwritten(columns[position], new, changed)
+
+    def table(self, batches: Callable[[], Iterator[Batch]]) -> DataFile:
+        file = self._source.file
+        numeric = {file.names[self.positions[name]] for name in self._source.marks}
+        return replace(
+            file,
+            name=self._name,
+            names=[*file.names, *self._added],
+            batches=batches,
+            dialect=self._dialect,
+            numeric={*file.numeric, *numeric},
+        )

@@ -1,0 +1,103 @@
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+
+from emendo.cli.drafting.balances import balances
+from tests.support import load
+
+
+def drafted(desk, frame, **saving):
+    frame.to_csv("in.csv", index=False, **saving)
+    return tomllib.loads(desk.run("init in.csv").stdout)
+
+
+def accounts(rows=400):
+    """Columns: a, b, c, a + b, a + b + c, a profit of either sign, its cost, and noise."""
+    generator = np.random.default_rng(1)
+    size = generator.lognormal(8, 1.5, (rows, 1))
+    a, b, c, cost, noise = (size * generator.lognormal(0, 0.6, (rows, 5))).round().T
+    c *= generator.random(rows) < 0.15
+    values = np.column_stack([a, b, c, a + b, a + b + c, a - cost, cost, noise])
+    values[generator.random(values.shape) < 0.01] *= 1000
+    values[generator.random(values.shape) < 0.05] = np.nan
+    return values
+
+
+def test_nested_balances_are_found_among_errors_and_gaps():
+    found = {(b.total, b.parts, b.tolerance) for b in balances(accounts())}
+    assert found == {(3, (0, 1), 0), (4, (2, 3), 0), (0, (5, 6), 0)}
+
+
+def test_rounded_parts_get_a_tolerance():
+    parts = np.random.default_rng(2).uniform(100, 900, (300, 2))
+    (balance,) = balances(np.column_stack([parts, parts.sum(axis=1)]).round(1))
+    assert (balance.total, balance.tolerance, balance.share) == (2, 0.1, 1)
+
+
+def test_unrelated_or_mostly_zero_columns_give_no_balance():
+    generator = np.random.default_rng(3)
+    assert balances(generator.integers(0, 4, (500, 6)).astype(float)) == []
+    assert balances(generator.lognormal(5, 1, (500, 6)) * (generator.random((500, 6)) < 0.05)) == []
+
+
+def test_roles_types_and_codes_are_guessed(desk):
+    generator, rows = np.random.default_rng(4), 200
+    frame = pd.DataFrame(
+        {
+            "household_id": np.arange(rows) // 2,
+            "person": np.arange(rows) % 2,
+            "design weight": generator.uniform(1, 50, rows).round(2),
+            "name": [f"Person {number}" for number in range(rows)],
+            "country": generator.choice(["NA", "ZA", "BW"], rows),
+            "area": generator.choice(["01", "02", "10"], rows),
+            "tenure": generator.choice([1, 2, 3, 99], rows),
+            "mood": generator.integers(-2, 3, rows),
+            "age": [999, 999, *generator.integers(0, 99, rows - 2)],
+            "income": ["-9", "n/a", *map(str, generator.integers(0, 90_000, rows - 2))],
+            "income_prev": generator.integers(0, 90_000, rows),
+            "profit": [-9, *generator.integers(-5000, 5000, rows - 1)],
+        }
+    )
+    spec = drafted(desk, frame, sep=";", decimal=",")
+    assert (spec["id"], spec["weight"]) == (["household_id", "person"], "design weight")
+    assert {n: (v["type"], v.get("missing_codes")) for n, v in spec["variables"].items()} == {
+        "country": ("category", None),
+        "area": ("category", None),
+        "tenure": ("category", ["99"]),
+        "mood": ("category", None),
+        "age": ("integer", ["999"]),
+        "income": ("number", ["-9", "n/a"]),
+        "profit": ("number", None),
+    }
+    assert spec["variables"]["income"]["previous"] == "income_prev"
+
+
+def test_labelled_codes_are_categories_and_labels_are_kept(desk):
+    frame = pd.DataFrame({"job": np.arange(60) % 20 * 100.0, "pay": np.arange(60) * 1.5})
+    labels = {"job": {code * 100.0: f"Job {code}" for code in range(20)}}
+    pyreadstat.write_sav(frame, "in.sav", column_labels=["Job", None], variable_value_labels=labels)
+    spec = tomllib.loads(desk.run("init in.sav").stdout)
+    assert spec["variables"]["job"] == {"type": "category", "label": "Job"}
+
+
+@pytest.mark.parametrize("survey", ["utilities", "persons"])
+def test_init_fit_and_impute_work_at_once(desk, survey):
+    frame = load(f"{survey}-raw").iloc[:600].rename(columns={"other": 'if "other".', "age": "Âge"})
+    frame.to_csv("My returns (2).csv", index=False)
+    advice = desk.run("init 'My returns (2).csv' -o spec.toml").stdout.splitlines()[-2:]
+    for line in advice:
+        desk.run(line.strip().removeprefix("emendo "))
+    edited = pd.read_csv("edited.csv")
+    assert frame.isna().any(axis=None) and edited[frame.columns].notna().all(axis=None)
+    assert ("total ==" in desk.read("spec.toml")) == (survey == "utilities")
+
+
+def test_an_existing_spec_is_not_replaced_unless_forced(desk):
+    desk.write("in.csv", "id,x\n1,5.5\n2,6\n")
+    desk.write("spec.toml", "name = 'mine'")
+    assert "--force" in desk.refusal("init in.csv -o spec.toml")
+    desk.run("init in.csv -o spec.toml --force --name theirs")
+    assert tomllib.loads(desk.read("spec.toml"))["name"] == "theirs"

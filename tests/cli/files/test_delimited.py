@@ -1,0 +1,174 @@
+import csv
+import gzip
+import io
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from emendo.cli.files import delimited, formats
+from emendo.cli.jobs.needs import Needs
+from emendo.cli.jobs.source import opened
+from emendo.cli.reading import Reading
+from emendo_client import load_spec
+from emendo_client.errors import InvalidRequest
+from emendo_client.v1.spec_pb2 import Spec
+
+VARIABLES = {"name": {"type": "category"}, "turnover": {"type": "number"}}
+NEEDS = Needs.of_spec(load_spec({"id": "id", "variables": VARIABLES}, Spec))
+CLEAN = 'id,name,turnover\n01,Café,1234.5\n02,"Smith, Jones",-7\n03,NA,\n'
+RIGHT = {
+    "id": ["01", "02", "03"],
+    "name": ["Café", "Smith, Jones", "NA"],
+    "turnover": [1234.5, -7, None],
+}
+SEMICOLONS = "id;name;turnover\n01;Café;1.234,5\n02;Smith, Jones;-7\n03;NA;\n"
+SAVED = {
+    "clean": CLEAN,
+    "windows line ends": CLEAN.replace("\n", "\r\n"),
+    "old mac line ends": CLEAN.replace("\n", "\r"),
+    "no last line end": CLEAN.rstrip(),
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "windows-1252": CLEAN.encode("cp1252"),
+    "utf-16": CLEAN.encode("utf-16"),
+    "utf-16 without a mark": CLEAN.encode("utf-16-be"),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "accents apart": CLEAN.replace("é", "e\u0301"),
+    "semicolons": SEMICOLONS,
+    "tabs": SEMICOLONS.replace(";", "\t"),
+    "bars": SEMICOLONS.replace(";", "|"),
+    "separator line": "sep=;\n" + SEMICOLONS,
+    "title": "Returns, March 2026\n\n" + CLEAN,
+    "padded title": "Returns;;\n;;\n" + SEMICOLONS,
+    "header of two rows": "Unit,,Money\n" + CLEAN,
+    "empty rows": CLEAN.replace("02", ",,\n\n  \n02") + ",,\n\n",
+    "names in capitals": CLEAN.replace("turnover", "TURNOVER ").replace("id", "ID"),
+    "spaces after commas": CLEAN.replace(",", ", ").replace(",  ", ", "),
+    "comma at each end": CLEAN.replace("\n", ",\n"),
+    "comma after records only": CLEAN.replace("5\n", "5,\n"),
+    "last empty cell left off": CLEAN.replace("NA,", "NA"),
+    "header repeated": CLEAN.replace("02", "id,name,turnover\n02"),
+    "totals": CLEAN + "Total,,1227.5\n",
+    "notes": CLEAN + "\nSource: the register\n* provisional figures\n",
+    "thousands commas": CLEAN.replace("1234.5", '"1,234.50"'),
+    "thousands spaces": CLEAN.replace("1234.5", "1\u202f234.5"),
+    "swiss apostrophes": CLEAN.replace("1234.5", "1'234.5"),
+    "currency": CLEAN.replace("1234.5", "€ 1234.5").replace("-7", "-$7"),
+    "brackets": CLEAN.replace("-7", "(7)"),
+    "trailing minus": CLEAN.replace("-7", "7-"),
+    "typographic minus": CLEAN.replace("-7", "\u22127"),
+    "wide digits": CLEAN.replace("-7", "-\uff17"),
+}
+
+
+@pytest.fixture
+def read(desk):
+    def columns(content, **options):
+        desk.write("in.csv", content)
+        with opened("in.csv", NEEDS, Reading(**options)) as source:
+            batches = [source.columns(batch) for batch in source.file.batches()]
+            columns.notices = " ".join(source.file.notices)
+        return {name: [c for b in batches for c in b[name].to_pylist()] for name in batches[0]}
+
+    return columns
+
+
+@pytest.mark.parametrize("way", SAVED)
+@pytest.mark.parametrize("block", [8, delimited.BLOCK])
+def test_a_file_gives_the_clean_files_cells_however_it_was_saved(read, monkeypatch, way, block):
+    monkeypatch.setattr(delimited, "BLOCK", block)
+    assert read(SAVED[way]) == RIGHT
+
+
+@pytest.mark.parametrize(
+    ("way", "notice"),
+    [
+        ("windows-1252", "read as Windows-1252"),
+        ("title", "The header is line 3"),
+        ("totals", "Skipped line 5"),
+        ("notes", "note in line 6"),
+        ("last empty cell left off", "The first is line 4"),
+    ],
+)
+def test_what_was_assumed_or_skipped_is_noticed(read, way, notice):
+    read(SAVED[way])
+    assert notice in read.notices
+
+
+def test_a_firm_called_total_is_a_record(read):
+    assert read(CLEAN + "04,Total,900\n")["name"][-1] == "Total"
+
+
+def test_a_last_record_with_nothing_but_its_id_is_kept(read):
+    assert read(CLEAN + "04,,\n")["id"][-1] == "04"
+
+
+@pytest.mark.parametrize(
+    ("content", "said"),
+    [
+        (
+            'id,name,turnover\n1,a,5\n2,b,"1,234"\n',
+            'row 2 (line 3), turnover: "1,234" is ambiguous',
+        ),
+        ("id;name;turnover\n1;a;1.234\n", "Pass --decimal point for decimals"),
+        ("id;name;turnover\n1;a;1,5\n2;a;2.5\n", '"2.5" needs a decimal point, but "1,5"'),
+        ("id,name,turnover\n1,a,1,234\n", "line 2: it has 4 cells, but the header has 3"),
+        ('id,name,turnover\n1,"a,5\n2,b,6\n', "line 2: a quotation mark is not closed"),
+        ('id,turnover,name\n1,5,a\n2,6,"b', "line 3: a quotation mark is not closed"),
+        ("id,turnover,name,turnover \n1,2,a,3\n", 'columns 2 and 4 are both named "turnover"'),
+        ("id,Turnover,name,TURNOVER\n1,2,a,3\n", 'both "Turnover" and "TURNOVER" could be'),
+        ("idd,name,turnover\n1,a,2\n", 'no column "id". Did you mean "idd"?'),
+        ("id,name,turnover\n", "column names but no records"),
+        ("\n\n", "the file is empty"),
+        (b"\x89PNG\0\0\x01\x02" + bytes(range(200, 256)), "neither text nor"),
+        (gzip.compress(CLEAN.encode())[:-12], "damaged or cut short"),
+    ],
+)
+def test_an_ambiguous_or_broken_file_is_refused_with_its_cause(read, content, said):
+    with pytest.raises(InvalidRequest) as refusal:
+        read(content)
+    assert str(refusal.value).startswith("in.csv") and said in str(refusal.value)
+
+
+@pytest.mark.parametrize(("mark", "right"), [(".", 1.234), (",", 1234)])
+def test_the_decimal_option_settles_an_ambiguous_number(read, mark, right):
+    assert read("id;name;turnover\n1;a;1.234\n", decimal=mark)["turnover"] == [right]
+
+
+def test_a_decimal_option_that_the_file_contradicts_is_refused(read):
+    with pytest.raises(InvalidRequest, match="needs a decimal point, but the options"):
+        read("id,name,turnover\n1,a,1.234\n2,a,2.5\n", decimal=",")
+
+
+def test_a_late_cell_proves_the_decimal_mark_of_earlier_ones(read, monkeypatch):
+    monkeypatch.setattr(delimited, "BLOCK", 64)
+    early = "".join(f"{number},a,1.234\n" for number in range(100))
+    assert set(read(f'id,name,turnover\n{early}x,a,"2,5"\n')["turnover"]) == {1234, 2.5}
+
+
+@pytest.mark.parametrize("cell", ["12 34", "10²", "5%", "1.2.3", "inf", "1-2"])
+def test_what_only_resembles_a_number_stays_text_for_the_service_to_refuse(read, cell):
+    assert read(f"id,name,turnover\n1,a,{cell}\n")["turnover"] == [cell]
+
+
+def test_another_encoding_can_be_named(read):
+    content = "id,name,turnover\n1,Łódź,5\n".encode("cp1250")
+    assert read(content, encoding="cp1250")["name"] == ["Łódź"]
+
+
+CELLS = st.text('ab,;"\n\r\t é0', max_size=6)
+
+
+@settings(max_examples=60)
+@given(st.lists(st.tuples(CELLS, CELLS), min_size=1, max_size=12), st.integers(1, 60))
+def test_any_cells_survive_reading_and_writing_wherever_blocks_end(tmp_path, rows, block):
+    table = [["id", "x", "y"], *([str(number), *row] for number, row in enumerate(rows))]
+    saved = io.StringIO(newline="")
+    csv.writer(saved).writerows(table)
+    (tmp_path / "in.csv").write_bytes(saved.getvalue().encode())
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(delimited, "BLOCK", block)
+        with formats.opened(str(tmp_path / "in.csv"), Reading(), table[0]) as file:
+            formats.write(file, tmp_path / "out.csv")
+    with (tmp_path / "out.csv").open(encoding="utf-8", newline="") as written:
+        assert list(csv.reader(written)) == table

@@ -1,0 +1,78 @@
+import pyarrow.parquet as pq
+import pytest
+
+HEADER = "id;region;goods;goods_status;goods_reported;goods_donor;services;turnover;note"
+EDITED = [
+    "a;N;1,5;imputed;;d;1;9;x",
+    "b;N;2,5;corrected;2500,5;d;1;9;x",
+    "c;N;3,5;manual;35;;1;9;x",
+    "d;N;4,50;reported;;;1;9;x",
+]
+
+
+@pytest.fixture
+def updated(ledger):
+    def lines(changes):
+        ledger.write("changes.csv", changes)
+        lines.result = ledger.run("update ledger edited.csv changes.csv -o out.csv")
+        return [
+            line for line in ledger.read("out.csv").splitlines() if line not in (HEADER, *EDITED)
+        ]
+
+    ledger.write("edited.csv", "\n".join([HEADER, *EDITED]))
+    return lines
+
+
+@pytest.mark.parametrize(
+    ("changes", "right"),
+    [
+        ("id,goods,services\na,7.25,\n", "a;N;7,25;reported;;;1;9;x"),
+        ("id,goods\nb,7\n", "b;N;7;reported;;;1;9;x"),
+        ("id,goods_status\nb,Confirmed\n", "b;N;2500,5;confirmed;;;1;9;x"),
+        ("id,goods_status\nd,suspect\n", "d;N;4,50;suspect;;;1;9;x"),
+        ("id,goods,goods_status\nd,8,manual\n", "d;N;8;manual;4,5;;1;9;x"),
+        ("id,goods,goods_status\nb,8,manual\n", "b;N;8;manual;2500,5;;1;9;x"),
+        ("id,goods,goods_status\nc,8,reported\n", "c;N;8;reported;;;1;9;x"),
+        ("ID,Note,region\nd,y,01\n", "d;01;4,50;reported;;;1;9;y"),
+        ("id,goods,services\n007,0.5,2\n", "007;;0,5;reported;;;2;;"),
+    ],
+)
+def test_a_change_alters_its_own_cells_and_nothing_else(updated, changes, right):
+    assert updated(changes) == [right]
+
+
+def test_a_late_return_does_not_replace_a_clerks_value(updated):
+    assert updated("id,goods,services\nc,99,2\n") == ["c;N;3,5;manual;35;;2;9;x"]
+    assert "Kept 1 manual or confirmed cell" in updated.result.stderr
+
+
+def test_a_status_column_is_added_if_the_file_lacks_it(updated):
+    lines = updated("id,services,services_status\na,2,manual\n")
+    assert lines[:2] == [f"{HEADER};services_status", "a;N;1,5;imputed;;d;2;9;x;manual"]
+
+
+def test_a_column_that_the_file_lacks_is_noticed(updated):
+    assert updated("id,good\na,2\n") == []
+    assert 'Ignored "good", which edited.csv lacks. Did you mean "goods"?' in updated.result.stderr
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ("id,goods_status\na,confirm\n", 'changes.csv, row 1 (line 2), goods_status: "confirm"'),
+        ("id,goods\na,1\n,2\n", "changes.csv, row 2 (line 3), id: the id is empty"),
+    ],
+)
+def test_a_bad_change_is_refused_with_its_place(ledger, updated, changes, said):
+    ledger.write("changes.csv", changes)
+    assert said in ledger.refusal("update ledger edited.csv changes.csv -o out.csv")
+
+
+def test_a_typed_file_is_updated_and_imputed_afresh(ledger):
+    ledger.write("in.csv", "id,region,goods,services,turnover\n1,N,,1,5\n")
+    ledger.write("late.csv", "id,region,services,turnover\n1,,2.5,\n2,S,1,2\n")
+    ledger.run("impute ledger in.csv -o edited.parquet")
+    ledger.run("update ledger edited.parquet late.csv -o updated.parquet")
+    ledger.run("impute ledger updated.parquet -o final.parquet")
+    final = pq.read_table("final.parquet").to_pydict()
+    assert (final["id"], final["goods"], final["services"]) == ([1, 2], [2.5, 1], [2.5, 1])
