@@ -71,3 +71,10 @@ def test_an_imputed_age_never_closes_a_question_that_was_answered(imputation):
     filled = impute(fit(spec_for(TRUE, *steps, variables=VARIABLES), young), frame, True)
     assert (filled["age"] >= 16).all() and set(filled["marital_status"]) == {"reported"}
     assert imputation == "mean" or (filled["age"] > 16).mean() > 0.6
+
+
+def test_that_a_question_does_not_apply_is_itself_a_predictor():
+    step = {"targets": ["age"], "covariates": ["marital"], "imputation": "donor", **TREE}
+    model = fit(spec_for(TRUE, step, variables={"marital": {"applicable_if": 'school == "no"'}}), TRUE)
+    pupils = blank(TRUE[TRUE["school"] == "yes"], "age", np.s_[:])
+    assert impute(model, pupils)["age"].max() < 16

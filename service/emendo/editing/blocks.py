@@ -29,13 +29,14 @@ def current_block(plan: Plan, sheet: Sheet) -> Block:
 
 def _block(plan: Plan, sheet: Sheet, last: int) -> Block:
     values, states, records = sheet.values, sheet.states, sheet.records
-    cells = _gather(values, states, plan.targets, plan.covariates, plan.previous, last)
+    columns = (plan.targets, plan.covariates, plan.skipped_codes, plan.previous)
+    cells = _gather(values, states, *columns, last)
     return Block(*cells, sheet.passing, records.weights, records.keys, records.rows, values, states)
 
 
 @kernel
 def _gather(
-    values: Floats, states: Marks, targets: Ints, covariates: Ints, previous: Ints, last: int
+    values: Floats, states: Marks, targets: Ints, covariates: Ints, skipped_codes: Floats, previous: Ints, last: int
 ) -> tuple[Floats, Floats, Floats, Bools, Bools]:
     n, p = len(values), len(targets)
     y, x, before = np.empty((n, p)), np.empty((n, len(covariates))), np.empty((n, p))
@@ -43,6 +44,8 @@ def _gather(
     for i in range(n):
         for k, j in enumerate(covariates):
             x[i, k] = values[i, j] if states[i, j] <= last else math.nan
+            if states[i, j] == State.NOT_APPLICABLE.value:
+                x[i, k] = skipped_codes[k]
         for k, j in enumerate(targets):
             y[i, k] = values[i, j] if states[i, j] <= last else math.nan
             trusted[i, k] = State.REPORTED.value < states[i, j] <= State.MANUAL.value

@@ -29,7 +29,7 @@ class Block(NamedTuple):
     """
 
     targets: Floats  # n x p; NaN unless the cell holds a usable value
-    covariates: Floats  # n x q; NaN if missing, not applicable or flagged
+    covariates: Floats  # n x q; NaN if missing or flagged, and for a number that does not apply
     previous: Floats  # n x p; last period's value, or NaN
     previous_reported: Bools  # n x p; that value was no imputation, so a fit may learn from it
     trusted: Bools  # n x p; confirmed or a clerk's value, so it is known to be right

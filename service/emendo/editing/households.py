@@ -195,8 +195,8 @@ def _copy(sheet: Sheet, rows: Ints, cells: Bools, offered: Floats, donors: Ints)
 
 
 def _compared(schema: Schema) -> Ints:
-    """Return the variables that tell households apart: not ids, weights or last period's values."""
-    unused = {*schema.id_columns, schema.spec.group, schema.spec.weight, *schema.previous_columns}
+    """Return the variables that tell households apart. A member's number counts, if it is one."""
+    unused = {schema.spec.group, schema.spec.weight, *schema.previous_columns}
     positions = [j for j, variable in enumerate(schema.variables) if variable.name not in unused]
     return np.array(positions, np.int64)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emendo.editing import registry
-from emendo.methods.arrays import Ints
+from emendo.methods.arrays import Floats, Ints
 from emendo.records import options
 from emendo.records.variables import Variable
 from emendo.rules.rule_set import Condition
@@ -27,6 +27,7 @@ class Plan:
     names: tuple[str, ...]  # of the targets
     targets: Ints
     covariates: Ints
+    skipped_codes: Floats  # for each covariate, the level that stands for not applicable, or NaN
     previous: Ints  # for each target, its previous value's position, or -1
     by: tuple[tuple[int, ...], ...]  # classifications, finest first
     min_class_size: int
@@ -74,6 +75,7 @@ def plan_step(spec: Spec, index: int, variables: Sequence[Variable]) -> Plan:
         names=tuple(step.targets),
         targets=np.array(targets, np.int64),
         covariates=np.array(covariates, np.int64),
+        skipped_codes=np.array([_skipped_code(spec, variables[j]) for j in covariates], np.float64),
         previous=np.array([known.get(spec.variables[t].previous, -1) for t in step.targets]),
         by=by,
         min_class_size=int(options.number(step, path, "min_class_size", MIN_CLASS_SIZE, least=1)),
@@ -82,6 +84,13 @@ def plan_step(spec: Spec, index: int, variables: Sequence[Variable]) -> Plan:
         transform=options.choice(step, path, "transform", TRANSFORMS),
         zeros_apart="zeros" in detector.step_options and zeros == "apart",
     )
+
+
+def _skipped_code(spec: Spec, variable: Variable) -> float:
+    """That a question does not apply says much about a record, so it is a level of its own."""
+    skips = variable.name in spec.variables and spec.variables[variable.name].applicable_if
+    can_be_skipped = skips or variable.not_applicable_codes
+    return len(variable.levels) if can_be_skipped and not variable.is_numeric else np.nan
 
 
 def positions_of(

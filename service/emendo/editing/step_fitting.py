@@ -20,6 +20,7 @@ from emendo.editing.zeros import ZerosApart
 from emendo.methods.arrays import Ints
 from emendo.records.numbers import plain_numbers
 from emendo.records.table import Table
+from emendo.records.variables import Variable
 from emendo_client.errors import CannotFit
 
 MAX_CLASSES = 20_000
@@ -82,7 +83,7 @@ class StepFit:
             step=plan.step,
             path=plan.path,
             targets=tuple(variables[j] for j in plan.targets),
-            covariates=tuple(variables[j] for j in plan.covariates),
+            covariates=tuple(map(_as_covariate, (variables[j] for j in plan.covariates), plan.skipped_codes)),
             has_previous=tuple(bool(j >= 0) for j in plan.previous),
             variables=variables,
             positions=plan.targets,
@@ -152,6 +153,12 @@ class StepFit:
             named += f"; and {more:,} more" if more > 0 else ""
             scope = f" ({named})" if any(labels) else ""
             self._notices.append(f"{self.plan.path}{scope}: {notice}")
+
+
+def _as_covariate(variable: Variable, skipped_code: float) -> Variable:
+    if np.isnan(skipped_code):
+        return variable
+    return replace(variable, levels=(*variable.levels, "(not applicable)"))
 
 
 def class_label(by: tuple[tuple[str, str], ...]) -> str:
