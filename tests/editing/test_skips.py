@@ -75,6 +75,8 @@ def test_an_imputed_age_never_closes_a_question_that_was_answered(imputation):
 
 def test_that_a_question_does_not_apply_is_itself_a_predictor():
     step = {"targets": ["age"], "covariates": ["marital"], "imputation": "donor", **TREE}
-    model = fit(spec_for(TRUE, step, variables={"marital": {"applicable_if": 'school == "no"'}}), TRUE)
+    model = fit(
+        spec_for(TRUE, step, variables={"marital": {"applicable_if": 'school == "no"'}}), TRUE
+    )
     pupils = blank(TRUE[TRUE["school"] == "yes"], "age", np.s_[:])
     assert impute(model, pupils)["age"].max() < 16

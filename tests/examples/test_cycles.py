@@ -16,7 +16,9 @@ def monthly(tmp_path_factory):
 
 
 def read(folder, name):
-    return pd.read_csv(folder / f"{name}.csv", index_col="id", dtype={"industry": str, "division": str})
+    return pd.read_csv(
+        folder / f"{name}.csv", index_col="id", dtype={"industry": str, "division": str}
+    )
 
 
 @pytest.mark.parametrize("month", ["january", "february", "march"])
@@ -45,7 +47,9 @@ def test_last_months_values_lower_the_imputation_error_and_births_are_imputed_to
     spec = tomllib.loads((monthly / "survey.toml").read_text())
     without = impute(fit(spec, raw.reset_index()), raw.reset_index(), True).set_index("id")
     gaps = raw["turnover"].isna() & true["turnover"].notna()
-    errors = [np.log(f["turnover"] / true["turnover"])[gaps].abs().mean() for f in (edited, without)]
+    errors = [
+        np.log(f["turnover"] / true["turnover"])[gaps].abs().mean() for f in (edited, without)
+    ]
     assert errors[0] < 0.6 * errors[1]
     births = gaps & ~raw.index.isin(read(monthly, "february").index)
     assert set(edited["turnover_status"][births]) == {"imputed"}

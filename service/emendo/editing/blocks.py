@@ -36,7 +36,13 @@ def _block(plan: Plan, sheet: Sheet, last: int) -> Block:
 
 @kernel
 def _gather(
-    values: Floats, states: Marks, targets: Ints, covariates: Ints, skipped_codes: Floats, previous: Ints, last: int
+    values: Floats,
+    states: Marks,
+    targets: Ints,
+    covariates: Ints,
+    skipped_codes: Floats,
+    previous: Ints,
+    last: int,
 ) -> tuple[Floats, Floats, Floats, Bools, Bools]:
     n, p = len(values), len(targets)
     y, x, before = np.empty((n, p)), np.empty((n, len(covariates))), np.empty((n, p))

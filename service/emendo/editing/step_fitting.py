@@ -83,7 +83,9 @@ class StepFit:
             step=plan.step,
             path=plan.path,
             targets=tuple(variables[j] for j in plan.targets),
-            covariates=tuple(map(_as_covariate, (variables[j] for j in plan.covariates), plan.skipped_codes)),
+            covariates=tuple(
+                map(_as_covariate, (variables[j] for j in plan.covariates), plan.skipped_codes)
+            ),
             has_previous=tuple(bool(j >= 0) for j in plan.previous),
             variables=variables,
             positions=plan.targets,
