@@ -17,7 +17,7 @@ from tests.interviews import edit
 from tests.support import detect, fit, impute
 
 REFUSALS = (InvalidRequest, CannotFit)
-NUMBERS = st.sampled_from([0.0, 0.0, 1.0, 1.0, 2.0, 7.0, -5.0, 900.0, 1e-9, 4e12, 1e99, math.nan])
+NUMBERS = st.sampled_from([0.0, 0.0, 1.0, 1.0, 2.0, 7.0, -5.0, 900.0, 1e-9, 4e12, 1e29, math.nan])
 CODES = st.sampled_from(["a", "a", "b", "1", "01", None])
 RULES = [
     "x + y == z",

@@ -14,8 +14,8 @@ from emendo.records.table import Table, Texts, number_text
 from emendo.records.variables import Kind, Variable
 from emendo_client.errors import InvalidValue
 
-# Past this, sums of squares overflow. No survey measures anything so large.
-LARGEST = 1e100
+# Far past this, squares of ratios overflow. No survey measures anything so large.
+LARGEST = 1e30
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
 
