@@ -9,9 +9,10 @@ from emendo.editing.contract import Block, Detector, Setting
 from emendo.editing.findings import Findings, Note, Verdict
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.methods.automatic import model as m
+from emendo.methods.automatic.conclusions import Policy
 from emendo.methods.automatic.discovery import find_balances
 from emendo.methods.automatic.fitting import fit_model
-from emendo.methods.automatic.judging import NO_HISTORY, Policy, Records, judge
+from emendo.methods.automatic.judging import NO_HISTORY, Records, judge
 from emendo.methods.automatic.model import Balances, Model
 from emendo.methods.automatic.trend import DROPPED, FORM
 from emendo.records import options
@@ -57,7 +58,7 @@ class AutomaticEditor(Detector):
         levels = np.array([-1 if c.is_numeric else len(c.levels) for c in setting.covariates], int)
         balances, hard = _balances(setting, block.targets)
         model = fit_model(_records(block), NO_HISTORY, levels, balances, hard, served)
-        for covariate, form in zip(setting.covariates, model.layout[:, FORM], strict=True):
+        for covariate, form in zip(setting.covariates, model.layout[:, FORM], strict=False):
             if form == DROPPED and not setting.by:
                 setting.notify(
                     f"The covariate {covariate.name} adds nothing to the others, so it was dropped."

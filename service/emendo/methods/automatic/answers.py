@@ -1,6 +1,6 @@
-"""Weigh the explanations of each answer, given the record's unit and its other answers.
+"""List the explanations of one answer, and weigh them given the unit and the other answers.
 
-Densities are those of the log of an answer's size. The factor is integrated out on a grid.
+Densities are those of the log of an answer's size.
 """
 
 import math
@@ -8,216 +8,117 @@ import math
 from emendo.methods.arrays import Floats
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.digits import padding_odds
-from emendo.methods.automatic.model import Cell, Cells
-from emendo.methods.automatic.shapes import density
-from emendo.methods.compiled import kernel
+from emendo.methods.automatic.factor import leave_out, predictive
+from emendo.methods.automatic.scratch import Case, Cell
+from emendo.methods.automatic.subroutines import subroutine
 
 LOG_TEN = math.log(10)
-_THINNING = 1.0
 
 
-@kernel
-def plausibility(cell: Cell, sign: float, log_size: float) -> float:
-    """Return the chance of such a sign, thinned for a size beyond any that the file leads to."""
-    excess = log_size - cell.ceiling
-    chance = (1 - cell.zero) * (cell.negative if sign < 0 else 1 - cell.negative)
-    return float(chance * math.exp(-_THINNING * excess) if excess > 0 else chance)
+@subroutine
+def plausibility(cell: Cell, value: float, log_size: float) -> float:
+    """Return the chance of a true value's sign, thinned as a Pareto tail beyond the ceiling.
+
+    A large covariate raises the ceiling for what was reported, but never for a larger value: the
+    covariate may be what is wrong, and an invented giant ruins a total.
+    """
+    excess = log_size - (
+        cell.own_ceiling if abs(value) <= abs(cell.reported) else cell.ceiling + 0.7
+    )
+    chance = (1 - cell.zero) * (cell.negative if value < 0 else 1 - cell.negative)
+    return float(chance * math.exp(-excess) if excess > 0 else chance)
 
 
-@kernel
-def list_explanations(cell: Cell, unit: int, rates: Floats, rounding: Floats, blur: float) -> None:
-    """Give each kind its prior weight, and the residual and scale that it implies."""
-    j, weight, offset, width = cell.item, cell.weight, cell.offset, cell.width
-    unit_size = 1.0 if cell.trusted else 10.0**unit
-    cell.value = cell.reported / unit_size
-    right = 1.0
+@subroutine
+def shifted(value: float, exponent: int) -> float:
+    """Divide by a power of ten, with no error in the last digit if it can be helped."""
+    power = 1.0
+    for _ in range(abs(exponent)):
+        power *= 10
+    return value / power if exponent > 0 else value * power
+
+
+@subroutine
+def list_explanations(case: Case, cell: Cell, rates: Floats, rounding: Floats) -> None:
+    """Give each kind its prior weight, and the residual and the scale that it implies."""
+    unit = 0 if cell.trusted else case.unit
+    cell.value, right = shifted(cell.reported, unit), 1.0
     for kind in range(m.KINDS):
-        weight[kind] = 0.0
-        right -= rates[j, kind] if kind >= m.SMALL else 0.0
+        cell.weight[kind] = 0.0
+        right -= rates[kind] if kind >= m.SMALL else 0.0
+    step = max(cell.step, shifted(cell.step, unit))
     if cell.reported == 0:
-        weight[m.TRUE] = cell.zero
-        if not cell.trusted:
-            lost = rates[j, m.ZERO]
-            if unit < 0 and cell.step > 0:
-                margin = (cell.mean - math.log(0.5 * cell.step / unit_size)) / (cell.scale + blur)
-                lost += 1 / (1 + math.exp(min(2 * margin, 50.0)))
-            weight[m.ZERO] = (1 - cell.zero) * lost
+        lost = rates[m.ZERO]
+        if step > cell.step:
+            margin = (cell.mean - math.log(step / 2)) / (cell.scale + case.scale)
+            lost += 1 / (1 + math.exp(2 * margin))
+        cell.weight[m.TRUE] = cell.zero
+        cell.weight[m.ZERO] = 0.0 if cell.trusted else (1 - cell.zero) * lost
         return
-    sign, size = cell.reported, abs(cell.value)
-    log_size = math.log(size)
-    step = cell.step * max(1.0, 1 / unit_size)
-    cell.noise = min(0.3 * step / size, 0.5)
-    scale = math.sqrt(cell.scale**2 + cell.noise**2)
+    size = abs(cell.value)
+    log_size, cell.noise = math.log(size), min(0.3 * step / size, 0.5)
     for kind in range(m.KINDS):
-        offset[kind], width[kind] = log_size - cell.mean, scale
-    fits = plausibility(cell, sign, log_size) * (0.02 if size < 0.4 * cell.step else 1.0)
-    weight[m.TRUE], weight[m.SECOND] = right * fits * (1 - cell.doubt), right * fits * cell.doubt
-    offset[m.SECOND], width[m.SECOND] = log_size - cell.rival_mean, cell.rival_scale + cell.noise
-    if cell.trusted:
-        return
-    weight[m.SMALL] = rates[j, m.SMALL] * fits
-    width[m.SMALL] = math.sqrt(scale**2 + m.SMALL_SPREAD**2)
-    weight[m.GROSS] = rates[j, m.GROSS] * max(plausibility(cell, sign, -math.inf), 0.02)
-    width[m.GROSS] = math.sqrt(scale**2 + m.GROSS_SPREAD**2)
-    weight[m.SIGN] = rates[j, m.SIGN] * plausibility(cell, -sign, log_size)
-    for k in range(len(m.EXPONENTS)):
-        kind, shift = m.POWER + k, m.EXPONENTS[k] * LOG_TEN
-        weight[kind] = rates[j, kind] * plausibility(cell, sign, log_size - shift)
-        offset[kind] -= shift
-        if k < m.PADDED and unit == 0:
-            weight[kind] *= padding_odds(rounding, j, cell.digits, cell.zeros, m.EXPONENTS[k])
-        elif shift > 0 and size < 0.5 * cell.step * 10.0 ** m.EXPONENTS[k]:
+        cell.offset[kind] = log_size - cell.mean
+        cell.width[kind] = math.sqrt(cell.scale**2 + cell.noise**2)
+    fits = plausibility(cell, cell.value, log_size) * (0.02 if size < 0.4 * cell.step else 1.0)
+    doubt = 0.0 if case.stray else cell.doubt
+    cell.weight[m.TRUE], cell.weight[m.SECOND] = right * fits * (1 - doubt), right * fits * doubt
+    cell.offset[m.SECOND] = log_size - cell.rival_mean
+    cell.width[m.SECOND] = cell.rival_scale + cell.noise
+    if not cell.trusted:
+        _list_errors(cell, unit, log_size, fits, rates, rounding)
+
+
+@subroutine
+def _list_errors(
+    cell: Cell, unit: int, log_size: float, fits: float, rates: Floats, rounding: Floats
+) -> None:
+    weight, variance = cell.weight, cell.width[m.TRUE] ** 2
+    weight[m.SMALL] = rates[m.SMALL] * fits
+    cell.width[m.SMALL] = math.sqrt(variance + m.SMALL_SPREAD**2)
+    weight[m.GROSS] = rates[m.GROSS] * max(plausibility(cell, cell.value, -math.inf), 0.02)
+    cell.width[m.GROSS] = math.sqrt(variance + m.GROSS_SPREAD**2)
+    weight[m.SIGN] = rates[m.SIGN] * plausibility(cell, -cell.value, log_size)
+    for kind in range(m.POWER, m.KINDS):
+        exponent, meant = m.EXPONENTS[kind - m.POWER], implied(cell, kind)
+        weight[kind] = rates[kind] * plausibility(cell, meant, log_size - exponent * LOG_TEN)
+        cell.offset[kind] -= exponent * LOG_TEN
+        if kind < m.POWER + m.PADDED and unit == 0:
+            weight[kind] *= padding_odds(rounding, cell.digits, cell.zeros, exponent)
+        if exponent > 0 and abs(meant) < 0.5 * cell.step:
             weight[kind] = 0.0
     if unit != 0:
-        exempt = rates[j, m.EXEMPT]
         for kind in range(m.KINDS):
-            weight[kind] *= 1 - exempt
-        weight[m.EXEMPT] = exempt * plausibility(cell, sign, log_size + unit * LOG_TEN)
-        offset[m.EXEMPT] += unit * LOG_TEN
+            weight[kind] *= 1 - rates[m.EXEMPT]
+        as_reported = plausibility(cell, cell.reported, log_size + unit * LOG_TEN)
+        weight[m.EXEMPT] = rates[m.EXEMPT] * as_reported
+        cell.offset[m.EXEMPT] += unit * LOG_TEN
 
 
-@kernel
-def place_nodes(cells: Cells, factor_scale: float, grid: Floats) -> int:
-    """Lay nodes closely around 0 and the factors that the sharpest answers imply; count them."""
-    peaks, widths = grid[m.CAVITY], grid[m.POSTERIOR]
-    for k in range(4):
-        peaks[k], widths[k] = 0.0, factor_scale if k == 0 else math.inf
-    for cell in cells:
-        if abs(cell.reported) > 0 and cell.loading != 0:
-            worst = 1
-            for k in range(2, 4):
-                worst = k if widths[k] > widths[worst] else worst
-            width = cell.width[m.TRUE] / abs(cell.loading)
-            if width < widths[worst]:
-                peak = cell.offset[m.TRUE] / cell.loading
-                peaks[worst], widths[worst] = min(max(peak, -30.0), 30.0), width
-    node, last = -6 * factor_scale, 6 * factor_scale
-    for k in range(1, 4):
-        if widths[k] < 10 * factor_scale:
-            margin = 4 * min(widths[k], factor_scale)
-            node, last = min(node, peaks[k] - margin), max(last, peaks[k] + margin)
-    count = 0
-    while count < m.MOST_NODES and (node < last or count < 2):
-        grid[m.NODE, count] = node
-        step = math.inf
-        for k in range(4):
-            away = node - peaks[k]
-            step = min(step, max(0.75 * widths[k], 0.5 * away, -0.33 * away))
-        node += step
-        count += 1
-    return count
-
-
-@kernel
-def integrate(
-    cells: Cells, shapes: Floats, scale: float, blur: float, grid: Floats, nodes: int
-) -> float:
-    """Write the factor's posterior and each answer's likelihood. Return the log of the evidence.
-
-    `blur` is the share of the factor's variance that unknown covariates add. It has no long tails.
-    """
-    for g in range(nodes):
-        factor = grid[m.NODE, g] / scale
-        span = grid[m.NODE, min(g + 1, nodes - 1)] - grid[m.NODE, max(g - 1, 0)]
-        prior = density(shapes, len(cells), factor)
-        if blur > 0:
-            prior += blur * (0.4 * math.exp(-0.5 * factor**2) - prior)
-        grid[m.POSTERIOR, g] = prior * span
-    _normalise(grid, m.POSTERIOR, nodes)
-    evidence = 0.0
-    for j in range(len(cells)):
-        cell, row = cells[j], m.LIKELIHOOD + j
-        if cell.reported == 0:
-            evidence += math.log(cell.weight[m.TRUE] + cell.weight[m.ZERO])
-        elif not math.isnan(cell.reported):
-            for g in range(nodes):
-                grid[row, g] = 1e-100
-            for kind in range(m.KINDS):
-                if cell.weight[kind] > 0:
-                    shape, sharpness = (
-                        len(cells) + 1 if kind == m.GROSS else j,
-                        1 / cell.width[kind],
-                    )
-                    weight, offset = cell.weight[kind] * sharpness, cell.offset[kind]
-                    for g in range(nodes):
-                        residual = (offset - cell.loading * grid[m.NODE, g]) * sharpness
-                        grid[row, g] += weight * density(shapes, shape, residual)
-            for g in range(nodes):
-                grid[m.POSTERIOR, g] *= grid[row, g]
-            evidence += math.log(_normalise(grid, m.POSTERIOR, nodes))
-    return evidence
-
-
-@kernel
-def _normalise(grid: Floats, row: int, nodes: int) -> float:
-    total = 0.0
-    for g in range(nodes):
-        total += grid[row, g]
-    for g in range(nodes):
-        grid[row, g] /= total
-    return total
-
-
-@kernel
-def leave_out(cell: Cell, grid: Floats, nodes: int) -> None:
-    """Write the factor's posterior without this answer, and what it leads one to expect."""
-    informs = abs(cell.reported) > 0
-    total, mean, square = 0.0, 0.0, 0.0
-    for g in range(nodes):
-        chance = grid[m.POSTERIOR, g] / (grid[m.LIKELIHOOD + cell.item, g] if informs else 1.0)
-        grid[m.CAVITY, g] = chance
-        total += chance
-        mean += chance * grid[m.NODE, g]
-        square += chance * grid[m.NODE, g] ** 2
-    for g in range(nodes):
-        grid[m.CAVITY, g] /= total
-    cell.centre = cell.mean + cell.loading * mean / total
-    cell.spread = abs(cell.loading) * math.sqrt(max(square / total - (mean / total) ** 2, 0.0))
-
-
-@kernel
-def predictive(
-    shapes: Floats,
-    shape: int,
-    offset: float,
-    width: float,
-    loading: float,
-    grid: Floats,
-    nodes: int,
-) -> float:
-    """Return the density of a residual, averaged over the factors that `leave_out` wrote."""
-    total, sharpness = 0.0, 1 / width
-    for g in range(nodes):
-        residual = (offset - loading * grid[m.NODE, g]) * sharpness
-        total += grid[m.CAVITY, g] * density(shapes, shape, residual)
-    return total * sharpness
-
-
-@kernel
-def weigh_explanations(cell: Cell, shapes: Floats, grid: Floats, nodes: int) -> None:
-    """Set each kind's share, as odds against the answer being right."""
-    share = cell.share
-    cell.right, cell.odds = 1e-30, 0.0
-    for kind in range(m.KINDS):
-        share[kind] = cell.weight[kind]
-        if cell.reported != 0 and share[kind] > 0:
-            shape = len(shapes) - 1 if kind == m.GROSS else cell.item
-            offset, width = cell.offset[kind], cell.width[kind]
-            share[kind] *= predictive(shapes, shape, offset, width, cell.loading, grid, nodes)
-        cell.right += share[kind] if kind < m.SMALL else 0.0
-    for kind in range(m.KINDS):
-        share[kind] /= cell.right
-        cell.odds += share[kind] if kind >= m.SMALL else 0.0
-
-
-@kernel
+@subroutine
 def implied(cell: Cell, kind: int) -> float:
-    """Return the true value that a kind of explanation implies, or NaN if it implies none."""
+    """Return the true value that a kind of error implies, or NaN if it implies none."""
     if kind >= m.POWER:
-        exponent = m.EXPONENTS[kind - m.POWER]
-        return float(cell.value / 10.0**exponent if exponent > 0 else cell.value * 10.0**-exponent)
-    if kind == m.SIGN:
-        return float(-cell.value)
-    if kind == m.EXEMPT:
-        return float(cell.reported)
-    return float(cell.value) if kind < m.SMALL else math.nan
+        return shifted(cell.value, m.EXPONENTS[kind - m.POWER])
+    return float(-cell.value) if kind == m.SIGN else math.nan
+
+
+@subroutine
+def weigh_explanations(case: Case, cell: Cell, shapes: Floats) -> None:
+    """Set what the other answers lead one to expect, and each kind's odds against "right"."""
+    leave_out(case, cell, cell)
+    cell.centre = cell.mean + cell.loading * case.cavity_mean
+    cell.spread, cell.narrowing = abs(cell.loading) * math.sqrt(case.cavity_variance), 1.0
+    cell.right, cell.odds, cell.lone_odds = 1e-30, 0.0, 0.0
+    if math.isnan(cell.reported):
+        return
+    for kind in range(m.KINDS):
+        cell.share[kind] = cell.weight[kind]
+        if cell.reported != 0 and cell.weight[kind] > 0:
+            shape = shapes[len(shapes) - 1 if kind == m.GROSS else cell.item]
+            cell.share[kind] *= predictive(case, cell, shape, cell.offset[kind], cell.width[kind])
+        cell.right += cell.share[kind] if kind < m.SMALL else 0.0
+    for kind in range(m.KINDS):
+        cell.share[kind] /= cell.right
+        cell.odds += cell.share[kind] if kind >= m.SMALL else 0.0
+    cell.lone_odds = cell.odds

@@ -1,35 +1,77 @@
 """Turn the chances of the explanations into what is said of each answer."""
 
 import math
+from typing import NamedTuple
 
 from emendo.methods.arrays import Floats
 from emendo.methods.automatic import model as m
-from emendo.methods.automatic.answers import implied
-from emendo.methods.automatic.model import Cell
-from emendo.methods.compiled import kernel
+from emendo.methods.automatic.answers import implied, shifted
+from emendo.methods.automatic.scratch import Case, Cell, Cells
+from emendo.methods.automatic.subroutines import subroutine
 
 _NORMAL_TAIL = 2.576  # the plausible range holds 99% of true values
 _EXTREME = 1.3  # times the distance to the end of that range
 _NOTABLE = 0.01  # a zero or a sign that is less likely than this lies outside the range
 
 
-@kernel
-def write_expectation(cell: Cell, items: Floats, out: Floats, i: int) -> float:
+class Policy(NamedTuple):
+    """When an answer is flagged. The fields are those of the `Automatic` message."""
+
+    threshold: float = 0.5
+    influential_threshold: float = 0.2
+    influential_share: float = 0.02
+
+
+@subroutine
+def _threshold(policy: Policy, reported: float, meant: float, weight: float, total: float) -> float:
+    """Be quicker to flag an answer that may inflate its total, and slower to invent a giant."""
+    influence = weight * (abs(reported) - abs(meant)) / (policy.influential_share * total)
+    if influence > 1:
+        return min(policy.threshold, policy.influential_threshold)
+    if influence < -1:
+        return max(policy.threshold, 1 - 1 / min(1 - influence, 50.0))
+    return policy.threshold
+
+
+@subroutine
+def _right_unit(case: Case) -> float:
+    return float(case.chance[m.USUAL] + case.chance[m.STRAY])
+
+
+@subroutine
+def accepts_unit(
+    case: Case, cells: Cells, u: int, weight: float, items: Floats, policy: Policy
+) -> bool:
+    """Say whether the chance of a wrong unit is enough to flag the record."""
+    least = most = policy.threshold
+    for j in range(len(cells)):
+        reported = cells[j].reported
+        bar = _threshold(policy, reported, shifted(reported, m.UNITS[u]), weight, items[j, m.TOTAL])
+        least, most = min(least, bar), max(most, bar)
+    return bool(1 - _right_unit(case) > (least if m.UNITS[u] > 0 else most))
+
+
+@subroutine
+def write_expectation(cell: Cell, item: Floats, out: Floats) -> float:
     """Write the mean and the plausible range. Return the answer's distance in half-ranges."""
-    j, factor_tail = cell.item, _NORMAL_TAIL * cell.spread
-    down = math.sqrt((items[j, m.LOW_TAIL] * cell.scale) ** 2 + factor_tail**2)
-    up = math.sqrt((items[j, m.HIGH_TAIL] * cell.scale) ** 2 + factor_tail**2)
-    variance = min(cell.scale**2 + cell.spread**2, 4.0)
-    size = items[j, m.SMEAR] * math.exp(cell.centre + variance / 2)
-    out[m.EXPECTED, i, j] = (1 - cell.zero) * (1 - 2 * cell.negative) * size
+    scale, spread = cell.scale * cell.narrowing, cell.spread * cell.narrowing
+    down = math.sqrt((item[m.LOW_TAIL] * scale) ** 2 + (_NORMAL_TAIL * spread) ** 2)
+    up = math.sqrt((item[m.HIGH_TAIL] * scale) ** 2 + (_NORMAL_TAIL * spread) ** 2)
+    size = item[m.SMEAR] * math.exp(cell.centre + min(scale**2 + spread**2, 4.0) / 2)
+    mean = (1 - cell.zero) * (1 - 2 * cell.negative) * size
+    out[m.EXPECTED] = (
+        cell.meant if math.isnan(cell.reported) and not math.isnan(cell.meant) else mean
+    )
     least, most = math.exp(cell.centre - down), math.exp(cell.centre + up)
     low = -most if cell.negative > _NOTABLE else least
     high = most if cell.negative < 1 - _NOTABLE else -least
-    if cell.zero > 1 - 0.1 * _NOTABLE:
-        low, high = 0.0, 0.0
-    elif cell.zero > _NOTABLE:
+    if cell.zero > _NOTABLE:
         low, high = min(low, 0.0), max(high, 0.0)
-    out[m.LOW, i, j], out[m.HIGH, i, j], out[m.CENTRE, i, j] = low, high, cell.centre
+    if item[m.SMEAR] == 0:
+        low, high = 0.0, 0.0
+    out[m.LOW], out[m.HIGH], out[m.CENTRE] = low, high, cell.centre
+    if len(out) >= m.FULL:
+        out[m.SPREAD], out[m.DOUBT] = math.sqrt(scale**2 + spread**2), 0.0
     if not abs(cell.reported) > 0:
         return 0.0
     residual = math.log(abs(cell.value)) - cell.centre
@@ -38,8 +80,8 @@ def write_expectation(cell: Cell, items: Floats, out: Floats, i: int) -> float:
     return float(abs(residual) / ((up if residual > 0 else down) + 2 * cell.noise))
 
 
-@kernel
-def likeliest_error(cell: Cell) -> tuple[int, float]:
+@subroutine
+def _likeliest_error(cell: Cell) -> tuple[int, float]:
     """Return the likeliest kind of error, and the true value if the evidence settles it."""
     best, most = m.GROSS, 0.0
     for kind in range(m.SMALL, m.KINDS):
@@ -49,31 +91,39 @@ def likeliest_error(cell: Cell) -> tuple[int, float]:
         if chance > most:
             best, most = kind, chance
     meant = implied(cell, best) if most > 0.5 * cell.wrong else math.nan
-    if math.isnan(meant) or (
-        best >= m.POWER and abs(meant) > abs(cell.value) and not math.isnan(cell.meant)
-    ):
+    # A balance restores the digits that a division has lost.
+    if math.isnan(meant) or (abs(meant) > abs(cell.value) and not math.isnan(cell.meant)):
         meant = cell.meant
-    if math.isnan(meant) and best >= m.SIGN:
-        best = m.GROSS
-    return best, meant
+    return m.GROSS if math.isnan(meant) and best >= m.SIGN else best, meant
 
 
-@kernel
-def conclude(cell: Cell, unit: int, flagged: bool, distance: float, out: Floats, i: int) -> None:
-    """Write the conclusion, the weight and the correction, once the probability is written.
-
-    `distance` is at most 1 for an answer within the plausible range.
-    """
-    j, wrong = cell.item, out[m.PROBABILITY, i, cell.item]
-    kind, meant = likeliest_error(cell)
-    if unit != 0 and cell.reported != 0 and cell.wrong <= 0.5:
-        kind, meant = m.WRONG_UNIT, cell.value
-    if flagged:
-        out[m.CONCLUSION, i, j], out[m.CORRECTION, i, j] = kind, meant
+@subroutine
+def conclude(
+    case: Case, cell: Cell, exempt: float, weight: float, item: Floats, policy: Policy, out: Floats
+) -> None:
+    """Write all that is said of an answer, in the unit under study. `exempt` is its item's rate."""
+    distance = write_expectation(cell, item, out)
+    if math.isnan(cell.reported):
+        out[m.CONCLUSION] = m.UNJUDGED
+        return
+    kind, meant = _likeliest_error(cell)
+    in_other_unit = cell.wrong
+    if cell.reported != 0 and not cell.trusted:
+        in_other_unit = 1 - (cell.share[m.EXEMPT] * (1 - cell.wrong) if case.unit else exempt)
+        # A record that is out of step with its covariates is extreme, even if it hangs together.
+        marginal = math.sqrt(cell.width[m.TRUE] ** 2 + (cell.loading * case.scale) ** 2)
+        distance = max(distance, 2.0 if case.stray else abs(cell.offset[m.TRUE]) / (4 * marginal))
+    wrong = _right_unit(case) * cell.wrong_as_reported + (1 - _right_unit(case)) * in_other_unit
+    if case.unit:
+        flagged, distance = in_other_unit > 0.5, distance if in_other_unit > 0.5 else 0.0
+        if cell.reported != 0 and cell.wrong <= 0.5:
+            kind, meant = m.WRONG_UNIT, cell.value
     else:
-        out[m.CONCLUSION, i, j] = m.EXTREME if distance > _EXTREME else m.TRUE
-    out[m.WEIGHT, i, j] = (1 - wrong) / max(distance, 1.0) ** 4
+        instead = out[m.EXPECTED] if math.isnan(meant) else meant
+        flagged = cell.wrong > _threshold(policy, cell.reported, instead, weight, item[m.TOTAL])
+    out[m.CONCLUSION] = kind if flagged else m.EXTREME if distance > _EXTREME else m.TRUE
+    out[m.CORRECTION] = meant if flagged else math.nan
+    out[m.PROBABILITY], out[m.WEIGHT] = wrong, (1 - wrong) / max(distance, 1.0) ** 4
     if len(out) >= m.FULL:
-        out[m.READING, i, j] = meant if flagged else cell.reported
-        out[m.RIVAL, i, j] = cell.reported if flagged else meant
-        out[m.DOUBT, i, j] = min(wrong, 1 - wrong)
+        out[m.READING], out[m.RIVAL] = (meant, cell.reported) if flagged else (cell.reported, meant)
+        out[m.DOUBT] = min(wrong, 1 - wrong)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from emendo.methods.arrays import Floats, Ints
+from emendo.methods.automatic.subroutines import subroutine
 from emendo.methods.compiled import kernel
 
 MOST_DIGITS, MOST_ZEROS = 12, 6
@@ -20,7 +21,7 @@ def resolution(values: Floats) -> float:
     return 0.0
 
 
-@kernel
+@subroutine
 def digits_and_zeros(size: float, step: float) -> tuple[int, int]:
     """Count the digits of a positive answer, and the zeros that end it."""
     if step == 0 or not 0.5 < size / step < 1e15:
@@ -47,16 +48,16 @@ def count_digits(targets: Floats, steps: Floats) -> tuple[Ints, Ints]:
     return digits, zeros
 
 
-@kernel
-def padding_odds(rounding: Floats, item: int, digits: int, zeros: int, added: int) -> float:
+@subroutine
+def padding_odds(rounding: Floats, digits: int, zeros: int, added: int) -> float:
     """Return how much likelier an answer's last digits are if zeros were added to the truth."""
     if digits == 0:
         return 1.0
     if zeros < added:
         return 0.0
-    short = rounding[item, min(digits - added, MOST_DIGITS), min(zeros - added, MOST_ZEROS)]
+    short = rounding[min(digits - added, MOST_DIGITS), min(zeros - added, MOST_ZEROS)]
     return float(
-        10.0**added * short / rounding[item, min(digits, MOST_DIGITS), min(zeros, MOST_ZEROS)]
+        10.0 ** float(added) * short / rounding[min(digits, MOST_DIGITS), min(zeros, MOST_ZEROS)]
     )
 
 
@@ -88,7 +89,7 @@ def _shares(counts: Floats, prior: Floats, strength: float) -> Floats:
     return np.asarray(total / total.sum(axis=-1, keepdims=True))
 
 
-@kernel
+@subroutine
 def is_slip(reported: int, meant: int) -> bool:
     """Say whether one digit was changed, dropped or added, or two neighbours were exchanged."""
     while reported % 10 == meant % 10 and reported != meant:

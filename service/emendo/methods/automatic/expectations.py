@@ -5,16 +5,17 @@ import math
 from emendo.methods.arrays import Floats, Ints
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.digits import digits_and_zeros
-from emendo.methods.automatic.model import Cell, Cells
-from emendo.methods.automatic.trend import FIRST, SLOTS
+from emendo.methods.automatic.scratch import Case, Cell, Cells
+from emendo.methods.automatic.subroutines import subroutine
+from emendo.methods.automatic.trend import FIRST, FORM, REPEATED, SLOTS
 from emendo.methods.compiled import kernel
 
 _RAREST = 1e-5
 
 
-@kernel
+@subroutine
 def write_features(targets: Floats, history: Floats, i: int, features: Floats) -> None:
-    """Write record i's features, items x features. `history` judges the previous values, if any."""
+    """Write record i's features, by item. `history` judges the previous values, if any."""
     answered, zeros = 0, 0
     for j in range(len(features)):
         answered += not math.isnan(targets[i, j])
@@ -34,6 +35,12 @@ def write_features(targets: Floats, history: Floats, i: int, features: Floats) -
 
 
 @kernel
+def write_all_features(targets: Floats, history: Floats, features: Floats) -> None:
+    for i in range(len(targets)):
+        write_features(targets, history, i, features[i])
+
+
+@subroutine
 def sum_terms(
     layout: Floats, shared: Floats, unknown: Floats, terms: Ints, amounts: Floats, sums: Floats
 ) -> bool:
@@ -47,51 +54,56 @@ def sum_terms(
             for k in range(models if amount else 0):
                 sums[k] += amount * shared[term, k]
         if terms[c, 0] == layout[c, FIRST] and amounts[c, 0]:
-            lacking = True
+            lacking |= layout[c, FORM] != REPEATED
             for k in range(unknown.shape[1]):
                 sums[models + k] += unknown[c, k]
     return lacking
 
 
-@kernel
-def bounded_scale(log_scale: float) -> float:
-    return min(max(math.exp(log_scale), m.LEAST_SCALE), m.MOST_SCALE)
+@subroutine
+def _variance(log_scale: float) -> float:
+    return min(max(math.exp(log_scale), m.LEAST_SCALE), m.MOST_SCALE) ** 2
 
 
-@kernel
-def _chance(logit: float) -> float:
-    return min(max(1 / (1 + math.exp(-logit)), _RAREST), 1 - _RAREST)
+@subroutine
+def _chance(logit: float, least: float) -> float:
+    return min(max(1 / (1 + math.exp(-logit)), least), 1 - _RAREST)
 
 
-@kernel
-def expect(cells: Cells, items: Floats, own: Floats, features: Floats, sums: Floats) -> None:
+@subroutine
+def expect(
+    case: Case, cells: Cells, items: Floats, own: Floats, features: Floats, sums: Floats
+) -> None:
     """Set what is expected of each answer before the others are seen."""
     p = len(cells)
+    variance = _variance(sums[4 * p]) + sums[5 * p + 1]
+    case.usual_scale, case.usual_blur = math.sqrt(variance), sums[5 * p + 1] / variance
     for j in range(p):
         for part in range(4):
             for feature in range(m.FEATURES):
                 sums[part * p + j] += own[j, part, feature] * features[j, feature]
         cell = cells[j]
-        cell.item, cell.loading, cell.step = j, items[j, m.LOADING], items[j, m.STEP]
-        cell.mean = min(max(sums[m.MEAN * p + j], -200.0), 200.0)
-        cell.scale = math.sqrt(bounded_scale(sums[m.LOG_SCALE * p + j]) ** 2 + sums[4 * p + 1 + j])
-        cell.zero = _chance(sums[m.ZERO_LOGIT * p + j])
-        cell.negative = _chance(sums[m.NEGATIVE_LOGIT * p + j])
-        cell.ceiling = max(items[j, m.CEILING], cell.mean + 1)
-        cell.doubt, cell.rival_mean, cell.rival_scale = 0.0, cell.mean, cell.scale
+        cell.item, cell.step = j, items[j, m.STEP]
+        cell.usual_mean = min(max(sums[m.MEAN * p + j], -200.0), 200.0)
+        cell.usual_scale = math.sqrt(_variance(sums[m.LOG_SCALE * p + j]) + sums[4 * p + 1 + j])
+        cell.zero = _chance(sums[m.ZERO_LOGIT * p + j], _RAREST + items[j, m.LEAST_ZERO])
+        cell.negative = _chance(sums[m.NEGATIVE_LOGIT * p + j], _RAREST)
+        cell.ceiling, cell.coefficient = items[j, m.CEILING], 0.0
+        cell.doubt, cell.rival_mean, cell.rival_scale = 0.0, cell.usual_mean, cell.usual_scale
+        cell.log_size = math.log(abs(cell.reported)) if abs(cell.reported) > 0 else math.nan
         cell.digits, cell.zeros = digits_and_zeros(abs(cell.reported), cell.step)
 
 
-@kernel
+@subroutine
 def allow_for_history(cell: Cell, slope: float, anchor: float, history: Floats, i: int) -> None:
     """Widen the expectation where the previous value is unknown, or may have been misread."""
     j = cell.item
-    vague = math.sqrt(cell.scale**2 + (slope * history[m.SPREAD, i, j]) ** 2)
+    vague = math.sqrt(cell.usual_scale**2 + (slope * history[m.SPREAD, i, j]) ** 2)
     if not abs(history[m.READING, i, j]) > 0:
-        cell.scale = vague
+        cell.usual_scale = vague
     rival = abs(history[m.RIVAL, i, j])
     cell.doubt = history[m.DOUBT, i, j]
     cell.rival_mean += slope * (
         (math.log(rival) if rival > 0 else history[m.CENTRE, i, j]) - anchor
     )
-    cell.rival_scale = cell.scale if rival > 0 else vague
+    cell.rival_scale = cell.usual_scale if rival > 0 else vague

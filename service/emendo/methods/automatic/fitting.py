@@ -5,14 +5,17 @@ import numpy as np
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic import rates
+from emendo.methods.automatic.conclusions import Policy
 from emendo.methods.automatic.digits import count_digits, fit_rounding, resolution
-from emendo.methods.automatic.judging import Policy, Records, judge
+from emendo.methods.automatic.judging import Records, judge
 from emendo.methods.automatic.model import Balances, Model, Tallies
-from emendo.methods.automatic.population import Population
+from emendo.methods.automatic.partners import pair_up
+from emendo.methods.automatic.population import Population, whole_population
 from emendo.methods.automatic.shapes import quantiles
-from emendo.methods.automatic.trend import lay_out
+from emendo.methods.automatic.trend import Design, lay_out
 
 _TURNS = 10
+_LEAST_ZERO = 0.05
 _LEAST_DRAWS, _MOST_COPIES = 1500, 6  # a small file is judged several times in each turn
 
 
@@ -21,30 +24,47 @@ def fit_model(
 ) -> Model:
     """Fit to at least one record. `levels` is each covariate's number of codes, or -1."""
     n, p = records.targets.shape
-    layout = lay_out(records.covariates, levels)
+    layout, repeats = lay_out(records.covariates, levels)
     items = np.zeros((p, m.SERVED + 1))
     items[:, m.STEP] = [resolution(column) for column in records.targets.T]
     items[:, m.SERVED], items[:, m.SMEAR], items[:, m.CEILING] = served, 1.0, np.inf
-    population = Population(layout, records, history, items[:, m.STEP])
+    population = Population(
+        Design(layout, repeats, records.covariates), records, history, items[:, m.STEP]
+    )
     digits, zeros = count_digits(records.targets, items[:, m.STEP].copy())
     kinds, units = rates.starting_rates(p), rates.starting_units()
+    kinds[:, m.ZERO] = population.wrong_zeros
     rounding = fit_rounding(digits, zeros, np.ones((n, p)))
     copies = min(-(-_LEAST_DRAWS // n), _MOST_COPIES)
     rows = np.tile(np.arange(n), copies)
     repeated, histories = records.take(rows), take_history(history, rows)
-    checked = np.isin(np.arange(p), balances.columns)
+    members = np.zeros((len(hard), p), np.bool_)
+    for row, start, stop in zip(members, balances.starts, balances.starts[1:], strict=False):
+        row[:] = np.isin(np.arange(p), balances.columns[start:stop])
+    checked, apart = members.any(axis=0), members.T @ members
+    items[:, m.PARTNER] = -1
+    items[:, m.STRAY_MEAN : m.STRAY_LOADING + 1] = whole_population(
+        records.targets, np.ones((n, p))
+    )
     random = np.random.Generator(np.random.PCG64(0))
     for turn in range(_TURNS + 1):
         items[:, m.LOADING] = population.loadings
         shared, own = population.coefficients()
         shapes, unknown = population.shapes, population.unknown
-        model = Model(layout, shared, own, unknown, items, kinds, units, shapes, rounding, balances)
+        model = Model(
+            layout, repeats, shared, own, unknown, items, kinds, units, shapes, rounding, balances
+        )
         if turn == _TURNS:
             break
         draws = random.random((len(rows), 2))
         planes, _, tallies = judge(model, repeated, histories, Policy(), m.LEARNING, draws)
         unit, factor, trust = np.nan_to_num(planes[m.DRAWN_UNIT :]).reshape(3, copies, n, p)
-        population.refit(unit, factor[..., :1], trust)
+        residuals = population.refit(unit, factor[..., :1], trust).reshape(-1, p)
+        sized = trust * (np.abs(records.targets) > 0)
+        items[:, m.PARTNER], items[:, m.CORRELATION] = pair_up(
+            residuals, sized.reshape(-1, p), sized.mean(axis=0).sum(axis=0), apart
+        )
+        items[:, m.LEAST_ZERO] = _LEAST_ZERO * (trust * (records.targets == 0)).mean(axis=(0, 1))
         tallies = Tallies._make(tally / copies for tally in tallies)
         converted = ((unit != 0) & (np.abs(records.targets) > 0)).sum(axis=(0, 1)) / copies
         kinds, units = (
@@ -54,6 +74,9 @@ def fit_model(
         balances = balances._replace(limits=rates.balance_limits(balances.limits, tallies, hard))
         as_reported = (trust * (unit == 0)).mean(axis=0)
         rounding = fit_rounding(digits, zeros, as_reported)
+        items[:, m.STRAY_MEAN : m.STRAY_LOADING + 1] = whole_population(
+            records.targets, as_reported
+        )
         items[:, m.CEILING] = _ceilings(records.targets, as_reported > 0.5)
     _calibrate(model, records, history)
     return model

@@ -5,34 +5,41 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emendo.methods.arrays import Bools, Floats
+from emendo.methods.arrays import Bools, Floats, Ints
+from emendo.methods.automatic import balances as rules
 from emendo.methods.automatic import model as m
-from emendo.methods.automatic.answers import (
-    LOG_TEN,
-    integrate,
-    leave_out,
-    list_explanations,
-    place_nodes,
-    weigh_explanations,
-)
-from emendo.methods.automatic.balances import EVIDENCE, measure, weigh_balances
-from emendo.methods.automatic.conclusions import conclude, write_expectation
-from emendo.methods.automatic.digits import padding_odds
+from emendo.methods.automatic.answers import list_explanations, weigh_explanations
+from emendo.methods.automatic.conclusions import Policy, accepts_unit, conclude
 from emendo.methods.automatic.expectations import (
     allow_for_history,
-    bounded_scale,
     expect,
     sum_terms,
     write_features,
 )
-from emendo.methods.automatic.model import CELL, Cell, Cells, Model, Tallies
+from emendo.methods.automatic.factor import integrate, place_nodes
+from emendo.methods.automatic.model import Model, Tallies
+from emendo.methods.automatic.partners import hear_partners
+from emendo.methods.automatic.scratch import (
+    BLAME,
+    CASE,
+    CELL,
+    FAILS,
+    GAP,
+    SUSPECT,
+    Blame,
+    Case,
+    Cell,
+    Cells,
+    Gaps,
+)
 from emendo.methods.automatic.shapes import density
+from emendo.methods.automatic.subroutines import subroutine
 from emendo.methods.automatic.trend import SLOTS, encode
+from emendo.methods.automatic.units import compare_units, is_conceivable, suppose, weigh_unit
 from emendo.methods.compiled import in_blocks, kernel
 
 NO_HISTORY = np.empty((0, 0, 0))
 _NO_DRAWS = np.empty((0, 2))
-_FAILED_BALANCE = 0.03  # about the share of records in which an error breaks a given balance
 
 
 class Records(NamedTuple):
@@ -42,17 +49,8 @@ class Records(NamedTuple):
     weights: Floats
     values: Floats  # every variable, for the balances; it may have no columns
 
-    def take(self, rows: slice | Bools | np.ndarray) -> "Records":
+    def take(self, rows: Ints) -> "Records":
         return Records._make(array[rows] for array in self)
-
-
-class Policy(NamedTuple):
-    """An answer is flagged above `threshold`, or above `influential_threshold` if its error would
-    be more than `influential_share` of the item's total."""
-
-    threshold: float = 0.5
-    influential_threshold: float = 0.2
-    influential_share: float = 0.02
 
 
 class Judgement(NamedTuple):
@@ -73,6 +71,7 @@ def judge(
     n, p = records.targets.shape
     out, lacking = np.empty((planes, n, p)), np.empty(n, np.bool_)
     out.fill(np.nan)
+    # numba takes far longer to recognise a named tuple than its members.
     arrays = (*model[:-1], *model.balances, *records, history, draws, *policy, out, lacking)
 
     def work(start: int, stop: int) -> Tallies:
@@ -86,44 +85,105 @@ def judge(
 
 
 @kernel
-def _is_conceivable(cells: Cells, unit: int, factor_scale: float) -> bool:
-    """Say whether the answers lie far enough toward a unit for it to be worth weighing."""
-    votes, margin = 0.0, 0.0
-    for cell in cells:
-        if abs(cell.reported) > 0 and not cell.trusted:
-            residual = (cell.offset[m.TRUE] - unit * LOG_TEN) * math.copysign(1.0, unit)
-            margin = max(
-                3 * (cell.scale + abs(cell.loading) * factor_scale), 0.4 * abs(unit) * LOG_TEN
+def _judge_rows(
+    layout: Floats, repeats: Floats, shared: Floats, own: Floats, unknown: Floats, items: Floats,
+    rates: Floats, units: Floats, shapes: Floats, rounding: Floats,
+    starts: Ints, columns: Ints, coefficients: Floats, limits: Floats,
+    targets: Floats, covariates: Floats, trusted: Bools, weights: Floats, values: Floats,
+    history: Floats, draws: Floats, threshold: float, influential: float, share: float,
+    out: Floats, lacking: Bools, kind_tally: Floats, unit_tally: Floats, balance_tally: Floats,
+    start: int, stop: int,
+) -> None:  # fmt: skip
+    balances = m.Balances(starts, columns, coefficients, limits)
+    policy, p = Policy(threshold, influential, share), targets.shape[1]
+    cases, cells = np.empty(1, CASE), np.empty(p, CELL)
+    gaps, blames = np.empty(len(limits), GAP), np.empty(len(columns), BLAME)
+    terms, amounts = np.empty((len(layout), SLOTS), np.int64), np.empty((len(layout), SLOTS))
+    features, sums = np.empty((p, m.FEATURES)), np.empty(5 * p + 2)
+    for i in range(start, stop):
+        case = cases[0]
+        for j in range(p):
+            cells[j].reported = targets[i, j] if items[j, m.SERVED] else math.nan
+            cells[j].trusted = trusted[i, j]
+        encode(layout, repeats, covariates[i], terms, amounts)
+        lacking[i] = sum_terms(layout, shared, unknown, terms, amounts, sums)
+        write_features(targets, history, i, features)
+        expect(case, cells, items, own, features, sums)
+        for j in range(p if len(history) else 0):
+            allow_for_history(cells[j], own[j, m.MEAN, m.ANCHOR], features[j, m.ANCHOR], history, i)
+
+        for u in range(len(m.UNITS) - 1, -1, -1):  # the usual case last, as it is needed again
+            case.chance[u], case.padded[u] = -math.inf, 0.0
+            if u == m.USUAL or is_conceivable(case, cells, u, items):
+                suppose(case, cells, u, items)
+                _study(case, cells, rates, rounding, shapes, balances, values[i], gaps)
+                weigh_unit(case, cells, u, units, rates, rounding)
+        wrong = compare_units(case, unit_tally)
+        right = m.STRAY if case.chance[m.STRAY] > case.chance[m.USUAL] else m.USUAL
+        converted = not len(draws) and accepts_unit(case, cells, wrong, weights[i], items, policy)
+        if len(draws):
+            right = _draw(case.chance, draws[i, 0], len(m.UNITS))
+
+        for turn in range(1 + converted):
+            u = wrong if turn else right
+            if u != m.USUAL:
+                suppose(case, cells, u, items)
+                _study(case, cells, rates, rounding, shapes, balances, values[i], gaps)
+            _explain(case, cells, items, rates, shapes, balances, gaps, blames, balance_tally)
+            for j in range(0 if turn else p):
+                cells[j].wrong_as_reported = cells[j].wrong
+        node = _draw(case.posterior, draws[i, 1], case.nodes) if len(draws) else 0
+        for j in range(p):
+            if len(draws):
+                _learn(case, cells[j], node, shapes[j], kind_tally[j], out[:, i, j])
+            else:
+                exempt = rates[j, m.EXEMPT]
+                conclude(case, cells[j], exempt, weights[i], items[j], policy, out[:, i, j])
+
+
+@subroutine
+def _study(
+    case: Case, cells: Cells, rates: Floats, rounding: Floats, shapes: Floats,
+    balances: m.Balances, values: Floats, gaps: Gaps,
+) -> None:  # fmt: skip
+    """Find the likelihood of the record in the unit under study."""
+    for j in range(len(cells)):
+        if not math.isnan(cells[j].reported):
+            list_explanations(case, cells[j], rates[j], rounding[j])
+    place_nodes(case, cells)
+    integrate(case, cells, shapes)
+    rules.measure(case, cells, balances, values, gaps)
+
+
+@subroutine
+def _explain(
+    case: Case, cells: Cells, items: Floats, rates: Floats, shapes: Floats,
+    balances: m.Balances, gaps: Gaps, blames: Blame, tally: Floats,
+) -> None:  # fmt: skip
+    """Find each answer's chances in the unit under study."""
+    _, columns, coefficients, limits = balances
+    for j in range(len(cells)):
+        weigh_explanations(case, cells[j], shapes)
+    for j in range(len(cells)):
+        if items[j, m.PARTNER] > j:
+            hear_partners(case, cells[j], cells[int(items[j, m.PARTNER])], items[j, m.CORRELATION])
+    rules.clear(cells, balances, gaps, tally)
+    for e in range(len(gaps)):
+        if gaps[e].state >= SUSPECT:
+            rules.blame_each(case, cells, columns, coefficients, gaps[e], rates, shapes, blames)
+    for e in range(len(gaps)):
+        for f in range(len(gaps) if gaps[e].state == FAILS else 0):
+            if f != e and gaps[f].state == FAILS:
+                rules.reward_common_causes(columns, coefficients, gaps[e], gaps[f], blames)
+        if gaps[e].state >= SUSPECT:
+            rules.settle(
+                cells, columns, coefficients, gaps[e], limits[e, m.BROKEN], blames, tally[e]
             )
-            votes += 1.0 if residual > -margin else -1.0
-    return margin > 0 and votes >= 0
+    rules.close(cells)
 
 
-@kernel
-def _padding(cells: Cells, unit: int, rounding: Floats) -> float:
-    """Return the odds of a record's last digits if zeros were added to all its answers.
-
-    It is one answer's worth, since a respondent who rounds one answer rounds them all.
-    """
-    total, count = 0.0, 0
-    for cell in cells:
-        if unit > 0 and abs(cell.reported) > 0 and cell.weight[m.EXEMPT] < 0.5 and not cell.trusted:
-            total += math.log(
-                padding_odds(rounding, cell.item, cell.digits, cell.zeros, unit) + 1e-30
-            )
-            count += 1
-    return math.exp(total / max(count, 1))
-
-
-@kernel
-def _threshold(cell: Cell, error: float, weight: float, items: Floats, policy: Policy) -> float:
-    if weight * abs(error) > policy.influential_share * items[cell.item, m.TOTAL]:
-        return min(policy.threshold, policy.influential_threshold)
-    return policy.threshold
-
-
-@kernel
-def _draw(chances: Floats, count: int, uniform: float) -> int:
+@subroutine
+def _draw(chances: Floats, uniform: float, count: int) -> int:
     for k in range(count - 1):
         uniform -= chances[k]
         if uniform < 0:
@@ -131,152 +191,21 @@ def _draw(chances: Floats, count: int, uniform: float) -> int:
     return count - 1
 
 
-@kernel
-def _learn(cell: Cell, shapes: Floats, grid: Floats, node: int, kinds: Floats) -> float:
-    """Count an answer's explanations. Return the chance that it is right at the drawn factor."""
+@subroutine
+def _learn(case: Case, cell: Cell, node: int, shape: Floats, tally: Floats, out: Floats) -> None:
+    """Count an answer's explanations, and write the chance that it is right at the drawn factor."""
+    out[m.DRAWN_UNIT], out[m.DRAWN_FACTOR] = case.unit, case.node[node]
+    if math.isnan(cell.reported):
+        return
     for kind in range(m.KINDS):
-        right = cell.share[kind] * (1 - cell.wrong)
-        kinds[cell.item, kind] += right if kind < m.SMALL else cell.chance[kind]
-    if cell.reported == 0:
-        return float(1 - cell.wrong)
-    width = cell.width[m.TRUE]
-    residual = (cell.offset[m.TRUE] - cell.loading * grid[m.NODE, node]) / width
-    trust = cell.weight[m.TRUE] * density(shapes, cell.item, residual) / width
-    trust = min(trust / grid[m.LIKELIHOOD + cell.item, node], 1.0)
-    if cell.odds == 0 or cell.share[m.TRUE] < 0.5:
-        return float(trust)
-    # The balances have multiplied the odds of an error by wrong / (1 - wrong) / odds.
-    right = trust * (1 - cell.wrong) * cell.odds
-    return float(right / (right + (1 - trust) * cell.wrong + 1e-300))
-
-
-@kernel
-def _judge_rows(
-    layout: Floats, shared: Floats, own: Floats, unknown: Floats, items: Floats, rates: Floats,
-    units: Floats, shapes: Floats, rounding: Floats,
-    starts: np.ndarray, columns: np.ndarray, coefficients: Floats, limits: Floats,
-    targets: Floats, covariates: Floats, trusted: Bools, weights: Floats, values: Floats,
-    history: Floats, draws: Floats, threshold: float, influential: float, share: float,
-    out: Floats, lacking: Bools, kind_tally: Floats, unit_tally: Floats, balance_tally: Floats,
-    start: int, stop: int,
-) -> None:  # fmt: skip
-    balances = m.Balances(starts, columns, coefficients, limits)
-    policy = Policy(threshold, influential, share)
-    p, count = targets.shape[1], len(m.UNITS)
-    cells, grid = np.zeros(p, CELL), np.empty((m.LIKELIHOOD + p, m.MOST_NODES))
-    terms, amounts = np.empty((1, len(layout), SLOTS), np.int64), np.empty((1, len(layout), SLOTS))
-    features, sums = np.empty((p, m.FEATURES)), np.empty(5 * p + 2)
-    gaps, chances, padded = np.empty((len(limits), EVIDENCE + 1)), np.empty(count), np.empty(count)
-    for i in range(start, stop):
-        encode(layout, covariates[i : i + 1], terms, amounts)
-        lacking[i] = sum_terms(layout, shared, unknown, terms[0], amounts[0], sums)
-        write_features(targets, history, i, features)
-        for j in range(p):
-            cells[j].reported = targets[i, j] if items[j, m.SERVED] else math.nan
-            cells[j].trusted = trusted[i, j]
-        expect(cells, items, own, features, sums)
-        for j in range(p if len(history) else 0):
-            allow_for_history(cells[j], own[j, m.MEAN, m.ANCHOR], features[j, m.ANCHOR], history, i)
-        scale = math.sqrt(bounded_scale(sums[4 * p]) ** 2 + sums[5 * p + 1])
-        blur = sums[5 * p + 1] / scale**2
-        studied, nodes, chosen = -1, 0, 0
-        for turn in range(count + 2):
-            u = turn if turn < count else 0 if turn == count else chosen
-            if turn == count + 1 and chosen == 0:
-                break
-            if 0 < turn < count and chances[u] < 0:
-                continue
-            unit = m.UNITS[u]
-            if u != studied:
-                for cell in cells:
-                    cell.value = math.nan
-                    if not math.isnan(cell.reported):
-                        list_explanations(cell, unit, rates, rounding, scale)
-                nodes = place_nodes(cells, scale, grid)
-                evidence = integrate(cells, shapes, scale, blur, grid, nodes)
-                evidence += measure(balances, cells, values[i], unit, gaps) * math.log(
-                    _FAILED_BALANCE
-                )
-                studied = u
-            if turn == 0:
-                base = evidence
-                for v in range(count):
-                    chances[v] = 0.0 if v and _is_conceivable(cells, m.UNITS[v], scale) else -1.0
-            if turn < count:
-                padded[u] = units[u, m.UNIT_PADDED] * _padding(cells, unit, rounding)
-                ending = padded[u] + 1 - units[u, m.UNIT_PADDED]
-                padded[u] /= ending
-                chances[u] = units[u, m.UNIT_RATE] * ending * math.exp(min(evidence - base, 600.0))
-                continue
-            if turn == count:
-                total, chosen = 0.0, 1
-                for v in range(count):
-                    chances[v] = max(chances[v], 0.0)
-                    total += chances[v]
-                    chosen = v if v and chances[v] > chances[chosen] else chosen
-                for v in range(count):
-                    chances[v] /= total
-                    unit_tally[v, m.UNIT_RATE] += chances[v]
-                    unit_tally[v, m.UNIT_PADDED] += chances[v] * padded[v] if chances[v] else 0.0
-                bar = threshold
-                for cell in cells:
-                    error = cell.reported * (1 - 10.0 ** -m.UNITS[chosen])
-                    bar = min(bar, _threshold(cell, error, weights[i], items, policy))
-                chosen = chosen if 1 - chances[0] > bar else 0
-                if len(draws):
-                    chosen = _draw(chances, count, draws[i, 0])
-                    if chosen:
-                        continue
-            for cell in cells:
-                leave_out(cell, grid, nodes)
-                cell.odds = 0.0
-                if not math.isnan(cell.reported):
-                    weigh_explanations(cell, shapes, grid, nodes)
-            weigh_balances(balances, cells, rates, shapes, grid, nodes, gaps, balance_tally)
-            node = _draw(grid[m.POSTERIOR], nodes, draws[i, 1]) if len(draws) else 0
-            for j in range(p):
-                cell = cells[j]
-                distance = write_expectation(cell, items, out, i)
-                if len(out) >= m.FULL:
-                    out[m.SPREAD, i, j], out[m.DOUBT, i, j] = (
-                        math.hypot(cell.scale, cell.spread),
-                        0.0,
-                    )
-                if len(draws):
-                    out[m.DRAWN_UNIT, i, j], out[m.DRAWN_FACTOR, i, j] = unit, grid[m.NODE, node]
-                if math.isnan(cell.reported):
-                    out[m.CONCLUSION, i, j] = m.UNJUDGED
-                    if not math.isnan(cell.meant):
-                        out[m.EXPECTED, i, j] = cell.meant
-                    continue
-                if len(draws):
-                    out[m.DRAWN_TRUST, i, j] = _learn(cell, shapes, grid, node, kind_tally)
-                    continue
-                converted = cell.reported != 0 and not cell.trusted
-                if u == 0:
-                    in_unit = 1 - rates[j, m.EXEMPT] if converted else cell.wrong
-                    out[m.PROBABILITY, i, j] = chances[0] * cell.wrong + (1 - chances[0]) * in_unit
-                    out[m.WEIGHT, i, j] = cell.wrong
-                    if chosen:
-                        continue
-                    error = cell.reported - out[m.EXPECTED, i, j]
-                    flagged = out[m.PROBABILITY, i, j] > _threshold(
-                        cell, error, weights[i], items, policy
-                    )
-                    far = (
-                        abs(cell.offset[m.TRUE])
-                        / (4 * math.hypot(cell.width[m.TRUE], cell.loading * scale))
-                        if converted
-                        else 0.0
-                    )
-                    distance = max(distance, far)
-                else:
-                    in_unit = (
-                        1 - cell.share[m.EXEMPT] * (1 - cell.wrong) if converted else cell.wrong
-                    )
-                    out[m.PROBABILITY, i, j] = (
-                        chances[0] * out[m.WEIGHT, i, j] + (1 - chances[0]) * in_unit
-                    )
-                    flagged = in_unit > 0.5
-                    distance = distance if flagged else 0.0
-                conclude(cell, unit, flagged, distance, out, i)
+        tally[kind] += cell.share[kind] * (1 - cell.wrong) if kind < m.SMALL else cell.chance[kind]
+    trust = 1 - cell.wrong
+    if cell.reported != 0:
+        residual = (cell.offset[m.TRUE] - cell.loading * case.node[node]) / cell.width[m.TRUE]
+        trust = cell.weight[m.TRUE] * density(shape, residual) / cell.width[m.TRUE]
+        trust = min(trust / cell.likelihood[node], 1.0)
+        if cell.lone_odds > 0 and cell.share[m.TRUE] > 0.5:
+            # The partner and the balances have turned `lone_odds` into wrong / (1 - wrong).
+            right = trust * (1 - cell.wrong) * cell.lone_odds
+            trust = right / (right + (1 - trust) * cell.wrong + 1e-300)
+    out[m.DRAWN_TRUST] = 0.0 if case.stray and cell.reported != 0 else trust

@@ -1,14 +1,14 @@
-"""The fitted model, the kinds of error that it knows, and the room in which a record is judged.
+"""The fitted model, the kinds of error that it knows, and the layout of its judgements.
 
 An item's true answer is zero, negative or positive by two logistic models. The log of its size is
 
     trend(covariates) + loading x factor + scale(covariates) x residual,
 
-where the factor is common to the record and the residuals are independent. Given the factor and
-the record's unit, each answer is a mixture of the truth and the kinds of error.
+where the factor is common to the record and the residuals are independent, except between
+partners. Given the factor and the record's unit, each answer is a mixture of the truth and errors.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +25,10 @@ KINDS = POWER + len(EXPONENTS)
 # Further conclusions about an answer.
 WRONG_UNIT, EXTREME, UNJUDGED = range(KINDS, KINDS + 3)
 
-# A record's answers are the truth times ten to one of these powers.
-UNITS = (0, 3, -3, 2, -2, 6, 1, -1)
+# A record's answers are the truth times ten to one of these powers. The unit is right in the first
+# two cases, but a STRAY record's covariates mislead, so it is like any record of the population.
+UNITS = (0, 0, 3, -3, 2, -2, 6, 1, -1)
+USUAL, STRAY, FIRST_WRONG_UNIT = range(3)
 
 # The spread of a small and of a gross error, on the log scale.
 SMALL_SPREAD, GROSS_SPREAD = 0.2, 2.2
@@ -38,7 +40,8 @@ MEAN, LOG_SCALE, ZERO_LOGIT, NEGATIVE_LOGIT = range(4)
 OTHER_ZEROS, ANCHOR, WAS_ZERO, WAS_NEGATIVE, NO_ANCHOR = range(5)
 FEATURES = 5
 # The columns of `Model.items`.
-LOADING, STEP, SMEAR, LOW_TAIL, HIGH_TAIL, CEILING, TOTAL, SERVED = range(8)
+LOADING, PARTNER, CORRELATION, STEP, LEAST_ZERO, CEILING = range(6)
+STRAY_MEAN, STRAY_SCALE, STRAY_LOADING, SMEAR, LOW_TAIL, HIGH_TAIL, TOTAL, SERVED = range(6, 14)
 # The columns of `Model.units`: the share of records, and how many of those just add zeros.
 UNIT_RATE, UNIT_PADDED = range(2)
 # The columns of `Balances.limits`. BROKEN is the share of true records that fail the balance, and
@@ -57,6 +60,7 @@ class Balances(NamedTuple):
 
 class Model(NamedTuple):
     layout: Floats  # of the covariates
+    repeats: Floats  # the values of numeric covariates that serve as categories too
     shared: Floats  # terms x (4 models by items, then the log scale of the factor)
     own: Floats  # items x 4 models x features
     unknown: Floats  # covariates x (items, then the factor): variance added if it is unknown
@@ -89,26 +93,3 @@ class Tallies(NamedTuple):
     DRAWN_UNIT, DRAWN_FACTOR, DRAWN_TRUST,
 ) = range(15)  # fmt: skip
 BRIEF, FULL, LEARNING = CENTRE + 1, DOUBT + 1, DRAWN_TRUST + 1
-
-_NUMBERS = [
-    "reported", "mean", "scale", "loading", "step", "ceiling", "zero", "negative",
-    "doubt", "rival_mean", "rival_scale",  # if the previous value was misread
-    "value", "noise", "centre", "spread",  # in the unit under study
-    "right", "odds",  # given the other answers
-    "coefficient", "credit", "wrong", "meant",  # given the balances
-]  # fmt: skip
-_BY_KIND = ["weight", "offset", "width", "share", "chance"]
-CELL = np.dtype(
-    (
-        np.record,
-        [(name, "f8") for name in _NUMBERS]
-        + [(name, "i8") for name in ("item", "digits", "zeros", "trusted")]
-        + [(name, "f8", (KINDS,)) for name in _BY_KIND],
-    )
-)
-Cell: TypeAlias = Any  # one element of an array of CELL
-Cells: TypeAlias = Any
-
-# The rows of the quadrature over the factor. One row for each item's likelihood follows.
-NODE, POSTERIOR, CAVITY, LIKELIHOOD = range(4)
-MOST_NODES = 96

@@ -4,11 +4,13 @@ import numpy as np
 
 from emendo.methods.arrays import Floats
 from emendo.methods.automatic import model as m
-from emendo.methods.automatic.expectations import write_features
+from emendo.methods.automatic.expectations import write_all_features
 from emendo.methods.automatic.judging import Records
 from emendo.methods.automatic.shapes import BROAD, fit_shape
 from emendo.methods.automatic.trend import Additive, Design
+from emendo.methods.automatic.zeros import guess_wrong_zeros
 
+_WIDEST_DOWN, _WIDEST_UP, _WIDEST_FACTOR = 2.5, 1.5, 3.0
 _MEAN_ABSOLUTE = 0.8  # of a standard normal
 
 
@@ -18,16 +20,15 @@ class Population:
     Each record is judged `copies` times, with other draws, so arrays are copies x records x items.
     """
 
-    def __init__(self, layout: Floats, records: Records, history: Floats, steps: Floats) -> None:
+    def __init__(self, design: Design, records: Records, history: Floats, steps: Floats) -> None:
         n, p = records.targets.shape
         self._design, self._targets, self._steps = (
-            Design(layout, records.covariates),
+            design,
             records.targets,
             steps,
         )
         features = np.empty((n, p, m.FEATURES))
-        for i in range(n):
-            write_features(records.targets, history, i, features[i])
+        write_all_features(records.targets, history, features)
         used = features if len(history) else features[:, :, : m.ANCHOR]
         self._vague = np.zeros((n, p))
         if len(history):
@@ -40,7 +41,7 @@ class Population:
         self.negative = Additive.flat(self._design, np.zeros(p), used)
         self.factor = Additive.flat(self._design, np.zeros(1), np.zeros((n, 1, 0)))
         self.loadings = np.ones(p)
-        self.unknown = np.zeros((len(layout), p + 1))
+        self.unknown = np.zeros((len(design.spans), p + 1))
         self.shapes = np.tile(fit_shape(np.zeros(0), np.zeros(0), 3.0, 3.0), (p + 2, 1))
         self.shapes[-1] = BROAD
         self._start()
@@ -76,15 +77,22 @@ class Population:
             scale * np.sqrt(1 - loadings**2) + 1 / (counts + 1) ** 1.5
         )
         self._share_out_unknowns()
-        for fit, event, possible in self._events(np.ones(self._logs.shape)):
+        expected = self._design.predict(self.mean)
+        larger = expected > np.median(expected, axis=0)
+        self.wrong_zeros, never = guess_wrong_zeros(self._targets, larger)
+        trust = np.where(self._sized, 1.0, 1 - never)
+        for fit, event, possible in self._events(trust):
             fit.shared[0] = np.log(
                 (event.sum(axis=0) + 0.2) / ((possible - event).sum(axis=0) + 0.2)
             )
         for _ in range(2):
-            self._refit_chances(np.ones(self._logs.shape))
+            self._refit_chances(trust)
 
-    def refit(self, units: Floats, factors: Floats, trust: Floats) -> None:
-        """Take one EM step from each record's drawn unit and factor, and each answer's trust."""
+    def refit(self, units: Floats, factors: Floats, trust: Floats) -> Floats:
+        """Take one EM step from each record's drawn unit and factor, and each answer's trust.
+
+        Return the standardised residuals.
+        """
         self._refit_chances(trust.mean(axis=0))
         logs, trust = self._logs - units * np.log(10), trust * self._sized
         noise = (
@@ -114,12 +122,15 @@ class Population:
         )
         for j, usual in enumerate(np.median(own, axis=0)):
             weights = trust[..., j].ravel() / len(trust)
-            self.shapes[j] = fit_shape(standard[..., j].ravel(), weights, 2.5 / usual, 1.5 / usual)
-        widest = 3.0 / np.median(common)
+            self.shapes[j] = fit_shape(
+                standard[..., j].ravel(), weights, _WIDEST_DOWN / usual, _WIDEST_UP / usual
+            )
+        widest = _WIDEST_FACTOR / np.median(common)
         self.shapes[-2] = fit_shape(
             standard_factors.ravel(), informed.ravel() / len(trust), widest, widest
         )
         self._share_out_unknowns()
+        return np.asarray(standard)
 
     def coefficients(self) -> tuple[Floats, Floats]:
         """Return `Model.shared` and `Model.own`."""
@@ -176,6 +187,18 @@ class Population:
                 common = effects @ weights
                 self.unknown[c, :-1] = (effects - np.outer(common, self.loadings)).var(axis=0)
                 self.unknown[c, -1] = common.var()
+
+
+def whole_population(targets: Floats, trust: Floats) -> Floats:
+    """Return, by item, the mean, scale and loading of a factor model that knows no covariates."""
+    trust = trust * (np.abs(targets) > 0)
+    logs, counts = np.log(np.where(trust > 0, np.abs(targets), 1)), trust.sum(axis=0)
+    means = (trust * logs).sum(axis=0) / (counts + 1e-9)
+    deviations = trust * (logs - means)
+    spreads = np.sqrt(((deviations * (logs - means)).sum(axis=0) + 0.1) / (counts + 0.1))
+    correlations = deviations.T @ deviations / (trust.T @ trust + 1) / np.outer(spreads, spreads)
+    loadings = _principal_axis(correlations)
+    return np.column_stack([means, spreads * np.sqrt(1 - loadings**2), spreads * loadings])
 
 
 def medians(values: Floats, counted: np.ndarray) -> Floats:

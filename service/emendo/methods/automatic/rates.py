@@ -9,10 +9,10 @@ from emendo.methods.automatic.model import Tallies
 _PRIOR = np.zeros(m.KINDS)
 _PRIOR[m.SMALL :] = 1e-4 * np.array([40, 15, 4, 2, 5, 3, 20, 8, 8, 4, 2, 2, 12, 3, 3])
 _PRIOR_ANSWERS = 300.0
-_UNIT_PRIOR = np.array([1, 1e-2, 1e-3, 3e-4, 1e-4, 1e-4, 5e-5, 2e-5])
+_UNIT_PRIOR = np.array([1, 4e-3, 1e-2, 1e-3, 3e-4, 1e-4, 1e-4, 5e-5, 2e-5])
 # True records that are out of step with their covariates resemble these units, so this many
 # records must be seen in one before its rate rises.
-_UNIT_DISCOUNT = np.array([0, 0, 0.5, 1, 1, 0, 2, 2])
+_UNIT_DISCOUNT = np.array([0, 0, 0, 0.5, 1, 1, 0, 2, 2])
 
 
 def starting_rates(items: int) -> Floats:
@@ -52,6 +52,7 @@ def unit_rates(tallies: Tallies) -> Floats:
     counts, padded = tallies.units.T
     counted = np.maximum(counts - _UNIT_DISCOUNT * np.sqrt(counts), 0)
     rates = counted + 50 * _UNIT_PRIOR
+    rates[m.STRAY] = min(counts[m.STRAY] + 0.002 * counts.sum(), 0.05 * counts.sum())
     return np.column_stack([rates / rates.sum(), (padded + 0.5) / (counts + 1)])
 
 

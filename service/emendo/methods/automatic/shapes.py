@@ -1,9 +1,11 @@
 """Densities of standardised residuals: skewed, heavy-tailed mixtures of normals, in tables."""
 
+import math
+
 import numpy as np
 
 from emendo.methods.arrays import Floats
-from emendo.methods.compiled import kernel
+from emendo.methods.automatic.subroutines import subroutine
 
 REACH = 40.0  # a table runs from -REACH to REACH
 PER_UNIT = 8.0
@@ -18,17 +20,25 @@ _PRIOR = np.repeat([0.05, 0.3, 0.45, 0.15, 0.04, 0.008, 0.002], 3) * np.tile([0.
 _BASIS = np.exp(-0.5 * (GRID / _WIDTHS[:, None] - 0.8 * _LEANS[:, None]) ** 2)
 _BASIS /= _BASIS.sum(axis=1, keepdims=True) / PER_UNIT
 _PRIOR_RECORDS = 60.0
+_NARROWEST = 1.6
 
 BROAD = 0.375 * (1 + GRID**2 / 4) ** -2.5  # Student's t with 4 degrees of freedom
 
 
-@kernel
-def density(shapes: Floats, shape: int, residual: float) -> float:
+@subroutine
+def density(shape: Floats, residual: float) -> float:
     place = (residual + REACH) * PER_UNIT
     if not 0 <= place < 2 * REACH * PER_UNIT:
         return FLOOR
     k = int(place)
-    return float(shapes[shape, k] + (place - k) * (shapes[shape, k + 1] - shapes[shape, k]))
+    return float(shape[k] + (place - k) * (shape[k + 1] - shape[k]))
+
+
+@subroutine
+def broad(residual: float, scale: float) -> float:
+    """Return the density that `BROAD` tabulates, at any distance."""
+    base = 1 + (residual / scale) ** 2 / 4
+    return 0.375 / (scale * base**2 * math.sqrt(base))
 
 
 def fit_shape(residuals: Floats, weights: Floats, widest_down: float, widest_up: float) -> Floats:
@@ -39,7 +49,7 @@ def fit_shape(residuals: Floats, weights: Floats, widest_down: float, widest_up:
     bins = np.rint((np.clip(residuals, -REACH, REACH) + REACH) * PER_UNIT).astype(np.int64)
     counts = np.bincount(bins, weights, len(GRID))
     basis, counts = _BASIS[:, counts > 0], counts[counts > 0]
-    widest = np.maximum(np.where(_LEANS < 0, widest_down, widest_up), 1.6)
+    widest = np.maximum(np.where(_LEANS < 0, widest_down, widest_up), _NARROWEST)
     allowed = widest >= _WIDTHS
     prior = _PRIOR * np.where(allowed, 1, 0.01 * (widest / _WIDTHS) ** 4)
     shares = prior

@@ -1,6 +1,7 @@
 """Additive models of the covariates, with every flexible term shrunk by empirical Bayes.
 
-A number has a slope and a broken line. A category has a level and a slope on the first number.
+A number has a slope and a broken line. A category has a level and a slope on the first number. A
+number whose values recur, as a register size does in a firm's monthly returns, is a category too.
 """
 
 import math
@@ -9,24 +10,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emendo.methods.arrays import Floats, Ints
+from emendo.methods.automatic.subroutines import subroutine
 from emendo.methods.compiled import kernel
 
 # A layout has a row for each covariate, with these columns and then its knots.
-FORM, FIRST, COUNT, CENTRE, SPREAD, UNIT, KNOTS = range(7)
-CATEGORY, LOG, LOG_OR_ZERO, SIGNED, DROPPED = range(5)
+SOURCE, FORM, FIRST, COUNT, START, CENTRE, SPREAD, UNIT, KNOTS = range(9)
+CATEGORY, REPEATED, LOG, LOG_OR_ZERO, SIGNED, DROPPED = range(6)
 MOST_KNOTS = 9
 SLOTS = 3  # the terms that one covariate can switch on
 
 
-def lay_out(covariates: Floats, levels: Ints) -> Floats:
+def lay_out(covariates: Floats, levels: Ints) -> tuple[Floats, Floats]:
     """Choose each covariate's terms. `levels` is a category's number of codes, or -1.
 
     Term 0 is the intercept. A covariate's first term stands for "unknown".
     """
     layout = np.zeros((len(levels), KNOTS + MOST_KNOTS))
-    first, earlier = 1, [np.ones(len(covariates))]
+    layout[:, SOURCE] = np.arange(len(levels))
+    earlier = [np.ones(len(covariates))]
     for row, values, count in zip(layout, covariates.T, levels, strict=True):
-        row[FIRST] = first
         if count >= 0:
             row[COUNT] = count
         else:
@@ -37,8 +39,15 @@ def lay_out(covariates: Floats, levels: Ints) -> Floats:
                 row[FORM] = DROPPED
             else:
                 earlier.append(line)
-        first += _terms_of(row)
-    return layout
+    repeats = np.empty(0)
+    for row in layout[(layout[:, FORM] != CATEGORY) & (layout[:, FORM] != DROPPED)]:
+        values = covariates[:, int(row[SOURCE])]
+        distinct = np.unique(known := values[~np.isnan(values)])
+        if MOST_KNOTS < len(distinct) <= len(known) / 3:
+            row[[FORM, COUNT, START]] = REPEATED, len(distinct), len(repeats)
+            layout, repeats = np.vstack([layout, row]), np.append(repeats, distinct)
+    layout[:, FIRST] = np.cumsum([1, *map(_terms_of, layout)])[:-1]
+    return layout, repeats
 
 
 def _lay_out_number(row: Floats, values: Floats) -> Floats:
@@ -64,47 +73,66 @@ def _lay_out_number(row: Floats, values: Floats) -> Floats:
 
 
 def _terms_of(row: Floats) -> int:
-    return int(1 + 2 * row[COUNT] if row[FORM] == CATEGORY else 3 + row[COUNT])
+    return _fixed_terms_of(row) + int(row[COUNT]) * (2 if row[FORM] == CATEGORY else 1)
+
+
+def _fixed_terms_of(row: Floats) -> int:
+    """Count the terms that are not shrunk: "unknown" and, for a number, "zero" and the slope."""
+    return 1 if row[FORM] <= REPEATED else 3
+
+
+@subroutine
+def encode(
+    layout: Floats, repeats: Floats, covariates: Floats, terms: Ints, amounts: Floats
+) -> None:
+    """Write the terms that a record switches on, and by how much: layout rows x slots."""
+    size = math.nan
+    for c in range(len(layout)):
+        first, count, form = int(layout[c, FIRST]), int(layout[c, COUNT]), layout[c, FORM]
+        x = covariates[int(layout[c, SOURCE])]
+        for slot in range(SLOTS):
+            terms[c, slot], amounts[c, slot] = first, 0.0
+        amounts[c, 0] = 0.0 if form == DROPPED else 1.0
+        if form == CATEGORY and 0 <= x < count:
+            terms[c, 0], terms[c, 1] = first + 1 + int(x), first + 1 + count + int(x)
+        elif form == REPEATED:
+            start = int(layout[c, START])
+            k = _place(repeats, start, count, x)
+            terms[c, 0] = first + 1 + k if repeats[start + k] == x else first
+        elif form == LOG_OR_ZERO and x == 0:
+            terms[c, 0] = first + 1
+        elif LOG <= form <= SIGNED and (x > 0 or (form == SIGNED and x <= 0)):
+            x = math.asinh(x / layout[c, UNIT]) if form == SIGNED else math.log(x)
+            x = (x - layout[c, CENTRE]) / layout[c, SPREAD]
+            terms[c, 0], amounts[c, 0] = first + 2, x
+            size = x if math.isnan(size) else size
+            if count:
+                k = _place(layout[c], KNOTS, count - 1, x)
+                left, right = layout[c, KNOTS + k], layout[c, KNOTS + k + 1]
+                along = min(max((x - left) / (right - left), 0.0), 1.0)
+                terms[c, 1], amounts[c, 1] = first + 3 + k, 1 - along
+                terms[c, 2], amounts[c, 2] = first + 4 + k, along
+    for c in range(len(layout)):
+        if layout[c, FORM] == CATEGORY and terms[c, 0] != layout[c, FIRST] and not math.isnan(size):
+            amounts[c, 1] = size
+
+
+@subroutine
+def _place(ordered: Floats, start: int, count: int, x: float) -> int:
+    """Return the place, among `count` values from `start`, of the last one up to x, or else 0."""
+    low, high = 0, count
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if ordered[start + middle] <= x else (low, middle)
+    return low
 
 
 @kernel
-def encode(layout: Floats, covariates: Floats, terms: Ints, amounts: Floats) -> None:
-    """Write the terms that each record switches on, and by how much: records x covariates x 3."""
+def _encode_all(
+    layout: Floats, repeats: Floats, covariates: Floats, terms: Ints, amounts: Floats
+) -> None:
     for i in range(len(covariates)):
-        size = math.nan
-        for c in range(len(layout)):
-            first, count, form = int(layout[c, FIRST]), int(layout[c, COUNT]), layout[c, FORM]
-            x = covariates[i, c]
-            for slot in range(SLOTS):
-                terms[i, c, slot], amounts[i, c, slot] = first, 0.0
-            amounts[i, c, 0] = 0.0 if form == DROPPED else 1.0
-            if form == CATEGORY and 0 <= x < count:
-                terms[i, c, 0], terms[i, c, 1] = first + 1 + int(x), first + 1 + count + int(x)
-            elif form == LOG_OR_ZERO and x == 0:
-                terms[i, c, 0] = first + 1
-            elif form != CATEGORY and form != DROPPED and (x > 0 or (form == SIGNED and x <= 0)):
-                x = math.asinh(x / layout[c, UNIT]) if form == SIGNED else math.log(x)
-                x = (x - layout[c, CENTRE]) / layout[c, SPREAD]
-                terms[i, c, 0], amounts[i, c, 0] = first + 2, x
-                size = x if math.isnan(size) else size
-                if count:
-                    k = 0
-                    while k < count - 2 and x > layout[c, KNOTS + k + 1]:
-                        k += 1
-                    left, right = layout[c, KNOTS + k], layout[c, KNOTS + k + 1]
-                    along = min(max((x - left) / (right - left), 0.0), 1.0)
-                    terms[i, c, 1], amounts[i, c, 1] = first + 3 + k, 1 - along
-                    terms[i, c, 2], amounts[i, c, 2] = first + 4 + k, along
-        for c in range(len(layout)):
-            if layout[c, FORM] == CATEGORY and terms[i, c, 0] != layout[c, FIRST]:
-                amounts[i, c, 1] = 0.0 if math.isnan(size) else size
-
-
-def encoded(layout: Floats, covariates: Floats) -> tuple[Ints, Floats]:
-    shape = (*covariates.shape, SLOTS)
-    terms, amounts = np.empty(shape, np.int64), np.empty(shape)
-    encode(layout, covariates, terms, amounts)
-    return terms, amounts
+        encode(layout, repeats, covariates[i], terms[i], amounts[i])
 
 
 class _Group(NamedTuple):
@@ -119,11 +147,13 @@ class _Group(NamedTuple):
 class Design:
     """The terms of the records that a fit learns from."""
 
-    def __init__(self, layout: Floats, covariates: Floats) -> None:
+    def __init__(self, layout: Floats, repeats: Floats, covariates: Floats) -> None:
         from scipy import sparse
 
-        terms, amounts = encoded(layout, covariates)
         records = len(covariates)
+        shape = (records, len(layout), SLOTS)
+        terms, amounts = np.empty(shape, np.int64), np.empty(shape)
+        _encode_all(layout, repeats, covariates, terms, amounts)
         self.spans = [slice(int(row[FIRST]), int(row[FIRST]) + _terms_of(row)) for row in layout]
         self.size = self.spans[-1].stop if self.spans else 1
         rows = np.concatenate([np.arange(records), np.indices(terms.shape)[0].ravel()])
@@ -135,7 +165,7 @@ class Design:
         used = np.diff(self.matrix.indptr)
         fixed, self._groups = [0], []
         for row, span in zip(layout, self.spans, strict=True):
-            start = span.start + (1 if row[FORM] == CATEGORY else 3)
+            start = span.start + _fixed_terms_of(row)
             fixed += [term for term in range(span.start, start) if used[term]]
             for first in range(start, span.stop, max(int(row[COUNT]), 1)):
                 part = slice(first, first + int(row[COUNT]))

@@ -1,0 +1,105 @@
+"""Weigh the ways in which one answer alone could account for a balance's gap.
+
+A weight is the explanation's odds against "every answer is right", times the density that it gives
+to the gap.
+"""
+
+import math
+
+from emendo.methods.arrays import Floats
+from emendo.methods.automatic import model as m
+from emendo.methods.automatic.answers import implied, plausibility
+from emendo.methods.automatic.digits import is_slip
+from emendo.methods.automatic.factor import leave_out, predictive
+from emendo.methods.automatic.scratch import Blame, Case, Cell, Cells, Gap
+from emendo.methods.automatic.shapes import broad
+from emendo.methods.automatic.subroutines import subroutine
+
+
+@subroutine
+def _truth(case: Case, cell: Cell, value: float, shapes: Floats) -> float:
+    """Return the chance of a true zero, or else the density of the log of a true value."""
+    if value == 0:
+        return float(cell.zero)
+    log_size = math.log(abs(value))
+    width = math.sqrt(cell.scale**2 + min(0.3 * cell.step / abs(value), 0.5) ** 2)
+    fits = predictive(case, cell, shapes[cell.item], log_size - cell.mean, width)
+    return plausibility(cell, value, log_size) * fits
+
+
+@subroutine
+def _window(cell: Cell, slack: float) -> float:
+    return float(max(2 * slack, cell.step, 1e-30))
+
+
+@subroutine
+def true_density(case: Case, cell: Cell, value: float, slack: float, shapes: Floats) -> float:
+    """Return the density of a true value that is known only to within `slack`."""
+    size = max(abs(value), _window(cell, slack) / 2)
+    near = _truth(case, cell, size if value >= -slack else -size, shapes) / size
+    return float(near + cell.zero / _window(cell, slack) if abs(value) <= slack else near)
+
+
+@subroutine
+def blame_one(cell: Cell, slack: float, fits: float, rates: Floats, blame: Blame) -> None:
+    """Weigh each way of turning `blame.meant`, whose density is `fits`, into the answer."""
+    value, meant, fits = cell.value, blame.meant, fits / cell.right
+    if value == 0:
+        blame.kind[m.ZERO] = rates[m.ZERO] * fits
+        return
+    from_zero = abs(meant) <= slack
+    shift = math.log(abs(value)) - (cell.centre if from_zero else math.log(abs(meant)))
+    sign = 1.0 if from_zero or meant * value > 0 else 0.05
+    blame.kind[m.GROSS] = rates[m.GROSS] * fits * sign * broad(shift, m.GROSS_SPREAD)
+    if meant * value > 0 and not from_zero:
+        blame.kind[m.SMALL] = rates[m.SMALL] * fits * broad(shift, m.SMALL_SPREAD)
+        typed = cell.digits > 0 and value == cell.reported and abs(meant) < 1e15 * cell.step
+        if typed and is_slip(int(abs(value) / cell.step + 0.5), int(abs(meant) / cell.step + 0.5)):
+            slips = 12 * cell.digits  # about how many ways there are to mistype it
+            blame.kind[m.DIGIT] = (
+                rates[m.DIGIT] * fits * abs(value) / (slips * _window(cell, slack))
+            )
+    for kind in range(m.SIGN, m.KINDS):
+        # A value that was divided by ten has lost its last digit.
+        reach = slack + 0.5 * cell.step * abs(implied(cell, kind) / value)
+        if abs(implied(cell, kind) - meant) <= reach:
+            blame.kind[kind] = cell.share[kind] / _window(cell, reach)
+
+
+@subroutine
+def blame_swap(
+    case: Case, cells: Cells, cell: Cell, gap: Gap, shapes: Floats, blame: Blame
+) -> None:
+    """Find an answer whose exchange with this one closes the gap. The weight lacks its rate."""
+    for k in range(len(cells)):
+        other = cells[k]
+        moved = (cell.coefficient - other.coefficient) * (other.value - cell.value)
+        counted_here = other.coefficient == 0 or k > cell.item
+        if counted_here and not other.trusted and abs(gap.size + moved) <= gap.slack:
+            leave_out(case, cell, other)
+            weight = _truth(case, cell, other.value, shapes) / cell.right
+            weight *= _truth(case, other, cell.value, shapes) / other.right
+            weight /= (len(cells) - 1) * _window(cell, gap.slack)
+            if weight > blame.kind[m.SWAP]:
+                blame.kind[m.SWAP], blame.partner = weight, k
+
+
+@subroutine
+def blame_through(
+    case: Case, cell: Cell, follower: Cell, slack: float, shapes: Floats, blame: Blame
+) -> None:
+    """Weigh an answer's errors by the true value that they imply for the following term."""
+    lever, usual = cell.coefficient / follower.coefficient, math.exp(follower.centre)
+    for kind in range(m.SMALL, m.KINDS):
+        if cell.share[kind] > 1e-9:
+            meant = implied(cell, kind)
+            if math.isnan(meant):
+                meant = cell.value if kind == m.SMALL else math.exp(cell.centre)
+                blur = m.SMALL_SPREAD if kind == m.SMALL else cell.scale + cell.spread
+                width = abs(lever * meant) * blur + usual * (follower.scale + follower.spread)
+                left = follower.meant + lever * (cell.value - meant)
+                fits = broad(left - math.copysign(usual, 0.5 - follower.negative), width)
+            else:
+                left = follower.meant + lever * (cell.value - meant)
+                fits = true_density(case, follower, left, slack, shapes)
+            blame.kind[kind] = cell.share[kind] * fits

@@ -1,0 +1,109 @@
+"""Integrate over the factor that a record's answers share: how far its size is from expected."""
+
+import math
+
+from emendo.methods.arrays import Floats
+from emendo.methods.automatic import model as m
+from emendo.methods.automatic.scratch import MOST_NODES, Case, Cell, Cells
+from emendo.methods.automatic.shapes import density
+from emendo.methods.automatic.subroutines import subroutine
+
+
+@subroutine
+def place_nodes(case: Case, cells: Cells) -> None:
+    """Lay the nodes closely around 0, and around the factors that the sharpest answers imply."""
+    peak, width = case.peak, case.peak_width
+    for k in range(4):
+        peak[k], width[k] = 0.0, case.scale if k == 0 else math.inf
+    for j in range(len(cells)):
+        cell, worst = cells[j], 1
+        if abs(cell.reported) > 0:
+            for k in range(2, 4):
+                worst = k if width[k] > width[worst] else worst
+            if cell.width[m.TRUE] < width[worst] * abs(cell.loading):
+                peak[worst] = min(max(cell.offset[m.TRUE] / cell.loading, -15.0), 15.0)
+                width[worst] = cell.width[m.TRUE] / abs(cell.loading)
+    node, last = -6 * case.scale, 6 * case.scale
+    for k in range(1, 4):
+        if width[k] < math.inf:
+            margin = 3 * min(width[k], 1.0)
+            node, last = min(node, peak[k] - margin), max(last, peak[k] + margin)
+    case.nodes, step = 0, 0.0
+    while case.nodes < MOST_NODES and node - step < last:
+        case.node[case.nodes], step = node, math.inf
+        for k in range(4):
+            away = node - peak[k]
+            step = min(step, max(0.9 * width[k], 0.67 * away, -0.4 * away))
+        node += step
+        case.nodes += 1
+
+
+@subroutine
+def integrate(case: Case, cells: Cells, shapes: Floats) -> None:
+    """Write each answer's likelihood at each node, the factor's posterior, and the evidence."""
+    for g in range(case.nodes):
+        standard = case.node[g] / case.scale
+        prior = density(shapes[len(cells)], standard)
+        if case.blur > 0:
+            prior += case.blur * (0.4 * math.exp(-0.5 * standard**2) - prior)
+        span = case.node[min(g + 1, case.nodes - 1)] - case.node[max(g - 1, 0)]
+        case.posterior[g] = prior * span
+    _normalise(case.posterior, case.nodes)
+    case.evidence = 0.0
+    for j in range(len(cells)):
+        cell = cells[j]
+        if cell.reported == 0:
+            case.evidence += math.log(cell.weight[m.TRUE] + cell.weight[m.ZERO])
+        elif not math.isnan(cell.reported):
+            _write_likelihood(case, cell, shapes)
+            for g in range(case.nodes):
+                case.posterior[g] *= cell.likelihood[g]
+            case.evidence += math.log(_normalise(case.posterior, case.nodes))
+
+
+@subroutine
+def _write_likelihood(case: Case, cell: Cell, shapes: Floats) -> None:
+    for g in range(case.nodes):
+        cell.likelihood[g] = 1e-100
+    for kind in range(m.KINDS):
+        if cell.weight[kind] > 0:
+            shape = shapes[len(shapes) - 1 if kind == m.GROSS else cell.item]
+            sharpness = 1 / cell.width[kind]
+            weight, slope = cell.weight[kind] * sharpness, cell.loading * sharpness
+            offset = cell.offset[kind] * sharpness
+            for g in range(case.nodes):
+                cell.likelihood[g] += weight * density(shape, offset - slope * case.node[g])
+
+
+@subroutine
+def _normalise(chances: Floats, count: int) -> float:
+    total = 0.0
+    for g in range(count):
+        total += chances[g]
+    for g in range(count):
+        chances[g] /= total
+    return total
+
+
+@subroutine
+def leave_out(case: Case, cell: Cell, other: Cell) -> None:
+    """Write the factor's posterior without two answers, which may be one and the same."""
+    first, second = abs(cell.reported) > 0, abs(other.reported) > 0 and other.item != cell.item
+    for g in range(case.nodes):
+        chance = case.posterior[g] / cell.likelihood[g] if first else case.posterior[g]
+        case.cavity[g] = chance / other.likelihood[g] if second else chance
+    _normalise(case.cavity, case.nodes)
+    mean, square = 0.0, 0.0
+    for g in range(case.nodes):
+        mean += case.cavity[g] * case.node[g]
+        square += case.cavity[g] * case.node[g] ** 2
+    case.cavity_mean, case.cavity_variance = mean, max(square - mean**2, 0.0)
+
+
+@subroutine
+def predictive(case: Case, cell: Cell, shape: Floats, offset: float, width: float) -> float:
+    """Return the density of a residual, averaged over the factors that `leave_out` wrote."""
+    total, slope, offset = 0.0, cell.loading / width, offset / width
+    for g in range(case.nodes):
+        total += case.cavity[g] * density(shape, offset - slope * case.node[g])
+    return total / width

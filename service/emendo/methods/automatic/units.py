@@ -1,0 +1,86 @@
+"""Weigh the units in which a whole record may have been reported."""
+
+import math
+
+from emendo.methods.arrays import Floats
+from emendo.methods.automatic import model as m
+from emendo.methods.automatic.answers import LOG_TEN
+from emendo.methods.automatic.digits import padding_odds
+from emendo.methods.automatic.scratch import Case, Cells
+from emendo.methods.automatic.subroutines import subroutine
+
+
+@subroutine
+def is_conceivable(case: Case, cells: Cells, u: int, items: Floats) -> bool:
+    """Say whether enough answers lie toward a unit, or astray, for that to be worth weighing."""
+    votes, voters, shift = 0.0, 0, m.UNITS[u] * LOG_TEN
+    for j in range(len(cells)):
+        cell = cells[j]
+        if abs(cell.reported) > 0 and (u == m.STRAY or not cell.trusted):
+            residual = cell.log_size - cell.usual_mean
+            spread = math.sqrt(cell.usual_scale**2 + (items[j, m.LOADING] * case.usual_scale) ** 2)
+            if u == m.STRAY:
+                near = abs(residual) > max(2 * spread, 0.7)
+            else:
+                short = shift - residual if shift > 0 else residual - shift
+                near = short < min(max(3 * spread, 0.4 * abs(shift)), 0.7 * abs(shift))
+            votes += 1.0 if near else -0.5
+            voters += near
+    return voters > 0 and votes >= 0
+
+
+@subroutine
+def suppose(case: Case, cells: Cells, u: int, items: Floats) -> None:
+    """Make a unit the one under study."""
+    case.unit, case.stray = m.UNITS[u], u == m.STRAY
+    case.scale, case.blur = (1.0, 0.9) if case.stray else (case.usual_scale, case.usual_blur)
+    excess, answers = 0.0, 1e-9
+    for j in range(len(cells)):
+        cell = cells[j]
+        cell.mean = items[j, m.STRAY_MEAN] if case.stray else cell.usual_mean
+        cell.scale = items[j, m.STRAY_SCALE] if case.stray else cell.usual_scale
+        cell.loading = items[j, m.STRAY_LOADING if case.stray else m.LOADING]
+        cell.value, cell.own_ceiling = math.nan, max(cell.ceiling, cell.mean + 1)
+        if abs(cell.reported) > 0:
+            excess += max(cell.log_size - case.unit * LOG_TEN - cell.own_ceiling, 0.0)
+            answers += 1
+    # A giant is large in everything, and that is one surprise, not one for each answer.
+    for j in range(len(cells)):
+        cells[j].own_ceiling += excess / answers * max(1 - 1.5 / answers, 0.0)
+
+
+@subroutine
+def weigh_unit(
+    case: Case, cells: Cells, u: int, units: Floats, rates: Floats, rounding: Floats
+) -> None:
+    """Write the log weight of the unit under study, with the evidence of the last digits.
+
+    That evidence is one answer's worth, since a respondent who rounds one answer rounds them all.
+    """
+    total, count = 0.0, 0
+    for j in range(len(cells) if case.unit > 0 else 0):
+        cell = cells[j]
+        if abs(cell.reported) > 0 and rates[j, m.EXEMPT] < 0.5 and not cell.trusted:
+            total += math.log(padding_odds(rounding[j], cell.digits, cell.zeros, case.unit) + 1e-30)
+            count += 1
+    padded = units[u, m.UNIT_PADDED] * math.exp(total / max(count, 1))
+    either = padded + 1 - units[u, m.UNIT_PADDED]
+    case.padded[u] = padded / either
+    case.chance[u] = case.evidence + math.log(units[u, m.UNIT_RATE] * either)
+
+
+@subroutine
+def compare_units(case: Case, tally: Floats) -> int:
+    """Turn the log weights into chances and count them. Return the likeliest wrong unit."""
+    best = m.FIRST_WRONG_UNIT
+    for u in range(best + 1, len(m.UNITS)):
+        best = u if case.chance[u] > case.chance[best] else best
+    most, total = max(case.chance[m.USUAL], case.chance[m.STRAY], case.chance[best]), 0.0
+    for u in range(len(m.UNITS)):
+        case.chance[u] = math.exp(case.chance[u] - most)
+        total += case.chance[u]
+    for u in range(len(m.UNITS)):
+        case.chance[u] /= total
+        tally[u, m.UNIT_RATE] += case.chance[u]
+        tally[u, m.UNIT_PADDED] += case.chance[u] * case.padded[u]
+    return best
