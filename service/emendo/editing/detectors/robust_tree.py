@@ -24,7 +24,7 @@ from emendo.records.variables import Kind
 _LEAST_VALUES = 3  # a majority can then outvote one error
 _LEAST_CHANGES = 20
 # Thresholds are estimated from between this few and this many records.
-_FEWEST_TO_ESTIMATE, _MOST_TO_ESTIMATE = 100, 20_000
+_FEWEST_TO_ESTIMATE, _MOST_TO_ESTIMATE = 100, 10_000
 _NO_BASES = np.empty((0, 0))
 
 
@@ -112,7 +112,9 @@ def _error_probabilities(setting: Setting, block: Block) -> Floats:
 
     probabilities = np.full(block.targets.shape, np.nan)
     if len(block.keys) >= _FEWEST_TO_ESTIMATE:
-        rows = np.argsort(block.keys)[:_MOST_TO_ESTIMATE]
+        size = min(len(block.keys), _MOST_TO_ESTIMATE)
+        rows = np.argpartition(block.keys, size - 1)[:size]
+        rows = rows[np.argsort(block.keys[rows])]
         quiet = replace(setting, notify=lambda notice: None)
         probabilities[rows] = error_probabilities(quiet, block.take(rows))
     return probabilities
