@@ -5,6 +5,8 @@ from itertools import chain, pairwise
 from typing import Protocol, TypeVar
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from emendo.methods.arrays import Ints
 from emendo.records.table import Table, Texts, from_message, to_message
@@ -52,7 +54,7 @@ def _row_bytes(table: Table) -> Ints:
     sizes = np.zeros(len(table), np.int64)
     for column in table.columns.values():
         if isinstance(column, Texts):
-            lengths = np.fromiter((len(text.encode()) for text in column.values), np.int64)
+            lengths = pc.binary_length(pa.array(column.values, pa.large_string())).to_numpy()
             sizes += lengths[column.indices] + 4
         else:
             sizes += 8
