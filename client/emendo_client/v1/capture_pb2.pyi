@@ -256,7 +256,9 @@ class FieldEdit(_message.Message):
 
     @_builtins.property
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """Where the model had to make do: `pooled_class`, `missing_covariate` or `outside_transform`."""
+        """Where the model had to make do: `pooled_class`, `missing_covariate`, `outside_transform`, or
+        `adjusted` if the imputed value was then moved so that the hard rules hold.
+        """
 
     def __init__(
         self,

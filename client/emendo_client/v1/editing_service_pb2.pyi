@@ -197,7 +197,8 @@ class DetectOutliersResponse(_message.Message):
     @_builtins.property
     def table(self) -> _table_pb2.Table:
         """The id and, for each edited variable T: `T_flag`, `T_score`, `T_weight`, `T_reason`,
-        `T_note` and, for a number, `T_expected`. Then `failed_rules`, if the model has rules.
+        `T_note` and, for a number, `T_expected`. A forward search adds `T_probability`. Then
+        `failed_rules`, if the model has rules.
         """
 
     @_builtins.property
@@ -207,7 +208,7 @@ class DetectOutliersResponse(_message.Message):
     @_builtins.property
     def review(self) -> _table_pb2.Table:
         """On request, the records in order of their expected effect on the totals: the id, `rank`,
-        `variable`, `reported`, `suggested`, `probability`, `effect` and `remaining_error`.
+        `row`, `variable`, `reported`, `suggested`, `probability`, `effect` and `remaining_error`.
         """
 
     def __init__(
@@ -295,7 +296,8 @@ class ImputeResponse(_message.Message):
     def table(self) -> _table_pb2.Table:
         """The id and, for each edited variable T: `T`, `T_status`, and `T_changed`, which is 1 where the
         input's cell is to be overwritten with `T`. `T_donor` names the donor, for a variable imputed
-        from donors. `T_reported` keeps the value that a correction replaced, for reruns.
+        from donors. `T_reported` keeps the value that a correction replaced, for reruns. Then
+        `failed_rules`, if the model has rules.
         """
 
     @_builtins.property
@@ -305,7 +307,7 @@ class ImputeResponse(_message.Message):
     @_builtins.property
     def audit(self) -> _table_pb2.Table:
         """On request, one row for each changed cell of `table`: the id, `row`, `variable`, `old`, `new`,
-        `status`, `reason`, `method`, `donor` and `model`.
+        `status`, `reason`, `method`, `note`, `donor` and `model`.
         """
 
     @_builtins.property

@@ -61,7 +61,9 @@ class RobustRegression(_message.Message):
     default) weights the residuals, `unweighted` counts the outliers in full, and `none` omits it.
     """
     cutoff: _builtins.float
-    """A value is flagged beyond this many units of the scale. The default is Tukey's constant."""
+    """A value is flagged beyond this many units of the scale. The default is Tukey's constant,
+    widened for a fit on few records.
+    """
     max_iterations: _builtins.int
     """The most iterations. A fit that needs more says so in a notice. The default is 200."""
     def __init__(

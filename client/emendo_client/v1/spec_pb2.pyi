@@ -294,7 +294,7 @@ class Step(_message.Message):
     imputation: _builtins.str
     """How gaps are filled. For numbers: `mean`, `donor`, `ratio`, `regression`, `historic`,
     `nearest_neighbour` or `predictive_mean_matching`. For categories: `probability`,
-    `frequency`, `mode` or `nearest_neighbour`. `none` leaves the gaps to later steps.
+    `frequency`, `mode`, `nearest_neighbour` or `sequential`. `none` leaves the gaps to later steps.
     """
     @_builtins.property
     def targets(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:

@@ -13,7 +13,7 @@ NO_DIVISOR = -1
 BASE = 0  # the column of a level that has no effect beyond the intercept's
 UNKNOWN = -1  # the column of a level that the fit knows too little about
 LEAST_LEVEL_SIZE = 3
-MOST_LEVELS = 100
+MOST_LEVELS = 300  # over all categories, though each may have a third of it
 
 
 class Term(NamedTuple):
@@ -112,8 +112,10 @@ def _complete_records(form: Form, covariates: list[Floats], wanted: Bools) -> La
     usable = wanted.copy()
     for values in covariates:
         usable &= np.isfinite(values)
-    categories = sum(term.levels > 0 for term in form.terms)
-    most = min(MOST_LEVELS, int(usable.sum()) // (LEAST_LEVEL_SIZE * max(categories, 1)))
+    categories = max(sum(term.levels > 0 for term in form.terms), 1)
+    most = min(
+        MOST_LEVELS // min(categories, 3), int(usable.sum()) // LEAST_LEVEL_SIZE // categories
+    )
     columns, pooled, width = [], [], 1
     for term, values in zip(form.terms, covariates, strict=True):
         columns.append(np.array([width]))

@@ -8,6 +8,7 @@ import numpy as np
 from emendo.methods.arrays import Floats
 from emendo.methods.compiled import kernel
 from emendo.methods.least_squares import ROUNDING
+from emendo.methods.ties import are_ordinary, fewest_ties
 
 FEWEST_RECORDS = 3
 
@@ -55,18 +56,24 @@ def effects(values: Floats, bases: Floats, median_ratio: float, exponent: float)
     return out
 
 
-def quartiles(scores: Floats, share: float, least_distance: float, unit: float) -> Quartiles:
+def quartiles(
+    scores: Floats, ratios: Floats, share: float, least_distance: float, unit: float
+) -> Quartiles:
     """Return the median and its distances to the `share` points, at least a part of the median.
 
-    Ties can put a quartile on the median, which would flag every value on that side. The distance
-    is then the median one of the untied records, unless those are a quarter of all or fewer.
-    `unit` is the size of a score, for telling rounding error from a difference.
+    Ties can put a quartile on or beside the median, which would flag every value on that side. So
+    no distance is then below the median one of the untied records, unless those look like errors.
+    `ratios` are the scores before sizes count. `unit`, the size of a score, tells rounding error.
     """
     low, median, high = np.quantile(scores, [share, 0.5, 1 - share], method="weibull").tolist()
     floor = ROUNDING * (unit or 1.0)
-    distances = [max(gap, abs(least_distance * median)) for gap in (median - low, high - median)]
-    untied = np.abs(scores - median)
-    untied = untied[untied > floor]
-    stand_in = float(np.median(untied)) if 4 * len(untied) > len(scores) else floor
-    below, above = (distance if distance > floor else stand_in for distance in distances)
-    return Quartiles(median, below, above, min(below, above) == floor)
+    below, above = (max(gap, abs(least_distance * median)) for gap in (median - low, high - median))
+    gaps, usual, least = np.abs(scores - median), float(np.median(ratios)), floor
+    untied = gaps > floor
+    is_tied = min(below, above) <= floor or (~untied).sum() >= fewest_ties(len(scores))
+    relative = np.abs(ratios[untied] - usual) / (abs(usual) or floor)
+    if is_tied and are_ordinary(relative, len(scores)):
+        least = float(np.median(gaps[untied]))
+    return Quartiles(
+        median, max(below, least), max(above, least), min(below, above) <= least == floor
+    )

@@ -29,6 +29,16 @@ class Estimator:
         """The scale of standard normal errors."""
         return NORMAL_AAD if self.aad else 1.0
 
+    def cutoff(self, records: int, parameters: int) -> float:
+        """Return where Tukey's weight reaches zero, widened for a fit on few records.
+
+        Such a fit passes close to half of its records, so its median residual is too small and
+        varies much. The mean residual does not need the allowance.
+        """
+        rejection = self.tuning if self.psi is Psi.TUKEY else Psi.TUKEY.tuning / self.unit
+        freedom = records - parameters
+        return rejection if self.aad else rejection * records / freedom * (1 + 2 / freedom)
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -47,27 +57,33 @@ def m_estimate(
     design_weights: Floats,
     estimator: Estimator,
     start: Floats | None = None,
+    min_scale: float = 0.0,
 ) -> Estimate:
     """Solve sum(g w (y - b'x) x) = 0, from `start` or else from weighted least squares."""
     responses = np.ascontiguousarray(response)[:, None]
     coefficients = solve(matrix, responses, design_weights)[0] if start is None else start[:, None]
     floor = least_scale(response)
     scale_weights = _scale_weights(design_weights, matrix.width)
-    scale, iteration = math.inf, 0
+    scale, moved, iteration = math.inf, math.inf, 0
     while True:
         errors = residuals(matrix, responses, coefficients)
         sizes = np.abs(errors[:, 0])
-        new = max(float(sizes.mean()) if estimator.aad else mad(sizes, scale_weights, floor), floor)
-        converged = abs(1 - new / scale) < estimator.tolerance
-        # A median can swing between two records for ever. Half steps have the same fixed points.
-        damped = iteration > _UNDAMPED_ITERATIONS and new > scale
-        scale = (new + scale) / 2 if damped else new
+        new = float(sizes.mean()) if estimator.aad else mad(sizes, scale_weights, floor)
+        new = max(new, floor, min_scale * estimator.unit)
+        # A median can stand still while the fit moves, so the paper's test is not enough for it.
+        settled = estimator.aad or moved < max(estimator.tolerance * new, 1e-3 * floor)
+        converged = settled and abs(1 - new / scale) < estimator.tolerance
+        # It can also swing between two records for ever. Half steps have the same fixed points.
+        scale = (new + scale) / 2 if iteration > _UNDAMPED_ITERATIONS and new > scale else new
         robust = weights(sizes, scale, estimator.psi, estimator.tuning)
+        if new == floor and estimator.psi is not Psi.LEAST_SQUARES:
+            robust[sizes > Psi.TUKEY.tuning * floor] = 0.0
         if converged or iteration == estimator.max_iterations:
             return Estimate(
                 coefficients[:, 0], scale, errors[:, 0], robust, iteration, converged, new == floor
             )
-        coefficients = coefficients + solve(matrix, errors, robust * design_weights)[0]
+        change = solve(matrix, errors, robust * design_weights)[0]
+        coefficients, moved = coefficients + change, float(np.abs(change).max())
         iteration += 1
 
 

@@ -9,13 +9,14 @@ from emendo.methods.arrays import Floats
 from emendo.methods.design_matrix import NO_DIVISOR, Form, Term, lay_out
 from emendo.methods.irls import Estimator, m_estimate
 from emendo.methods.normality import departure
+from emendo.methods.ties import untied_scale
 from emendo.methods.transforms import Transform, transformed
 from emendo.methods.trimmed import Sampler, least_trimmed_squares
 
 _SAMPLE = 5000
 _STRAY = 0.1  # the share of a covariate's values that a chosen transform may leave out
 _GROSS = 0.05  # the share of gross errors that the likelihood allows for
-_FREEDOM = 8.0  # of the t distribution of the other errors
+_FREEDOM = 30.0  # of the t distribution of the other errors
 _LOGS = (Transform.LOG, Transform.LOG1P, Transform.SIGNED_LOG)
 
 
@@ -96,9 +97,11 @@ def by_residuals(forms: list[Form], values: Floats, predictors: Floats, sampler:
         if layout is None:
             continue
         used = layout.rows
-        start = least_trimmed_squares(layout, response[used], sampler.take(used))
-        quick = Estimator(tolerance=1e-3, max_iterations=20)
-        fit = m_estimate(layout.matrix, response[used], np.ones(len(used)), quick, start)
+        response, own = response[used], sampler.take(used)
+        start = least_trimmed_squares(layout, response, own)
+        least = untied_scale(layout.matrix, response, start, form.transform, own)
+        quick = Estimator(tolerance=1e-2, max_iterations=20)
+        fit = m_estimate(layout.matrix, response, np.ones(len(used)), quick, start, least)
         if fit.exact:
             return Choice(form)
         density = np.full(len(rows), np.nan)
@@ -107,7 +110,7 @@ def by_residuals(forms: list[Form], values: Floats, predictors: Floats, sampler:
         densities.append(density + _log_slope(form, values, predictors))
         sizes.append(layout.design.width)
     common = np.isfinite(densities).all(axis=0)
-    if not np.any(common):
+    if not (tried and np.any(common)):
         return Choice((tried or forms)[0])
     count, gross = int(common.sum()), _gross_density(values[common])
     criteria = [

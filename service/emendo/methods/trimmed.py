@@ -74,6 +74,13 @@ def least_trimmed_squares(layout: Layout, response: Floats, sampler: Sampler) ->
         rare = np.bincount(some.columns.ravel(), minlength=some.width).min() < 20
         if rare and len(rows) < len(response):
             coefficients = _polished(layout.matrix, response, coefficients, categories)
+    for slot in numbers[1:]:
+        # A number that is mostly one value, such as a 0/1 item, could be trimmed away like a level.
+        if np.mean(some.values[:, slot] == 0) > 0.75:
+            others = layout.matrix.values[:, slot] != 0
+            rest = layout.matrix.take(others)
+            errors = residuals(rest, response[others, None], coefficients[:, None])[:, 0]
+            coefficients[some.columns[0, slot]] += np.median(errors / rest.values[:, slot])
     return coefficients
 
 

@@ -42,6 +42,7 @@ class _Edits(NamedTuple):
     below: Floats
     above: Floats
     means: Floats  # the weighted ratio of totals, or mean, of the records inside the inner fences
+    spares: Floats  # their mean value, for a record without the covariate; NaN for a change
     records: Ints
 
 
@@ -83,14 +84,12 @@ class HidiroglouBerthelot(Detector):
         return findings
 
     def predict(self, block: Block) -> Floats:
-        means, predictors, edits = (
-            np.full(block.targets.shape, np.nan),
-            predictors_of(block),
-            self.edits,
-        )
-        for j, base, mean in zip(edits.targets, edits.bases, edits.means, strict=True):
+        means, edits = np.full(block.targets.shape, np.nan), self.edits
+        predictors = predictors_of(block)
+        for e, (j, base) in enumerate(zip(edits.targets, edits.bases, strict=True)):
             sizes = np.ones(len(means)) if base == _NO_BASE else predictors[:, base]
-            np.copyto(means[:, j], mean * sizes, where=np.isnan(means[:, j]) & (sizes > 0))
+            own = np.where(sizes > 0, edits.means[e] * sizes, edits.spares[e])
+            np.copyto(means[:, j], own, where=np.isnan(means[:, j]))
         return means
 
     def describe(self, setting: Setting) -> dict[str, Any]:
@@ -170,7 +169,7 @@ def _fit(
     if base != _NO_BASE:
         scores = effects(values, sizes, median_ratio, limits.exponent)
         unit = float(np.maximum(values, sizes).max() ** limits.exponent)
-    median, below, above, exact = quartiles(scores, share, least, unit)
+    median, below, above, exact = quartiles(scores, values / sizes, share, least, unit)
     if exact:
         regressors.notify_exact([target])
     inside = (scores >= median - limits.extreme * below) | (not limits.low)
@@ -178,7 +177,10 @@ def _fit(
     weights = regressors.design_weights(rows[inside])
     total = float((weights * sizes[inside]).sum())
     mean = float((weights * values[inside]).sum()) / total if total else median_ratio
-    return target, base, median_ratio, median, below, above, mean, len(rows)
+    spare = math.nan
+    if total and 0 <= base < len(regressors.setting.covariates):
+        spare = mean * total / float(weights.sum())
+    return target, base, median_ratio, median, below, above, mean, spare, len(rows)
 
 
 @kernel

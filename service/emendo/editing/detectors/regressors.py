@@ -19,6 +19,7 @@ from emendo.methods.model_choice import (
 from emendo.methods.transforms import Transform, transformed
 from emendo.methods.trimmed import Sampler
 
+_HANDFUL = 20
 _MOST_EFFECTS_SHOWN = 3000
 
 
@@ -91,7 +92,8 @@ class Regressors:
     def lay_out(self, targets: list[int], forms: list[Form], is_last: bool) -> Layout | None:
         """Lay out the first form for the records that have every target.
 
-        A fit that is not the last of its chain must keep one of last period's values.
+        A fit that is not the last of its chain must keep one of last period's values, and must
+        not rest on a mere handful of the records.
         """
         known = [np.isfinite(self.response(*pair)) for pair in zip(targets, forms, strict=True)]
         layout = lay_out(forms[0], self.predictors, np.all(known, axis=0))
@@ -99,12 +101,12 @@ class Regressors:
             return layout
         form = layout.design.form
         last = max([form.divisor, *(term.source for term in form.terms)])
-        return layout if last >= len(self.setting.covariates) else None
+        enough = len(layout.rows) >= min(_HANDFUL, np.all(known, axis=0).sum() / 2)
+        return layout if enough and last >= len(self.setting.covariates) else None
 
     def notify(self, targets: list[int], problem: str) -> None:
         names = ", ".join(self.setting.targets[j].name for j in targets)
-        place = ", ".join(f"{variable}={code}" for variable, code in self.setting.by)
-        self.setting.notify(f"{names}{f' ({place})' if place else ''}: {problem}")
+        self.setting.notify(f"{names}: {problem}")
 
     def notify_exact(self, targets: list[int]) -> None:
         self.notify(targets, "most records fit exactly, so any value off that fit is flagged.")

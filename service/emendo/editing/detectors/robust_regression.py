@@ -24,6 +24,7 @@ from emendo.methods.equations import (
 )
 from emendo.methods.irls import NORMAL_AAD, Estimator, m_estimate, mean_square, residual_variance
 from emendo.methods.psi import Psi, weight
+from emendo.methods.ties import untied_scale
 from emendo.methods.transforms import forward, inverse
 from emendo.methods.trimmed import least_trimmed_squares
 from emendo.records.options import choice, invalid, is_set, number, refuse_ignored
@@ -32,7 +33,7 @@ from emendo.records.options import choice, invalid, is_set, number, refuse_ignor
 @dataclass(frozen=True)
 class _Options:
     estimator: Estimator
-    cutoff: float
+    cutoff: float | None
     resistant_start: bool
     ratio: bool | None
     test: str | None
@@ -54,7 +55,6 @@ class _Options:
             number(given, path, "tolerance", Estimator.tolerance, above=0, below=1),
             int(number(given, path, "max_iterations", Estimator.max_iterations, least=1, most=1e4)),
         )
-        rejection = estimator.tuning if psi is Psi.TUKEY else Psi.TUKEY.tuning / unit
         starts = ["lts", "least_squares"]
         if any(is_set(given, field) for field in ("psi", "scale", "tuning")):
             starts.reverse()
@@ -67,7 +67,7 @@ class _Options:
             refuse_ignored(given, path, ["selection"], "without a numeric covariate")
         return cls(
             estimator,
-            number(given, path, "cutoff", rejection, above=0),
+            number(given, path, "cutoff", 0.0, above=0) or None,
             choice(given, path, "start", starts) == "lts",
             given.ratio if is_set(given, "ratio") else None,
             None if selection == "residuals" else selection,
@@ -87,6 +87,7 @@ class _Summary:
 class _Link(NamedTuple):
     equation: Equation
     scale: float
+    cutoff: float
     stands_in: bool
     summary: _Summary
 
@@ -100,9 +101,9 @@ class RobustRegression(Detector):
 
     chains: Chains
     scales: Floats  # for each equation
+    cutoffs: Floats
     stand_ins: Bools  # the equations that serve records with no usable divisor
     estimator: Estimator
-    cutoff: float
     summaries: tuple[_Summary, ...]
 
     @classmethod
@@ -114,9 +115,9 @@ class RobustRegression(Detector):
         return cls(
             Chains.of(equations, len(setting.covariates)),
             np.array([link.scale for link in links], np.float64),
+            np.array([link.cutoff for link in links], np.float64),
             np.array([link.stands_in for link in links], np.bool_),
             options.estimator,
-            options.cutoff,
             tuple(link.summary for link in links),
         )
 
@@ -129,8 +130,9 @@ class RobustRegression(Detector):
         _judge(
             *self.chains,
             self.scales,
+            self.cutoffs,
             self.stand_ins,
-            (estimator.psi.value, estimator.tuning, estimator.unit, self.cutoff),
+            (estimator.psi.value, estimator.tuning, estimator.unit),
             block.targets,
             predictors_of(block),
             findings,
@@ -148,6 +150,7 @@ class RobustRegression(Detector):
                 "criteria": dict(summary.criteria),
                 "records": summary.records,
                 "scale": float(self.scales[f]),
+                "cutoff": float(self.cutoffs[f]),
                 "variance": float(self.chains.equations.variances[f]),
                 "iterations": summary.iterations,
                 "converged": summary.converged,
@@ -159,7 +162,6 @@ class RobustRegression(Detector):
             "psi": self.estimator.psi.name.lower(),
             "scale": "aad" if self.estimator.aad else "mad",
             "tuning": self.estimator.tuning,
-            "cutoff": self.cutoff,
             "targets": {
                 target.name: {**fits[start], "fallbacks": fits[start + 1 : stop]}
                 for target, start, stop in zip(setting.targets, starts, starts[1:], strict=False)
@@ -197,10 +199,12 @@ def _fit(
     rows, estimator = layout.rows, options.estimator
     response = regressors.response(target, layout.design.form)[rows]
     design_weights = regressors.design_weights(rows)
-    start = None
+    start, least = None, 0.0
     if options.resistant_start:
-        start = least_trimmed_squares(layout, response, regressors.sampler.take(rows))
-    estimate = m_estimate(layout.matrix, response, design_weights, estimator, start)
+        sampler, transform = regressors.sampler.take(rows), layout.design.form.transform
+        start = least_trimmed_squares(layout, response, sampler)
+        least = untied_scale(layout.matrix, response, start, transform, sampler)
+    estimate = m_estimate(layout.matrix, response, design_weights, estimator, start, least)
     variance = 0.0
     if options.back_transform == "unweighted":
         variance = mean_square(estimate.residuals, np.ones(len(rows)), layout.design.width)
@@ -223,7 +227,8 @@ def _fit(
         estimate.converged,
     )
     equation = Equation.of(layout, coefficients, variance, design_weights * estimate.weights)
-    return _Link(equation, estimate.scale, stands_in, summary)
+    cutoff = options.cutoff or estimator.cutoff(len(rows), layout.design.width)
+    return _Link(equation, estimate.scale, cutoff, stands_in, summary)
 
 
 @kernel
@@ -231,8 +236,9 @@ def _judge(
     equations: Equations,
     starts: Ints,
     scales: Floats,
+    cutoffs: Floats,
     stand_ins: Bools,
-    constants: tuple[int, float, float, float],
+    constants: tuple[int, float, float],
     targets: Floats,
     predictors: Floats,
     findings: Findings,
@@ -240,7 +246,7 @@ def _judge(
     values: Floats,
     work: Floats,
 ) -> None:
-    psi, tuning, unit, cutoff = constants
+    psi, tuning, unit = constants
     for i in range(len(targets)):
         for j in range(targets.shape[1]):
             f, divisor = starts[j] - 1, math.nan
@@ -253,7 +259,7 @@ def _judge(
             if lacking or stand_ins[f]:
                 findings.notes[i, j] = Note.MISSING_COVARIATE.value
             scale = math.sqrt(error_variance(scales[f] ** 2, centre, added * unit**2))
-            transform = equations.transforms[f]
+            transform, cutoff = equations.transforms[f], cutoffs[f]
             findings.expected[i, j] = divisor * inverse(centre, transform)
             findings.low[i, j] = divisor * inverse(centre - cutoff * scale, transform)
             findings.high[i, j] = divisor * inverse(centre + cutoff * scale, transform)

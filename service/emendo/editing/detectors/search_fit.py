@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from emendo.methods.forward_search.scoring import Finished
 from emendo.methods.forward_search.steps import Search, Step
 from emendo.methods.irls import mean_square
 from emendo.methods.least_squares import residuals, solve
+from emendo.methods.ties import untied_scale
 from emendo.records.options import invalid
 from emendo_client.errors import CannotFit
 
@@ -68,11 +70,12 @@ def _chain(regressors: Regressors, targets: list[int], options: SearchOptions) -
             options.robust,
             options.every_step,
         )
-        outcome = _run(regressors, targets, layout, search, options)
+        transforms = [form.transform for form in forms]
+        outcome = _run(regressors, targets, transforms, layout, search, options)
         regressors.notify_left_out(targets, layout)
         if outcome.fit.exact:
             regressors.notify_exact(targets)
-        chain.append(Finished(targets, [form.transform for form in forms], layout, outcome))
+        chain.append(Finished(targets, transforms, layout, outcome))
     return chain
 
 
@@ -96,6 +99,7 @@ def _forms(regressors: Regressors, targets: list[int], terms: tuple[Term, ...]) 
 def _run(
     regressors: Regressors,
     targets: list[int],
+    transforms: list[int],
     layout: Layout,
     search: Search,
     options: SearchOptions,
@@ -107,8 +111,14 @@ def _run(
         return stopping.single(search, options.alpha, options.bonferroni)
     first = _checked(regressors, targets, layout, search, options)
     first = first or _first_step(regressors, layout, search, options)
+    sampler = regressors.sampler.take(layout.rows)
+    columns = zip(search.responses.T, first.fit.coefficients.T, transforms, strict=True)
+    scales = np.array([untied_scale(layout.matrix, *column, sampler) for column in columns])
+    if scales.any():
+        search = replace(search, min_scales=scales)
+        first = search.fit(first.inside, first.fit.coefficients)
     if options.rule == "jump":
-        return stopping.jump(search, first, options.alpha)
+        return stopping.jump(search, first, options.alpha, options.start_share is None)
     if options.rule == "binomial":
         return stopping.binomial(search, first, options.alpha, options.outlying_share)
     return stopping.hadi_simonoff(search, first, options.alpha, options.start_share is None)

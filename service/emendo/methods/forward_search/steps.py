@@ -48,6 +48,7 @@ class Search:
     atkinson: bool = False  # a residual inside the subset is not corrected for its leverage
     robust: bool = False  # subsets are fitted by Tukey's biweight
     every_step: bool = False
+    min_scales: Floats | float = 0.0  # for each target; see `ties.untied_scale`
 
     @property
     def records(self) -> int:
@@ -118,7 +119,7 @@ class Search:
         errors = residuals(self.matrix, self.responses, coefficients)
         squares = np.einsum("ij,ik->jk", errors * weights[:, None], errors)
         covariance = squares / max(size - self.matrix.width, 1)
-        variances = covariance.diagonal().copy()
+        variances = np.maximum(covariance.diagonal(), np.square(self.min_scales))
         # Targets that add up exactly must still leave a matrix that can be inverted.
         np.fill_diagonal(covariance, variances * (1 + 1e-10) + self._floors)
         distances = mahalanobis(errors, covariance)

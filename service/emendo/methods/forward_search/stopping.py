@@ -70,7 +70,7 @@ def hadi_simonoff(search: Search, first: Step, alpha: float, guarded: bool) -> O
         plain = hadi_cutoff(search, size, alpha)
         return plain if size >= plain_from else plain / _trimmed_variance(size / n, search.targets)
 
-    step = _past_the_ties(search, first, recorder, alpha)
+    step = _grown(search, first, 0, recorder, alpha)
     overshot = n + 1
     while (room := _room(step, cutoff(step.size))) > 0:
         recorder.add(step, cutoff(step.size))
@@ -88,10 +88,14 @@ def hadi_simonoff(search: Search, first: Step, alpha: float, guarded: bool) -> O
     return Outcome(step.fit, limit, alpha / n, flagged, recorder.trace(step.size))
 
 
-def jump(search: Search, first: Step, alpha: float) -> Outcome:
-    """Flag the record whose entry raises det(S) by the greatest share, and all after it."""
+def jump(search: Search, first: Step, alpha: float, guarded: bool) -> Outcome:
+    """Flag the record whose entry raises det(S) by the greatest share, and all after it.
+
+    Trimming makes early rises large even in clean data. If `guarded`, they count only from the
+    papers' start on.
+    """
     n, recorder = search.records, Recorder(first)
-    step = _past_the_ties(search, first, recorder, alpha)
+    step = _grown(search, first, int(PAPER_SHARE * n) if guarded else 0, recorder, alpha)
     forecasts: list[tuple[float, int, Fit, Bools]] = []
     for size in search.sizes(step.size):
         recorder.add(step, hadi_cutoff(search, step.size, alpha))
@@ -115,17 +119,20 @@ def binomial(search: Search, first: Step, alpha: float, share: float) -> Outcome
     """Flag the records that are outlying at nearly `share` of the steps, or at more."""
     n, recorder = search.records, Recorder(first)
     limit = chi_square(0.5 / n, search.targets)
-    sizes = np.array(search.sizes(first.size) or [n])
+    steps = max(n - first.size, 1)
+    needed = _least_share(steps, share, alpha)
+    # A record that stays outlying up to this size has the share that is needed.
+    turn = n - steps + int(needed * steps)
+    near = range(max(turn - _RUN_UP, first.size + 1), min(turn + _RUN_UP, n))
+    sizes = np.unique([*search.sizes(first.size), *near, n])
     # Each step that was skipped counts with the nearest one that was taken.
-    counts = np.diff([sizes[0] - 1 if first.size == n else first.size, *_between(sizes), n])
-    shares = counts / counts.sum()
+    shares = np.diff([n - steps, *(sizes[:-1] + sizes[1:]) // 2, n]) / steps
     step, fits, outlying = first, [], np.zeros(n)
     for size, part in zip(sizes.tolist(), shares, strict=True):
         step = search.advance(step, size)
         recorder.add(step, limit)
         fits.append(step.fit)
         outlying += part * (mahalanobis(step.residuals, step.fit.covariance) > limit)
-    needed = _least_share(int(counts.sum()), share, alpha)
     deciding = fits[min(int(np.searchsorted(np.cumsum(shares), needed)), len(fits) - 1)]
     ballot, trace = Ballot(tuple(fits), shares, needed), recorder.trace(deciding.size)
     return Outcome(deciding, limit, 0.5 / n, outlying > needed, trace, ballot=ballot)
@@ -162,12 +169,12 @@ def _room(step: Step, cutoff: float) -> int:
     return int(np.count_nonzero(step.distances <= cutoff)) - step.size
 
 
-def _past_the_ties(search: Search, step: Step, recorder: Recorder, alpha: float) -> Step:
-    """Grow the subset to where a rule may first decide: half of the records.
+def _grown(search: Search, step: Step, least: int, recorder: Recorder, alpha: float) -> Step:
+    """Grow the subset to where a rule may first decide: `least`, or half of the records.
 
     If that half fits exactly, as when most answer "40 hours", it is three quarters.
     """
-    goal = search.half
+    goal = max(search.half, least)
     while True:
         if step.size >= search.half and step.fit.exact:
             goal = int(PAPER_SHARE * search.records)
@@ -229,10 +236,6 @@ def _jump_near(search: Search, step: Step, size: int) -> tuple[float, Step]:
             greatest, before = rise, step
         step = ahead
     return greatest, before
-
-
-def _between(sizes: np.typing.NDArray[np.int64]) -> list[int]:
-    return [int(size) for size in (sizes[:-1] + sizes[1:]) // 2]
 
 
 def _least_share(steps: int, share: float, alpha: float) -> float:
