@@ -24,7 +24,7 @@ def release(p: Problem, free: Bools, row: int) -> tuple[int, int]:
     p.focus[0]["unseen"] = False
     for v in range(p.focus[0]["cells"], p.focus[0]["cells_end"]):
         cell = p.cells[v]
-        if not cell["lacking"] and free[row, cell["column"]]:
+        if cell["valued"] and free[row, cell["column"]]:
             cell["free"], movable = True, movable + 1
             fraction = cell["integer"] and cell["value"] != np.rint(cell["value"])
             invalid += fraction or cell["target"] != cell["value"]
@@ -103,8 +103,10 @@ def adjust(p: Problem, values: Floats, states: Marks, free: Bools, outcomes: Mar
             if not wanted:
                 continue
             load(p, values, states, row, component)
+            passes = solve(p, np.int64(-1)) == FEASIBLE
             movable, invalid = release(p, free, row)
-            if not movable or not invalid + ignore_stuck(p):
+            failing = 0 if passes else ignore_stuck(p)
+            if not movable or not (invalid or failing):
                 continue
             outcome = INFEASIBLE
             for concessions in range(_TOLERANCE + _FRACTIONS + _SIGNS + 1):

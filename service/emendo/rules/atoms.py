@@ -30,6 +30,7 @@ def load(p: Problem, values: Floats, states: Marks, row: int, component: int) ->
         skips |= state == State.NOT_APPLICABLE.value
         value = values[row, cell["column"]] if state < State.MISSING.value else 0.0
         cell["lacking"] = State.MISSING.value <= state <= State.NOT_ASKED.value or value != value
+        cell["valued"] = state < State.MISSING.value and not cell["lacking"]
         cell["value"] = cell["x"] = value = 0.0 if cell["lacking"] else value
         cell["free"], cell["rounded"] = cell["lacking"], cell["integer"]
         cell["lower"], cell["upper"] = cell["minimum"], cell["maximum"]

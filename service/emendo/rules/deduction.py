@@ -12,13 +12,26 @@ from emendo.rules.search import solve
 
 
 @routine
-def _assume_another(p: Problem, v: int, direction: int) -> None:
-    """Start the trail with a cell above its target (direction 0) or below it (1)."""
-    cell, step = p.cells[v], p.trail[0]
-    gap = max(10.0 * SLACK * cell["reach"], 1.0 if cell["integer"] or cell["category"] else 1e-12)
-    step["atom"] = p.focus[0]["limits"] + 2 * v + direction
-    step["level"] = gap + (-cell["target"] if direction else cell["target"])
-    p.focus[0]["depth"], p.focus[0]["effort"] = 1, 0
+def _least_difference(p: Problem, v: int) -> float:
+    cell = p.cells[v]
+    return max(10.0 * SLACK * cell["reach"], 1.0 if cell["integer"] or cell["category"] else 1e-12)
+
+
+@routine
+def _is_forced(p: Problem, v: int) -> bool:
+    """Look for a solution with a cell above its target, or below. Note what else varies in it."""
+    focus, cell, step = p.focus[0], p.cells[v], p.trail[0]
+    for down in range(2):
+        step["atom"] = focus["limits"] + 2 * v + down
+        step["level"] = _least_difference(p, v) + (-cell["target"] if down else cell["target"])
+        focus["depth"], focus["effort"] = 1, 0
+        outcome = solve(p, np.int64(-1))
+        for w in range(focus["cells"], focus["cells_end"] if outcome == FEASIBLE else 0):
+            other = p.cells[w]
+            other["varies"] |= abs(other["best"] - other["target"]) >= _least_difference(p, w)
+        if outcome != INFEASIBLE:
+            return False
+    return True
 
 
 @lean_kernel
@@ -45,20 +58,20 @@ def deduce(p: Problem, values: Floats, states: Marks, deduced: Bools) -> None:
                     break
                 tidy(p)
                 for v in range(focus["cells"], focus["cells_end"]):
-                    p.cells[v]["target"] = p.cells[v]["best"]
+                    cell = p.cells[v]
+                    # An unseen code stands for any number of codes.
+                    cell["target"], cell["varies"] = (
+                        cell["best"],
+                        cell["category"] and cell["best"] < 0,
+                    )
                 before = gaps
                 for v in range(focus["cells"], focus["cells_end"]):
                     cell = p.cells[v]
                     column = cell["column"]
-                    forced = column >= 0 and states[row, column] == State.MISSING.value
-                    forced &= not (cell["category"] and cell["target"] < 0.0)
-                    for direction in range(2):
-                        if forced:
-                            _assume_another(p, v, direction)
-                            forced = solve(p, first_only) == INFEASIBLE
-                    if forced:
+                    gap = column >= 0 and states[row, column] == State.MISSING.value
+                    if gap and not cell["varies"] and _is_forced(p, v):
                         values[row, column] = cell["target"]
                         states[row, column], deduced[row, column] = State.DEDUCED.value, True
                         gaps -= 1
-                if gaps == before:  # else a product may have become linear
+                if gaps == before or p.factors.shape[1] == 1:  # else a product may now be linear
                     break

@@ -1,8 +1,7 @@
-"""Fellegi and Holt's (1976) error localisation, by a compiled search over sets of fields.
+"""Fellegi and Holt's (1976) error localisation: the cheapest fields that cover every conflict.
 
-While the free cells cannot satisfy the rules, some conflict shows why, and one more of its cells
-must be freed. The search tries each, for sets of one field, then two, and so on. Of equally cheap
-sets it takes the one that needs the smallest relative change.
+A conflict is a set of cells of which one must change. They are found as they are needed: the
+cheapest cover of those known so far either lets the record pass, or brings a new one to light.
 """
 
 import math
@@ -10,16 +9,13 @@ import math
 import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Marks
-from emendo.rules.atoms import STUCK, load, suspect, ways_out
+from emendo.rules.atoms import STUCK, load, ways_out
+from emendo.rules.covering import add_conflict, covers, free_cheapest_cover
 from emendo.rules.problem import FEASIBLE, INFEASIBLE, UNSURE, Problem
 from emendo.rules.routines import lean_kernel, routine
 from emendo.rules.search import EFFORT, solve
 
-MAX_FIELDS = 12  # the solver takes a component with more errors than this
 EXTRA_COST = 1e-9  # for each field, so that a field of no cost is not blamed without need
-
-_TIE_EFFORT = 20_000  # after this, a set that is only as cheap as the best is not looked at
-_TIE = 1e-12
 
 
 @routine
@@ -31,9 +27,9 @@ def price(p: Problem, costs: Floats, row: int) -> bool:
     focus, hopeless = p.focus[0], False
     for v in range(focus["cells"], focus["cells_end"]):
         cell = p.cells[v]
-        cell["cost"] = math.inf if cell["lacking"] else costs[row, cell["column"]] + EXTRA_COST
+        cell["cost"] = costs[row, cell["column"]] + EXTRA_COST if cell["valued"] else math.inf
         cell["free"] = cell["lacking"] or cell["cost"] < math.inf
-        cell["candidate"], cell["barred"], cell["blamed"] = 0, -1, False
+        cell["blamed"] = False
     for c in range(focus["clauses"], focus["clauses_end"]):
         if ways_out(p, c) == STUCK:
             p.clauses[c]["ignored"] = hopeless = True
@@ -43,138 +39,74 @@ def price(p: Problem, costs: Floats, row: int) -> bool:
 
 
 @routine
-def _plain_conflicts(p: Problem) -> tuple[int, float]:
-    """Look at the clauses that fail in fixed cells, and suspect the cells of the shortest.
-
-    Those that share no cell each need a field of their own. Returns their number and least cost.
-    """
+def _blame_if_gentler(p: Problem, gentlest: float) -> float:
+    """Blame the freed cells if their solution changes less than `gentlest`. Return the lesser."""
     focus = p.focus[0]
-    focus["effort"] += focus["clauses_end"] - focus["clauses"]
+    change = focus["cost"]
     for v in range(focus["cells"], focus["cells_end"]):
         cell = p.cells[v]
-        cell["x"], cell["packed"], cell["suspect"] = cell["value"], False, False
-    count, bound, shortest, fewest = 0, 0.0, -1, len(p.factors) * p.factors.shape[1] + 1
-    for c in range(focus["clauses"], focus["clauses_end"]):
-        if ways_out(p, c) != STUCK:
+        # A cell that did not move is in a product of free cells, which may not be mended.
+        change += 1e9 if cell["free"] and cell["valued"] and cell["best"] == cell["value"] else 0.0
+    if change >= gentlest * (1.0 - 1e-9):
+        return gentlest
+    for v in range(focus["cells"], focus["cells_end"]):
+        p.cells[v]["blamed"] = p.cells[v]["free"] and p.cells[v]["valued"]
+    return change
+
+
+@routine
+def _next_tie(p: Problem, out: int, into: int) -> tuple[int, int]:
+    """Free the next cover that swaps one blamed cell for another as cheap. With none, give -1."""
+    focus = p.focus[0]
+    for v in range(focus["cells"], focus["cells_end"]):
+        p.cells[v]["free"] = p.cells[v]["lacking"] or p.cells[v]["blamed"]
+    for v in range(out, focus["cells_end"]):
+        if not p.cells[v]["blamed"]:
             continue
-        cheapest, cells, apart = math.inf, 0, True
-        for packing in range(2):
-            for t in range(p.clauses[c]["terms"], p.clauses[c]["terms_end"] if apart else 0):
-                for d in range(p.factors.shape[1]):
-                    v = p.factors[t, d]
-                    cell = p.cells[v]
-                    if v == len(p.cells) - 1 or cell["free"] or cell["barred"] >= 0:
-                        continue
-                    if packing:
-                        cell["packed"] = True
-                    else:
-                        cheapest, cells = min(cheapest, cell["cost"]), cells + 1
-                        apart &= not cell["packed"]
-        if apart:
-            count, bound = count + 1, bound + cheapest
-        if cells < fewest:
-            shortest, fewest = c, cells
-    if shortest >= 0:
-        suspect(p, p.clauses[shortest]["terms"], p.clauses[shortest]["terms_end"])
-    return count, bound
-
-
-@routine
-def _next_field(p: Problem, depth: int) -> int:
-    """Take the cheapest candidate left at a depth. With none, lift the bars that were set there."""
-    focus, cheapest = p.focus[0], -1
-    for v in range(focus["cells"], focus["cells_end"]):
-        cell = p.cells[v]
-        if cell["barred"] == depth:
-            cell["free"] = False
-        if cell["candidate"] >> depth & 1 and (
-            cheapest < 0 or cell["cost"] < p.cells[cheapest]["cost"]
-        ):
-            cheapest = v
-    if cheapest >= 0:
-        cell = p.cells[cheapest]
-        cell["candidate"] ^= 1 << depth
-        # Once tried it stays barred, as the sets that hold it have all been seen.
-        cell["free"], cell["barred"] = True, depth
-        return cheapest
-    for v in range(focus["cells"], focus["cells_end"]):
-        if p.cells[v]["barred"] == depth:
-            p.cells[v]["barred"] = -1
-    return -1
-
-
-@routine
-def _freed(p: Problem) -> tuple[float, int]:
-    """Return the cost of the freed cells, and how many the last solution did not move."""
-    cost, unmoved = 0.0, 0
-    for v in range(p.focus[0]["cells"], p.focus[0]["cells_end"]):
-        cell = p.cells[v]
-        if cell["free"] and not cell["lacking"]:
-            cost, unmoved = cost + cell["cost"], unmoved + (cell["best"] == cell["value"])
-    return cost, unmoved
+        for w in range(into + 1 if v == out else focus["cells"], focus["cells_end"]):
+            if not p.cells[w]["free"] and p.cells[w]["cost"] <= p.cells[v]["cost"]:
+                p.cells[v]["free"], p.cells[w]["free"] = False, True
+                if covers(p):
+                    return v, w
+                p.cells[v]["free"], p.cells[w]["free"] = True, False
+    return -1, -1
 
 
 @lean_kernel
 def localise(
-    p: Problem,
-    values: Floats,
-    states: Marks,
-    costs: Floats,
-    blamed: Bools,
-    outcomes: Marks,
+    p: Problem, values: Floats, states: Marks, costs: Floats, blamed: Bools, outcomes: Marks
 ) -> None:
     """Blame cells, and give the outcome for each record and component."""
-    focus = p.focus[0]
+    focus, first_only = p.focus[0], np.int64(-1)
     for row in range(len(values)):
         for component in range(len(p.components) - 1):
             if p.components[component, 1] == p.components[component + 1, 1]:
                 continue
             load(p, values, states, row, component)
+            outcome = solve(p, first_only)
+            if outcome == FEASIBLE:
+                continue
             if price(p, costs, row):
                 outcomes[row, component] = INFEASIBLE
-            least, gentlest, limit, depth = math.inf, math.inf, 0, np.int64(0)
-            wanted = MAX_FIELDS + 2  # the fewest fields of a set that was too large to try
-            outcome = FEASIBLE
-            while outcome != UNSURE:
-                fields, bound = _plain_conflicts(p)
-                spent = _freed(p)[0]
-                ceiling = least * (1.0 + _TIE if focus["effort"] < _TIE_EFFORT else 1.0 - _TIE)
-                outcome, worthwhile = INFEASIBLE, spent + bound < ceiling
-                if worthwhile and not fields:
-                    outcome, fields = solve(p, np.int64(-1)), 1
-                if outcome == FEASIBLE:
-                    # A cell that did not move is in a product of free cells, which may not mend.
-                    change = focus["cost"] + 1e9 * _freed(p)[1]
-                    if spent < least * (1.0 - _TIE) or change < gentlest * (1.0 - 1e-9):
-                        least, gentlest = spent, change
-                        for v in range(focus["cells"], focus["cells_end"]):
-                            p.cells[v]["blamed"] = p.cells[v]["free"] and not p.cells[v]["lacking"]
-                elif worthwhile:
-                    for v in range(focus["cells"], focus["cells_end"]):
-                        cell = p.cells[v]
-                        if (
-                            cell["suspect"]
-                            and cell["barred"] < 0
-                            and spent + cell["cost"] < ceiling
-                        ):
-                            if depth + fields <= limit:
-                                cell["candidate"] |= 1 << depth
-                            else:
-                                wanted = min(wanted, min(depth + fields, MAX_FIELDS + 1))
-                if focus["effort"] > EFFORT:
+                outcome = solve(p, first_only)
+            cost, focus["conflicts"] = 0.0, 0
+            while outcome == INFEASIBLE and cost < math.inf:
+                add_conflict(p)
+                cost = free_cheapest_cover(p, cost)
+                if focus["effort"] > EFFORT or focus["conflicts"] == len(p.conflicts):
                     outcome = UNSURE
-                while depth >= 0 and _next_field(p, depth) < 0:
-                    depth -= 1
-                depth += 1
-                if depth == 0:  # every set within the limit has been seen
-                    if wanted == MAX_FIELDS + 1:
-                        outcome = UNSURE
-                    if wanted > MAX_FIELDS:
-                        break
-                    limit, wanted = wanted, MAX_FIELDS + 2
-            if outcome == UNSURE or least == math.inf:
-                outcomes[row, component] = UNSURE if outcome == UNSURE else INFEASIBLE
+                elif cost < math.inf:
+                    outcome = solve(p, first_only)
+            if outcome != FEASIBLE:
+                outcomes[row, component] = outcome
                 continue
+            gentlest = _blame_if_gentler(p, math.inf)
+            out, into = _next_tie(p, focus["cells"], focus["cells"] - 1)
+            while out >= 0 and focus["effort"] <= EFFORT:
+                if solve(p, first_only) == FEASIBLE:
+                    gentlest = _blame_if_gentler(p, gentlest)
+                # A cell that came in before the one that went out must have its turn too.
+                out, into = _next_tie(p, out if p.cells[out]["blamed"] else min(out, into), into)
             for v in range(focus["cells"], focus["cells_end"]):
                 if p.cells[v]["blamed"]:
                     blamed[row, p.cells[v]["column"]] = True

@@ -21,6 +21,7 @@ FEASIBLE, INFEASIBLE, UNSURE = 0, 1, 2
 """How a search ended. It is unsure if it ran out of effort."""
 
 _INTEGER_BRANCHES = 200
+_MOST_CONFLICTS = 1_000
 
 
 def _layout(ints: str = "", floats: str = "", flags: str = "") -> np.dtype[Any]:
@@ -33,12 +34,14 @@ def _layout(ints: str = "", floats: str = "", flags: str = "") -> np.dtype[Any]:
 # best: where it is in the best solution.  weight: the cost of moving it by 1.
 # reach: the size of the sums that settle it.  slot: its column in the basis, or -1.
 # side: whether it has left its target upward (1) or downward (-1).
-# lacking: it has no value, so it is always free.  rounded: it must be whole in this search.
-# suspect: it takes part in the conflict found.  The rest serve `localisation`.
+# lacking: it awaits a value, so it is always free.  valued: it has one; a skipped cell is neither.
+# rounded: it must be whole in this search.
+# suspect: it takes part in the conflict found.  varies: solutions differ in it.
+# The rest serve `localisation` and `covering`.
 _CELL = _layout(
-    "column levels slot candidate barred",
-    "minimum maximum value target x best weight lower upper reach side cost",
-    "category integer whole open lacking free rounded suspect blamed packed",
+    "column levels slot decision after conflicts",
+    "minimum maximum value target x best weight lower upper reach side cost residue",
+    "category integer whole open lacking valued free rounded suspect blamed varies",
 )
 # first, end: its terms.  codes: its table in the pool.  needs, needs_end: its sets of columns in
 # the pool, each ended by -1.  settled: 0 or 1 if the record's states decide it, else -1.
@@ -46,14 +49,16 @@ _ATOM = _layout("kind first end codes needs needs_end settled", flags="if_skippe
 # first, end: its atoms.  terms, terms_end: theirs.  rule: where it comes from.
 _CLAUSE = _layout("first end terms terms_end rule", flags="ignored")
 # A constraint is an atom whose polynomial must reach `level`. `clause` has the alternatives to it:
-# -1 for none, -2 for the other side of a fraction.
-_STEP = _layout("atom clause", "level")
+# -1 for none, -2 for the other side of a fraction. involved: a dead end depends on it.
+_STEP = _layout("atom clause", "level", "involved")
 # Row k of the basis is a constraint that holds exactly, or an anchor, which holds a cell at its
 # target. `cell` is the cell in slot k.
-_BASIS = _layout("atom cell", "level slope rate", "anchor")
+_BASIS = _layout("atom cell", "level rate", "anchor")
 # The component in focus, and the state of the search. exact: rules get no tolerance.
 _FOCUS = _layout(
-    "cells cells_end clauses clauses_end slots depth effort limits", "cost", "exact unseen"
+    "cells cells_end clauses clauses_end slots depth effort limits conflicts",
+    "cost",
+    "exact unseen",
 )
 
 
@@ -68,13 +73,15 @@ class Problem(NamedTuple):
     trail: Records  # the constraints that the search has imposed
     basis: Records
     inverse: Floats  # row k moves the cells so that basis row k alone rises by 1
+    conflicts: Ints  # each row is a count and then that many cells
     focus: Records  # one record
 
     def fresh(self) -> "Problem":
         """Return a copy for another thread."""
         written = ("cells", "atoms", "clauses", "trail", "basis", "focus")
         copies = {name: getattr(self, name).copy() for name in written}
-        return self._replace(inverse=np.empty_like(self.inverse), **copies)
+        copies |= {name: np.empty_like(getattr(self, name)) for name in ("inverse", "conflicts")}
+        return self._replace(**copies)
 
 
 def lay_out(
@@ -112,9 +119,10 @@ def lay_out(
         np.array(tables.coefficients, np.float64).reshape(-1, 2),
         np.array(tables.pool, np.int64),
         components,
-        np.zeros(len(clauses) + _INTEGER_BRANCHES, _STEP),
+        np.zeros(len(clauses) + width + _INTEGER_BRANCHES, _STEP),
         np.zeros(slots, _BASIS),
         np.empty((slots, slots)),
+        np.empty((_MOST_CONFLICTS, slots + 1), np.int64),
         focus,
     )
 

@@ -8,8 +8,8 @@ import numpy as np
 from emendo.methods.arrays import Bools, Floats, Marks
 from emendo.records.states import State
 from emendo.records.variables import Kind, Variable
+from emendo.rules.edit_rule import EditRule, Prorating
 from emendo.rules.evaluation import SLACK
-from emendo.rules.rule_set import EditRule, Prorating
 
 
 def from_the_top(rules: Sequence[EditRule]) -> list[tuple[EditRule, Prorating]]:

@@ -1,6 +1,5 @@
 """Repair records so that they pass the hard rules that hold within one record."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
@@ -182,7 +181,7 @@ class Repairer:
     def _unsure(self, outcomes: Marks) -> Iterator[tuple[int, int, float]]:
         """Yield each component that needs the solver, with the deadline of its record."""
         for row in np.flatnonzero((outcomes == UNSURE).any(axis=1)).tolist():
-            deadline = time.monotonic() + self._rule_set.time_limit
+            deadline = solver.deadline_in(self._rule_set.time_limit)
             for component in np.flatnonzero(outcomes[row] == UNSURE).tolist():
                 yield row, component, deadline
 

@@ -1,6 +1,6 @@
 """Compile code that allocates nothing, so that it need not count references to its arrays.
 
-The repair kernels pass eleven arrays to each of many small routines. Counting references to them
+The repair kernels pass a dozen arrays to each of many small routines. Counting references to them
 would take most of the time, both to compile and to run.
 """
 

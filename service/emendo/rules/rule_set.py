@@ -12,16 +12,17 @@ from emendo.records import options as read
 from emendo.records.variables import Variable
 from emendo.rules import formulas as f
 from emendo.rules.binding import Reading, bind
+from emendo.rules.edit_rule import EditRule, read_rule
 from emendo.rules.evaluation import Outcome
 from emendo.rules.polynomials import Polynomial, linear_form
 from emendo.rules.program import Program
+from emendo.rules.review import review
 from emendo.rules.tokens import Source
 from emendo_client.v1.rules_pb2 import RepairOptions, Rule
 
-__all__ = ["Balances", "Condition", "EditRule", "Outcome", "Prorating", "RuleSet"]
+__all__ = ["Balances", "Condition", "Outcome", "RuleSet"]
 
 MAX_RULES = 10_000
-MAX_MESSAGE = 250
 
 
 @dataclass(frozen=True)
@@ -54,24 +55,6 @@ class Balances(NamedTuple):
     rule: Ints
 
 
-class Prorating(NamedTuple):
-    """Parts that may be scaled to their total, by at most the share `limit`."""
-
-    total: int
-    parts: tuple[int, ...]
-    limit: float
-
-
-@dataclass(frozen=True)
-class EditRule:
-    name: str
-    source: Source
-    test: f.Test
-    hard: bool
-    tolerance: float
-    prorating: Prorating | None
-
-
 @dataclass(frozen=True)
 class RuleSet:
     rules: tuple[EditRule, ...]
@@ -93,7 +76,7 @@ class RuleSet:
     ) -> "RuleSet":
         if len(rules) > MAX_RULES:
             raise read.invalid("", "rules", f"A spec may have at most {MAX_RULES:,} rules.")
-        edits = tuple(_edit(r, f"rules[{k}]", variables, grouped) for k, r in enumerate(rules))
+        edits = tuple(read_rule(r, f"rules[{k}]", variables, grouped) for k, r in enumerate(rules))
         _refuse_repeated_names(edits)
         involves = np.zeros((len(edits), len(variables)), np.bool_)
         for row, edit in zip(involves, edits, strict=True):
@@ -130,37 +113,7 @@ class RuleSet:
 
     def review(self) -> list[str]:
         """Refuse hard rules that contradict each other, and return notices about the rest."""
-        return []
-
-
-def _edit(rule: Rule, path: str, variables: Sequence[Variable], grouped: bool) -> EditRule:
-    tolerance = read.number(rule, path, "tolerance", 0.0, least=0)
-    hard = read.choice(rule, path, "severity", ("hard", "soft")) == "hard"
-    messages = {f"translations.{tag}": text for tag, text in sorted(rule.translations.items())}
-    for field, text in {"message": rule.message, **messages}.items():
-        if len(text) > MAX_MESSAGE:
-            raise read.invalid(path, field, f"It may have at most {MAX_MESSAGE} characters.")
-    source = Source(rule.check, f"{path}.check")
-    test = bind(source, variables, Reading(if_skipped=True, tolerance=tolerance), grouped=grouped)
-    if not f.positions(test) and not f.is_on_group(test):
-        raise source.error(0, "This rule names no variable.")
-    if tolerance and not any(isinstance(p, f.Comparison) and p.tolerance for p in f.walk(test)):
-        read.refuse_ignored(rule, path, ["tolerance"], "on a rule that sets no limit on a number")
-    if not hard:
-        read.refuse_ignored(rule, path, ["prorate"], "on a soft rule")
-    prorating = _prorating(rule, path, test) if rule.HasField("prorate") else None
-    return EditRule(rule.name or rule.check, source, test, hard, tolerance, prorating)
-
-
-def _prorating(rule: Rule, path: str, test: f.Test) -> Prorating:
-    limit = read.number(rule, path, "prorate", 0.0, above=0)
-    if isinstance(test, f.Comparison) and test.op == "==":
-        for total, parts in ((test.left, test.right), (test.right, test.left)):
-            if isinstance(total, f.Cell) and isinstance(parts, f.Sum) and not parts.subtracted:
-                cells = [part.position for part in parts.added if isinstance(part, f.Cell)]
-                if len({*cells} - {total.position}) == len(parts.added):
-                    return Prorating(total.position, tuple(cells), limit)
-    raise read.invalid(path, "prorate", "It needs a rule of the form total == part + part + ...")
+        return review(self.rules, self.variables, self.time_limit)
 
 
 def _refuse_repeated_names(edits: Sequence[EditRule]) -> None:

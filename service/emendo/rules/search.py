@@ -15,7 +15,7 @@ from emendo.rules.routines import lean_kernel, routine
 from emendo.rules.simplex import restart, settle
 
 EFFORT = 1_000_000
-"""The steps that a record's component may take before the solver gets it: some 30 ms."""
+"""The steps that a record's component may take before the solver gets it: some 0.1 s."""
 
 _NO_OTHER, _OTHER_SIDE = -1, -2
 _SOLVED, _DEAD_END, _DEEPER = 0, 1, 2
@@ -26,12 +26,9 @@ def _impose(p: Problem, c: int) -> None:
     """Put a failing clause's first open atom on the trail. The other atoms are tried later."""
     clause, step = p.clauses[c], p.trail[p.focus[0]["depth"]]
     p.focus[0]["depth"] += 1
-    step["atom"], step["clause"], step["level"] = clause["first"], _NO_OTHER, 0.0
-    if clause["end"] - clause["first"] > 1:
-        suspect(p, clause["terms"], clause["terms_end"])
-        step["clause"] = c
-        while judge(p, step["atom"]) != OPEN:
-            step["atom"] += 1
+    step["atom"], step["clause"], step["level"], step["involved"] = clause["first"], c, 0.0, False
+    while judge(p, step["atom"]) != OPEN:
+        step["atom"] += 1
 
 
 @routine
@@ -56,11 +53,12 @@ def _branch(p: Problem) -> int:
         return _DEEPER
     for v in range(focus["cells"], focus["cells_end"]):
         cell = p.cells[v]
-        x, whole = cell["x"], np.rint(cell["x"])
-        if cell["free"] and cell["rounded"] and abs(x - whole) > 1.3 * SLACK * abs(x):
-            step = p.trail[depth]
-            step["atom"], step["clause"] = focus["limits"] + 2 * v + (whole < x), _OTHER_SIDE
-            step["level"] = -whole if whole < x else whole
+        x = cell["x"]
+        if cell["free"] and cell["rounded"] and abs(x - np.rint(x)) > 1.3 * SLACK * abs(x):
+            # The rules have pushed it from its target, so further on is the likelier side.
+            step, down = p.trail[depth], x < cell["target"]
+            step["atom"], step["clause"] = focus["limits"] + 2 * v + down, _OTHER_SIDE
+            step["level"], step["involved"] = np.ceil(-x if down else x), False
             focus["depth"] += 1
             return _DEEPER
     return _SOLVED
@@ -68,19 +66,23 @@ def _branch(p: Problem) -> int:
 
 @routine
 def _backtrack(p: Problem, floor: int) -> bool:
-    """Take the latest alternative that has not been tried, if one is left above `floor`."""
+    """Take the next alternative to the latest step above `floor` that the dead end involves."""
     focus = p.focus[0]
     restart(p)
     while focus["depth"] > floor:
         step = p.trail[focus["depth"] - 1]
-        if step["clause"] == _OTHER_SIDE:
+        involved, step["involved"] = step["involved"], False
+        if involved and step["clause"] == _OTHER_SIDE:
             step["atom"] = focus["limits"] + ((step["atom"] - focus["limits"]) ^ 1)
             step["level"], step["clause"] = 1.0 - step["level"], _NO_OTHER
             return True
-        while step["clause"] >= 0 and step["atom"] + 1 < p.clauses[step["clause"]]["end"]:
-            step["atom"] += 1
-            if judge(p, step["atom"]) != STUCK:
-                return True
+        if involved and step["clause"] >= 0:
+            clause = p.clauses[step["clause"]]
+            suspect(p, clause["terms"], clause["terms_end"])
+            for a in range(step["atom"] + 1, clause["end"]):
+                if judge(p, a) != STUCK:
+                    step["atom"] = a
+                    return True
         focus["depth"] -= 1
     return False
 
@@ -119,6 +121,8 @@ def solve(p: Problem, improve: int) -> int:
         if cost < focus["cost"] * (1.0 - 1e-9):
             since = focus["depth"]
             found = _branch(p)
+            if found == _DEAD_END:  # a clause fails in fixed cells, so no other step would help
+                break
             if found == _DEEPER and focus["depth"] > since:
                 continue
         if outcome == UNSURE or found == _DEEPER:  # the latter when the trail is full
@@ -132,6 +136,11 @@ def solve(p: Problem, improve: int) -> int:
                 cell["best"] = (
                     min(max(x, cell["lower"]), cell["upper"]) if cell["free"] else cell["x"]
                 )
+            if focus["effort"] > improve or cost == 0.0:
+                break
+        if outcome != INFEASIBLE:  # it is not known which steps are to blame
+            for depth in range(focus["depth"]):
+                p.trail[depth]["involved"] = True
         since = np.int64(0)
         if not _backtrack(p, floor):
             break

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from emendo.rules.atoms import measure, slope, suspect
+from emendo.rules.atoms import measure, slope
 from emendo.rules.clauses import ALLOWED, AtomKind
 from emendo.rules.evaluation import SLACK
 from emendo.rules.problem import FEASIBLE, INFEASIBLE, UNSURE, Problem
@@ -69,7 +69,7 @@ def _find_rates(p: Problem, a: int) -> None:
     """Set how fast an atom rises along each row of the inverse. New cells enter anchored."""
     focus = p.focus[0]
     for k in range(focus["slots"]):
-        p.basis[k]["slope"] = 0.0
+        p.basis[k]["rate"] = 0.0
     for t in range(p.atoms[a]["first"], p.atoms[a]["end"]):
         v, rate = slope(p, t)
         if v < 0:
@@ -79,17 +79,14 @@ def _find_rates(p: Problem, a: int) -> None:
             focus["slots"] += 1
             row = p.basis[new]
             row["cell"], row["atom"], row["anchor"] = v, focus["limits"] + 2 * v, True
-            row["level"], row["slope"] = p.cells[v]["target"], 0.0
+            row["level"], row["rate"] = p.cells[v]["target"], 0.0
             for k in range(new):
                 p.inverse[k, new] = p.inverse[new, k] = 0.0
             p.inverse[new, new] = 1.0
-        p.basis[p.cells[v]["slot"]]["slope"] += rate
-    for k in range(focus["slots"]):
-        total, size = 0.0, 0.0
-        for j in range(focus["slots"]):
-            term = p.basis[j]["slope"] * p.inverse[k, j]
-            total, size = total + term, size + abs(term)
-        p.basis[k]["rate"] = total if abs(total) > _CANCELLED * size else 0.0
+        for k in range(focus["slots"]):
+            old = p.basis[k]["rate"]
+            total = old + rate * p.inverse[k, p.cells[v]["slot"]]
+            p.basis[k]["rate"] = total if abs(total) > _CANCELLED * abs(old) else 0.0
 
 
 @routine
@@ -112,17 +109,20 @@ def _cheapest_row(p: Problem) -> tuple[int, float]:
 
 @routine
 def _lenient_row(p: Problem, a: int, level: float) -> int:
-    """Return a row whose slack for rounding covers the shortfall. Else mark the conflict."""
+    """Return a row whose slack for rounding covers the shortfall. Else mark the steps involved."""
     shortfall = -_excess(p, a, level)[0]
     for k in range(p.focus[0]["slots"]):
         row = p.basis[k]
         if shortfall <= -0.5 * row["rate"] * _excess(p, row["atom"], row["level"])[1]:
             return k
-    suspect(p, p.atoms[a]["first"], p.atoms[a]["end"])
+    for depth in range(p.focus[0]["depth"]):
+        step = p.trail[depth]
+        step["involved"] |= step["atom"] == a and step["level"] == level
     for k in range(p.focus[0]["slots"]):
-        if p.basis[k]["rate"] != 0.0:
-            atom = p.atoms[p.basis[k]["atom"]]
-            suspect(p, atom["first"], atom["end"])
+        row = p.basis[k]
+        for depth in range(p.focus[0]["depth"] if row["rate"] != 0.0 else 0):
+            step = p.trail[depth]
+            step["involved"] |= step["atom"] == row["atom"] and step["level"] == row["level"]
     return -1
 
 
@@ -166,6 +166,8 @@ def _recode(p: Problem, v: int) -> bool:
                 allowed &= p.coefficients[atom["first"], 0] * level >= p.trail[k]["level"]
         if allowed:
             nearest = np.float64(level)
+    for k in range(focus["depth"] if nearest == math.inf else 0):
+        p.trail[k]["involved"] |= p.factors[p.atoms[p.trail[k]["atom"]]["first"], 0] == v
     cell["x"] = nearest
     return nearest < math.inf
 

@@ -19,7 +19,7 @@ from emendo.rules.problem import FEASIBLE, INFEASIBLE, UNSURE, Problem
 from emendo.rules.search import solve
 from emendo.rules.simplex import restart
 
-_RANGE = 1e4  # a number may move by this many times its scale
+_RANGE = 1e4  # a number in an alternative may move by this many times its scale
 _STRICT_MARGIN = 1e-5
 
 
@@ -54,6 +54,8 @@ class _Model:
 
     def minimise(self) -> Floats | None:
         """Return the best solution, or None if there is none."""
+        if not self._highs.getNumCol():
+            self.column(0.0, 0.0)  # HiGHS does not judge a model without columns
         # HiGHS counts its time over all runs of a model.
         limit = self._highs.getRunTime() + _time_left(self._deadline)
         self._highs.setOptionValue("time_limit", limit)
@@ -74,7 +76,7 @@ def cheapest_cells(p: Problem, deadline: float) -> Ints | None:
         model.column(0.0, 1.0, cost, whole=True)
     cover = np.zeros(len(priced), np.bool_)
     while True:
-        # Freeing a field of each conflict in turn gathers many conflicts for one run of HiGHS.
+        # Freeing each conflict in turn gathers many conflicts for one run of HiGHS.
         trial = cover.copy()
         while True:
             cells["free"] = cells["lacking"]
@@ -85,7 +87,7 @@ def cheapest_cells(p: Problem, deadline: float) -> Ints | None:
             if not len(conflict):
                 return None
             model.row(dict.fromkeys(conflict.tolist(), 1.0), 1.0)
-            trial[conflict[np.argmin(costs[conflict])]] = True
+            trial[conflict] = True
         if (trial == cover).all():
             return np.array(cells["column"][priced[cover]], np.int64)
         solution = model.minimise()
@@ -139,6 +141,12 @@ class _Programme:
         clauses = [
             c for c in p.clauses[focus["clauses"] : focus["clauses_end"]] if not c["ignored"]
         ]
+        self._switched = {
+            v
+            for c in clauses
+            if c["end"] - c["first"] > 1
+            for v in p.factors[c["terms"] : c["terms_end"]].flat
+        }
         self._scales = self._find_scales([a for c in clauses for a in range(c["first"], c["end"])])
         free = [v for v in range(focus["cells"], focus["cells_end"]) if p.cells[v]["free"]]
         for v in free:
@@ -168,7 +176,7 @@ class _Programme:
         whole = bool(cell["rounded"]) and scale < 1e9  # beyond that, the search rounds it
         unit = 1.0 if whole else scale
         origin = self.origin[v] = float(round(cell["x"]) if whole else cell["x"])
-        reach = _RANGE * scale
+        reach = _RANGE * scale if v in self._switched else math.inf
         lower, upper = max(cell["lower"] - origin, -reach), min(cell["upper"] - origin, reach)
         move = self.model.column(lower / unit, upper / unit, whole=whole)
         distance = self.model.column(0.0, math.inf, min(cell["weight"] * unit, 1e6))
@@ -225,6 +233,10 @@ class _Programme:
         if switch is not None:
             terms[switch], lower = -leeway, lower - leeway
         self.model.row(terms, lower)
+
+
+def deadline_in(seconds: float) -> float:
+    return time.monotonic() + seconds
 
 
 def _time_left(deadline: float) -> float:
