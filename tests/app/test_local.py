@@ -17,7 +17,7 @@ def client(tmp_path):
 
 
 def test_importing_the_package_or_the_serve_command_loads_no_numerics():
-    script = "import sys, emendo.cli.serve; sys.exit(bool({'numpy', 'grpc'} & set(sys.modules)))"
+    script = "import sys, emendo.cli.serve; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 

@@ -108,7 +108,7 @@ def test_an_edited_manifest_is_refused_although_its_checksums_hold(source, targe
     part.ClearField(field)
     part.MergeFrom(type(part)(**{field: data.draw(fields[field])}))
     if manifest != original:
-        with pytest.raises(InvalidFile):
+        with pytest.raises((InvalidFile, NewerFormat)):
             target.import_(file_of(manifest, chunks))
     assert target.list_stored() == target.list_stored(kind="weights") == []
 

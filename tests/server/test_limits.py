@@ -89,7 +89,7 @@ def test_fits_and_jobs_past_their_limits_are_refused_while_edits_go_on(guarded_s
 
 @pytest.fixture(scope="module")
 def small_server():
-    with emendo_server(None, "--max-job-mb", 60) as server:
+    with emendo_server(None, "--max-job-mb", 60, until="listening") as server:
         yield server
 
 

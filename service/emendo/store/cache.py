@@ -77,9 +77,8 @@ class Cache(Generic[T]):
 
     def refresh(self, only: str | None = None) -> None:
         """Follow the store for every held name, loading each new version before switching to it."""
-        names = {entry.pinned.name for entry in self._snapshot().values()}
-        for name in sorted(names if only is None else names & {only}):
-            with self._name_lock(name):
+        for name in [only] if only else sorted({pinned.name for pinned in self.pinned()}):
+            with self._name_lock(name):  # This waits for a first load, which may be out of date.
                 try:
                     self._follow(name)
                 except Unavailable:
@@ -89,7 +88,8 @@ class Cache(Generic[T]):
 
     def pinned(self) -> set[Reference]:
         """Return the versions that are held."""
-        return {entry.pinned for entry in self._snapshot().values()}
+        with self._lock:
+            return {entry.pinned for entry in self._entries.values()}
 
     def _changed(self, change: Change) -> None:
         name = change.name
@@ -176,10 +176,6 @@ class Cache(Generic[T]):
             self._refused.add(name)
             reason = error.reason if isinstance(error, EmendoError) else type(error).__name__
             _log.error("kept_old_version", extra={"facts": {"name": name, "reason": reason}})
-
-    def _snapshot(self) -> dict[str, _Entry[T]]:
-        with self._lock:
-            return dict(self._entries)
 
     def _name_lock(self, name: str) -> threading.Lock:
         return self._name_locks[hash(name) % len(self._name_locks)]
