@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import optimize, sparse
@@ -52,3 +54,12 @@ def test_the_compiled_cross_products_equal_numpy_s():
         calibration._dense_gram(problem.design, problem.weights),
         design.T * problem.weights @ design,
     )
+
+
+@pytest.mark.parametrize("dense_totals", [0, 500])
+def test_redundant_totals_that_disagree_are_given_up_at_once(dense_totals, monkeypatch):
+    monkeypatch.setattr(calibration, "DENSE_TOTALS", dense_totals)
+    problem = replace(random_problem(1, shift=0.08), high=np.full(120, np.inf))
+    problem = replace(problem, totals=problem.totals * np.where(np.arange(16) == 0, 1.001, 1))
+    solution = calibrate(problem, 1e-9)
+    assert not solution.converged and solution.steps < 10

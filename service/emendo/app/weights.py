@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from emendo.app.chunks import opened, pieces
+from emendo.app.chunks import REPLY_BYTES, opened, pieces
 from emendo.app.context import App
 from emendo.methods.arrays import Floats, Keys
 from emendo.records.ids import (
@@ -19,7 +19,7 @@ from emendo.records.options import invalid
 from emendo.records.table import Table, concatenate
 from emendo.store.artefact import Artefact, Kind, check_name, version_of
 from emendo.weighting.buckets import arrays_holding, bucket_arrays, find_weight
-from emendo_client.errors import InvalidRequest, InvalidTable, NotFound, did_you_mean
+from emendo_client.errors import InvalidRequest, InvalidTable, LimitExceeded, NotFound, did_you_mean
 from emendo_client.v1 import weights_pb2 as pb
 
 
@@ -42,6 +42,9 @@ def calibrate_weights(
         raise invalid("", "id", f'emendo writes a column named "{name}". Rename this one.')
     info.notices.extend(weighted.notices)
     info.diagnostics.CopyFrom(weighted.diagnostics)
+    if info.ByteSize() > REPLY_BYTES:
+        problem = f"The spec and its diagnostics pass the limit of {REPLY_BYTES:,} bytes."
+        raise LimitExceeded(f"{problem} Use fewer totals, or shorter codes.", "totals.margins")
     arrays = bucket_arrays(ids, keys, weighted.columns[FINAL_WEIGHT])
     info.version = version_of(_pinned(info), arrays)
 

@@ -87,7 +87,7 @@ class _Point(NamedTuple):
 
 def calibrate(problem: Problem, tolerance: float) -> Solution:
     """Meet every total within `tolerance`, or say that this failed."""
-    return _Search(_with_empty_margins_pinned(problem), ridge=0.0).run(tolerance)
+    return _Search(_with_empty_margins_pinned(problem), ridge=0.0).run(tolerance, MAX_STEPS)
 
 
 def least_misses(problem: Problem) -> Floats:
@@ -96,7 +96,7 @@ def least_misses(problem: Problem) -> Floats:
     A small penalty on the multipliers makes every problem solvable, and leaves the misses on the
     totals that are in conflict.
     """
-    return _Search(problem, ridge=1e-7).run(1e-8).misses
+    return _Search(problem, ridge=1e-7).run(1e-8, max_steps=40).misses
 
 
 def _with_empty_margins_pinned(problem: Problem) -> Problem:
@@ -121,11 +121,11 @@ class _Search:
         self.curvature: Floats = np.where(self.movable, curvature, 1.0)
         self.penalty: Floats = ridge * self.curvature
 
-    def run(self, tolerance: float) -> Solution:
+    def run(self, tolerance: float, max_steps: int) -> Solution:
         problem = self.problem
         point = self._at(np.zeros(len(problem.totals)), np.zeros(len(problem.weights)))
         best, steps = self._worst(point), 0
-        while best > tolerance and steps < MAX_STEPS:
+        while best > tolerance and steps < max_steps:
             direction = self._direction(point)
             change = problem.design @ direction
             trial = self._at(point.multipliers + direction, point.u + change)
@@ -157,6 +157,9 @@ class _Search:
         if self.penalty.any():
             return False
         problem = self.problem
+        if (problem.weights * self.free) @ change**2 < 1e-12 * (self.curvature @ direction**2):
+            # A long step that moves no weight: redundant totals disagree.
+            return bool(direction @ point.gaps > tolerance * (np.abs(direction) @ problem.sizes))
         low, high = np.maximum(problem.low, -WILDEST), np.minimum(problem.high, WILDEST)
         for combination, u in ((direction, change), (point.multipliers, point.u)):
             gain = problem.weights @ (u * (np.where(u > 0, high, low) - point.ratios))
@@ -193,12 +196,15 @@ class _Search:
             system = _dense_gram(problem.design, slopes) * np.outer(scale, scale)
             system[np.diag_indices_from(system)] += damping * np.maximum(system.diagonal(), 1)
             return np.asarray(scale * np.linalg.solve(system, gaps), np.float64)
-        from scipy.sparse.linalg import spsolve
+        from scipy.sparse.linalg import cg
 
         scaled = problem.design @ sparse.diags_array(scale)
         gram = scaled.T @ sparse.diags_array(slopes) @ scaled
         gram += sparse.diags_array(damping * np.maximum(gram.diagonal(), 1))
-        return np.asarray(scale * spsolve(gram.tocsc(), gaps, "MMD_AT_PLUS_A"), np.float64)
+        # Factoring fills in when margins cross. Conjugate gradients always lead downhill.
+        jacobi = sparse.diags_array(1 / gram.diagonal())
+        step, _ = cg(gram.tocsr(), gaps, rtol=1e-6, maxiter=2000, M=jacobi)
+        return np.asarray(scale * step, np.float64)
 
 
 def _dense_gram(design: "sparse.csr_array[np.float64]", weights: Floats) -> Floats:

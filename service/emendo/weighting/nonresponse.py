@@ -27,8 +27,8 @@ def adjust_for_nonresponse(
     levels = [Classes.of(sample.table, names, movable & weighted) for names in _levels(options)]
     if count := np.count_nonzero(eligible & sample.kept & ~responded & weighted):
         sample.notices.append(
-            f"Non-respondents whose weight is fixed, or is 1, keep it: {count:,}. No other record "
-            "stands for them, so impute their values."
+            f"Non-respondents that keep their weight: {count:,}. No other record stands for them, "
+            f"so impute their values.{sample.kept_advice(eligible & ~responded)}"
         )
 
     def adjust(start: Floats, _scale: Floats, is_full_sample: bool) -> Floats:
