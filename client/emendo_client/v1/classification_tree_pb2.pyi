@@ -96,7 +96,8 @@ class ClassificationTree(_message.Message):
     """The trees for several targets: `joint` (the default; one for their combination), `extended`
     (its leaves split further on the reported targets), `by_pattern` (one for each pattern of
     missing targets), `separate` (one for each target) or `in_order` (one for each target, with
-    the earlier ones as covariates).
+    the earlier ones as covariates). With too few complete records or too many combinations the
+    default is `in_order` without `condition_on_reported`, and a notice says so.
     """
     condition_on_reported: _builtins.bool
     """Take account of a record's reported targets, so that the completed combination is one that

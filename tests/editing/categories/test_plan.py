@@ -58,7 +58,7 @@ def test_in_order_an_imputed_target_is_a_covariate_of_the_next():
 def test_targets_that_no_record_has_together_are_imputed_apart_with_a_notice():
     frame = file_of(a=["x", None] * 10, b=[None, "y"] * 10)
     model = model_of(frame, "a b", "")
-    assert "imputed on its own" in model.info.notices[0]
+    assert "imputed one by one" in model.info.notices[0]
     assert set(impute(model, frame)[["a", "b"]].sum(axis=1)) == {"xy"}
 
 
@@ -71,3 +71,12 @@ def test_a_composite_of_hundreds_of_classes_and_a_covariate_of_hundreds_of_level
     raw = blanked(true, a=0.1, b=0.1)
     filled = impute(model_of(raw, "a b", "area", "mode", folds=3, min_leaf_size=50), raw)
     assert (filled["a"] == true["a"])[raw["a"].isna()].mean() > 0.95
+
+
+def test_targets_whose_combinations_are_mostly_unique_go_one_by_one_unless_the_spec_insists():
+    random = np.random.default_rng(4)
+    frame = file_of(**{name: random.integers(0, 9, 1200).astype(str) for name in "abcde"})
+    for options, several in [({}, "in_order"), ({"several_targets": "joint"}, "joint")]:
+        model = model_of(frame, "a b c d e", "", leaves=1, **options)
+        assert details(model)["several_targets"] == several
+        assert "combinations" in model.info.notices[0]

@@ -5,9 +5,9 @@ import numpy as np
 from emendo.methods.cart.criteria import Loss
 from emendo.methods.cart.fitting import Recipe, fit_tree
 from emendo.methods.cart.growing import Growth
+from emendo.methods.cart.histograms import Nodes
 from emendo.methods.cart.learning import Cases, Covariates, Learning
 from emendo.methods.cart.pruning import Pruning, Sizing
-from emendo.methods.cart.splitting import Nodes
 
 UNPRUNED = Pruning(Sizing.NONE)
 

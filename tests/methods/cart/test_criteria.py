@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-from scipy import stats
 
-from emendo.methods.cart.criteria import Criterion, Loss, gini_gain, other_gain, signal_share
+from emendo.methods.cart.criteria import Criterion, Loss, gini_gain, other_gain
 
 LEFT, RIGHT = np.array([8.0, 1, 5, 2]), np.array([2.0, 6, 1, 9])
 COSTS = np.array([[0, 1, 2, 3], [1, 0, 1, 5], [2, 1, 0, 1], [3, 5, 1, 0.0]])
@@ -13,11 +12,11 @@ def fall(costs, left=LEFT, right=RIGHT):
 
 
 def gain(criterion):
-    return other_gain(int(criterion), COSTS, LEFT, LEFT + RIGHT, LEFT.sum(), RIGHT.sum())
+    return other_gain(int(criterion), COSTS, np.arange(4), LEFT, LEFT + RIGHT, 16, 34)
 
 
 def test_gini_is_the_fall_in_impurity():
-    assert gini_gain(LEFT, LEFT + RIGHT, 16.0, 18.0) == pytest.approx(fall(1 - np.eye(4)))
+    assert gini_gain(LEFT, LEFT + RIGHT, 16, 34) == pytest.approx(fall(1 - np.eye(4)))
 
 
 def test_symmetric_gini_is_the_fall_in_expected_cost():
@@ -42,11 +41,3 @@ def test_costs_move_the_label_to_the_class_that_is_dear_to_miss():
     totals = np.array([[7.0, 3.0]])
     assert Loss(False).labels(totals) == [0]
     assert Loss(False, np.array([[0, 1.0], [5, 0]])).labels(totals) == [1]
-
-
-def test_signal_share_is_one_minus_the_inverse_of_the_f_ratio():
-    random = np.random.default_rng(3)
-    groups = [random.random(20) < share for share in random.random(50)]
-    table = np.array([[group.sum(), (~group).sum()] for group in groups], float)
-    ratio = stats.f_oneway(*(group * 1.0 for group in groups)).statistic
-    assert signal_share(table, 2, 1000.0) == pytest.approx(1 - 1 / ratio)

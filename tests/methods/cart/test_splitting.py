@@ -4,14 +4,17 @@ import numpy as np
 import pytest
 
 from emendo.methods.cart.criteria import Criterion
-from emendo.methods.cart.splitting import LEFT, UNDECIDED, best_splits
+from emendo.methods.cart.histograms import Histogram
+from emendo.methods.cart.splitting import LEFT, UNDECIDED, Search, best_splits
 from tests.methods.cart.cases import learning_of, root_of
 
 
 def split_root(learning, min_leaf=1):
     sample = learning.sample
     costs = 1 - np.eye(sample.classes.max() + 1)
-    columns, gains, sides = best_splits(sample, root_of(sample), Criterion.GINI, costs, min_leaf)
+    histogram, sides = Histogram.blank(sample, len(costs)), np.zeros_like(sample.classes)
+    search = Search.of(histogram, Criterion.GINI, costs, min_leaf)
+    columns, gains = best_splits(sample, root_of(sample), histogram, search, sides)
     return columns[0], gains[0], sides[learning.merged_into]
 
 

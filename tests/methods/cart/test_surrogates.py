@@ -9,7 +9,7 @@ NAN = np.nan
 OWN = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, NAN, NAN, NAN]
 FALLING = [9, 9, 8, 8, 7, 7, 2, 1, 1, 1, 0, NAN, NAN]
 CODES = [0, 0, 0, 0, 2, 1, 1, 1, 1, 1, 0, 1, NAN]
-SIDES = np.array([LEFT] * 6 + [RIGHT] * 4 + [UNDECIDED] * 3, np.uint8)
+SIDES = np.array([LEFT] * 6 + [RIGHT] * 4 + [UNDECIDED] * 3)
 
 
 @pytest.fixture
@@ -22,7 +22,7 @@ def node():
 
 def test_association_is_the_share_of_the_majority_rules_mistakes_that_are_saved(node):
     learning, sides, mimics = node
-    assert mimic(learning.sample, np.arange(13), sides, mimics)
+    assert mimic(learning.sample, np.arange(13), sides, mimics) == LEFT
     assert mimics.associations.tolist() == [1, 1, 0.75]
 
 
@@ -32,5 +32,6 @@ def test_association_is_the_share_of_the_majority_rules_mistakes_that_are_saved(
 )
 def test_the_best_surrogate_that_can_decides_and_else_the_majority(node, surrogates, expected):
     learning, sides, mimics = node
-    decide(learning.sample, root_of(learning.sample), np.array([0]), surrogates, mimics, sides)
+    sample = learning.sample
+    decide(sample, root_of(sample), np.array([0]), surrogates, mimics, sides, np.arange(13))
     assert sides[learning.merged_into][10:].tolist() == expected

@@ -28,3 +28,26 @@ def test_without_the_covariate_both_branches_count():
     table = np.array([[0.0], [0.001], [0.2]])
     assert plausibility(TREE, table, np.array([18.0]), 0) == (0.001, False)
     assert plausibility(TREE, table, np.array([np.nan]), 0) == (pytest.approx(0.15025), True)
+
+
+def test_the_mixture_over_missing_covariates_equals_a_recursion():
+    random = np.random.default_rng(1)
+
+    def branch(depth):
+        if depth == 0 or random.random() < 0.1:
+            return [Node()]
+        split = Split(LOW_LEFT, random.integers(4), 0.5)
+        return [Node((split,), random.uniform(0.1, 0.9)), *branch(depth - 1), *branch(depth - 1)]
+
+    tree = Tree.build(branch(6))
+    table = random.random((len(tree.parents), 1))
+
+    def mixture(node, record):
+        if tree.rights[node] < 0:
+            return table[node, 0]
+        value = record[tree.splits_of(node)[0].column]
+        left = tree.left_shares[node] if np.isnan(value) else value < 0.5
+        return left * mixture(node + 1, record) + (1 - left) * mixture(tree.rights[node], record)
+
+    for record in random.choice([0, 1, np.nan], (40, 4)):
+        assert plausibility(tree, table, record, 0)[0] == pytest.approx(mixture(0, record))

@@ -18,10 +18,14 @@ from emendo.methods.draws import salt, uniforms
 class Chosen(NamedTuple):
     classes: Ints  # `MISSING` where there is none
     widened: Marks  # 1 where the record's own node could not serve
-    donors: Ints | None = None
+    donors: Ints  # rows of the fit, or -1
+
+    @classmethod
+    def without_donors(cls, classes: Ints, widened: Marks) -> "Chosen":
+        return cls(classes, widened, np.full(len(classes), -1))
 
     def otherwise(self, other: "Chosen") -> "Chosen":
-        """Take another choice of donors where this one has none."""
+        """Take another choice where this one has none."""
         found = self.classes != MISSING
         return Chosen._make(np.where(found, *pair) for pair in zip(self, other, strict=True))
 
@@ -51,8 +55,7 @@ class PoolImputer(Imputer):
             features[rows, classing.columns.first_target + targets] = codes
             notes = batch.notes | chosen.widened * np.uint8(Note.POOLED_CLASS)
             filled.notes[rows, targets] = notes[found, None]
-            if chosen.donors is not None:
-                filled.donors[rows, targets] = chosen.donors[found, None]
+            filled.donors[rows, targets] = chosen.donors[found, None]
         return filled
 
     def _batches(

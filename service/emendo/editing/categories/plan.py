@@ -17,8 +17,10 @@ from emendo.records.options import choice, is_set, refuse_ignored
 _MOST_PATTERNS = 20
 # Unless the spec asks for a joint tree, it needs this share of the best-answered target's records.
 _LEAST_COMPLETE = 0.1
-_FEW_FOR_EACH_COMBINATION = 5
-_MANY_COMBINATIONS = 500
+# Past the first number of combinations, or past the second if most are unique, matching on the
+# reported targets is slow and leaves the covariates no say.
+_MOST_COMBINATIONS = 5000
+_MANY_COMBINATIONS = 1000
 
 
 class Several(StrEnum):
@@ -27,6 +29,9 @@ class Several(StrEnum):
     EXTENDED = "extended"
     BY_PATTERN = "by_pattern"
     IN_ORDER = "in_order"
+
+
+_BY_TARGET = (Several.SEPARATE, Several.IN_ORDER)
 
 
 @dataclass(frozen=True)
@@ -40,24 +45,15 @@ class Plan:
     def fit(
         cls, setting: Setting, options: Message, path: str, codes: Ints, allowed: list[Several]
     ) -> Self:
+        """`allowed` lists the default first, and last the way to impute targets one by one."""
         targets = len(setting.targets)
         if targets == 1:
             fields = ["several_targets", "condition_on_reported"]
             refuse_ignored(options, path, fields, "on a step with one target")
             return cls(Several.JOINT, False, *np.ones((2, 1, 1), np.bool_))
-        several = Several(choice(options, path, "several_targets", allowed))
-        conditioned = flag(options, "condition_on_reported", True)
-        complete = codes[(codes != MISSING).all(axis=1)]
-        least = 0 if is_set(options, "several_targets") else _LEAST_COMPLETE
-        if not _represents(complete, codes, setting, least):
-            if (codes != MISSING).any():
-                setting.notify("Too few records have every target, so each is imputed on its own.")
-            conditioned = False
-            several = several if several is Several.IN_ORDER else Several.SEPARATE
+        several, conditioned = _choose(setting, options, path, codes, allowed)
         singles = np.eye(targets, dtype=np.bool_)
-        if conditioned or several not in (Several.SEPARATE, Several.IN_ORDER):
-            _notify_if_sparse(setting, complete)
-        if several in (Several.SEPARATE, Several.IN_ORDER):
+        if several in _BY_TARGET:
             parts = singles
         else:
             patterns = [] if several is Several.JOINT else [*singles, *_common_patterns(codes)]
@@ -73,7 +69,7 @@ class Plan:
 
     @property
     def by_target(self) -> bool:
-        return self.several in (Several.SEPARATE, Several.IN_ORDER)
+        return self.several in _BY_TARGET
 
     def tree_of(self, target: int) -> int:
         """Return the tree that judges a target, and that imputes it when all else fails."""
@@ -104,6 +100,33 @@ def flag(options: Message, field: str, default: bool) -> bool:
     return bool(getattr(options, field)) if is_set(options, field) else default
 
 
+def _choose(
+    setting: Setting, options: Message, path: str, codes: Ints, allowed: list[Several]
+) -> tuple[Several, bool]:
+    """Follow the spec, unless the complete records cannot bear a plan that rests on them."""
+    several = Several(choice(options, path, "several_targets", allowed))
+    conditioned = flag(options, "condition_on_reported", True)
+    named = is_set(options, "several_targets")
+    if several in _BY_TARGET and not conditioned:
+        return several, False
+    one_by_one = several if several in _BY_TARGET else allowed[-1]
+    instead = f'so the targets are imputed one by one ("{one_by_one}"), unconditionally.'
+    complete = codes[(codes != MISSING).all(axis=1)]
+    if not _represents(complete, codes, setting, 0 if named else _LEAST_COMPLETE):
+        if (codes != MISSING).any():
+            setting.notify(f"Too few records have every target, {instead}")
+        return one_by_one, False
+    combinations = len(distinct_rows(complete)[0])
+    if combinations <= np.clip(len(complete) / 2, _MANY_COMBINATIONS, _MOST_COMBINATIONS):
+        return several, conditioned
+    counts = f"The {len(complete):,} complete records have {combinations:,} combinations"
+    if (named and several not in _BY_TARGET) or is_set(options, "condition_on_reported"):
+        setting.notify(f"{counts}, which is slow and leaves the covariates little say.")
+        return several, conditioned
+    setting.notify(f"{counts}, {instead}")
+    return one_by_one, False
+
+
 def _represents(complete: Ints, codes: Ints, setting: Setting, least_share: float) -> bool:
     levels = [len(target.levels) for target in setting.targets]
     answers = ((codes != MISSING) & (codes < levels)).sum(axis=0)
@@ -115,13 +138,5 @@ def _common_patterns(codes: Ints) -> Bools:
     missing = codes == MISSING
     missing = missing[(missing.sum(axis=1) > 1) & ~missing.all(axis=1)]
     examples, which = distinct_rows(missing.astype(np.int64))
-    return missing[examples[np.argsort(-np.bincount(which), kind="stable")[:_MOST_PATTERNS]]]
-
-
-def _notify_if_sparse(setting: Setting, complete: Ints) -> None:
-    combinations = len(distinct_rows(complete)[0])
-    if combinations > max(_MANY_COMBINATIONS, len(complete) / _FEW_FOR_EACH_COMBINATION):
-        setting.notify(
-            f"The targets have {combinations:,} combinations among {len(complete):,} complete "
-            "records, which leaves the covariates little say. Consider several smaller steps."
-        )
+    commonest = np.argsort(-np.bincount(which), kind="stable")[:_MOST_PATTERNS]
+    return np.asarray(missing[examples[commonest]])

@@ -38,7 +38,9 @@ def plant(
         rows = _respondents(plan.codes_for(number, codes), parts, columns.target_levels)
         class_codes, classes = _classes(np.where(parts, codes[rows], MISSING))
         weights = block.weights[rows]
-        factors = options.stakes.factors(class_codes, np.bincount(classes, weights))
+        factors = options.stakes.factors(
+            class_codes, np.bincount(classes, weights).astype(np.float64)
+        )
         cases = Cases(features[rows], classes, weights * factors[classes], draws[rows])
         cases, class_codes, loss = _lump_rare(cases, class_codes, options)
         others = columns.first_target + plan.other_targets(number)

@@ -17,7 +17,7 @@ from emendo.editing.findings import Findings, Note, Verdict
 from emendo.methods.arrays import Floats, Ints, Marks
 from emendo.methods.cart.tree import Tree, route
 from emendo.methods.cart.unlikely import plausibilities, plausibility
-from emendo.methods.compiled import kernel
+from emendo.methods.routines import lean_kernel
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class ClassificationTree(Classing):
         }
 
 
-@kernel
+@lean_kernel
 def _judge(
     tree: Tree,
     table: Floats,

@@ -28,7 +28,9 @@ class Mode(PoolImputer):
             losses = np.where(batch.allowed, _losses(weights, pool, batch.fills, stakes), np.inf)
             slack = _TIE * weights.sum(axis=1, keepdims=True)
             best = batch.allowed & (losses <= losses.min(axis=1, keepdims=True) + slack)
-            return Chosen(draw_classes(best * 1.0, own_draws(block, batch, draw)), widened)
+            return Chosen.without_donors(
+                draw_classes(best * 1.0, own_draws(block, batch, draw)), widened
+            )
 
         return self.fill(block, wanted, detector, choose)
 

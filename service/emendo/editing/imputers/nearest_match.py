@@ -38,7 +38,7 @@ class NearestMatch(DonorImputer):
             if not draw.imputation:
                 return self.nearest(donors, block, batch, draw)
             copies = np.searchsorted(_POISSON_STEPS, uniforms(donors.keys, salt(draw.purpose())))
-            chosen = self.nearest(donors.reweighted(copies * 1.0), block, batch, draw)
+            chosen = self.nearest(donors.reweighted(copies.astype(np.float64)), block, batch, draw)
             if (chosen.classes < 0).any():
                 return chosen.otherwise(self.nearest(donors, block, batch, draw))
             return chosen

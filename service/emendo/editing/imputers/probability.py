@@ -35,6 +35,6 @@ class Probability(PoolImputer):
 
         def choose(batch: Batch) -> Chosen:
             weights, widened = class_weights(pools[batch.tree].cells, batch.nodes, batch.allowed)
-            return Chosen(draw_classes(weights, draws_of(batch)), widened)
+            return Chosen.without_donors(draw_classes(weights, draws_of(batch)), widened)
 
         return self.fill(block, wanted, detector, choose)

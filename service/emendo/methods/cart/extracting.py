@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from emendo.methods.arrays import Floats, Ints, Marks
+from emendo.methods.arrays import Floats, Ints
 from emendo.methods.cart.binning import MISSING
+from emendo.methods.cart.histograms import Sample
 from emendo.methods.cart.learning import Learning
 from emendo.methods.cart.linear import combine
 from emendo.methods.cart.pruning import Subtrees
-from emendo.methods.cart.splitting import LEFT, RIGHT, UNDECIDED, Sample
+from emendo.methods.cart.splitting import LEFT, RIGHT, UNDECIDED
 from emendo.methods.cart.surrogates import Mimics, mimic, take_surrogate
 from emendo.methods.cart.tree import BY_LEVEL, BY_SUM, LOW_LEFT, LOW_RIGHT, Node, Split
 
@@ -41,7 +42,7 @@ class _Reader:
         self.grown, self.learning, self.sample = subtrees.grown, learning, sample
         self.surrogates = surrogates
         self.mimics = Mimics.blank(sample)
-        self.sides: Marks = np.zeros(len(sample.classes), np.uint8)
+        self.sides = np.zeros(len(sample.classes), np.int64)
         self.importance = np.zeros(learning.width)
 
     def read(self, node: int) -> Node:
@@ -55,7 +56,7 @@ class _Reader:
             rows, own = self._read_sum(self.grown.sums[node], rows, gain)
             mimic(self.sample, rows, self.sides, self.mimics)
         else:
-            rows = rows[self.sample.bins[covariate, rows] != MISSING]
+            rows = rows[self.sample.bins[rows, covariate] != MISSING]
             mimic(self.sample, rows, self.sides, self.mimics)
             own = self._read_mimic(covariate, rows, gain)
         self.mimics.associations[covariate] = 0
@@ -71,10 +72,12 @@ class _Reader:
         bands = self.learning.bands[covariate]
         column = int(self.learning.covariates.columns[covariate])
         self.importance[column] += credit
-        directions = self.mimics.directions[covariate, : len(bands)]
+        directions = self.mimics.directions[self.mimics.histogram.offsets[covariate] :][
+            : len(bands)
+        ]
         if not self.sample.ordered[covariate]:
             return Split(BY_LEVEL, column, terms=tuple(directions.tolist()))
-        bins = self.sample.bins[covariate, rows]
+        bins = self.sample.bins[rows, covariate]
         sides = np.where(bins == MISSING, UNDECIDED, directions[bins])
         low, high = bins[sides == directions[0]].max(), bins[sides == directions[-1]].min()
         kind = LOW_LEFT if directions[0] == LEFT else LOW_RIGHT

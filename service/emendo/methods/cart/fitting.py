@@ -9,6 +9,7 @@ from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.methods.cart.criteria import Loss
 from emendo.methods.cart.extracting import extract
 from emendo.methods.cart.growing import Growth, grow
+from emendo.methods.cart.histograms import Sample
 from emendo.methods.cart.learning import Cases, Covariates, Learning
 from emendo.methods.cart.pruning import (
     Pruning,
@@ -17,7 +18,6 @@ from emendo.methods.cart.pruning import (
     smallest_within,
     typical_penalties,
 )
-from emendo.methods.cart.splitting import Sample
 from emendo.methods.cart.tree import Node, Tree, route
 from emendo.methods.compiled import in_parallel
 

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emendo.methods.arrays import Floats, Ints, Marks
+from emendo.methods.arrays import Floats, Ints
 from emendo.methods.cart.binning import MISSING, Bands
 from emendo.methods.cart.criteria import Criterion, Loss
+from emendo.methods.cart.histograms import Histogram, Nodes, Sample
 from emendo.methods.cart.linear import combine, discriminant
-from emendo.methods.cart.splitting import LEFT, Nodes, Sample, best_splits
+from emendo.methods.cart.splitting import LEFT, Search, best_splits
 from emendo.methods.cart.surrogates import Mimics, decide
-from emendo.methods.compiled import kernel
+from emendo.methods.routines import lean_kernel
 
 SUM_BINS = 1024
 # A weighted sum is tried in nodes with this many records for each of its terms, and this share
@@ -64,33 +65,36 @@ def grow(
         sample = sample._replace(bins=sample.bins.copy())
     splitting, costs = _for_splitting(sample, loss, classes, growth.criterion)
     rows, mimics = np.arange(len(held)), Mimics.blank(sample)
+    histogram = Histogram.blank(sample, classes)
+    search = Search.of(histogram, growth.criterion, costs, growth.min_leaf)
+    sides, spare = np.zeros((2, len(rows)), np.int64)
     level = Nodes(rows, np.array([0]), np.array([len(rows)]))
     levels: list[tuple[Ints, Ints, Ints, Floats]] = []
     scores: list[Scores] = []
     sums: dict[int, Floats] = {}
     while len(level.starts):
-        totals = _totals(level, sample.classes, sample.mass, classes)
-        scores.append(_score(totals, _totals(level, sample.classes, held, classes), loss))
-        records = _totals(level, sample.classes, sample.counts, classes).sum(axis=1)
+        totals, records = np.zeros((2, len(level.starts), classes)), np.zeros(len(level.starts))
+        _add_up(sample, held, level, totals, records)
+        scores.append(_score(totals[0], totals[1], loss))
         risky = scores[-1].risk > max(growth.min_risk, 1e-12) * scores[0].risk[0]
         tried = np.flatnonzero(
             risky & (records >= growth.min_split) & (len(levels) < growth.max_depth)
         )
         if numbers is not None:
             first = sum(len(starts) for starts, *_ in levels)
-            found = _try_sums(splitting, level, tried, records, numbers)
-            sums |= {first + node: coefficients for node, coefficients in found.items()}
+            tries = _try_sums(splitting, level, tried, records, numbers)
+            sums |= {first + node: coefficients for node, coefficients in tries.items()}
         columns, gains = np.full(len(records), -1), np.zeros(len(records))
-        columns[tried], gains[tried], sides = best_splits(
-            splitting, _some(level, tried), growth.criterion, costs, growth.min_leaf
-        )
+        found = best_splits(splitting, _some(level, tried), histogram, search, sides)
+        columns[tried], gains[tried] = found
         levels.append((level.starts, level.stops, columns, gains))
         split = np.flatnonzero(columns >= 0)
         parents = _some(level, split)
         if numbers is not None:
-            sample.bins[-1] = MISSING  # a sum is never a surrogate
-        decide(sample, parents, columns[split], growth.surrogates, mimics, sides)
-        level = Nodes(rows, *_divide(parents, sides))
+            sample.bins[:, -1] = MISSING  # a sum is never a surrogate
+        decide(sample, parents, columns[split], growth.surrogates, mimics, sides, spare)
+        level = Nodes(rows, parents.starts.repeat(2), parents.stops.repeat(2))
+        _divide(level, sides, spare)
     starts, stops, columns, gains = map(np.concatenate, zip(*levels, strict=True))
     lefts = np.where(columns >= 0, 2 * np.cumsum(columns >= 0) - 1, -1)
     every = Scores(*map(np.concatenate, zip(*scores, strict=True)))
@@ -137,36 +141,35 @@ def _try_sums(
         coefficients = discriminant(numbers[rows], sample.classes[rows], sample.mass[rows])
         if coefficients is not None:
             values = combine(numbers[rows], coefficients)
-            sample.bins[-1, rows] = Bands.fit(values, SUM_BINS).locate(values)
+            sample.bins[rows, -1] = Bands.fit(values, SUM_BINS).locate(values)
             found[node] = coefficients
     return found
 
 
-@kernel
-def _totals(nodes: Nodes, classes: Ints, amounts: Floats, width: int) -> Floats:
-    totals = np.zeros((len(nodes.starts), width))
+@lean_kernel
+def _add_up(sample: Sample, held: Floats, nodes: Nodes, totals: Floats, records: Floats) -> None:
+    """Sum each node's learning mass and held-out mass by class, and count its learning records."""
     for node in range(len(nodes.starts)):
+        count = 0.0
         for place in range(nodes.starts[node], nodes.stops[node]):
             row = nodes.rows[place]
-            totals[node, classes[row]] += amounts[row]
-    return totals
+            totals[0, node, sample.classes[row]] += sample.mass[row]
+            totals[1, node, sample.classes[row]] += held[row]
+            count += sample.counts[row]
+        records[node] = count
 
 
-@kernel
-def _divide(nodes: Nodes, sides: Marks) -> tuple[Ints, Ints]:
-    """Move each node's left records before its right ones, and return the children's ranges."""
-    rows, spare = nodes.rows, np.zeros(len(sides), np.int64)
-    starts = np.zeros(2 * len(nodes.starts), np.int64)
-    stops = np.zeros(2 * len(nodes.starts), np.int64)
-    for node in range(len(nodes.starts)):
-        middle, rights = nodes.starts[node], 0
-        for place in range(nodes.starts[node], nodes.stops[node]):
+@lean_kernel
+def _divide(children: Nodes, sides: Ints, spare: Ints) -> None:
+    """Share out the range of each pair of children, which both start with their parent's."""
+    rows = children.rows
+    for left in range(0, len(children.starts), 2):
+        middle, rights = children.starts[left], 0
+        for place in range(children.starts[left], children.stops[left]):
             row = rows[place]
             goes_left = 1 if sides[row] == LEFT else 0
             rows[middle], spare[rights] = row, row  # both, as a branch here is unpredictable
             middle, rights = middle + goes_left, rights + 1 - goes_left
         for place in range(rights):
             rows[middle + place] = spare[place]
-        starts[2 * node], stops[2 * node] = nodes.starts[node], middle
-        starts[2 * node + 1], stops[2 * node + 1] = middle, nodes.stops[node]
-    return starts, stops
+        children.stops[left], children.starts[left + 1] = middle, middle

@@ -7,9 +7,8 @@ import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.methods.cart.binning import MISSING, Bands, distinct_rows
-from emendo.methods.cart.criteria import MANY_LEVELS
 from emendo.methods.cart.growing import SUM_BINS
-from emendo.methods.cart.splitting import Sample
+from emendo.methods.cart.histograms import MANY_LEVELS, Sample
 
 # A numeric covariate with more distinct values is cut at quantiles.
 MOST_BINS = 1024
@@ -52,13 +51,15 @@ class Learning:
         )
         table = np.stack([*map(Bands.locate, bands, values), cases.classes.astype(np.int32)])
         examples, merged_into = distinct_rows(table.T)
-        bins, ordered = np.ascontiguousarray(table[:-1, examples]), covariates.ordered
+        bins, ordered = np.ascontiguousarray(table.T[examples, :-1]), covariates.ordered
         sizes, numbers = [max(len(scale), 1) for scale in bands], None
         numeric = np.flatnonzero(covariates.levels == 0)
         if sums and len(numeric) > 1:
             middles = [np.append(bands[c].lows / 2 + bands[c].highs / 2, np.nan) for c in numeric]
-            numbers = np.stack([m[bins[c]] for m, c in zip(middles, numeric, strict=True)], axis=1)
-            bins = np.vstack([bins, np.full(len(examples), MISSING, np.int32)])
+            numbers = np.stack(
+                [m[bins[:, c]] for m, c in zip(middles, numeric, strict=True)], axis=1
+            )
+            bins = np.column_stack([bins, np.full(len(examples), MISSING, np.int32)])
             sizes, ordered = [*sizes, SUM_BINS], np.append(ordered, True)
         mass = cases.mass / cases.mass.mean()
         sample = Sample(
@@ -67,7 +68,7 @@ class Learning:
             ordered,
             ~ordered & (np.array(sizes) > MANY_LEVELS) & discount,
             cases.classes[examples],
-            np.bincount(merged_into, mass),
+            np.bincount(merged_into, mass).astype(np.float64),
             np.bincount(merged_into).astype(np.float64),
         )
         return cls(covariates, cases.features.shape[1], bands, sample, merged_into, mass, numbers)
@@ -75,7 +76,9 @@ class Learning:
     def hold_out(self, held: Bools) -> tuple[Sample, Floats]:
         """Return the sample without these cases, and the mass that they have in each record."""
         size = len(self.sample.classes)
-        mass = np.bincount(self.merged_into, np.where(held, 0.0, self.mass), size)
+        mass = np.bincount(self.merged_into, np.where(held, 0.0, self.mass), size).astype(
+            np.float64
+        )
         counts = self.sample.counts - np.bincount(self.merged_into[held], minlength=size)
         held_mass = np.bincount(self.merged_into[held], self.mass[held], size).astype(np.float64)
         return self.sample._replace(mass=mass, counts=counts), held_mass

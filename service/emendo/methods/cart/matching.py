@@ -7,7 +7,7 @@ import numpy as np
 from emendo.methods.arrays import Bools, Floats, Ints, Keys, Marks
 from emendo.methods.cart.binning import MISSING, Bins, distinct_rows
 from emendo.methods.cart.pools import ranges
-from emendo.methods.compiled import kernel
+from emendo.methods.routines import lean_kernel, routine
 
 
 class Profiles(NamedTuple):
@@ -72,14 +72,13 @@ class Donors(NamedTuple):
         A node without one is widened, which is marked with 1. A covariate that the record lacks
         is ignored; one that only the donor lacks is a mismatch.
         """
-        points, widened = _search(
-            self.profiles, self.running, nodes, bins, allowed, self.find(keys), draws
-        )
+        points, widened = draws.copy(), np.zeros(len(nodes), np.uint8)
+        _search(self.profiles, self.running, nodes, bins, allowed, self.find(keys), points, widened)
         donors = np.searchsorted(self.running, points, side="right") - 1
         return np.minimum(donors, len(self.keys) - 1), widened
 
 
-@kernel
+@lean_kernel
 def _search(
     profiles: Profiles,
     running: Floats,
@@ -87,12 +86,13 @@ def _search(
     bins: Bins,
     allowed: Bools,
     selves: Ints,
-    draws: Floats,
-) -> tuple[Floats, Marks]:
-    """Return the point of `running` at which each record's donor lies, or -1."""
-    points, widened = np.zeros(len(nodes)), np.zeros(len(nodes), np.uint8)
+    points: Floats,
+    widened: Marks,
+) -> None:
+    """Turn each record's draw in `points` into the point of `running` at its donor, or -1."""
     for i in range(len(nodes)):
-        node, limit, goal, points[i] = nodes[i], np.int64(0), np.inf, -1.0
+        draw = min(points[i], 1 - 1e-12)
+        node, limit, goal, points[i] = nodes[i], 0, np.inf, -1.0
         while node >= 0:
             total, point = _scan(
                 profiles, running, node, bins[i], allowed[i], selves[i], limit, goal
@@ -101,15 +101,14 @@ def _search(
                 points[i], widened[i] = point, node != nodes[i]
                 break
             if total > 0:
-                goal = total * min(draws[i], 1 - 1e-12)
+                goal = total * draw
             elif limit < bins.shape[1]:
                 limit += 1
             else:
                 node, limit = profiles.parents[node], 0
-    return points, widened
 
 
-@kernel
+@routine
 def _scan(
     profiles: Profiles,
     running: Floats,

@@ -4,100 +4,112 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emendo.methods.arrays import Floats, Ints, Marks
+from emendo.methods.arrays import Floats, Ints
 from emendo.methods.cart.binning import MISSING
-from emendo.methods.cart.criteria import signal_share
-from emendo.methods.cart.splitting import LEFT, RIGHT, UNDECIDED, Nodes, Sample
-from emendo.methods.compiled import kernel
-
-_ROUNDING = 1e-10
+from emendo.methods.cart.histograms import (
+    Histogram,
+    Nodes,
+    Sample,
+    clear,
+    list_occupied,
+    signal_share,
+    tabulate,
+)
+from emendo.methods.cart.splitting import LEFT, RIGHT, ROUNDING, UNDECIDED
+from emendo.methods.routines import lean_kernel, routine
 
 
 class Mimics(NamedTuple):
     """For each covariate, the split that best reproduces a node's."""
 
-    directions: Marks  # covariates x bins; `UNDECIDED` for a bin with no record to go by
+    histogram: Histogram
+    groups: Ints  # by side: left records are the histogram's group 0, and right ones its group 1
+    directions: Ints  # by slot; `UNDECIDED` for a level with no record to go by
     # The share that it saves of the mistakes made by sending all the larger way: at most 1.
     associations: Floats
 
     @classmethod
     def blank(cls, sample: Sample) -> "Mimics":
-        covariates = len(sample.sizes)
-        return cls(np.zeros((covariates, int(sample.sizes.max())), np.uint8), np.zeros(covariates))
+        histogram = Histogram.blank(sample, 2)
+        directions = np.zeros(len(histogram.counts), np.int64)
+        return cls(histogram, np.array([-1, 0, 1]), directions, np.zeros(len(sample.sizes)))
 
 
-@kernel
-def mimic(sample: Sample, rows: Ints, sides: Marks, mimics: Mimics) -> bool:
-    """Fill `mimics` from the rows that have a side. Return whether most of those go left."""
-    left_mass, right_mass, lead = 0.0, 0.0, 0.0
+@lean_kernel
+def mimic(sample: Sample, rows: Ints, sides: Ints, mimics: Mimics) -> int:
+    """Fill `mimics` from the rows that have a side. Return the side that most of those take."""
+    left_mass, right_mass, lead, histogram = 0.0, 0.0, 0.0, mimics.histogram
     for row in rows:
-        if sides[row] == LEFT:
-            left_mass, lead = left_mass + sample.mass[row], lead + sample.counts[row]
-        elif sides[row] == RIGHT:
-            right_mass, lead = right_mass + sample.mass[row], lead - sample.counts[row]
+        is_left, is_right = sides[row] == LEFT, sides[row] == RIGHT
+        left_mass += is_left * sample.mass[row]
+        right_mass += is_right * sample.mass[row]
+        lead += (is_left - is_right) * sample.counts[row]
+    majority = LEFT if lead >= 0 else RIGHT
+    tabulate(sample, rows, sides, mimics.groups, histogram)
     for column in range(len(sample.sizes)):
-        table, records = np.zeros((sample.sizes[column], 3)), 0.0
-        for row in rows:
-            if sample.bins[column, row] != MISSING and sides[row] != UNDECIDED:
-                table[sample.bins[column, row], sides[row]] += sample.mass[row]
-                records += sample.counts[row]
-        directions = mimics.directions[column]
+        first, size = histogram.offsets[column], sample.sizes[column]
+        slots = histogram.occupied[: list_occupied(histogram, column, size)]
         if sample.ordered[column]:
-            agreeing = _mimic_in_order(table, directions)
+            agreeing, last_low, low_side = _best_cut(histogram.mass, slots)
+            for slot in range(first, first + size):
+                mimics.directions[slot] = low_side if slot <= last_low else LEFT + RIGHT - low_side
         else:
-            agreeing = _mimic_by_level(table, lead >= 0, directions)
+            agreeing = 0.0
+            for slot in range(first, first + size):
+                left, right = histogram.mass[slot, 0], histogram.mass[slot, 1]
+                side = majority if left == right else LEFT if left > right else RIGHT
+                mimics.directions[slot] = side if left + right > 0 else UNDECIDED
+                agreeing += max(left, right)
         saved = agreeing - max(left_mass, right_mass)
         if sample.discounted[column]:
-            saved *= signal_share(table, table.shape[1], records)
+            saved *= signal_share(histogram, slots, histogram.mass.shape[1])
         mimics.associations[column] = saved / min(left_mass, right_mass)
-    return lead >= 0
+        clear(histogram, slots, histogram.mass.shape[1])
+    return majority
 
 
-@kernel
-def _mimic_by_level(table: Floats, mostly_left: bool, directions: Marks) -> float:
-    agreeing = 0.0
-    for place in range(len(table)):
-        left, right = table[place, LEFT], table[place, RIGHT]
-        side = LEFT if left > right or (left == right and mostly_left) else RIGHT
-        directions[place] = side if left + right > 0 else UNDECIDED
-        agreeing += max(left, right)
-    return agreeing
-
-
-@kernel
-def _mimic_in_order(table: Floats, directions: Marks) -> float:
+@routine
+def _best_cut(table: Floats, slots: Ints) -> tuple[float, int, int]:
+    """Return the mass that the best cut agrees on, its last low slot, and the side of those."""
     left, right = 0.0, 0.0
-    for place in range(len(table)):
-        left, right = left + table[place, LEFT], right + table[place, RIGHT]
+    for slot in slots:
+        left, right = left + table[slot, 0], right + table[slot, 1]
     best, last_low, low_side, lead = 0.0, -1, LEFT, 0.0
-    for place in range(len(table)):
-        lead += table[place, LEFT] - table[place, RIGHT]
-        if max(right + lead, left - lead) > best * (1 + _ROUNDING):
-            best, last_low = max(right + lead, left - lead), place
+    for level in range(len(slots) - 1):
+        lead += table[slots[level], 0] - table[slots[level], 1]
+        if max(right + lead, left - lead) > best * (1 + ROUNDING):
+            best = max(right + lead, left - lead)
+            last_low = (slots[level] + slots[level + 1] - 1) // 2
             low_side = LEFT if right + lead >= left - lead else RIGHT
-    for place in range(len(table)):
-        directions[place] = low_side if place <= last_low else LEFT + RIGHT - low_side
-    return best
+    return best, last_low, low_side
 
 
-@kernel
+@routine
 def take_surrogate(associations: Floats) -> int:
     """Return the best covariate that is left, or -1 if none beats the majority; strike it out."""
-    best, chosen = _ROUNDING, -1
+    best, chosen = ROUNDING, -1
     for column in range(len(associations)):
-        if associations[column] > best + _ROUNDING:
+        if associations[column] > best + ROUNDING:
             best, chosen = associations[column], column
     if chosen >= 0:
         associations[chosen] = 0.0
     return chosen
 
 
-@kernel
+@lean_kernel
 def decide(
-    sample: Sample, nodes: Nodes, columns: Ints, surrogates: int, mimics: Mimics, sides: Marks
+    sample: Sample,
+    nodes: Nodes,
+    columns: Ints,
+    surrogates: int,
+    mimics: Mimics,
+    sides: Ints,
+    waiting: Ints,
 ) -> None:
-    """Give every `UNDECIDED` record a side: by the first surrogate that can, else the larger."""
-    waiting = np.zeros(len(sides), np.int64)
+    """Give every `UNDECIDED` record a side: by the first surrogate that can, else the larger.
+
+    `waiting` is room for a list of all the records.
+    """
     for node in range(len(columns)):
         rows, count = nodes.rows[nodes.starts[node] : nodes.stops[node]], 0
         for row in rows:
@@ -106,15 +118,16 @@ def decide(
                 count += 1
         if count == 0:
             continue
-        mostly_left = mimic(sample, rows, sides, mimics)
+        majority = mimic(sample, rows, sides, mimics)
         mimics.associations[columns[node]] = 0.0
         for _ in range(surrogates):
             column = take_surrogate(mimics.associations)
             if column < 0:
                 break
+            first = mimics.histogram.offsets[column]
             for row in waiting[:count]:
-                if sides[row] == UNDECIDED and sample.bins[column, row] != MISSING:
-                    sides[row] = mimics.directions[column, sample.bins[column, row]]
+                if sides[row] == UNDECIDED and sample.bins[row, column] != MISSING:
+                    sides[row] = mimics.directions[first + sample.bins[row, column]]
         for row in waiting[:count]:
             if sides[row] == UNDECIDED:
-                sides[row] = LEFT if mostly_left else RIGHT
+                sides[row] = majority

@@ -8,7 +8,7 @@ import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
 from emendo.methods.cart.splitting import LEFT, RIGHT, UNDECIDED
-from emendo.methods.compiled import kernel
+from emendo.methods.routines import lean_kernel, routine
 
 # The kinds of split: values below a cut go left, or right; each level has a side; a weighted sum
 # below a cut goes left.
@@ -116,7 +116,7 @@ def branch_ends(parents: Ints) -> Ints:
     return np.array(ends)
 
 
-@kernel
+@routine
 def side_of(splits: Splits, split: int, record: Floats) -> int:
     """Return where one split sends a record, or `UNDECIDED` if it lacks what the split needs."""
     kind, first = splits.kinds[split], splits.first_terms[split]
@@ -132,7 +132,6 @@ def side_of(splits: Splits, split: int, record: Floats) -> int:
     return LEFT if (value < splits.cuts[split]) != (kind == LOW_RIGHT) else RIGHT
 
 
-@kernel
 def route(tree: Tree, features: Floats) -> tuple[Ints, Marks]:
     """Return each record's leaf, and 1 where a node's own split could not decide.
 
@@ -140,6 +139,12 @@ def route(tree: Tree, features: Floats) -> tuple[Ints, Marks]:
     it, and the rest in the leaf.
     """
     leaves, guessed = np.zeros(len(features), np.int64), np.zeros(len(features), np.uint8)
+    _route(tree, features, leaves, guessed)
+    return leaves, guessed
+
+
+@lean_kernel
+def _route(tree: Tree, features: Floats, leaves: Ints, guessed: Marks) -> None:
     splits = tree.splits
     for i in range(len(features)):
         node, record = 0, features[i]
@@ -159,4 +164,3 @@ def route(tree: Tree, features: Floats) -> tuple[Ints, Marks]:
             if np.isnan(record[column]):
                 record[column] = tree.modes[node, column]
         leaves[i] = node
-    return leaves, guessed

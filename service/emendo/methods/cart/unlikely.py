@@ -5,7 +5,7 @@ import numpy as np
 from emendo.methods.arrays import Floats, Ints
 from emendo.methods.cart.splitting import LEFT, UNDECIDED
 from emendo.methods.cart.tree import Tree, side_of
-from emendo.methods.compiled import kernel
+from emendo.methods.routines import routine
 
 # A code rarer than this among all respondents has its probabilities scaled up to match, so that
 # being rare everywhere is never suspicious.
@@ -36,24 +36,31 @@ def plausibilities(
     return np.asarray(np.minimum(shares * np.maximum(COMMON_SHARE / shares[0], 1), 1))
 
 
-@kernel
+@routine
 def plausibility(tree: Tree, table: Floats, record: Floats, code: int) -> tuple[float, bool]:
     """Return a code's entry of `plausibilities`, and whether a covariate was lacking.
 
     Where a split cannot decide, both branches count by their shares. A surrogate's guess could
-    make a true answer look wrong.
+    make a true answer look wrong. The walk needs no stack, since each node knows its parent.
     """
-    nodes, shares = np.zeros(128, np.int64), np.zeros(128)  # deeper than any tree
-    shares[0], waiting, total, lacking = 1.0, 1, 0.0, False
-    while waiting:
-        waiting -= 1
-        node, share = nodes[waiting], shares[waiting]
-        while tree.rights[node] >= 0:
+    node, came_from, share, total, forks, lacking = 0, -1, 1.0, 0.0, 0, False
+    while True:
+        following = tree.parents[node]
+        if tree.rights[node] < 0:
+            total += share * table[node, code]
+        else:
             side = side_of(tree.splits, tree.first_splits[node], record)
-            if side == UNDECIDED:
-                nodes[waiting] = tree.rights[node]
-                shares[waiting] = share * (1 - tree.left_shares[node])
-                share, waiting, lacking = share * tree.left_shares[node], waiting + 1, True
-            node = node + 1 if side in (LEFT, UNDECIDED) else tree.rights[node]
-        total += share * table[node, code]
-    return total, lacking
+            left_share = tree.left_shares[node]
+            if side != UNDECIDED:
+                if came_from < node:
+                    following = node + 1 if side == LEFT else tree.rights[node]
+            elif came_from < node:
+                following, share, forks, lacking = node + 1, share * left_share, forks + 1, True
+            elif came_from == node + 1:
+                following, share = tree.rights[node], share / left_share * (1 - left_share)
+                forks -= 1
+            else:
+                share /= 1 - left_share
+        if following < node and forks == 0:
+            return total, lacking
+        node, came_from = following, node
