@@ -70,44 +70,47 @@ def _measure(
     """Run a command. Return its seconds, its peak memory and that of the server's processes."""
     own = served = 0
     started = time.perf_counter()
-    with (
-        tempfile.TemporaryFile() as log,
-        subprocess.Popen([*EMENDO, *arguments], env=env, stdout=log, stderr=log) as process,
-    ):
+    with tempfile.NamedTemporaryFile() as log, _running(arguments, env, Path(log.name)) as process:
         while process.poll() is None:
             own = max(own, _peak(process.pid))
             served = max(served, _peak(server) if server else 0)
-            time.sleep(0.1)
+            time.sleep(0.2)
         if process.returncode:
-            log.seek(0)
             raise RuntimeError(log.read().decode())
     return time.perf_counter() - started, own, served
 
 
 def _peak(pid: int) -> int:
-    """Return the highest resident memory so far of a process, or of any of its descendants."""
+    """Return the highest resident memory so far of any process in the session that `pid` leads."""
     peaks = [0]
-    with suppress(OSError):  # it has just ended
-        status = Path(f"/proc/{pid}/status").read_text()
-        peaks += [int(size) * 1024 for size in re.findall(r"VmHWM:\s+(\d+)", status)]
-        for children in Path(f"/proc/{pid}/task").glob("*/children"):
-            peaks += [_peak(int(child)) for child in children.read_text().split()]
-    return max(peaks)
+    for status in Path("/proc").glob("[0-9]*/status"):
+        with suppress(OSError):  # it has just ended
+            if os.getsid(int(status.parent.name)) == pid:
+                peaks += map(int, re.findall(r"VmHWM:\s+(\d+) kB", status.read_text()))
+    return 1024 * max(peaks)
+
+
+@contextmanager
+def _running(
+    arguments: list[str | Path], env: dict[str, str], log: Path
+) -> Iterator[subprocess.Popen[bytes]]:
+    with log.open("w") as lines:
+        command = [*EMENDO, *arguments]
+        process = subprocess.Popen(
+            command, env=env, stdout=lines, stderr=lines, start_new_session=True
+        )
+    try:
+        yield process
+    finally:
+        process.terminate()
+        process.wait()
 
 
 @contextmanager
 def _server(env: dict[str, str], log: Path) -> Iterator[tuple[str, int]]:
-    with (
-        log.open("w") as lines,
-        subprocess.Popen(
-            [*EMENDO, "serve", "--port", "0"], env=env, stderr=lines, stdout=lines
-        ) as server,
-    ):
-        try:
-            while not (ready := re.search(r'.*"event": "ready".*\n', log.read_text())):
-                if server.poll() is not None:
-                    raise RuntimeError(log.read_text())
-                time.sleep(0.2)
-            yield json.loads(ready[0])["grpc"], server.pid
-        finally:
-            server.terminate()
+    with _running(["serve", "--port", "0"], env, log) as server:
+        while not (ready := re.search(r'.*"event": "ready".*\n', log.read_text())):
+            if server.poll() is not None:
+                raise RuntimeError(log.read_text())
+            time.sleep(0.2)
+        yield json.loads(ready[0])["grpc"], server.pid

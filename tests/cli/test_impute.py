@@ -2,6 +2,7 @@ import os
 import stat
 from pathlib import Path
 
+import pyarrow.parquet as pq
 import pytest
 
 import emendo
@@ -209,6 +210,8 @@ def test_a_gross_error_heads_the_review_list_and_is_replaced_only_on_request(sch
     assert schools.column("flags.csv", "id") == schools.column("in.csv", "id")
     assert schools.column("flags.csv", "tested_flag")[49] == "1"
     assert schools.column("review.csv", "id") == [wrong["id"]]
+    schools.run("impute donors out.csv -o out.parquet --replace-flagged")
+    assert pq.read_table("out.parquet")["tested_reported"][49].as_py() == float(wrong["tested"])
     assert schools.column("kept.csv", "tested")[49] == wrong["tested"]
     assert schools.column("out.csv", "tested_reported")[49] == wrong["tested"]
     assert float(schools.column("out.csv", "tested")[49]) < float(wrong["tested"]) / 100

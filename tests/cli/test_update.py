@@ -29,6 +29,7 @@ def updated(ledger):
         ("id,goods,services\na,7.25,\n", "a;N;7,25;reported;;;1;9;x"),
         ("id,goods\nb,7\n", "b;N;7;reported;;;1;9;x"),
         ("id,goods_status\nb,Confirmed\n", "b;N;2500,5;confirmed;;;1;9;x"),
+        ("id,goods_status\na,not_applicable\n", "a;N;;not_applicable;;;1;9;x"),
         ("id,goods_status\nd,suspect\n", "d;N;4,50;suspect;;;1;9;x"),
         ("id,goods,goods_status\nd,8,manual\n", "d;N;8;manual;4,5;;1;9;x"),
         ("id,goods,goods_status\nb,8,manual\n", "b;N;8;manual;2500,5;;1;9;x"),
@@ -66,6 +67,13 @@ def test_a_column_that_the_file_lacks_is_noticed(updated):
 def test_a_bad_change_is_refused_with_its_place(ledger, updated, changes, said):
     ledger.write("changes.csv", changes)
     assert said in ledger.refusal("update ledger edited.csv changes.csv -o out.csv")
+
+
+def test_a_survey_solutions_return_keeps_unanswered_and_skipped_apart(ledger):
+    ledger.write("edited.tab", "id\tgoods\tgoods_status\tservices\n1\t5\timputed\t2\n")
+    ledger.write("late.tab", "id\tgoods\tservices\n1\t\t3\n2\t\t-999999999\n")
+    ledger.run("update ledger edited.tab late.tab -o out.tab --preset survey-solutions")
+    assert ledger.read("out.tab").splitlines()[1:] == ["1\t5\timputed\t3", "2\t\t\t-999999999"]
 
 
 def test_a_typed_file_is_updated_and_imputed_afresh(ledger):

@@ -87,6 +87,8 @@ def _cause(error: Exception) -> str | None:
 
     if isinstance(error, EmendoError):
         return error.message
+    if isinstance(error, UnicodeEncodeError):
+        return "An argument holds bytes that are not text in this terminal's encoding."
     if isinstance(error, MemoryError):
         return "There is not enough memory."
     if isinstance(error, OSError) and error.errno != errno.EPIPE:  # click ends quietly on that

@@ -35,10 +35,10 @@ def update(model: str, edited: str, changes: str, output: str, reading: Reading)
         raise InvalidRequest(f"update joins records by id, but the spec of {model} has no `id`.")
     with (
         TableOutputs(output, spared=(edited, changes)) as outputs,
-        opened(edited, needs, reading.for_companion()) as base,
+        opened(edited, needs, reading.for_companion(), as_exported=True) as base,
     ):
         needs = replace(needs, columns=[*needs.columns, *base.other_names()])
-        with opened(changes, needs, reading) as source:
+        with opened(changes, needs, reading, as_exported=True) as source:
             for name in source.other_names():
                 hint = did_you_mean(name, base.file.names)
                 source.file.notices[f'Ignored "{name}", which {edited} lacks.{hint}'] = None

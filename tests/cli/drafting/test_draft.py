@@ -95,6 +95,14 @@ def test_init_fit_and_impute_work_at_once(desk, survey):
     assert ("total ==" in desk.read("spec.toml")) == (survey == "utilities")
 
 
+def test_a_column_that_only_resembles_a_status_does_not_break_the_fit(desk):
+    statuses = {"pay_status": ["reported", "imputed"] * 5, "job_status": ["full", "part"] * 5}
+    spec = drafted(
+        desk, pd.DataFrame({"pay": np.arange(10) * 1.5, "job": ["a", "b"] * 5, **statuses})
+    )
+    assert list(spec["variables"]) == ["pay", "job_status"]
+
+
 def test_an_existing_spec_is_not_replaced_unless_forced(desk):
     desk.write("in.csv", "id,x\n1,5.5\n2,6\n")
     desk.write("spec.toml", "name = 'mine'")

@@ -41,6 +41,7 @@ SAVED = {
     "title": "Returns, March 2026\n\n" + CLEAN,
     "padded title": "Returns;;\n;;\n" + SEMICOLONS,
     "header of two rows": "Unit,,Money\n" + CLEAN,
+    "row of units": CLEAN.replace("01", ",,1000 EUR\n01"),
     "empty rows": CLEAN.replace("02", ",,\n\n  \n02") + ",,\n\n",
     "names in capitals": CLEAN.replace("turnover", "TURNOVER ").replace("id", "ID"),
     "spaces after commas": CLEAN.replace(",", ", ").replace(",  ", ", "),
@@ -85,6 +86,7 @@ def test_a_file_gives_the_clean_files_cells_however_it_was_saved(read, monkeypat
     [
         ("windows-1252", "read as Windows-1252"),
         ("title", "The header is line 3"),
+        ("empty rows", "Skipped its empty rows"),
         ("totals", "Skipped line 5"),
         ("notes", "note in line 6"),
         ("last empty cell left off", "The first is line 4"),
@@ -97,6 +99,10 @@ def test_what_was_assumed_or_skipped_is_noticed(read, way, notice):
 
 def test_a_firm_called_total_is_a_record(read):
     assert read(CLEAN + "04,Total,900\n")["name"][-1] == "Total"
+
+
+def test_a_first_record_without_figures_is_kept(read):
+    assert read(CLEAN.replace("01", "00,,n/a\n01"))["id"][0] == "00"
 
 
 def test_a_last_record_with_nothing_but_its_id_is_kept(read):
@@ -114,6 +120,7 @@ def test_a_last_record_with_nothing_but_its_id_is_kept(read):
         ("id;name;turnover\n1;a;1,5\n2;a;2.5\n", '"2.5" needs a decimal point, but "1,5"'),
         ("id,name,turnover\n1,a,1,234\n", "line 2: it has 4 cells, but the header has 3"),
         ('id,name,turnover\n1,"a,5\n2,b,6\n', "line 2: a quotation mark is not closed"),
+        ('id,name,turnover\n1,"a,5\n2,"b,6\n', "line 2: a quotation mark is not closed"),
         ('id,turnover,name\n1,5,a\n2,6,"b', "line 3: a quotation mark is not closed"),
         ("id,turnover,name,turnover \n1,2,a,3\n", 'columns 2 and 4 are both named "turnover"'),
         ("id,Turnover,name,TURNOVER\n1,2,a,3\n", 'both "Turnover" and "TURNOVER" could be'),

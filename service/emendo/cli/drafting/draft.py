@@ -77,7 +77,8 @@ def _variables(columns: Sequence[Profile], roles: Roles, ruled: set[str]) -> Ite
         elif column.name in categories:
             yield _variable(column, {"type": '"category"', **_codes(column.missing_codes)}, False)
         elif column.name in roles.left_out:
-            yield f"# {_key(column.name)} is left out: {roles.left_out[column.name]}."
+            why = _quoted(roles.left_out[column.name])[1:-1]  # it may hold another column's name
+            yield f"# {_key(column.name)} is left out: {why}."
 
 
 def _number_options(column: Profile, earlier: Profile | None, ruled: bool) -> dict[str, str]:

@@ -21,7 +21,7 @@ _COUNT = "age|staff|employees|children|rooms|hours|days|weeks|years|count|n|num|
 _REGISTER = "register|reg|frame|admin|benchmark|prev|previous|last|lag"
 _EARLIER = ("{}_prev", "{}_previous", "{}_last", "{}_lag", "prev_{}", "previous_{}", "last_{}")
 _PERIODS = ("month", "quarter", "year", "period")
-_OWN_SUFFIXES = ("_status", "_reported", "_donor")
+_OWN_SUFFIXES = ("_status", "_reported", "_donor", "_changed")
 _FEW_CODES, _MOST_CODES = 12, 500
 
 
@@ -43,12 +43,12 @@ class Step:
 
 def roles_of(columns: Sequence[Profile]) -> Roles:
     roles = Roles(_ids(columns), _weight(columns))
-    names = {column.name for column in columns}
+    reserved = _reserved(columns)
     taken = {column.name for column in (*roles.ids, roles.weight) if column}
     for column in columns:
         if column.name in taken:
             continue
-        if reason := _why_left_out(column, names):
+        if reason := reserved.get(column.name) or _why_left_out(column):
             roles.left_out[column.name] = reason
         else:
             (roles.numbers if _is_number(column) else roles.categories).append(column)
@@ -96,10 +96,27 @@ def _weight(columns: Sequence[Profile]) -> Profile | None:
     return None
 
 
-def _why_left_out(column: Profile, names: Collection[str]) -> str:
-    stems = [column.name.removesuffix(suffix) for suffix in _OWN_SUFFIXES]
-    if column.name == "failed_rules" or any(s != column.name and s in names for s in stems):
-        return "emendo's own column"
+def _reserved(columns: Sequence[Profile]) -> dict[str, str]:
+    """Return why columns are left out because of the names that `impute` gives its own."""
+    by_folded = {folded(column.name): column for column in columns}
+    reasons = {"failed_rules": "emendo's own column"}
+    for key, column in by_folded.items():
+        beside = [by_folded[key + suffix] for suffix in _OWN_SUFFIXES if key + suffix in by_folded]
+        status = by_folded.get(f"{key}_status")
+        if status and _holds_statuses(status):
+            reasons |= {other.name: "emendo's own column" for other in beside}
+        elif beside:
+            reasons[column.name] = f"to edit it, rename {beside[0].name}, a name that emendo uses"
+    return reasons
+
+
+def _holds_statuses(column: Profile) -> bool:
+    from emendo.editing.intake import status_code  # slow to import
+
+    return all(status_code(cell) is not None for cell in column.counts)
+
+
+def _why_left_out(column: Profile) -> str:
     if not column.counts:
         return "no values"
     if len(column.counts) == 1 and not column.has_gaps:

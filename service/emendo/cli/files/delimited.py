@@ -91,9 +91,11 @@ def _decoding(name: str, encoding: str) -> Iterator[None]:
         raise InvalidFile(f"{name}: the compressed file is damaged or cut short.") from None
 
 
-def _reader(lines: Iterator[str], dialect: Dialect, padded: bool) -> Any:
+def _reader(lines: Iterator[str], dialect: Dialect, padded: bool, strict: bool = False) -> Any:
     quoting: Any = csv.QUOTE_MINIMAL if dialect.quoted else csv.QUOTE_NONE
-    return csv.reader(lines, delimiter=dialect.delimiter, quoting=quoting, skipinitialspace=padded)
+    return csv.reader(
+        lines, delimiter=dialect.delimiter, quoting=quoting, skipinitialspace=padded, strict=strict
+    )
 
 
 def _shape(sample: list[str], name: str, reading: Reading, expected: Collection[str]) -> _Shape:
@@ -105,8 +107,8 @@ def _shape(sample: list[str], name: str, reading: Reading, expected: Collection[
     if stated := _SEPARATOR_LINE.fullmatch(sample[0]):
         delimiters, sample = reading.delimiter or stated[1], ["\n", *sample[1:]]
     newline = "\r\n" if sample[min(1, len(sample) - 1)].endswith("\r\n") else "\n"
-    quoted = reading.preset != "survey-solutions"
-    dialects = [Dialect(d, reading.encoding or "", newline, quoted) for d in delimiters]
+    unquoted = "\t" if reading.preset == "survey-solutions" else None
+    dialects = [Dialect(d, reading.encoding or "", newline, d != unquoted) for d in delimiters]
     shapes = [_tried(sample, dialect, reading.header_row, expected) for dialect in dialects]
     best = max(shapes, key=lambda shape: shape.merit)
     if not any(cell.strip() for cell in best.names):
@@ -194,11 +196,21 @@ class _Blocks:
                 row = next(reader)
             except csv.Error:
                 raise self._unclosed(starts[-1]) from None
-            if ended:
+            if ended or self._swallows(lines[starts[-1] - done - 1 : reader.line_num]):
                 raise self._unclosed(starts[-1])
             rows.append(self._fitted(row, starts[-1]))
         columns = [pa.array(cells, pa.string()) for cells in zip(*rows, strict=True)]
         return Batch(columns, np.array(starts)), reader.line_num
+
+    def _swallows(self, record: list[str]) -> bool:
+        """Tell whether a stray quote ran on over whole lines until it met another stray one."""
+        dialect = self.shape.dialect
+        try:
+            if len(record) > 1:
+                next(_reader(chain(record, ['"']), dialect, self.shape.padded, strict=True))
+        except csv.Error:
+            return True
+        return False
 
     def _fitted(self, row: list[str], line: int) -> list[str]:
         width = len(self.shape.names)

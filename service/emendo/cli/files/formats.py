@@ -80,6 +80,8 @@ def opened(name: str, reading: Reading, expected: Iterable[str] = ()) -> Iterato
 def check_writable(name: str) -> None:
     """Refuse a format that cannot be written, before any work is done."""
     suffix = Path(name).suffix.lower()
+    if suffix == ".gz" and dialect_for(name) is None:
+        raise InvalidFile(f"{name}: only delimited text can be gzipped. Leave out .gz.")
     if suffix in _READ_ONLY:
         raise InvalidFile(f"{name}: {suffix} files cannot be written. Use {_READ_ONLY[suffix]}.")
     if suffix in _WRITTEN:

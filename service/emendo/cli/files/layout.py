@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -49,7 +50,9 @@ def tidied(grid: DataFile) -> DataFile:
     """Return the records among the rows below a header, without unused columns."""
     refuse_repeated_names(grid.name, grid.names)
     body = replace(grid, batches=lambda: _without_gaps(grid))
-    return _without_unused_columns(replace(body, batches=lambda: _without_footer(body)))
+    if _starts_with_units(body):
+        body = _without_first_row(body)
+    return _without_unused_columns(replace(body, batches=partial(_without_footer, body)))
 
 
 def _blank(column: Array) -> Bools:
@@ -69,6 +72,8 @@ def _rows_where(batch: Batch, test: Callable[[int, Array], Bools]) -> Bools:
 def _without_gaps(grid: DataFile) -> Iterator[Batch]:
     for batch in grid.batches():
         dropped = _rows_where(batch, lambda _, column: _blank(column))
+        if (dropped[:-1] & ~dropped[1:]).any():
+            grid.notices["Skipped its empty rows."] = None
         if len(grid.names) > 1:
             again = _rows_where(batch, lambda p, c: mask(pc.equal(as_text(c), grid.names[p])))
             if again.any():
@@ -76,6 +81,33 @@ def _without_gaps(grid: DataFile) -> Iterator[Batch]:
             dropped |= again
         if not dropped.all():
             yield batch.where(~dropped) if dropped.any() else batch
+
+
+def _starts_with_units(body: DataFile) -> bool:
+    """Tell whether the first row has only words, above figures, and lacks what every record has."""
+    top: list[list[str]] = [[] for _ in body.names]
+    for batch in body.batches():
+        for cells, column in zip(top, batch.rows(0, _FOOTER_ROWS).columns, strict=True):
+            cells.extend(map(str.strip, as_text(column).to_pylist()))
+        if len(top[0]) >= _FOOTER_ROWS:
+            break
+
+    def is_unit(first: str, *below: str) -> bool:
+        figures = [_NUMBER_LIKE.fullmatch(cell) for cell in below if cell]
+        return bool(figures) and all(figures) and not _NUMBER_LIKE.fullmatch(first)
+
+    lacking = any(len(cells) > 2 and not cells[0] and all(cells[1:]) for cells in top)
+    return lacking and all(is_unit(*cells) for cells in top if cells[0])
+
+
+def _without_first_row(body: DataFile) -> DataFile:
+    def batches() -> Iterator[Batch]:
+        rest = body.batches()
+        yield from filter(len, [next(rest).rows(1)])
+        yield from rest
+
+    body.notices["Skipped the row below the header, which seems to hold units."] = None
+    return replace(body, batches=batches)
 
 
 def _without_footer(body: DataFile) -> Iterator[Batch]:

@@ -11,7 +11,6 @@ from pandas.util import hash_array
 from emendo.cli.files import arrays
 from emendo.cli.files.data_file import Array
 from emendo.cli.jobs.source import Source
-from emendo.editing.intake import status_code, unknown_status
 from emendo.methods.arrays import Bools, Keys
 from emendo_client.errors import InvalidTable, InvalidValue
 
@@ -65,6 +64,8 @@ class Lookup:
             for place, _ in first(arrays.among(arrays.as_text(cells), [""])):
                 raise InvalidValue(f"{place}: the id is empty.", name)
         elif name.endswith("_status") and name.removesuffix("_status") in needs.holds:
+            from emendo.editing.intake import status_code, unknown_status  # slow to import
+
             texts = arrays.as_text(cells)
             unknown = [text for text in pc.unique(texts).to_pylist() if status_code(text) is None]
             for place, cell in first(arrays.among(texts, unknown)):

@@ -65,7 +65,8 @@ class Overlay:
         value, stated = new.pop(name, empty), _statuses(new.pop(status, empty))
         held, original = _statuses(known.get(status, empty)), known.get(reported, empty)
         spared = _filled(value) & ~_filled(stated) & arrays.among(held, _CLERKS)
-        replaced = _filled(value) & ~spared
+        # Left in place, an imputed value would pass for an answer under its new status.
+        replaced = (_filled(value) & ~spared) | arrays.among(stated, ["not_applicable"])
         accepted = arrays.among(stated, ("confirmed", "reported")) & ~replaced
         restored = accepted & arrays.among(held, ["corrected"]) & _filled(original)
         by_clerk = replaced & arrays.among(stated, ["manual"])

@@ -46,11 +46,18 @@ class Rewriting:
     def table(self, batches: Callable[[], Iterator[Batch]]) -> DataFile:
         file = self._source.file
         numeric = {file.names[self.positions[name]] for name in self._source.marks}
+        # What a respondent said travels as text, but is a number in a typed file.
+        said = {
+            f"{name}_reported"
+            for name in self._source.needs.holds
+            if self._source.needs.is_number(name)
+        }
         return replace(
             file,
             name=self._name,
             names=[*file.names, *self._added],
             batches=batches,
             dialect=self._dialect,
-            numeric={*file.numeric, *numeric},
+            untyped={*file.untyped, *said},
+            numeric={*file.numeric, *numeric, *said},
         )

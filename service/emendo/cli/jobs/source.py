@@ -24,12 +24,17 @@ _PADDING = " \t\r\n\0\xa0\u2007\u202f\u3000\ufeff"
 
 
 class Source:
-    """Reads the file once when it is made, to count its records and settle its decimal marks."""
+    """Reads the file once when it is made, to count its records and settle its decimal marks.
 
-    def __init__(self, file: DataFile, needs: Needs, reading: Reading) -> None:
-        self.file, self.needs = file, needs
+    With `as_exported`, a preset's codes and empty cells are left as they are, to be copied.
+    """
+
+    def __init__(
+        self, file: DataFile, needs: Needs, reading: Reading, as_exported: bool = False
+    ) -> None:
+        self.file, self.needs, self._preset = file, needs, reading.preset
         self.positions = file.positions(needs.columns)
-        self._skips_are_empty = reading.preset == "survey-solutions"
+        self._skips_are_empty = reading.preset == "survey-solutions" and not as_exported
         for name in needs.ids:
             if name not in self.positions:
                 raise self.lacking(name)
@@ -42,7 +47,7 @@ class Source:
             self.rows += len(batch)
         if not self.rows:
             raise InvalidTable(f"{file.name}: it has column names but no records.")
-        stated = reading.decimal or ("." if self._skips_are_empty else None)
+        stated = reading.decimal or ("." if reading.preset else None)
         self.marks = numbers.decimal_marks(file, evidence, stated)
 
     def other_names(self) -> list[str]:
@@ -82,7 +87,8 @@ class Source:
             cells = self._numbers(name, _trimmed(column))
         else:
             cells = _composed(_trimmed(column))
-        self._notice_unanswered(name, cells)
+        if not self._preset:
+            self._notice_unanswered(name, cells)
         return cells
 
     def _numbers(self, name: str, texts: Array) -> Array:
@@ -103,11 +109,13 @@ class Source:
 
 
 @contextmanager
-def opened(name: str, needs: Needs, reading: Reading) -> Iterator[Source]:
+def opened(
+    name: str, needs: Needs, reading: Reading, as_exported: bool = False
+) -> Iterator[Source]:
     """Open a data file for a call. Notices on how it was read follow, whatever the outcome."""
     with formats.opened(name, reading, [*needs.ids, *needs.holds, *needs.columns]) as file:
         try:
-            yield Source(file, needs, reading)
+            yield Source(file, needs, reading, as_exported)
         finally:
             terminal.notify(file.notices, file.name)
 
