@@ -47,7 +47,7 @@ def test_a_closed_firm_is_no_non_respondent():
 
 def test_items_tell_who_responded_and_an_imputation_is_no_response():
     data = {
-        "sales": [0, None, -9, 7, 8, None],
+        "sales": ["0", None, "-9.0", "7", "8", None],
         "sales_status": ["reported", None, None, "imputed", "corrected", "not_applicable"],
         "weight": [4] * 6,
     }

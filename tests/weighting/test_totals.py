@@ -217,6 +217,11 @@ def test_an_empty_cell_is_refused_only_in_a_weighted_record(cells, margin):
         final({"x": cells, "weight": [2, 2, 2]}, totals=raked(margin))
 
 
+def test_a_question_that_does_not_apply_adds_nothing_to_a_total():
+    data = {"x": [2, -8, None], "x_status": ["imputed", *["not_applicable"] * 2], "weight": [3] * 3}
+    assert_allclose(final(data, totals=raked({"variable": "x", "total": 10})), [5, 3, 3])
+
+
 def test_negative_weights_get_a_notice():
     margins = [{"total": 30}, {"variable": "x", "total": 100}]
     result = weighted({"x": [1, 2, 3], "weight": [10] * 3}, totals={"margins": margins})

@@ -65,7 +65,7 @@ def imputed_totals(model: Model, table: Table, imputations: int) -> Floats:
 
 def without_trees(model: Model) -> tuple[Spec, Sequence[str]]:
     """Return the spec with one leaf in each classification tree, and those trees' targets."""
-    spec, targets = Spec(), []
+    spec, targets = Spec(), list[str]()
     spec.CopyFrom(model.info.spec)
     for plan, step in zip(model.schema.plans, spec.steps, strict=True):
         if plan.method == "classification_tree" and step.classification_tree.leaves != 1:

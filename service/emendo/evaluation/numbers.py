@@ -23,7 +23,7 @@ def imputation_score(cells: str, imputed: Floats, true: Floats, transform: str) 
 
 
 def total_score(reported: Floats, edited: Floats, true: Floats, weights: Floats) -> TotalScore:
-    as_reported, as_edited, truth = (weights @ np.nan_to_num(v) for v in (reported, edited, true))
+    as_reported, as_edited, truth = (np.nan_to_num([reported, edited, true]) @ weights).tolist()
     return TotalScore(
         truth=truth,
         reported=as_reported,
@@ -43,7 +43,7 @@ def simulated_estimate(
         truth=truth,
         bias=errors.mean(),
         relative_bias=_relative(errors.mean(), truth),
-        mean_squared_error=np.mean(errors**2),
+        mean_squared_error=(errors**2).mean(),
     )
     if len(errors) > 1:
         deviation = errors.std(ddof=1)

@@ -122,7 +122,7 @@ class Simulation:
         variable = results.true.variable
         imputed, masked = np.concatenate(results.imputed), np.concatenate(results.masked)
         filled = ~np.isnan(imputed)
-        scores = VariableScores(name=name, unfilled=np.count_nonzero(~filled))
+        scores = VariableScores(name=name, unfilled=int(np.count_nonzero(~filled)))
         if not variable.is_numeric:
             pairs = [
                 TrueColumn(variable, true).pairs(final, true >= 0)

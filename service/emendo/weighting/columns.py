@@ -7,6 +7,7 @@ import numpy as np
 
 from emendo.methods.arrays import Bools, Ints
 from emendo.records.codes import Codebook
+from emendo.records.numbers import parse_number, special_codes
 from emendo.records.table import Column, Table, Texts, as_texts
 from emendo.records.variables import Kind, Variable
 from emendo_client.errors import InvalidValue
@@ -29,7 +30,24 @@ def positions_among(table: Table, name: str, codes: Sequence[str]) -> Ints:
     return np.asarray(np.nan_to_num(found, nan=-1), np.int64)[texts.indices]
 
 
-def is_empty(column: Column) -> Bools:
+def has_status(table: Table, name: str, *statuses: str) -> Bools:
+    """Mark the cells of a column whose `T_status`, if the table has it, is one of these."""
+    if f"{name}_status" not in table:
+        return np.zeros(len(table), bool)
+    texts = codes_of(table, f"{name}_status")
+    return np.array([text.strip().lower() in statuses for text in texts.values])[texts.indices]
+
+
+def has_answer(table: Table, name: str, missing_codes: Sequence[str]) -> Bools:
+    """Mark the cells that are neither empty nor a missing code, however a number is spelt."""
+    texts = codes_of(table, name)
+    codes = special_codes(Variable(name, Kind.NUMBER, missing_codes=tuple(missing_codes)))
+    cells = (text.strip() for text in texts.values)
+    answers = [cell not in codes and parse_number(cell) not in codes for cell in cells]
+    return np.array(answers)[texts.indices]
+
+
+def _is_empty(column: Column) -> Bools:
     if not isinstance(column, Texts):
         return np.isnan(column)
     if len(column) < len(column.values):
@@ -38,7 +56,7 @@ def is_empty(column: Column) -> Bools:
 
 
 def refuse_empty(table: Table, name: str, rows: Ints) -> None:
-    for row in rows[is_empty(table[name][rows])][:1]:
+    for row in rows[_is_empty(table[name][rows])][:1]:
         problem = "the cell is empty, and the record's weight depends on it. Impute it first."
         raise InvalidValue(f"{table.place(row, name)}: {problem}", name)
 

@@ -13,7 +13,7 @@ from emendo.records.codes import in_natural_order
 from emendo.records.numbers import LARGEST, plain_numbers
 from emendo.records.options import invalid, number, refuse_ignored
 from emendo.records.table import Table, number_text
-from emendo.weighting.columns import cell_text, positions_among, refuse_empty
+from emendo.weighting.columns import cell_text, has_status, positions_among, refuse_empty
 from emendo_client.errors import CannotCalibrate, InvalidValue, LimitExceeded, did_you_mean
 from emendo_client.v1.weights_pb2 import Calibration, Margin
 
@@ -115,6 +115,10 @@ class _Reader:
         self.positions = {
             name: positions_among(table, name, list(codes)) for name, codes in self.codes.items()
         }
+        self.skipped = {
+            name: has_status(table, name, "not_applicable")
+            for name in {margin.variable for margin in margins}
+        }
         self.numbers: dict[str, Floats] = {}
         self.classes: dict[tuple[str, ...], dict[tuple[int, ...], Ints]] = {}
 
@@ -145,7 +149,7 @@ class _Reader:
         others = rows[columns < 0]
         if not len(others):
             return rows, columns
-        refuse_empty(self.table, name, others)
+        refuse_empty(self.table, name, others[~self.skipped[name][others]])
         if not margin.partial:
             code = cell_text(self.table, name, others[0])
             raise InvalidValue(
@@ -160,7 +164,8 @@ class _Reader:
         if not name:
             return np.ones(len(rows))
         if name not in self.numbers:
-            self.numbers[name] = plain_numbers(self.table, name)
+            # A question that does not apply may hold a code such as -8, which is no amount.
+            self.numbers[name] = np.where(self.skipped[name], 0, plain_numbers(self.table, name))
         values = self.numbers[name][rows]
         refuse_empty(self.table, name, rows[np.isnan(values)])
         return values

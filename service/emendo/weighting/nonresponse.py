@@ -8,7 +8,7 @@ from emendo.methods.arrays import Bools, Floats
 from emendo.methods.reweighting import pass_to_respondents
 from emendo.records.options import invalid, number, refuse_ignored
 from emendo.records.table import Table
-from emendo.weighting.columns import Classes, is_empty, positions_among, yes_or_no
+from emendo.weighting.columns import Classes, has_answer, has_status, positions_among, yes_or_no
 from emendo.weighting.sample import Sample, Weights, weighted_anywhere
 from emendo_client.errors import CannotCalibrate
 from emendo_client.v1.weights_pb2 import NonresponseWeights
@@ -92,13 +92,8 @@ def _response(options: NonresponseWeights, sample: Sample, weighted: Bools) -> t
 def _answered(options: NonresponseWeights, table: Table) -> tuple[Bools, Bools]:
     responded, eligible = np.zeros((2, len(table)), bool)
     for name in options.items:
-        status = np.full(len(table), -1)
-        if f"{name}_status" in table:
-            kinds = ("not_applicable", "imputed", "deduced")
-            status = positions_among(table, f"{name}_status", kinds)
-        has_value = ~is_empty(table[name])
-        if options.missing_codes:
-            has_value &= positions_among(table, name, options.missing_codes) < 0
-        responded |= has_value & (status < 0)
-        eligible |= status != 0
+        made = has_status(table, name, "imputed", "deduced")
+        applies = ~has_status(table, name, "not_applicable")
+        responded |= has_answer(table, name, options.missing_codes) & applies & ~made
+        eligible |= applies
     return responded, eligible

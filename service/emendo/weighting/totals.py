@@ -97,7 +97,7 @@ class Calibrator:
             free = low < high
             least, most = self.limits.min_weight * scale[free], self.limits.max_weight * scale[free]
             final[free] = np.clip(final[free], least, most)
-        after = design.T @ final
+        after = np.asarray(final @ design)
         # The totals are checked once more on the very weights that are returned.
         if not (np.abs(after - totals) <= 2 * self.limits.tolerance * problem.sizes).all():
             raise self._refusal(_of_households(problem, households))
@@ -140,7 +140,7 @@ class Calibrator:
         present = design if start.all() else design[start > 0]
         records = np.bincount(present.indices, minlength=len(totals))
         for label, target, before, reached, count in zip(
-            self.margins.labels, totals, design.T @ start, after, records, strict=True
+            self.margins.labels, totals, np.asarray(start @ design), after, records, strict=True
         ):
             self.diagnostics.margins.add(
                 margin=label, target=target, before=before, after=reached, records=count

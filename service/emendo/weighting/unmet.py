@@ -9,7 +9,7 @@ from emendo.weighting.columns import listed
 
 def explain_unmet(problem: Problem, labels: list[str], tolerance: float) -> str:
     totals = problem.totals
-    sampled = abs(problem.design).T @ problem.weights > 0
+    sampled = np.asarray(problem.weights @ abs(problem.design)) > 0
     if len(empty := np.flatnonzero(~sampled & (totals != 0))):
         names = listed((f"{labels[j]} ({totals[j]:.10g})" for j in empty), len(empty))
         return f"No record with a weight contributes to {names}. Merge or remove such totals."
