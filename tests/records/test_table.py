@@ -37,5 +37,5 @@ def test_chunks_of_numbers_and_of_text_join_as_text():
 
 
 def test_a_missing_column_is_named_with_its_nearest():
-    with pytest.raises(InvalidTable, match='no column "sales". Did you mean "SALES "'):
+    with pytest.raises(InvalidTable, match=r'no column "sales"\. Did you mean "SALES "'):
         Table({"SALES ": np.zeros(1)})["sales"]
