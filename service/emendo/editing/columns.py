@@ -72,7 +72,7 @@ def audit_columns(model: Model, table: Table, sheet: Sheet, result: Result) -> T
         sources += len(schema.plans) * ((sources >= 0) & (sheet.states[rows, j] == State.CORRECTED))
         gap = ~sheet.records.answered[rows, j]
         cells: dict[str, Column] = {
-            "row": sheet.records.rows[rows] + 1.0,
+            "row": np.asarray(sheet.records.rows[rows] + 1, float),
             "variable": _constant(name, len(rows)),
             "old": as_texts(part[name]) if name in part else _constant("", len(rows)),
             "new": as_texts(decoded(schema, j, result.values[rows, j])),
@@ -125,7 +125,7 @@ def _originals(schema: Schema, table: Table, sheet: Sheet, j: int, replaced: Boo
     if name in table:
         rows = np.flatnonzero(replaced)
         cells = as_texts(table[name][rows]).cells()
-        originals = Texts(["", *cells], np.cumsum(replaced) * replaced)
+        originals = Texts(["", *cells], np.where(replaced, np.cumsum(replaced), 0))
     if f"{name}_reported" not in table:
         return originals
     earlier = replaced & (records.origins[:, j] & Origin.CORRECTED.value > 0)

@@ -16,7 +16,7 @@ from emendo.editing.detection import change_costs, failing
 from emendo.editing.findings import Verdict
 from emendo.editing.schema import Schema
 from emendo.editing.sheet import HOUSEHOLD_DONOR, Sheet
-from emendo.methods.arrays import Bools, Floats, Ints, Keys, Marks
+from emendo.methods.arrays import Bools, Floats, Ints, Keys, Marks, any_along
 from emendo.methods.draws import uniforms
 from emendo.records.states import State
 
@@ -43,7 +43,7 @@ class HouseholdDonors:
     def fit(cls, schema: Schema, sheet: Sheet) -> Self:
         records, compared = sheet.records, _compared(schema)
         assert records.groups is not None
-        needed = schema.rules.involves[schema.rules.hard].any(axis=0)
+        needed = any_along(schema.rules.involves[schema.rules.hard], 0)
         lacking = (sheet.states == State.MISSING.value) & needed
         faulty = (sheet.found.flagged | lacking).any(axis=1) | ~sheet.passing
         starts, sizes = records.groups[:-1], np.diff(records.groups)
@@ -169,8 +169,7 @@ class _Household:
         if schema.skips:
             closed = schema.skips.conflicts(values, states, groups)
             faults |= (closed & (states <= State.MANUAL.value)).any(axis=1)
-        passing: Bools = ~faults.reshape(count, size).any(axis=1)
-        return passing
+        return ~any_along(faults.reshape(count, size), 1)
 
 
 @cache

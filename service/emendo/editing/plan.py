@@ -117,7 +117,8 @@ def _method(step: Step, path: str, targets: list[Variable]) -> str:
         )
         raise options.invalid(path, "targets", problem)
     methods = registry.NUMBER_METHODS if numbers else registry.CATEGORY_METHODS
-    method = step.WhichOneof("method") or next(iter(methods))
+    default = next(iter(methods))
+    method: str = step.WhichOneof("method") or default
     if method not in methods:
         problem = f'It cannot take the {targets[0].kind} "{targets[0].name}". '
         raise options.invalid(path, method, f"{problem}Use one of {', '.join(methods)}.")

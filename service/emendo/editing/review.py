@@ -86,8 +86,8 @@ class ReviewList:
         worst = (np.arange(len(top.rows)), top.errors.argmax(axis=1))
         names = [self._schema.variables[j].name for j in self._items]
         cells: dict[str, Column] = {
-            "rank": worst[0] + 1.0,
-            "row": top.rows + 1.0,
+            "rank": np.asarray(worst[0] + 1, float),
+            "row": np.asarray(top.rows + 1, float),
             "variable": Texts(names, worst[1]),
             "reported": top.reported[worst],
             "suggested": top.suggested[worst],

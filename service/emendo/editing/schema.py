@@ -7,7 +7,7 @@ import numpy as np
 from emendo.editing.messages import Messages
 from emendo.editing.plan import plan_step
 from emendo.editing.skips import Skips
-from emendo.methods.arrays import Marks
+from emendo.methods.arrays import Marks, any_along
 from emendo.records import options
 from emendo.records.codes import Codebook
 from emendo.records.ids import column_names
@@ -107,7 +107,7 @@ class Schema:
                 problem = f'"{name}" is the id, group or weight, which is never edited.'
                 raise options.invalid(plan.path, "targets", problem)
         fixed |= self.previous_columns
-        checked = self.rules.involves.any(axis=0)
+        checked = any_along(self.rules.involves, 0)
         checked[self.skips.positions] = True
         if not self.plans:
             checked[:] = True

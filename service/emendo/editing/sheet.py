@@ -45,7 +45,9 @@ class Records:
 
     @property
     def trusted(self) -> Bools:
-        return (self.states == State.CONFIRMED.value) | (self.states == State.MANUAL.value)
+        confirmed: Bools = self.states == State.CONFIRMED.value
+        manual: Bools = self.states == State.MANUAL.value
+        return confirmed | manual
 
     def take(self, rows: Ints) -> "Records":
         """Select records by ascending position. Households must be taken whole."""

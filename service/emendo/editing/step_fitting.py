@@ -17,7 +17,7 @@ from emendo.editing.schema import Schema
 from emendo.editing.sheet import Sheet
 from emendo.editing.steps import POOLED, FittedStep
 from emendo.editing.zeros import ZerosApart
-from emendo.methods.arrays import Ints
+from emendo.methods.arrays import Ints, any_along
 from emendo.records.numbers import plain_numbers
 from emendo.records.table import Table
 from emendo.records.variables import Variable
@@ -123,7 +123,7 @@ class StepFit:
         return kind.fit(self.settings[fit], block)
 
     def _refuse_empty_targets(self, sheet: Sheet) -> None:
-        answered = sheet.records.answered[np.ix_(self.rows, self.plan.targets)].any(axis=0)
+        answered = any_along(sheet.records.answered[np.ix_(self.rows, self.plan.targets)], 0)
         for name, has_values in zip(self.plan.names, answered, strict=True):
             if not has_values and not self.schema.spec.variables[name].allow_empty:
                 scope = " that the step learns from" if len(self.rows) < len(sheet.records) else ""

@@ -1,6 +1,6 @@
 """A fitted step: its fits by class, and the fallback from each class to a wider one."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -137,5 +137,6 @@ def _enter(
     if fallback:
         part.notes[:] |= Note.POOLED_CLASS.value
     within, columns = np.nonzero(cells)
-    for target, source in zip(whole, part, strict=True):
+    arrays: Iterable[tuple[Any, Any]] = zip(whole, part, strict=True)
+    for target, source in arrays:
         target[rows[within], columns] = source[within, columns]

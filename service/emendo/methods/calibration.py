@@ -7,7 +7,7 @@ steps with a line search reach the totals whenever the bounds allow it.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,7 +49,7 @@ class Distance:
 class Problem:
     """Find ratios g from `low` to `high` such that design' (weights g) = totals."""
 
-    design: "sparse.csr_array[np.float64]"  # units x totals
+    design: Any  # a sparse.csr_array, units x totals
     weights: Floats
     totals: Floats
     low: Floats

@@ -75,7 +75,7 @@ def _calibration(logs: Floats, misses: Floats, weights: Floats) -> float:
 def _log_slopes(response: Floats, transform: int) -> Floats:
     """Return the logarithm of the transform's derivative at each transformed value."""
     if transform == Transform.SQRT:
-        return -np.log(2 * np.maximum(response, 1e-100))
+        return np.asarray(-np.log(2 * np.maximum(response, 1e-100)))
     if transform == Transform.SIGNED_LOG:
         return -np.abs(response)
     return -response if transform in _LOGS else np.zeros(len(response))

@@ -15,7 +15,8 @@ def outlier_weights(
     """
     shares = weights * robustness
     untouched = (np.bincount(strata, shares)[strata] == 0) & (weights > 0)
-    adjusted = _share_out(np.bincount(strata, weights), shares, strata, np.minimum(floors, weights))
+    sums = np.bincount(strata, weights).astype(float)
+    adjusted = _share_out(sums, shares, strata, np.minimum(floors, weights))
     return np.where(untouched, weights, adjusted), untouched
 
 
@@ -27,7 +28,7 @@ def pass_to_respondents(
     Each is 0 for the other kind of record. No respondent goes past its cap, and a class with too
     few respondents takes nothing. Returns both arrays anew.
     """
-    held, owed = np.bincount(classes, carried), np.bincount(classes, unplaced)
+    held, owed = (np.bincount(classes, part).astype(float) for part in (carried, unplaced))
     room = np.bincount(classes, np.where(carried > 0, caps - carried, 0))
     enough = np.bincount(classes, carried > 0) >= min_respondents
     taken = np.where(enough, np.where(room >= owed * (1 - 1e-12), owed, room), 0)

@@ -104,7 +104,8 @@ def minimum_covariance_determinant(points: Floats, sampler: Sampler) -> Floats:
     half = (count + dimensions + 1) // 2
     starts = sampler.subsets(min(_starts_needed(dimensions + 1), 100), count, dimensions + 1)
     distances = np.vstack([np.square(some).sum(axis=1), measure(starts)[0]])
-    return measure(_concentrate(measure, distances, half), (points - centre) / spread)[0][0]
+    distances, _ = measure(_concentrate(measure, distances, half), (points - centre) / spread)
+    return np.asarray(distances[0])
 
 
 def _trimmed_slopes(table: Floats, sampler: Sampler) -> Floats:
@@ -117,7 +118,7 @@ def _trimmed_slopes(table: Floats, sampler: Sampler) -> Floats:
         chosen = table[subsets]
         sums = chosen.mT @ chosen
         gram = sums[:, :-1, :-1] * (1 + 1e-12 * np.eye(parameters)) + 1e-12 * np.eye(parameters)
-        return np.linalg.solve(gram, sums[:, :-1, -1:])[:, :, 0]
+        return np.asarray(np.linalg.solve(gram, sums[:, :-1, -1:])[:, :, 0], float)
 
     def measure(subsets: Ints) -> tuple[Floats, Floats]:
         squares = np.square(y - fits(subsets) @ x.T)

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Marks
+from emendo.methods.routines import lean_kernel, routine
 from emendo.rules.atoms import ignore_stuck, load, measure, slope, tidy
 from emendo.rules.clauses import AtomKind
 from emendo.rules.problem import FEASIBLE, INFEASIBLE, Problem
-from emendo.rules.routines import lean_kernel, routine
 from emendo.rules.search import solve
 
 # What an attempt gives up. They are tried in the order of their sums.

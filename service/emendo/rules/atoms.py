@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from emendo.methods.arrays import Floats, Marks
+from emendo.methods.routines import routine
 from emendo.records.states import State
 from emendo.rules.clauses import ALLOWED, UNDECIDED, AtomKind
 from emendo.rules.evaluation import SLACK
 from emendo.rules.problem import Problem
-from emendo.rules.routines import routine
 
 HOLDS, STUCK, OPEN = -1, 0, 1
 """An atom holds, fails whatever the free cells do, or fails as they stand."""

@@ -2,8 +2,8 @@
 
 import math
 
+from emendo.methods.routines import routine
 from emendo.rules.problem import Problem
-from emendo.rules.routines import routine
 from emendo.rules.search import EFFORT
 
 _TIE = 1e-12  # costs that differ by less than this share are equal

@@ -3,11 +3,11 @@
 import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Marks
+from emendo.methods.routines import lean_kernel, routine
 from emendo.records.states import State
 from emendo.rules.atoms import ignore_stuck, load, tidy
 from emendo.rules.evaluation import SLACK
 from emendo.rules.problem import FEASIBLE, INFEASIBLE, Problem
-from emendo.rules.routines import lean_kernel, routine
 from emendo.rules.search import solve
 
 

@@ -12,10 +12,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from emendo.methods.arrays import Floats, Ints, Marks
+from emendo.methods.arrays import Count, Floats, Ints, Marks
 from emendo.methods.compiled import kernel
+from emendo.methods.routines import routine
 from emendo.records.states import State
-from emendo.rules.routines import routine
 
 SLACK = 1e-14
 """The share of its terms' size by which a comparison may be off: about 45 units of rounding."""
@@ -62,7 +62,7 @@ class Op(IntEnum):
 
 
 @routine
-def _load(op: int, value: float, state: int, entry: float, negated: int) -> _Entry:
+def _load(op: int, value: float, state: Count, entry: float, negated: int) -> _Entry:
     """Read a cell. `entry` is its value in the table of a lookup."""
     if op >= Op.PRESENT.value:
         if state == State.NOT_ASKED.value:

@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Marks
+from emendo.methods.routines import lean_kernel, routine
 from emendo.rules.atoms import STUCK, load, ways_out
 from emendo.rules.covering import add_conflict, covers, free_cheapest_cover
 from emendo.rules.problem import FEASIBLE, INFEASIBLE, UNSURE, Problem
-from emendo.rules.routines import lean_kernel, routine
 from emendo.rules.search import EFFORT, solve
 
 EXTRA_COST = 1e-9  # for each field, so that a field of no cost is not blamed without need
@@ -42,7 +42,7 @@ def price(p: Problem, costs: Floats, row: int) -> bool:
 def _blame_if_gentler(p: Problem, gentlest: float) -> float:
     """Blame the freed cells if their solution changes less than `gentlest`. Return the lesser."""
     focus = p.focus[0]
-    change = focus["cost"]
+    change: float = focus["cost"]
     for v in range(focus["cells"], focus["cells_end"]):
         cell = p.cells[v]
         # A cell that did not move is in a product of free cells, which may not be mended.

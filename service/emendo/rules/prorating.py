@@ -54,7 +54,7 @@ def prorate(
     bounded = (new >= [v.minimum for v in kinds]) & (new <= [v.maximum for v in kinds])
     fits = ((bounded & (new * parts >= 0)) | (sizes == 0)).all(axis=1)
     cells = np.ix_(rows[fits], columns)
-    values[cells] = np.where(sizes > 0, new, values[np.ix_(rows, columns)])[fits]
+    values[cells] = np.where(sizes > 0, new, values[rows][:, columns])[fits]
 
 
 def _rounded(moves: Floats, whole: Bools, sizes: Floats) -> Floats:

@@ -97,7 +97,7 @@ class Repairer:
                     if columns is not None:
                         blamed[row, columns] = True
                         outcomes[row, component] = INFEASIBLE if hopeless else FEASIBLE
-            unresolved = outcomes.any(axis=1)
+            unresolved[:] = outcomes.any(axis=1)
         if self._products or not self._all_in_clauses:
             self._blame_the_rest(values, states, costs, Localised(blamed, unresolved))
         return Localised(blamed, unresolved)

@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
+from emendo.methods.arrays import Count
+from emendo.methods.routines import lean_kernel, routine
 from emendo.rules.atoms import HOLDS, OPEN, STUCK, judge, suspect, ways_out
 from emendo.rules.evaluation import SLACK
 from emendo.rules.problem import FEASIBLE, INFEASIBLE, UNSURE, Problem
-from emendo.rules.routines import lean_kernel, routine
 from emendo.rules.simplex import restart, settle
 
 EFFORT = 1_000_000
@@ -22,7 +23,7 @@ _SOLVED, _DEAD_END, _DEEPER = 0, 1, 2
 
 
 @routine
-def _impose(p: Problem, c: int) -> None:
+def _impose(p: Problem, c: Count) -> None:
     """Put a failing clause's first open atom on the trail. The other atoms are tried later."""
     clause, step = p.clauses[c], p.trail[p.focus[0]["depth"]]
     p.focus[0]["depth"] += 1
@@ -100,7 +101,7 @@ def _cost(p: Problem) -> float:
 
 
 @lean_kernel
-def solve(p: Problem, improve: int) -> int:
+def solve(p: Problem, improve: Count) -> int:
     """Search from the trail as it stands, and leave a solution in `best` and its cost in `cost`.
 
     The search for a cheaper solution stops when the effort reaches `improve`. If there is none at

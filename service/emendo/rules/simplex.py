@@ -9,11 +9,12 @@ import math
 
 import numpy as np
 
+from emendo.methods.arrays import Count
+from emendo.methods.routines import routine
 from emendo.rules.atoms import measure, slope
 from emendo.rules.clauses import ALLOWED, AtomKind
 from emendo.rules.evaluation import SLACK
 from emendo.rules.problem import FEASIBLE, INFEASIBLE, UNSURE, Problem
-from emendo.rules.routines import routine
 
 MARGIN = 1e-9
 """How far a repaired number stays from a strict limit, besides the slack for rounding."""
@@ -173,7 +174,7 @@ def _recode(p: Problem, v: int) -> bool:
 
 
 @routine
-def settle(p: Problem, since: int) -> int:
+def settle(p: Problem, since: Count) -> int:
     """Make the trail hold, given that its steps before `since` do."""
     focus = p.focus[0]
     for k in range(since, focus["depth"]):

@@ -27,7 +27,11 @@ class Chosen(NamedTuple):
     def otherwise(self, other: "Chosen") -> "Chosen":
         """Take another choice where this one has none."""
         found = self.classes != MISSING
-        return Chosen._make(np.where(found, *pair) for pair in zip(self, other, strict=True))
+        return Chosen(
+            np.where(found, self.classes, other.classes),
+            np.where(found, self.widened, other.widened),
+            np.where(found, self.donors, other.donors),
+        )
 
 
 @dataclass(frozen=True)

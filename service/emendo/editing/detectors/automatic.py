@@ -107,7 +107,7 @@ class AutomaticEditor(Detector):
         return classes
 
     def class_parents(self, target: int) -> Ints:
-        return (np.arange(2 * self.cuts.shape[1] + 1) - 1) // 2
+        return np.arange(-1, 2 * self.cuts.shape[1], dtype=np.int64) // 2
 
     def describe(self, setting: Setting) -> dict[str, Any]:
         return {}
@@ -170,10 +170,10 @@ def _balances(setting: Setting, targets: Floats) -> tuple[Balances, Bools]:
     if message.find_balances or not message.HasField("find_balances"):
         inside = ~np.delete(matrix, setting.positions, axis=1).any(axis=1)
         found, slack = find_balances(targets, matrix[inside][:, setting.positions])
-        rows = np.zeros((len(found), matrix.shape[1]))
-        rows[:, setting.positions] = found
-        matrix, constants = np.vstack([matrix, rows]), np.append(constants, np.zeros(len(rows)))
-        tolerances, hard = np.append(tolerances, slack), np.append(hard, np.zeros(len(rows), bool))
+        more = np.zeros((len(found), matrix.shape[1]))
+        more[:, setting.positions] = found
+        matrix, constants = np.vstack([matrix, more]), np.append(constants, np.zeros(len(more)))
+        tolerances, hard = np.append(tolerances, slack), np.append(hard, np.zeros(len(more), bool))
     columns = -1 - np.arange(matrix.shape[1])
     columns[setting.positions] = np.arange(len(setting.positions))
     rows, variables = np.nonzero(matrix)

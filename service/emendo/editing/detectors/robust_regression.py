@@ -128,7 +128,8 @@ class RobustRegression(Detector):
     def detect(self, block: Block) -> Findings:
         findings, estimator = Findings.blank(*block.targets.shape), self.estimator
         _judge(
-            *self.chains,
+            self.chains.equations,
+            self.chains.starts,
             self.scales,
             self.cutoffs,
             self.stand_ins,

@@ -199,7 +199,7 @@ def _tuned(weights: Floats, errors: Floats, source: str) -> Threshold | None:
         return None
     curve = curve_at(np.union1d(CURVE_THRESHOLDS, [value]), weights[known], errors[known])
     flagged = np.sort(weights[~np.isnan(weights)]).searchsorted(curve.thresholds) * 1.0
-    return Threshold(value, source, np.array(curve._replace(flagged=flagged)))
+    return Threshold(value, source, np.array(curve._replace(flagged=flagged.astype(float))))
 
 
 def _resolution(whole: bool, transform: int, centre: float) -> float:

@@ -89,7 +89,7 @@ class Copying(Imputer):
         choose = self.chooser(block, detector, draw)
         for number, (targets, donors, donor_rows) in enumerate(self.pools):
             needs = wanted.take(targets, axis=1)
-            rows = needs.any(axis=1).nonzero()[0]
+            rows = np.flatnonzero(needs.any(axis=1))
             if not len(rows) or not len(donor_rows):
                 continue
             purpose, needs = draw.purpose(targets[0]), needs[rows]

@@ -59,7 +59,7 @@ class Historic(Imputer):
 
     def impute(self, block: Block, wanted: Bools, detector: Detector, draw: Draw) -> Filled:
         filled = Filled.blank(*wanted.shape)
-        for j in wanted.any(axis=0).nonzero()[0]:
+        for j in np.flatnonzero(wanted.any(axis=0)).tolist():
             waiting = wanted[:, j].copy()
             for scope, rate in self.trends[j]:
                 rows = (waiting & scope.holds(block)).nonzero()[0]
@@ -90,7 +90,8 @@ def _trends(setting: Setting, block: Block, clean: Bools, target: int) -> tuple[
     trends = []
     for position, expected in enumerate(message.expected_trends):
         scope = _scope(setting, expected, f"{path}.expected_trends[{position}]")
-        meant = name in (expected.targets or [name]) and {*setting.by} <= expected.codes.items()
+        codes = set(expected.codes.items())  # looking a key up in a protobuf map would add it
+        meant = name in (expected.targets or [name]) and {*setting.by} <= codes
         if meant and np.count_nonzero(sized & scope.holds(block)) < least:
             trends.append(trend(scope, expected.ratio))
     if not enough and all(len(scope.positions) for scope, _ in trends):

@@ -9,7 +9,7 @@ from emendo.editing.contract import Block, Detector, Draw, Setting
 from emendo.editing.imputers.copying import Choice, Chooser, linked_groups, members_of, read_limit
 from emendo.editing.imputers.matching import Matching, indexed_pool, read_neighbours
 from emendo.editing.imputers.number_options import accept_only, uses_previous
-from emendo.methods.arrays import Bools, Floats, Ints
+from emendo.methods.arrays import Bools, Floats, Ints, any_along
 from emendo.methods.donors import Recipients
 from emendo.methods.transforms import Transform, choose_transform, transformed
 from emendo.records.variables import Kind
@@ -49,7 +49,7 @@ class NearestNeighbour(Matching):
             others = [targets.tolist() != [j] for j in range(items)]
             wanted = [*[True] * len(has_levels), *uses_previous(setting), *others]
             own = features[members]
-            columns = np.flatnonzero(wanted & ~np.isnan(own).all(axis=0))
+            columns = np.flatnonzero(np.array(wanted) & ~np.isnan(own).all(axis=0))
             spaces.append(_space(own, columns, kinds, setting.transform))
             coded = np.array([kinds[column] is Kind.CATEGORY for column in columns], np.bool_)
             points = _far_if_missing(spaces[-1].place(own))
@@ -61,7 +61,7 @@ class NearestNeighbour(Matching):
     def chooser(self, block: Block, detector: Detector, draw: Draw) -> Chooser:
         def choose(number: int, rows: Ints, recipients: Recipients) -> Choice:
             features = _features(block, rows, self.has_levels)
-            lacking = np.isnan(features[:, : len(self.has_levels)]).any(axis=1)
+            lacking = any_along(np.isnan(features[:, : len(self.has_levels)]), 1)
             return self.nearest(number, self.spaces[number].place(features), lacking, recipients)
 
         return choose

@@ -53,7 +53,7 @@ class Ratio(Imputer):
 
     def impute(self, block: Block, wanted: Bools, detector: Detector, draw: Draw) -> Filled:
         filled = Filled.blank(*wanted.shape)
-        for j in wanted.any(axis=0).nonzero()[0]:
+        for j in np.flatnonzero(wanted.any(axis=0)).tolist():
             waiting, note = wanted[:, j].copy(), 0
             for source, rate in self.bases[j]:
                 sizes = _sizes(block, j, source)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from emendo.editing.contract import Block, Detector, Draw, Filled, Imputer, Setting
 from emendo.editing.findings import Note
 from emendo.editing.imputers.item_model import ItemModel
@@ -34,7 +36,7 @@ class Regression(Imputer):
 
     def impute(self, block: Block, wanted: Bools, detector: Detector, draw: Draw) -> Filled:
         filled = Filled.blank(*wanted.shape)
-        for j in wanted.any(axis=0).nonzero()[0]:
+        for j in np.flatnonzero(wanted.any(axis=0)).tolist():
             rows = wanted[:, j].nonzero()[0]
             noise = self.residual.noise(block.keys[rows], draw, j, self.salt)
             filled.values[rows, j], lacking = self.models[j].predict(block, rows, j, noise)

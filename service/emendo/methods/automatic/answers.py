@@ -10,12 +10,12 @@ from emendo.methods.automatic import model as m
 from emendo.methods.automatic.digits import padding_odds
 from emendo.methods.automatic.factor import leave_out, predictive
 from emendo.methods.automatic.scratch import Case, Cell
-from emendo.methods.automatic.subroutines import subroutine
+from emendo.methods.routines import routine
 
 LOG_TEN = math.log(10)
 
 
-@subroutine
+@routine
 def plausibility(cell: Cell, value: float, log_size: float) -> float:
     """Return the chance of a true value's sign, thinned as a Pareto tail beyond the ceiling.
 
@@ -29,7 +29,7 @@ def plausibility(cell: Cell, value: float, log_size: float) -> float:
     return float(chance * math.exp(-excess) if excess > 0 else chance)
 
 
-@subroutine
+@routine
 def shifted(value: float, exponent: int) -> float:
     """Divide by a power of ten, with no error in the last digit if it can be helped."""
     power = 1.0
@@ -38,7 +38,7 @@ def shifted(value: float, exponent: int) -> float:
     return value / power if exponent > 0 else value * power
 
 
-@subroutine
+@routine
 def list_explanations(case: Case, cell: Cell, rates: Floats, rounding: Floats) -> None:
     """Give each kind its prior weight, and the residual and the scale that it implies."""
     unit = 0 if cell.trusted else case.unit
@@ -69,7 +69,7 @@ def list_explanations(case: Case, cell: Cell, rates: Floats, rounding: Floats) -
         _list_errors(cell, unit, log_size, fits, rates, rounding)
 
 
-@subroutine
+@routine
 def _list_errors(
     cell: Cell, unit: int, log_size: float, fits: float, rates: Floats, rounding: Floats
 ) -> None:
@@ -95,7 +95,7 @@ def _list_errors(
         cell.offset[m.EXEMPT] += unit * LOG_TEN
 
 
-@subroutine
+@routine
 def implied(cell: Cell, kind: int) -> float:
     """Return the true value that a kind of error implies, or NaN if it implies none."""
     if kind >= m.POWER:
@@ -103,7 +103,7 @@ def implied(cell: Cell, kind: int) -> float:
     return float(-cell.value) if kind == m.SIGN else math.nan
 
 
-@subroutine
+@routine
 def weigh_explanations(case: Case, cell: Cell, shapes: Floats) -> None:
     """Set what the other answers lead one to expect, and each kind's odds against "right"."""
     leave_out(case, cell, cell)

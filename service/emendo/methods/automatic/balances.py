@@ -20,13 +20,13 @@ from emendo.methods.automatic.scratch import (
     Gap,
     Gaps,
 )
-from emendo.methods.automatic.subroutines import subroutine
+from emendo.methods.routines import routine
 
 _OUTSIDE_RATE = 0.02  # of errors in a variable that another step judges
 _FAILURE_RATE = 0.03  # about the share of records in which some error breaks a given balance
 
 
-@subroutine
+@routine
 def measure(case: Case, cells: Cells, balances: Balances, values: Floats, gaps: Gaps) -> None:
     """Find each balance's gap in the unit under study, and count failures against that unit."""
     starts, columns, coefficients, limits = balances
@@ -55,7 +55,7 @@ def measure(case: Case, cells: Cells, balances: Balances, values: Floats, gaps: 
         case.evidence += math.log(_FAILURE_RATE) if gap.state == FAILS else 0.0
 
 
-@subroutine
+@routine
 def clear(cells: Cells, balances: Balances, gaps: Gaps, tally: Floats) -> None:
     """Credit the terms of balances that hold, and mark those whose total may follow an error."""
     _, columns, coefficients, limits = balances
@@ -79,7 +79,7 @@ def clear(cells: Cells, balances: Balances, gaps: Gaps, tally: Floats) -> None:
         tally[e, 1] += gap.state == FAILS
 
 
-@subroutine
+@routine
 def _total_of(gap: Gap, columns: Ints, coefficients: Floats) -> int:
     """Return the term of an item whose sign is opposed to that of all the others, or -1."""
     signs, positive, negative = 0, -1, -1
@@ -90,7 +90,7 @@ def _total_of(gap: Gap, columns: Ints, coefficients: Floats) -> int:
     return total if total >= 0 and columns[total] >= 0 else -1
 
 
-@subroutine
+@routine
 def blame_each(
     case: Case,
     cells: Cells,
@@ -142,13 +142,13 @@ def blame_each(
             cells[columns[t]].coefficient, cells[columns[t]].meant = 0.0, math.nan
 
 
-@subroutine
+@routine
 def _anywhere(gap: Gap) -> float:
     """Return the density of a gap whose order of magnitude is all but unknown."""
     return float(0.15 / (abs(gap.size) + gap.slack))
 
 
-@subroutine
+@routine
 def reward_common_causes(
     columns: Ints, coefficients: Floats, gap: Gap, other: Gap, blames: Blame
 ) -> None:
@@ -166,7 +166,7 @@ def reward_common_causes(
                     blames[t].kind[kind] /= apart
 
 
-@subroutine
+@routine
 def settle(
     cells: Cells,
     columns: Ints,
@@ -213,7 +213,7 @@ def settle(
                 other.chance[kind] = cell.wrong if kind == m.SWAP else 0.0
 
 
-@subroutine
+@routine
 def close(cells: Cells) -> None:
     """Turn the odds into chances for the answers that no balance has called into question."""
     for j in range(len(cells)):

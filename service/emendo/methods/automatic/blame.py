@@ -13,10 +13,10 @@ from emendo.methods.automatic.digits import is_slip
 from emendo.methods.automatic.factor import leave_out, predictive
 from emendo.methods.automatic.scratch import Blame, Case, Cell, Cells, Gap
 from emendo.methods.automatic.shapes import broad
-from emendo.methods.automatic.subroutines import subroutine
+from emendo.methods.routines import routine
 
 
-@subroutine
+@routine
 def _truth(case: Case, cell: Cell, value: float, shapes: Floats) -> float:
     """Return the chance of a true zero, or else the density of the log of a true value."""
     if value == 0:
@@ -27,12 +27,12 @@ def _truth(case: Case, cell: Cell, value: float, shapes: Floats) -> float:
     return plausibility(cell, value, log_size) * fits
 
 
-@subroutine
+@routine
 def _window(cell: Cell, slack: float) -> float:
     return float(max(2 * slack, cell.step, 1e-30))
 
 
-@subroutine
+@routine
 def true_density(case: Case, cell: Cell, value: float, slack: float, shapes: Floats) -> float:
     """Return the density of a true value that is known only to within `slack`."""
     size = max(abs(value), _window(cell, slack) / 2)
@@ -40,7 +40,7 @@ def true_density(case: Case, cell: Cell, value: float, slack: float, shapes: Flo
     return float(near + cell.zero / _window(cell, slack) if abs(value) <= slack else near)
 
 
-@subroutine
+@routine
 def blame_one(cell: Cell, slack: float, fits: float, rates: Floats, blame: Blame) -> None:
     """Weigh each way of turning `blame.meant`, whose density is `fits`, into the answer."""
     value, meant, fits = cell.value, blame.meant, fits / cell.right
@@ -66,7 +66,7 @@ def blame_one(cell: Cell, slack: float, fits: float, rates: Floats, blame: Blame
             blame.kind[kind] = cell.share[kind] / _window(cell, reach)
 
 
-@subroutine
+@routine
 def blame_swap(
     case: Case, cells: Cells, cell: Cell, gap: Gap, shapes: Floats, blame: Blame
 ) -> None:
@@ -84,7 +84,7 @@ def blame_swap(
                 blame.kind[m.SWAP], blame.partner = weight, k
 
 
-@subroutine
+@routine
 def blame_through(
     case: Case, cell: Cell, follower: Cell, slack: float, shapes: Floats, blame: Blame
 ) -> None:

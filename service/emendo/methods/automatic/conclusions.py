@@ -7,7 +7,7 @@ from emendo.methods.arrays import Floats
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.answers import implied, shifted
 from emendo.methods.automatic.scratch import Case, Cell, Cells
-from emendo.methods.automatic.subroutines import subroutine
+from emendo.methods.routines import routine
 
 _NORMAL_TAIL = 2.576  # the plausible range holds 99% of true values
 _EXTREME = 1.3  # times the distance to the end of that range
@@ -22,7 +22,7 @@ class Policy(NamedTuple):
     influential_share: float = 0.02
 
 
-@subroutine
+@routine
 def _threshold(policy: Policy, reported: float, meant: float, weight: float, total: float) -> float:
     """Be quicker to flag an answer that may inflate its total, and slower to invent a giant."""
     influence = weight * (abs(reported) - abs(meant)) / (policy.influential_share * total)
@@ -33,12 +33,12 @@ def _threshold(policy: Policy, reported: float, meant: float, weight: float, tot
     return policy.threshold
 
 
-@subroutine
+@routine
 def _right_unit(case: Case) -> float:
     return float(case.chance[m.USUAL] + case.chance[m.STRAY])
 
 
-@subroutine
+@routine
 def accepts_unit(
     case: Case, cells: Cells, u: int, weight: float, items: Floats, policy: Policy
 ) -> bool:
@@ -51,7 +51,7 @@ def accepts_unit(
     return bool(1 - _right_unit(case) > (least if m.UNITS[u] > 0 else most))
 
 
-@subroutine
+@routine
 def write_expectation(cell: Cell, item: Floats, out: Floats) -> float:
     """Write the mean and the plausible range. Return the answer's distance in half-ranges."""
     scale, spread = cell.scale * cell.narrowing, cell.spread * cell.narrowing
@@ -80,7 +80,7 @@ def write_expectation(cell: Cell, item: Floats, out: Floats) -> float:
     return float(abs(residual) / ((up if residual > 0 else down) + 2 * cell.noise))
 
 
-@subroutine
+@routine
 def _likeliest_error(cell: Cell) -> tuple[int, float]:
     """Return the likeliest kind of error, and the true value if the evidence settles it."""
     best, most = m.GROSS, 0.0
@@ -97,7 +97,7 @@ def _likeliest_error(cell: Cell) -> tuple[int, float]:
     return m.GROSS if math.isnan(meant) and best >= m.SIGN else best, meant
 
 
-@subroutine
+@routine
 def conclude(
     case: Case, cell: Cell, exempt: float, weight: float, item: Floats, policy: Policy, out: Floats
 ) -> None:

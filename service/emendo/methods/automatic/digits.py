@@ -3,8 +3,8 @@
 import numpy as np
 
 from emendo.methods.arrays import Floats, Ints
-from emendo.methods.automatic.subroutines import subroutine
 from emendo.methods.compiled import kernel
+from emendo.methods.routines import routine
 
 MOST_DIGITS, MOST_ZEROS = 12, 6
 _PRIOR_VALUES = 30.0
@@ -21,7 +21,7 @@ def resolution(values: Floats) -> float:
     return 0.0
 
 
-@subroutine
+@routine
 def digits_and_zeros(size: float, step: float) -> tuple[int, int]:
     """Count the digits of a positive answer, and the zeros that end it."""
     if step == 0 or not 0.5 < size / step < 1e15:
@@ -48,7 +48,7 @@ def count_digits(targets: Floats, steps: Floats) -> tuple[Ints, Ints]:
     return digits, zeros
 
 
-@subroutine
+@routine
 def padding_odds(rounding: Floats, digits: int, zeros: int, added: int) -> float:
     """Return how much likelier an answer's last digits are if zeros were added to the truth."""
     if digits == 0:
@@ -71,7 +71,7 @@ def fit_rounding(digits: Ints, zeros: Ints, trust: Floats) -> Floats:
     shape = (items, MOST_DIGITS + 1, MOST_ZEROS + 1)
     cells = (np.arange(items), np.minimum(digits, MOST_DIGITS), np.minimum(zeros, MOST_ZEROS))
     places = np.ravel_multi_index(cells, shape).ravel()
-    counts = np.bincount(places, trust.ravel(), int(np.prod(shape))).reshape(shape)
+    counts = np.bincount(places, trust.ravel(), int(np.prod(shape))).reshape(shape).astype(float)
     rounding, pooled = np.ones(shape), np.ones(MOST_ZEROS + 1)
     for length in range(2, MOST_DIGITS + 1):
         most = min(length - 1, MOST_ZEROS)
@@ -89,7 +89,7 @@ def _shares(counts: Floats, prior: Floats, strength: float) -> Floats:
     return np.asarray(total / total.sum(axis=-1, keepdims=True))
 
 
-@subroutine
+@routine
 def is_slip(reported: int, meant: int) -> bool:
     """Say whether one digit was changed, dropped or added, or two neighbours were exchanged."""
     while reported % 10 == meant % 10 and reported != meant:

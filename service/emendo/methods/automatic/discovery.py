@@ -17,7 +17,8 @@ def find_balances(targets: Floats, declared: Floats) -> tuple[Floats, Floats]:
     p = targets.shape[1]
     usable = np.flatnonzero(np.isnan(targets).mean(axis=0) < 0.3)
     complete = targets[~np.isnan(targets[:, usable]).any(axis=1)][:_MOST_RECORDS]
-    found, tolerances, parts = np.empty((0, p)), [], []
+    found, tolerances = np.empty((0, p)), []
+    parts: list[int] = []
     if len(usable) > _MOST_ITEMS or len(complete) < _LEAST_RECORDS:
         return found, np.empty(0)
     complete = np.nan_to_num(complete)

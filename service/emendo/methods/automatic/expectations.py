@@ -6,14 +6,14 @@ from emendo.methods.arrays import Floats, Ints
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.digits import digits_and_zeros
 from emendo.methods.automatic.scratch import Case, Cell, Cells
-from emendo.methods.automatic.subroutines import subroutine
 from emendo.methods.automatic.trend import FIRST, FORM, REPEATED, SLOTS
 from emendo.methods.compiled import kernel
+from emendo.methods.routines import routine
 
 _RAREST = 1e-5
 
 
-@subroutine
+@routine
 def write_features(targets: Floats, history: Floats, i: int, features: Floats) -> None:
     """Write record i's features, by item. `history` judges the previous values, if any."""
     answered, zeros = 0, 0
@@ -40,7 +40,7 @@ def write_all_features(targets: Floats, history: Floats, features: Floats) -> No
         write_features(targets, history, i, features[i])
 
 
-@subroutine
+@routine
 def sum_terms(
     layout: Floats, shared: Floats, unknown: Floats, terms: Ints, amounts: Floats, sums: Floats
 ) -> bool:
@@ -60,17 +60,17 @@ def sum_terms(
     return lacking
 
 
-@subroutine
+@routine
 def _variance(log_scale: float) -> float:
     return min(max(math.exp(log_scale), m.LEAST_SCALE), m.MOST_SCALE) ** 2
 
 
-@subroutine
+@routine
 def _chance(logit: float, least: float) -> float:
     return min(max(1 / (1 + math.exp(-logit)), least), 1 - _RAREST)
 
 
-@subroutine
+@routine
 def expect(
     case: Case, cells: Cells, items: Floats, own: Floats, features: Floats, sums: Floats
 ) -> None:
@@ -94,7 +94,7 @@ def expect(
         cell.digits, cell.zeros = digits_and_zeros(abs(cell.reported), cell.step)
 
 
-@subroutine
+@routine
 def allow_for_history(cell: Cell, slope: float, anchor: float, history: Floats, i: int) -> None:
     """Widen the expectation where the previous value is unknown, or may have been misread."""
     j = cell.item

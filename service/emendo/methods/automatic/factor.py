@@ -6,10 +6,10 @@ from emendo.methods.arrays import Floats
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.scratch import MOST_NODES, Case, Cell, Cells
 from emendo.methods.automatic.shapes import density
-from emendo.methods.automatic.subroutines import subroutine
+from emendo.methods.routines import routine
 
 
-@subroutine
+@routine
 def place_nodes(case: Case, cells: Cells) -> None:
     """Lay the nodes closely around 0, and around the factors that the sharpest answers imply."""
     peak, width = case.peak, case.peak_width
@@ -38,7 +38,7 @@ def place_nodes(case: Case, cells: Cells) -> None:
         case.nodes += 1
 
 
-@subroutine
+@routine
 def integrate(case: Case, cells: Cells, shapes: Floats) -> None:
     """Write each answer's likelihood at each node, the factor's posterior, and the evidence."""
     for g in range(case.nodes):
@@ -61,7 +61,7 @@ def integrate(case: Case, cells: Cells, shapes: Floats) -> None:
             case.evidence += math.log(_normalise(case.posterior, case.nodes))
 
 
-@subroutine
+@routine
 def _write_likelihood(case: Case, cell: Cell, shapes: Floats) -> None:
     for g in range(case.nodes):
         cell.likelihood[g] = 1e-100
@@ -75,7 +75,7 @@ def _write_likelihood(case: Case, cell: Cell, shapes: Floats) -> None:
                 cell.likelihood[g] += weight * density(shape, offset - slope * case.node[g])
 
 
-@subroutine
+@routine
 def _normalise(chances: Floats, count: int) -> float:
     total = 0.0
     for g in range(count):
@@ -85,7 +85,7 @@ def _normalise(chances: Floats, count: int) -> float:
     return total
 
 
-@subroutine
+@routine
 def leave_out(case: Case, cell: Cell, other: Cell) -> None:
     """Write the factor's posterior without two answers, which may be one and the same."""
     first, second = abs(cell.reported) > 0, abs(other.reported) > 0 and other.item != cell.item
@@ -100,7 +100,7 @@ def leave_out(case: Case, cell: Cell, other: Cell) -> None:
     case.cavity_mean, case.cavity_variance = mean, max(square - mean**2, 0.0)
 
 
-@subroutine
+@routine
 def predictive(case: Case, cell: Cell, shape: Floats, offset: float, width: float) -> float:
     """Return the density of a residual, averaged over the factors that `leave_out` wrote."""
     total, slope, offset = 0.0, cell.loading / width, offset / width

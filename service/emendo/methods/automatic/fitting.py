@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emendo.methods.arrays import Bools, Floats, Ints
+from emendo.methods.arrays import Bools, Floats, Ints, any_along
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic import rates
 from emendo.methods.automatic.conclusions import Policy
@@ -41,7 +41,7 @@ def fit_model(
     members = np.zeros((len(hard), p), np.bool_)
     for row, start, stop in zip(members, balances.starts, balances.starts[1:], strict=False):
         row[:] = np.isin(np.arange(p), balances.columns[start:stop])
-    checked, apart = members.any(axis=0), members.T @ members
+    checked, apart = any_along(members, 0), members.T @ members
     items[:, m.PARTNER] = -1
     items[:, m.STRAY_MEAN : m.STRAY_LOADING + 1] = whole_population(
         records.targets, np.ones((n, p))

@@ -33,10 +33,10 @@ from emendo.methods.automatic.scratch import (
     Gaps,
 )
 from emendo.methods.automatic.shapes import density
-from emendo.methods.automatic.subroutines import subroutine
 from emendo.methods.automatic.trend import SLOTS, encode
 from emendo.methods.automatic.units import compare_units, is_conceivable, suppose, weigh_unit
 from emendo.methods.compiled import in_blocks, kernel
+from emendo.methods.routines import routine
 
 NO_HISTORY = np.empty((0, 0, 0))
 _NO_DRAWS = np.empty((0, 2))
@@ -141,7 +141,7 @@ def _judge_rows(
                 conclude(case, cells[j], exempt, weights[i], items[j], policy, out[:, i, j])
 
 
-@subroutine
+@routine
 def _study(
     case: Case, cells: Cells, rates: Floats, rounding: Floats, shapes: Floats,
     balances: m.Balances, values: Floats, gaps: Gaps,
@@ -155,7 +155,7 @@ def _study(
     rules.measure(case, cells, balances, values, gaps)
 
 
-@subroutine
+@routine
 def _explain(
     case: Case, cells: Cells, items: Floats, rates: Floats, shapes: Floats,
     balances: m.Balances, gaps: Gaps, blames: Blame, tally: Floats,
@@ -182,7 +182,7 @@ def _explain(
     rules.close(cells)
 
 
-@subroutine
+@routine
 def _draw(chances: Floats, uniform: float, count: int) -> int:
     for k in range(count - 1):
         uniform -= chances[k]
@@ -191,7 +191,7 @@ def _draw(chances: Floats, uniform: float, count: int) -> int:
     return count - 1
 
 
-@subroutine
+@routine
 def _learn(case: Case, cell: Cell, node: int, shape: Floats, tally: Floats, out: Floats) -> None:
     """Count an answer's explanations, and write the chance that it is right at the drawn factor."""
     out[m.DRAWN_UNIT], out[m.DRAWN_FACTOR] = case.unit, case.node[node]

@@ -12,7 +12,7 @@ from emendo.methods.arrays import Bools, Floats
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.factor import leave_out
 from emendo.methods.automatic.scratch import Case, Cell
-from emendo.methods.automatic.subroutines import subroutine
+from emendo.methods.routines import routine
 
 _FREEDOM = 6.0
 _LEAST_CORRELATION, _MOST_CORRELATION = 0.35, 0.99
@@ -42,14 +42,14 @@ def pair_up(
     return partners, strengths
 
 
-@subroutine
+@routine
 def _student(x: float, y: float, correlation: float) -> float:
     rest = 1 - correlation**2
     base = 1 + (x * x - 2 * correlation * x * y + y * y) / (rest * _FREEDOM)
     return 1 / (math.sqrt(rest) * base**4)  # the power is (freedom + 2) / 2
 
 
-@subroutine
+@routine
 def _standard(case: Case, cell: Cell, kind: int) -> float:
     """Return the standardised residual that a kind implies, or NaN if it says nothing."""
     if kind in (m.SECOND, m.GROSS) or not cell.share[kind] > 1e-9 * (1 + cell.odds):
@@ -57,13 +57,13 @@ def _standard(case: Case, cell: Cell, kind: int) -> float:
     return float((cell.offset[kind] - cell.loading * case.cavity_mean) / _spread(case, cell))
 
 
-@subroutine
+@routine
 def _spread(case: Case, cell: Cell) -> float:
     noise = cell.noise if abs(cell.reported) > 0 else 0.0
     return math.sqrt(cell.scale**2 + noise**2 + cell.loading**2 * case.cavity_variance)
 
 
-@subroutine
+@routine
 def hear_partners(case: Case, first: Cell, second: Cell, correlation: float) -> None:
     """Reweigh two partners' explanations, and move what is expected of each toward the other."""
     leave_out(case, first, second)
@@ -80,7 +80,7 @@ def hear_partners(case: Case, first: Cell, second: Cell, correlation: float) -> 
     _follow(case, second, first, alone, together)
 
 
-@subroutine
+@routine
 def _listen(case: Case, cell: Cell, other: Cell, alone: float, together: float) -> None:
     """Write into `chance`, for now, the factor that the partner puts on each kind."""
     for kind in range(m.KINDS):
@@ -95,7 +95,7 @@ def _listen(case: Case, cell: Cell, other: Cell, alone: float, together: float) 
         cell.chance[kind] = factor
 
 
-@subroutine
+@routine
 def _reweigh(cell: Cell) -> None:
     right, cell.odds = 1e-30, 0.0
     for kind in range(m.SMALL):
@@ -105,7 +105,7 @@ def _reweigh(cell: Cell) -> None:
         cell.odds += cell.share[kind] if kind >= m.SMALL else 0.0
 
 
-@subroutine
+@routine
 def _follow(case: Case, cell: Cell, other: Cell, alone: float, together: float) -> None:
     y = _standard(case, other, m.TRUE) if abs(other.reported) > 0 else math.nan
     if not math.isnan(y):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emendo.methods.arrays import Floats
+from emendo.methods.arrays import Bools, Floats
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.model import Tallies
 
@@ -25,7 +25,7 @@ def starting_units() -> Floats:
     return np.column_stack([_UNIT_PRIOR, np.full(len(m.UNITS), 0.5)])
 
 
-def kind_rates(counts: Floats, converted: Floats, checked: Floats) -> Floats:
+def kind_rates(counts: Floats, converted: Floats, checked: Bools) -> Floats:
     """Return each item's rates: the pooled ones, times a factor of its own that stays near 1.
 
     `converted` counts its answers in a wrong unit. Only a balance tells a small error from a true
@@ -56,7 +56,7 @@ def unit_rates(tallies: Tallies) -> Floats:
     return np.column_stack([rates / rates.sum(), (padded + 0.5) / (counts + 1)])
 
 
-def balance_limits(limits: Floats, tallies: Tallies, hard: Floats) -> Floats:
+def balance_limits(limits: Floats, tallies: Tallies, hard: Bools) -> Floats:
     checked, failed, broken, carried = tallies.balances.T
     limits = limits.copy()
     limits[:, m.BROKEN] = np.where(hard, 1e-7, (broken + 0.2) / (checked + 20))

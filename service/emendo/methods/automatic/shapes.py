@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from emendo.methods.arrays import Floats
-from emendo.methods.automatic.subroutines import subroutine
+from emendo.methods.routines import routine
 
 REACH = 40.0  # a table runs from -REACH to REACH
 PER_UNIT = 8.0
@@ -25,7 +25,7 @@ _NARROWEST = 1.6
 BROAD = 0.375 * (1 + GRID**2 / 4) ** -2.5  # Student's t with 4 degrees of freedom
 
 
-@subroutine
+@routine
 def density(shape: Floats, residual: float) -> float:
     place = (residual + REACH) * PER_UNIT
     if not 0 <= place < 2 * REACH * PER_UNIT:
@@ -34,7 +34,7 @@ def density(shape: Floats, residual: float) -> float:
     return float(shape[k] + (place - k) * (shape[k + 1] - shape[k]))
 
 
-@subroutine
+@routine
 def broad(residual: float, scale: float) -> float:
     """Return the density that `BROAD` tabulates, at any distance."""
     base = 1 + (residual / scale) ** 2 / 4

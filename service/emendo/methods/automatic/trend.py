@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emendo.methods.arrays import Floats, Ints
-from emendo.methods.automatic.subroutines import subroutine
 from emendo.methods.compiled import kernel
+from emendo.methods.routines import routine
 
 # A layout has a row for each covariate, with these columns and then its knots.
 SOURCE, FORM, FIRST, COUNT, START, CENTRE, SPREAD, UNIT, KNOTS = range(9)
@@ -81,7 +81,7 @@ def _fixed_terms_of(row: Floats) -> int:
     return 1 if row[FORM] <= REPEATED else 3
 
 
-@subroutine
+@routine
 def encode(
     layout: Floats, repeats: Floats, covariates: Floats, terms: Ints, amounts: Floats
 ) -> None:
@@ -117,7 +117,7 @@ def encode(
             amounts[c, 1] = size
 
 
-@subroutine
+@routine
 def _place(ordered: Floats, start: int, count: int, x: float) -> int:
     """Return the place, among `count` values from `start`, of the last one up to x, or else 0."""
     low, high = 0, count
@@ -159,7 +159,7 @@ class Design:
         rows = np.concatenate([np.arange(records), np.indices(terms.shape)[0].ravel()])
         columns = np.concatenate([np.zeros(records, np.int64), terms.ravel()])
         entries = np.concatenate([np.ones(records), amounts.ravel()])
-        self.matrix = sparse.csc_array((entries, (rows, columns)), (records, self.size))
+        self.matrix: Any = sparse.csc_array((entries, (rows, columns)), (records, self.size))
         self.matrix.eliminate_zeros()
         self.unknown = (terms[:, :, 0] == layout[:, FIRST]) & (amounts[:, :, 0] == 1)
         used = np.diff(self.matrix.indptr)
@@ -171,7 +171,7 @@ class Design:
                 part = slice(first, first + int(row[COUNT]))
                 matrix = self.matrix[:, part].tocsr()
                 reach = (sparse.diags_array(abs(matrix).sum(axis=1)) @ abs(matrix)).T.tocsr()
-                self._groups.append(_Group(part, matrix, reach, 1.0 * (used[part] > 1)))
+                self._groups.append(_Group(part, matrix, reach, (used[part] > 1).astype(float)))
         self._fixed = np.array(fixed)
         self._dense = self.matrix[:, self._fixed].toarray()
         self._markers = np.isin(self._fixed, layout[:, FIRST])

@@ -7,10 +7,10 @@ from emendo.methods.automatic import model as m
 from emendo.methods.automatic.answers import LOG_TEN
 from emendo.methods.automatic.digits import padding_odds
 from emendo.methods.automatic.scratch import Case, Cells
-from emendo.methods.automatic.subroutines import subroutine
+from emendo.methods.routines import routine
 
 
-@subroutine
+@routine
 def is_conceivable(case: Case, cells: Cells, u: int, items: Floats) -> bool:
     """Say whether enough answers lie toward a unit, or astray, for that to be worth weighing."""
     votes, voters, shift = 0.0, 0, m.UNITS[u] * LOG_TEN
@@ -29,7 +29,7 @@ def is_conceivable(case: Case, cells: Cells, u: int, items: Floats) -> bool:
     return voters > 0 and votes >= 0
 
 
-@subroutine
+@routine
 def suppose(case: Case, cells: Cells, u: int, items: Floats) -> None:
     """Make a unit the one under study."""
     case.unit, case.stray = m.UNITS[u], u == m.STRAY
@@ -49,7 +49,7 @@ def suppose(case: Case, cells: Cells, u: int, items: Floats) -> None:
         cells[j].own_ceiling += excess / answers * max(1 - 1.5 / answers, 0.0)
 
 
-@subroutine
+@routine
 def weigh_unit(
     case: Case, cells: Cells, u: int, units: Floats, rates: Floats, rounding: Floats
 ) -> None:
@@ -69,7 +69,7 @@ def weigh_unit(
     case.chance[u] = case.evidence + math.log(units[u, m.UNIT_RATE] * either)
 
 
-@subroutine
+@routine
 def compare_units(case: Case, tally: Floats) -> int:
     """Turn the log weights into chances and count them. Return the likeliest wrong unit."""
     best = m.FIRST_WRONG_UNIT

@@ -73,7 +73,7 @@ class Search:
 
     @cached_property
     def _floors(self) -> Floats:
-        return np.array([least_scale(column) for column in self.responses.T]) ** 2
+        return np.array([least_scale(column) ** 2 for column in self.responses.T])
 
     def fit(self, inside: Bools, coefficients: Floats | None = None) -> Step:
         """Fit a subset. A level that it lacks keeps its effect from `coefficients`."""
@@ -91,7 +91,7 @@ class Search:
         span = self.records - first
         if self.is_stepwise or span <= count + _SINGLE_STEPS:
             return list(range(first + 1, self.records + 1))
-        early = np.geomspace(first, self.half, count // 2) if first < self.half else []
+        early = np.geomspace(first, self.half, count // 2 if first < self.half else 0)
         even = np.linspace(first, self.records, count // 2)
         late = self.records - np.geomspace(_SINGLE_STEPS, span, count // 2)
         last = self.records - np.arange(_SINGLE_STEPS)

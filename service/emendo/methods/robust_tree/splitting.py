@@ -67,7 +67,7 @@ def restore_groups(binned: Binned, sums: Floats, rejected: Rejected, min_size: i
     own = histogram(binned, rejected.rows, rejected.design, np.full(len(rejected.rows), 1.0))
     restored = 0.0
     dense = own[:, 1:, COUNT] >= np.maximum(_GROUP_SHARE * sums[:, 1:, COUNT], 1)
-    for column in dense.any(axis=1).nonzero()[0]:
+    for column in np.flatnonzero(dense.any(axis=1)):
         held, ordered = np.flatnonzero(sums[column, 1:, COUNT]) + 1, binned.bins[column].ordered
         found = _groups(own[column, held, COUNT], sums[column, held, COUNT], ordered, size)
         group = held[found]

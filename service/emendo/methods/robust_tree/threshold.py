@@ -30,7 +30,9 @@ def curve_at(thresholds: Floats, weights: Floats, errors: Floats) -> Curve:
     order = np.argsort(weights, kind="stable")
     flagged = weights[order].searchsorted(thresholds)
     hits = np.append(0.0, np.cumsum(errors[order]))[flagged]
-    return Curve(thresholds, flagged * 1.0, hits / errors.sum(), hits / np.maximum(flagged, 1))
+    return Curve(
+        thresholds, flagged.astype(float), hits / errors.sum(), hits / np.maximum(flagged, 1)
+    )
 
 
 def best_threshold(weights: Floats, errors: Floats, certain: bool) -> float | None:
