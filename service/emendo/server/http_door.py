@@ -27,11 +27,14 @@ _PAGE_TYPES = {
     "html": "text/html; charset=utf-8",
     "css": "text/css; charset=utf-8",
     "js": "text/javascript; charset=utf-8",
-    "json": JSON,
     "svg": "image/svg+xml",
-    "png": "image/png",
 }
-_PAGE_POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'"
+# With no trusted types, the browser itself refuses to turn any text into HTML or script.
+_PAGE_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+    "require-trusted-types-for 'script'; trusted-types 'none'"
+)
 
 
 class HttpDoor:
@@ -120,6 +123,8 @@ class HttpDoor:
         hint = "The RPCs are listed at /openapi.json."
         if self._monitor:
             hint = "This port serves /livez, /readyz and /metrics."
+        elif path == "/" and not self._pages:
+            hint += " Start the server with --try-it for a page here."
         elif path.removesuffix("Stream") in _UNARY:
             hint = "Streams need gRPC."
         elif path.startswith("/emendo"):

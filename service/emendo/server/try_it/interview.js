@@ -1,0 +1,111 @@
+// The questions of one record or household, and the request that their answers make.
+
+import { Question, fromTemplate } from "./question.js";
+import { itemsOf } from "./spec.js";
+
+/** The questions of a record, of one member, or of what a household shares. */
+class Sheet {
+  element = fromTemplate("sheet");
+  removeButton = this.element.querySelector(".remove");
+
+  constructor(questions) {
+    this.questions = questions;
+    this.element.querySelector(".questions").append(...questions.map(({ element }) => element));
+  }
+
+  set title(text) {
+    this.element.querySelector("legend").textContent = text;
+    this.removeButton.textContent = `Remove ${text.toLowerCase()}`;
+  }
+
+  get record() {
+    const answers = this.questions.map(({ item, answer }) => [item.name, answer]);
+    return Object.fromEntries(answers.filter(([, answer]) => answer !== undefined));
+  }
+
+  show(fields, language) {
+    const byName = new Map(Object.entries(fields ?? {}));
+    for (const question of this.questions) question.show(byName.get(question.item.name), language);
+  }
+}
+
+export class Interview {
+  acknowledged = new Set();
+  #members = [];
+  #container;
+  #onChange;
+  #memberItems;
+  #shared;
+  #language = "";
+
+  /** `model` is a ModelInfo. The interview keeps to its version, whatever is published meanwhile. */
+  constructor(model, container, onChange) {
+    const { group } = model.spec;
+    const items = itemsOf(model.spec);
+    this.reference = `${model.name}@${model.version}`;
+    this.grouped = Boolean(group);
+    this.#container = container;
+    this.#onChange = onChange;
+    this.#memberItems = items.filter(({ name }) => name !== group);
+    this.#shared = this.#sheet(group ? items.filter(({ name }) => name === group) : items);
+    this.#shared.title = group ? "Household" : "Record";
+    container.replaceChildren(this.#shared.element);
+    if (group) this.addMember();
+  }
+
+  /** Return the new member's first question. */
+  addMember() {
+    const member = this.#sheet(this.#memberItems);
+    member.removeButton.addEventListener("click", () => this.#remove(member));
+    this.#members.push(member);
+    this.#container.append(member.element);
+    this.#renumber();
+    return member.questions[0];
+  }
+
+  confirm(key) {
+    this.acknowledged.add(key);
+    this.#onChange();
+  }
+
+  request(complete, language) {
+    return {
+      model: this.reference,
+      record: this.#shared.record,
+      ...(this.grouped && { members: this.#members.map(({ record }) => record) }),
+      ...(this.acknowledged.size && { acknowledged: [...this.acknowledged] }),
+      ...(complete && { complete }),
+      ...(language && { language }),
+      ranges: true,
+    };
+  }
+
+  /** Show an EditRecordResponse, or with none, no verdicts. */
+  show(reply, language = this.#language) {
+    this.#language = language;
+    this.#shared.show(reply?.fields, language);
+    this.#members.forEach((member, i) => member.show(reply?.members[i].fields, language));
+  }
+
+  #sheet(items) {
+    const sheet = new Sheet(items.map((item) => new Question(item, this.#onChange, (key) => this.confirm(key))));
+    sheet.show({}, this.#language);
+    return sheet;
+  }
+
+  #remove(member) {
+    const place = this.#members.indexOf(member);
+    this.#members.splice(place, 1);
+    member.element.remove();
+    this.#renumber();
+    this.#members[Math.max(0, place - 1)].questions[0].focus();
+    this.#onChange();
+  }
+
+  #renumber() {
+    this.#members.forEach((member, i) => {
+      member.title = `Member ${i + 1}`;
+      member.removeButton.hidden = this.#members.length === 1;
+    });
+  }
+}
