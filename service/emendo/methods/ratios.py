@@ -15,6 +15,7 @@ _LEAST_FREEDOM = 2
 class Rate:
     ratio: float
     scatter: Scatter  # of e / sqrt(x)
+    signed: bool = True  # some y is negative, so a draw may be
 
     @classmethod
     def fit(
@@ -37,4 +38,4 @@ class Rate:
         if observed:
             sized = x > 0
             scatter = scatter.observing(errors[sized] / np.sqrt(x[sized]), weights[sized])
-        return cls(ratio, scatter)
+        return cls(ratio, scatter, bool((y < 0).any()))

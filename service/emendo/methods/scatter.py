@@ -48,6 +48,22 @@ class Scatter:
             return self.residuals[self.shares[:-1].searchsorted(draws)]
         return np.asarray(self.deviation * ndtri(draws))
 
+    def mean_above_zero(self, centres: Floats) -> Floats:
+        """Return the mean of max(centre + error, 0) for each centre."""
+        from scipy.special import ndtr
+
+        if len(self.residuals):
+            masses = np.diff(self.shares, prepend=0.0)
+            mass, moment = (
+                np.append(part[::-1].cumsum()[::-1], 0.0)
+                for part in (masses, masses * self.residuals)
+            )
+            first = self.residuals.searchsorted(-centres)
+            return np.asarray(centres * mass[first] + moment[first])
+        scores = (centres / max(self.deviation, 1e-100)).clip(-40, 40)
+        density = np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi)
+        return np.asarray(centres * ndtr(scores) + self.deviation * density)
+
     def posterior(self, purpose: int) -> tuple[Floats, float]:
         """Draw the change in the coefficients, and the factor on the errors (Rubin, 1987).
 

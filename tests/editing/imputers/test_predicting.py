@@ -143,3 +143,26 @@ def test_a_wrong_expected_trend_is_refused(expected, message, least):
     options = {"expected_trends": [expected], "min_pairs": least}
     with pytest.raises(InvalidSpec, match=message):
         fit(panel(), "historic", options, variables=PREVIOUS)
+
+
+@pytest.mark.parametrize("by", [[], ["region"]])
+def test_a_ratio_after_a_zero_is_that_of_the_others_who_had_one(by):
+    frame = firms(60).assign(region=["tiny"] * 4 + ["N"] * 56, last=lambda frame: frame.x)
+    idle = frame.index % 2 == 0
+    frame["last"], frame["y"] = frame["last"].mask(idle, 0), frame.x * np.where(idle, 0.01, 2)
+    filled = fill(with_gaps(frame), "ratio", variables=PREVIOUS, by=by, robust_tree=FLAG_NOTHING)
+    assert filled.y.tolist() == pytest.approx(frame.y.tolist())
+
+
+@pytest.mark.parametrize("imputation", ["ratio", "historic"])
+@pytest.mark.parametrize("residual", ["normal", "observed"])
+def test_a_draw_is_negative_only_if_a_respondent_is_and_keeps_its_mean(imputation, residual):
+    frame = firms(400, spread=0.8).assign(y=lambda frame: frame["last"], last=lambda f: f.x)
+    small = with_ids(x=[5.0] * 20_000, last=5.0, region="N", y=np.nan)
+    for first, signed in ((1.0, False), (-1.0, True)):
+        frame.loc[0, "y"] = first
+        options = {"residual": residual}
+        model = fit(frame, imputation, options, variables=PREVIOUS, robust_tree=FLAG_NOTHING)
+        drawn = support.impute(model, small).y
+        assert (drawn.min() < 0) == signed
+        assert drawn.mean() == pytest.approx(5 * frame.y.sum() / frame.x.sum(), rel=0.08)

@@ -17,6 +17,11 @@ def reported_twice(block: Block, clean: Bools, target: int) -> Bools:
 
 
 def apply_rate(rate: Rate, sizes: Floats, noise: Noise) -> Floats:
+    """Return rate x size, with the noise.
+
+    If no respondent is negative, a negative draw becomes 0. All draws are then scaled to keep their
+    mean, which cutting them off alone would raise.
+    """
     ratio, factor = rate.ratio, 1.0
     if noise.parameters is not None:
         change, factor = rate.scatter.posterior(noise.parameters)
@@ -24,4 +29,11 @@ def apply_rate(rate: Rate, sizes: Floats, noise: Noise) -> Floats:
     if noise.residuals is None:
         return ratio * sizes
     errors = rate.scatter.errors(noise.keys, noise.residuals)
-    return np.asarray(ratio * sizes + factor * np.sqrt(np.abs(sizes)) * errors)
+    means, units = ratio * sizes, factor * np.sqrt(np.abs(sizes))
+    draws = means + units * errors
+    if not rate.signed:
+        cut = sizes > 0
+        means, units = np.maximum(means[cut], 0), units[cut]
+        raised = units * rate.scatter.mean_above_zero(means / units)
+        draws[cut] = np.maximum(draws[cut], 0) * means / np.where(raised > 0, raised, np.inf)
+    return np.asarray(draws)
