@@ -13,7 +13,11 @@ REGRESSIONS = {
     "search": {"forward_search": {}},
     "jump": {"forward_search": {"rule": "jump"}},
 }
-METHODS = {**REGRESSIONS, "fences": {"hidiroglou_berthelot": {}}}
+METHODS = {
+    **REGRESSIONS,
+    "ratio": {"robust_regression": {"ratio": True}},
+    "fences": {"hidiroglou_berthelot": {}},
+}
 regressions = pytest.mark.parametrize("method", ["irls", "search"])
 methods = pytest.mark.parametrize("method", ["irls", "search", "fences"])
 
@@ -51,7 +55,7 @@ def test_one_error_on_an_exact_line_is_flagged_and_put_back_on_it(method, step):
 @pytest.mark.parametrize("value", [7.0, 0.1, -3e11])
 def test_a_constant_target(method, value):
     data = survey(12).assign(y=value)
-    model = fitted(data, method, [] if method == "fences" else ["x", "kind"])
+    model = fitted(data, method, ["x"] if method == "fences" else ["x", "kind"])
     assert flagged(model, data) == []
     new = data[:2].assign(y=[np.nan, 100 * value])
     assert flagged(model, new) == [1]

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from emendo.editing.contract import Block, Detector, Setting
+from emendo.editing.detectors.off_scale import FAR, flag_off_scale
 from emendo.editing.detectors.regressors import Formula, Regressors, predictors_of, slopes
 from emendo.editing.detectors.search_fit import clean_equations, search_chains
 from emendo.editing.detectors.search_options import SearchOptions
@@ -57,6 +58,7 @@ class ForwardSearch(Detector):
     start: str
     reject_record: bool
     summaries: tuple[_Summary, ...]
+    chose_scale: bool = False
 
     @classmethod
     def fit(cls, setting: Setting, block: Block) -> Self:
@@ -86,6 +88,7 @@ class ForwardSearch(Detector):
             "none" if options.rule == "single" else options.start,
             options.reject_record,
             tuple(summaries),
+            setting.transform == "auto",
         )
 
     @property
@@ -104,6 +107,8 @@ class ForwardSearch(Detector):
             Standing.blank(self.searches),
             *scratch(self.equations),
         )
+        if self.chose_scale:
+            flag_off_scale(findings, FAR)
         return findings
 
     def predict(self, block: Block) -> Floats:

@@ -66,7 +66,7 @@ class HidiroglouBerthelot(Detector):
         rows = [
             row
             for j, own in enumerate(bases)
-            for base in own
+            for base in ([_NO_BASE] if regressors.is_constant(j) else own)
             if (row := _fit(regressors, j, base, limits, share, least))
         ]
         table = np.reshape(rows, (-1, len(_Edits._fields))).T.copy()
@@ -163,6 +163,10 @@ def _fit(
     rows = np.flatnonzero(~np.isnan(values) if base == _NO_BASE else (values > 0) & (sizes > 0))
     if len(rows) < FEWEST_RECORDS:
         return None
+    untested = np.flatnonzero((values <= 0) & (sizes > 0) & (base != _NO_BASE))
+    if len(untested):
+        regressors.notify([target], "values of 0 or less have no ratio, and are not checked.")
+    all_values, all_sizes = values, sizes
     values, sizes = values[rows], sizes[rows]
     median_ratio = float(np.median(values / sizes))
     scores, unit = values, abs(median_ratio)
@@ -174,9 +178,13 @@ def _fit(
         regressors.notify_exact([target])
     inside = (scores >= median - limits.extreme * below) | (not limits.low)
     inside &= (scores <= median + limits.extreme * above) | (not limits.high)
-    weights = regressors.design_weights(rows[inside])
-    total = float((weights * sizes[inside]).sum())
-    mean = float((weights * values[inside]).sum()) / total if total else median_ratio
+    # A loss is as much a part of the total as a profit, unless a profit of that size is extreme.
+    losses = np.maximum(-all_values[untested], all_sizes[untested] * median_ratio)
+    reach = effects(losses, all_sizes[untested], median_ratio, limits.exponent)
+    kept = np.append(rows[inside], untested[reach <= median + limits.extreme * above])
+    weights = regressors.design_weights(kept)
+    total = float((weights * all_sizes[kept]).sum())
+    mean = float((weights * all_values[kept]).sum()) / total if total else median_ratio
     spare = math.nan
     if total and 0 <= base < len(regressors.setting.covariates):
         spare = mean * total / float(weights.sum())

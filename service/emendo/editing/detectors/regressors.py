@@ -20,6 +20,7 @@ from emendo.methods.transforms import Transform, transformed
 from emendo.methods.trimmed import Sampler
 
 _HANDFUL = 20
+_LEAST_CONSTANT = 5
 _MOST_EFFECTS_SHOWN = 3000
 
 
@@ -63,6 +64,8 @@ class Regressors:
         self, target: int, terms: tuple[Term, ...], ratio: bool | None, test: str | None = None
     ) -> Choice:
         """Return the model that the spec names, or the best one if its transform is `auto`."""
+        if ratio and self.is_constant(target):
+            ratio = False
         if self.setting.transform != "auto":
             return Choice(form_of(Transform[self.setting.transform.upper()], terms, bool(ratio)))
         return self.best(target, terms, ratio, test)
@@ -80,6 +83,12 @@ class Regressors:
         if test is None or not sizes:
             return by_residuals(forms, values, predictors, self.sampler.take(rows))
         return by_normality(test, forms, values, predictors, sizes[0], self.sampler.take(rows))
+
+    def is_constant(self, target: int) -> bool:
+        """Whether enough values are all the same that a ratio to anything would misstate them."""
+        values = self.block.targets[:, target]
+        values = values[~np.isnan(values)]
+        return len(values) >= _LEAST_CONSTANT and bool(values.min() == values.max())
 
     def response(self, target: int, form: Form) -> Floats:
         return form.response(self.block.targets[:, target], self.predictors)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from emendo.editing.contract import Block, Detector, Setting
+from emendo.editing.detectors.off_scale import FAR, flag_off_scale
 from emendo.editing.detectors.regressors import Formula, Regressors, predictors_of
 from emendo.editing.findings import Findings, Note, Verdict
 from emendo.methods import normality
@@ -105,6 +106,7 @@ class RobustRegression(Detector):
     stand_ins: Bools  # the equations that serve records with no usable divisor
     estimator: Estimator
     summaries: tuple[_Summary, ...]
+    chose_scale: bool = False
 
     @classmethod
     def fit(cls, setting: Setting, block: Block) -> Self:
@@ -119,6 +121,7 @@ class RobustRegression(Detector):
             np.array([link.stands_in for link in links], np.bool_),
             options.estimator,
             tuple(link.summary for link in links),
+            setting.transform == "auto",
         )
 
     @property
@@ -139,6 +142,8 @@ class RobustRegression(Detector):
             findings,
             *scratch(self.chains.equations),
         )
+        if self.chose_scale:
+            flag_off_scale(findings, FAR)
         return findings
 
     def predict(self, block: Block) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from emendo.editing.contract import Block, Detector, Setting
+from emendo.editing.detectors.off_scale import flag_off_scale
 from emendo.editing.detectors.robust_tree_description import describe_trees
 from emendo.editing.detectors.robust_tree_fit import Judge, Planter, Trees
 from emendo.editing.detectors.robust_tree_options import TreeOptions
@@ -34,6 +35,7 @@ class RobustTree(Detector):
 
     levels: Trees
     changes: Trees | None
+    chose_scale: bool = False
 
     @classmethod
     def fit(cls, setting: Setting, block: Block) -> Self:
@@ -47,7 +49,7 @@ class RobustTree(Detector):
         changes = None
         if options.use_previous and any(setting.has_previous):
             changes = planter.fit(_bases(block), _LEAST_CHANGES)
-        return cls(planter.fit(None, _LEAST_VALUES), changes)
+        return cls(planter.fit(None, _LEAST_VALUES), changes, setting.transform == "auto")
 
     @property
     def served(self) -> Bools:
@@ -56,7 +58,10 @@ class RobustTree(Detector):
     def detect(self, block: Block) -> Findings:
         found = Findings.blank(*block.targets.shape)
         _judge(self.levels.judge, block.targets, _NO_BASES, block.covariates, found)
-        return self._with_changes(block, found)
+        self._with_changes(block, found)
+        if self.chose_scale:
+            flag_off_scale(found, 1.0)
+        return found
 
     def predict(self, block: Block) -> Floats:
         if self.levels.shared is None:
@@ -85,11 +90,15 @@ class RobustTree(Detector):
         return describe_trees(setting, self.levels, self.changes)
 
 
-def _sample(setting: Setting, block: Block, options: TreeOptions) -> Sample:
-    covariates = [
+def tree_covariates(setting: Setting) -> list[Covariate]:
+    return [
         Covariate() if v.is_numeric else Covariate(len(v.levels) or 1, v.kind is Kind.ORDINAL)
         for v in setting.covariates
     ]
+
+
+def _sample(setting: Setting, block: Block, options: TreeOptions) -> Sample:
+    covariates = tree_covariates(setting)
     binned = bin_covariates(block.covariates, covariates, options.bins, options.min_level_size)
     for variable, bins in zip(setting.covariates, binned.bins, strict=True):
         if not setting.by and bins.count == 1 and np.count_nonzero(bins.of_level) > 1:
