@@ -20,6 +20,8 @@ from emendo.editing.imputers.number_options import accept_only
 from emendo.methods.arrays import Bools, Ints
 from emendo.methods.donors import Classes, Recipients, draw_in_classes, nest
 
+_WITHOUT_CLASSES = ("robust_regression", "forward_search", "hidiroglou_berthelot")
+
 
 @dataclass(frozen=True)
 class Donor(Copying):
@@ -28,6 +30,7 @@ class Donor(Copying):
     @classmethod
     def fit(cls, setting: Setting, block: Block, clean: Bools, detector: Detector) -> Self:
         accept_only(setting, "donor", "linked", "max_donor_uses")
+        _warn_of_idle_covariates(setting)
         homes = detector.classify(block)
         pools, classes = [], []
         for targets in linked_groups(setting):
@@ -48,3 +51,12 @@ class Donor(Copying):
             return Choice(chosen, (reached != own) * np.uint8(Note.POOLED_CLASS))
 
         return choose
+
+
+def _warn_of_idle_covariates(setting: Setting) -> None:
+    method = setting.step.WhichOneof("method")
+    if method in _WITHOUT_CLASSES and setting.covariates and not setting.step.by:
+        setting.notify(
+            f"With {method}, a donor is drawn from all records, whatever their covariates. Give "
+            'classes in by, or use imputation = "predictive_mean_matching".'
+        )
