@@ -6,7 +6,7 @@ from typing import Any
 
 from google.protobuf.struct_pb2 import NULL_VALUE, Struct
 
-from emendo_client.cells import Cell, cell
+from emendo_client.cells import Cell, answer
 from emendo_client.errors import EmendoError, InvalidRequest
 from emendo_client.plans import Plan, Unary
 from emendo_client.status import from_message
@@ -104,8 +104,8 @@ def stream_result(reply: Any) -> RecordEdit | EmendoError:
 def _put(answers: Struct, record: Record) -> None:
     if not hasattr(record, "items"):
         raise InvalidRequest(f"A record is a dict of answers, not a {type(record).__name__}.")
-    for name, answer in record.items():
-        value, field = cell(answer, name), answers.fields[str(name)]
+    for name, given in record.items():
+        value, field = answer(given, name), answers.fields[str(name)]
         if value is None:
             field.null_value = NULL_VALUE
         elif isinstance(value, str):

@@ -3,6 +3,7 @@
 import math
 import numbers
 import sys
+import unicodedata
 from datetime import date, time
 from decimal import Decimal
 from typing import Any, TypeAlias
@@ -13,6 +14,8 @@ Cell: TypeAlias = float | str | None
 
 EXACT_INTEGERS = 2**53
 """A double holds every integer up to this one."""
+PADDING = " \t\r\n\0\xa0\u2007\u202f\u3000\ufeff"
+"""What may stand around a cell's text without being part of it."""
 
 
 def cell(value: Any, name: str) -> Cell:
@@ -35,6 +38,17 @@ def cell(value: Any, name: str) -> Cell:
     return _other_cell(value, name)
 
 
+def answer(value: Any, name: str) -> Cell:
+    """Return a value as the service should get it, which is as a file's reader would send it."""
+    found = cell(value, name)
+    return tidy(found) if isinstance(found, str) else found
+
+
+def tidy(words: str) -> str:
+    """Drop the padding, and join each accent to its letter, which macOS may keep apart."""
+    return unicodedata.normalize("NFC", words.strip(PADDING))
+
+
 def _other_cell(value: Any, name: str) -> Cell:
     pandas = sys.modules.get("pandas")
     if pandas and (value is pandas.NA or value is pandas.NaT):
@@ -42,10 +56,15 @@ def _other_cell(value: Any, name: str) -> Cell:
     if isinstance(value, date | time):
         return str(value).removesuffix(" 00:00:00")
     if getattr(value, "ndim", None) == 0 and hasattr(value, "item"):
-        return cell(value.item(), name)
+        return cell((value.astype("datetime64[us]") if is_moment(value) else value).item(), name)
     if isinstance(value, bytes | list | tuple | set | dict) or hasattr(value, "__array__"):
         raise InvalidValue(f"{name}: a {type(value).__name__} is neither a number nor text.", name)
     return str(value)
+
+
+def is_moment(value: Any) -> bool:
+    """Tell whether a value is NumPy's date and time, whose `item` may be a bare integer."""
+    return getattr(getattr(value, "dtype", None), "kind", "") == "M"
 
 
 def text(value: Cell) -> str:

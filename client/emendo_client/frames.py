@@ -24,6 +24,8 @@ class Frame(Records):
         if name in self._levels:
             return self._frame.index.get_level_values(name).to_series()
         series: pd.Series[Any] = self._frame[self._keys[name]]
+        if isinstance(series.dtype, pd.SparseDtype):
+            return pd.Series(series.to_numpy(), series.index)
         return series
 
     def values(self, name: str) -> list[Any]:
@@ -55,11 +57,15 @@ class Frame(Records):
     def edited(self, changes: Changes, added: Columns) -> pd.DataFrame:
         frame = self._frame.copy()
         for name, new in changes.items():
-            if new and name not in self._levels:
+            if new and name in self._levels:
+                frame.index = _with_level(frame.index, name, self._changed(name, new))
+            elif new:
                 frame[self._keys[name]] = self._changed(name, new).set_axis(frame.index)
         replaced = {name: _array(cells) for name, cells in added.items() if name in self._keys}
         further = {name: _array(cells) for name, cells in added.items() if name not in self._keys}
-        return pd.concat([frame.assign(**replaced), pd.DataFrame(further, frame.index)], axis=1)
+        whole = pd.concat([frame.assign(**replaced), pd.DataFrame(further, frame.index)], axis=1)
+        whole.attrs, whole.columns.name = frame.attrs, frame.columns.name
+        return whole
 
     def _changed(self, name: str, new: Mapping[int, Cell]) -> "pd.Series[Any]":
         """Return a column with its changes, in its own type if that can hold them all."""
@@ -69,14 +75,23 @@ class Frame(Records):
             unseen = [value for value in values.dropna().unique() if value not in dtype.categories]
             return values.astype(pd.CategoricalDtype([*dtype.categories, *unseen], dtype.ordered))
         try:
-            typed = values.astype(dtype)
+            typed = pd.Series(values.where(values.notna(), None).tolist(), dtype=dtype)
         except (TypeError, ValueError, OverflowError):
             return values.infer_objects()
         filled = values.notna()
-        exact = dtype.kind in "fM" or (typed[filled] == values[filled]).all()
+        held = _doubles(typed[filled]) if dtype.kind == "f" else typed[filled].astype(object)
+        exact = dtype.kind == "M" or (held == values[filled]).all()
         if exact and typed.notna().equals(filled) and not _text_in_numbers(values, dtype, new):
             return typed
         return values.infer_objects()
+
+
+def _with_level(index: "pd.Index[Any]", name: str, values: "pd.Series[Any]") -> "pd.Index[Any]":
+    levels = [
+        pd.Index(values, name=name) if own == name else index.get_level_values(position)
+        for position, own in enumerate(index.names)
+    ]
+    return pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else levels[0]
 
 
 def _text_in_numbers(values: "pd.Series[Any]", dtype: Any, rows: Collection[int]) -> bool:

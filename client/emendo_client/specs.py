@@ -6,6 +6,7 @@ import numbers
 import os
 import re
 import tomllib
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from datetime import date
@@ -72,6 +73,7 @@ def _read(path: Path) -> Any:
     except UnicodeDecodeError:
         raise InvalidFile(f"{path}: this is not a text file. A spec is TOML or JSON.") from None
     words = words.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a\0")
+    words = unicodedata.normalize("NFC", words)  # as the cells that its codes must match
     if not words.strip():
         raise InvalidFile(f"{path}: the file is empty.")
     if fenced := re.fullmatch(r"\s*```\w*(\n.*)```\s*", words, re.DOTALL):

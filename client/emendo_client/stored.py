@@ -6,7 +6,7 @@ A reference is `name` for the published version, or `name@version`.
 from collections.abc import Iterator
 from typing import Any, Literal
 
-from emendo_client.cells import cell, text
+from emendo_client.cells import answer, text
 from emendo_client.codec import CHUNK_BYTES
 from emendo_client.plans import Plan, Stream, Unary
 from emendo_client.v1 import store_service_pb2 as pb
@@ -80,6 +80,6 @@ def import_(content: bytes, *, publish: bool = True) -> Plan[pb.ImportArtefactRe
 
 def look_up_weight(weight_set: str, *id_parts: Any) -> Plan[float]:
     """Return one record's final weight, given one value for each id column."""
-    parts = [text(cell(part, "id")) for part in id_parts]
+    parts = [text(answer(part, "id")) for part in id_parts]
     reply = yield Unary("LookUpWeight", LookUpWeightRequest(weight_set=weight_set, id=parts))
     return float(reply.final_weight)

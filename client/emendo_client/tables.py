@@ -4,10 +4,11 @@ import sys
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from decimal import Decimal
 from typing import Any, TypeAlias
 
 from emendo_client import codec
-from emendo_client.cells import Cell, cell, text
+from emendo_client.cells import Cell, answer, cell, is_moment, text
 from emendo_client.errors import InvalidTable
 from emendo_client.v1.table_pb2 import Column, Table
 
@@ -39,7 +40,7 @@ class Records(ABC):
         return self.shaped({n: self.values(n) if n in kept else c for n, c in columns.items()})
 
     def encoder(self, name: str) -> Encoder:
-        cells = [cell(value, name) for value in self.values(name)]
+        cells = [answer(value, name) for value in self.values(name)]
         as_text = any(isinstance(value, str) for value in cells)
         return lambda column, start, stop: codec.put_cells(column, cells[start:stop], as_text)
 
@@ -84,14 +85,16 @@ def distinct_names(keys: Collection[Any]) -> dict[str, Any]:
 def overwritten(values: list[Any], changes: Mapping[int, Cell]) -> list[Any]:
     """Return the values with their changes, each in the type that the column's others have."""
     kinds = {_kind(value) for value in values if cell(value, "") is not None}
+    # A date, a period or an interval travels as its text, and comes back as itself.
+    own = {} if kinds <= {str, int, float} else {text(answer(v, "")): v for v in values}
     result = list(values)
     for row, new in changes.items():
-        result[row] = _like(new, kinds)
+        result[row] = own[new] if isinstance(new, str) and new in own else _like(new, kinds)
     return result
 
 
 def _kind(value: Any) -> type:
-    return type(value.item() if hasattr(value, "item") else value)
+    return type(value.item() if hasattr(value, "item") and not is_moment(value) else value)
 
 
 def _like(new: Cell, kinds: set[type]) -> Any:
@@ -101,6 +104,8 @@ def _like(new: Cell, kinds: set[type]) -> Any:
         return text(new)
     if kinds == {bool} and new in ("True", "False"):
         return new == "True"
+    if kinds == {Decimal} and _number(new) is not None:
+        return Decimal(text(new))
     if kinds and kinds <= {int, float} and (number := _number(new)) is not None:
         return int(number) if kinds == {int} and number == int(number) else float(number)
     return new

@@ -76,3 +76,8 @@ def test_a_spec_names_its_columns_wherever_they_stand():
     named = set(named_columns(spec))
     assert {"a", "b", "x", "x0", "x_status", "x0_status", "x_reported"} <= named
     assert not {"name", "address"} & named
+
+
+def test_a_file_that_keeps_accents_apart_from_their_letters_has_the_usual_codes(tmp_path):
+    (tmp_path / "spec.toml").write_bytes('variables.x.levels = ["Su\u0308d"]'.encode())
+    assert load_spec(tmp_path / "spec.toml", Spec).variables["x"].levels == ["S\u00fcd"]

@@ -80,3 +80,14 @@ def test_equal_hashes_are_refused_only_if_the_ids_are_equal():
     refuse_repeated_ids(keys, ["x"], lambda: [texts("a", "b"), texts("c")])
     with pytest.raises(InvalidTable, match='row 3, x: the id "a" is also that of row 1'):
         refuse_repeated_ids(keys, ["x"], lambda: [texts("a", "b"), texts("a")])
+
+
+def test_a_code_is_found_as_other_programs_spell_it_unless_that_is_a_code_too():
+    book = Codebook(Variable("x", Kind.CATEGORY, ("47", "5.0", "True", "Süd", "1", "1.0")))
+    cells = texts("47.0", "5", "TRUE", " Su\u0308d ", "1", "1.0", "1.00", "047", "süd")
+    assert book.read_column(cells, "x")[0].tolist() == [0, 1, 2, 3, 4, 5, *[UNSEEN] * 3]
+
+
+def test_a_word_among_weights_gets_no_advice_on_codes_that_a_weight_cannot_have():
+    with pytest.raises(InvalidValue, match=r'"n/a" is not a number\. Correct it'):
+        design_weights(texts("1", "n/a"), "x")

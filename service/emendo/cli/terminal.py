@@ -2,6 +2,7 @@
 
 import re
 import sys
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -43,7 +44,7 @@ def stored(published: bool) -> str:
 def figure(value: float) -> str:
     if value != value:
         return ""
-    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
+    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e18 else f"{value:,.6g}"
 
 
 def aligned(header: Sequence[str], rows: Iterable[Sequence[str | float]]) -> str:
@@ -51,14 +52,20 @@ def aligned(header: Sequence[str], rows: Iterable[Sequence[str | float]]) -> str
     listed = list(rows)
     right = [not isinstance(cell, str) for cell in (listed[0] if listed else header)]
     cells = [header, *([c if isinstance(c, str) else figure(c) for c in row] for row in listed)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
     return "\n".join(
         "  ".join(
-            cell.rjust(width) if numeric else cell.ljust(width)
+            (cell.rjust if numeric else cell.ljust)(width + len(cell) - _width(cell))
             for cell, width, numeric in zip(row, widths, right, strict=True)
         ).rstrip()
         for row in cells
     )
+
+
+def _width(text: str) -> int:
+    """Count the columns that a text takes in a terminal, where a Chinese character takes two."""
+    spacing = (character for character in text if not unicodedata.combining(character))
+    return sum(1 + (unicodedata.east_asian_width(character) in "WF") for character in spacing)
 
 
 @contextmanager

@@ -1,6 +1,8 @@
 """Read the cells of a category as positions among its levels."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,6 +11,12 @@ from emendo.records.numbers import parse_number, special_codes
 from emendo.records.states import State
 from emendo.records.table import Table, Texts, as_texts
 from emendo.records.variables import UNSEEN, Variable
+from emendo_client.cells import tidy
+
+K = TypeVar("K")
+
+_POINT_ZERO = re.compile(r"(-?(?:0|[1-9][0-9]*))\.0{1,2}")
+_TRUTHS = {"true": 1.0, "false": 0.0}
 
 
 class Codebook:
@@ -22,20 +30,21 @@ class Codebook:
             if isinstance(code, str):
                 self._by_text[code] = (np.nan, state)
         # A spreadsheet or a JSON writer turns "01" into 1. That is "01" if no other code equals 1.
-        spellings: dict[float | None, list[str]] = {}
+        self._by_number = self._keyed(lambda code: _TRUTHS.get(code.lower(), parse_number(code)))
+        self._by_spelling = self._keyed(_plainest)
+
+    def _keyed(self, key: Callable[[str], K]) -> dict[K, tuple[float, State]]:
+        """Return the codes by a key, without those that share theirs."""
+        spellings: dict[K, list[str]] = {}
         for code in self._by_text:
-            spellings.setdefault(parse_number(code), []).append(code)
-        self._by_number = {
-            number: self._by_text[codes[0]]
-            for number, codes in spellings.items()
-            if number is not None and len(codes) == 1
-        }
+            spellings.setdefault(key(code), []).append(code)
+        return {k: self._by_text[codes[0]] for k, codes in spellings.items() if len(codes) == 1}
 
     def read(self, code: str, was_number: bool = False) -> tuple[float, State]:
         found = self._by_text.get(code)
         if found is None and was_number:
             found = self._by_number.get(float(code))
-        return found or (UNSEEN, State.REPORTED)
+        return found or self._by_spelling.get(_plainest(code), (UNSEEN, State.REPORTED))
 
     def read_column(self, table: Table, name: str) -> tuple[Floats, Marks]:
         column = table[name]
@@ -44,6 +53,14 @@ class Codebook:
         values = np.array([value for value, _ in found], np.float64)
         states = np.array([state for _, state in found], np.uint8)
         return values[texts.indices], states[texts.indices]
+
+
+def _plainest(code: str) -> str:
+    """Undo what programs add to a code: 47.0 for 47, and TRUE or True for true."""
+    code = tidy(code)
+    if whole := _POINT_ZERO.fullmatch(code):
+        return whole[1]
+    return code.lower() if code.lower() in _TRUTHS else code
 
 
 def in_natural_order(codes: Iterable[str]) -> tuple[str, ...]:

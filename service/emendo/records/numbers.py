@@ -16,6 +16,7 @@ from emendo_client.errors import InvalidValue
 
 # Far past this, squares of ratios overflow. No survey measures anything so large.
 LARGEST = 1e30
+CODE_ADVICE = "If it means missing, add it to missing_codes."
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
 
@@ -38,12 +39,14 @@ def special_codes(variable: Variable) -> dict[str | float, State]:
     return codes
 
 
-def read_numbers(table: Table, variable: Variable, name: str = "") -> tuple[Floats, Marks]:
+def read_numbers(
+    table: Table, variable: Variable, name: str = "", advice: str = CODE_ADVICE
+) -> tuple[Floats, Marks]:
     """Return a numeric variable's values and states, from its column or the one called `name`."""
     name = name or variable.name
     column, codes = table[name], special_codes(variable)
     if isinstance(column, Texts):
-        values, states = _parse(table, name, column, codes)
+        values, states = _parse(table, name, column, codes, advice)
     else:
         values = column.copy()
         states = np.where(np.isnan(values), State.MISSING, State.REPORTED).astype(np.uint8)
@@ -60,7 +63,7 @@ def read_numbers(table: Table, variable: Variable, name: str = "") -> tuple[Floa
 
 def plain_numbers(table: Table, name: str) -> Floats:
     """Return a column that is no variable as numbers, with NaN for an empty cell."""
-    return read_numbers(table, Variable(name, Kind.NUMBER))[0]
+    return read_numbers(table, Variable(name, Kind.NUMBER), advice="Correct it.")[0]
 
 
 def design_weights(table: Table, name: str) -> Floats:
@@ -75,7 +78,7 @@ def design_weights(table: Table, name: str) -> Floats:
 
 
 def _parse(
-    table: Table, name: str, column: Texts, codes: dict[str | float, State]
+    table: Table, name: str, column: Texts, codes: dict[str | float, State], advice: str
 ) -> tuple[Floats, Marks]:
     texts = pc.utf8_trim_whitespace(pa.array(column.values, pa.large_string()))
     numeric = pc.match_substring_regex(texts, f"^(?:{_NUMBER.pattern})$")
@@ -88,11 +91,7 @@ def _parse(
     numbers, states = numbers[column.indices], states[column.indices]
     for row in np.flatnonzero(states == unreadable)[:1]:
         text = column.values[column.indices[row]][:60]
-        raise InvalidValue(
-            f'{table.place(row, name)}: "{text}" is not a number. If it means missing, add it to '
-            "missing_codes.",
-            name,
-        )
+        raise InvalidValue(f'{table.place(row, name)}: "{text}" is not a number. {advice}', name)
     numbers[states != State.REPORTED] = np.nan
     return numbers, states
 

@@ -179,3 +179,27 @@ def test_any_cells_survive_reading_and_writing_wherever_blocks_end(tmp_path, row
             formats.write(file, tmp_path / "out.csv")
     with (tmp_path / "out.csv").open(encoding="utf-8", newline="") as written:
         assert list(csv.reader(written)) == table
+
+
+def test_the_rows_in_which_qualtrics_describes_its_columns_are_skipped(read):
+    ids = ",".join(f'"{{""ImportId"":""QID{number}""}}"' for number in range(3))
+    assert read(CLEAN.replace("01", f"Response ID,Your firm?,Its turnover?\n{ids}\n01")) == RIGHT
+    assert "Qualtrics" in read.notices
+
+
+@pytest.mark.parametrize(
+    ("codes", "right"),
+    [
+        (["47.0", "", "5.0"], [47, None, 5]),
+        (["47,00", "", "5,00"], [47, None, 5]),
+        (["47.0", "other", "5.0"], ["47", "other", "5"]),
+        (["47.0", "47.1", "5.0"], None),
+        (["1.0", "1.0", "1"], None),
+        (["1.0", "1.00", "1.0"], None),
+        (["1.000", "2.000", "3.000"], None),
+    ],
+)
+def test_codes_are_whole_numbers_only_if_all_were_saved_as_floats(read, monkeypatch, codes, right):
+    monkeypatch.setattr(delimited, "BLOCK", 8)
+    rows = "".join(f"{number};{code};5\n" for number, code in enumerate(codes))
+    assert read(f"id;name;turnover\n{rows}")["name"] == (right or codes)

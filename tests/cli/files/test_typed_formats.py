@@ -185,3 +185,54 @@ def test_a_format_whose_library_is_absent_says_what_to_install(ledger, monkeypat
     monkeypatch.delitem(sys.modules, "emendo.cli.files.workbook")
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     assert "emendo[files]" in ledger.refusal("impute ledger in.csv -o out.xlsx")
+
+
+def test_pandas_types_survive_in_parquet_when_another_column_must_widen(ledger):
+    others = {"serial": pd.array([2**60 + 1, None], "Int64"), "nothing": None}
+    given = frame(goods=pd.array([None, 4], "Int64"), **others).set_index("id")
+    given.to_parquet("in.parquet")
+    ledger.run("impute ledger in.parquet -o out.parquet")
+    edited = pd.read_parquet("out.parquet")[given.columns]
+    pd.testing.assert_frame_equal(edited, given.assign(goods=[7.5, 4]))
+
+
+def test_a_sheets_column_of_mixed_types_comes_back_cell_for_cell(ledger):
+    mixed = [datetime.datetime(2026, 3, 1), "not yet", "12", 13, True]
+    rows = [[number, 1, 1, 1, 2, cell] for number, cell in enumerate(mixed)]
+    save_book("in.xlsx", data=[[*HEADER, "returned"], *rows])
+    ledger.run("impute ledger in.xlsx -o out.xlsx")
+    assert [row[5] for row in openpyxl.load_workbook("out.xlsx").active.values][1:] == mixed
+
+
+@pytest.mark.parametrize(
+    ("display", "stored", "shown"),
+    [("%td", 366.0, "1961-01-01"), ("%tc", 90_000.0, "1960-01-01 00:01:30")],
+)
+def test_a_stata_date_may_have_lettered_missing_values(ledger, display, stored, shown):
+    pyreadstat.write_dta(
+        frame(day=[stored, "a"]),
+        "in.dta",
+        missing_user_values={"day": ["a"]},
+        variable_format={"day": display},
+    )
+    ledger.run("impute ledger in.dta -o out.dta")
+    ledger.run("impute ledger out.dta -o out.csv")
+    edited, _ = pyreadstat.read_dta("out.dta", user_missing=True, disable_datetime_conversion=True)
+    assert list(edited["day"]) == [stored, "a"]
+    assert ledger.column("out.csv", "day") == [shown, ".a"]
+
+
+def test_spss_keeps_its_notes_its_widths_and_a_user_missing_date(ledger):
+    never = 86_400.0 * (DAY - datetime.date(1582, 10, 14)).days
+    options = {"missing_ranges": {"day": [never]}, "variable_display_width": {"id": 30}}
+    pyreadstat.write_sav(frame(day=[DAY, DAY]), "in.sav", note="Second release", **options)
+    ledger.run("impute ledger in.sav -o out.sav")
+    edited, meta = pyreadstat.read_sav("out.sav")
+    assert edited["day"].isna().all()
+    assert (meta.notes, meta.variable_display_width["id"]) == (["Second release"], 30)
+
+
+def test_a_sas_transport_file_keeps_its_tables_name(ledger):
+    pyreadstat.write_xport(frame(), "in.xpt", table_name="RETURNS")
+    ledger.run("impute ledger in.xpt -o out.xpt")
+    assert pyreadstat.read_xport("out.xpt")[1].table_name == "RETURNS"

@@ -57,6 +57,7 @@ class Labels:
     missing_range: tuple[float, float] | None = None
     display: str = ""  # its format, such as F8.2
     measure: str = ""
+    width: int = 0  # in SPSS's data view
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,8 @@ class DataFile:
     """`names` are as the file spells them, and may be blank.
 
     `untyped` names the text columns whose format does not tell text from numbers, and `numeric`
-    those of them that are known to hold numbers. `notices` fills as the file is read.
+    those of them that are known to hold numbers. `originals` has, for a sheet's column of mixed
+    types, the cell behind each text. `notices` fills as the file is read.
     """
 
     name: str
@@ -73,9 +75,12 @@ class DataFile:
     dialect: Dialect | None = None
     labels: Mapping[str, Labels] = field(default_factory=dict)
     title: str = ""
+    notes: Sequence[str] = ()  # SPSS's documents
+    member: str = ""  # the table's name in a SAS transport file
     schema: Any = None  # Parquet's own
     untyped: Collection[str] = ()
     numeric: Collection[str] = ()
+    originals: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     notices: dict[str, None] = field(default_factory=dict)
 
     def places(self, rows: Collection[int]) -> dict[int, str]:

@@ -50,8 +50,11 @@ def tidied(grid: DataFile) -> DataFile:
     """Return the records among the rows below a header, without unused columns."""
     refuse_repeated_names(grid.name, grid.names)
     body = replace(grid, batches=lambda: _without_gaps(grid))
-    if _starts_with_units(body):
-        body = _without_first_row(body)
+    top = _top(body)
+    if all(len(cells) > 1 and cells[1].startswith('{"ImportId":') for cells in top):
+        body = _without_first(body, 2, "the two rows in which Qualtrics describes its columns")
+    elif _starts_with_units(top):
+        body = _without_first(body, 1, "the row below the header, which seems to hold units")
     return _without_unused_columns(replace(body, batches=partial(_without_footer, body)))
 
 
@@ -83,14 +86,19 @@ def _without_gaps(grid: DataFile) -> Iterator[Batch]:
             yield batch.where(~dropped) if dropped.any() else batch
 
 
-def _starts_with_units(body: DataFile) -> bool:
-    """Tell whether the first row has only words, above figures, and lacks what every record has."""
+def _top(body: DataFile) -> list[list[str]]:
+    """Return the first cells of each column."""
     top: list[list[str]] = [[] for _ in body.names]
     for batch in body.batches():
         for cells, column in zip(top, batch.rows(0, _FOOTER_ROWS).columns, strict=True):
             cells.extend(map(str.strip, as_text(column).to_pylist()))
         if len(top[0]) >= _FOOTER_ROWS:
             break
+    return top
+
+
+def _starts_with_units(top: Sequence[Sequence[str]]) -> bool:
+    """Tell whether the first row has only words, above figures, and lacks what every record has."""
 
     def is_unit(first: str, *below: str) -> bool:
         figures = [_NUMBER_LIKE.fullmatch(cell) for cell in below if cell]
@@ -100,13 +108,15 @@ def _starts_with_units(body: DataFile) -> bool:
     return lacking and all(is_unit(*cells) for cells in top if cells[0])
 
 
-def _without_first_row(body: DataFile) -> DataFile:
+def _without_first(body: DataFile, rows: int, what: str) -> DataFile:
     def batches() -> Iterator[Batch]:
-        rest = body.batches()
-        yield from filter(len, [next(rest).rows(1)])
-        yield from rest
+        left = rows
+        for batch in body.batches():
+            if len(batch) > left:
+                yield batch.rows(left)
+            left = max(0, left - len(batch))
 
-    body.notices["Skipped the row below the header, which seems to hold units."] = None
+    body.notices[f"Skipped {what}."] = None
     return replace(body, batches=batches)
 
 

@@ -1,5 +1,6 @@
 """Parquet files, a batch at a time."""
 
+import json
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -43,9 +44,8 @@ def write(table: DataFile, path: Path, kind: str) -> None:
         own[name].with_type(kind).with_nullable(True) if name in own else pa.field(name, kind)
         for name, kind in zip(table.names, types, strict=True)
     ]
-    # pandas keeps its index and types in the metadata, which holds only while the types do.
-    unchanged = own and all(own[f.name].type == f.type for f in fields if f.name in own)
-    schema = pa.schema(fields, table.schema.metadata if unchanged else None)
+    retyped = {f.name for f in fields if f.name in own and own[f.name].type != f.type}
+    schema = pa.schema(fields, _metadata(table.schema, retyped) if own else None)
     with path.open("wb") as file, pq.ParquetWriter(file, schema) as writer:
         group: list[pa.RecordBatch] = []
         for batch in table.batches():
@@ -55,3 +55,14 @@ def write(table: DataFile, path: Path, kind: str) -> None:
                 group.clear()
         if group:
             writer.write_table(pa.Table.from_batches(group))
+
+
+def _metadata(schema: pa.Schema, retyped: Collection[str]) -> dict[bytes, bytes]:
+    """Keep what pandas noted of its index and types, but for the columns whose type has changed."""
+    metadata = dict(schema.metadata or {})
+    if retyped and (noted := schema.pandas_metadata):
+        for column in noted.get("columns", ()):
+            if column.get("field_name", column.get("name")) in retyped:
+                column.update(pandas_type="object", numpy_type="object", metadata=None)
+        metadata[b"pandas"] = json.dumps(noted).encode()
+    return metadata

@@ -6,6 +6,7 @@ Stata's and SAS's lettered missing values are the texts `.a` to `.z`, in a colum
 import re
 import warnings
 from collections.abc import Collection
+from datetime import date, datetime, time
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,8 @@ from emendo_client.errors import InvalidFile
 _FAMILIES = {"sav": "SPSS", "por": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS"}
 _FAILURES = (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError, OverflowError)
 _LETTERED = re.compile(r"\.[a-z_]", re.IGNORECASE)
+_SPSS_EPOCH, _STATA_EPOCH = datetime(1582, 10, 14), datetime(1960, 1, 1)
+_SECONDS_IN_A_DAY = 86_400
 
 
 def read(path: Path, name: str, kind: str, reading: Reading, expected: Collection[str]) -> DataFile:
@@ -48,6 +51,8 @@ def read(path: Path, name: str, kind: str, reading: Reading, expected: Collectio
         lambda: iter(batches),
         labels=labels,
         title=meta.file_label or "",
+        notes=meta.notes if _FAMILIES[kind] == "SPSS" else (),
+        member=meta.table_name or "",
         untyped=mixed,
         numeric=mixed,
     )
@@ -67,15 +72,9 @@ def _column(values: Any, name: str, meta: Any) -> Array:
     storage = meta.readstat_variable_types[name]
     narrow = np.float32 if storage == "float" else float
     if name in meta.missing_user_values:
-        return pa.array(
-            [
-                f".{v}"
-                if isinstance(v, str)
-                else text(cell(None if v is None else narrow(v), name))
-                for v in values
-            ],
-            pa.string(),
-        )
+        cells = (narrow(v) if isinstance(v, int | float) else v for v in values)
+        texts = [f".{c}" if isinstance(c, str) else text(cell(c, name)) for c in cells]
+        return pa.array(texts, pa.string())
     column = pa.array(values, from_pandas=True)
     if pa.types.is_null(column.type):
         return column.cast(pa.string() if storage == "string" else pa.float64())
@@ -85,7 +84,7 @@ def _column(values: Any, name: str, meta: Any) -> Array:
 
 
 def _labels(name: str, meta: Any, family: str, catalogue: dict[str, Any]) -> Labels:
-    ranges = [(limits["lo"], limits["hi"]) for limits in meta.missing_ranges.get(name, ())]
+    ranges = [(_stored(r["lo"]), _stored(r["hi"])) for r in meta.missing_ranges.get(name, ())]
     lettered = [f".{letter}" for letter in meta.missing_user_values.get(name, ())]
     values = meta.variable_value_labels.get(name) or catalogue.get(meta.variable_to_label.get(name))
     numeric = meta.readstat_variable_types[name] != "string"
@@ -99,7 +98,17 @@ def _labels(name: str, meta: Any, family: str, catalogue: dict[str, Any]) -> Lab
         missing_range=next(((low, high) for low, high in ranges if low != high), None),
         display=(meta.original_variable_types.get(name) or "") if numeric else "",
         measure=meta.variable_measure.get(name, "unknown"),
+        width=meta.variable_display_width.get(name, 0),
     )
+
+
+def _stored(code: Any) -> Any:
+    """Return a user-missing code as SPSS stores it, which for a date or a time is in seconds."""
+    if isinstance(code, time):
+        code = datetime.combine(_SPSS_EPOCH, code)
+    elif type(code) is date:
+        code = datetime.combine(code, time())
+    return (code - _SPSS_EPOCH).total_seconds() if isinstance(code, datetime) else code
 
 
 def write(table: DataFile, path: Path, kind: str) -> None:
@@ -118,6 +127,10 @@ def write(table: DataFile, path: Path, kind: str) -> None:
     options = _options(frame, labels, family)
     if table.name.lower().endswith(".zsav"):
         options["compress"] = True
+    if family == "SPSS" and table.notes:
+        options["note"] = list(table.notes)
+    if family == "SAS" and table.member:
+        options["table_name"] = table.member
     try:
         with warnings.catch_warnings(action="ignore"):
             getattr(pyreadstat, f"write_{kind}")(frame, path, file_label=table.title, **options)
@@ -129,20 +142,35 @@ def _series(column: Array, labels: Labels, family: str) -> "pd.Series[Any]":
     column = arrays.decoded(column)
     if arrays.is_text(column) and any(_LETTERED.fullmatch(str(c)) for c in labels.missing_codes):
         cells = arrays.as_text(column).to_pylist()
-        if all(not c or c in labels.missing_codes or parse_number(c) is not None for c in cells):
+        display = labels.display if family == labels.family else ""
+        numbers = {c: _number(c, display) for c in set(cells) - {"", *labels.missing_codes}}
+        if None not in numbers.values():
             letters = {c: str(c)[1:].lower() for c in labels.missing_codes if family == "Stata"}
-            values = [letters.get(c, parse_number(c)) for c in cells]
+            values = [letters.get(c, numbers.get(c)) for c in cells]
             return pd.Series(values, dtype=object if letters.keys() & cells else float)
     if pa.types.is_boolean(column.type):
         column = column.cast(pa.int32())
     if arrays.is_number(column):
-        numbers = pd.Series(np.array(arrays.as_doubles(column)))
-        if pa.types.is_floating(column.type) or not (numbers.abs() >= EXACT_INTEGERS).any():
-            small = pa.types.is_integer(column.type) and not (numbers.abs() > 2e9).any()
-            return numbers.astype("Int32") if small else numbers
+        doubles = pd.Series(np.array(arrays.as_doubles(column)))
+        if pa.types.is_floating(column.type) or not (doubles.abs() >= EXACT_INTEGERS).any():
+            small = pa.types.is_integer(column.type) and not (doubles.abs() > 2e9).any()
+            return doubles.astype("Int32") if small else doubles
     if pa.types.is_temporal(column.type) and not pa.types.is_duration(column.type):
         return pd.Series(column.to_pylist(), dtype=object)
     return pd.Series(arrays.as_text(column).to_pylist(), dtype=object)
+
+
+def _number(words: str, display: str) -> float | None:
+    """Return a cell that stands among lettered missing values as Stata stores it."""
+    if (number := parse_number(words)) is not None or not display.startswith("%"):
+        return number
+    try:
+        seconds = (datetime.fromisoformat(words) - _STATA_EPOCH).total_seconds()
+    except ValueError:
+        return None
+    return (
+        round(1000 * seconds) if display.lower().startswith("%tc") else seconds / _SECONDS_IN_A_DAY
+    )
 
 
 def _options(frame: pd.DataFrame, labels: dict[str, Labels], family: str) -> dict[str, Any]:
@@ -168,6 +196,7 @@ def _options(frame: pd.DataFrame, labels: dict[str, Labels], family: str) -> dic
         missing = {name: _missing_ranges(column, name in textual) for name, column in own.items()}
         options["missing_ranges"] = {name: ranges for name, ranges in missing.items() if ranges}
         options["variable_measure"] = {name: column.measure for name, column in own.items()}
+        options["variable_display_width"] = {name: c.width for name, c in own.items() if c.width}
     return options
 
 

@@ -21,10 +21,9 @@ def typed(table: DataFile) -> tuple[list[pa.DataType], DataFile]:
         for name, column, kinds in zip(table.names, batch.columns, seen, strict=True):
             guessed = name in table.untyped and arrays.is_text(column)
             kinds.add(_narrowest(column, name in table.numeric) if guessed else column.type)
-    types = [_common(kinds - {pa.null()}) for kinds in seen]
     types = [
-        pa.float64() if kinds <= {pa.null()} and name in table.numeric else kind
-        for name, kinds, kind in zip(table.names, seen, types, strict=True)
+        _common(kinds - {pa.null()}) if kinds - {pa.null()} else _of_empty(table, name)
+        for name, kinds in zip(table.names, seen, strict=True)
     ]
 
     def batches() -> Iterator[Batch]:
@@ -32,6 +31,13 @@ def typed(table: DataFile) -> tuple[list[pa.DataType], DataFile]:
             yield Batch([_cast(*pair) for pair in zip(batch.columns, types, strict=True)])
 
     return types, replace(table, batches=batches)
+
+
+def _of_empty(table: DataFile, name: str) -> pa.DataType:
+    if name in table.numeric:
+        return pa.float64()
+    own = table.schema is not None and name in table.schema.names
+    return table.schema.field(name).type if own else pa.string()
 
 
 def _narrowest(column: Array, numeric: bool) -> pa.DataType:

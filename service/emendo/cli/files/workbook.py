@@ -53,8 +53,12 @@ def read(path: Path, name: str, kind: str, reading: Reading, expected: Collectio
         batch_rows(len(names)),
     )
     batches = [whole.rows(start, start + step) for start in range(0, len(body), step)]
-    mixed = [column for column, (_, untyped) in zip(names, columns, strict=True) if untyped]
-    return tidied(DataFile(name, names, lambda: iter(batches), untyped=mixed, notices=notices))
+    mixed = {column: cells for column, (_, cells) in zip(names, columns, strict=True) if cells}
+    return tidied(
+        DataFile(
+            name, names, lambda: iter(batches), untyped=mixed, originals=mixed, notices=notices
+        )
+    )
 
 
 def _texts(row: Sequence[Any]) -> list[str]:
@@ -118,15 +122,16 @@ def _restore_errors(path: Path, sheet: str, grid: Grid) -> None:
                     row[position] = getattr(formula.value, "text", formula.value)
 
 
-def _column(values: list[Any]) -> tuple[Array, bool]:
-    """Return a column in the one type of its cells, or else as text that is marked as untyped."""
+def _column(values: list[Any]) -> tuple[Array, dict[str, Any]]:
+    """Return a column in the one type of its cells, or else as text with the cell behind each."""
     values = [None if value == "" else value for value in values]
     kinds = {type(value) for value in values} - {type(None)}
     if kinds == {date, datetime}:
         values = [datetime.combine(v, time()) if type(v) is date else v for v in values]
     elif len(kinds) > 1 and kinds != {int, float}:
-        return pa.array(_texts(values), pa.string()), True
-    return pa.array(values, pa.float64() if kinds <= {int, float} else None), False
+        texts = _texts(values)
+        return pa.array(texts, pa.string()), dict(zip(texts, values, strict=True))
+    return pa.array(values, pa.float64() if kinds <= {int, float} else None), {}
 
 
 def write(table: DataFile, path: Path, kind: str) -> None:
@@ -164,14 +169,15 @@ def _values(table: DataFile, name: str, column: Array) -> list[Any]:
     values: list[Any] = column.to_pylist()
     if name not in table.untyped or not arrays.is_text(column):
         return values
-    numbers = [parse_number(value or "") for value in values]
-    return [
-        value
-        if number is None
-        or not (name in table.numeric or (text(number) == value and abs(number) < 10**_DIGITS))
-        else number
-        for value, number in zip(values, numbers, strict=True)
-    ]
+    numeric, originals = name in table.numeric, table.originals.get(name, {})
+
+    def typed(value: str) -> Any:
+        number = parse_number(value)
+        if number is None or (value in originals and not numeric):
+            return originals.get(value, value)
+        return number if numeric or (text(number) == value and abs(number) < 10**_DIGITS) else value
+
+    return [typed(value or "") for value in values]
 
 
 def _cell(sheet: Any, value: Any) -> Any:

@@ -12,6 +12,7 @@ from emendo.cli.files import arrays
 from emendo.cli.files.data_file import Array
 from emendo.cli.jobs.source import Source
 from emendo.methods.arrays import Bools, Keys
+from emendo.records.numbers import CODE_ADVICE
 from emendo_client.errors import InvalidTable, InvalidValue
 
 _SEPARATOR = "\x1f"
@@ -73,8 +74,7 @@ class Lookup:
         elif needs.is_number(name) and arrays.is_text(cells):
             readable = arrays.matching(cells, f"{arrays.PLAIN_NUMBER}|")
             for place, cell in first(~readable & ~arrays.among(cells, needs.codes(name))):
-                advice = "If it means missing, add it to missing_codes."
-                raise InvalidValue(f'{place}: "{cell[:60]}" is not a number. {advice}', name)
+                raise InvalidValue(f'{place}: "{cell[:60]}" is not a number. {CODE_ADVICE}', name)
 
     def _place(self, row: int) -> str:
         return f"{self.name}, {self._source.file.places([row + 1])[row + 1]}"

@@ -41,6 +41,8 @@ class Rewriting:
             texts = arrays.as_text(new)
             numeric = pa.array(arrays.matching(texts, arrays.PLAIN_NUMBER))
             new = pc.if_else(numeric, pc.replace_substring(texts, ".", mark), texts)
+        if name in self._source.endings:
+            new = self._source.endings[name].added(new)
         columns[position] = new if changed is None else overwritten(columns[position], new, changed)
 
     def table(self, batches: Callable[[], Iterator[Batch]]) -> DataFile:

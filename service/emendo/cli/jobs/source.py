@@ -1,6 +1,5 @@
 """A data file's columns as the service wants them: under the spec's names, in plain notation."""
 
-import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -11,20 +10,20 @@ import pyarrow.compute as pc
 from emendo.cli import terminal
 from emendo.cli.files import arrays, formats, numbers
 from emendo.cli.files.data_file import Array, Batch, DataFile, Labels
+from emendo.cli.files.float_codes import Ending
 from emendo.cli.jobs.needs import Needs
 from emendo.cli.reading import Reading
 from emendo.methods.arrays import Bools
 from emendo.records.numbers import parse_number
-from emendo_client.cells import EXACT_INTEGERS, text
+from emendo_client.cells import EXACT_INTEGERS, PADDING, text, tidy
 from emendo_client.errors import InvalidTable, did_you_mean
 
 UNANSWERED = ("-999999999", "##N/A##")
 """How Survey Solutions exports a question that was asked and not answered."""
-_PADDING = " \t\r\n\0\xa0\u2007\u202f\u3000\ufeff"
 
 
 class Source:
-    """Reads the file once when it is made, to count its records and settle its decimal marks.
+    """Reads the file once when it is made, to count its records and settle how it writes numbers.
 
     With `as_exported`, a preset's codes and empty cells are left as they are, to be copied.
     """
@@ -39,16 +38,22 @@ class Source:
             if name not in self.positions:
                 raise self.lacking(name)
         evidence = {name: numbers.Evidence() for name in self.positions if needs.is_number(name)}
+        endings = {n: Ending.unless_among(needs.codes(n)) for n in self.positions.keys() - evidence}
         self.rows = 0
         for batch in file.batches():
-            for name, seen in evidence.items():
-                if arrays.is_text(column := arrays.decoded(batch.columns[self.positions[name]])):
-                    seen.observe(_trimmed(column), self.rows, needs.codes(name))
+            for name, position in self.positions.items():
+                if not arrays.is_text(column := arrays.decoded(batch.columns[position])):
+                    continue
+                if name in evidence:
+                    evidence[name].observe(_trimmed(column), self.rows, needs.codes(name))
+                elif not endings[name].refuted:
+                    endings[name].observe(_trimmed(column))
             self.rows += len(batch)
         if not self.rows:
             raise InvalidTable(f"{file.name}: it has column names but no records.")
         stated = reading.decimal or ("." if reading.preset else None)
         self.marks = numbers.decimal_marks(file, evidence, stated)
+        self.endings = {name: ending for name, ending in endings.items() if ending.zeros}
 
     def other_names(self) -> list[str]:
         """Return the names of the columns that are not needed."""
@@ -85,6 +90,8 @@ class Source:
             cells = arrays.as_doubles(column)
         elif self.needs.is_number(name):
             cells = self._numbers(name, _trimmed(column))
+        elif name in self.endings:
+            cells = self.endings[name].removed(_trimmed(column))
         else:
             cells = _composed(_trimmed(column))
         if not self._preset:
@@ -121,7 +128,7 @@ def opened(
 
 
 def _trimmed(column: Array) -> Array:
-    return pc.utf8_trim(arrays.as_text(column), _PADDING)
+    return pc.utf8_trim(arrays.as_text(column), PADDING)
 
 
 def _composed(texts: Array) -> Array:
@@ -129,7 +136,7 @@ def _composed(texts: Array) -> Array:
     if pc.all(pc.string_is_ascii(texts), min_count=0).as_py():
         return texts
     encoded = texts.dictionary_encode()
-    values = [unicodedata.normalize("NFC", value) for value in encoded.dictionary.to_pylist()]
+    values = [tidy(value) for value in encoded.dictionary.to_pylist()]
     return pa.array(values, pa.string()).take(encoded.indices)
 
 
