@@ -3,6 +3,7 @@
 import click
 
 from emendo.cli import arguments, terminal
+from emendo.cli.cluster.option import cluster_option, refuse_on_cluster
 from emendo.cli.reading import Reading, reading_options
 
 
@@ -25,6 +26,7 @@ from emendo.cli.reading import Reading, reading_options
     help="Rank by the effect on the totals within this category's classes. May be repeated.",
 )
 @arguments.previous
+@cluster_option
 @reading_options
 def detect(
     model: str,
@@ -34,6 +36,7 @@ def detect(
     review_limit: int | None,
     domains: tuple[str, ...],
     previous: str | None,
+    cluster: str | None,
     reading: Reading,
 ) -> None:
     """Score and flag the values of DATA with MODEL, which is a name or name@version.
@@ -51,6 +54,12 @@ def detect(
 
     if review is None and (review_limit or domains):
         raise click.UsageError("--review-limit and --domain have no effect without --review.")
+    if cluster is not None:
+        refuse_on_cluster(review=review, previous=previous)
+        from emendo.cli.cluster.run import run_on_cluster
+
+        run_on_cluster(cluster, model, data, output, reading)
+        return
     with (
         TableOutputs(output, review, spared=(data, previous)) as outputs,
         open_client() as client,

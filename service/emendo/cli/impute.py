@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from emendo.cli import arguments, terminal
+from emendo.cli.cluster.option import cluster_option, refuse_on_cluster
 from emendo.cli.reading import Reading, reading_options
 
 
@@ -26,6 +27,7 @@ from emendo.cli.reading import Reading, reading_options
 @click.option("--variance", is_flag=True, help="Print each code's count, with its variance.")
 @click.option("--estimates", metavar="FILE", help="Also write those totals and counts as a table.")
 @arguments.previous
+@cluster_option
 @reading_options
 def impute(
     model: str,
@@ -37,6 +39,7 @@ def impute(
     variance: bool,
     estimates: str | None,
     previous: str | None,
+    cluster: str | None,
     reading: Reading,
 ) -> None:
     """Fill the gaps of DATA with MODEL, which is a name or name@version.
@@ -55,6 +58,13 @@ def impute(
 
     if estimates and not (imputations or variance):
         raise click.UsageError("--estimates has no effect without --imputations or --variance.")
+    if cluster is not None:
+        refuse_on_cluster(imputations=imputations, variance=variance, previous=previous)
+        from emendo.cli.cluster.run import run_on_cluster
+        from emendo.cli.cluster.work import Imputing
+
+        run_on_cluster(cluster, model, data, output, reading, Imputing(replace_flagged, audit))
+        return
     names = _numbered(output, imputations or 1)
     with (
         TableOutputs(*names, audit, estimates, spared=(data, previous)) as outputs,

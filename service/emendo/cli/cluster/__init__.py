@@ -1,0 +1,1 @@
+"""`detect` and `impute` over a folder of Parquet files, on a Dask cluster."""

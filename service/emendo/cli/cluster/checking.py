@@ -1,0 +1,96 @@
+"""Check each file on a worker, and then what only all of them together can show."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+
+from emendo.cli.cluster.dataset import Partition
+from emendo.cli.cluster.work import Work, tables_of
+from emendo.cli.files import arrays
+from emendo.editing.files import File
+from emendo.methods.arrays import Keys
+from emendo.records.ids import hash_ids, id_texts, refuse_repeated_ids
+from emendo.records.table import Table
+from emendo_client.errors import InvalidFile, InvalidTable
+
+_ROW = re.compile(r"^row ([0-9]+)|row ([0-9]+)(?=\. [^\"]*$)")
+
+
+@dataclass(frozen=True)
+class Checked:
+    """The hashes have one entry for each record, or none if the spec has no id or no group."""
+
+    ids: Keys
+    households: Keys
+    marks: dict[str, str]  # the decimal mark of each number that is saved as text
+    notices: list[str]
+
+
+def check(work: Work, partition: Partition) -> Checked:
+    model = work.model()
+    group = [model.schema.spec.group] if model.schema.grouped else []
+    ids, households = [np.empty(0, np.uint64)], [np.empty(0, np.uint64)]
+
+    def hashed(tables: Iterator[Table]) -> Iterator[Table]:
+        for table in tables:
+            yield table
+            for hashes, columns in ((ids, model.schema.id_columns), (households, group)):
+                if columns:
+                    hashes.append(hash_ids(id_texts(table, columns)))
+
+    with work.job(partition) as job, job.placing_errors():
+        source = job.source
+        File(model, hashed(tables_of(job)))
+        sample = next(source.file.batches()).columns
+        marks = {
+            name: mark
+            for name, mark in source.marks.items()
+            if arrays.is_text(arrays.decoded(sample[source.positions[name]]))
+        }
+    return Checked(np.concatenate(ids), np.concatenate(households), marks, [*source.file.notices])
+
+
+def require_same_marks(partitions: Sequence[Partition], checks: Sequence[Checked]) -> None:
+    """Refuse files that would each read 1.234 in their own way."""
+    first: dict[str, tuple[str, str]] = {}
+    for partition, checked in zip(partitions, checks, strict=True):
+        for name, mark in checked.marks.items():
+            settled, file = first.setdefault(name, (mark, partition.name))
+            if mark != settled:
+                raise InvalidFile(
+                    f'{name}: {file} is read with "{settled}" as its decimal mark, but '
+                    f'{partition.name} with "{mark}". Pass --decimal, or write them in one way.',
+                    name,
+                )
+
+
+def require_own_ids(
+    work: Work, columns: Sequence[str], partitions: Sequence[Partition], checks: Sequence[Checked]
+) -> None:
+    """Refuse an id that two files share. Only files with equal hashes are read again."""
+    ordered = np.concatenate([checked.ids for checked in checks])
+    ordered.sort()
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    if not len(repeated):
+        return
+    doubted = [p for p in partitions if np.isin(checks[p.number].ids, repeated).any()]
+    starts = [0, *accumulate(partition.rows for partition in doubted)]
+
+    def tables() -> Iterator[Table]:
+        for partition in doubted:
+            with work.job(partition) as job:
+                yield from tables_of(job)
+
+    def placed(found: re.Match[str]) -> str:
+        row = int(found[1] or found[2])
+        index = int(np.searchsorted(starts, row)) - 1
+        return f"{doubted[index].name}, row {row - starts[index]}"
+
+    try:
+        keys = np.concatenate([checks[partition.number].ids for partition in doubted])
+        refuse_repeated_ids(keys, columns, tables)
+    except InvalidTable as error:
+        raise InvalidTable(_ROW.sub(placed, error.message), error.field) from None

@@ -1,0 +1,51 @@
+"""What every task of one command is told."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from emendo.cli.cluster.dataset import Partition
+from emendo.cli.cluster.workspace import Workspace
+from emendo.cli.jobs.job import Job
+from emendo.cli.jobs.needs import Needs
+from emendo.cli.jobs.source import Source
+from emendo.cli.reading import Reading
+from emendo.editing.model import Model
+from emendo.records.table import Table, from_message
+from emendo.store import exchange
+from emendo_client.v1.model_pb2 import ModelInfo
+
+MODEL, INFO = "model", "info"
+
+
+@dataclass(frozen=True)
+class Imputing:
+    replace_flagged: bool
+    audit: str | None
+
+
+@dataclass(frozen=True)
+class Work:
+    """Without `imputing`, the command is `detect`."""
+
+    space: Workspace
+    reading: Reading
+    imputing: Imputing | None
+
+    def info(self) -> ModelInfo:
+        return ModelInfo.FromString(self.space.read(INFO))
+
+    def model(self) -> Model:
+        """Load the model anew, so that threads share nothing and a worker keeps no donors."""
+        return Model.load(self.info(), exchange.parse([self.space.read(MODEL)]).arrays)
+
+    @contextmanager
+    def job(self, partition: Partition) -> Iterator[Job]:
+        with partition.opened(self.reading) as file:
+            source = Source(file, Needs.of_model(self.info()), self.reading)
+            yield Job(source, None, lambda stage, done: None)
+
+
+def tables_of(job: Job) -> Iterator[Table]:
+    """Yield a file's records just as the service gets them from a command."""
+    return map(from_message, job.chunks())

@@ -1,0 +1,85 @@
+"""A hidden folder beside the output, through which the command and its workers pass everything.
+
+So no record crosses Dask's own network or rests in its memory, and a task can be run twice.
+"""
+
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from emendo.app.chunks import pieces
+from emendo.records.table import Table, from_message
+from emendo_client.errors import InvalidFile
+from emendo_client.v1 import table_pb2
+
+_LENGTH_BYTES = 8
+
+
+@dataclass(frozen=True)
+class Workspace:
+    folder: Path
+
+    def draft(self) -> Path:
+        """Return a path that no other attempt at the same task has."""
+        return self.folder / secrets.token_hex(8)
+
+    def read(self, name: str) -> bytes:
+        if not self.folder.is_dir():
+            raise InvalidFile(f"{self.folder.parent}: a worker does not see this same folder.")
+        return (self.folder / name).read_bytes()
+
+    def write(self, name: str, content: Iterable[bytes]) -> None:
+        draft = self.draft()
+        with draft.open("wb") as file:
+            file.writelines(content)
+        draft.replace(self.folder / name)
+
+    def put(self, name: str, table: Table) -> None:
+        messages = (piece.SerializeToString() for (piece,) in pieces([table]))
+        self.write(name, (len(m).to_bytes(_LENGTH_BYTES, "little") + m for m in messages))
+
+    def tables(self, name: str) -> Iterator[Table]:
+        with (self.folder / name).open("rb") as file:
+            while length := file.read(_LENGTH_BYTES):
+                content = file.read(int.from_bytes(length, "little"))
+                yield from_message(table_pb2.Table.FromString(content))
+
+    def deliver(self, files: Iterable[tuple[Path, Path]], output: str) -> None:
+        """Move drafts to their places within the output folder, which appears all at once."""
+        whole = self.draft()
+        for draft, place in files:
+            (whole / place).parent.mkdir(parents=True, exist_ok=True)
+            if (whole / place).exists():
+                raise InvalidFile(f"{output}: two files would be {place}. Rename that input.")
+            draft.rename(whole / place)
+        target = Path(output).resolve()
+        if target.exists():
+            shutil.copymode(target, whole)
+        whole.rename(target)
+
+
+@contextmanager
+def workspace_for(output: str, data: str, audit: str | None) -> Iterator[Workspace]:
+    target = Path(output).resolve()
+    if output == "-" or "://" in output:
+        raise InvalidFile("--cluster writes a folder that the workers also have. Name it with -o.")
+    for inner, outer in ((output, data), (audit, data), (audit, output)):
+        if inner and inner != "-" and Path(inner).resolve().is_relative_to(Path(outer).resolve()):
+            raise InvalidFile(f"{inner}: this would become part of {outer}. Choose another place.")
+    if target.exists() and (not target.is_dir() or any(target.iterdir())):
+        raise InvalidFile(f"{output}: it exists. --cluster writes a new folder, or an empty one.")
+    folder = target.with_name(f".emendo-{secrets.token_hex(6)}.part")
+    try:
+        folder.mkdir()
+    except OSError as error:
+        raise InvalidFile(f"{output}: cannot write there: {error.strerror}.") from None
+    try:
+        if target.exists():  # Whoever may not read the output may not read its drafts.
+            shutil.copymode(target, folder)
+        yield Workspace(folder)
+    finally:
+        # Dask cannot stop a task that has begun. Once the folder has moved, none can write to it.
+        shutil.rmtree(folder.rename(folder.with_suffix(".gone")), ignore_errors=True)
