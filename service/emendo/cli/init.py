@@ -41,6 +41,7 @@ def init(data: str, output: str, name: str | None, force: bool, reading: Reading
         finally:
             terminal.notify(file.notices, file.name)
     if output != "-":
-        fit = shlex.join(["emendo", "fit", output, data])
-        impute = shlex.join(["emendo", "impute", name, data, "-o", "edited.csv"])
+        fit = shlex.join(["emendo", "fit", output, data, *reading.flags()])
+        edited = formats.named_like(data, "edited")
+        impute = shlex.join(["emendo", "impute", name, data, *reading.flags(), "-o", edited])
         outputs.report(f"Wrote {output}. Review it, then run:\n\n  {fit}\n  {impute}")

@@ -3,7 +3,7 @@
 import codecs
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 import click
@@ -26,6 +26,16 @@ class Reading:
     def for_companion(self) -> "Reading":
         """Return the options that also suit a second file, such as last period's."""
         return replace(self, delimiter=None, encoding=None, header_row=None, sheet=None)
+
+    def flags(self) -> list[str]:
+        """Return the options as a command line gives them."""
+        given = {**asdict(self), "decimal": {".": "point", ",": "comma"}.get(self.decimal or "")}
+        return [
+            word
+            for option, value in given.items()
+            if value is not None
+            for word in (f"--{option.replace('_', '-')}", "tab" if value == "\t" else str(value))
+        ]
 
 
 def reading_options(command: Callable[..., None]) -> Callable[..., None]:

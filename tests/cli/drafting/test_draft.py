@@ -5,6 +5,7 @@ import pandas as pd
 import pyreadstat
 import pytest
 
+from emendo.cli.drafting import profiles
 from emendo.cli.drafting.balances import balances
 from tests.support import load
 
@@ -87,9 +88,7 @@ def test_labelled_codes_are_categories_and_labels_are_kept(desk):
 def test_init_fit_and_impute_work_at_once(desk, survey):
     frame = load(f"{survey}-raw").iloc[:600].rename(columns={"other": 'if "other".', "age": "Âge"})
     frame.to_csv("My returns (2).csv", index=False)
-    advice = desk.run("init 'My returns (2).csv' -o spec.toml").stdout.splitlines()[-2:]
-    for line in advice:
-        desk.run(line.strip().removeprefix("emendo "))
+    follow(desk, "'My returns (2).csv'")
     edited = pd.read_csv("edited.csv")
     assert frame.isna().any(axis=None) and edited[frame.columns].notna().all(axis=None)
     assert ("total ==" in desk.read("spec.toml")) == (survey == "utilities")
@@ -109,3 +108,96 @@ def test_an_existing_spec_is_not_replaced_unless_forced(desk):
     assert "--force" in desk.refusal("init in.csv -o spec.toml")
     desk.run("init in.csv -o spec.toml --force --name theirs")
     assert tomllib.loads(desk.read("spec.toml"))["name"] == "theirs"
+
+
+def returns(rows=120):
+    generator = np.random.default_rng(5)
+    sales = generator.lognormal(6, 1, rows).round().astype(int)
+    return pd.DataFrame({"id": np.arange(rows) + 1, "weight": 2.5, "sales": sales}).astype(object)
+
+
+def follow(desk, arguments):
+    """Run `init` and the two commands that it advises. Return its notices and its draft."""
+    result = desk.run(f"init {arguments} -o spec.toml")
+    for line in result.stdout.splitlines()[-2:]:
+        desk.run(line.strip().removeprefix("emendo "))
+    return result.stderr, tomllib.loads(desk.read("spec.toml"))
+
+
+def test_what_only_labels_a_record_is_not_edited(desk):
+    generator, rows = np.random.default_rng(6), 300
+    frame = pd.DataFrame(
+        {
+            "Org. nr": generator.choice(10**8, rows, replace=False),
+            "period": 202603,
+            "hhweight": generator.uniform(1, 9, rows),
+            "repwt1": generator.uniform(1, 9, rows),
+            "NACE": generator.choice(["47.11", "10.10"], rows),
+            "postcode": generator.integers(1000, 9999, rows),
+            "received": generator.choice(["01.04.2026", "02.04.2026"], rows),
+            "date sent": generator.integers(46_000, 46_050, rows),
+            "comment": generator.choice(["phoned", "new owner", ""], rows),
+            "exports": [5.5] * 9 + [None] * (rows - 9),
+            "age group": generator.integers(1, 6, rows),
+            "birth_year": generator.integers(1950, 2000, rows),
+            "income_month": 100 * generator.integers(10, 60, rows),
+        }
+    )
+    spec = drafted(desk, frame, sep=";", decimal=",")
+    assert (spec["id"], spec["weight"]) == ("Org. nr", "hhweight")
+    assert {name: variable["type"] for name, variable in spec["variables"].items()} == {
+        "NACE": "category",
+        "age group": "category",
+        "birth_year": "number",
+        "income_month": "number",
+    }
+
+
+@pytest.mark.parametrize("sample_cells", [30, 10_000])
+@pytest.mark.parametrize(
+    ("column", "cell", "said"),
+    [
+        ("sales", "twelve", 'sales has ["twelve"] among its figures'),
+        ("sales", "1e40", 'sales has ["1e40"] among its figures'),
+        ("id", 3, 'row 100 (line 101): the id "3" is also that of row 3'),
+        ("id", None, "row 100 (line 101), id: the id is empty"),
+        ("weight", None, "The draft has no weight"),
+        ("weight", -1, "The draft has no weight"),
+        ("sales", 0.5, ""),
+    ],
+)
+def test_one_odd_cell_is_noticed_and_the_draft_still_fits(
+    desk, monkeypatch, sample_cells, column, cell, said
+):
+    monkeypatch.setattr(profiles, "SAMPLE_CELLS", sample_cells)
+    frame = returns()
+    frame.loc[99, column] = cell
+    frame.to_csv("in.csv", index=False)
+    notices, spec = follow(desk, "in.csv")
+    assert said in notices and list(spec["variables"]) == ["sales"]
+
+
+def test_codes_that_differ_only_in_case_are_noticed(desk):
+    returns().assign(region=["North", "South", "north"] * 40).to_csv("in.csv", index=False)
+    assert 'region has "North" and "north"' in desk.run("init in.csv").stderr
+
+
+def test_the_advised_commands_read_the_file_as_init_did_and_keep_its_format(desk):
+    frame = returns().assign(sales=[f"{number}.000" for number in range(1, 121)])
+    with pd.ExcelWriter("in.xlsx") as book:
+        returns().to_excel(book, sheet_name="February", index=False)
+        frame.to_excel(book, sheet_name="March 2026", index=False)
+    follow(desk, "in.xlsx --sheet 'March 2026' --decimal comma")
+    assert pd.read_excel("edited.xlsx", engine="openpyxl")["sales"][:2].tolist() == [1000, 2000]
+
+
+def test_a_file_without_a_header_is_refused_but_years_are_names(desk):
+    desk.write("in.csv", "1,814,210,N\n2,90,12,S\n3,50,8,S\n")
+    assert "looks like a record" in desk.refusal("init in.csv")
+    desk.write("in.csv", "id,2025,2026\n1,90,12\n2,50,8\n")
+    assert list(tomllib.loads(desk.run("init in.csv").stdout)["variables"]) == ["2025", "2026"]
+
+
+def test_one_column_with_decimal_commas_is_not_taken_for_two(desk):
+    desk.write("in.csv", "pay\n132,5\n12,25\n669,0\n")
+    assert '\npay = { type = "number" }  # 12.25 to 669\n' in desk.run("init in.csv").stdout

@@ -9,17 +9,21 @@ from pathlib import Path
 
 import numpy as np
 
+from emendo.cli.drafting import names
 from emendo.cli.drafting.balances import Balance, balances
+from emendo.cli.drafting.ids import ids_of
 from emendo.cli.drafting.profiles import Profile, profiles
-from emendo.cli.drafting.roles import Roles, Step, roles_of, steps_of
+from emendo.cli.drafting.roles import UNUSABLE_WEIGHT, Roles, Step, roles_of, steps_of
 from emendo.cli.files.data_file import DataFile
 from emendo.cli.reading import Reading
 from emendo.cli.terminal import counted, figure, printable
+from emendo.records.codes import in_natural_order
 from emendo.rules.tokens import KEYWORDS
 from emendo_client.cells import text
 from emendo_client.errors import InvalidTable
 
 NEARLY_ALL = 0.85
+_SHOWN_CODES = 50  # characters
 
 
 def model_name(data: str) -> str:
@@ -30,10 +34,11 @@ def model_name(data: str) -> str:
 
 def draft(file: DataFile, reading: Reading, name: str) -> str:
     columns, rows = profiles(file, reading)
-    roles = roles_of(columns)
+    roles = roles_of(columns, ids_of(file, reading, columns))
     if not roles.numbers and not roles.categories:
         reasons = "; ".join(f"{column}: {why}" for column, why in list(roles.left_out.items())[:8])
         raise InvalidTable(f"{file.name}: no column looks like a number or a category. {reasons}")
+    file.notices.update(dict.fromkeys(_doubts(columns, roles)))
     summable = [column for column in roles.numbers if "`" not in column.name]
     figures = [column.values for column in summable if column.values is not None]
     found = balances(np.column_stack(figures)) if len(figures) > 2 else []
@@ -49,6 +54,25 @@ def draft(file: DataFile, reading: Reading, name: str) -> str:
     return "\n\n".join("\n".join(section) for section in sections) + "\n"
 
 
+def _doubts(columns: Sequence[Profile], roles: Roles) -> Iterator[str]:
+    """Yield what the user should hear even without reading the draft."""
+    for column in columns:
+        if column.strays and column.name not in roles.left_out:
+            yield (
+                f"{column.name} has {_listed(stray[:30] for stray in column.strays[:5])} among its "
+                "figures. The draft lists them in missing_codes: correct any that are answers."
+            )
+        if roles.left_out.get(column.name) == UNUSABLE_WEIGHT:
+            yield f"The draft has no weight, since {column.name} has an empty or unusable cell."
+    for column in roles.categories:
+        spellings: dict[str, str] = {}
+        for code in column.counts:
+            plain = unicodedata.normalize("NFKC", code).casefold().rstrip(".")
+            if (other := spellings.setdefault(plain, code)) != code:
+                yield f'{column.name} has "{other[:30]}" and "{code[:30]}", which are two codes.'
+                break
+
+
 def _heading(basis: str, name: str, roles: Roles) -> Iterator[str]:
     yield from _comment(f"A draft from {basis}. Each line is a guess: review it.")
     yield f"name = {_quoted(name)}"
@@ -56,7 +80,7 @@ def _heading(basis: str, name: str, roles: Roles) -> Iterator[str]:
         yield '# id = "..."  # No column identifies the records, so draws follow row numbers.'
     else:
         yield f"id = {_names(roles.ids) if len(roles.ids) > 1 else _quoted(roles.ids[0].name)}"
-    if len(roles.ids) > 1 and roles.ids[0].is_called("household|hh|hh?id|hhno"):
+    if len(roles.ids) > 1 and roles.ids[0].is_called(names.HOUSEHOLD):
         yield f"# group = {_quoted(roles.ids[0].name)}  # Edits a household's records together."
     if roles.weight:
         yield f"weight = {_quoted(roles.weight.name)}  # Taken for the design weight, by its name."
@@ -75,22 +99,23 @@ def _variables(columns: Sequence[Profile], roles: Roles, ruled: set[str]) -> Ite
             earlier = by_name.get(roles.previous.get(column.name, ""))
             yield _variable(column, _number_options(column, earlier, column.name in ruled), True)
         elif column.name in categories:
-            yield _variable(column, {"type": '"category"', **_codes(column.missing_codes)}, False)
+            yield _variable(column, {"type": '"category"', **_codes([column])}, False)
         elif column.name in roles.left_out:
             why = _quoted(roles.left_out[column.name])[1:-1]  # it may hold another column's name
             yield f"# {_key(column.name)} is left out: {why}."
 
 
 def _number_options(column: Profile, earlier: Profile | None, ruled: bool) -> dict[str, str]:
-    codes = [*column.missing_codes, *(earlier.missing_codes if earlier else ())]
+    codes = _codes([column, earlier] if earlier else [column])
     is_count = column.is_whole and np.abs(column.known).max(initial=0) < 1000
-    options = {"type": '"integer"' if is_count and not earlier else '"number"', **_codes(codes)}
+    options = {"type": '"integer"' if is_count and not earlier else '"number"', **codes}
     if (ruled or column.has_gaps) and (column.known >= 0).all():
         options["minimum"] = "0"
     return options | ({"previous": _quoted(earlier.name)} if earlier else {})
 
 
-def _codes(codes: Sequence[str]) -> dict[str, str]:
+def _codes(columns: Sequence[Profile]) -> dict[str, str]:
+    codes = [code for column in columns for code in (*column.missing_codes, *column.strays)]
     return {"missing_codes": _listed(dict.fromkeys(codes))} if codes else {}
 
 
@@ -99,14 +124,12 @@ def _variable(column: Profile, options: dict[str, str], numeric: bool) -> str:
         options["label"] = _quoted(column.labels.label)
     if numeric and len(column.known):
         remark = f"{figure(column.known.min())} to {figure(column.known.max())}"
+    elif len(shown := ", ".join(in_natural_order(column.counts))) <= _SHOWN_CODES:
+        remark = _quoted(shown)[1:-1]
     else:
         remark = counted(len(column.counts), "code")
     if column.has_gaps:
-        remark += f", {len(column.cells) - column.counts.total():,} missing"
-    if numeric and column.strays:
-        remark += (
-            f". Correct, or add to missing_codes: {_listed(s[:30] for s in column.strays[:5])}"
-        )
+        remark += f"; {len(column.cells) - column.counts.total():,} missing"
     listed = ", ".join(f"{option} = {value}" for option, value in options.items())
     return f"{_key(column.name)} = {{ {listed} }}  # {remark}"
 
@@ -121,7 +144,8 @@ def _step(step: Step) -> Iterator[str]:
 def _rule(balance: Balance, columns: Sequence[Profile]) -> Iterator[str]:
     total, parts = columns[balance.total].name, [columns[part].name for part in balance.parts]
     check = f"{_in_rule(total)} == {' + '.join(map(_in_rule, parts))}"
-    lines = ["[[rules]]", f"check = {_quoted(check)}", f"tolerance = {text(balance.tolerance)}"]
+    lines = ["[[rules]]", f"name = {_quoted(f'{total} adds up')}", f"check = {_quoted(check)}"]
+    lines.append(f"tolerance = {text(balance.tolerance)}")
     percent = np.floor(1000 * balance.share) / 10
     holding = f"# Holds in {percent:g}% of the records that have these values."
     if balance.share >= NEARLY_ALL:

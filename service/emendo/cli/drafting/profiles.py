@@ -1,6 +1,5 @@
 """What each column of a file looks like."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,35 +8,43 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from emendo.cli.drafting import names
 from emendo.cli.drafting.missing_codes import is_missing_word, numeric_codes
 from emendo.cli.files import arrays, numbers
 from emendo.cli.files.data_file import Array, DataFile, Labels
 from emendo.cli.jobs.needs import Needs
 from emendo.cli.jobs.source import Source
 from emendo.cli.reading import Reading
-from emendo.methods.arrays import Floats
-from emendo.records.numbers import parse_number
+from emendo.methods.arrays import Bools, Floats
+from emendo.records.numbers import LARGEST
+from emendo_client.errors import InvalidFile
 from emendo_client.v1.spec_pb2 import Variable
 
 SAMPLE_CELLS = 2_000_000
+MOST_STRAYS = 20
 _MOSTLY = 0.9
+_FIGURE = "[-+]?[0-9][0-9., ]*"
 
 
 @dataclass(frozen=True)
 class Profile:
-    """One column of the sample. `values` is there if it holds figures, with NaN for any gap."""
+    """One column of the sample. `values` is there if it holds figures, with NaN for any gap.
+
+    `strays` are the words among its figures that are no usual missing code. They count as gaps.
+    """
 
     name: str
     cells: Array
     labels: Labels
     values: Floats | None = None
     missing_codes: tuple[str, ...] = ()
+    strays: tuple[str, ...] = ()
 
     @cached_property
     def counts(self) -> Counter[str]:
         """How often each answer occurs."""
         counts = Counter(self.cells.to_pylist())
-        for code in ("", *self.missing_codes):
+        for code in ("", *self.missing_codes, *self.strays):
             del counts[code]
         return counts
 
@@ -57,27 +64,22 @@ class Profile:
     def is_whole(self) -> bool:
         return self.values is not None and not (self.known % 1).any()
 
-    @property
-    def strays(self) -> list[str]:
-        """The words among a column's figures that are no likely missing code."""
-        return [cell for cell in self.counts if parse_number(cell) is None]
-
     def is_called(self, pattern: str) -> bool:
-        """Tell whether a word of the name matches: `firmId` has the words `firm` and `id`."""
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name).casefold()
-        return any(re.fullmatch(pattern, word) for word in re.findall(r"[^\W\d_]+", spaced))
+        return names.is_called(self.name, pattern)
 
 
 def profiles(file: DataFile, reading: Reading) -> tuple[list[Profile], int]:
     """Profile the named columns on an even sample. Also return the file's number of records."""
-    names = [name.strip() for name in file.names if name.strip()]
-    needs = Needs(names)
+    header = [name.strip() for name in file.names if name.strip()]
+    if not reading.header_row and file.schema is None:
+        _refuse_a_record_as_header(file.name, header)
+    needs = Needs(header)
     texts, rows = _sample(Source(file, needs, reading))
-    figures = [name for name in names if _holds_figures(texts[name])]
+    figures = [name for name in header if _holds_figures(name, texts[name])]
     holds = dict.fromkeys(figures, Variable(type="number"))
     source = Source(file, replace(needs, holds=holds), reading)
     found = []
-    for name in names:
+    for name in header:
         labels = file.labels.get(file.names[source.positions[name]], Labels())
         if name in holds:
             found.append(_of_figures(name, texts[name], labels, source.marks[name]))
@@ -88,19 +90,54 @@ def profiles(file: DataFile, reading: Reading) -> tuple[list[Profile], int]:
     return found, rows
 
 
+def _refuse_a_record_as_header(file: str, header: list[str]) -> None:
+    """Years and question numbers can be names, but they rise from left to right."""
+    figures = [name for name in header if arrays.matching(pa.array([name]), _FIGURE)[0]]
+    rising = all(map(str.isdecimal, figures)) and figures == sorted(figures, key=int)
+    if len(figures) > len(header) / 2 and not rising:
+        raise InvalidFile(
+            f'{file}: its first row looks like a record ("{header[0][:30]}", ...). Add a row of '
+            "column names, or say where they are with --header-row."
+        )
+
+
 def _sample(source: Source) -> tuple[dict[str, Array], int]:
+    """Draw records at random, and add those that a spec drafted without them would refuse."""
     share = SAMPLE_CELLS / (source.rows * len(source.positions))
     generator = np.random.default_rng(0)
     parts: dict[str, list[Array]] = {name: [] for name in source.positions}
+    seen: dict[str, set[str]] = {name: set() for name in source.positions}
     for batch in source.file.batches():
-        drawn = batch.where(generator.random(len(batch)) < share)
-        for name, cells in source.columns(drawn).items():
-            parts[name].append(arrays.as_text(cells))
+        texts = {name: arrays.as_text(cells) for name, cells in source.columns(batch).items()}
+        drawn = generator.random(len(batch)) < share
+        for name, cells in texts.items() if share < 1 else ():
+            drawn |= _firsts(cells, seen[name])
+        for name, cells in texts.items():
+            parts[name].append(cells.filter(drawn))
     return {name: pa.concat_arrays(cells) for name, cells in parts.items()}, source.rows
 
 
-def _holds_figures(texts: Array) -> bool:
-    """A leading zero or a very long number shows that digits are a code."""
+def _firsts(texts: Array, seen: set[str]) -> Bools:
+    """Mark a column's first negative number, its first fraction, and the first of each word."""
+    firsts = np.zeros(len(texts), bool)
+    odd = np.flatnonzero(~arrays.mask(pc.ascii_is_decimal(texts)))
+    cells = texts.take(odd)
+    figures = arrays.matching(cells, _FIGURE)
+    for shape in ("-[0-9].*", ".*[.,][0-9]*[1-9][0-9]*"):
+        if shape not in seen and (found := odd[figures & arrays.matching(cells, shape)]).size:
+            firsts[found[0]] = True
+            seen.add(shape)
+    for word in pc.unique(cells.filter(~figures))[: 3 * MOST_STRAYS].to_pylist():
+        if word not in seen and len(seen) < 3 * MOST_STRAYS:
+            firsts[pc.index(texts, word).as_py()] = True
+            seen.add(word)
+    return firsts
+
+
+def _holds_figures(name: str, texts: Array) -> bool:
+    """A leading zero, a very long number or a name such as NACE shows that digits are a code."""
+    if names.is_called(name, names.CLASSIFICATION) and not names.is_called(name, names.QUANTITY):
+        return False
     tally = pc.value_counts(texts)
     distinct, counts = tally.field("values"), np.array(tally.field("counts"))
     if arrays.matching(distinct, "0[0-9]+([.][0-9]+)?|[0-9]{16,}").any():
@@ -114,13 +151,14 @@ def _holds_figures(texts: Array) -> bool:
 
 def _of_figures(name: str, texts: Array, labels: Labels, mark: str) -> Profile:
     cells = numbers.plain(texts, mark)
-    numeric = arrays.matching(cells, arrays.PLAIN_NUMBER)
-    values = np.array(pc.if_else(pa.array(numeric), cells, "nan").cast(pa.float64()))
-    words = [
-        word for word in pc.unique(cells.filter(~numeric)).to_pylist() if is_missing_word(word)
-    ]
+    readable = pa.array(arrays.matching(cells, arrays.PLAIN_NUMBER))
+    values = np.array(pc.if_else(readable, cells, "nan").cast(pa.float64()))
+    numeric = np.abs(values) <= LARGEST
+    words = pc.unique(cells.filter(~numeric)).to_pylist()
+    usual = [word for word in words if is_missing_word(word)]
+    strays = tuple(word for word in words if word and not is_missing_word(word))
     codes = numeric_codes(values[numeric], labels.values)
     # The spec spells a code as the file does, in case the column turns out to be a category.
     spelt = pc.unique(cells.filter(np.isin(values, codes))).to_pylist()
-    values[np.isin(values, codes) | np.isinf(values)] = np.nan
-    return Profile(name, cells, labels, values, (*sorted(spelt, key=float), *words))
+    values[np.isin(values, codes) | ~numeric] = np.nan
+    return Profile(name, cells, labels, values, (*sorted(spelt, key=float), *usual), strays)

@@ -1,28 +1,24 @@
 """Guess what each column is for: id, weight, number, category, or nothing to edit."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
 
 import numpy as np
 
-from emendo.cli.drafting.profiles import Profile
+from emendo.cli.drafting import names
+from emendo.cli.drafting.profiles import MOST_STRAYS, Profile
 from emendo.cli.files.data_file import folded
 
-_ID = "id|[a-z]{1,4}id|ident.*|key|ref|reference|serial|caseid|recno|uuid|pnr|lineno|pno|hhno"
-_NOT_ID = "paid|valid|void|aid|grid|fluid|solid|acid|covid|kid|avoid|bid|said|mid|laid|rapid|lipid"
-_ID_PART = "household|hh|person|member|line|period|month|year|quarter|wave|no|nr"
-_WEIGHT = "weights?|wgt|wght|wt|pw|pweight|dweight|gewicht|poids|peso|ponder.*"
-_CODE = (
-    "code|class|type|group|region|state|province|county|district|industry|sector|nace|naics|sic"
-    "|isic|isco|stratum|strata|sex|gender|status|marital|occupation|month|quarter|year|wave|zip"
-)
-_COUNT = "age|staff|employees|children|rooms|hours|days|weeks|years|count|n|num|number|persons"
-_REGISTER = "register|reg|frame|admin|benchmark|prev|previous|last|lag"
+UNUSABLE_WEIGHT = "as the weight, it needs a number of 0 or more in every record"
 _EARLIER = ("{}_prev", "{}_previous", "{}_last", "{}_lag", "prev_{}", "previous_{}", "last_{}")
 _PERIODS = ("month", "quarter", "year", "period")
 _OWN_SUFFIXES = ("_status", "_reported", "_donor", "_changed")
 _FEW_CODES, _MOST_CODES = 12, 500
+_LEAST_FILLED = 0.2
+_DAY = re.compile(
+    r"\d{4}[-/]\d\d?[-/]\d\d?\b|\d\d?[-/.]\d\d?[-/.]\d{4}\b|\d\d?[ -][A-Za-z]{3}[ -]\d\d"
+)
 
 
 @dataclass
@@ -41,9 +37,11 @@ class Step:
     covariates: list[Profile]
 
 
-def roles_of(columns: Sequence[Profile]) -> Roles:
-    roles = Roles(_ids(columns), _weight(columns))
-    reserved = _reserved(columns)
+def roles_of(columns: Sequence[Profile], ids: list[Profile]) -> Roles:
+    others = [column for column in columns if all(column is not part for part in ids)]
+    roles = Roles(ids, _weight(others))
+    why = "a further weight" if roles.weight else UNUSABLE_WEIGHT
+    reserved = {column.name: why for column in _named_as_weights(others)} | _reserved(columns)
     taken = {column.name for column in (*roles.ids, roles.weight) if column}
     for column in columns:
         if column.name in taken:
@@ -57,43 +55,23 @@ def roles_of(columns: Sequence[Profile]) -> Roles:
     return roles
 
 
-def _named_as_id(column: Profile) -> bool:
-    return column.is_called(f"(?!(?:{_NOT_ID})$)(?:{_ID})")
-
-
-def _ids(columns: Sequence[Profile]) -> list[Profile]:
-    usable = [c for c in columns if not c.has_gaps and (c.values is None or c.is_whole)]
-    named = [column for column in usable if _named_as_id(column)]
-    for column in named:
-        if column.is_unique:
-            return [column]
-    parts = [c for c in usable if _named_as_id(c) or c.is_called(_ID_PART)][:8]
-    for size in (2, 3):
-        for key in combinations(parts, size):
-            rows = set(zip(*(column.cells.to_pylist() for column in key), strict=True))
-            if len(rows) == len(key[0].cells):
-                return list(key)
-    for column in usable[:1]:
-        ascending = column.values is None or (np.diff(column.values) > 0).all()
-        if column is columns[0] and column.is_unique and ascending:
-            return [column]
-    return []
-
-
 def _weight(columns: Sequence[Profile]) -> Profile | None:
-    bodily = any(column.is_called("height|bmi") for column in columns)
-    for column in columns:
-        if column.is_called(_WEIGHT) and not column.is_called(
-            "kg|g|lbs?|tonnes?|birth|body|net|gross"
-        ):
-            complete = column.values is not None and len(column.known) == len(column.cells)
-            if (
-                complete
-                and (column.known > 0).all()
-                and not (bodily and folded(column.name) == "weight")
-            ):
-                return column
+    for column in _named_as_weights(columns):
+        if len(column.known) == len(column.cells) and column.known.min() >= 0:
+            return column
     return None
+
+
+def _named_as_weights(columns: Sequence[Profile]) -> list[Profile]:
+    bodily = any(column.is_called("height|bmi") for column in columns)
+    return [
+        column
+        for column in columns
+        if column.is_called(names.WEIGHT)
+        and not column.is_called(f"{names.NOT_WEIGHT}|{names.REPLICATE}")
+        and not (bodily and folded(column.name) == "weight")
+        and (column.known > 0).sum() > len(column.cells) / 2
+    ]
 
 
 def _reserved(columns: Sequence[Profile]) -> dict[str, str]:
@@ -121,12 +99,30 @@ def _why_left_out(column: Profile) -> str:
         return "no values"
     if len(column.counts) == 1 and not column.has_gaps:
         return "one value throughout"
-    if _named_as_id(column) and len(column.counts) > _FEW_CODES:
+    if column.is_called(names.REPLICATE):
+        return "a replicate weight"
+    varied = len(column.counts) > _FEW_CODES
+    if varied and column.is_called(names.ID):
         return "an identifier"
+    if varied and column.is_called(names.CONTACT) and not column.is_called(names.QUANTITY):
+        return "a place or a means of contact"
+    if all(map(_DAY.match, column.counts)) or (varied and _is_serial_date(column)):
+        return "a date"
+    if column.values is None and column.is_called(names.PROSE):
+        return "free text"
+    if column.counts.total() < _LEAST_FILLED * len(column.cells):
+        return "mostly empty. If only some are asked, add it with applicable_if"
+    if len(column.strays) > MOST_STRAYS:
+        return f"words among its figures, such as {column.strays[0][:30]}"
     most = min(_MOST_CODES, max(4, column.counts.total() / 2))
     if len(column.counts) > most and not _is_number(column):
         return "too many different values for a category"
     return ""
+
+
+def _is_serial_date(column: Profile) -> bool:
+    """A spreadsheet counts days from 1900, and many exports write 20260301."""
+    return column.is_called(names.DATE) and {len(cell) for cell in column.counts} in ({5}, {8})
 
 
 def _is_number(column: Profile) -> bool:
@@ -135,12 +131,20 @@ def _is_number(column: Profile) -> bool:
     distinct = np.unique(column.known)
     if len(distinct) and np.mean([value in column.labels.values for value in distinct]) > 0.5:
         return False
-    if column.is_called(_COUNT):
-        return True
     repeats = len(column.known) / max(len(distinct), 1)
-    if column.is_called(_CODE):
+    # Amounts differ in their numbers of digits, and leave most values of their range unused.
+    if (
+        len({len(cell) for cell in column.counts}) > 2
+        and np.ptp(distinct) > 3 * len(distinct) > 300
+    ):
+        return True
+    if column.is_called(names.CLASS):
         return repeats < 3
-    small = np.abs(distinct).max(initial=0) < 100
+    if column.is_called(names.COUNT):
+        return True
+    if column.is_called(names.CODE):
+        return repeats < 3
+    small = np.abs(distinct).max(initial=0) < 100 or column.is_called("year")
     return not (len(distinct) <= _FEW_CODES and repeats >= 5 and small)
 
 
@@ -162,9 +166,9 @@ def steps_of(roles: Roles, ruled: Collection[str]) -> list[Step]:
     """Fill the categories first, so that they can then serve as covariates of the numbers."""
     amounts = [c for c in roles.numbers if c.name in ruled or _needs_editing(c, roles)]
     if not amounts and not any(column.has_gaps for column in roles.categories):
-        amounts = [column for column in roles.numbers if not column.is_called(_REGISTER)]
-    names = {column.name for column in amounts}
-    settled = [column for column in roles.numbers if column.name not in names]
+        amounts = [column for column in roles.numbers if not column.is_called(names.REGISTER)]
+    edited = {column.name for column in amounts}
+    settled = [column for column in roles.numbers if column.name not in edited]
     gapped = [column for column in roles.categories if column.has_gaps]
     complete = [column for column in roles.categories if not column.has_gaps]
     if not amounts and not gapped:
@@ -182,4 +186,4 @@ def _needs_editing(column: Profile, roles: Roles) -> bool:
         return True
     sizes = np.abs(column.known[column.known != 0])
     skewed = len(sizes) > 0 and sizes.max() > max(10 * np.median(sizes), 100)
-    return skewed and not column.is_called(_REGISTER)
+    return skewed and not column.is_called(names.REGISTER)

@@ -19,7 +19,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from emendo.cli.files.data_file import Batch, DataFile, Dialect
-from emendo.cli.files.layout import SAMPLE_ROWS, find_header, header_match, tidied
+from emendo.cli.files.layout import SAMPLE_ROWS, find_header, has_words, header_match, tidied
 from emendo.cli.reading import Reading
 from emendo_client.decoding import LEGACY, encoding_of
 from emendo_client.errors import InvalidFile
@@ -136,7 +136,13 @@ def _tried(
     below = [len(row) == len(names) for row in rows[position:] if any(row)]
     regular = sum(below) / len(below) if len(names) > 1 and below else 0.0
     titles = sum(any(map(str.strip, row)) for row in rows[:position])
-    merit = (header_match(names, expected), regular * len(below), -titles, len(names))
+    merit = (
+        header_match(names, expected),
+        has_words(names),
+        regular * len(below),
+        -titles,
+        len(names),
+    )
     return _Shape(dialect, names, titles, ends[min(position + 1, len(rows))], padded, merit)
 
 

@@ -88,6 +88,14 @@ def check_writable(name: str) -> None:
         _module(_WRITTEN[suffix], name)
 
 
+def named_like(source: str, stem: str) -> str:
+    """Name an output in the source's format, or the nearest that can be written, but not as it."""
+    suffix = Path(source.lower().removesuffix(".gz")).suffix
+    suffix = _READ_ONLY.get(suffix, suffix)
+    name = stem + (suffix if suffix in (*_WRITTEN, ".tsv", ".tab") else ".csv")
+    return f"re-{name}" if Path(source).name.lower() == name else name
+
+
 def dialect_for(name: str, source: Dialect | None = None) -> Dialect | None:
     """Return the dialect of an output, or None if it is not delimited.
 

@@ -27,6 +27,10 @@ def header_match(row: Sequence[str], expected: Collection[str]) -> int:
     return len({folded(cell) for cell in row if len(cell) < 200}.intersection(expected))
 
 
+def has_words(row: Sequence[str]) -> bool:
+    return any(cell.strip() and not _NUMBER_LIKE.fullmatch(cell) for cell in row)
+
+
 def find_header(rows: Sequence[Sequence[str]], expected: Collection[str]) -> int:
     """Return the position of the row of column names among a grid's first rows."""
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
