@@ -1,12 +1,13 @@
 """Run a task in the project's own environment, which is made on first use from pinned versions.
 
-demo        run the demo
-test        run the tests that need only Redis
-test-full   run the other tests: failover, Dask, browsers and other languages
-lint        check style, types, protos, generated files and imports
-stubs       regenerate what derives from the protos
-benchmarks  measure speed beside the peers
-install     only make the environment, in .venv
+demo              run the demo
+test              run the tests that need only Redis
+test-full         run the other tests: failover, Dask, browsers and other languages
+lint              check style, types, protos, generated files and imports
+stubs             regenerate what derives from the protos
+benchmarks        measure speed beside the peers
+check-deployment  check the files for containers and Kubernetes
+install           only make the environment, in .venv
 
 Further arguments go to the task's program.
 """
@@ -18,7 +19,7 @@ import sys
 import venv
 from pathlib import Path
 
-from programs import TOOLS, require, tool_environment
+from programs import quietly, require, tool_environment
 
 ROOT = Path(__file__).resolve().parent.parent
 HOME = ROOT / ".venv"
@@ -36,12 +37,13 @@ def install(extras: str) -> None:
     print("Installing emendo into .venv. This happens once.", file=sys.stderr)
     venv.create(HOME, with_pip=True)
     package = f".[{extras}]" if extras else "."
-    run(PYTHON, "-m", "pip", "install", "--quiet", "--constraint", str(PINS), "--editable", package)
+    if not quietly(PYTHON, "-m", "pip", "install", "-c", PINS, "--editable", package, folder=ROOT):
+        sys.exit("emendo could not be installed. The output of pip is above.")
     stamps[0].write_text(wanted)
 
 
 def run(*command: str) -> None:
-    environment = tool_environment([BIN, TOOLS / "bin"])
+    environment = tool_environment([BIN])
     program = str(BIN / command[0]) if (BIN / command[0]).exists() else command[0]
     status = subprocess.run([program, *command[1:]], cwd=ROOT, env=environment).returncode
     if status:
@@ -71,7 +73,8 @@ def main(task: str, arguments: list[str]) -> None:
         require("redis-server")
         test("not full", arguments)
     elif task == "test-full":
-        require("redis-server")
+        require("redis-server", "chromium", "npm", "curl", "grpcurl")
+        require("JDK", "Gson", "R for the examples")
         test("full", arguments)
     elif task == "lint":
         lint()
@@ -79,8 +82,10 @@ def main(task: str, arguments: list[str]) -> None:
         run(PYTHON, "scripts/stubs.py")
         run(PYTHON, "scripts/openapi.py")
     elif task == "benchmarks":
-        require("Rscript")
+        require("R for the benchmarks")
         run(PYTHON, "-m", "benchmarks", *arguments)
+    elif task == "check-deployment":
+        run(PYTHON, "-m", "scripts.deployment", *arguments)
 
 
 if __name__ == "__main__":
