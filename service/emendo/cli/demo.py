@@ -31,8 +31,11 @@ def demo(try_it: bool) -> None:
         if not try_it:
             say("\nTo type in answers yourself, run `emendo demo --try-it`.")
             return
-        say(f"\nOpen {ready['http']}/ to type in answers yourself. Ctrl-C stops the server.")
         try:
+            say(
+                f"\nOpen {ready['http']}/ to type in answers yourself. Try a size of 4800 and a "
+                "total of 4512000.\nCtrl-C stops the server."
+            )
             while True:
                 time.sleep(3600)
         except KeyboardInterrupt:
