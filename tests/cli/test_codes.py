@@ -66,3 +66,11 @@ def test_float_codes_meet_the_specs_codes_and_new_ones_are_spelt_like_them(desk)
     assert desk.column("out.csv", "kind")[0] == "5.0"
     assert set(desk.column("out.csv", "kind")) == {"47.0", "5.0"}
     assert desk.column("out.csv", "kind_status").count("reported") == 46
+
+
+def test_a_code_that_only_resembles_a_level_is_named(desk):
+    desk.fit({"name": "m", "variables": {"area": {"type": "category", "levels": ["East", "West"]}}})
+    desk.write("in.csv", "area\nWest\nEAST\n")
+    assert (
+        'has "EAST", which is not read as the spec\'s "East"' in desk.run("detect m in.csv").stderr
+    )

@@ -1,6 +1,7 @@
 """Read the cells of a category as positions among its levels."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
@@ -16,7 +17,7 @@ from emendo_client.cells import tidy
 K = TypeVar("K")
 
 _POINT_ZERO = re.compile(r"(-?(?:0|[1-9][0-9]*))\.0{1,2}")
-_TRUTHS = {"true": 1.0, "false": 0.0}
+TRUTHS = {"true": 1.0, "false": 0.0}
 
 
 class Codebook:
@@ -30,7 +31,7 @@ class Codebook:
             if isinstance(code, str):
                 self._by_text[code] = (np.nan, state)
         # A spreadsheet or a JSON writer turns "01" into 1. That is "01" if no other code equals 1.
-        self._by_number = self._keyed(lambda code: _TRUTHS.get(code.lower(), parse_number(code)))
+        self._by_number = self._keyed(lambda code: TRUTHS.get(code.lower(), parse_number(code)))
         self._by_spelling = self._keyed(_plainest)
 
     def _keyed(self, key: Callable[[str], K]) -> dict[K, tuple[float, State]]:
@@ -60,7 +61,12 @@ def _plainest(code: str) -> str:
     code = tidy(code)
     if whole := _POINT_ZERO.fullmatch(code):
         return whole[1]
-    return code.lower() if code.lower() in _TRUTHS else code
+    return code.lower() if code.lower() in TRUTHS else code
+
+
+def likeness(code: str) -> str:
+    """Return what `East`, `EAST` and `East.` share. They differ, but probably by a slip."""
+    return unicodedata.normalize("NFKC", code).casefold().rstrip(".")
 
 
 def in_natural_order(codes: Iterable[str]) -> tuple[str, ...]:

@@ -17,7 +17,7 @@ from emendo.cli.drafting.roles import UNUSABLE_WEIGHT, Roles, Step, roles_of, st
 from emendo.cli.files.data_file import DataFile
 from emendo.cli.reading import Reading
 from emendo.cli.terminal import counted, figure, printable
-from emendo.records.codes import in_natural_order
+from emendo.records.codes import in_natural_order, likeness
 from emendo.rules.tokens import KEYWORDS
 from emendo_client.cells import text
 from emendo_client.errors import InvalidTable
@@ -67,8 +67,7 @@ def _doubts(columns: Sequence[Profile], roles: Roles) -> Iterator[str]:
     for column in roles.categories:
         spellings: dict[str, str] = {}
         for code in column.counts:
-            plain = unicodedata.normalize("NFKC", code).casefold().rstrip(".")
-            if (other := spellings.setdefault(plain, code)) != code:
+            if (other := spellings.setdefault(likeness(code), code)) != code:
                 yield f'{column.name} has "{other[:30]}" and "{code[:30]}", which are two codes.'
                 break
 

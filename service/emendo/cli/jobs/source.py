@@ -14,6 +14,7 @@ from emendo.cli.files.float_codes import Ending
 from emendo.cli.jobs.needs import Needs
 from emendo.cli.reading import Reading
 from emendo.methods.arrays import Bools
+from emendo.records.codes import TRUTHS, likeness
 from emendo.records.numbers import parse_number
 from emendo_client.cells import EXACT_INTEGERS, PADDING, text, tidy
 from emendo_client.errors import InvalidTable, did_you_mean
@@ -40,6 +41,7 @@ class Source:
         evidence = {name: numbers.Evidence() for name in self.positions if needs.is_number(name)}
         endings = {n: Ending.unless_among(needs.codes(n)) for n in self.positions.keys() - evidence}
         self.rows = 0
+        self._slipped: set[str] = set()
         for batch in file.batches():
             for name, position in self.positions.items():
                 if not arrays.is_text(column := arrays.decoded(batch.columns[position])):
@@ -94,6 +96,7 @@ class Source:
             cells = self.endings[name].removed(_trimmed(column))
         else:
             cells = _composed(_trimmed(column))
+            self._notice_slips(name, cells)
         if not self._preset:
             self._notice_unanswered(name, cells)
         return cells
@@ -103,6 +106,21 @@ class Source:
             return doubles
         texts = numbers.plain(texts, self.marks[name], self.needs.codes(name))
         return texts if (doubles := arrays.parsed(texts)) is None else doubles
+
+    def _notice_slips(self, name: str, texts: Array) -> None:
+        """Name a code that only resembles one of the spec's, since it will not count as that."""
+        codes = self.needs.codes(name)
+        if not codes or name in self._slipped:
+            return
+        meant = {likeness(code): code for code in codes if code.lower() not in TRUTHS}
+        for cell in pc.unique(texts.filter(~arrays.among(texts, ["", *codes]))).to_pylist():
+            if code := meant.get(likeness(cell)):
+                notice = (
+                    f'{name} has "{cell[:60]}", which is not read as the spec\'s "{code[:60]}".'
+                )
+                self.file.notices[notice] = None
+                self._slipped.add(name)
+                return
 
     def _notice_unanswered(self, name: str, cells: Array) -> None:
         codes = [code for code in UNANSWERED if code not in self.needs.codes(name)]
