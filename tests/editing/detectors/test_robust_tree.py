@@ -219,3 +219,19 @@ def test_the_description_of_many_large_trees_stays_small():
 def test_a_wrong_or_idle_option_is_refused_by_name(options, message):
     with pytest.raises(InvalidSpec, match=message):
         fit(firms(20), robust_tree=options)
+
+
+@pytest.mark.parametrize("multivariate", ["none", "distance"])
+@pytest.mark.parametrize("heavy", [30, 3000])
+def test_an_error_with_a_large_design_weight_does_not_vouch_for_itself(multivariate, heavy):
+    random = np.random.default_rng(0)
+    x = random.lognormal(4, 1.3, 600)
+    y, z = 10 * x * random.lognormal(0, 0.25, (2, 600))
+    frame = pd.DataFrame({"x": x, "y": y, "z": z, "w": 1.0})
+    frame.loc[0, ["y", "z", "w"]] *= [100, 100, heavy]
+    tree = {"threshold": 0.1, "multivariate": multivariate}
+    step = {"targets": ["y", "z"], "covariates": ["x"], "robust_tree": tree}
+    model = support.fit(support.spec_for(frame, step, weight="w"), frame)
+    flags = support.detect(model, frame)["y_flag"]
+    assert flags[0] == 1
+    assert flags.sum() <= 3

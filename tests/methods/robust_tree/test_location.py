@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from emendo.methods.psi import Psi
-from emendo.methods.robust_tree.location import Estimator
+from emendo.methods.robust_tree.location import Estimator, capped
 from tests.methods.robust_tree import obvious
 
 STACK_LOSS = [42, 37, 37, 28, 18, 18, 19, 20, 15, 14, 14, 13, 11, 12, 8, 7, 8, 8, 9, 15, 15]
@@ -51,3 +51,16 @@ def test_a_majority_of_ties_does_not_reject_the_rest():
     centre, scale = locate([10] * 6 + [8, 9, 11, 12])
     assert centre == pytest.approx(10)
     assert scale == pytest.approx(1 / 1.1503)
+
+
+@pytest.mark.parametrize(
+    ("design", "shares"),
+    [
+        ([1.0] * 18 + [2], [1] * 18 + [2]),
+        ([1.0] * 18 + [500], [1] * 18 + [2]),
+        ([1.0] * 16 + [50, 500], [1] * 16 + [2, 2]),
+        ([1.0, 2, 90], [1, 1, 1]),
+    ],
+)
+def test_no_record_keeps_over_a_tenth_of_the_design_weight(design, shares):
+    assert capped(np.array(design)) == pytest.approx(np.array(shares) * sum(design) / sum(shares))

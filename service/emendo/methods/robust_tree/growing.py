@@ -11,7 +11,7 @@ from emendo.methods.arrays import Floats, Ints
 from emendo.methods.compiled import BLOCK_ROWS, in_parallel, kernel
 from emendo.methods.psi import Psi, weight
 from emendo.methods.robust_tree.binning import Binned, Covariate
-from emendo.methods.robust_tree.location import Estimator, Location
+from emendo.methods.robust_tree.location import Estimator, Location, capped
 from emendo.methods.robust_tree.shape import Shape, shape_of
 from emendo.methods.robust_tree.splitting import (
     Rejected,
@@ -63,7 +63,7 @@ def grow(values: Floats, sample: Sample, estimator: Estimator, growth: Growth) -
     values, design, binned = values[order], sample.design[order], sample.binned.take(order)
 
     def assess(rows: Ints, _parent: Node | None) -> Node:
-        return _assess(binned, rows, values[rows], design[rows], estimator, growth)
+        return _assess(binned, rows, values[rows], capped(design[rows]), estimator, growth)
 
     return grow_best_first(Sample(binned, sample.covariates, design), assess, growth.max_leaves)
 

@@ -14,11 +14,29 @@ from emendo.methods.psi import NORMAL_MAD, Psi, weight
 _NORMAL_UPPER_QUARTILE = 1.1503  # of |e|, for a standard normal e
 _TOLERANCE = 1e-6  # on the centre's step, in units of scale
 _MOST_ITERATIONS = 100
+_VOICES = 10
 
 
 class Location(NamedTuple):
     centre: float
     scale: float
+
+
+def capped(design: Floats) -> Floats:
+    """Return design weights of the same sum, in which no record holds over a tenth of it.
+
+    A record with most of its node's weight would be the median, and so would vouch for itself. An
+    error with a large weight is the one that matters most.
+    """
+    total = design.sum()
+    if design.max() * _VOICES <= total:
+        return design
+    if len(design) <= _VOICES:
+        return np.full(len(design), total / len(design))
+    # With the k heaviest at the cap, it is the others' sum over 10 - k. The true k gives the least.
+    others = np.sort(design).cumsum()[-_VOICES:]
+    lowered = np.minimum(design, (others / np.arange(1, _VOICES + 1)).min())
+    return np.asarray(lowered * (total / lowered.sum()))
 
 
 def rounding_noise(centre: float) -> float:

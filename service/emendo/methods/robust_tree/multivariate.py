@@ -14,7 +14,7 @@ from emendo.methods.robust_tree.growing import (
     grow_best_first,
     unless_negligible,
 )
-from emendo.methods.robust_tree.location import Estimator, Location
+from emendo.methods.robust_tree.location import Estimator, Location, capped
 from emendo.methods.robust_tree.shape import Shape, shape_of
 from emendo.methods.robust_tree.splitting import Split, best_split, histogram, partition
 
@@ -137,7 +137,7 @@ def grow_on_distances(
     units = np.empty((len(items), 1))
 
     def assess(rows: Ints, parent: Node | None) -> Node:
-        own, design = items.take(rows, axis=1), sample.design[rows]
+        own, design = items.take(rows, axis=1), capped(sample.design[rows])
         present = ~np.isnan(own)
         moves = present.sum(axis=1) >= (growth.min_leaf_size if parent else 0)
         start = [
