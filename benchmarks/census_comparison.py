@@ -1,7 +1,8 @@
 """Rerun the thesis's comparison on the persons: `python -m benchmarks.census_comparison [REPEATS]`.
 
 The first table scores each method at each size of tree on the file's own gaps. The second masks
-known values again and again, and scores the estimated count of each code.
+known values again and again, and scores the estimated count of each code. Both are in
+docs/methods/census-comparison.md.
 """
 
 import sys

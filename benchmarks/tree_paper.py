@@ -1,4 +1,4 @@
-"""Rerun the comparison in section 4 of Chambers, Hentges and Zhao (2004) on two business surveys.
+"""Rerun the comparison in section 4 of the Euredit paper on robust trees, on two business surveys.
 
 `python -m benchmarks.tree_paper` prints the tables of docs/methods/comparison.md.
 """

@@ -112,4 +112,5 @@ def test_95_percent_intervals_cover_the_true_count_about_that_often(imputation):
         )
         counts = true["work"].value_counts()
         covered += [found["work", c].low <= n <= found["work", c].high for c, n in counts.items()]
+    print(f"{imputation}: {np.mean(covered):.1%}")
     assert 0.925 < np.mean(covered) < 0.975

@@ -1,4 +1,4 @@
-"""Score flags against known errors (Chambers, Hentges and Zhao, 2004)."""
+"""Score flags against known errors, as the Euredit paper on robust trees does."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

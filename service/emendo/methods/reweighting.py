@@ -10,7 +10,7 @@ def outlier_weights(
 ) -> tuple[Floats, Bools]:
     """Return g* = max(floor, c g w), with c keeping each stratum's sum of g.
 
-    With no floor this is the weight of Wada and Abe (2011). A stratum in which every w is 0 keeps
+    With no floor this is the weight of Wada and Abe. A stratum in which every w is 0 keeps
     its weights; the second result marks its records.
     """
     shares = weights * robustness

@@ -1,1 +1,1 @@
-"""Robust regression trees (Chambers, Hentges and Zhao, 2004), one module for each stage."""
+"""Robust regression trees (WAID, from the Euredit project), one module for each stage."""
