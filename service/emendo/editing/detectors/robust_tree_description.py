@@ -46,6 +46,7 @@ def _targets(setting: Setting, trees: Trees, shown: int, of_changes: bool) -> di
             continue
         transform = Transform(judge.transforms[j])
         back = int(Transform.NONE if of_changes else transform)
+        bounds = (-math.inf, math.inf) if of_changes else (target.minimum, target.maximum)
         nodes = _nodes(shape, j, setting.covariates, shown)
         for at, node in enumerate(nodes, shape.roots[j]):
             node["records"] = int(trees.sizes[at])
@@ -54,7 +55,7 @@ def _targets(setting: Setting, trees: Trees, shown: int, of_changes: bool) -> di
                 ("low", judge.low),
                 ("high", judge.high),
             ):
-                node[name] = _figure(inverse(values[at], back))
+                node[name] = _figure(np.clip(inverse(values[at], back), *bounds))
         described[target.name] = {
             "transform": transform.name.lower(),
             "leaves": int(shape.roots[j + 1] - shape.roots[j] + 1) // 2,
