@@ -18,11 +18,13 @@ COMMANDS = {
         "update": "Lay late returns or corrections over an edited file.",
         "calibrate": "Compute final weights, and store them.",
         "evaluate": "Score specs against the true file, or by masking values.",
+        "report": "Write a page that shows what editing does to a data file.",
     },
     "Manage stored models and weight sets": {
         "list": "List the names and their versions.",
         "describe": "Say what a model is, and what its fit found.",
         "weight": "Look up one record's final weight.",
+        "ranges": "Write plausible ranges as lookup tables for tablets.",
         "publish": "Point a name at one of its versions.",
         "prune": "Delete a name's old versions.",
         "delete": "Delete a name or a version.",

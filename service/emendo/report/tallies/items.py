@@ -1,0 +1,158 @@
+"""One edited variable, before and after.
+
+"Before" is what respondents said. In a file that was edited earlier, that is `T_reported`, and a
+value that emendo or a clerk put there is no answer.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from emendo.methods.arrays import Bools, Floats, Ints
+from emendo.records.numbers import parse_number, read_numbers, special_codes
+from emendo.records.table import Table, Texts, as_texts, number_text
+from emendo.records.variables import Variable
+from emendo.report.tallies.batches import Batch
+from emendo.report.tallies.causes import Cause, among, causes_of
+from emendo.report.tallies.scores import Scatter, ScoreBins
+from emendo.report.tallies.totals import Totals
+
+_MADE = ("imputed", "deduced", "corrected")
+
+
+@dataclass
+class Counts:
+    """A cell is `answered`, `missing` or `skipped`."""
+
+    answered: int = 0
+    missing: int = 0
+    skipped: int = 0
+    flagged: int = 0
+    changed: int = 0  # answers that were replaced or removed
+    filled: int = 0
+    kept: int = 0  # answers that are flagged and stand
+    unresolved: int = 0
+    forgotten: int = 0  # set earlier, with no record of what was there before
+    remade: int = 0  # made earlier, and now made differently
+    reasons: Counter[str] = field(default_factory=Counter)
+
+
+class Item:
+    def __init__(self, variable: Variable, label: str) -> None:
+        self.variable, self.name, self.label = variable, variable.name, label or variable.name
+        self.counts = Counts()
+
+    def add(self, batch: Batch, weights: Floats) -> Bools:
+        """Count a batch, and return which of its records changed. `weights` has a row a stage."""
+        raise NotImplementedError
+
+    def _read(self, table: Table, column: str) -> Floats:
+        """Return a column's values, with NaN where it has none."""
+        raise NotImplementedError
+
+    def _compare(self, batch: Batch) -> tuple[Floats, Floats, Ints]:
+        """Count the cells. Return their values before and after, and their causes."""
+        name, counts = self.name, self.counts
+        after, statuses = self._read(batch.imputed, name), batch.imputed[f"{name}_status"]
+        before = self._said(batch.sent, after)
+        had, has = ~np.isnan(before), ~np.isnan(after)
+        reasons = as_texts(batch.detected[f"{name}_reason"])
+        causes = causes_of(had, has, before != after, statuses, reasons)
+        changed, flagged = causes != Cause.UNCHANGED, self._flagged(batch)
+        skipped = ~had & among(statuses, "not_applicable")
+        counts.answered += int(had.sum())
+        counts.skipped += int(skipped.sum())
+        counts.missing += int((~had & ~skipped).sum())
+        counts.flagged += int(flagged.sum())
+        counts.changed += int((had & changed).sum())
+        counts.filled += int((~had & changed).sum())
+        counts.kept += int((flagged & had & ~changed).sum())
+        counts.unresolved += int(among(statuses, "unresolved").sum())
+        counts.reasons.update(reasons[flagged].cells())
+        return before, after, causes
+
+    def _flagged(self, batch: Batch) -> Bools:
+        flagged: Bools = _figures(batch.detected, f"{self.name}_flag") == 1
+        return flagged
+
+    def _said(self, sent: Table, after: Floats) -> Floats:
+        values, originals = (
+            self._read(sent, column) if column in sent else np.full(len(sent), np.nan)
+            for column in (self.name, f"{self.name}_reported")
+        )
+        if f"{self.name}_status" not in sent:
+            return values
+        statuses, present = sent[f"{self.name}_status"], ~np.isnan(values)
+        made = among(statuses, *_MADE)
+        replaced = among(statuses, "corrected") | (present & among(statuses, "manual"))
+        self.counts.forgotten += int((replaced & np.isnan(originals)).sum())
+        self.counts.remade += int((made & present & (values != after)).sum())
+        replaced |= ~present & among(statuses, "not_applicable")
+        return np.where(replaced, originals, np.where(made, np.nan, values))
+
+
+class Number(Item):
+    def __init__(self, variable: Variable, label: str) -> None:
+        super().__init__(variable, label)
+        self.totals, self.scatter, self.scores = Totals(), Scatter(), ScoreBins()
+
+    def add(self, batch: Batch, weights: Floats) -> Bools:
+        before, after, causes = self._compare(batch)
+        flagged = self._flagged(batch)
+        self.totals.add(before, after, causes, flagged, weights)
+        expected = _figures(batch.detected, f"{self.name}_expected")
+        self.scatter.add(expected, np.where(causes == Cause.CLERK, np.nan, before), flagged)
+        self.scores.add(_figures(batch.detected, f"{self.name}_score"))
+        changed: Bools = causes != Cause.UNCHANGED
+        return changed
+
+    def _read(self, table: Table, column: str) -> Floats:
+        return read_numbers(table, self.variable, column)[0]
+
+
+class Category(Item):
+    """`before` and `after` hold the weighted count of each of `codes`."""
+
+    def __init__(self, variable: Variable, label: str) -> None:
+        super().__init__(variable, label)
+        self.codes = {code: position for position, code in enumerate(variable.levels)}
+        self.before, self.after = np.zeros(0), np.zeros(0)
+        self._special = special_codes(variable)
+        self._sent_as_numbers = False
+
+    def add(self, batch: Batch, weights: Floats) -> Bools:
+        self._sent_as_numbers = not isinstance(batch.sent.columns.get(self.name), Texts)
+        before, after, causes = self._compare(batch)
+        self.before = self._plus(self.before, before, weights[0])
+        self.after = self._plus(self.after, after, weights[0])
+        changed: Bools = causes != Cause.UNCHANGED
+        return changed
+
+    def shares(self) -> tuple[Floats, Floats]:
+        """Return each code's share of the records that have one, before and after."""
+        return self.before / (self.before.sum() or 1), self.after / (self.after.sum() or 1)
+
+    def _plus(self, sums: Floats, positions: Floats, weights: Floats) -> Floats:
+        held = ~np.isnan(positions)
+        more = np.bincount(positions[held].astype(np.int64), weights[held], len(self.codes))
+        return np.pad(sums, (0, len(more) - len(sums))) + more
+
+    def _read(self, table: Table, column: str) -> Floats:
+        texts = as_texts(table[column]).distinct()
+        return np.array([self._position(code) for code in texts.values])[texts.indices]
+
+    def _position(self, code: str) -> float:
+        # In a column of numbers, the 1 that was sent and the "01" that was imputed are one code.
+        number = parse_number(code) if self._sent_as_numbers else None
+        if code in self._special or number in self._special:
+            return np.nan
+        if number is not None and code not in self.codes:
+            spelt = (level for level in self.variable.levels if parse_number(level) == number)
+            code = next(spelt, number_text(number))
+        return float(self.codes.setdefault(code, len(self.codes)))
+
+
+def _figures(table: Table, name: str) -> Floats:
+    """Return a result's numbers as they are: unlike an answer, a score may be infinite."""
+    return np.asarray(table[name], np.float64)
