@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15\x65mendo/v1/rules.proto\x12\temendo.v1\"\x8e\x02\n\x04Rule\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05\x63heck\x18\x02 \x01(\t\x12\x16\n\ttolerance\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08severity\x18\x04 \x01(\tH\x01\x88\x01\x01\x12\x0f\n\x07message\x18\x05 \x01(\t\x12\x37\n\x0ctranslations\x18\x06 \x03(\x0b\x32!.emendo.v1.Rule.TranslationsEntry\x12\x14\n\x07prorate\x18\x07 \x01(\x01H\x02\x88\x01\x01\x1a\x33\n\x11TranslationsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\x0c\n\n_toleranceB\x0b\n\t_severityB\n\n\x08_prorate\"7\n\rRepairOptions\x12\x17\n\ntime_limit\x18\x01 \x01(\x01H\x00\x88\x01\x01\x42\r\n\x0b_time_limitB1\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15\x65mendo/v1/rules.proto\x12\temendo.v1\"\x8e\x02\n\x04Rule\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05\x63heck\x18\x02 \x01(\t\x12\x16\n\ttolerance\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08severity\x18\x04 \x01(\tH\x01\x88\x01\x01\x12\x0f\n\x07message\x18\x05 \x01(\t\x12\x37\n\x0ctranslations\x18\x06 \x03(\x0b\x32!.emendo.v1.Rule.TranslationsEntry\x12\x14\n\x07prorate\x18\x07 \x01(\x01H\x02\x88\x01\x01\x1a\x33\n\x11TranslationsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\x0c\n\n_toleranceB\x0b\n\t_severityB\n\n\x08_prorate\"\x0b\n\tRulesOnly\"7\n\rRepairOptions\x12\x17\n\ntime_limit\x18\x01 \x01(\x01H\x00\x88\x01\x01\x42\r\n\x0b_time_limitB1\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,6 +38,8 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_RULE']._serialized_end=307
   _globals['_RULE_TRANSLATIONSENTRY']._serialized_start=217
   _globals['_RULE_TRANSLATIONSENTRY']._serialized_end=268
-  _globals['_REPAIROPTIONS']._serialized_start=309
-  _globals['_REPAIROPTIONS']._serialized_end=364
+  _globals['_RULESONLY']._serialized_start=309
+  _globals['_RULESONLY']._serialized_end=320
+  _globals['_REPAIROPTIONS']._serialized_start=322
+  _globals['_REPAIROPTIONS']._serialized_end=377
 # @@protoc_insertion_point(module_scope)

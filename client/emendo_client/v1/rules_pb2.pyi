@@ -100,6 +100,23 @@ class Rule(_message.Message):
 Global___Rule: _TypeAlias = Rule  # noqa: Y015
 
 @_typing.final
+class RulesOnly(_message.Message):
+    """A step for numbers that flags nothing itself, so that only types and rules do. It has no options."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RulesOnly: _TypeAlias = RulesOnly  # noqa: Y015
+
+@_typing.final
 class RepairOptions(_message.Message):
     """How records that fail hard rules are repaired."""
 

@@ -12,6 +12,7 @@ NUMBER_METHODS = {
     "robust_regression": "robust_regression.RobustRegression",
     "forward_search": "forward_search.ForwardSearch",
     "hidiroglou_berthelot": "hidiroglou_berthelot.HidiroglouBerthelot",
+    "rules_only": "rules_only.RulesOnly",
 }
 CATEGORY_METHODS = {
     "classification_tree": "classification_tree.ClassificationTree",
