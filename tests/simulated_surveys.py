@@ -1,6 +1,7 @@
 """Business surveys with known errors, of varied shapes. The tests and the benchmarks share them."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -114,6 +115,16 @@ def simulate(firms, mistakes, seed):
     check = f"{items[-1]} == {' + '.join(items[:-1])}"
     rules = [{"name": "total adds up", "check": check, "tolerance": 1e-6}] if firms.total else []
     return Survey(raw, true, items, ["register", "industry"], rules)
+
+
+def spoilt_utilities(seed):
+    """The real revenues of utilities, with simulated errors of every kind."""
+    true = pd.read_csv(Path(__file__).parent / "data" / "utilities-true.csv", dtype={"id": str})
+    items = ["residential", "commercial", "industrial", "other", "total"]
+    random, raw = np.random.default_rng(seed), true.copy()
+    raw[items] = spoil(true[items].to_numpy(), _SLIPS, random, total=True)
+    rule = {"check": f"total == {' + '.join(items[:-1])}", "tolerance": 2}
+    return Survey(raw, true, items, ["register", "state"], [rule])
 
 
 def _log_answers(firms, size, industry, random):

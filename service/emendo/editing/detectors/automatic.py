@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from emendo.editing.contract import Block, Detector, Setting
+from emendo.editing.detectors.automatic_description import balance_text, describe_model
 from emendo.editing.findings import Findings, Note, Verdict
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.methods.automatic import model as m
@@ -110,7 +111,7 @@ class AutomaticEditor(Detector):
         return np.arange(-1, 2 * self.cuts.shape[1], dtype=np.int64) // 2
 
     def describe(self, setting: Setting) -> dict[str, Any]:
-        return {}
+        return {} if self.model is None else describe_model(setting, self.model)
 
     def _judge(self, block: Block) -> tuple[Floats, Bools]:
         assert self.model is not None
@@ -170,6 +171,11 @@ def _balances(setting: Setting, targets: Floats) -> tuple[Balances, Bools]:
     if message.find_balances or not message.HasField("find_balances"):
         inside = ~np.delete(matrix, setting.positions, axis=1).any(axis=1)
         found, slack = find_balances(targets, matrix[inside][:, setting.positions])
+        for row in () if setting.by else found:
+            setting.notify(
+                f"Most records satisfy {balance_text(setting, row)}, so it counts as evidence. "
+                "Declare it as a rule if edited records must satisfy it."
+            )
         more = np.zeros((len(found), matrix.shape[1]))
         more[:, setting.positions] = found
         matrix, constants = np.vstack([matrix, more]), np.append(constants, np.zeros(len(more)))

@@ -30,18 +30,16 @@ def plausibility(cell: Cell, value: float, log_size: float) -> float:
 
 
 @routine
-def shifted(value: float, exponent: int) -> float:
-    """Divide by a power of ten, with no error in the last digit if it can be helped."""
-    power = 1.0
-    for _ in range(abs(exponent)):
-        power *= 10
+def shifted(value: float, exponent: float) -> float:
+    """Divide or multiply by the whole number 10^|exponent|, so that the last digit is right."""
+    power = math.floor(math.exp(abs(exponent) * LOG_TEN) + 0.5) if exponent else 1
     return value / power if exponent > 0 else value * power
 
 
 @routine
 def list_explanations(case: Case, cell: Cell, rates: Floats, rounding: Floats) -> None:
     """Give each kind its prior weight, and the residual and the scale that it implies."""
-    unit = 0 if cell.trusted else case.unit
+    unit = 0.0 if cell.trusted else case.unit
     cell.value, right = shifted(cell.reported, unit), 1.0
     for kind in range(m.KINDS):
         cell.weight[kind] = 0.0
@@ -66,14 +64,14 @@ def list_explanations(case: Case, cell: Cell, rates: Floats, rounding: Floats) -
     cell.offset[m.SECOND] = log_size - cell.rival_mean
     cell.width[m.SECOND] = cell.rival_scale + cell.noise
     if not cell.trusted:
-        _list_errors(cell, unit, log_size, fits, rates, rounding)
+        _list_errors(case, cell, log_size, fits, rates, rounding)
 
 
 @routine
 def _list_errors(
-    cell: Cell, unit: int, log_size: float, fits: float, rates: Floats, rounding: Floats
+    case: Case, cell: Cell, log_size: float, fits: float, rates: Floats, rounding: Floats
 ) -> None:
-    weight, variance = cell.weight, cell.width[m.TRUE] ** 2
+    unit, weight, variance = case.unit, cell.weight, cell.width[m.TRUE] ** 2
     weight[m.SMALL] = rates[m.SMALL] * fits
     cell.width[m.SMALL] = math.sqrt(variance + m.SMALL_SPREAD**2)
     weight[m.GROSS] = rates[m.GROSS] * max(plausibility(cell, cell.value, -math.inf), 0.02)
@@ -84,7 +82,8 @@ def _list_errors(
         weight[kind] = rates[kind] * plausibility(cell, meant, log_size - exponent * LOG_TEN)
         cell.offset[kind] -= exponent * LOG_TEN
         if kind < m.POWER + m.PADDED and unit == 0:
-            weight[kind] *= padding_odds(rounding, cell.digits, cell.zeros, exponent)
+            odds = padding_odds(rounding, cell.digits, cell.zeros, exponent)
+            weight[kind] *= odds ** case.padding[exponent - 1] if odds > 1 else odds
         if exponent > 0 and abs(meant) < 0.5 * cell.step:
             weight[kind] = 0.0
     if unit != 0:

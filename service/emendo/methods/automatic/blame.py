@@ -67,6 +67,14 @@ def blame_one(cell: Cell, slack: float, fits: float, rates: Floats, blame: Blame
 
 
 @routine
+def swap_odds(case: Case, cell: Cell, other: Cell, shapes: Floats) -> float:
+    """Return how much likelier two answers are the other way round."""
+    leave_out(case, cell, other)
+    odds = _truth(case, cell, other.value, shapes) / cell.right
+    return float(odds * _truth(case, other, cell.value, shapes) / other.right)
+
+
+@routine
 def blame_swap(
     case: Case, cells: Cells, cell: Cell, gap: Gap, shapes: Floats, blame: Blame
 ) -> None:
@@ -76,9 +84,7 @@ def blame_swap(
         moved = (cell.coefficient - other.coefficient) * (other.value - cell.value)
         counted_here = other.coefficient == 0 or k > cell.item
         if counted_here and not other.trusted and abs(gap.size + moved) <= gap.slack:
-            leave_out(case, cell, other)
-            weight = _truth(case, cell, other.value, shapes) / cell.right
-            weight *= _truth(case, other, cell.value, shapes) / other.right
+            weight = swap_odds(case, cell, other, shapes)
             weight /= (len(cells) - 1) * _window(cell, gap.slack)
             if weight > blame.kind[m.SWAP]:
                 blame.kind[m.SWAP], blame.partner = weight, k

@@ -33,8 +33,15 @@ from emendo.methods.automatic.scratch import (
     Gaps,
 )
 from emendo.methods.automatic.shapes import density
+from emendo.methods.automatic.swaps import weigh_swaps
 from emendo.methods.automatic.trend import SLOTS, encode
-from emendo.methods.automatic.units import compare_units, is_conceivable, suppose, weigh_unit
+from emendo.methods.automatic.units import (
+    compare_units,
+    is_conceivable,
+    share_out_padding,
+    suppose,
+    weigh_unit,
+)
 from emendo.methods.compiled import in_blocks, kernel
 from emendo.methods.routines import routine
 
@@ -109,6 +116,7 @@ def _judge_rows(
         lacking[i] = sum_terms(layout, shared, unknown, terms, amounts, sums)
         write_features(targets, history, i, features)
         expect(case, cells, items, own, features, sums)
+        share_out_padding(case, cells)
         for j in range(p if len(history) else 0):
             allow_for_history(cells[j], own[j, m.MEAN, m.ANCHOR], features[j, m.ANCHOR], history, i)
 
@@ -180,6 +188,8 @@ def _explain(
                 cells, columns, coefficients, gaps[e], limits[e, m.BROKEN], blames, tally[e]
             )
     rules.close(cells)
+    if not case.unit:
+        weigh_swaps(case, cells, rates, shapes, balances)
 
 
 @routine

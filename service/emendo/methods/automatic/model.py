@@ -8,6 +8,7 @@ where the factor is common to the record and the residuals are independent, exce
 partners. Given the factor and the record's unit, each answer is a mixture of the truth and errors.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,8 @@ WRONG_UNIT, EXTREME, UNJUDGED = range(KINDS, KINDS + 3)
 
 # A record's answers are the truth times ten to one of these powers. The unit is right in the first
 # two cases, but a STRAY record's covariates mislead, so it is like any record of the population.
-UNITS = (0, 0, 3, -3, 2, -2, 6, 1, -1)
+# The last two are a year's figures for a month's, and the reverse.
+UNITS = (0.0, 0.0, 3.0, -3.0, 2.0, -2.0, 6.0, 1.0, -1.0, math.log10(12), -math.log10(12))
 USUAL, STRAY, FIRST_WRONG_UNIT = range(3)
 
 # The spread of a small and of a gross error, on the log scale.

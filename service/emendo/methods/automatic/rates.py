@@ -8,11 +8,12 @@ from emendo.methods.automatic.model import Tallies
 
 _PRIOR = np.zeros(m.KINDS)
 _PRIOR[m.SMALL :] = 1e-4 * np.array([40, 15, 4, 2, 5, 3, 20, 8, 8, 4, 2, 2, 12, 3, 3])
-_PRIOR_ANSWERS = 300.0
-_UNIT_PRIOR = np.array([1, 4e-3, 1e-2, 1e-3, 3e-4, 1e-4, 1e-4, 5e-5, 2e-5])
+_UNIT_PRIOR = np.array([1, 4e-3, 1e-2, 1e-3, 3e-4, 1e-4, 1e-4, 5e-5, 2e-5, 5e-5, 2e-5])
+# A fit starts above the prior. Otherwise the tails of the true answers can claim a unit's records.
+_UNIT_START = np.array([1, 4e-3, 1e-2, 3e-3, 3e-3, 1e-3, 1e-4, 5e-4, 2e-4, 5e-4, 2e-4])
 # True records that are out of step with their covariates resemble these units, so this many
 # records must be seen in one before its rate rises.
-_UNIT_DISCOUNT = np.array([0, 0, 0, 0.5, 1, 1, 0, 2, 2])
+_UNIT_DISCOUNT = np.array([0, 0, 0, 0.5, 1, 1, 0, 2, 2, 2, 2])
 
 
 def starting_rates(items: int) -> Floats:
@@ -22,7 +23,7 @@ def starting_rates(items: int) -> Floats:
 
 
 def starting_units() -> Floats:
-    return np.column_stack([_UNIT_PRIOR, np.full(len(m.UNITS), 0.5)])
+    return np.column_stack([_UNIT_START, np.full(len(m.UNITS), 0.5)])
 
 
 def kind_rates(counts: Floats, converted: Floats, checked: Bools) -> Floats:
@@ -33,12 +34,12 @@ def kind_rates(counts: Floats, converted: Floats, checked: Bools) -> Floats:
     """
     answers = counts.sum(axis=1)
     exposure = np.tile(answers[:, None], m.KINDS)
-    exposure[:, [m.SMALL, m.DIGIT, m.SWAP]] *= checked[:, None]
+    exposure[:, [m.SMALL, m.DIGIT]] *= checked[:, None]
     counts = counts * (exposure > 0)
     clear = slice(m.POWER, m.KINDS)
     level = (counts[:, clear].sum() + 2) / (answers.sum() * _PRIOR[clear].sum() + 2)
     prior = _PRIOR * level
-    strength = np.full(m.KINDS, 1 / np.maximum(prior, 1e-9))
+    strength = 1 / np.maximum(prior, 1e-9)
     pooled = (counts.sum(axis=0) + strength * prior) / (exposure.sum(axis=0) + strength)
     rates = pooled * (counts + 8) / (exposure * pooled + 8)
     rates *= 0.4 / np.maximum(rates.sum(axis=1, keepdims=True), 0.4)

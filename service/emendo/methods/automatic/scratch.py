@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from emendo.methods.automatic.model import KINDS, UNITS
+from emendo.methods.automatic.model import KINDS, PADDED, UNITS
 
 MOST_NODES = 96
 
@@ -25,7 +25,8 @@ CASE = np.dtype(
         ("stray", "i8"),  # whether the covariates are set aside, in the case under study
         ("scale", "f8"),
         ("blur", "f8"),
-        ("unit", "i8"),  # the power of ten under study
+        ("unit", "f8"),  # the power of ten under study
+        ("padding", "f8", PADDED),  # the power of an answer's evidence from 1, 2 or 3 last zeros
         ("evidence", "f8"),  # the log likelihood of the answers in that unit
         ("nodes", "i8"),
         ("node", "f8", MOST_NODES),  # the values of the factor over which it is integrated

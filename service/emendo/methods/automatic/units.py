@@ -50,6 +50,20 @@ def suppose(case: Case, cells: Cells, u: int, items: Floats) -> None:
 
 
 @routine
+def share_out_padding(case: Case, cells: Cells) -> None:
+    """Where most answers end in zeros, let them share one answer's evidence, as in `weigh_unit`.
+
+    In full it would favour an error in every answer over one wrong unit, or over rounding.
+    """
+    for added in range(1, m.PADDED + 1):
+        answers, padded = 0, 0
+        for j in range(len(cells)):
+            answers += cells[j].digits > 0
+            padded += cells[j].zeros >= added
+        case.padding[added - 1] = 1 / padded if 2 * padded > answers else 1.0
+
+
+@routine
 def weigh_unit(
     case: Case, cells: Cells, u: int, units: Floats, rates: Floats, rounding: Floats
 ) -> None:
@@ -58,10 +72,11 @@ def weigh_unit(
     That evidence is one answer's worth, since a respondent who rounds one answer rounds them all.
     """
     total, count = 0.0, 0
-    for j in range(len(cells) if case.unit > 0 else 0):
+    added = int(case.unit)
+    for j in range(len(cells) if 0 < added == case.unit else 0):
         cell = cells[j]
         if abs(cell.reported) > 0 and rates[j, m.EXEMPT] < 0.5 and not cell.trusted:
-            total += math.log(padding_odds(rounding[j], cell.digits, cell.zeros, case.unit) + 1e-30)
+            total += math.log(padding_odds(rounding[j], cell.digits, cell.zeros, added) + 1e-4)
             count += 1
     padded = units[u, m.UNIT_PADDED] * math.exp(total / max(count, 1))
     either = padded + 1 - units[u, m.UNIT_PADDED]

@@ -1,0 +1,51 @@
+"""Exchanges of two answers that no balance would notice, such as two parts of one sum."""
+
+from emendo.methods.arrays import Floats
+from emendo.methods.automatic import model as m
+from emendo.methods.automatic.blame import swap_odds
+from emendo.methods.automatic.model import Balances
+from emendo.methods.automatic.scratch import Case, Cell, Cells
+from emendo.methods.routines import routine
+
+_LEAST_ODDS = 0.2  # a pair is weighed only if one of its answers is this doubtful on its own
+
+
+@routine
+def weigh_swaps(
+    case: Case, cells: Cells, rates: Floats, shapes: Floats, balances: Balances
+) -> None:
+    """Find the likeliest such exchange, and add it to the chances of its two answers."""
+    best, first, second = 0.0, 0, 0
+    for j in range(len(cells)):
+        for k in range(len(cells) if cells[j].odds > _LEAST_ODDS else 0):
+            cell, other = cells[j], cells[k]
+            if abs(cell.value - other.value) > 0 and not other.trusted and _alike(balances, j, k):
+                odds = rates[j, m.SWAP] * swap_odds(case, cell, other, shapes) / (len(cells) - 1)
+                odds *= (1 - cell.wrong) * (1 - other.wrong)  # against all other explanations
+                if odds > best:
+                    best, first, second = odds, j, k
+    if best > 0:
+        _add_swap(cells[first], cells[second].value, best / (1 + best))
+        _add_swap(cells[second], cells[first].value, best / (1 + best))
+
+
+@routine
+def _alike(balances: Balances, j: int, k: int) -> bool:
+    """Say whether two items have the same coefficient in every balance."""
+    starts, columns, coefficients, _ = balances
+    for e in range(len(starts) - 1):
+        difference = 0.0
+        for t in range(starts[e], starts[e + 1]):
+            difference += coefficients[t] * ((columns[t] == j) - (columns[t] == k))
+        if difference:
+            return False
+    return True
+
+
+@routine
+def _add_swap(cell: Cell, meant: float, chance: float) -> None:
+    cell.wrong = chance + (1 - chance) * cell.wrong
+    for kind in range(m.SMALL, m.KINDS):
+        cell.chance[kind] = (1 - chance) * cell.chance[kind] + chance * (kind == m.SWAP)
+    if chance > 0.5 * cell.wrong:
+        cell.meant = meant

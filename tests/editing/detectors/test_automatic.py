@@ -1,0 +1,181 @@
+"""The automatic editor, on simulated surveys whose errors are known."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from google.protobuf.json_format import MessageToDict
+
+from emendo_client.errors import InvalidSpec
+from tests.interviews import edit, records_of
+from tests.simulated_surveys import (
+    NO_MISTAKES,
+    SCENARIOS,
+    Firms,
+    Mistakes,
+    simulate,
+    spoilt_utilities,
+)
+from tests.support import detect, fit, impute, spec_for
+
+QUICK = ("plain", "heavy tails", "many zeros", "balance", "panel")
+NAMES = [
+    name if name in QUICK else pytest.param(name, marks=pytest.mark.full) for name in SCENARIOS
+]
+
+
+@cache
+def fitted(name, seed):
+    survey = spoilt_utilities(seed) if name == "utilities" else simulate(*SCENARIOS[name], seed)
+    model = fit(survey.spec(), survey.raw)
+    return survey, model, detect(model, survey.raw)
+
+
+def plane(survey, found, suffix):
+    return found[[f"{item}_{suffix}" for item in survey.items]].to_numpy()
+
+
+def test_about_80_in_100_values_scored_near_80_percent_are_wrong():
+    real = [("utilities", seed) for seed in (1, 2)]
+    runs = [fitted(*run) for run in (*real, *((name, 1) for name in QUICK))]
+    scores = np.concatenate([plane(survey, found, "score").ravel() for survey, _, found in runs])
+    wrong = np.concatenate([survey.errors.ravel() for survey, _, _ in runs])
+    for low, high, slack in ((0, 0.1, 0.01), (0.7, 0.9, 0.1), (0.9, 1, 0.02)):
+        near = (scores > low) & (scores <= high)
+        assert near.sum() > 100
+        assert wrong[near].mean() == pytest.approx(scores[near].mean(), abs=slack)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_fitted_on_a_file_without_errors_it_flags_under_one_value_in_100(name):
+    survey = simulate(SCENARIOS[name][0], NO_MISTAKES, seed=3)
+    found = detect(fit(survey.spec(), survey.raw), survey.raw)
+    assert plane(survey, found, "flag").mean() < 0.01
+
+
+@pytest.mark.parametrize("name", ["plain", "many zeros", "balance"])
+def test_it_beats_a_tree_that_is_told_every_error(name):
+    survey, _, found = fitted(name, 1)
+    labels = {item: f"{item}_wrong" for item in survey.items}
+    told = survey.raw.join(pd.DataFrame(survey.errors * 1, columns=list(labels.values())))
+    tree = detect(fit(survey.spec(robust_tree={"labels": labels}), told), survey.raw)
+    ours, theirs = (survey.score(plane(survey, each, "flag") == 1) for each in (found, tree))
+    assert ours > theirs
+
+
+@pytest.mark.parametrize("name", QUICK)
+def test_the_edited_totals_are_near_the_true_ones(name):
+    survey, model, _ = fitted(name, 1)
+    edited = impute(model, survey.raw, replace_flagged=True)[survey.items].to_numpy()
+    assert survey.total_errors(np.nan_to_num(survey.raw[survey.items])).mean() > 1
+    assert survey.total_errors(edited).mean() < 0.03
+
+
+@pytest.mark.parametrize("name", ["balance", "panel"])
+def test_a_record_alone_gets_what_it_gets_in_the_file(name):
+    survey, model, found = fitted(name, 1)
+    rows = np.flatnonzero(survey.errors.any(axis=1) | survey.raw.isna().any(axis=1))[:60]
+    edited = impute(model, survey.raw, replace_flagged=True)
+    for row, record in zip(rows, records_of(survey.raw.iloc[rows]), strict=True):
+        for item, field in edit(model, record)["fields"].items():
+            assert field["suggested"] == edited[item][row]
+            assert field.get("score", -1) == found[f"{item}_score"].fillna(-1)[row]
+
+
+@cache
+def ledger():
+    """Firms whose parts are about 50%, 35% and 15% of a total near their size on the register."""
+    random = np.random.default_rng(0)
+    register = random.lognormal(8, 1, 1500).round()
+    parts = (register[:, None] * [0.5, 0.35, 0.15] * random.lognormal(0, 0.12, (1500, 3))).round()
+    frame = pd.DataFrame(parts, columns=["goods", "services", "rents"])
+    return frame.assign(turnover=parts.sum(axis=1), register=register)
+
+
+def ledger_model(declared=True, **options):
+    step = {"targets": [*ledger()][:4], "covariates": ["register"], "automatic": options}
+    rules = [{"check": "turnover == goods + services + rents"}] * declared
+    return fit(spec_for(ledger(), step, rules=rules), ledger())
+
+
+@pytest.fixture(scope="module")
+def model():
+    return ledger_model()
+
+
+MEANT = {"register": 4500, "goods": 2261, "services": 1574, "rents": 677, "turnover": 4512}
+
+
+@pytest.mark.parametrize(
+    ("typed", "reason"),
+    [
+        ({item: 1000 * MEANT[item] for item in [*MEANT][1:]}, "wrong_unit"),
+        ({"goods": 22610}, "power_of_ten"),
+        ({"rents": -677}, "wrong_sign"),
+        ({"goods": 677, "rents": 2261}, "swapped"),
+        ({"goods": 4512, "turnover": 2261}, "swapped"),
+        ({"services": 5174}, "slipped_digit"),
+        ({"services": 0}, "unusual_zero"),
+    ],
+)
+def test_it_says_what_went_wrong_and_what_was_meant(model, typed, reason):
+    fields = edit(model, MEANT | typed)["fields"]
+    assert {name: f["reason"] for name, f in fields.items() if f["flagged"]} == dict.fromkeys(
+        typed, reason
+    )
+    assert all(field["suggested"] == MEANT[name] for name, field in fields.items())
+
+
+def test_the_message_offers_the_value_in_the_right_unit(model):
+    field = edit(model, {"register": 4500, "turnover": 4_512_000})["fields"]["turnover"]
+    assert field["message"].startswith("Turnover 4,512,000 ")
+    assert field["message"].endswith("Did you mean 4,512?")
+
+
+def test_a_firm_that_is_large_in_everything_is_kept_and_marked(model):
+    large = {name: 3 * value + 1 for name, value in MEANT.items()}
+    fields = edit(model, large | {"register": 4500, "turnover": 3 * 4512 + 3})["fields"]
+    assert {(f["flagged"], f["reason"]) for f in fields.values()} == {(False, "extreme")}
+
+
+def test_the_range_of_a_question_not_yet_asked_holds_about_99_in_100_true_answers():
+    firms = Firms(zeros=0)
+    survey = simulate(replace(firms, records=4000), Mistakes(), seed=5)
+    model, inside = fit(survey.spec(), survey.raw[:3000]), []
+    for record in records_of(survey.true[3000:]):
+        answer = record.pop("item3")
+        field = edit(model, record, ranges=True)["fields"]["item3"]
+        inside.append(field["low"] <= answer <= field["high"])
+    assert 0.975 < np.mean(inside) < 0.999
+
+
+def test_a_sum_that_no_rule_declares_is_found_used_and_announced():
+    slipped = MEANT | {"services": 1874}
+    model, blind = ledger_model(declared=False), ledger_model(declared=False, find_balances=False)
+    assert "Most records satisfy turnover == goods + services + rents" in model.info.notices[0]
+    assert edit(model, slipped)["fields"]["services"]["score"] > 0.5
+    assert edit(blind, slipped)["fields"]["services"]["score"] < 0.1
+
+
+def test_it_learns_how_often_each_kind_of_error_occurs():
+    survey = simulate(Firms(records=6000), Mistakes(unit=0.05, power=0.03), seed=4)
+    details = MessageToDict(fit(survey.spec(), survey.raw).info.steps[0].details)
+    units = {unit["factor"]: unit["rate"] for unit in details["wrong_units"]}
+    assert units.pop(1000) == pytest.approx(0.05, abs=0.01)
+    assert sum(units.values()) < 0.003
+    assert details["targets"]["item1"]["error_rates"]["power_of_ten"] == pytest.approx(0.03, 0.25)
+
+
+def test_a_years_figures_are_divided_by_twelve():
+    firms = Firms(register_noise=0.05, outdated=0, spreads=(0.05, 0.2), zeros=0)
+    survey = simulate(firms, replace(NO_MISTAKES, unit=0.03, unit_factors=(12,)), seed=6)
+    edited = impute(fit(survey.spec(), survey.raw), survey.raw, replace_flagged=True)
+    restored = (edited[survey.items] == survey.true[survey.items]).to_numpy()
+    assert restored[survey.errors].mean() > 0.95
+
+
+def test_a_threshold_is_a_probability():
+    with pytest.raises(InvalidSpec, match=r"automatic\.threshold"):
+        ledger_model(threshold=50)
