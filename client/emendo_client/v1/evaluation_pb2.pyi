@@ -304,7 +304,7 @@ Global___VariableScores: _TypeAlias = VariableScores  # noqa: Y015
 
 @_typing.final
 class DetectionScore(_message.Message):
-    """Flags against known errors (Chambers, Hentges and Zhao, 2004)."""
+    """Flags against known errors."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
