@@ -1,11 +1,9 @@
 """Users' text stays text, and the page needs nothing but itself."""
 
-import shutil
-import subprocess
-
 import pandas as pd
 import pytest
 
+from tests.browser import chromium, tab
 from tests.report.pages import Page, report
 from tests.support import spec_for
 
@@ -47,16 +45,12 @@ def test_names_and_codes_are_text_in_the_page_and_in_its_charts(awkward):
 
 
 @pytest.mark.full
-def test_a_browser_reads_the_same_tables_and_prints_them(awkward, desk, tmp_path_factory):
-    program = shutil.which("chromium") or shutil.which("google-chrome")
-    assert program, "Chromium is not on the PATH."
-
-    def browse(action):
-        flags = ["--headless", "--no-sandbox", "--disable-background-networking", action]
-        profile = f"--user-data-dir={tmp_path_factory.mktemp('profile')}"
-        command = [program, *flags, profile, (desk.folder / "page.html").as_uri()]
-        return subprocess.run(command, capture_output=True, check=True, timeout=120).stdout
-
-    assert Page(browse("--dump-dom").decode()).tables == awkward.tables
-    browse("--print-to-pdf=page.pdf")
-    assert b"/Subtype /Image" in (desk.folder / "page.pdf").read_bytes()  # the scatter's points
+def test_a_browser_shows_every_chart_offline_and_prints_no_table_cut_off(awkward):
+    with chromium() as browser, tab(browser) as page:
+        page.set_content(awkward.html)
+        assert Page(page.content()).tables == awkward.tables
+        widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+        assert len(widths) == len(awkward.charts) and all(widths)
+        page.emulate_media(media="print")
+        page.set_viewport_size({"width": 688, "height": 1000})  # A4, less the margins
+        assert page.evaluate("document.documentElement.scrollWidth") <= 688

@@ -151,4 +151,6 @@ def _forward_plots(search: Details) -> list[Chart]:
         ("paths", "Paths of single records", curves.paths_plot, "mostly the furthest ones"),
     )
     trace = search["trace"]
+    if len(trace.get("size", ())) < 2:  # a single fit, or a trace that the model had no room for
+        return []
     return [Chart(title, draw(search), note) for key, title, draw, note in plots if trace.get(key)]
