@@ -19,6 +19,7 @@ from tests.examples.scripts import ROOT
 from tests.processes import free_port
 
 pytestmark = pytest.mark.full
+browser = pytest.fixture(chromium, scope="module", name="browser")
 WARNING = "Did you mean 2,100?"
 KNOWN = {"id": "A17", "register": 4800, "state": "AK"}
 
@@ -39,12 +40,6 @@ def server(site, tmp_path_factory):
     store = guide.fit_as_told(tmp_path_factory.mktemp("checkout"))
     with guide.served_as_told(store, "--poll-seconds", 0.05, origin=site.origin) as server:
         yield server
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture

@@ -15,6 +15,7 @@ from tests.browser import HeldCall, chromium, tab, with_npm_packages
 from tests.processes import EMENDO, emendo_server, environment
 
 pytestmark = pytest.mark.full
+browser = pytest.fixture(chromium, scope="module", name="browser")
 MARKUP = "<img src=x onerror=alert(1)>"
 TOKEN = "page-0123456789abcdef"
 FIRMS = {
@@ -73,12 +74,6 @@ def page_server():
         client.fit(HOMES)
         client.fit(HOSTILE)
         yield server
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture
