@@ -86,6 +86,38 @@ def test_a_token_cannot_touch_a_name_outside_its_prefixes(guarded_server, kind, 
         guarded_server.door(kind, "census")(method, **fields)
 
 
+@pytest.mark.parametrize(
+    ("method", "fields"),
+    [
+        ("DetectOutliersStream", {"model": BASE}),
+        ("ImputeStream", {"model": BASE}),
+        ("FitModelStream", {"spec": survey.spec(BASE)}),
+        ("CalibrateWeightsStream", {"spec": survey.weights_spec("census/w", BASE)}),
+        ("ExportArtefactStream", {"reference": BASE}),
+    ],
+)
+def test_prefixes_hold_on_streams_too(guarded_server, method, fields):
+    with pytest.raises(PermissionDenied, match=BASE):
+        guarded_server.door(token="census").stream(method, fields)
+
+
+def test_an_edit_stream_withholds_what_a_single_edit_does(guarded_server):
+    edit = {"model": BASE, "record": {**WRONG, "turnover": None}}
+    for token in ("edit", "blind"):
+        door = guarded_server.door(token=token)
+        assert door.stream("EditRecordStream", edit)[0].edit == door("EditRecord", **edit)
+    (outside,) = guarded_server.door(token="census").stream("EditRecordStream", edit)
+    assert BASE in outside.error.message and not outside.HasField("edit")
+
+
+def test_a_token_that_only_edits_gets_no_weight_set(guarded_server, kind):
+    guarded_server.door()("CalibrateWeights", spec=survey.weights_spec("w"), table=survey.table())
+    described = {"kind": "weights", "reference": "w"}
+    assert guarded_server.door(kind, "files")("GetArtefact", **described).weight_set.records == 200
+    with pytest.raises(PermissionDenied):
+        guarded_server.door(kind, "edit")("GetArtefact", **described)
+
+
 def test_prefixes_cover_the_name_inside_an_imported_file_and_a_listing(guarded_server, kind):
     census = guarded_server.door(kind, "census")
     content = guarded_server.door()("ExportArtefact", reference=BASE).content

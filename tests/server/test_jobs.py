@@ -3,7 +3,8 @@
 import asyncio
 import json
 import time
-from contextlib import closing
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
 
 import grpc
 import psutil
@@ -11,10 +12,10 @@ import pytest
 
 from emendo.app.rpcs import RPCS
 from emendo.server.spool import Disk, Spool
-from emendo_client.errors import LimitExceeded
+from emendo_client.errors import LimitExceeded, Unavailable
 from tests.processes import wait_until
 from tests.server import survey
-from tests.server.doors import Http, wait_for_gauge
+from tests.server.doors import Grpc, Http, wait_for_gauge
 from tests.server.survey import WRONG
 
 BASE = "retail/base"
@@ -122,3 +123,54 @@ def test_a_killed_job_process_fails_its_call_and_is_replaced(open_server):
     wait_until(lambda: job_processes(open_server) - killed, "a new job process")
     assert folders and not any(folder.exists() for folder in folders)
     assert door("FitModel", spec=survey.spec("retail/after"), table=survey.table()).model.version
+
+
+@contextmanager
+def frozen_fit(server, door, name):
+    """Start a fit, and stop its process before it can finish. Yield the call and the processes."""
+    wait_for_gauge(server, "emendo_jobs", 0)
+    frozen = wait_until(lambda: job_processes(server), "a spare job process")
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            for process in frozen:
+                process.suspend()
+            call = pool.submit(door, "FitModel", spec=survey.spec(name), table=survey.table())
+            wait_for_gauge(server, "emendo_jobs", 1)
+            yield call, frozen
+        finally:
+            for process in frozen & job_processes(server):
+                process.resume()
+
+
+def test_a_fit_whose_process_is_killed_fails_and_leaves_nothing(open_server, kind):
+    door, name = open_server.door(kind), f"retail/killed-{kind.__name__}"
+    with frozen_fit(open_server, door, name) as (call, processes):
+        for process in processes:
+            process.kill()
+        with pytest.raises(Unavailable):
+            call.result()
+    assert not door("ListArtefacts", prefix=name).histories
+    assert door("FitModel", spec=survey.spec(name), table=survey.table()).model.version
+
+
+def test_record_edits_never_wait_for_a_job(open_server, kind):
+    door = open_server.door(kind)
+    with frozen_fit(open_server, door, "retail/slow") as (call, _):
+        assert all(door("EditRecord", model=BASE, record=WRONG).version for _ in range(20))
+        assert not call.done()
+    assert call.result().model.version
+
+
+@pytest.mark.full
+def test_two_fits_of_one_name_at_once_leave_one_whole_model_published(open_server):
+    doors, name = [open_server.door(Grpc), open_server.door(Http)], "retail/rivals"
+
+    def fit(door, seed):
+        return door("FitModel", spec=survey.spec(name), table=survey.table(seed=seed)).model.version
+
+    with ThreadPoolExecutor(2) as pool:
+        versions = set(pool.map(fit, doors, [1, 2]))
+    (served,) = {door("EditRecord", model=name, record=WRONG).version for door in doors}
+    assert served in versions and len(versions) == 2
+    for version in versions:
+        assert doors[0]("EditRecord", model=f"{name}@{version}", record=WRONG).version == version

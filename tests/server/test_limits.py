@@ -1,11 +1,16 @@
+import json
+import time
 from contextlib import ExitStack
+from itertools import repeat
 
+import grpc
 import pytest
 
+from emendo.app.rpcs import RPCS
 from emendo_client.errors import LimitExceeded
-from tests.processes import emendo_server
+from tests.processes import emendo_server, wait_until
 from tests.server import survey
-from tests.server.doors import wait_for_gauge
+from tests.server.doors import Grpc, Http, wait_for_gauge
 from tests.server.survey import WRONG
 
 BASE = "retail/base"
@@ -44,6 +49,12 @@ def test_a_record_has_a_size_limit(guarded_server, kind):
         guarded_server.door(kind)("EditRecord", model=BASE, record={**WRONG, "note": "x" * 5000})
 
 
+def test_a_record_on_a_stream_has_the_size_limit_and_the_stream_goes_on(guarded_server):
+    edits = ({"model": BASE, "record": {**WRONG, "note": "x" * size}} for size in (5000, 0))
+    refused, edited = guarded_server.door().stream("EditRecordStream", *edits)
+    assert "max-record-kb" in refused.error.message and edited.edit.version
+
+
 def test_a_message_has_a_size_limit(guarded_server, kind):
     with pytest.raises(LimitExceeded, match="max-message-mb"):
         guarded_server.door(kind)("Impute", model=BASE, table=HEAVY)
@@ -77,8 +88,9 @@ def test_fits_and_jobs_past_their_limits_are_refused_while_edits_go_on(guarded_s
     with ExitStack() as held:
         held.enter_context(server.door().open("FitModelStream"))
         wait_for_gauge(server, "emendo_jobs", 1)
-        with pytest.raises(LimitExceeded, match="max-fits"):
-            door("FitModel", **OPTIONS["FitModel"], table=survey.table())
+        for method in ("FitModel", "Evaluate"):
+            with pytest.raises(LimitExceeded, match="max-fits"):
+                door(method, **OPTIONS[method], table=survey.table())
         held.enter_context(server.door().open("ImputeStream"))
         wait_for_gauge(server, "emendo_jobs", 2)
         with pytest.raises(LimitExceeded, match="max-jobs"):
@@ -97,3 +109,35 @@ def test_a_fit_past_its_memory_is_stopped_and_stores_nothing(small_server, kind)
     with pytest.raises(LimitExceeded, match="max-job-mb"):
         kind(small_server)("FitModel", **OPTIONS["FitModel"], table=survey.table())
     assert not kind(small_server)("ListArtefacts").histories
+
+
+@pytest.fixture(scope="module")
+def impatient_server():
+    with emendo_server(None, "--max-spool-mb", 1, "--max-idle-seconds", 2) as server:
+        Grpc(server)("FitModel", spec=survey.spec(BASE), table=survey.table())
+        yield server
+
+
+@pytest.mark.full
+def test_a_caller_that_stops_sending_is_cut_off_on_both_ports(impatient_server):
+    with Grpc(impatient_server).open("ImputeStream") as idle, pytest.raises(grpc.RpcError) as ended:
+        list(idle.call)
+    assert ended.value.code() == grpc.StatusCode.RESOURCE_EXHAUSTED
+    assert "max-idle-seconds" in ended.value.details()
+    stalled = Http(impatient_server).send("POST", RPCS["Impute"].path, content_length="10")
+    assert stalled.status == 429 and "max-idle-seconds" in json.loads(stalled.body)["message"]
+
+
+@pytest.mark.full
+def test_unread_replies_past_their_limit_end_the_stream(impatient_server):
+    """Only gRPC has streams. A reply over HTTP is whole, and never waits on disk."""
+    # A refusal quotes the name, so each reply has over 800 bytes.
+    request = survey.request("EditRecord", model="\U0001f4a7" * 200).SerializeToString()
+    unread = [("grpc.http2.bdp_probe", 0), ("grpc.use_local_subchannel_pool", 1)]
+    with grpc.insecure_channel(impatient_server.address, unread) as channel:
+        call = channel.stream_stream(RPCS["EditRecordStream"].path)(repeat(request), timeout=120)
+        wait_until(lambda: impatient_server.log().count("\n") > 1500, "replies to pile up", 120)
+        with pytest.raises(grpc.RpcError) as ended:
+            for _ in call:
+                time.sleep(0.002)  # slower than the server answers
+    assert "max-spool-mb" in ended.value.details()

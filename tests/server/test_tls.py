@@ -1,9 +1,9 @@
 import pytest
 
 from emendo.server.tls import Tls
-from emendo_client.errors import InvalidFile, Unavailable
+from emendo_client.errors import InvalidFile, Unauthenticated, Unavailable
 from tests.certificates import Authority
-from tests.processes import wait_until
+from tests.processes import emendo_server, wait_until
 from tests.server.doors import Grpc, Http
 from tests.server.survey import WRONG
 
@@ -49,6 +49,22 @@ def test_certificates_and_authorities_rotate_while_a_stream_stays_open(guarded_s
                 assert not connects(kind, server, **{**server.tls, "ca": authority.path})
         finally:
             install(originals, **server.tls)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("proof", ["--tokens", "--tls-client-ca"])
+def test_tokens_and_client_certificates_each_guard_a_server_alone(tmp_path, proof):
+    authority, tokens = Authority(tmp_path, "agency"), tmp_path / "tokens.toml"
+    tokens.write_text(f'tokens = [{{ name = "a", token = "{TOKEN}", scopes = ["admin"] }}]')
+    certificate, key = authority.issue("server")
+    own = dict(zip(("certificate", "key"), authority.issue("caller"), strict=True))
+    file, shown = (tokens, {"token": TOKEN}) if proof == "--tokens" else (authority.path, own)
+    flags = "--tls-certificate", certificate, "--tls-key", key, proof, file
+    with emendo_server(None, *flags, until="listening") as server:
+        for kind in (Grpc, Http):
+            assert not kind(server, ca=authority.path, **shown)("ListArtefacts").histories
+            with pytest.raises(Unauthenticated if proof == "--tokens" else (Unavailable, OSError)):
+                kind(server, ca=authority.path)("ListArtefacts")
 
 
 def test_a_key_that_is_not_the_certificate_s_is_refused(tmp_path):

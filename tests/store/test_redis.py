@@ -53,6 +53,16 @@ def test_tls_checks_the_server_and_presents_a_client_certificate(tmp_path):
         with pytest.raises(Unavailable, match="certificate verify failed"):
             open_store(f"{url}&ssl_ca_certs={stranger.path}&retries=0").listing(MODEL)
 
+        watching = f"sentinel monitor main 127.0.0.1 {server.port} 1", "tls-replication yes"
+        with redis_server(
+            "port 0", "tls-port {port}", *files, *watching, sentinel=True
+        ) as sentinel:
+            options = f"{url.partition('?')[2]}&ssl_ca_certs={authority.path}"
+            found = open_store(
+                f"rediss+sentinel://:secret@127.0.0.1:{sentinel.port}/main?{options}"
+            )
+            assert found.load(MODEL, "retail").arrays["number"] == 4
+
 
 def test_unsafe_settings_are_warned_of_and_a_full_redis_says_so():
     with redis_server("appendonly no", "maxmemory-policy allkeys-lru") as server:

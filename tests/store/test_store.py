@@ -1,5 +1,8 @@
 """The conformance suite: every test runs on SQLite and on a real Redis."""
 
+import signal
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -190,6 +193,30 @@ def test_a_write_that_fails_halfway_leaves_nothing(store):
         addition = Addition("0123456789abcdef", parts())
         store.backend.commit(MODEL, "retail", lambda _: Revision(b"new", []), addition)
     assert versions(store) == store.backend.versions(MODEL, "retail") == [original.version]
+
+
+KILLED_WRITER = """
+import os, signal, sys
+from emendo.store.artefact import Kind
+from emendo.store.backend import Addition, Revision
+from emendo.store.location import open_store
+
+def parts():
+    yield from [bytes(1 << 20)] * 20  # more than SQLite keeps in memory
+    os.kill(os.getpid(), signal.SIGKILL)
+
+addition = Addition("0123456789abcdef", parts())
+open_store(sys.argv[1]).backend.commit(Kind.MODEL, "retail", lambda _: Revision(b"", []), addition)
+"""
+
+
+def test_a_writer_that_is_killed_halfway_leaves_nothing_and_blocks_nobody(store, url):
+    store.put(original := artefact())
+    killed = subprocess.run([sys.executable, "-c", KILLED_WRITER, url], timeout=120)
+    assert killed.returncode == -signal.SIGKILL
+    assert versions(store) == store.backend.versions(MODEL, "retail") == [original.version]
+    store.put(artefact(number=1))
+    assert store.load(MODEL, "retail").arrays["number"] == 1
 
 
 def test_simultaneous_writers_lose_no_version(url):
