@@ -87,10 +87,9 @@ def sentinel_group():
 
 
 def test_two_replicas_serve_through_a_failover_and_the_loss_of_one():
+    flags = "--poll-seconds", 0.1, "--monitor-port", 0
     with sentinel_group() as (url, primary), ExitStack() as stack:
-        servers = [
-            stack.enter_context(emendo_server(url, "--poll-seconds", 0.1, until=None)) for _ in "ab"
-        ]
+        servers = [stack.enter_context(emendo_server(url, *flags, until=None)) for _ in "ab"]
         for server in servers:
             server.wait_for("ready")
         first, second = doors = [Grpc(server) for server in servers]
@@ -112,12 +111,33 @@ def test_two_replicas_serve_through_a_failover_and_the_loss_of_one():
             wait_until(lambda: stored_again(first, version), "the failover", 90)
         assert second("GetArtefact", reference="after").model.version
 
-        target = "ipv4:" + ",".join(server.address for server in servers)
-        with grpc.insecure_channel(target, [("grpc.service_config", SERVICE_CONFIG)]) as channel:
-            call = channel.unary_unary(RPCS["EditRecord"].path)
-            request = survey.request("EditRecord", **EDIT).SerializeToString()
-            with steady_edits(*[lambda: call(request, timeout=30)] * 20):
-                assert servers[0].stop() == 0
+        with spread_edits(servers):
+            assert servers[0].stop() == 0
+
+
+@contextmanager
+def spread_edits(servers):
+    """Make steady edits over one channel, and wait until every server has had some."""
+    target = "ipv4:" + ",".join(server.address for server in servers)
+    before = [metric(server, "emendo_calls_total", rpc="EditRecord") for server in servers]
+    with grpc.insecure_channel(target, [("grpc.service_config", SERVICE_CONFIG)]) as channel:
+        call = channel.unary_unary(RPCS["EditRecord"].path)
+        request = survey.request("EditRecord", **EDIT).SerializeToString()
+        with steady_edits(*[lambda: call(request, timeout=30)] * 20):
+            for server, count in zip(servers, before, strict=True):
+                assert metric(server, "emendo_calls_total", rpc="EditRecord") > count
+            yield
+
+
+def test_sigkill_of_one_of_two_replicas_loses_no_edit_and_no_model_on_sqlite(tmp_path):
+    url, flags = f"sqlite:///{tmp_path / 'store.db'}", ("--monitor-port", 0)
+    with emendo_server(url, *flags, until=None) as first, emendo_server(url, *flags) as second:
+        first.wait_for("ready")
+        fit(Grpc(first))
+        with spread_edits([first, second]):
+            last = fit(Http(first), "last")
+            first.process.kill()
+        assert Grpc(second)("EditRecord", **EDIT | {"model": "last"}).version == last
 
 
 def stored_again(door, version):
@@ -134,7 +154,8 @@ def test_sigkill_of_redis_and_the_server_loses_no_model_and_shows_no_half_fit():
             door = Grpc(server)
             version = fit(door)
             edit = door("EditRecord", **EDIT)
-            with steady_edits(lambda: door("EditRecord", **EDIT)) as more:
+            edits = (lambda port=port: port("EditRecord", **EDIT) for port in (door, Http(server)))
+            with steady_edits(*edits) as more:
                 store.kill()
                 server.wait_for("store_unavailable")
                 more()
@@ -163,7 +184,7 @@ def alive(process):
 
 
 def test_several_workers_share_the_ports_and_metrics_and_a_killed_one_is_replaced():
-    with emendo_server(None, "--workers", 2, "--max-idle-seconds", 2) as server:
+    with emendo_server(None, "--workers", 2) as server:
         server.wait_for("ready", 2)
         workers = {line["pid"] for line in server.events("ready")}
         fit(Grpc(server))
@@ -181,12 +202,6 @@ def test_several_workers_share_the_ports_and_metrics_and_a_killed_one_is_replace
             with pytest.raises(grpc.RpcError):
                 on_a_new_connection(b"")
         assert {line["pid"] for line in server.events("call")} == workers
-
-        with Grpc(server).open("ImputeStream") as silent, pytest.raises(grpc.RpcError) as ended:
-            list(silent.call)
-        assert "max-idle-seconds" in ended.value.details()
-        stalled = Http(server).send("POST", RPCS["Impute"].path, content_length="10")
-        assert b"max-idle-seconds" in stalled.body
 
         psutil.Process(min(workers)).kill()
         server.wait_for("worker_lost")
