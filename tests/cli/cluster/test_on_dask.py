@@ -245,6 +245,42 @@ def test_a_stated_decimal_mark_serves_every_file(desk, cluster):
     assert read("shared").equals(expected) and expected["staff"][10].as_py() in (1234, "1234")
 
 
+@pytest.mark.parametrize("last", ["3.0", "3.1"])
+def test_codes_that_look_like_floats_are_read_alike_in_every_file(desk, cluster, last):
+    frame = shops().assign(id=lambda f: [f"{row}.0" for row in f["row"]])
+    frame["kind"] = frame["kind"].map({"chain": "1.0", "own": "2.0"})
+    frame.loc[:9, "kind"] = None  # The first file has no code to show the spelling.
+    frame.loc[899, ["id", "kind"]] = [f"99{last}", last]
+    save(frame, [10, 600])
+    desk.fit(SHOPS, "whole.parquet")
+    expected, _ = both(desk, cluster, "impute shops {0}")
+    assert read("shared").equals(expected)
+    assert set(expected["kind"].to_pylist()) == {"1.0", "2.0", last}
+
+
+def test_pandas_types_and_an_index_come_back_and_one_file_will_do(desk, cluster):
+    frame = shops().astype({"kind": "category", "staff": "float32"}).set_index("id")
+    frame.assign(day=pd.Timestamp("2026-01-31", tz="UTC")).to_parquet("whole.parquet")
+    steps = [SHOPS["steps"][0], {**SHOPS["steps"][1], "imputation": "frequency"}]
+    desk.fit({**SHOPS, "name": "exact", "steps": steps}, "whole.parquet")
+    desk.fit(SHOPS, "whole.parquet")
+    # Detection never imputes with this model, so its whole-file step is no obstacle.
+    for number, line in enumerate(("impute shops", "detect exact")):
+        desk.run(f"{line} whole.parquet -o alone.parquet")
+        Path(f"out{number}").mkdir(0o750)
+        desk.run(f"{line} whole.parquet -o out{number} --cluster {cluster.address}")
+        found = pd.read_parquet(f"out{number}")
+        pd.testing.assert_frame_equal(found, pd.read_parquet("alone.parquet"), check_exact=True)
+        assert Path(f"out{number}").stat().st_mode & 0o777 == 0o750
+
+
+def test_an_audit_of_no_changes_still_has_its_columns(desk, cluster):
+    save(shops().dropna().query("sales >= 0"), [300])
+    desk.fit(SHOPS, "whole.parquet")
+    both(desk, cluster, "impute shops {0} --audit {1}.csv")
+    assert desk.read("shared.csv") == desk.read("alone.csv") and not desk.rows("shared.csv")
+
+
 def midway():
     wait_until(lambda: list(Path().glob(".emendo-*/results-*")), "the first results", 300)
 

@@ -9,12 +9,11 @@ import numpy as np
 
 from emendo.cli.cluster.dataset import Partition
 from emendo.cli.cluster.work import Work, tables_of
-from emendo.cli.files import arrays
 from emendo.editing.files import File
 from emendo.methods.arrays import Keys
 from emendo.records.ids import hash_ids, id_texts, refuse_repeated_ids
 from emendo.records.table import Table
-from emendo_client.errors import InvalidFile, InvalidTable
+from emendo_client.errors import InvalidTable
 
 _ROW = re.compile(r"^row ([0-9]+)|row ([0-9]+)(?=\. [^\"]*$)")
 
@@ -25,7 +24,6 @@ class Checked:
 
     ids: Keys
     households: Keys
-    marks: dict[str, str]  # the decimal mark of each number that is saved as text
     notices: list[str]
 
 
@@ -42,29 +40,8 @@ def check(work: Work, partition: Partition) -> Checked:
                     hashes.append(hash_ids(id_texts(table, columns)))
 
     with work.job(partition) as job, job.placing_errors():
-        source = job.source
         File(model, hashed(tables_of(job)))
-        sample = next(source.file.batches()).columns
-        marks = {
-            name: mark
-            for name, mark in source.marks.items()
-            if arrays.is_text(arrays.decoded(sample[source.positions[name]]))
-        }
-    return Checked(np.concatenate(ids), np.concatenate(households), marks, [*source.file.notices])
-
-
-def require_same_marks(partitions: Sequence[Partition], checks: Sequence[Checked]) -> None:
-    """Refuse files that would each read 1.234 in their own way."""
-    first: dict[str, tuple[str, str]] = {}
-    for partition, checked in zip(partitions, checks, strict=True):
-        for name, mark in checked.marks.items():
-            settled, file = first.setdefault(name, (mark, partition.name))
-            if mark != settled:
-                raise InvalidFile(
-                    f'{name}: {file} is read with "{settled}" as its decimal mark, but '
-                    f'{partition.name} with "{mark}". Pass --decimal, or write them in one way.',
-                    name,
-                )
+    return Checked(np.concatenate(ids), np.concatenate(households), [*job.source.file.notices])
 
 
 def require_own_ids(

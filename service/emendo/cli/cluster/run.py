@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from emendo.app.context import require_known_options
 from emendo.cli import terminal
-from emendo.cli.cluster import checking, editing, households, writing
+from emendo.cli.cluster import checking, editing, households, spelling, writing
 from emendo.cli.cluster.dataset import Partition, partitions_of
 from emendo.cli.cluster.notices import PartNotices
 from emendo.cli.cluster.scheduler import Scheduler, connected
@@ -41,6 +42,7 @@ def run_on_cluster(
         model = _hand_over(work, reference)
         editing.refuse_whole_file_steps(model, imputing is not None)
         with terminal.progress() as show, connected(address, show) as scheduler:
+            work = _settle_spelling(scheduler, work, partitions)
             loans = _check(scheduler, work, model, partitions, data)
             edits = _edit(scheduler, work, partitions, loans)
             left = _left(edits, editing.RESULTS, partitions)
@@ -69,12 +71,17 @@ def _hand_over(work: Work, reference: str) -> Model:
     return work.model()
 
 
+def _settle_spelling(scheduler: Scheduler, work: Work, partitions: Sequence[Partition]) -> Work:
+    spellings = scheduler.each("Reading", spelling.observe, [(work, each) for each in partitions])
+    spelling.require_same_marks(partitions, spellings)
+    return replace(work, endings=spelling.shared_endings(spellings))
+
+
 def _check(
     scheduler: Scheduler, work: Work, model: Model, partitions: Sequence[Partition], data: str
 ) -> list[households.Loans]:
     checks = scheduler.each("Checking", checking.check, [(work, each) for each in partitions])
     terminal.notify((notice for checked in checks for notice in checked.notices), data)
-    checking.require_same_marks(partitions, checks)
     checking.require_own_ids(work, model.schema.id_columns, partitions, checks)
     return households.plan_loans([checked.households for checked in checks])
 

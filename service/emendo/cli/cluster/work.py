@@ -1,11 +1,12 @@
 """What every task of one command is told."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from emendo.cli.cluster.dataset import Partition
 from emendo.cli.cluster.workspace import Workspace
+from emendo.cli.files.float_codes import Ending
 from emendo.cli.jobs.job import Job
 from emendo.cli.jobs.needs import Needs
 from emendo.cli.jobs.source import Source
@@ -31,6 +32,7 @@ class Work:
     space: Workspace
     reading: Reading
     imputing: Imputing | None
+    endings: Mapping[str, Ending] = field(default_factory=dict)  # of all the files together
 
     def info(self) -> ModelInfo:
         return ModelInfo.FromString(self.space.read(INFO))
@@ -43,6 +45,7 @@ class Work:
     def job(self, partition: Partition) -> Iterator[Job]:
         with partition.opened(self.reading) as file:
             source = Source(file, Needs.of_model(self.info()), self.reading)
+            source.endings = dict(self.endings)
             yield Job(source, None, lambda stage, done: None)
 
 
