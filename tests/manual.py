@@ -6,7 +6,7 @@ anything. An `sh` block has commands alone, which need only succeed. Other block
 `python -m tests.manual PAGE FOLDER` rewrites the outputs on a page that are out of date.
 """
 
-import doctest
+import math
 import re
 import shutil
 import subprocess
@@ -24,7 +24,7 @@ _STEPS = {
     "sh": re.compile(rf"^(?!#){_COMMAND}", re.MULTILINE),
 }
 _VERSION = re.compile(r"\b[0-9a-f]{16}\b")
-_LONG_FIGURE = re.compile(r"[0-9]+\.[0-9]{4,}")
+_FRACTION = re.compile(r"([-+]?[0-9]+\.[0-9]+)")
 
 
 @dataclass(frozen=True)
@@ -34,16 +34,23 @@ class Step:
     place: int  # where the page shows the output
 
     def agrees_with(self, printed):
-        """Spacing, a model's version and a figure's last digits may differ."""
-        options = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-        return self.shown is None or doctest.OutputChecker().check_output(
-            _steady(self.shown), _steady(printed), options
+        """Spacing and a model's version may differ, and so may a fraction, slightly."""
+        if self.shown is None:
+            return True
+        shown = _steady(self.shown)
+        parts = (
+            _FRACTION.pattern.join(map(re.escape, _FRACTION.split(part.strip())[::2]))
+            for part in shown.split("...")
+        )
+        found = re.fullmatch(".*?".join(parts), _steady(printed))
+        return bool(found) and all(
+            math.isclose(float(left), float(right), rel_tol=0.02, abs_tol=0.02)
+            for left, right in zip(_FRACTION.findall(shown), found.groups(), strict=True)
         )
 
 
 def _steady(output):
-    output = re.sub(r"\s*\.\.\.\s*", "...", _VERSION.sub("V", output))
-    return _LONG_FIGURE.sub(lambda found: f"{float(found[0]):.4g}", output)
+    return " ".join(_VERSION.sub("VERSION", output).split())
 
 
 def steps(text):

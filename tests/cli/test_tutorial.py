@@ -32,6 +32,7 @@ $ emendo \\
 def test_the_tutorial_prints_what_it_shows_and_ends_near_the_truth(tmp_path):
     folder = shutil.copytree(ROOT / "examples" / "tutorial", tmp_path / "copy")
     manual.follow(ROOT / "docs" / "tutorial.md", folder)
+    assert "Turnover adds up" in (folder / "report.html").read_text(encoding="utf-8")
     edited = pd.read_csv(folder / "edited.csv", sep=";", decimal=",", thousands=".")
     true = pd.read_csv(folder / "checked.csv")
     for item in ("Food", "Other goods", "Turnover", "Wages"):
