@@ -201,3 +201,36 @@ def test_a_file_without_a_header_is_refused_but_years_are_names(desk):
 def test_one_column_with_decimal_commas_is_not_taken_for_two(desk):
     desk.write("in.csv", "pay\n132,5\n12,25\n669,0\n")
     assert '\npay = { type = "number" }  # 12.25 to 669\n' in desk.run("init in.csv").stdout
+
+
+def test_one_column_whose_first_cells_are_empty_is_one_column(desk):
+    desk.write("in.csv", 'pay\n""\n""\n""\n132,5\n12,25\n')
+    assert "# 12.25 to 132.5" in desk.run("init in.csv").stdout
+
+
+def test_a_code_labelled_not_applicable_is_not_imputed(desk):
+    frame = returns().astype(float).assign(job=["clerk", "cook", "Not applicable"] * 40)
+    frame.loc[:3, "sales"] = [-8, -8, -9, -9]
+    labels = {"sales": {-8: "Not applicable", -9: "Refused"}}
+    pyreadstat.write_sav(
+        frame, "in.sav", missing_ranges={"sales": [-8, -9]}, variable_value_labels=labels
+    )
+    _, spec = follow(desk, "in.sav")
+    assert spec["variables"]["job"]["not_applicable_codes"] == ["Not applicable"]
+    assert "2 missing; the file's missing codes are -9\n" in desk.read("spec.toml")
+    statuses = pyreadstat.read_sav("edited.sav")[0]["sales_status"]
+    assert statuses[:5].tolist() == [*["not_applicable"] * 2, *["imputed"] * 2, "reported"]
+
+
+def test_a_survey_solutions_export_without_its_preset_is_noticed(desk):
+    desk.write("in.tab", "id\tage\n1\t-999999999\n2\t\n3\t40\n4\t31\n")
+    assert "pass --preset survey-solutions" in desk.run("init in.tab").stderr
+    assert not desk.run("init in.tab --preset survey-solutions").stderr
+
+
+def test_many_numbers_in_few_records_are_edited_in_several_steps(desk):
+    figures = np.random.default_rng(7).lognormal(6, 2, (50, 22)).round()
+    frame = pd.DataFrame(figures).add_prefix("v").eval("total = v0 + v21")
+    frame.iloc[0] = np.nan
+    targets = [step["targets"] for step in drafted(desk, frame.assign(id=range(50)))["steps"]]
+    assert targets[0] == ["v0", "v21", "total"] and list(map(len, targets[1:])) == [10, 10]

@@ -10,6 +10,7 @@ from emendo.methods.arrays import Floats, Ints
 
 LEAST_SHARE = 0.75
 _SEARCH_ROWS, _ROUNDS, _LEAST_RECORDS = 600, 12, 5
+_MOST_CANDIDATES = 80
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ def _guesses(values: Floats, total: int) -> Iterator[Ints]:
     smaller = (values <= values[:, [total]]).mean(axis=0) > 0.25  # cost may exceed sales
     smaller[total] = False
     candidates = np.flatnonzero(smaller & values.any(axis=0))
+    # A total stands near its parts, and the fit's cost grows with the cube of their number.
+    candidates = np.sort(candidates[np.argsort(np.abs(candidates - total))[:_MOST_CANDIDATES]])
     if len(candidates) < 2:
         return
     table = values[:, [*candidates, total]]

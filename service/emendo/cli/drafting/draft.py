@@ -15,6 +15,7 @@ from emendo.cli.drafting.ids import ids_of
 from emendo.cli.drafting.profiles import Profile, profiles
 from emendo.cli.drafting.roles import UNUSABLE_WEIGHT, Roles, Step, roles_of, steps_of
 from emendo.cli.files.data_file import DataFile
+from emendo.cli.jobs.source import PRESET_ADVICE, UNANSWERED
 from emendo.cli.reading import Reading
 from emendo.cli.terminal import counted, figure, printable
 from emendo.records.codes import in_natural_order, likeness
@@ -56,6 +57,8 @@ def draft(file: DataFile, reading: Reading, name: str) -> str:
 
 def _doubts(columns: Sequence[Profile], roles: Roles) -> Iterator[str]:
     """Yield what the user should hear even without reading the draft."""
+    if any(code in UNANSWERED for column in columns for code in column.missing_codes):
+        yield f"The draft takes its empty cells for gaps, and not for skips. {PRESET_ADVICE}"
     for column in columns:
         if column.strays and column.name not in roles.left_out:
             yield (
@@ -88,7 +91,7 @@ def _heading(basis: str, name: str, roles: Roles) -> Iterator[str]:
 
 def _variables(columns: Sequence[Profile], roles: Roles, ruled: set[str]) -> Iterator[str]:
     yield "# Types: number, integer, category, ordinal. Other columns pass through untouched."
-    if any(column.missing_codes for column in (*roles.numbers, *roles.categories)):
+    if any(c.missing_codes or _declared(c) for c in (*roles.numbers, *roles.categories)):
         yield '# Move a code that means "does not apply" to not_applicable_codes, or it is imputed.'
     yield "[variables]"
     numbers, categories = ({c.name for c in listed} for listed in (roles.numbers, roles.categories))
@@ -114,8 +117,10 @@ def _number_options(column: Profile, earlier: Profile | None, ruled: bool) -> di
 
 
 def _codes(columns: Sequence[Profile]) -> dict[str, str]:
-    codes = [code for column in columns for code in (*column.missing_codes, *column.strays)]
-    return {"missing_codes": _listed(dict.fromkeys(codes))} if codes else {}
+    skips = [code for column in columns for code in column.not_applicable_codes]
+    gaps = [code for c in columns for code in (*c.missing_codes, *c.strays) if code not in skips]
+    options = {"missing_codes": gaps, "not_applicable_codes": skips}
+    return {option: _listed(dict.fromkeys(codes)) for option, codes in options.items() if codes}
 
 
 def _variable(column: Profile, options: dict[str, str], numeric: bool) -> str:
@@ -128,9 +133,18 @@ def _variable(column: Profile, options: dict[str, str], numeric: bool) -> str:
     else:
         remark = counted(len(column.counts), "code")
     if column.has_gaps:
-        remark += f"; {len(column.cells) - column.counts.total():,} missing"
+        remark += f"; {column.asked - column.counts.total():,} missing"
+    if declared := _declared(column):
+        remark += f"; the file's missing codes are {_quoted(declared)[1:-1]}"
     listed = ", ".join(f"{option} = {value}" for option, value in options.items())
     return f"{_key(column.name)} = {{ {listed} }}  # {remark}"
+
+
+def _declared(column: Profile) -> str:
+    labels = column.labels
+    codes = [text(code) for code in labels.missing_codes]
+    codes += [" to ".join(map(text, labels.missing_range))] if labels.missing_range else []
+    return ", ".join(code for code in codes if code not in column.not_applicable_codes)
 
 
 def _step(step: Step) -> Iterator[str]:

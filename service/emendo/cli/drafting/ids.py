@@ -36,7 +36,9 @@ def _is_nearly_an_id(column: Profile) -> bool:
 
 
 def _unique(columns: Sequence[Profile]) -> list[Profile]:
-    usable = [c for c in columns if not c.has_gaps and (c.values is None or c.is_whole)]
+    usable = [
+        c for c in columns if c.counts.total() == len(c.cells) and (c.values is None or c.is_whole)
+    ]
     for column in usable:
         if column.is_unique and column.is_called(names.ID):
             return [column]

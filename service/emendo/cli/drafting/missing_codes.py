@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from emendo.methods.arrays import Floats
-from emendo_client.cells import text
+from emendo_client.cells import cell, text
 
 _WORD = re.compile(
     r"n[./ ]?a\.?|#n/a|##n/a##|<na>|nan|null|\\n|missing|refused|dk|don.?t know|no answer"
@@ -15,6 +15,7 @@ _WORD = re.compile(
 _WORD_AMONG_FIGURES = re.compile(
     r"[-.:\u2013\u2014]+|\.[a-z]|none|unknown|n\.?[dr]\.?|k\.?a\.?|#.+[!?]"
 )
+_SKIPPED = re.compile(r"(item |question )?(not applicable|inapplicable|does not apply)|iap|nap")
 _NEGATIVE = re.compile(r"-([1-9]|9+[6-9]|7{2,}|8{2,})")
 _POSITIVE = re.compile(r"9+[7-9]|8{3,}|7{3,}")
 
@@ -28,6 +29,14 @@ def is_missing_word(word: str, codes: Collection[str] | None = None) -> bool:
     if word == "NA" or word == "DK":
         return not any(re.fullmatch("[A-Z]{2}", c) and c not in ("NA", "DK") for c in codes)
     return bool(_WORD.fullmatch(word.casefold()))
+
+
+def skip_codes(words: Collection[str], value_labels: Mapping[float | str, str]) -> tuple[str, ...]:
+    """Return the codes that say "does not apply", by themselves or by their labels."""
+    meanings = {word: word for word in words} | {
+        text(cell(c, "")): v for c, v in value_labels.items()
+    }
+    return tuple(c for c, said in meanings.items() if _SKIPPED.fullmatch(said.casefold().strip()))
 
 
 def numeric_codes(values: Floats, value_labels: Mapping[float | str, str]) -> list[float]:

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from emendo.cli.drafting import names
-from emendo.cli.drafting.missing_codes import is_missing_word, numeric_codes
+from emendo.cli.drafting.missing_codes import is_missing_word, numeric_codes, skip_codes
 from emendo.cli.files import arrays, numbers
 from emendo.cli.files.data_file import Array, DataFile, Labels
 from emendo.cli.jobs.needs import Needs
@@ -39,18 +39,23 @@ class Profile:
     values: Floats | None = None
     missing_codes: tuple[str, ...] = ()
     strays: tuple[str, ...] = ()
+    not_applicable_codes: tuple[str, ...] = ()
 
     @cached_property
     def counts(self) -> Counter[str]:
         """How often each answer occurs."""
         counts = Counter(self.cells.to_pylist())
-        for code in ("", *self.missing_codes, *self.strays):
+        for code in ("", *self.missing_codes, *self.strays, *self.not_applicable_codes):
             del counts[code]
         return counts
 
+    @cached_property
+    def asked(self) -> int:
+        return int((~arrays.among(self.cells, self.not_applicable_codes)).sum())
+
     @property
     def has_gaps(self) -> bool:
-        return self.counts.total() < len(self.cells)
+        return self.counts.total() < self.asked
 
     @property
     def is_unique(self) -> bool:
@@ -73,20 +78,24 @@ def profiles(file: DataFile, reading: Reading) -> tuple[list[Profile], int]:
     header = [name.strip() for name in file.names if name.strip()]
     if not reading.header_row and file.schema is None:
         _refuse_a_record_as_header(file.name, header)
-    needs = Needs(header)
+    labels = {name.strip(): file.labels.get(name, Labels()) for name in file.names}
+    # Unless it is named, a code that the file declares missing is read as an empty cell.
+    skips = {n: Variable(not_applicable_codes=skip_codes((), labels[n].values)) for n in header}
+    needs = Needs(header, holds={name: v for name, v in skips.items() if v.not_applicable_codes})
     texts, rows = _sample(Source(file, needs, reading))
     figures = [name for name in header if _holds_figures(name, texts[name])]
     holds = dict.fromkeys(figures, Variable(type="number"))
     source = Source(file, replace(needs, holds=holds), reading)
     found = []
     for name in header:
-        labels = file.labels.get(file.names[source.positions[name]], Labels())
         if name in holds:
-            found.append(_of_figures(name, texts[name], labels, source.marks[name]))
+            found.append(_of_figures(name, texts[name], labels[name], source.marks[name]))
         else:
             codes = pc.unique(texts[name]).to_pylist()
             missing = tuple(code for code in codes[:5000] if is_missing_word(code, codes))
-            found.append(Profile(name, texts[name], labels, None, missing))
+            skipped = skip_codes(codes[:5000], labels[name].values)
+            missing = tuple(code for code in missing if code not in skipped)
+            found.append(Profile(name, texts[name], labels[name], None, missing, (), skipped))
     return found, rows
 
 
@@ -145,8 +154,12 @@ def _holds_figures(name: str, texts: Array) -> bool:
     readings = [numbers.plain(distinct, mark) for mark in numbers.MARKS]
     numeric = np.any([arrays.matching(cells, arrays.PLAIN_NUMBER) for cells in readings], axis=0)
     words = zip(distinct.filter(~numeric).to_pylist(), counts[~numeric], strict=True)
-    stray = sum(count for word, count in words if word and not is_missing_word(word))
+    stray = sum(count for word, count in words if word and not _is_code(word))
     return bool(counts[numeric].sum() > 0 and stray <= (1 - _MOSTLY) * counts[numeric].sum())
+
+
+def _is_code(word: str) -> bool:
+    return is_missing_word(word) or bool(skip_codes([word], {}))
 
 
 def _of_figures(name: str, texts: Array, labels: Labels, mark: str) -> Profile:
@@ -155,10 +168,14 @@ def _of_figures(name: str, texts: Array, labels: Labels, mark: str) -> Profile:
     values = np.array(pc.if_else(readable, cells, "nan").cast(pa.float64()))
     numeric = np.abs(values) <= LARGEST
     words = pc.unique(cells.filter(~numeric)).to_pylist()
-    usual = [word for word in words if is_missing_word(word)]
-    strays = tuple(word for word in words if word and not is_missing_word(word))
+    skipped = skip_codes(words, labels.values)
+    numeric &= ~arrays.among(cells, skipped)
+    usual = [word for word in words if is_missing_word(word) and word not in skipped]
+    strays = tuple(word for word in words if word and not _is_code(word))
     codes = numeric_codes(values[numeric], labels.values)
     # The spec spells a code as the file does, in case the column turns out to be a category.
     spelt = pc.unique(cells.filter(np.isin(values, codes))).to_pylist()
     values[np.isin(values, codes) | ~numeric] = np.nan
-    return Profile(name, cells, labels, values, (*sorted(spelt, key=float), *usual), strays)
+    return Profile(
+        name, cells, labels, values, (*sorted(spelt, key=float), *usual), strays, skipped
+    )

@@ -13,9 +13,11 @@ from emendo.cli.files.data_file import folded
 UNUSABLE_WEIGHT = "as the weight, it needs a number of 0 or more in every record"
 _EARLIER = ("{}_prev", "{}_previous", "{}_last", "{}_lag", "prev_{}", "previous_{}", "last_{}")
 _PERIODS = ("month", "quarter", "year", "period")
+_SURVEY_SOLUTIONS = ("sssys_irnd", "has__errors", "interview__status", "assignment__id")
 _OWN_SUFFIXES = ("_status", "_reported", "_donor", "_changed")
 _FEW_CODES, _MOST_CODES = 12, 500
 _LEAST_FILLED = 0.2
+_FEW_TARGETS, _RECORDS_A_TARGET = 10, 10
 _DAY = re.compile(
     r"\d{4}[-/]\d\d?[-/]\d\d?\b|\d\d?[-/.]\d\d?[-/.]\d{4}\b|\d\d?[ -][A-Za-z]{3}[ -]\d\d"
 )
@@ -78,7 +80,7 @@ def _reserved(columns: Sequence[Profile]) -> dict[str, str]:
     """Return why columns are left out because of the names that `impute` gives its own."""
     by_folded = {folded(column.name): column for column in columns}
     reasons = {"failed_rules": "emendo's own column"}
-    for key, column in by_folded.items():
+    for key, column in ((folded(column.name), column) for column in columns):
         beside = [by_folded[key + suffix] for suffix in _OWN_SUFFIXES if key + suffix in by_folded]
         status = by_folded.get(f"{key}_status")
         if status and _holds_statuses(status):
@@ -99,6 +101,8 @@ def _why_left_out(column: Profile) -> str:
         return "no values"
     if len(column.counts) == 1 and not column.has_gaps:
         return "one value throughout"
+    if column.name in _SURVEY_SOLUTIONS:
+        return "Survey Solutions' own column"
     if column.is_called(names.REPLICATE):
         return "a replicate weight"
     varied = len(column.counts) > _FEW_CODES
@@ -110,7 +114,7 @@ def _why_left_out(column: Profile) -> str:
         return "a date"
     if column.values is None and column.is_called(names.PROSE):
         return "free text"
-    if column.counts.total() < _LEAST_FILLED * len(column.cells):
+    if column.counts.total() < _LEAST_FILLED * column.asked:
         return "mostly empty. If only some are asked, add it with applicable_if"
     if len(column.strays) > MOST_STRAYS:
         return f"words among its figures, such as {column.strays[0][:30]}"
@@ -175,9 +179,19 @@ def steps_of(roles: Roles, ruled: Collection[str]) -> list[Step]:
         return [Step(complete, settled)] if complete else [Step(settled, [])]
     steps = [
         Step(gapped, [*roles.numbers, *complete]),
-        Step(amounts, [*settled, *roles.categories]),
+        *(Step(some, [*settled, *roles.categories]) for some in _batches(amounts, ruled)),
     ]
     return [step for step in steps if step.targets]
+
+
+def _batches(amounts: list[Profile], ruled: Collection[str]) -> list[list[Profile]]:
+    """A step models its numbers jointly, so each needs several records. Sums stay together."""
+    most = max(_FEW_TARGETS, len(amounts[0].cells) // _RECORDS_A_TARGET) if amounts else 0
+    if len(amounts) <= most:
+        return [amounts]
+    free = [column for column in amounts if column.name not in ruled]
+    parts = np.array_split(np.arange(len(free)), max(1, -(-len(free) // most)))
+    return [[c for c in amounts if c.name in ruled], *([free[p] for p in part] for part in parts)]
 
 
 def _needs_editing(column: Profile, roles: Roles) -> bool:

@@ -142,6 +142,7 @@ def _tried(
         regular * len(below),
         -titles,
         len(names),
+        sum(below),
     )
     return _Shape(dialect, names, titles, ends[min(position + 1, len(rows))], padded, merit)
 

@@ -21,6 +21,7 @@ from emendo_client.errors import InvalidTable, did_you_mean
 
 UNANSWERED = ("-999999999", "##N/A##")
 """How Survey Solutions exports a question that was asked and not answered."""
+PRESET_ADVICE = "If Survey Solutions exported it, pass --preset survey-solutions."
 
 
 class Source:
@@ -126,10 +127,7 @@ class Source:
         codes = [code for code in UNANSWERED if code not in self.needs.codes(name)]
         sought = codes if arrays.is_text(cells) else [float(c) for c in codes if parse_number(c)]
         if name in self.needs.holds and any(pc.any(pc.equal(cells, c)).as_py() for c in sought):
-            notice = (
-                f"It has {' or '.join(UNANSWERED)}, read here as answers. If Survey Solutions "
-                "exported it, pass --preset survey-solutions."
-            )
+            notice = f"It has {' or '.join(UNANSWERED)}, read here as answers. {PRESET_ADVICE}"
             self.file.notices[notice] = None
 
 
