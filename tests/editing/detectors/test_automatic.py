@@ -176,6 +176,22 @@ def test_a_years_figures_are_divided_by_twelve():
     assert restored[survey.errors].mean() > 0.95
 
 
+@pytest.mark.parametrize(
+    ("codes", "share", "effect"), [(2, 0.5, 100), (2, 0.5, 1.5), (2, 0.03, 1000), (30, 0.02, 0.01)]
+)
+def test_an_industry_unlike_the_others_is_no_error(codes, share, effect):
+    random = np.random.default_rng(0)
+    size, apart = random.lognormal(8, 1, 1000), random.random(1000) < share
+    usual = size * np.where(apart, effect, 1)
+    frame = pd.DataFrame((usual * random.lognormal(0, 0.1, (2, 1000))).T, columns=["a", "b"])
+    frame = frame.assign(size=size, industry=np.where(apart, 0, random.integers(1, codes, 1000)))
+    frame = frame.astype({"industry": str})
+    model = fit(spec_for(frame, {"targets": ["a", "b"], "covariates": ["size", "industry"]}), frame)
+    assert detect(model, frame)["a_flag"].sum() <= 2
+    imputed = impute(model, frame.assign(a=np.nan, b=np.nan))["a"]
+    assert (imputed / usual)[apart].median() == pytest.approx(1, abs=0.06)
+
+
 def test_a_threshold_is_a_probability():
     with pytest.raises(InvalidSpec, match=r"automatic\.threshold"):
         ledger_model(threshold=50)

@@ -5,6 +5,7 @@ import numpy as np
 from emendo.methods.arrays import Bools, Floats, Ints, any_along
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic import rates
+from emendo.methods.automatic.additive import Design
 from emendo.methods.automatic.conclusions import Policy
 from emendo.methods.automatic.digits import count_digits, fit_rounding, resolution
 from emendo.methods.automatic.judging import Records, judge
@@ -12,7 +13,7 @@ from emendo.methods.automatic.model import Balances, Model, Tallies
 from emendo.methods.automatic.partners import pair_up
 from emendo.methods.automatic.population import Population, whole_population
 from emendo.methods.automatic.shapes import quantiles
-from emendo.methods.automatic.trend import Design, lay_out
+from emendo.methods.automatic.trend import lay_out
 
 _TURNS = 10
 _LEAST_ZERO = 0.05

@@ -189,7 +189,7 @@ def _explain(
             )
     rules.close(cells)
     if not case.unit:
-        weigh_swaps(case, cells, rates, shapes, balances)
+        weigh_swaps(case, cells, rates, shapes, balances, gaps, tally)
 
 
 @routine

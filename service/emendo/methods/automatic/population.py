@@ -4,10 +4,10 @@ import numpy as np
 
 from emendo.methods.arrays import Floats
 from emendo.methods.automatic import model as m
+from emendo.methods.automatic.additive import Additive, Design
 from emendo.methods.automatic.expectations import write_all_features
 from emendo.methods.automatic.judging import Records
 from emendo.methods.automatic.shapes import BROAD, fit_shape
-from emendo.methods.automatic.trend import Additive, Design
 from emendo.methods.automatic.zeros import guess_wrong_zeros
 
 _WIDEST_DOWN, _WIDEST_UP, _WIDEST_FACTOR = 2.5, 1.5, 3.0

@@ -4,7 +4,7 @@ from emendo.methods.arrays import Floats
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.blame import swap_odds
 from emendo.methods.automatic.model import Balances
-from emendo.methods.automatic.scratch import Case, Cell, Cells
+from emendo.methods.automatic.scratch import SUSPECT, Case, Cell, Cells, Gaps
 from emendo.methods.routines import routine
 
 _LEAST_ODDS = 0.2  # a pair is weighed only if one of its answers is this doubtful on its own
@@ -12,8 +12,9 @@ _LEAST_ODDS = 0.2  # a pair is weighed only if one of its answers is this doubtf
 
 @routine
 def weigh_swaps(
-    case: Case, cells: Cells, rates: Floats, shapes: Floats, balances: Balances
-) -> None:
+    case: Case, cells: Cells, rates: Floats, shapes: Floats, balances: Balances, gaps: Gaps,
+    tally: Floats,
+) -> None:  # fmt: skip
     """Find the likeliest such exchange, and add it to the chances of its two answers."""
     best, first, second = 0.0, 0, 0
     for j in range(len(cells)):
@@ -25,21 +26,32 @@ def weigh_swaps(
                 if odds > best:
                     best, first, second = odds, j, k
     if best > 0:
-        _add_swap(cells[first], cells[second].value, best / (1 + best))
-        _add_swap(cells[second], cells[first].value, best / (1 + best))
+        chance = best / (1 + best)
+        _add_swap(cells[first], cells[second].value, chance)
+        _add_swap(cells[second], cells[first].value, chance)
+        for e in range(len(gaps)):
+            if gaps[e].state == SUSPECT and _coefficient(balances, e, first):
+                # The total was in doubt only because it might have been added up from wrong parts.
+                total = cells[balances.columns[gaps[e].follower]]
+                tally[e, 3] -= chance * total.wrong
+                total.wrong *= 1 - chance
 
 
 @routine
 def _alike(balances: Balances, j: int, k: int) -> bool:
     """Say whether two items have the same coefficient in every balance."""
-    starts, columns, coefficients, _ = balances
-    for e in range(len(starts) - 1):
-        difference = 0.0
-        for t in range(starts[e], starts[e + 1]):
-            difference += coefficients[t] * ((columns[t] == j) - (columns[t] == k))
-        if difference:
+    for e in range(len(balances.limits)):
+        if _coefficient(balances, e, j) != _coefficient(balances, e, k):
             return False
     return True
+
+
+@routine
+def _coefficient(balances: Balances, e: int, j: int) -> float:
+    for t in range(balances.starts[e], balances.starts[e + 1]):
+        if balances.columns[t] == j:
+            return float(balances.coefficients[t])
+    return 0.0
 
 
 @routine
