@@ -1,5 +1,8 @@
-from emendo.app.twins import merged
-from emendo_client.v1.editing_service_pb2 import FitModelResponse, ImputeResponse
+import pytest
+
+from emendo.app.twins import merged, with_one_set_of_options
+from emendo_client.errors import InvalidRequest
+from emendo_client.v1.editing_service_pb2 import FitModelResponse, ImputeRequest, ImputeResponse
 from tests.server.survey import cells
 
 
@@ -22,6 +25,14 @@ def test_each_table_of_a_reply_is_joined_by_row_with_its_own_kind():
     columns = [cells([table], "x") for table in (whole.table, *whole.further_tables, whole.audit)]
     assert columns == [[1, 2, 3], [10, 20, 30], [11, 21, 31], list("bbacc")]
     assert (whole.model, whole.notices) == ("m", ["first", "second"])
+
+
+def test_an_option_may_be_repeated_on_a_stream_but_not_changed():
+    first = ImputeRequest(model="m", table=chunk(1))
+    same = [first, ImputeRequest(table=chunk(2)), ImputeRequest(model="m", table=chunk(3))]
+    assert list(with_one_set_of_options(same)) == same
+    with pytest.raises(InvalidRequest, match="replace_flagged: Send it in the stream's first"):
+        list(with_one_set_of_options([first, ImputeRequest(replace_flagged=True)]))
 
 
 def test_progress_is_left_out():

@@ -11,7 +11,7 @@ from google.protobuf.message import Message
 from google.protobuf.message_factory import GetMessageClass
 
 from emendo.app.context import App
-from emendo.app.twins import merged, within_limits
+from emendo.app.twins import merged, with_one_set_of_options, within_limits
 from emendo_client.errors import EmendoError, InvalidRequest, did_you_mean
 from emendo_client.v1 import editing_service_pb2, store_service_pb2
 from emendo_client.v1.capture_pb2 import (
@@ -83,7 +83,7 @@ class Rpc:
         """Run the call. A unary RPC takes one request and gives one reply."""
         function = self.load()
         if self.chunked:
-            replies = function(app, within_limits(requests, app.limits))
+            replies = function(app, with_one_set_of_options(within_limits(requests, app.limits)))
             yield from replies if self.streaming else [merged(replies, self.response())]
         elif self.streaming:
             yield from (_edit_on_stream(app, request) for request in requests)

@@ -1,4 +1,4 @@
-"""What the table calls share: the limits on their requests, and their unary form."""
+"""What the table calls share: the checks on their requests, and their unary form."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from google.protobuf.message import Message
 
 from emendo.app.context import Limits
-from emendo_client.errors import LimitExceeded
+from emendo_client.errors import InvalidRequest, LimitExceeded
 from emendo_client.v1.table_pb2 import Column, Table
 
 M = TypeVar("M", bound=Message)
@@ -28,6 +28,22 @@ def within_limits(requests: Iterable[M], limits: Limits) -> Iterator[M]:
             if rows[place] > limits.rows:
                 message = f"The table has more rows than the limit of {limits.rows:,} (max-rows)."
                 raise LimitExceeded(message, place[0])
+        yield request
+
+
+def with_one_set_of_options(requests: Iterable[M]) -> Iterator[M]:
+    """Pass the requests on, refusing an option that comes too late to take effect."""
+    first: dict[str, Any] | None = None
+    for request in requests:
+        options = {
+            field.name: value
+            for field, value in request.ListFields()
+            if field.message_type is not Table.DESCRIPTOR and not isinstance(value, bytes)
+        }
+        first = options if first is None else first
+        for name, value in options.items():
+            if first.get(name) != value:
+                raise InvalidRequest(f"{name}: Send it in the stream's first message.", name)
         yield request
 
 
