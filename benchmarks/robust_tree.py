@@ -95,6 +95,7 @@ def _block(data: Floats) -> Block:
         previous=np.full(never.shape, np.nan),
         previous_reported=never,
         trusted=never,
+        passing=np.ones(len(data), np.bool_),
         weights=np.ones(len(data)),
         keys=rows.astype(np.uint64),
         rows=rows,

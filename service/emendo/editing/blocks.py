@@ -18,19 +18,23 @@ DIGITS = 12
 
 
 def reported_block(plan: Plan, sheet: Sheet) -> Block:
-    """Return what a step may judge or learn from: no value that this run has made."""
-    return _block(plan, sheet, State.IMPUTED.value)
+    """Return what a step may judge or learn from: no value that this run has made.
+
+    Last period's imputations are left out too, since a right answer can be far from a guess.
+    """
+    return _block(plan, sheet, State.IMPUTED.value, State.MANUAL.value)
 
 
 def current_block(plan: Plan, sheet: Sheet) -> Block:
     """Return what a step may impute from: every value that the sheet now holds."""
-    return _block(plan, sheet, State.CORRECTED.value)
+    return _block(plan, sheet, State.CORRECTED.value, State.CORRECTED.value)
 
 
-def _block(plan: Plan, sheet: Sheet, last: int) -> Block:
+def _block(plan: Plan, sheet: Sheet, last: int, last_before: int) -> Block:
+    """`last` is the last state that counts as a value, and `last_before` the same for history."""
     values, states, records = sheet.values, sheet.states, sheet.records
     columns = (plan.targets, plan.covariates, plan.skipped_codes, plan.previous)
-    cells = _gather(values, states, *columns, last)
+    cells = _gather(values, states, *columns, last, last_before)
     return Block(*cells, sheet.passing, records.weights, records.keys, records.rows, values, states)
 
 
@@ -43,6 +47,7 @@ def _gather(
     skipped_codes: Floats,
     previous: Ints,
     last: int,
+    last_before: int,
 ) -> tuple[Floats, Floats, Floats, Bools, Bools]:
     n, p = len(values), len(targets)
     y, x, before = np.empty((n, p)), np.empty((n, len(covariates))), np.empty((n, p))
@@ -55,10 +60,9 @@ def _gather(
         for k, j in enumerate(targets):
             y[i, k] = values[i, j] if states[i, j] <= last else math.nan
             trusted[i, k] = State.REPORTED.value < states[i, j] <= State.MANUAL.value
-            before[i, k] = values[i, previous[k]] if previous[k] >= 0 else math.nan
-            before_reported[i, k] = (
-                previous[k] >= 0 and states[i, previous[k]] <= State.MANUAL.value
-            )
+            state = states[i, previous[k]] if previous[k] >= 0 else State.MISSING.value
+            before[i, k] = values[i, previous[k]] if state <= last_before else math.nan
+            before_reported[i, k] = state <= State.MANUAL.value
     return y, x, before, before_reported, trusted
 
 

@@ -12,15 +12,13 @@ from emendo.methods.arrays import Bools, Floats, Ints
 
 # A zero is unusual when fewer than this share of the other records have one.
 UNUSUAL_SHARE = 1 / 500
-# A class's share of zeros is shrunk toward its parent's, which counts as this many records.
-PARENT_RECORDS = 10.0
 _SCORE_SAMPLE = 2000
 
 
 @dataclass(frozen=True)
 class Zeros:
     apart: Bools  # the targets whose zeros the method never sees
-    shares: tuple[Floats, ...]  # for each target, the share in each imputation class
+    shares: Floats  # weighted
     unusual: Bools
     scores: Floats  # what an unusual zero scores: as much as the worst value of the fit
     spare_means: Floats  # serve where the non-zero values were too few for the method
@@ -48,11 +46,8 @@ class ZerosApart(Detector):
         apart = others.any(axis=0) | bool(setting.by)
         hidden = block._replace(targets=np.where(zero & apart, np.nan, block.targets))
         method = kind.fit(setting, hidden)
-        classes = method.classify(hidden) if zero.any() else np.zeros(zero.shape, np.int64)
-        shares = tuple(
-            _shares(zero[seen, j], block.weights[seen], classes[seen, j], method.class_parents(j))
-            for j, seen in enumerate(present.T)
-        )
+        zeros, sizes = ((cells * block.weights[:, None]).sum(axis=0) for cells in (zero, present))
+        shares = zeros / np.where(sizes > 0, sizes, 1.0)
         unusual = np.maximum(zero.sum(axis=0) - 1, 0) + 0.5 < UNUSUAL_SHARE * present.sum(axis=0)
         sample = hidden.take(np.arange(0, len(zero), len(zero) // _SCORE_SAMPLE + 1))
         scores = np.fmax.reduce(method.detect(sample).score, axis=0, initial=1.0)
@@ -80,10 +75,7 @@ class ZerosApart(Detector):
     def predict(self, block: Block) -> Floats:
         hidden, _ = self.zeros.hide(block)
         means = np.where(self.served, self.method.predict(hidden), self.zeros.spare_means)
-        classes = self.method.classify(hidden)
-        for j, shares in enumerate(self.zeros.shares):
-            means[:, j] *= 1 - shares[classes[:, j]]
-        return means
+        return means * (1 - self.zeros.shares)
 
     def classify(self, block: Block) -> Ints:
         return self.method.classify(self.zeros.hide(block)[0])
@@ -93,25 +85,8 @@ class ZerosApart(Detector):
 
     def describe(self, setting: Setting) -> dict[str, Any]:
         names = [target.name for target in setting.targets]
-        shares = {name: float(s[0]) for name, s in zip(names, self.zeros.shares, strict=True)}
+        shares = dict(zip(names, self.zeros.shares.tolist(), strict=True))
         return {**self.method.describe(setting), "share_of_zeros": shares}
-
-
-def _shares(zero: Bools, weights: Floats, classes: Ints, parents: Ints) -> Floats:
-    shares = np.zeros(len(parents))
-    if not weights[zero].any():
-        return shares
-    weights = weights / weights.mean()
-    zeros = np.bincount(classes, weights * zero, len(parents))
-    sizes = np.bincount(classes, weights, len(parents))
-    for child in range(len(parents) - 1, 0, -1):
-        zeros[parents[child]] += zeros[child]
-        sizes[parents[child]] += sizes[child]
-    shares[0] = zeros[0] / sizes[0]
-    for child in range(1, len(parents)):
-        prior = PARENT_RECORDS * shares[parents[child]]
-        shares[child] = (zeros[child] + prior) / (sizes[child] + PARENT_RECORDS)
-    return shares
 
 
 def _spare_mean(setting: Setting, block: Block, target: int) -> float:

@@ -64,8 +64,7 @@ class AutomaticEditor(Detector):
                 setting.notify(
                     f"The covariate {covariate.name} adds nothing to the others, so it was dropped."
                 )
-        known = block._replace(previous=np.where(block.previous_reported, block.previous, np.nan))
-        known, panel = known.take(_has_previous(known)), None
+        known, panel = block.take(_has_previous(block)), None
         if len(known.targets) >= _LEAST_IN_PANEL:
             panel = fit_model(
                 _records(known), _history(model, known), levels, balances, hard, served

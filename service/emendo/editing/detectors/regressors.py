@@ -47,8 +47,7 @@ class Regressors:
 
     @classmethod
     def of(cls, setting: Setting, block: Block) -> "Regressors":
-        known = block._replace(previous=np.where(block.previous_reported, block.previous, np.nan))
-        return cls(setting, block, predictors_of(known), Sampler(block.keys, setting.seed))
+        return cls(setting, block, predictors_of(block), Sampler(block.keys, setting.seed))
 
     def term_sets(self, targets: list[int]) -> list[tuple[Term, ...]]:
         """Return the terms with last period's values, if there are any, and then without them."""
