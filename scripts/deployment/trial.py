@@ -25,6 +25,10 @@ from .steps import ROOT, attempt, expect, output, running, wait_until
 _EXAMPLES = (
     "cp -r /examples /tmp && for e in census monthly; do cd /tmp/examples/$e; sh run.sh; done"
 )
+_ON_DASK = """cd /tmp
+emendo fit /examples/census/census.toml /examples/census/persons.csv
+emendo impute census /examples/census/persons.csv -o persons.parquet
+emendo detect census persons.parquet -o flags --cluster tcp://127.0.0.1:8786"""
 
 
 class Trial:
@@ -37,7 +41,11 @@ class Trial:
         self._notes.touch()
         self._notes.chmod(0o666)
         (folder / "hosts").write_text("127.0.0.1 localhost emendo emendo-redis redis\n")
-        self._binds = {"/witness": witness, "/etc/hosts": folder / "hosts"}
+        self._binds = {
+            "/witness": witness,
+            "/etc/hosts": folder / "hosts",
+            "/examples": ROOT / "examples",
+        }
         self._secrets = self._make_secrets()
 
     def alone(self) -> None:
@@ -59,6 +67,21 @@ class Trial:
             expect("--insecure" in said, "the server does not start unprotected", said)
             expect(output(*inside.entered(["demo"])), "the demo runs")
 
+    def on_dask(self) -> None:
+        inside, logs = self._image, self._folder
+        with (
+            mounted(inside.root, self._binds),
+            running(logs / "scheduler", *inside.command("dask", "scheduler", "--host=127.0.0.1")),
+            running(
+                logs / "worker", *inside.command("dask", "worker", "127.0.0.1:8786", "--no-nanny")
+            ),
+        ):
+            said = output(
+                *inside.command("sh", "-ec", _ON_DASK, EMENDO_STORE="sqlite:////tmp/db"),
+                timeout=600,
+            )
+            expect("Checked" in said, "the image serves as Dask's scheduler and worker", said)
+
     def as_in_kubernetes(self) -> None:
         objects = manifests.rendered()
         pod = objects["Deployment", "emendo"]["spec"]["template"]["spec"]
@@ -69,7 +92,7 @@ class Trial:
             server[f"{kind}Probe"]["httpGet"] for kind in ("startup", "liveness", "readiness")
         ]
         urls = [f"http://127.0.0.1:{ports[probe['port']]}{probe['path']}" for probe in probes]
-        binds = {**self._binds, **self._volumes(pod), "/examples": ROOT / "examples"}
+        binds = {**self._binds, **self._volumes(pod)}
         variables, authority = self._variables(redis), "/etc/emendo/tls/tls.crt"
         arguments = [_expanded(word, variables) for word in (*redis["command"], *redis["args"])]
         ping = redis["readinessProbe"]["exec"]["command"]
@@ -215,6 +238,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         trial = Trial(Path(name))
         trial.alone()
+        trial.on_dask()
         trial.as_in_kubernetes()
         trial.as_in_compose()
         trial.require_nothing_compiled()

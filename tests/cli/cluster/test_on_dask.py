@@ -1,11 +1,13 @@
 """A real scheduler and two worker processes on loopback, against the commands on one file."""
 
 import os
+import signal
 import subprocess
 import sys
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -309,6 +311,20 @@ def test_a_killed_worker_changes_nothing_and_a_lost_scheduler_leaves_nothing(
         assert doomed.result().returncode == 1
         assert "the connection to the Dask scheduler was lost" in doomed.result().stderr
         assert set(Path().iterdir()) == before
+
+
+def test_sigterm_leaves_nothing_although_tasks_are_still_running(desk, cluster):
+    save(shops(), range(30, 900, 30))
+    desk.fit(SHOPS, "whole.parquet")
+    before = set(Path().iterdir())
+    line = [*EMENDO, "impute", "shops", "parts", "-o", "out", "--cluster", cluster.address]
+    with subprocess.Popen(line) as command:
+        midway()
+        command.terminate()
+    with Client(cluster.address, set_as_default=False) as client:
+        busy = partial(client.run, lambda dask_worker: dask_worker.state.executing_count)
+        wait_until(lambda: not any(busy().values()), "the tasks to end")
+    assert command.returncode == 128 + signal.SIGTERM and set(Path().iterdir()) == before
 
 
 def test_dask_s_own_settings_give_mutual_tls(desk, tmp_path_factory):
