@@ -60,6 +60,8 @@ def fit_and_edit(call, request):
 
 def spoil(data, message):
     """Give one option, however deep in the message, an odd value."""
+    if not message.DESCRIPTOR.fields:
+        return
     field = data.draw(st.sampled_from(list(message.DESCRIPTOR.fields)))
     held, inner = getattr(message, field.name), field.message_type
     if inner and inner.GetOptions().map_entry:
@@ -70,11 +72,11 @@ def spoil(data, message):
             held[key] = data.draw(ODD[type(held[key])])
     elif inner and field.is_repeated:
         spoil(data, held[0] if held else held.add())
-    elif inner and inner.fields:
+    elif inner:
         spoil(data, held)
     elif field.is_repeated:
         held.append(data.draw(ODD[str if field.type == field.TYPE_STRING else int]))
-    elif not inner and not field.enum_type:
+    elif not field.enum_type:
         setattr(message, field.name, data.draw(ODD[type(held)]))
 
 
