@@ -35,7 +35,8 @@ def install(extras: str) -> None:
     if any(stamp.exists() and stamp.read_text() == wanted for stamp in stamps):
         return
     print("Installing emendo into .venv. This happens once.", file=sys.stderr)
-    venv.create(HOME, with_pip=True)
+    if not any(BIN.glob("pip*")):  # Making it again fails while it is in use.
+        venv.create(HOME, with_pip=True)
     package = f".[{extras}]" if extras else "."
     if not quietly(PYTHON, "-m", "pip", "install", "-c", PINS, "--editable", package, folder=ROOT):
         sys.exit("emendo could not be installed. The output of pip is above.")

@@ -21,3 +21,8 @@ def _own_settings(tmp_path_factory):
     for name in [n for n in os.environ if n.startswith("EMENDO_") and n != "EMENDO_CACHE"]:
         del os.environ[name]
     os.environ["EMENDO_STORE"] = f"sqlite:///{tmp_path_factory.mktemp('store') / 'default.db'}"
+
+
+def pytest_make_parametrize_id(val, argname):
+    """A file's bytes can hold the time, and parallel workers must agree on every test's name."""
+    return argname if isinstance(val, bytes) else None

@@ -14,6 +14,8 @@ Pem: TypeAlias = bytes | str | os.PathLike[str]
 
 CHANNEL_OPTIONS = (
     ("grpc.max_receive_message_length", -1),
+    # A name with several addresses, such as a headless Service's, has its calls spread over them.
+    ("grpc.lb_policy_name", "round_robin"),
     # gRPC waits up to two minutes between attempts to reconnect, which would outlast any retry.
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1000),

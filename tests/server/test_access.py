@@ -202,3 +202,10 @@ def test_a_token_that_would_not_mean_what_it_says_is_refused(tmp_path, change, c
     (tmp_path / "tokens.toml").write_text("\n".join(lines))
     with pytest.raises(InvalidFile, match=f"token 1: .*{re.escape(cause)}"):
         Tokens(tmp_path / "tokens.toml")
+
+
+@pytest.mark.parametrize(("encoding", "end"), [("utf-16", "\r\n"), ("utf-8-sig", "\r")])
+def test_a_tokens_file_is_read_however_it_was_saved(tmp_path, encoding, end):
+    lines = ["[[tokens]]", 'name = "Zoë"', f'token = "{"t" * 16}"', 'scopes = ["edit"]']
+    (tmp_path / "tokens.toml").write_bytes(end.join(lines).encode(encoding))
+    assert Tokens(tmp_path / "tokens.toml").grant(f"Bearer {'t' * 16}").name == "Zoë"

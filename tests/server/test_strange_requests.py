@@ -90,7 +90,6 @@ def test_any_option_of_a_spec_may_have_any_value(call, method, data):
     fit_and_edit(call, request)
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # A total of 1e300 overflows on the way.
 @settings(max_examples=200)
 @given(st.sampled_from([None, "base"]), st.data())
 def test_any_option_of_a_weights_spec_may_have_any_value(call, model, data):

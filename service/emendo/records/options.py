@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from google.protobuf.message import Message
 
+from emendo.records.numbers import LARGEST
 from emendo_client.errors import InvalidSpec, did_you_mean
 
 
@@ -41,6 +42,8 @@ def number(
         limits = {"above": above, "at least": least, "at most": most, "below": below}
         wanted = " and ".join(f"{k} {v:g}" for k, v in limits.items() if math.isfinite(v))
         raise invalid(path, field, f"{value:g} is not allowed. It must be {wanted or 'finite'}.")
+    if abs(value) > LARGEST:
+        raise invalid(path, field, f"{value:g} is too large. The limit is {LARGEST:g}.")
     return value
 
 

@@ -25,7 +25,7 @@ class Browsers:
 
     def __init__(self, settings: Settings, guarded: bool) -> None:
         self._origins = settings.cors_origin
-        self._any_host = guarded or not settings.on_loopback()
+        self._any_host = guarded or not (settings.on_loopback() or settings.allowed_host)
         self._hosts = {"localhost", *map(_host_name, (settings.host, *settings.allowed_host))}
 
     def admit(self, request: Request) -> dict[str, str]:

@@ -192,6 +192,17 @@ def test_an_industry_unlike_the_others_is_no_error(codes, share, effect):
     assert (imputed / usual)[apart].median() == pytest.approx(1, abs=0.06)
 
 
+@pytest.mark.parametrize("items", [60, pytest.param(300, marks=pytest.mark.full)])
+def test_many_items_without_a_covariate_raise_no_false_alarms(items):
+    random = np.random.default_rng(0)
+    values = random.lognormal(6, 1, (200, 1)) * random.lognormal(0, 0.4, (200, items))
+    frame = pd.DataFrame(values.round(1)).add_prefix("v")
+    model = fit(spec_for(frame, {"targets": [*frame]}), frame)
+    assert detect(model, frame).filter(like="_flag").mean(axis=None) < 0.001
+    imputed = impute(model, frame.assign(v0=np.nan))["v0"]
+    assert np.log(imputed / values.mean(axis=1)).std() < 0.05
+
+
 def test_a_threshold_is_a_probability():
     with pytest.raises(InvalidSpec, match=r"automatic\.threshold"):
         ledger_model(threshold=50)

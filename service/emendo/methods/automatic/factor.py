@@ -4,38 +4,65 @@ import math
 
 from emendo.methods.arrays import Floats
 from emendo.methods.automatic import model as m
-from emendo.methods.automatic.scratch import MOST_NODES, Case, Cell, Cells
+from emendo.methods.automatic.scratch import MOST_NODES, PEAKS, Case, Cell, Cells
 from emendo.methods.automatic.shapes import density
 from emendo.methods.routines import routine
+
+# With many answers the posterior is this much narrower than any one makes it, and needs nodes of
+# its own. Without them it falls between two, and the likeliest unit is then a matter of chance.
+_SHARPER = 1.8
 
 
 @routine
 def place_nodes(case: Case, cells: Cells) -> None:
-    """Lay the nodes closely around 0, and around the factors that the sharpest answers imply."""
+    """Lay the nodes closely around 0, and around the factors that the answers imply.
+
+    Those are the factors of the three sharpest answers, each alone, and that of all together.
+    """
     peak, width = case.peak, case.peak_width
-    for k in range(4):
+    for k in range(PEAKS):
         peak[k], width[k] = 0.0, case.scale if k == 0 else math.inf
     for j in range(len(cells)):
         cell, worst = cells[j], 1
         if abs(cell.reported) > 0:
-            for k in range(2, 4):
+            for k in range(2, PEAKS - 1):
                 worst = k if width[k] > width[worst] else worst
             if cell.width[m.TRUE] < width[worst] * abs(cell.loading):
                 peak[worst] = min(max(cell.offset[m.TRUE] / cell.loading, -15.0), 15.0)
                 width[worst] = cell.width[m.TRUE] / abs(cell.loading)
+    together, precision = _joint_peak(cells)
+    if precision * min(width[1], width[2], width[3]) ** 2 > _SHARPER**2:
+        peak[PEAKS - 1], width[PEAKS - 1] = together, 1 / math.sqrt(precision)
     node, last = -6 * case.scale, 6 * case.scale
-    for k in range(1, 4):
+    for k in range(1, PEAKS):
         if width[k] < math.inf:
             margin = 3 * min(width[k], 1.0)
             node, last = min(node, peak[k] - margin), max(last, peak[k] + margin)
     case.nodes, step = 0, 0.0
     while case.nodes < MOST_NODES and node - step < last:
         case.node[case.nodes], step = node, math.inf
-        for k in range(4):
+        for k in range(PEAKS):
             away = node - peak[k]
             step = min(step, max(0.9 * width[k], 0.67 * away, -0.4 * away))
         node += step
         case.nodes += 1
+
+
+@routine
+def _joint_peak(cells: Cells) -> tuple[float, float]:
+    """Return an M-estimate of the factor, and its precision."""
+    factor, precision = 0.0, 0.0
+    for turn in range(6):
+        total, precision = 0.0, 1e-12
+        for j in range(len(cells)):
+            cell = cells[j]
+            if abs(cell.reported) > 0:
+                offset, variance = cell.offset[m.TRUE], cell.width[m.TRUE] ** 2
+                weight = 1 / (variance + (turn > 0) * (offset - cell.loading * factor) ** 2 / 4)
+                total += weight * cell.loading * offset
+                precision += weight * cell.loading**2
+        factor = min(max(total / precision, -15.0), 15.0)
+    return factor, precision
 
 
 @routine

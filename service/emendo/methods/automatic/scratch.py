@@ -9,7 +9,7 @@ import numpy as np
 
 from emendo.methods.automatic.model import KINDS, PADDED, UNITS
 
-MOST_NODES = 96
+MOST_NODES, PEAKS = 112, 5
 
 Case: TypeAlias = Any
 Cell: TypeAlias = Any
@@ -34,8 +34,8 @@ CASE = np.dtype(
         ("cavity", "f8", MOST_NODES),  # the posterior without some answer
         ("cavity_mean", "f8"),
         ("cavity_variance", "f8"),
-        ("peak", "f8", 4),  # where the nodes must be dense, and how dense
-        ("peak_width", "f8", 4),
+        ("peak", "f8", PEAKS),  # where the nodes must be dense, and how dense
+        ("peak_width", "f8", PEAKS),
         ("chance", "f8", len(UNITS)),  # of each unit
         ("padded", "f8", len(UNITS)),  # the chance, given the unit, that zeros were just added
     ]

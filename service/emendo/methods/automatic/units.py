@@ -6,8 +6,10 @@ from emendo.methods.arrays import Floats
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.answers import LOG_TEN
 from emendo.methods.automatic.digits import padding_odds
-from emendo.methods.automatic.scratch import Case, Cells
+from emendo.methods.automatic.scratch import Case, Cell, Cells
 from emendo.methods.routines import routine
+
+_MOST_SURPRISES = 5  # the answers beyond their ceilings that count in full
 
 
 @routine
@@ -42,11 +44,22 @@ def suppose(case: Case, cells: Cells, u: int, items: Floats) -> None:
         cell.loading = items[j, m.STRAY_LOADING if case.stray else m.LOADING]
         cell.value, cell.own_ceiling = math.nan, max(cell.ceiling, cell.mean + 1)
         if abs(cell.reported) > 0:
-            excess += max(cell.log_size - case.unit * LOG_TEN - cell.own_ceiling, 0.0)
+            excess += _excess(case, cell)
             answers += 1
     # A giant is large in everything, and that is one surprise, not one for each answer.
+    beyond = 0
     for j in range(len(cells)):
         cells[j].own_ceiling += excess / answers * max(1 - 1.5 / answers, 0.0)
+        beyond += _excess(case, cells[j]) > 0
+    for j in range(len(cells) if beyond > _MOST_SURPRISES else 0):
+        cells[j].own_ceiling += _excess(case, cells[j]) * (1 - _MOST_SURPRISES / beyond)
+
+
+@routine
+def _excess(case: Case, cell: Cell) -> float:
+    """Return how far an answer lies beyond its ceiling, in the unit under study."""
+    excess = cell.log_size - case.unit * LOG_TEN - cell.own_ceiling
+    return float(excess) if excess > 0 else 0.0
 
 
 @routine
