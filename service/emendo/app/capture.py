@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from google.protobuf.struct_pb2 import Value
 
-from emendo.editing.answers import confirm, read_answers
+from emendo.editing.answers import Form, confirm
 from emendo.editing.completion import complete
-from emendo.editing.detection import detect
+from emendo.editing.detection import Detection
 from emendo.editing.model import Model
 from emendo.editing.replies import Interview, RecordReply
 from emendo_client.errors import InvalidRequest, LimitExceeded
@@ -19,29 +19,48 @@ MAX_IGNORED_KEYS = 100
 def edit_record(
     model: Model, request: EditRecordRequest, show_donors: bool = True, donor_values: bool = True
 ) -> EditRecordResponse:
-    schema = model.schema
-    records, answers = read_answers(schema, _members(model, request), request.complete)
+    schema, household, members = model.schema, bool(request.members), _members(model, request)
+    form, detection = desk = _desk(model, len(members))
+    answers = form.read(members, request.complete)
     acknowledged = set(request.acknowledged) if request.acknowledged else ()
     interview = Interview(
         schema.messages.in_language(request.language),
         acknowledged,
-        confirm(schema, records, answers, acknowledged) if acknowledged else (),
+        confirm(schema, form.records, answers, acknowledged) if acknowledged else (),
         request.complete,
         request.ranges,
         show_donors and donor_values,
         donor_values,
     )
-    sheet = detect(schema, model.steps, records)
-    complete(model, sheet)
+    sheet = detection.run()
+    if not sheet.settled:
+        form.hash_ids(answers)
+        complete(model, sheet)
 
     reply = EditRecordResponse(model=model.info.name, version=model.info.version)
+    ignored: set[str] = set()
     for row, each in enumerate(answers):
-        part = reply.members.add() if request.members else reply
-        RecordReply(model, sheet, row, each, interview).write(part)
-        reply.unresolved |= part.unresolved
-    ignored = {key for each in answers for key in each.ignored}
-    reply.ignored_keys.extend(sorted(ignored)[:MAX_IGNORED_KEYS])
+        RecordReply(model, sheet, row, each, interview).write(
+            reply.members.add() if household else reply
+        )
+        ignored.update(each.ignored)
+    if household:
+        reply.unresolved = any(member.unresolved for member in reply.members)
+    if ignored:
+        reply.ignored_keys.extend(sorted(ignored)[:MAX_IGNORED_KEYS])
+    if len(members) == 1:
+        model.desks.append(desk)
     return reply
+
+
+def _desk(model: Model, members: int) -> tuple[Form, Detection]:
+    try:
+        if members == 1:
+            return model.desks.pop()
+    except IndexError:
+        pass
+    form = Form(model.schema, members)
+    return form, Detection(model.schema, model.steps, form.records)
 
 
 def _members(model: Model, request: EditRecordRequest) -> list[Mapping[str, Value]]:

@@ -3,15 +3,14 @@
 import hashlib
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from google.protobuf.struct_pb2 import Value
 
-from emendo.editing.intake import apply_statuses, mark_invalid, status_code, unknown_status
+from emendo.editing.intake import apply_statuses, marking_invalid, status_code, unknown_status
 from emendo.editing.schema import Schema
 from emendo.editing.sheet import Origin, Records
-from emendo.methods.arrays import Floats, Marks
 from emendo.records.ids import EXACT_INTEGERS, SEPARATOR, hash_id
 from emendo.records.numbers import LARGEST, parse_number
 from emendo.records.states import State
@@ -23,8 +22,7 @@ _REPORTED, _MISSING, _NOT_ASKED = State.REPORTED.value, State.MISSING.value, Sta
 _INVALID = len(State)
 
 
-@dataclass(frozen=True)
-class Answers:
+class Answers(NamedTuple):
     """One record of a request."""
 
     given: Mapping[str, Value]
@@ -32,40 +30,68 @@ class Answers:
     ignored: list[str]  # the keys that the model does not read
 
 
-def read_answers(
-    schema: Schema, members: Sequence[Mapping[str, Value]], complete: bool
-) -> tuple[Records, list[Answers]]:
-    """A value of the wrong type makes its field invalid. The other fields are still edited."""
-    shape = (len(members), len(schema.variables))
-    values, states = np.empty(shape), np.empty(shape, np.uint8)
-    values.fill(np.nan)
-    states[:] = schema.absent_states[complete]
-    origins = np.zeros(shape, np.uint8)
-    weights, keys = np.empty(len(members)), np.empty(len(members), np.uint64)
-    read = []
-    for i, given in enumerate(members):
-        answers, statuses = Answers(given, [], []), []
+class Form:
+    """Room for the records of one request, which the next request can use again."""
+
+    def __init__(self, schema: Schema, members: int) -> None:
+        shape = (members, len(schema.variables))
+        values, states, origins = np.empty(shape), *np.empty((2, *shape), np.uint8)
+        groups = np.array([0, members]) if schema.grouped else None
+        keys, rows = np.zeros(members, np.uint64), np.arange(members)
+        self.records = Records(values, states, origins, np.ones(members), keys, rows, groups)
+        self._schema, self._mark_invalid = schema, marking_invalid(schema, values, states, origins)
+        # A memoryview takes a cell far more quickly than its array does.
+        self._cells: list[Any] = [array.reshape(-1).data for array in (values, states, origins)]
+        self._no_values = np.full(values.size, np.nan).data
+        self._absent = [bytes([state]) * values.size for state in (_NOT_ASKED, _MISSING)]
+
+    def read(self, members: Sequence[Mapping[str, Value]], complete: bool) -> list[Answers]:
+        """A value of the wrong type makes its field invalid. The other fields are still edited."""
+        values, states, origins = self._cells
+        values[:], states[:], origins[:] = (
+            self._no_values,
+            self._absent[complete],
+            bytes(len(values)),
+        )
+        read = [self._read_member(i, given) for i, given in enumerate(members)]
+        self._mark_invalid()
+        return read
+
+    def hash_ids(self, read: Sequence[Answers]) -> None:
+        """Give each record the key of its draws: from its id or, if it has none, its content."""
+        for i, (given, _, _) in enumerate(read):
+            parts = [
+                text_of(given[name]) if name in given else "" for name in self._schema.id_columns
+            ]
+            if not (parts and all(parts)):
+                parts = list(map(repr, self.records.values[i].tolist()))
+            self.records.keys[i] = hash_id(SEPARATOR.join(parts))
+
+    def _read_member(self, i: int, given: Mapping[str, Value]) -> Answers:
+        schema, (values, states, origins) = self._schema, self._cells
+        asked, ignored, statuses, first = [], [], [], i * len(schema.variables)
         for name in given:
             if (j := schema.positions.get(name)) is not None:
-                answers.asked.append(j)
-                values[i, j], state = _read_cell(schema, j, given[name])
+                asked.append(j)
+                values[first + j], state = _read_cell(schema, j, given[name])
                 if state == _INVALID:
-                    state, origins[i, j] = _MISSING, Origin.INVALID.value
-                states[i, j] = state
+                    state, origins[first + j] = _MISSING, Origin.INVALID.value
+                states[first + j] = state
             elif name not in schema.known_columns:
-                answers.ignored.append(name)
+                ignored.append(name)
             elif name.endswith("_status"):
                 statuses.append(name)
         for name in statuses:
             j = schema.positions.get(name.removesuffix("_status"))
-            if j is not None and j in answers.asked:
-                cell = np.s_[i, j : j + 1]
-                origins[cell] |= _apply_status(schema, j, given, values[cell], states[cell])
-        weights[i], keys[i] = _weight(schema, given), _key(schema, given, values[i])
-        read.append(answers)
-    mark_invalid(schema, values, states, origins)
-    groups = np.array([0, len(members)]) if schema.grouped else None
-    return Records(values, states, origins, weights, keys, np.arange(len(members)), groups), read
+            if j is not None and j in asked:
+                _apply_status(schema, given, self.records, i, j)
+        for name in schema.id_columns:
+            if name in given and abs(given[name].number_value) >= EXACT_INTEGERS:
+                problem = f"{name}: the id has too many digits for a number. Send it as text."
+                raise InvalidValue(problem, name)
+        if schema.weight:
+            self.records.weights[i] = _weight(schema.weight, given)
+        return Answers(given, asked, ignored)
 
 
 def text_of(value: Value) -> str:
@@ -115,7 +141,8 @@ def _read_cell(schema: Schema, j: int, value: Value) -> tuple[float, int]:
     if kind == "struct_value" or kind == "list_value":
         return math.nan, _INVALID
     if j in schema.codebooks:
-        return schema.codebooks[j].read(text_of(value), kind == "number_value")
+        code = value.string_value or text_of(value)
+        return schema.codebooks[j].read(code, kind == "number_value")
     codes, number = schema.special_codes[j], value.number_value
     if kind != "number_value":
         text = text_of(value).strip()
@@ -125,13 +152,13 @@ def _read_cell(schema: Schema, j: int, value: Value) -> tuple[float, int]:
         number = math.nan if parsed is None else parsed
     if number in codes:
         return math.nan, codes[number].value
-    fraction = schema.variables[j].kind is Kind.INTEGER and not number.is_integer()
+    fraction = not number.is_integer() and schema.variables[j].kind is Kind.INTEGER
     return (number, _REPORTED) if abs(number) <= LARGEST and not fraction else (math.nan, _INVALID)
 
 
 def _apply_status(
-    schema: Schema, j: int, given: Mapping[str, Value], value: Floats, state: Marks
-) -> Marks:
+    schema: Schema, given: Mapping[str, Value], records: Records, i: int, j: int
+) -> None:
     name = schema.variables[j].name
     text = text_of(given[f"{name}_status"])
     if (code := status_code(text)) is None:
@@ -139,26 +166,15 @@ def _apply_status(
     original = math.nan
     if f"{name}_reported" in given:
         original, _ = _read_cell(schema, j, given[f"{name}_reported"])
-    changeable = bool(schema.changeable[j])
-    return apply_statuses(value, state, np.array([code]), np.array([original]), changeable)
+    cell, said = np.s_[i, j : j + 1], (np.array([code]), np.array([original]))
+    records.origins[cell] |= apply_statuses(
+        records.values[cell], records.states[cell], *said, bool(schema.changeable[j])
+    )
 
 
-def _weight(schema: Schema, given: Mapping[str, Value]) -> float:
-    name = schema.weight
-    text = text_of(given[name]).strip() if name and name in given else ""
+def _weight(name: str, given: Mapping[str, Value]) -> float:
+    text = text_of(given[name]).strip() if name in given else ""
     weight = parse_number(text) if text else 1.0
     if weight is None or not 0 <= weight <= LARGEST:
         raise InvalidValue(f'{name}: "{text[:60]}" is not a design weight of 0 or more.', name)
     return weight
-
-
-def _key(schema: Schema, given: Mapping[str, Value], values: Floats) -> int:
-    """Hash the id or, if the record has none, its content."""
-    parts = []
-    for name in schema.id_columns:
-        if name in given and abs(given[name].number_value) >= EXACT_INTEGERS:
-            raise InvalidValue(
-                f"{name}: the id has too many digits for a number. Send it as text.", name
-            )
-        parts.append(text_of(given[name]) if name in given else "")
-    return hash_id(SEPARATOR.join(parts if parts and all(parts) else map(repr, values.tolist())))

@@ -1,6 +1,8 @@
 """Move a step's cells between the sheet and the arrays that its method sees."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from emendo.editing.plan import Plan
 from emendo.editing.schema import Schema
 from emendo.editing.sheet import Sheet
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
-from emendo.methods.compiled import kernel
+from emendo.methods.compiled import Stage, kernel
 from emendo.records.states import State
 
 # Computed values keep this many significant digits, so 16 is not written 16.000000000000004.
@@ -18,24 +20,43 @@ DIGITS = 12
 
 
 def reported_block(plan: Plan, sheet: Sheet) -> Block:
-    """Return what a step may judge or learn from: no value that this run has made.
+    block, gather = reported_cells(plan, sheet)
+    gather()
+    return block
 
-    Last period's imputations are left out too, since a right answer can be far from a guess.
+
+def reported_cells(plan: Plan, sheet: Sheet) -> tuple[Block, Stage]:
+    """Return room for what a step may judge or learn from, and the stage that fills it.
+
+    That is no value that this run has made. Last period's imputations are left out too, since a
+    right answer can be far from a guess.
     """
-    return _block(plan, sheet, State.IMPUTED.value, State.MANUAL.value)
+    return _cells(plan, sheet, State.IMPUTED.value, State.MANUAL.value)
 
 
 def current_block(plan: Plan, sheet: Sheet) -> Block:
     """Return what a step may impute from: every value that the sheet now holds."""
-    return _block(plan, sheet, State.CORRECTED.value, State.CORRECTED.value)
+    block, gather = _cells(plan, sheet, State.CORRECTED.value, State.CORRECTED.value)
+    gather()
+    return block
 
 
-def _block(plan: Plan, sheet: Sheet, last: int, last_before: int) -> Block:
+def _cells(plan: Plan, sheet: Sheet, last: int, last_before: int) -> tuple[Block, Stage]:
     """`last` is the last state that counts as a value, and `last_before` the same for history."""
     values, states, records = sheet.values, sheet.states, sheet.records
+    shape, x = (len(values), len(plan.targets)), np.empty((len(values), len(plan.covariates)))
+    cells = (
+        np.empty(shape),
+        x,
+        np.empty(shape),
+        np.empty(shape, np.bool_),
+        np.empty(shape, np.bool_),
+    )
     columns = (plan.targets, plan.covariates, plan.skipped_codes, plan.previous)
-    cells = _gather(values, states, *columns, last, last_before)
-    return Block(*cells, sheet.passing, records.weights, records.keys, records.rows, values, states)
+    block = Block(
+        *cells, sheet.passing, records.weights, records.keys, records.rows, values, states
+    )
+    return block, partial(_gather, *(values, states, *columns, last, last_before, *cells))
 
 
 @kernel
@@ -48,11 +69,13 @@ def _gather(
     previous: Ints,
     last: int,
     last_before: int,
-) -> tuple[Floats, Floats, Floats, Bools, Bools]:
-    n, p = len(values), len(targets)
-    y, x, before = np.empty((n, p)), np.empty((n, len(covariates))), np.empty((n, p))
-    before_reported, trusted = np.empty((n, p), np.bool_), np.empty((n, p), np.bool_)
-    for i in range(n):
+    y: Floats,
+    x: Floats,
+    before: Floats,
+    before_reported: Bools,
+    trusted: Bools,
+) -> None:
+    for i in range(len(values)):
         for k, j in enumerate(covariates):
             x[i, k] = values[i, j] if states[i, j] <= last else math.nan
             if states[i, j] == State.NOT_APPLICABLE.value:
@@ -63,17 +86,16 @@ def _gather(
             state = states[i, previous[k]] if previous[k] >= 0 else State.MISSING.value
             before[i, k] = values[i, previous[k]] if state <= last_before else math.nan
             before_reported[i, k] = state <= State.MANUAL.value
-    return y, x, before, before_reported, trusted
 
 
-def record_findings(schema: Schema, plan: Plan, sheet: Sheet, rows: Ints, found: Findings) -> int:
-    """Enter a step's findings for cells not yet judged, and set the flagged values aside.
+def recording(schema: Schema, plan: Plan, sheet: Sheet) -> Callable[[Findings, Ints], None]:
+    """Return what enters a step's findings on some rows, and sets the flagged values aside.
 
-    Return how many those were.
+    A cell that an earlier step has judged keeps that verdict.
     """
     limits = (schema.minimum, schema.maximum, schema.whole)
     cells = (sheet.values, sheet.states, sheet.sources)
-    return _record_findings(sheet.found, *cells, found, rows, plan.targets, plan.index, *limits)
+    return partial(_record_findings, sheet.found, *cells, plan.targets, plan.index, *limits)
 
 
 @kernel
@@ -82,15 +104,14 @@ def _record_findings(
     values: Floats,
     states: Marks,
     sources: Ints,
-    found: Findings,
-    rows: Ints,
     targets: Ints,
     step: int,
     minimum: Floats,
     maximum: Floats,
     whole: Bools,
-) -> int:
-    flagged = 0
+    found: Findings,
+    rows: Ints,
+) -> None:
     for r, i in enumerate(rows):
         for k, j in enumerate(targets):
             verdict = found.verdict[r, k]
@@ -113,11 +134,9 @@ def _record_findings(
             sheet.probability[i, j] = found.probability[r, k]
             sheet.correction[i, j] = correction if usable else math.nan
             if verdict >= Verdict.OUTLIER.value:
-                flagged += 1
                 values[i, j] = sheet.correction[i, j]
                 states[i, j] = State.CORRECTED.value if usable else State.MISSING.value
                 sources[i, j] = step if usable else -1
-    return flagged
 
 
 def record_imputations(

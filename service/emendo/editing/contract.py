@@ -8,6 +8,7 @@ not depend on the other records of its block.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -84,7 +85,11 @@ class Detector(ABC):
 
     @abstractmethod
     def detect(self, block: Block) -> Findings:
-        """Judge every target that is served, in one compiled call."""
+        """Judge every target that is served, in one compiled call. It may not read `keys`."""
+
+    def detecting(self, block: Block) -> Callable[[], Findings]:
+        """Bind `detect` to a block that may be refilled. A call may overwrite the last result."""
+        return partial(self.detect, block)
 
     @abstractmethod
     def describe(self, setting: Setting) -> dict[str, Any]:

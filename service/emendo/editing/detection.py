@@ -1,16 +1,17 @@
 """The first half of an edit: check the rules, detect, and localise errors."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
-from emendo.editing.blocks import record_findings, reported_block
+from emendo.editing.blocks import recording, reported_cells
 from emendo.editing.findings import Verdict
 from emendo.editing.schema import Schema
-from emendo.editing.sheet import Origin, Records, Sheet
+from emendo.editing.sheet import Records, Sheet
 from emendo.editing.steps import FittedStep
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
-from emendo.methods.compiled import kernel
+from emendo.methods.compiled import Stage, kernel
 from emendo.records.states import State
 from emendo.rules.rule_set import Condition, Outcome
 
@@ -20,48 +21,87 @@ USUAL_ERROR_RATE = 0.02
 CORRECTION_COST = 1e-3
 
 
+class Detection:
+    """Flags what looks wrong in some records, and sets it aside.
+
+    Its work is bound to the records' arrays beforehand, so capture can refill and run it again. One
+    record costs mostly Python and allocation, of which a run then has little left.
+    """
+
+    def __init__(self, schema: Schema, steps: Iterable[FittedStep], records: Records) -> None:
+        self._schema = schema
+        self._sheet = sheet = Sheet.blank_for(records, len(schema.rules))
+        self._stages = _opening(schema, sheet)
+        for step in steps:
+            self._stages += _judging(schema, step, sheet)
+        self._stages += _skipping(schema, sheet)
+        marks = (sheet.found.verdict, sheet.states, sheet.outcomes)
+        self._is_settled = partial(_is_settled, *marks, schema.changeable)
+
+    def run(self) -> Sheet:
+        """Return the sheet, which the next run overwrites."""
+        sheet = self._sheet
+        _run(self._stages)
+        sheet.settled = self._is_settled()
+        if not sheet.settled and self._schema.has_hard_rules:
+            _localise(self._schema, sheet)
+        return sheet
+
+
 def detect(schema: Schema, steps: Iterable[FittedStep], records: Records) -> Sheet:
-    """Return the records' sheet with every value that looks wrong flagged and set aside."""
-    sheet = open_sheet(schema, records)
-    for step in steps:
-        judge(schema, step, sheet)
-    if schema.skips:
-        schema.skips.apply(sheet, drop_answers=True)
-    sheet.settled = _is_settled(
-        sheet.found.verdict, sheet.states, sheet.outcomes, schema.changeable
-    )
-    if schema.has_hard_rules and not sheet.settled:
-        _localise(schema, sheet)
-    return sheet
+    return Detection(schema, steps, records).run()
 
 
 def open_sheet(schema: Schema, records: Records) -> Sheet:
     """Apply all that needs no model: types, statuses, skips, rules and prorating."""
-    sheet = Sheet.start(records)
-    if np.count_nonzero(records.origins):
-        sheet.set_aside(records.origins & Origin.INVALID.value > 0, Verdict.INVALID)
-        sheet.set_aside(records.origins & Origin.SUSPECT.value > 0, Verdict.SUSPECT)
-    if schema.skips:
-        schema.skips.apply(sheet, drop_answers=True)
-    if len(schema.rules):
-        sheet.outcomes = schema.rules.check(sheet.values, sheet.states, records.groups)
-        _mark_failing(sheet.outcomes, schema.rules.hard, sheet.passing)
-    if schema.prorates:
-        changeable = schema.changeable & (sheet.states == State.REPORTED.value)
-        changed = schema.repairer.prorate(sheet.values, sheet.states, changeable)
-        sheet.flag(changed, Verdict.FAILED_RULE)
-        sheet.states[changed] = State.CORRECTED.value
+    sheet = Sheet.blank_for(records, len(schema.rules))
+    _run(_opening(schema, sheet))
     return sheet
 
 
 def judge(schema: Schema, step: FittedStep, sheet: Sheet) -> None:
     """Let one step judge the records that it serves."""
-    plan = step.plan
-    block, rows = reported_block(plan, sheet), selected(plan.where, sheet)
-    if len(rows) < len(block.keys):
-        block = block.take(rows)
-    if len(rows):
-        record_findings(schema, plan, sheet, rows, step.detect(block))
+    _run(_judging(schema, step, sheet))
+
+
+def _run(stages: list[Stage]) -> None:
+    for stage in stages:
+        stage()
+
+
+def _opening(schema: Schema, sheet: Sheet) -> list[Stage]:
+    stages, rules = [sheet.copying(), *_skipping(schema, sheet)], schema.rules
+    if len(rules):
+        stages += [
+            rules.checking(sheet.values, sheet.states, sheet.records.groups, sheet.outcomes),
+            partial(_mark_failing, sheet.outcomes, rules.hard, sheet.passing),
+        ]
+    return [*stages, partial(_prorate, schema, sheet)] if schema.prorates else stages
+
+
+def _skipping(schema: Schema, sheet: Sheet) -> list[Stage]:
+    return [partial(schema.skips.apply, sheet, drop_answers=True)] if schema.skips else []
+
+
+def _prorate(schema: Schema, sheet: Sheet) -> None:
+    changeable = schema.changeable & (sheet.states == State.REPORTED.value)
+    changed = schema.repairer.prorate(sheet.values, sheet.states, changeable)
+    sheet.flag(changed, Verdict.FAILED_RULE)
+    sheet.states[changed] = State.CORRECTED.value
+
+
+def _judging(schema: Schema, step: FittedStep, sheet: Sheet) -> list[Stage]:
+    plan, everyone = step.plan, selected(None, sheet)
+    (block, gather), record = reported_cells(plan, sheet), recording(schema, plan, sheet)
+    detect_all = step.detecting(block)
+
+    def judge_those_served() -> None:
+        rows = everyone if plan.where is None else selected(plan.where, sheet)
+        if len(rows):
+            whole = len(rows) == len(everyone)
+            record(detect_all() if whole else step.detect(block.take(rows)), rows)
+
+    return [gather, judge_those_served]
 
 
 def selected(condition: Condition | None, sheet: Sheet) -> Ints:

@@ -1,13 +1,14 @@
 """Decode a table into records: values, states, incoming statuses, weights and keys."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from emendo.editing.schema import Schema
 from emendo.editing.sheet import Origin, Records
 from emendo.methods.arrays import Bools, Floats, Ints, Keys, Marks
-from emendo.methods.compiled import kernel
+from emendo.methods.compiled import Stage, kernel
 from emendo.methods.draws import mix
 from emendo.records.ids import hash_ids, id_texts
 from emendo.records.numbers import design_weights, read_numbers
@@ -34,7 +35,7 @@ def read_records(schema: Schema, table: Table, rows: Ints | None = None) -> Reco
     for j, variable in enumerate(schema.variables):
         if variable.name in table:
             values[:, j], states[:, j], origins[:, j] = _read_variable(schema, table, j)
-    mark_invalid(schema, values, states, origins)
+    marking_invalid(schema, values, states, origins)()
     if rows is None:
         rows = np.arange(table.first_row, table.first_row + len(table))
     weight = schema.spec.weight
@@ -110,9 +111,10 @@ def apply_statuses(
     return origins
 
 
-def mark_invalid(schema: Schema, values: Floats, states: Marks, origins: Marks) -> None:
+def marking_invalid(schema: Schema, values: Floats, states: Marks, origins: Marks) -> Stage:
     """Mark reported values outside their variable's bounds or code list."""
-    _mark_invalid(values, states, origins, schema.minimum, schema.maximum, schema.closed)
+    limits = (schema.minimum, schema.maximum, schema.closed)
+    return partial(_mark_invalid, values, states, origins, *limits)
 
 
 @kernel

@@ -7,6 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from emendo.editing.answers import Form
+from emendo.editing.detection import Detection
 from emendo.editing.households import HouseholdDonors
 from emendo.editing.schema import Schema
 from emendo.editing.steps import FittedStep
@@ -49,6 +51,11 @@ class Model:
     @property
     def reference(self) -> str:
         return f"{self.info.name}@{self.info.version}"
+
+    @cached_property
+    def desks(self) -> list[tuple[Form, Detection]]:
+        """The idle ones of those that have edited a single record. Each thread takes its own."""
+        return []
 
     @cached_property
     def donated(self) -> frozenset[int]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from google.protobuf.struct_pb2 import NULL_VALUE
@@ -23,10 +23,10 @@ LEADING_CODES = 5
 _UNCHECKED, _ORDINARY = Verdict.UNCHECKED.value, Verdict.ORDINARY.value
 _OUTLIER, _FAILED_RULE = Verdict.OUTLIER.value, Verdict.FAILED_RULE.value
 _MISSING, _NOT_ASKED = State.MISSING.value, State.NOT_ASKED.value
+_MANUAL = State.MANUAL.value
 
 
-@dataclass(frozen=True)
-class Interview:
+class Interview(NamedTuple):
     """What the caller asked for, and may see."""
 
     wording: Wording
@@ -56,10 +56,11 @@ class RecordReply:
         positions = self._answers.asked
         if interview.complete or interview.ranges:
             positions = list({*positions, *schema.edited})
+        fields, verdicts = reply.fields, sheet.found.verdict
         for j in positions:
-            verdict = sheet.found.verdict.item(row, j)
+            verdict = verdicts.item(row, j)
             if schema.changeable.item(j) or verdict >= _OUTLIER:
-                self._write_field(reply.fields[schema.variables[j].name], j, verdict)
+                self._write_field(fields[schema.variables[j].name], j, verdict)
 
     def _write_field(self, field: FieldEdit, j: int, verdict: int) -> None:
         row, found = self._row, self._sheet.found
@@ -89,7 +90,7 @@ class RecordReply:
     def _suggest(self, field: FieldEdit, j: int) -> None:
         sheet, row, variable = self._sheet, self._row, self._schema.variables[j]
         value = sheet.values.item(row, j)
-        if sheet.states.item(row, j) > State.MANUAL.value and self._schema.changeable.item(j):
+        if sheet.states.item(row, j) > _MANUAL and self._schema.changeable.item(j):
             if not self._interview.donor_values and self._may_reveal_a_donor(j):
                 return
             if self._interview.show_donors:
@@ -169,9 +170,7 @@ class RecordReply:
         for step in self._model.steps:
             if j in step.plan.targets and row in selected(step.plan.where, sheet):
                 block = reported_block(step.plan, sheet).take(slice(row, row + 1))
-                block.targets[(sheet.states[row] > State.MANUAL.value)[None, step.plan.targets]] = (
-                    np.nan
-                )
+                block.targets[(sheet.states[row] > _MANUAL)[None, step.plan.targets]] = np.nan
                 shares = step.code_probabilities(block, step.plan.targets.tolist().index(j))
                 if shares is not None:
                     for level in np.argsort(-shares[0], kind="stable")[:LEADING_CODES].tolist():

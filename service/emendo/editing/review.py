@@ -91,9 +91,9 @@ class ReviewList:
             "variable": Texts(names, worst[1]),
             "reported": top.reported[worst],
             "suggested": top.suggested[worst],
-            "probability": top.probability[worst],
-            "effect": top.errors.sum(axis=1),
-            "remaining_error": _worst_remaining(remaining, top),
+            "probability": _readable(top.probability[worst]),
+            "effect": _readable(top.errors.sum(axis=1)),
+            "remaining_error": _readable(_worst_remaining(remaining, top)),
         }
         return Table(beside_ids(self._schema, top.ids, cells))
 
@@ -123,3 +123,8 @@ def _worst_remaining(remaining: Floats, top: _Doubts) -> Floats:
         by_domain[domain] = remaining[domain].max()
         after[rank] = by_domain.max()
     return after.clip(min=0.0)
+
+
+def _readable(figures: Floats) -> Floats:
+    """Clerks read this list, so its figures have six significant digits."""
+    return np.array([float(f"{figure:.6g}") for figure in figures.tolist()])

@@ -7,12 +7,11 @@ import numpy as np
 from emendo.editing.messages import Messages
 from emendo.editing.plan import plan_step
 from emendo.editing.skips import Skips
-from emendo.methods.arrays import Marks, any_along
+from emendo.methods.arrays import any_along
 from emendo.records import options
 from emendo.records.codes import Codebook
 from emendo.records.ids import column_names
 from emendo.records.numbers import special_codes
-from emendo.records.states import State
 from emendo.records.table import Table
 from emendo.records.variables import Kind, Variable
 from emendo.rules.repair import Repairer
@@ -85,12 +84,6 @@ class Schema:
     @cached_property
     def known_columns(self) -> frozenset[str]:
         return frozenset(self.columns)
-
-    @cached_property
-    def absent_states(self) -> tuple[Marks, Marks]:
-        """The state of a key that a record lacks: during the interview, and once it is complete."""
-        shape = len(self.variables)
-        return np.full(shape, State.NOT_ASKED, np.uint8), np.full(shape, State.MISSING, np.uint8)
 
     def require_columns(self, table: Table) -> None:
         """Refuse a table that lacks a column. Only history and new questions may be absent."""

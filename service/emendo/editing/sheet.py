@@ -1,13 +1,16 @@
 """Records as they were received, and the worksheet on which they are edited."""
 
+import math
 from dataclasses import dataclass, replace
 from enum import IntFlag
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from emendo.editing.findings import Findings, Verdict
 from emendo.methods.arrays import Bools, Floats, Ints, Keys, Marks
+from emendo.methods.compiled import Stage, kernel
 from emendo.records.states import State
 
 NO_STEP = -1
@@ -21,6 +24,9 @@ class Origin(IntFlag):
     SUSPECT = 2  # the user wants it replaced
     REMADE = 4  # the input held a value that emendo made; it was dropped
     CORRECTED = 8  # that value was a correction, so the cell may be corrected again unasked
+
+
+_INVALID, _SUSPECT = Origin.INVALID.value, Origin.SUSPECT.value
 
 
 @dataclass(frozen=True)
@@ -81,21 +87,26 @@ class Sheet:
     settled: bool = False  # nothing is missing, flagged or failing, so no repair is needed
 
     @classmethod
-    def start(cls, records: Records) -> Self:
+    def blank_for(cls, records: Records, rules: int) -> Self:
+        """Make room. `copying` must run before anything reads it."""
         shape = records.values.shape
-        marks = np.empty((2, *shape), np.int64)
-        marks.fill(NO_STEP)
         return cls(
             records,
-            records.values.copy(),
-            records.states.copy(),
+            np.empty(shape),
+            np.empty(shape, np.uint8),
             Findings.blank(*shape),
-            marks[0],
-            marks[1],
-            np.empty((shape[0], 0), np.uint8),
-            ~np.zeros(shape[0], np.bool_),
-            np.zeros(shape, np.bool_),
+            np.empty(shape, np.int64),
+            np.empty(shape, np.int64),
+            np.empty((shape[0], rules), np.uint8),
+            np.empty(shape[0], np.bool_),
+            np.empty(shape, np.bool_),
         )
+
+    def copying(self) -> Stage:
+        """Start afresh from the records, with their invalid and suspect values set aside."""
+        received = (self.records.values, self.records.states, self.records.origins)
+        marks = (self.found, self.donors, self.sources, self.passing, self.unresolved)
+        return partial(_copy_in, *(*received, self.values, self.states, *marks))
 
     def set_aside(self, cells: Bools, verdict: Verdict) -> None:
         """Flag the cells, keeping any earlier reason, and make them missing."""
@@ -140,3 +151,31 @@ class Sheet:
             getattr(self, name)[rows[chosen]] = getattr(part, name)[chosen]
         self.found.verdict[rows[chosen]] = part.found.verdict[chosen]
         self.found.notes[rows[chosen]] = part.found.notes[chosen]
+
+
+@kernel
+def _copy_in(
+    received: Floats,
+    received_states: Marks,
+    origins: Marks,
+    values: Floats,
+    states: Marks,
+    found: Findings,
+    donors: Ints,
+    sources: Ints,
+    passing: Bools,
+    unresolved: Bools,
+) -> None:
+    for i in range(len(values)):
+        passing[i] = True
+        for j in range(values.shape[1]):
+            values[i, j], states[i, j] = received[i, j], received_states[i, j]
+            donors[i, j], sources[i, j], unresolved[i, j] = -1, NO_STEP, False
+            found.verdict[i, j], found.notes[i, j] = Verdict.UNCHECKED.value, 0
+            found.score[i, j] = found.weight[i, j] = found.probability[i, j] = math.nan
+            found.expected[i, j] = found.low[i, j] = found.high[i, j] = math.nan
+            found.correction[i, j] = math.nan
+            if origins[i, j] & (_INVALID | _SUSPECT):
+                invalid = origins[i, j] & _INVALID
+                found.verdict[i, j] = Verdict.INVALID.value if invalid else Verdict.SUSPECT.value
+                values[i, j], states[i, j] = math.nan, State.MISSING.value

@@ -1,8 +1,8 @@
 """A fitted step: its fits by class, and the fallback from each class to a wider one."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -60,6 +60,9 @@ class FittedStep:
                 _enter(found, detector.detect(block.take(rows)), rows, cells[needed], fallback)
                 waiting[rows] &= ~cells[needed]
         return found
+
+    def detecting(self, block: Block) -> Callable[[], Findings]:
+        return partial(self.detect, block) if self.classifications else self.pooled.detecting(block)
 
     def impute(
         self, block: Block, wanted: Bools, draw: Draw, whole: Mapping[int, Filler]

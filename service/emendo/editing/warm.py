@@ -4,7 +4,7 @@ import numpy as np
 
 from emendo.editing.completion import complete
 from emendo.editing.detection import detect
-from emendo.editing.intake import mark_invalid
+from emendo.editing.intake import marking_invalid
 from emendo.editing.model import Model
 from emendo.editing.sheet import Records
 from emendo.records.ids import hash_id
@@ -34,7 +34,7 @@ def exercise(model: Model) -> None:
         values[missing] = np.nan
         states = np.where(missing, State.MISSING, State.REPORTED).astype(np.uint8)
         origins = np.zeros(shape, np.uint8)
-        mark_invalid(schema, values, states, origins)
+        marking_invalid(schema, values, states, origins)()
         keys = np.array([hash_id(str(trial))], np.uint64)
         groups = np.array([0, 1]) if schema.grouped else None
         records = Records(values, states, origins, np.ones(1), keys, np.arange(1), groups)

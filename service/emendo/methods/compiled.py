@@ -6,9 +6,9 @@ import re
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, Self, TypeVar, cast
+from typing import Any, Self, TypeAlias, TypeVar, cast
 
 import numba
 import platformdirs
@@ -18,6 +18,8 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 R = TypeVar("R")
+Stage: TypeAlias = Callable[[], object]
+"""Work that is bound to its arrays, and can be run again whenever they have been refilled."""
 
 BLOCK_ROWS = 16_384
 _PACKAGES = Path(__file__).resolve().parents[2]
@@ -44,6 +46,11 @@ def in_blocks(work: Callable[[int, int], R], rows: int, size: int = BLOCK_ROWS) 
     if rows <= size:
         return [work(0, rows)]
     return in_parallel(lambda start: work(start, min(start + size, rows)), range(0, rows, size))
+
+
+def over_blocks(work: Callable[[int, int], object], rows: int, size: int = BLOCK_ROWS) -> Stage:
+    """Bind `in_blocks`, for work that returns nothing."""
+    return partial(work, 0, rows) if rows <= size else partial(in_blocks, work, rows, size)
 
 
 def in_parallel(work: Callable[[T], R], items: Iterable[T]) -> list[R]:

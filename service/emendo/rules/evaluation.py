@@ -150,10 +150,10 @@ def run(
     values: Floats,
     states: Marks,
     groups: Ints,
-    start: int,
-    stop: int,
     memo_count: int,
     outcomes: Marks,
+    start: int,
+    stop: int,
 ) -> None:
     """Check households `start` to `stop`. With empty `groups`, each record is one."""
     stack, memos = np.empty((_STACK, 4)), np.empty((memo_count, 4))

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from emendo.methods.arrays import Floats, Ints, Marks
-from emendo.methods.compiled import in_blocks
+from emendo.methods.compiled import Stage, over_blocks
 from emendo.rules import formulas as f
 from emendo.rules.evaluation import Op, run
 
@@ -37,16 +38,16 @@ class Program:
         """Return each record's `Outcome` of each test."""
         values = np.ascontiguousarray(values, np.float64)
         states = np.ascontiguousarray(states, np.uint8)
-        offsets = _NO_GROUPS if groups is None else np.ascontiguousarray(groups, np.int64)
         outcomes = np.empty((len(values), self.tests), np.uint8)
-
-        def work(start: int, stop: int) -> None:
-            run(self.code, self.numbers, values, states, offsets, start, stop, self.memos, outcomes)
-
         if self.tests:
-            units = len(values) if groups is None else len(offsets) - 1
-            in_blocks(work, units)
+            self.stage(values, states, groups, outcomes)()
         return outcomes
+
+    def stage(self, values: Floats, states: Marks, groups: Ints | None, outcomes: Marks) -> Stage:
+        """Bind `run` to C-ordered arrays."""
+        offsets = _NO_GROUPS if groups is None else np.ascontiguousarray(groups, np.int64)
+        work = partial(run, self.code, self.numbers, values, states, offsets, self.memos, outcomes)
+        return over_blocks(work, len(values) if groups is None else len(offsets) - 1)
 
 
 class _Writer:

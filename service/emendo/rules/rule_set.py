@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
+from emendo.methods.compiled import Stage
 from emendo.records import options as read
 from emendo.records.variables import Variable
 from emendo.rules import formulas as f
@@ -98,6 +99,9 @@ class RuleSet:
     def check(self, values: Floats, states: Marks, groups: Ints | None = None) -> Marks:
         """Return the `Outcome` of each record (rows) for each rule (columns)."""
         return self._program.run(values, states, groups)
+
+    def checking(self, values: Floats, states: Marks, groups: Ints | None, into: Marks) -> Stage:
+        return self._program.stage(values, states, groups, into)
 
     @cached_property
     def balances(self) -> Balances:

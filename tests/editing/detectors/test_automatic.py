@@ -1,5 +1,6 @@
 """The automatic editor, on simulated surveys whose errors are known."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
 
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 from google.protobuf.json_format import MessageToDict
 
+from emendo.editing.model import Model
 from emendo_client.errors import InvalidSpec
 from tests.interviews import edit, records_of
 from tests.simulated_surveys import (
@@ -206,3 +208,18 @@ def test_many_items_without_a_covariate_raise_no_false_alarms(items):
 def test_a_threshold_is_a_probability():
     with pytest.raises(InvalidSpec, match=r"automatic\.threshold"):
         ledger_model(threshold=50)
+
+
+def test_one_interview_leaves_nothing_behind_for_the_next(model):
+    requests = [
+        {"record": MEANT},
+        {"record": MEANT | {"goods": 2_261_000, "rents": None}},
+        {"record": {"register": 90, "goods": "twelve", "rents_status": "suspect", "rents": 14}},
+        {"record": {"turnover": 700}, "ranges": True},
+        {"record": {"register": 4500}, "complete": True},
+    ]
+    fresh = [edit(Model.load(model.info, model.arrays()), **request) for request in requests]
+    order = np.random.default_rng(0).integers(len(requests), size=400)
+    with ThreadPoolExecutor(4) as pool:
+        replies = list(pool.map(lambda k: edit(model, **requests[k]), order))
+    assert replies == [fresh[k] for k in order]

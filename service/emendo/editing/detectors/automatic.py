@@ -1,6 +1,8 @@
 """The automatic editor: it needs no labels and no tuning, and says what was probably meant."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -8,14 +10,15 @@ import numpy as np
 from emendo.editing.contract import Block, Detector, Setting
 from emendo.editing.detectors.automatic_description import balance_text, describe_model
 from emendo.editing.findings import Findings, Note, Verdict
-from emendo.methods.arrays import Bools, Floats, Ints
+from emendo.methods.arrays import Bools, Floats, Ints, Marks
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.conclusions import Policy
 from emendo.methods.automatic.discovery import find_balances
 from emendo.methods.automatic.fitting import fit_model
-from emendo.methods.automatic.judging import NO_HISTORY, Records, judge
+from emendo.methods.automatic.judging import NO_HISTORY, Records, judge, judging
 from emendo.methods.automatic.model import Balances, Model
 from emendo.methods.automatic.trend import DROPPED, FORM
+from emendo.methods.compiled import Stage, kernel
 from emendo.records import options
 
 _VERDICTS = np.full(m.UNJUDGED + 1, Verdict.POWER_OF_TEN, np.uint8)
@@ -82,20 +85,22 @@ class AutomaticEditor(Detector):
     def detect(self, block: Block) -> Findings:
         if self.model is None:
             return Findings.blank(*block.targets.shape)
-        planes, lacking = self._judge(block)
-        notes = np.zeros(block.targets.shape, np.uint8)
-        notes[lacking] = Note.MISSING_COVARIATE.value
-        return Findings(
-            verdict=_VERDICTS[planes[m.CONCLUSION].astype(np.intp)],
-            notes=notes,
-            score=planes[m.PROBABILITY].copy(),
-            weight=planes[m.WEIGHT],
-            probability=planes[m.PROBABILITY],
-            expected=planes[m.EXPECTED],
-            low=planes[m.LOW],
-            high=planes[m.HIGH],
-            correction=planes[m.CORRECTION],
-        )
+        found, translate = _findings(*self._judge(block))
+        translate()
+        return found
+
+    def detecting(self, block: Block) -> Callable[[], Findings]:
+        if self.model is None or self.panel is not None:
+            return super().detecting(block)
+        weigh, planes, lacking = judging(self.model, _records(block), self.policy)
+        found, translate = _findings(planes, lacking)
+
+        def detect() -> Findings:
+            weigh()
+            translate()
+            return found
+
+        return detect
 
     def classify(self, block: Block) -> Ints:
         """Class records by the size expected of them: the leaves of a balanced binary tree."""
@@ -127,6 +132,30 @@ class AutomaticEditor(Detector):
 def error_probabilities(setting: Setting, block: Block) -> Floats:
     """Return each answer's probability of being wrong, or NaN, from a fit to these records."""
     return AutomaticEditor.fit(setting, block).detect(block).probability
+
+
+def _findings(planes: Floats, lacking: Bools) -> tuple[Findings, Stage]:
+    """Return findings that view the planes, and the stage that writes their verdicts and notes."""
+    found = Findings(
+        verdict=np.empty(planes.shape[1:], np.uint8),
+        notes=np.empty(planes.shape[1:], np.uint8),
+        score=planes[m.PROBABILITY],
+        weight=planes[m.WEIGHT],
+        probability=planes[m.PROBABILITY],
+        expected=planes[m.EXPECTED],
+        low=planes[m.LOW],
+        high=planes[m.HIGH],
+        correction=planes[m.CORRECTION],
+    )
+    return found, partial(_translate, planes[m.CONCLUSION], lacking, found.verdict, found.notes)
+
+
+@kernel
+def _translate(conclusions: Floats, lacking: Bools, verdict: Marks, notes: Marks) -> None:
+    for i in range(len(conclusions)):
+        for j in range(conclusions.shape[1]):
+            verdict[i, j] = _VERDICTS[int(conclusions[i, j])]
+            notes[i, j] = Note.MISSING_COVARIATE.value if lacking[i] else 0
 
 
 def _policy(setting: Setting) -> Policy:

@@ -1,6 +1,8 @@
 """Judge records: choose the unit, weigh the answers and the balances, and conclude."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +44,7 @@ from emendo.methods.automatic.units import (
     suppose,
     weigh_unit,
 )
-from emendo.methods.compiled import in_blocks, kernel
+from emendo.methods.compiled import Stage, in_blocks, kernel, over_blocks
 from emendo.methods.routines import routine
 
 NO_HISTORY = np.empty((0, 0, 0))
@@ -75,20 +77,36 @@ def judge(
     draws: Floats = _NO_DRAWS,
 ) -> Judgement:
     """Judge each record. A fit passes two uniform draws for each, to draw its unit and factor."""
-    n, p = records.targets.shape
-    out, lacking = np.empty((planes, n, p)), np.empty(n, np.bool_)
-    out.fill(np.nan)
-    # numba takes far longer to recognise a named tuple than its members.
-    arrays = (*model[:-1], *model.balances, *records, history, draws, *policy, out, lacking)
+    work, out, lacking = _bound(model, records, history, policy, planes, draws)
 
-    def work(start: int, stop: int) -> Tallies:
-        tallies = Tallies.blank(p, len(model.balances.limits))
-        _judge_rows(*arrays, *tallies, start, stop)
+    def tallied(start: int, stop: int) -> Tallies:
+        tallies = Tallies.blank(len(model.items), len(model.balances.limits))
+        work(*tallies, start, stop)
         return tallies
 
-    parts = in_blocks(work, n, max(8192 // p, 16))
-    tallies = parts[0] if len(parts) == 1 else Tallies._make(map(sum, zip(*parts, strict=True)))
-    return Judgement(out, lacking, tallies)
+    parts = in_blocks(tallied, len(lacking), _block_rows(model))
+    return Judgement(out, lacking, Tallies._make(map(sum, zip(*parts, strict=True))))
+
+
+def judging(model: Model, records: Records, policy: Policy) -> tuple[Stage, Floats, Bools]:
+    """Bind `judge` to records with no history. Also return the planes and marks that it fills."""
+    work, out, lacking = _bound(model, records, NO_HISTORY, policy, m.BRIEF, _NO_DRAWS)
+    unread = Tallies.blank(len(model.items), len(model.balances.limits))
+    return over_blocks(partial(work, *unread), len(lacking), _block_rows(model)), out, lacking
+
+
+def _bound(
+    model: Model, records: Records, history: Floats, policy: Policy, planes: int, draws: Floats
+) -> tuple[Callable[..., None], Floats, Bools]:
+    n, p = records.targets.shape
+    out, lacking = np.empty((planes, n, p)), np.empty(n, np.bool_)
+    # numba takes far longer to recognise a named tuple than its members.
+    arrays = (*model[:-1], *model.balances, *records, history, draws, *policy, out, lacking)
+    return partial(_judge_rows, *arrays), out, lacking
+
+
+def _block_rows(model: Model) -> int:
+    return max(8192 // len(model.items), 16)
 
 
 @kernel
@@ -112,6 +130,8 @@ def _judge_rows(
         for j in range(p):
             cells[j].reported = targets[i, j] if items[j, m.SERVED] else math.nan
             cells[j].trusted = trusted[i, j]
+            for plane in range(len(out)):
+                out[plane, i, j] = math.nan
         encode(layout, repeats, covariates[i], terms, amounts)
         lacking[i] = sum_terms(layout, shared, unknown, terms, amounts, sums)
         write_features(targets, history, i, features)
