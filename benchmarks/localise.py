@@ -26,7 +26,7 @@ RULES = [
     "sales - costs == profit",
     "wages <= 90 * staff",
     "wages >= 10 * staff",
-    "costs <= 2 * sales",
+    "profit >= -100000000",  # Banff wants a bound on each variable.
     "goods >= 0",
     "services >= 0",
     "supplies >= 0",
@@ -68,7 +68,9 @@ def rows() -> Iterator[Row]:
         survey.to_parquet(path)
         edits = "".join(f"{rule.replace('==', '=')};" for rule in RULES)
         ours, theirs = in_turn(
-            lambda: seconds(edit), lambda: float(run_peer(BANFF, path, edits).splitlines()[-1])
+            lambda: seconds(edit),
+            lambda: float(run_peer(BANFF, path, edits).splitlines()[-1]),
+            rounds=1,  # Banff takes minutes.
         )
         blamed = survey["id"].map(pd.read_parquet(f"{path}.status")["id"].value_counts())
     flagged = frame_of(detect_table(model, table)).filter(like="_flag").sum(axis=1)
