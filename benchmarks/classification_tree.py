@@ -10,6 +10,7 @@ from google.protobuf import json_format
 
 from benchmarks.harness import Row, in_turn, run_r, seconds
 from emendo.editing import fitting
+from emendo.records.table import Table, Texts
 from emendo_client.v1.spec_pb2 import Spec
 from tests.support import impute, load, spec_for, table_of
 
@@ -47,7 +48,11 @@ def rows() -> Iterator[Row]:
     gaps = np.arange(PERSONS) % 20 == 0
     raw = true.assign(marital=true["marital"].mask(gaps))
     step = {"targets": ["marital"], "covariates": COVARIATES, "imputation": "mode"}
-    spec, table = json_format.ParseDict(spec_for(raw, step), Spec()), table_of(raw)
+    spec, columns = json_format.ParseDict(spec_for(raw, step), Spec()), table_of(raw).columns
+    # Codes arrive as R's factors do: each distinct one once, and an index for each record.
+    table = Table(
+        {name: c.distinct() if isinstance(c, Texts) else c for name, c in columns.items()}
+    )
     model = fitting.fit(spec, table)
     with tempfile.TemporaryDirectory() as folder:
         persons, predictions = Path(folder, "persons.csv"), Path(folder, "predictions.txt")

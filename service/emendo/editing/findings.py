@@ -55,10 +55,11 @@ class Findings(NamedTuple):
     correction: Floats  # what the verdict implies was meant; NaN leaves it to the imputer
 
     @classmethod
-    def blank(cls, records: int, targets: int) -> "Findings":
+    def blank(cls, records: int, targets: int, *, filled: bool = True) -> "Findings":
         marks = np.zeros((2, records, targets), np.uint8)
         numbers = np.empty((7, records, targets))
-        numbers.fill(np.nan)
+        if filled:
+            numbers.fill(np.nan)
         return cls(*marks, *numbers)
 
     @property

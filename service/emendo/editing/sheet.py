@@ -94,7 +94,7 @@ class Sheet:
             records,
             np.empty(shape),
             np.empty(shape, np.uint8),
-            Findings.blank(*shape),
+            Findings.blank(*shape, filled=False),
             np.empty(shape, np.int64),
             np.empty(shape, np.int64),
             np.empty((shape[0], rules), np.uint8),

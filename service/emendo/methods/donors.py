@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Ints, Keys
-from emendo.methods.compiled import kernel
 from emendo.methods.draws import mix, uniform
+from emendo.methods.routines import lean_kernel, routine
 
 NO_DONOR = -1
 
@@ -35,7 +35,7 @@ class Recipients(NamedTuple):
     stock: Ints
 
 
-@kernel
+@routine
 def may_donate(donors: Donors, donor: int, recipients: Recipients, recipient: int) -> bool:
     if donors.keys[donor] == recipients.keys[recipient]:
         return False
@@ -48,7 +48,7 @@ def may_donate(donors: Donors, donor: int, recipients: Recipients, recipient: in
     return True
 
 
-@kernel
+@routine
 def in_stock(recipients: Recipients, recipient: int) -> bool:
     """Return False once a needed target is used up, which spares a search of all donors."""
     for target in range(recipients.needs.shape[1] if len(recipients.stock) else 0):
@@ -57,14 +57,14 @@ def in_stock(recipients: Recipients, recipient: int) -> bool:
     return True
 
 
-@kernel
+@routine
 def use(donor: int, recipients: Recipients, recipient: int) -> None:
     for target in range(recipients.needs.shape[1] if len(recipients.stock) else 0):
         recipients.stock[donor, target] -= recipients.needs[recipient, target]
         recipients.stock[-1, target] -= recipients.needs[recipient, target]
 
 
-@kernel
+@routine
 def _multiplier(key: np.uint64, recipients: Recipients) -> float:
     """Return a donor's weight in the Bayesian bootstrap (Rubin, 1981), or 1 without it."""
     if not recipients.bootstrap:
@@ -72,7 +72,7 @@ def _multiplier(key: np.uint64, recipients: Recipients) -> float:
     return min(-math.log(uniform(mix(key), recipients.purpose)), _LARGEST_MULTIPLIER)
 
 
-@kernel
+@routine
 def race(
     donors: Donors, start: int, stop: int, recipients: Recipients, recipient: int
 ) -> tuple[int, float]:
@@ -128,7 +128,7 @@ def nest(parents: Ints, classes: Ints) -> tuple[Classes, Ints]:
     return Classes(parents, starts, starts + sizes), np.argsort(starts[classes], kind="stable")
 
 
-@kernel
+@lean_kernel
 def draw_in_classes(
     donors: Donors, classes: Classes, recipients: Recipients, homes: Ints, chosen: Ints
 ) -> None:

@@ -10,13 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Ints
-from emendo.methods.compiled import kernel
+from emendo.methods.compiled import in_blocks
 from emendo.methods.donors import NO_DONOR, Donors, Recipients, in_stock, may_donate, race, use
+from emendo.methods.routines import lean_kernel, routine
 
 # Two random values with unit variance differ by this much in square, on average.
 MISMATCH = 2.0
 
-_LEAF_SIZE = 16
+_LEAF_SIZE, _FAVOUR = 16, 100.0
+_BLOCK_QUERIES = 512
 
 
 class Index(NamedTuple):
@@ -29,8 +31,12 @@ class Index(NamedTuple):
     highest: Floats
 
 
-def build_index(points: Floats, coded: Bools) -> tuple[Index, Ints]:
-    """Return an index of one or more points without NaN, and the order in which it holds them."""
+def build_index(points: Floats, coded: Bools, usual: int = 0) -> tuple[Index, Ints]:
+    """Return an index of one or more points without NaN, and the order in which it holds them.
+
+    Many queries have only the first `usual` coordinates, so those are cut more finely.
+    """
+    favour = np.where(np.arange(len(coded)) < usual, _FAVOUR, 1.0)
     order, edges = np.arange(len(points)), np.array([0, len(points)])
     levels = []
     while True:
@@ -39,7 +45,7 @@ def build_index(points: Floats, coded: Bools) -> tuple[Index, Ints]:
         levels.append((np.column_stack([starts, edges[1:]]), lowest, highest))
         if sizes.max() <= _LEAF_SIZE or not len(coded):
             break
-        spreads = highest - lowest
+        spreads = (highest - lowest) * favour
         widest = np.where(coded & (spreads > 0), np.inf, spreads).argmax(axis=1)
         moves = _halve(points[np.arange(len(points)), widest.repeat(sizes)], starts, sizes)
         points, order = points.take(moves, axis=0), order[moves]
@@ -58,7 +64,7 @@ def _halve(values: Floats, starts: Ints, sizes: Ints) -> Ints:
     return moves
 
 
-@kernel
+@routine
 def _distance(lowest: Floats, highest: Floats, box: int, coded: Bools, query: Floats) -> float:
     """Return the squared distance to a box, or to a point if both corners are the same."""
     squares = 0.0
@@ -69,7 +75,7 @@ def _distance(lowest: Floats, highest: Floats, box: int, coded: Bools, query: Fl
     return squares
 
 
-@kernel
+@routine
 def _is_point(index: Index, node: int, query: Floats) -> bool:
     for axis in range(len(query)):
         if index.lowest[node, axis] < index.highest[node, axis] and not math.isnan(query[axis]):
@@ -77,7 +83,7 @@ def _is_point(index: Index, node: int, query: Floats) -> bool:
     return True
 
 
-@kernel
+@routine
 def _admit(nearest: Floats, distance: float) -> None:
     """Insert a distance into the sorted least ones, dropping the greatest."""
     place = len(nearest) - 1
@@ -94,7 +100,7 @@ class _Search(NamedTuple):
     distances: Floats  # of those runs
 
 
-@kernel
+@routine
 def _gather(
     index: Index, donors: Donors, recipients: Recipients, i: int, query: Floats, search: _Search
 ) -> int:
@@ -129,7 +135,7 @@ def _gather(
     return found
 
 
-@kernel
+@lean_kernel
 def _draw_each(
     index: Index,
     donors: Donors,
@@ -137,8 +143,10 @@ def _draw_each(
     queries: Floats,
     search: _Search,
     chosen: Ints,
+    start: int,
+    stop: int,
 ) -> None:
-    for i in range(len(queries)):
+    for i in range(start, stop):
         chosen[i], least = NO_DONOR, math.inf
         if not in_stock(recipients, i):
             continue
@@ -158,7 +166,13 @@ def draw_nearest(
 ) -> Ints:
     """Draw one of each recipient's nearest donors, or of those tied with them, by weight."""
     size, chosen = len(index.points), np.empty(len(queries), np.int64)
-    stack, runs = np.empty(128, np.int64), np.empty((size, 2), np.int64)
-    search = _Search(np.empty(neighbours), stack, runs, np.empty(size))
-    _draw_each(index, donors, recipients, np.ascontiguousarray(queries), search, chosen)
+    queries = np.ascontiguousarray(queries)
+
+    def draw(start: int, stop: int) -> None:
+        stack, runs = np.empty(128, np.int64), np.empty((size, 2), np.int64)
+        search = _Search(np.empty(neighbours), stack, runs, np.empty(size))
+        _draw_each(index, donors, recipients, queries, search, chosen, start, stop)
+
+    # A limited stock is used up in the recipients' order.
+    in_blocks(draw, len(queries), len(queries) if len(recipients.stock) else _BLOCK_QUERIES)
     return chosen

@@ -37,14 +37,12 @@ class Texts:
         return Texts.of(self.cells()) if len(self.values) > len(self) else self
 
     def distinct(self) -> "Texts":
-        """Return the same cells, with each value that occurs listed once."""
-        if len(self.indices) < len(self.values):
-            encoded = pa.array(self.cells(), pa.large_string()).dictionary_encode()
-        else:
-            encoded = (
-                pa.array(self.values, pa.large_string()).take(self.indices).dictionary_encode()
-            )
-        return Texts(encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64))
+        """Return the same cells, with each value listed once, in the order that they occur."""
+        texts = self.compact()
+        listed = pa.array(texts.values, pa.large_string()).dictionary_encode()
+        used = listed.indices.take(texts.indices).dictionary_encode()
+        values = listed.dictionary.take(used.dictionary).to_pylist()
+        return Texts(values, used.indices.to_numpy().astype(np.int64))
 
 
 Column: TypeAlias = Floats | Texts

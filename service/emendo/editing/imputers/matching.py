@@ -25,12 +25,18 @@ def read_neighbours(setting: Setting, default: int) -> tuple[int, int]:
 
 
 def indexed_pool(
-    block: Block, clean: Bools, targets: Ints, members: Ints, points: Floats, coded: Bools
+    block: Block,
+    clean: Bools,
+    targets: Ints,
+    members: Ints,
+    points: Floats,
+    coded: Bools,
+    usual: int = 0,
 ) -> tuple[Pool, Index | None]:
     """Return the members as donors, in the order of an index of their points."""
     if not len(members):
         return Pool.of(block, clean, targets, members), None
-    index, order = build_index(points, coded)
+    index, order = build_index(points, coded, usual)
     return Pool.of(block, clean, targets, members[order]), index
 
 

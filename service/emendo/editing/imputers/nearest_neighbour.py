@@ -53,7 +53,8 @@ class NearestNeighbour(Matching):
             spaces.append(_space(own, columns, kinds, setting.transform))
             coded = np.array([kinds[column] is Kind.CATEGORY for column in columns], np.bool_)
             points = _far_if_missing(spaces[-1].place(own))
-            indexed.append(indexed_pool(block, clean, targets, members, points, coded))
+            known_ahead = int((columns < len(kinds) - items).sum())  # all but the targets
+            indexed.append(indexed_pool(block, clean, targets, members, points, coded, known_ahead))
         pools, indexes = zip(*indexed, strict=True)
         neighbours = read_neighbours(setting, 1)
         return cls(pools, read_limit(setting), indexes, neighbours, tuple(spaces), has_levels)

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
 from emendo.methods.cart.splitting import LEFT, RIGHT, UNDECIDED
+from emendo.methods.compiled import in_blocks
 from emendo.methods.routines import lean_kernel, routine
 
 # The kinds of split: values below a cut go left, or right; each level has a side; a weighted sum
@@ -139,14 +141,16 @@ def route(tree: Tree, features: Floats) -> tuple[Ints, Marks]:
     it, and the rest in the leaf.
     """
     leaves, guessed = np.zeros(len(features), np.int64), np.zeros(len(features), np.uint8)
-    _route(tree, features, leaves, guessed)
+    in_blocks(partial(_route, tree, features, leaves, guessed), len(features))
     return leaves, guessed
 
 
 @lean_kernel
-def _route(tree: Tree, features: Floats, leaves: Ints, guessed: Marks) -> None:
+def _route(
+    tree: Tree, features: Floats, leaves: Ints, guessed: Marks, start: int, stop: int
+) -> None:
     splits = tree.splits
-    for i in range(len(features)):
+    for i in range(start, stop):
         node, record = 0, features[i]
         while tree.rights[node] >= 0:
             own, side = tree.first_splits[node], UNDECIDED
