@@ -16,6 +16,7 @@ from emendo.editing.sheet import Records, Sheet
 from emendo.editing.step_fitting import StepFit
 from emendo.editing.variables import declared_variables, learn_variables
 from emendo.methods.arrays import Bools
+from emendo.methods.blas import one_thread
 from emendo.records.ids import column_names, id_texts, refuse_repeated_ids, shown
 from emendo.records.states import State
 from emendo.records.table import Table
@@ -31,11 +32,18 @@ class Stage(NamedTuple):
 
 def fit(spec: Spec, table: Table) -> Model:
     """Fit a spec to a table. The model gets its version when it is stored."""
-    return next(stage for stage in fit_in_stages(spec, table) if isinstance(stage, Model))
+    *_, model = fit_in_stages(spec, table)
+    assert isinstance(model, Model)
+    return model
 
 
 def fit_in_stages(spec: Spec, table: Table) -> Iterator[Stage | Model]:
     """Yield each stage of the fit as it starts, and then the model."""
+    with one_thread():
+        yield from _stages(spec, table)
+
+
+def _stages(spec: Spec, table: Table) -> Iterator[Stage | Model]:
     notices: list[str] = []
     if not len(table):
         table = _no_records(spec)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from emendo.methods.arrays import Floats
+from emendo.methods.blas import one_thread
 from emendo.methods.reweighting import design_effect
 from emendo.records.options import is_set
 from emendo.records.table import Table
@@ -24,6 +25,7 @@ class Weighted:
     notices: list[str]
 
 
+@one_thread()
 def weigh(spec: WeightsSpec, table: Table, robustness: Floats | None = None) -> Weighted:
     """Apply the spec's stages. `robustness` is the `T_weight` that `outliers` asks for."""
     if not any(is_set(spec, stage) for stage in ("nonresponse", "outliers", "totals")):
