@@ -12,6 +12,7 @@ from benchmarks.harness import Row, seconds
 from emendo.app.capture import edit_record
 from emendo.editing.fitting import fit
 from emendo.editing.model import Model
+from emendo.editing.warm import exercise
 from emendo.methods.arrays import Floats
 from emendo.records.table import Table
 from emendo_client.v1.capture_pb2 import EditRecordRequest
@@ -26,7 +27,7 @@ def rows() -> Iterator[Row]:
     size, values = _survey()
     table = Table({"size": size} | {name: values[:, j].copy() for j, name in enumerate(NAMES)})
     model = fit(json_format.ParseDict(_spec(), Spec()), table)
-    model.warm()
+    exercise(model)
     few, some, full = (_median_edit(model, size, values[:300, :count]) for count in ANSWERED)
     figures = ", ".join(
         f"{t * 1000:.2f} ms for {n}" for t, n in zip((few, some, full), ANSWERED, strict=True)

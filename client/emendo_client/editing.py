@@ -13,9 +13,10 @@ from emendo_client import codec
 from emendo_client.columns import id_columns, named_columns
 from emendo_client.errors import EmendoError
 from emendo_client.plans import Plan, Stream
+from emendo_client.records import Records
 from emendo_client.specs import SpecSource, load_spec
 from emendo_client.stored import get_model
-from emendo_client.tables import Records, records_of
+from emendo_client.tables import records_of
 from emendo_client.v1 import editing_service_pb2 as pb
 from emendo_client.v1.classification_tree_pb2 import CountEstimate
 from emendo_client.v1.evaluation_pb2 import EvaluateResponse

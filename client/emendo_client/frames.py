@@ -8,7 +8,7 @@ import pandas as pd
 
 from emendo_client import codec
 from emendo_client.cells import EXACT_INTEGERS, Cell
-from emendo_client.tables import Changes, Columns, Encoder, Records, distinct_names, overwritten
+from emendo_client.records import Changes, Columns, Encoder, Records, distinct_names, overwritten
 
 
 class Frame(Records):

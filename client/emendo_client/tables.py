@@ -1,61 +1,11 @@
 """The caller's table in any of its three shapes, and results in that same shape."""
 
 import sys
-from abc import ABC, abstractmethod
-from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from decimal import Decimal
-from typing import Any, TypeAlias
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
-from emendo_client import codec
-from emendo_client.cells import Cell, answer, cell, is_moment, text
 from emendo_client.errors import InvalidTable
-from emendo_client.v1.table_pb2 import Column, Table
-
-Columns: TypeAlias = Mapping[str, Sequence[Cell]]
-Changes: TypeAlias = Mapping[str, Mapping[int, Cell]]
-"""For each column, its new cells by row position."""
-Encoder: TypeAlias = Callable[[Column, int, int], None]
-
-
-class Records(ABC):
-    """A DataFrame, a dict of columns or a list of dicts. Nothing here alters the caller's own."""
-
-    names: list[str]
-    rows: int
-
-    @abstractmethod
-    def values(self, name: str) -> list[Any]: ...
-
-    @abstractmethod
-    def shaped(self, columns: Columns) -> Any:
-        """Return other columns in this table's shape."""
-
-    @abstractmethod
-    def edited(self, changes: Changes, added: Columns) -> Any:
-        """Return a copy with some cells changed, and with columns added or replaced."""
-
-    def aligned(self, columns: Columns, kept: Collection[str]) -> Any:
-        """Return a result with one row for each record, where `kept` are this table's columns."""
-        return self.shaped({n: self.values(n) if n in kept else c for n, c in columns.items()})
-
-    def encoder(self, name: str) -> Encoder:
-        cells = [answer(value, name) for value in self.values(name)]
-        as_text = any(isinstance(value, str) for value in cells)
-        return lambda column, start, stop: codec.put_cells(column, cells[start:stop], as_text)
-
-    def chunks(self, wanted: Collection[str] | None = None) -> Iterator[Table]:
-        """Yield the wanted columns that the table has, or all of them, as messages."""
-        names = [name for name in self.names if wanted is None or name in wanted]
-        encoders = {name: self.encoder(name) for name in names or self.names[:1]}
-
-        def encode(start: int, stop: int) -> Table:
-            table = Table()
-            for name, fill in encoders.items():
-                fill(table.columns.add(name=name), start, stop)
-            return table
-
-        return codec.chunks(self.rows, encode)
+from emendo_client.records import Changes, Columns, Records, distinct_names, overwritten
 
 
 def records_of(table: Any) -> Records:
@@ -72,57 +22,6 @@ def records_of(table: Any) -> Records:
         "A table is a pandas DataFrame, a dict of columns or a list of dicts, "
         f"not a {type(table).__name__}."
     )
-
-
-def distinct_names(keys: Collection[Any]) -> dict[str, Any]:
-    """Return a table's own column keys by their names as text."""
-    for name, count in Counter(map(str, keys)).items():
-        if count > 1:
-            raise InvalidTable(f'The table has {count} columns named "{name}".', name)
-    return {str(key): key for key in keys}
-
-
-def overwritten(values: list[Any], changes: Mapping[int, Cell]) -> list[Any]:
-    """Return the values with their changes, each in the type that the column's others have."""
-    kinds = {_kind(value) for value in values if cell(value, "") is not None}
-    # A date, a period or an interval travels as its text, and comes back as itself.
-    own = {} if kinds <= {str, int, float} else {text(answer(v, "")): v for v in values}
-    result = list(values)
-    for row, new in changes.items():
-        result[row] = own[new] if isinstance(new, str) and new in own else _like(new, kinds)
-    return result
-
-
-def _kind(value: Any) -> type:
-    return type(value.item() if hasattr(value, "item") and not is_moment(value) else value)
-
-
-def _like(new: Cell, kinds: set[type]) -> Any:
-    if new is None:
-        return None
-    if kinds == {str}:
-        return text(new)
-    if kinds == {bool} and new in ("True", "False"):
-        return new == "True"
-    if kinds == {Decimal} and _number(new) is not None:
-        return Decimal(text(new))
-    if kinds and kinds <= {int, float} and (number := _number(new)) is not None:
-        return int(number) if kinds == {int} and number == int(number) else float(number)
-    return new
-
-
-def _number(new: float | str) -> float | None:
-    """Return a code as a number, if it reads back as that same code: 7 for "7", but not "07"."""
-    if not isinstance(new, str):
-        return new
-    for parse in (int, float):
-        try:
-            number = parse(new)
-        except ValueError:
-            continue
-        if number - number == 0 and text(cell(number, "")) == new:
-            return number
-    return None
 
 
 class _ColumnDict(Records):

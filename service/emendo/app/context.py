@@ -50,7 +50,9 @@ class App:
         require_known_options(info)
         model = Model.load(info, self.store.arrays(manifest))
         if self._warm:
-            model.warm()
+            from emendo.editing.warm import exercise
+
+            exercise(model)
         return model
 
 

@@ -92,9 +92,3 @@ class Model:
             unpack(HouseholdDonors, arrays, "households") if "households" in arrays else None,
             unpack(tuple[str, ...], arrays, "history"),
         )
-
-    def warm(self) -> None:
-        """Edit made-up records, so that no real request waits for code or indexes to load."""
-        from emendo.editing.warm import exercise
-
-        exercise(self)

@@ -6,6 +6,7 @@ from emendo.editing.completion import complete
 from emendo.editing.detection import detect
 from emendo.editing.intake import marking_invalid
 from emendo.editing.model import Model
+from emendo.editing.samples import fit_samples
 from emendo.editing.sheet import Records
 from emendo.records.ids import hash_id
 from emendo.records.states import State
@@ -15,8 +16,6 @@ _TRIALS = 6
 
 def warm_up() -> None:
     """Compile every kernel, or find it compiled, and load those that every edit needs."""
-    from emendo.editing.samples import fit_samples
-
     for model in fit_samples():
         exercise(model)
 
