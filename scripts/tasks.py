@@ -60,6 +60,7 @@ def lint() -> None:
     run("ruff", "format", "--check", "--quiet")
     run("mypy")
     run("buf", "lint")
+    run("buf", "breaking", "--against", "tests/compatibility/api.binpb")
     run("buf", "format", "--diff", "--exit-code")
     run(PYTHON, "scripts/stubs.py", "--check")
     run(PYTHON, "scripts/openapi.py", "--check")
