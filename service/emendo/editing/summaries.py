@@ -17,6 +17,8 @@ DETAIL_BYTES = 2_000_000
 MAX_NOTICES = 200
 # A hard rule that more records than this fail is more likely wrong than they are.
 DOUBTFUL_FAILURE_RATE = 0.25
+# With more flags than this, a kind of record is probably being taken for a kind of error.
+DOUBTFUL_FLAG_RATE = 0.1
 
 
 def summarise_rules(schema: Schema, sheet: Sheet, info: ModelInfo, notices: list[str]) -> None:
@@ -45,6 +47,12 @@ def summarise_steps(
             plan.names, reported, missing.sum(axis=0).tolist(), flagged, strict=True
         ):
             summary.targets.add(name=name, reported=counts[0], missing=counts[1], flagged=counts[2])
+        notices += [
+            f"{plan.path}: {target.flagged / target.reported:.0%} of the values of {target.name} "
+            "are flagged. If many are true, add the covariate that sets them apart."
+            for target in summary.targets
+            if target.flagged > max(DOUBTFUL_FLAG_RATE * target.reported, 10)
+        ]
     if not _describe(fits, info):
         notices.append("The model is too large to describe every fit. It edits as usual.")
 

@@ -223,3 +223,30 @@ def test_one_interview_leaves_nothing_behind_for_the_next(model):
     with ThreadPoolExecutor(4) as pool:
         replies = list(pool.map(lambda k: edit(model, **requests[k]), order))
     assert replies == [fresh[k] for k in order]
+
+
+def model_of(x, y):
+    frame = pd.DataFrame({"x": x, "y": y}, dtype=float)
+    return fit(spec_for(frame, {"targets": ["y"], "covariates": ["x"]}), frame), frame
+
+
+def test_one_error_on_an_exact_line_is_put_back_on_it():
+    model, frame = model_of(range(1, 9), [2, 4, 6, 8, 10, 12, 14, 900])
+    assert detect(model, frame)["y_flag"].tolist() == [0] * 7 + [1]
+    assert impute(model, frame, replace_flagged=True)["y"].tolist() == [*range(2, 17, 2)]
+
+
+@pytest.mark.parametrize(("constant", "answers"), [(7, 7), (0, 7), (40, 1)])
+def test_a_constant_fills_every_gap_and_replaces_a_far_value(constant, answers):
+    model, frame = model_of(range(1, 9), [constant] * answers + [None] * (8 - answers))
+    assert not detect(model, frame)["y_flag"].any()
+    assert impute(model, frame)["y"].tolist() == [constant] * 8
+    field = edit(model, {"x": 30, "y": 700_000})["fields"]["y"]
+    assert (field["flagged"], field["suggested"]) == (True, constant)
+
+
+def test_a_group_that_no_covariate_tells_apart_is_not_flagged_in_silence():
+    random = np.random.default_rng(0)
+    x = random.lognormal(5, 1, 300)
+    model, _ = model_of(x, x * random.lognormal(0, 0.1, 300) * np.where(np.arange(300) < 90, 30, 1))
+    assert "30% of the values of y are flagged" in model.info.notices[0]

@@ -9,6 +9,7 @@ from emendo.methods.automatic.additive import Design
 from emendo.methods.automatic.conclusions import Policy
 from emendo.methods.automatic.digits import count_digits, fit_rounding, resolution
 from emendo.methods.automatic.judging import Records, judge
+from emendo.methods.automatic.laws import find_law
 from emendo.methods.automatic.model import Balances, Model, Tallies
 from emendo.methods.automatic.partners import pair_up
 from emendo.methods.automatic.population import Population, whole_population
@@ -26,7 +27,8 @@ def fit_model(
     """Fit to at least one record. `levels` is each covariate's number of codes, or -1."""
     n, p = records.targets.shape
     layout, repeats = lay_out(records.covariates, levels)
-    items = np.zeros((p, m.SERVED + 1))
+    items = np.zeros((p, m.LAW_RATIO + 1))
+    items[:, m.LAW_SOURCE], items[:, m.LAW_RATIO] = -1, np.nan
     items[:, m.STEP] = [resolution(column) for column in records.targets.T]
     items[:, m.SERVED], items[:, m.SMEAR], items[:, m.CEILING] = served, 1.0, np.inf
     population = Population(
@@ -79,7 +81,7 @@ def fit_model(
             records.targets, as_reported
         )
         items[:, m.CEILING] = _ceilings(records.targets, as_reported > 0.5)
-    _calibrate(model, records, history)
+    _calibrate(model, records, history, np.flatnonzero(levels < 0).tolist())
     return model
 
 
@@ -94,8 +96,8 @@ def _ceilings(targets: Floats, trusted: Bools) -> Floats:
     return np.log(np.where(third > 0, third, np.inf))
 
 
-def _calibrate(model: Model, records: Records, history: Floats) -> None:
-    """Set the ranges, the totals, and the factors that make imputed totals right."""
+def _calibrate(model: Model, records: Records, history: Floats, numbers: list[int]) -> None:
+    """Set the ranges, totals and exact laws, and the factors that make imputed totals right."""
     items = model.items
     for j in range(len(items)):
         items[j, [m.LOW_TAIL, m.HIGH_TAIL]] = quantiles(model.shapes[j], [0.005, 0.995])
@@ -108,6 +110,8 @@ def _calibrate(model: Model, records: Records, history: Floats) -> None:
         kept = planes[m.CONCLUSION, :, j] == m.TRUE
         kept |= planes[m.CONCLUSION, :, j] == m.EXTREME
         items[j, m.SMEAR] = _smear(readings[kept, j], expected[kept, j], records.weights[kept])
+        law = find_law(readings[kept, j], records.covariates[kept], numbers)
+        items[j, m.LAW_SOURCE], items[j, m.LAW_RATIO] = law
 
 
 def _smear(values: Floats, expected: Floats, weights: Floats) -> float:

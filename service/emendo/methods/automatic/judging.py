@@ -19,6 +19,7 @@ from emendo.methods.automatic.expectations import (
     write_features,
 )
 from emendo.methods.automatic.factor import integrate, place_nodes
+from emendo.methods.automatic.laws import obey
 from emendo.methods.automatic.model import Model, Tallies
 from emendo.methods.automatic.partners import hear_partners
 from emendo.methods.automatic.scratch import (
@@ -167,6 +168,7 @@ def _judge_rows(
             else:
                 exempt = rates[j, m.EXEMPT]
                 conclude(case, cells[j], exempt, weights[i], items[j], policy, out[:, i, j])
+                obey(items[j], covariates[i], out[:, i, j])
 
 
 @routine

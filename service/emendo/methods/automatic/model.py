@@ -44,6 +44,7 @@ FEATURES = 5
 # The columns of `Model.items`.
 LOADING, PARTNER, CORRELATION, STEP, LEAST_ZERO, CEILING = range(6)
 STRAY_MEAN, STRAY_SCALE, STRAY_LOADING, SMEAR, LOW_TAIL, HIGH_TAIL, TOTAL, SERVED = range(6, 14)
+LAW_SOURCE, LAW_RATIO = range(14, 16)
 # The columns of `Model.units`: the share of records, and how many of those just add zeros.
 UNIT_RATE, UNIT_PADDED = range(2)
 # The columns of `Balances.limits`. BROKEN is the share of true records that fail the balance, and
