@@ -27,8 +27,8 @@ def with_npm_packages(source, folder):
     return folder
 
 
+@contextmanager
 def chromium():
-    """The body of a fixture."""
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
