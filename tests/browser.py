@@ -41,6 +41,11 @@ def chromium():
         browser.close()
 
 
+def for_a_fixture():
+    with chromium() as browser:
+        yield browser
+
+
 @contextmanager
 def tab(browser, *origins):
     """Yield a page. It must raise no error, break no policy, and ask only these origins."""

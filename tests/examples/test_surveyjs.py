@@ -13,13 +13,13 @@ from playwright.sync_api import expect
 
 import emendo
 from emendo.cli.tour import DATA
-from tests.browser import HeldCall, chromium, tab, with_npm_packages
+from tests.browser import HeldCall, for_a_fixture, tab, with_npm_packages
 from tests.examples import guide
 from tests.examples.scripts import ROOT
 from tests.processes import free_port
 
 pytestmark = pytest.mark.full
-browser = pytest.fixture(chromium, scope="module", name="browser")
+browser = pytest.fixture(for_a_fixture, scope="module", name="browser")
 WARNING = "Did you mean 2,100?"
 KNOWN = {"id": "A17", "register": 4800, "state": "AK"}
 

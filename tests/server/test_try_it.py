@@ -11,11 +11,11 @@ import pytest
 from playwright.sync_api import expect
 
 import emendo
-from tests.browser import HeldCall, chromium, tab, with_npm_packages
+from tests.browser import HeldCall, for_a_fixture, tab, with_npm_packages
 from tests.processes import EMENDO, emendo_server, environment
 
 pytestmark = pytest.mark.full
-browser = pytest.fixture(chromium, scope="module", name="browser")
+browser = pytest.fixture(for_a_fixture, scope="module", name="browser")
 MARKUP = "<img src=x onerror=alert(1)>"
 TOKEN = "page-0123456789abcdef"
 FIRMS = {
