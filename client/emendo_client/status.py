@@ -41,7 +41,10 @@ def from_status(failure: Any, address: str) -> errors.EmendoError:
     except DecodeError:
         reason = field = ""
     kind = errors.BY_REASON.get(reason) or _BY_CODE.get(code, errors.EmendoError)
-    if not reason and kind is errors.Unavailable:
+    if not reason and code == text == "CANCELLED":
+        # Not the caller's doing: gRPC ends a call so if it arrives just as a server shuts down.
+        kind, text = errors.Unavailable, f"The server at {address} is shutting down."
+    elif not reason and kind is errors.Unavailable:
         text = f"Cannot reach the server at {address}: {text}"
     elif not reason and kind is errors.DeadlineExceeded:
         text = f"The server at {address} did not answer in time."

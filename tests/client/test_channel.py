@@ -70,6 +70,20 @@ def test_status_details_become_a_typed_error_and_are_not_retried(server, call):
     )
 
 
+def test_a_call_that_a_stopping_server_cancels_is_sent_again(server, call):
+    attempts = []
+
+    def answer(request, context):
+        attempts.append(request)
+        if len(attempts) == 1:
+            context.abort(grpc.StatusCode.CANCELLED, "CANCELLED")
+        return b""
+
+    server.answer = answer
+    assert call(server.address, lambda client: client.edit("m", {})).fields == {}
+    assert len(attempts) == 2
+
+
 def test_a_broken_stream_is_sent_again_from_its_start(server, call):
     attempts = []
 

@@ -24,7 +24,7 @@ SERVICE_CONFIG = """{
   "methodConfig": [{
     "name": [{"service": "emendo.v1.EditingService", "method": "EditRecord"}],
     "retryPolicy": {"maxAttempts": 4, "initialBackoff": "0.05s", "maxBackoff": "1s",
-                    "backoffMultiplier": 2, "retryableStatusCodes": ["UNAVAILABLE"]}
+                    "backoffMultiplier": 2, "retryableStatusCodes": ["UNAVAILABLE", "CANCELLED"]}
   }]
 }"""
 
