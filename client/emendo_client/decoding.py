@@ -27,6 +27,11 @@ def encoding_of(blocks: Iterable[bytes]) -> str:
     return "utf-8"
 
 
+def decoded(content: bytes) -> str:
+    """Return a whole file's text, with each line ending in a line feed."""
+    return content.decode(encoding_of([content])).replace("\r\n", "\n").replace("\r", "\n")
+
+
 def _announced(start: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if start.startswith(mark):

@@ -18,7 +18,7 @@ from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import Message
 
 from emendo_client.cells import cell, text
-from emendo_client.decoding import encoding_of
+from emendo_client.decoding import decoded
 from emendo_client.errors import InvalidFile, InvalidSpec, did_you_mean
 
 M = TypeVar("M", bound=Message)
@@ -69,10 +69,10 @@ def _read(path: Path) -> Any:
     if len(content) > SPEC_BYTES:
         raise InvalidFile(f"{path}: a spec has at most 4 MiB. Is this the data file?")
     try:
-        words = content.decode(encoding_of([content]))
+        words = decoded(content)
     except UnicodeDecodeError:
         raise InvalidFile(f"{path}: this is not a text file. A spec is TOML or JSON.") from None
-    words = words.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a\0")
+    words = words.lstrip("\ufeff").rstrip("\x1a\0")
     words = unicodedata.normalize("NFC", words)  # as the cells that its codes must match
     if not words.strip():
         raise InvalidFile(f"{path}: the file is empty.")

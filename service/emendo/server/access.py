@@ -13,7 +13,7 @@ from typing import Any
 from google.protobuf.message import Message
 
 from emendo.server.rotation import Rotating
-from emendo_client.decoding import encoding_of
+from emendo_client.decoding import decoded
 from emendo_client.errors import InvalidFile, PermissionDenied, Unauthenticated, did_you_mean
 
 
@@ -113,7 +113,7 @@ def _digest(token: str) -> str:
 
 def _grants(path: Path, content: bytes) -> dict[str, Grant]:
     try:
-        document = tomllib.loads(re.sub(r"\r\n?", "\n", content.decode(encoding_of([content]))))
+        document = tomllib.loads(decoded(content))
     except ValueError as error:  # Its text could quote a token, so only the place is kept.
         place = re.search(r" \(at line \d+, column \d+\)$|$", str(error))
         raise InvalidFile(f"{path} is not valid TOML{place[0] if place else ''}.") from None
