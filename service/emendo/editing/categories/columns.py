@@ -54,8 +54,7 @@ class Columns:
     def read_for_fit(self, block: Block, clean: Bools | None = None) -> Floats:
         """Leave out what a fit must not learn from, and the targets of records with no weight."""
         targets = block.targets if clean is None else np.where(clean, block.targets, np.nan)
-        previous = np.where(block.previous_reported, block.previous, np.nan)
-        features = self.read(block._replace(targets=targets, previous=previous))
+        features = self.read(block._replace(targets=targets))
         features[block.weights <= 0, self.first_target :] = np.nan
         return features
 
