@@ -73,10 +73,13 @@ def test_a_household_that_nothing_can_repair_is_unresolved(model):
     assert filled["relation"].tolist() == ["head"] * 2 and set(filled["failed_rules"]) == {
         "one head"
     }
-    crowd = pd.DataFrame(
-        {"home": "X", "person": list("123456789"), "relation": "head", "age": 40.0}
-    )
-    assert set(impute(model, crowd, replace_flagged=True)["relation_status"]) == {"unresolved"}
+
+
+def test_a_household_larger_than_any_donor_is_repaired(model):
+    crowd = pd.DataFrame({"home": "X", "person": list("123456789"), "relation": "head"})
+    filled = impute(model, crowd.assign(age=[50.0, *range(10, 18)]), replace_flagged=True)
+    assert filled["relation"].tolist() == ["head", *["child"] * 8]
+    assert filled["age_changed"].sum() == 0
 
 
 def test_an_unsorted_file_in_small_batches_gives_the_same_result(model, monkeypatch):

@@ -28,20 +28,22 @@ def reported_block(plan: Plan, sheet: Sheet) -> Block:
 def reported_cells(plan: Plan, sheet: Sheet) -> tuple[Block, Stage]:
     """Return room for what a step may judge or learn from, and the stage that fills it.
 
-    That is no value that this run has made. Last period's imputations are left out too, since a
-    right answer can be far from a guess.
+    That is no value that this run has made, and no flagged covariate. Last period's imputations are
+    left out too, since a right answer can be far from a guess.
     """
-    return _cells(plan, sheet, State.IMPUTED.value, State.MANUAL.value)
+    return _cells(plan, sheet, State.IMPUTED.value, State.MANUAL.value, True)
 
 
 def current_block(plan: Plan, sheet: Sheet) -> Block:
     """Return what a step may impute from: every value that the sheet now holds."""
-    block, gather = _cells(plan, sheet, State.CORRECTED.value, State.CORRECTED.value)
+    block, gather = _cells(plan, sheet, State.CORRECTED.value, State.CORRECTED.value, False)
     gather()
     return block
 
 
-def _cells(plan: Plan, sheet: Sheet, last: int, last_before: int) -> tuple[Block, Stage]:
+def _cells(
+    plan: Plan, sheet: Sheet, last: int, last_before: int, hide_queried: bool
+) -> tuple[Block, Stage]:
     """`last` is the last state that counts as a value, and `last_before` the same for history."""
     values, states, records = sheet.values, sheet.states, sheet.records
     shape, x = (len(values), len(plan.targets)), np.empty((len(values), len(plan.covariates)))
@@ -56,19 +58,24 @@ def _cells(plan: Plan, sheet: Sheet, last: int, last_before: int) -> tuple[Block
     block = Block(
         *cells, sheet.passing, records.weights, records.keys, records.rows, values, states
     )
-    return block, partial(_gather, *(values, states, *columns, last, last_before, *cells))
+    usable = (last, last_before, hide_queried)
+    return block, partial(
+        _gather, *(values, states, sheet.found.verdict, *columns, *usable, *cells)
+    )
 
 
 @kernel
 def _gather(
     values: Floats,
     states: Marks,
+    verdicts: Marks,
     targets: Ints,
     covariates: Ints,
     skipped_codes: Floats,
     previous: Ints,
     last: int,
     last_before: int,
+    hide_queried: bool,
     y: Floats,
     x: Floats,
     before: Floats,
@@ -77,7 +84,8 @@ def _gather(
 ) -> None:
     for i in range(len(values)):
         for k, j in enumerate(covariates):
-            x[i, k] = values[i, j] if states[i, j] <= last else math.nan
+            hidden = hide_queried and verdicts[i, j] == Verdict.UNLIKELY_CODE.value
+            x[i, k] = values[i, j] if states[i, j] <= last and not hidden else math.nan
             if states[i, j] == State.NOT_APPLICABLE.value:
                 x[i, k] = skipped_codes[k]
         for k, j in enumerate(targets):
@@ -91,7 +99,8 @@ def _gather(
 def recording(schema: Schema, plan: Plan, sheet: Sheet) -> Callable[[Findings, Ints], None]:
     """Return what enters a step's findings on some rows, and sets the flagged values aside.
 
-    A cell that an earlier step has judged keeps that verdict.
+    A cell that an earlier step has judged keeps that verdict. An unlikely code is only queried: it
+    stays unless a rule fails, since rare people exist and nothing says what else was meant.
     """
     limits = (schema.minimum, schema.maximum, schema.whole)
     cells = (sheet.values, sheet.states, sheet.sources)
@@ -133,7 +142,7 @@ def _record_findings(
             sheet.score[i, j], sheet.weight[i, j] = found.score[r, k], found.weight[r, k]
             sheet.probability[i, j] = found.probability[r, k]
             sheet.correction[i, j] = correction if usable else math.nan
-            if verdict >= Verdict.OUTLIER.value:
+            if verdict >= Verdict.OUTLIER.value and verdict != Verdict.UNLIKELY_CODE.value:
                 values[i, j] = sheet.correction[i, j]
                 states[i, j] = State.CORRECTED.value if usable else State.MISSING.value
                 sources[i, j] = step if usable else -1

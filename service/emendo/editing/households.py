@@ -1,30 +1,27 @@
-"""Repair a household that fails a rule on its members, by Bankier's nearest-neighbour method.
+"""Repair households that fail a hard rule on their members.
 
-Among the nearest households of the same size that pass, copy the cheapest set of fields that makes
-the failing one pass.
+As Fellegi and Holt (1976) ask, the fewest answers change. As in Bankier's nearest-neighbour method,
+new values come from similar people in households that pass.
 """
 
-import math
 from dataclasses import dataclass
-from functools import cache
-from itertools import combinations
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from emendo.editing.detection import change_costs, failing
-from emendo.editing.findings import Verdict
+from emendo.editing.detection import failing
+from emendo.editing.findings import Note, Verdict
+from emendo.editing.household_neighbours import Members, Neighbours
+from emendo.editing.household_search import NO_DONOR, Cell, Search, Section
 from emendo.editing.schema import Schema
-from emendo.editing.sheet import HOUSEHOLD_DONOR, Sheet
-from emendo.methods.arrays import Bools, Floats, Ints, Keys, Marks, any_along
+from emendo.editing.sheet import HOUSEHOLD_DONOR, NO_STEP, Sheet
+from emendo.methods.arrays import Bools, Floats, Ints, Keys, any_along
 from emendo.methods.draws import uniforms
 from emendo.records.states import State
 
-DONORS_OF_A_SIZE = 5000
-NEAREST = 30
-# Subsets of a donor's differing fields are tried up to this size, and this many of each size.
-LARGEST_SUBSET = 4
-SUBSETS = 2000
+MOST_DONORS = 2000
+MOST_OPTIONS = 200
 
 
 @dataclass(frozen=True)
@@ -34,7 +31,7 @@ class HouseholdDonors:
     compared: Ints  # the variables that measure distance
     copied: Ints  # those of them that a donor may give
     scales: Floats  # a number's distance is its difference over this; 0 for a category
-    values: Floats  # members x compared; NaN where not applicable
+    values: Floats  # members x compared; NaN where there is no sound value
     rows: Ints
     keys: Keys
     sizes: Ints  # for each member, the size of its household
@@ -43,158 +40,166 @@ class HouseholdDonors:
     def fit(cls, schema: Schema, sheet: Sheet) -> Self:
         records, compared = sheet.records, _compared(schema)
         assert records.groups is not None
-        needed = any_along(schema.rules.involves[schema.rules.hard], 0)
-        lacking = (sheet.states == State.MISSING.value) & needed
-        faulty = (sheet.found.flagged | lacking).any(axis=1) | ~sheet.passing
+        faulty = any_along(failing(sheet.outcomes, schema.household_rules), 1)
         starts, sizes = records.groups[:-1], np.diff(records.groups)
         draws = np.minimum.reduceat(uniforms(records.keys, schema.spec.seed), starts)
         passing = np.flatnonzero(~records.with_households(faulty)[starts])
-        passing = passing[np.lexsort((draws[passing], sizes[passing]))]
-        rank = np.arange(len(passing)) - np.searchsorted(sizes[passing], sizes[passing])
-        kept = passing[rank < DONORS_OF_A_SIZE]
-        values = sheet.values[:, compared]
+        kept = passing[np.argsort(draws[passing])[:MOST_DONORS]]
+        kept = kept[np.argsort(sizes[kept], kind="stable")]
         members = [np.arange(starts[h], starts[h] + sizes[h]) for h in kept.tolist()]
         rows = np.concatenate([np.zeros(0, np.int64), *members])
+        unsound = sheet.found.flagged[rows] | (sheet.states[rows] > State.MANUAL.value)
+        unsound |= failing(sheet.outcomes[rows], schema.rules.hard) @ schema.rules.involves
+        values = np.where(unsound, np.nan, sheet.values[rows])[:, compared]
         scales = [
             _scale(values[:, k]) * (j not in schema.codebooks) for k, j in enumerate(compared)
         ]
-        involved = needed.copy()
+        involved = any_along(schema.rules.involves[schema.rules.hard], 0)
         involved[schema.skips.positions] = True
         return cls(
             compared,
             compared[(involved & schema.changeable)[compared]],
             np.array(scales),
-            values[rows],
+            values,
             records.rows[rows],
             records.keys[rows],
             np.repeat(sizes[kept], sizes[kept]),
         )
 
+    @cached_property
+    def members(self) -> Members:
+        within_size = np.arange(len(self.sizes)) - np.searchsorted(self.sizes, self.sizes)
+        households = np.cumsum(within_size % self.sizes == 0) - 1
+        return Members(np.asfortranarray(self.values), self.scales, self.keys, households)
+
+    @cached_property
+    def distinct(self) -> list[Floats]:
+        """The values that donors have of each variable, thinned evenly if they are many."""
+        columns = [np.unique(values[~np.isnan(values)]) for values in self.values.T]
+        return [values[:: len(values) // MOST_OPTIONS + 1] for values in columns]
+
     def repair(self, schema: Schema, sheet: Sheet) -> None:
         groups = sheet.records.groups
         assert groups is not None
         outcomes = schema.rules.check(sheet.values, sheet.states, groups)
-        failures = failing(outcomes, schema.household_rules).any(axis=1)
-        # A variable of the household rules that no step imputes is filled from the donor too.
-        ruled = schema.rules.involves[schema.household_rules].any(axis=0) & schema.changeable
-        failures |= ((sheet.states == State.MISSING.value) & ruled).any(axis=1)
-        if not failures.any():
+        failures = failing(outcomes, schema.household_rules)
+        # A variable of the household rules that no step imputes is filled here too.
+        involves = schema.rules.involves[schema.household_rules]
+        gaps = (sheet.states == State.MISSING.value) & involves.any(axis=0) & schema.changeable
+        if not failures.any() and not gaps.any():
             return
-        costs = change_costs(schema, sheet)
-        costs[sheet.states == State.NOT_ASKED.value] = np.inf
-        for household in np.flatnonzero(np.logical_or.reduceat(failures, groups[:-1])):
-            rows = np.arange(groups[household], groups[household + 1])
-            self._repair_one(
-                schema, sheet, rows[np.argsort(sheet.records.keys[rows])], costs, ruled
-            )
+        together = involves.T @ involves
+        for section in _sections(schema, self.copied):
+            faulty = (failures & section.rules).any(axis=1) | (gaps & section.ruled).any(axis=1)
+            for household in np.flatnonzero(np.logical_or.reduceat(faulty, groups[:-1])):
+                rows = np.arange(groups[household], groups[household + 1])
+                rows = rows[np.argsort(sheet.records.keys[rows])]
+                self._repair_one(schema, sheet, rows, section, together)
 
     def _repair_one(
-        self, schema: Schema, sheet: Sheet, rows: Ints, costs: Floats, ruled: Bools
+        self, schema: Schema, sheet: Sheet, rows: Ints, section: Section, together: Bools
     ) -> None:
-        values, states, costs = sheet.values[rows], sheet.states[rows], costs[rows]
-        may_copy = np.isin(np.arange(values.shape[1]), self.copied) & np.isfinite(costs)
-        best: tuple[float, Bools, Floats, Ints] | None = None
-        for members in self._nearest(values[:, self.compared], sheet.records.keys[rows]):
-            offered = values.copy()
-            offered[:, self.compared] = self.values[members]
-            differs = may_copy & (offered != values) & ~np.isnan(offered)
-            forced = differs & (states == State.MISSING.value) & ruled
-            household = _Household(values, states, offered, forced, costs)
-            found = household.cheapest(schema, differs & ~forced, best[0] if best else np.inf)
-            if found is not None:
-                best = (*found, offered, members)
-        if best is not None:
-            _, cells, offered, members = best
-            _copy(sheet, rows, cells, offered, self.rows[members])
-
-    def _nearest(self, values: Floats, keys: Keys) -> list[Ints]:
-        """Return the nearest donors, each as its members in the order that matches `values`."""
-        from scipy.optimize import linear_sum_assignment
-
-        size = len(values)
-        start, stop = np.searchsorted(self.sizes, [size, size + 1])
-        donors = np.arange(start, stop).reshape(-1, size)
-        donors = donors[~np.isin(self.keys[donors], keys).any(axis=1)]
-        # Members are paired at the least total distance. A cheap lower bound picks the candidates.
-        apart = self._distance(values[None, :, None], self.values[donors][:, None])
-        bound = np.maximum(apart.min(axis=1).sum(axis=1), apart.min(axis=2).sum(axis=1))
-        matched = []
-        for donor in np.argsort(bound, kind="stable")[: 2 * NEAREST]:
-            own, theirs = linear_sum_assignment(apart[donor])
-            matched.append((float(apart[donor][own, theirs].sum()), donors[donor][theirs]))
-        return [members for _, members in sorted(matched, key=lambda pair: pair[0])[:NEAREST]]
-
-    def _distance(self, own: Floats, theirs: Floats) -> Floats:
-        total = np.zeros(np.broadcast_shapes(own.shape, theirs.shape)[:-1])
-        for k, scale in enumerate(self.scales.tolist()):
-            a, b = own[..., k], theirs[..., k]
-            apart = np.fmin(np.abs(a - b) / scale, 1.0) if scale else a != b
-            total += np.where(np.isnan(a), 0.0, apart)
-        return total
+        records, verdicts = sheet.records, sheet.found.verdict
+        values, states = sheet.values[rows], sheet.states[rows]
+        localised = np.isin(verdicts[rows], (Verdict.FAILED_RULE, Verdict.UNLIKELY_CODE))
+        localised &= np.isin(states, (State.IMPUTED, State.DEDUCED, State.MISSING))
+        advice = _Advice(schema, self, together, records.keys[rows], values)
+        search = Search(schema, section, values, states, advice)
+        repair = search.run(records.values[rows], localised)
+        for member, j in repair.restored:
+            cell = rows[member], j
+            _enter(sheet, cell, records.values[cell], State.REPORTED, NO_DONOR)
+            if verdicts[cell] == Verdict.FAILED_RULE.value:
+                judged = not np.isnan(sheet.found.score[cell])
+                verdicts[cell] = Verdict.ORDINARY.value if judged else Verdict.UNCHECKED.value
+        for (member, j), (value, donor) in repair.changes.items():
+            cell, row = (rows[member], j), NO_DONOR if donor == NO_DONOR else self.rows[donor]
+            _enter(sheet, cell, value, State.IMPUTED, row)
+            if records.answered[cell] and verdicts[cell] < Verdict.OUTLIER.value:
+                verdicts[cell] = Verdict.FAILED_RULE.value
 
 
-@dataclass(frozen=True)
-class _Household:
-    """A failing household beside one donor's values."""
-
-    values: Floats
-    states: Marks
-    offered: Floats
-    forced: Bools  # gaps, which are always copied
-    costs: Floats
-
-    def cheapest(self, schema: Schema, differs: Bools, limit: float) -> tuple[float, Bools] | None:
-        """Return the cheapest copy under `limit` that passes, with its cost."""
-        prices = self.costs[differs]
-        best = None
-        for subsets in _subsets(len(prices)):
-            totals = np.where(subsets, prices, 0.0).sum(axis=1)
-            order = np.argsort(totals, kind="stable")
-            order = order[totals[order] < limit - 1e-9]
-            if not len(order):
-                continue
-            cells = np.repeat(self.forced[None], len(order), axis=0)
-            cells[:, differs] = subsets[order]
-            for first in np.flatnonzero(self._pass(schema, cells))[:1]:
-                limit = float(totals[order[first]])
-                best = limit, cells[first]
-        return best
-
-    def _pass(self, schema: Schema, cells: Bools) -> Bools:
-        count, size, width = cells.shape
-        values = np.where(cells, self.offered, self.values).reshape(-1, width)
-        states = np.where(cells, np.uint8(State.IMPUTED), self.states).reshape(-1, width)
-        groups = np.arange(count + 1) * size
-        faults = failing(schema.rules.check(values, states, groups), schema.rules.hard).any(axis=1)
-        if schema.skips:
-            closed = schema.skips.conflicts(values, states, groups)
-            faults |= (closed & (states <= State.MANUAL.value)).any(axis=1)
-        return ~any_along(faults.reshape(count, size), 1)
+def _enter(sheet: Sheet, cell: Cell, value: float, state: State, donor: int) -> None:
+    sheet.values[cell], sheet.states[cell], sheet.donors[cell] = value, state.value, donor
+    sheet.sources[cell] = NO_STEP if donor == NO_DONOR else HOUSEHOLD_DONOR
+    sheet.found.notes[cell] &= ~np.uint8(Note.ADJUSTED)
 
 
-@cache
-def _subsets(fields: int) -> list[Bools]:
-    """Return the subsets to try, by size. The last is every field: the donor itself."""
-    levels = []
-    for size in range(min(LARGEST_SUBSET, fields - 1) + 1):
-        if size < 2 or math.comb(fields, size) <= SUBSETS:
-            chosen = np.array(list(combinations(range(fields), size)), np.int64)
-            levels.append((chosen[:, :, None] == np.arange(fields)).any(axis=1))
-    return [*levels, np.ones((1, fields), np.bool_)]
+class _Advice:
+    """What the donors, and the variables' own limits, say about one household's cells."""
+
+    def __init__(
+        self, schema: Schema, donors: HouseholdDonors, together: Bools, keys: Keys, before: Floats
+    ) -> None:
+        self._schema, self._donors, self._together, self._before = schema, donors, together, before
+        compared = donors.compared
+        self._neighbours = Neighbours(donors.members, keys, together[np.ix_(compared, compared)])
+
+    def plausibility(self, household: Floats, cell: Cell) -> float:
+        return self._neighbours.plausibility(*self._as_compared(household, cell))
+
+    def options(self, household: Floats, cell: Cell) -> tuple[Floats, bool]:
+        variable = self._schema.variables[cell[1]]
+        if not variable.is_numeric:
+            return np.arange(len(variable.levels), dtype=np.float64), True
+        least, most = variable.minimum, variable.maximum
+        if self._schema.integer[cell[1]] and most - least < MOST_OPTIONS:
+            return np.arange(least, most + 1), True
+        donated = self._donors.distinct[self._as_compared(household, cell)[2]]
+        if self._schema.integer[cell[1]] and len(donated) and np.ptp(donated) < MOST_OPTIONS:
+            donated = np.arange(donated[0], donated[-1] + 1)
+        values = np.concatenate([donated, household[:, cell[1]], self._balancing(household, cell)])
+        values = np.unique(np.rint(values) if self._schema.integer[cell[1]] else values)
+        return values[(values >= least) & (values <= most)], False
+
+    def ranked(self, household: Floats, cell: Cell, values: Floats) -> list[tuple[float, int]]:
+        if len(values) == 1 and values[0] in household[:, cell[1]]:
+            return [(values[0], NO_DONOR)]  # it comes from the household itself
+        donated = self._neighbours.ranked(*self._as_compared(household, cell), values)
+        others = np.setdiff1d(values, [value for value, _ in donated])
+        others = others[np.argsort(np.abs(others - self._before[cell]), kind="stable")]
+        return donated + [(value, NO_DONOR) for value in others.tolist()]
+
+    def _balancing(self, household: Floats, cell: Cell) -> Floats:
+        """Return the values that would make a sum hold, over the members or within the person."""
+        (member, j), schema = cell, self._schema
+        partners = np.flatnonzero(self._together[j])
+        numbers = [k for k in partners if k != j and k not in schema.codebooks]
+        rest = household[member, numbers] - np.nansum(household[:, j])
+        record = household[[member]]
+        states = np.where(np.isnan(record), State.NOT_ASKED, State.REPORTED).astype(np.uint8)
+        states[0, j] = State.MISSING.value
+        schema.repairer.deduce(record, states)
+        sums = np.nansum(household[:, numbers], axis=0)
+        found = np.concatenate([rest, sums, record[:, j]])
+        return np.array([float(f"{value:.12g}") for value in found.tolist()])
+
+    def _as_compared(self, household: Floats, cell: Cell) -> tuple[Floats, int, int]:
+        compared = self._donors.compared
+        return household[:, compared], cell[0], int(np.searchsorted(compared, cell[1]))
 
 
-def _copy(sheet: Sheet, rows: Ints, cells: Bools, offered: Floats, donors: Ints) -> None:
-    members, columns = np.nonzero(cells)
-    at = rows[members], columns
-    verdict = sheet.found.verdict
-    blamed = sheet.records.answered[at] & (verdict[at] < Verdict.OUTLIER.value)
-    verdict[at] = np.where(blamed, Verdict.FAILED_RULE.value, verdict[at])
-    sheet.values[at], sheet.states[at] = offered[cells], State.IMPUTED.value
-    sheet.donors[at], sheet.sources[at] = donors[members], HOUSEHOLD_DONOR
+def _sections(schema: Schema, copied: Ints) -> list[Section]:
+    """Split the repair into parts that cannot affect each other."""
+    may_change = np.isin(np.arange(len(schema.variables)), copied) & schema.changeable
+    rules = schema.rules.involves & schema.rules.hard[:, None] & may_change
+    ties = rules
+    if schema.skips:
+        skips = schema.skips.involves | np.eye(len(may_change), dtype=np.bool_)
+        ties = np.vstack([rules, skips[schema.skips.positions]])
+    ruled, sections = any_along(rules[schema.household_rules], 0), []
+    left = ruled.copy()
+    while left.any():
+        variables = np.arange(len(left)) == left.argmax()
+        while (wider := ties[ties @ variables].any(axis=0) & may_change).sum() > variables.sum():
+            variables = wider
+        sections.append(Section(variables, rules @ variables, ruled & variables))
+        left &= ~variables
+    return sections
 
 
 def _compared(schema: Schema) -> Ints:
-    """Return the variables that tell households apart. A member's number counts, if it is one."""
+    """Return the variables that tell people apart. A member's number counts, if it is one."""
     unused = {schema.spec.group, schema.spec.weight, *schema.previous_columns}
     positions = [j for j, variable in enumerate(schema.variables) if variable.name not in unused]
     return np.array(positions, np.int64)

@@ -49,11 +49,12 @@ def test_a_code_that_is_rare_everywhere_is_not_flagged():
     assert detect(model_of(frame, "work", "age region"), frame)["work_flag"].sum() == 0
 
 
-def test_a_flagged_code_never_donates_and_is_replaced_only_on_request():
+def test_an_unlikely_code_is_queried_and_never_donates_but_stays_as_reported():
     frame = file_of(x=[0] * 2000 + [1] * 2000, y=["b"] + ["a"] * 1999 + ["b"] * 2000)
     model = model_of(frame, "y", "x")
-    assert impute(model, frame[:1])["y"][0] == "b"
-    assert impute(model, frame[:1], replace_flagged=True)["y"][0] == "a"
+    assert detect(model, frame[:1])["y_reason"][0] == "unlikely_code"
+    edited = impute(model, frame[:1], replace_flagged=True)
+    assert (edited["y"][0], edited["y_status"][0]) == ("b", "reported")
     assert set(impute(model, file_of(x=[0] * 20_000, y=[None] * 20_000))["y"]) == {"a"}
     assert detect(model_of(frame, "y", "x", unlikely_below=0), frame)["y_flag"].sum() == 0
 
