@@ -22,7 +22,7 @@ from emendo.cli.reading import Reading, reading_options
 @click.option("--force", is_flag=True, help="Replace SPEC if it exists.")
 @reading_options
 def init(data: str, output: str, name: str | None, force: bool, reading: Reading) -> None:
-    """Draft a commented spec from DATA: id, weight, types, missing codes, rules and steps."""
+    """Draft a commented spec from DATA: id, weight, types, missing codes, skips, sums and steps."""
     from emendo.cli.drafting.draft import draft, model_name
     from emendo.cli.files import formats
     from emendo.cli.outputs import Outputs
@@ -37,11 +37,13 @@ def init(data: str, output: str, name: str | None, force: bool, reading: Reading
     name = name or model_name(data)
     with Outputs(output, spared=[data]) as outputs, formats.opened(data, reading) as file:
         try:
-            outputs[output].write_bytes(draft(file, reading, name).encode(errors="replace"))
+            drafted = draft(file, reading, name)
+            outputs[output].write_bytes(drafted.spec.encode(errors="replace"))
         finally:
             terminal.notify(file.notices, file.name)
+    outputs.report(drafted.summary)
     if output != "-":
         fit = shlex.join(["emendo", "fit", output, data, *reading.flags()])
         edited = formats.named_like(data, "edited")
         impute = shlex.join(["emendo", "impute", name, data, *reading.flags(), "-o", edited])
-        outputs.report(f"Wrote {output}. Review it, then run:\n\n  {fit}\n  {impute}")
+        outputs.report(f"\nWrote {output}. Review it, then run:\n\n  {fit}\n  {impute}")

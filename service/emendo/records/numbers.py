@@ -49,7 +49,7 @@ def read_numbers(
         values, states = _parse(table, name, column, codes, advice)
     else:
         values = column.copy()
-        states = np.where(np.isnan(values), State.MISSING, State.REPORTED).astype(np.uint8)
+        states = np.where(np.isnan(values), codes[""], State.REPORTED).astype(np.uint8)
     for code, state in codes.items():
         if isinstance(code, float):
             coded = values == code

@@ -35,7 +35,7 @@ def test_nested_balances_are_found_among_errors_and_gaps():
 def test_rounded_parts_get_a_tolerance():
     parts = np.random.default_rng(2).uniform(100, 900, (300, 2))
     (balance,) = balances(np.column_stack([parts, parts.sum(axis=1)]).round(1))
-    assert (balance.total, balance.tolerance, balance.share) == (2, 0.1, 1)
+    assert (balance.total, balance.tolerance, balance.failures) == (2, 0.1, 0)
 
 
 def test_unrelated_or_mostly_zero_columns_give_no_balance():
@@ -68,7 +68,7 @@ def test_roles_types_and_codes_are_guessed(desk):
         "country": ("category", None),
         "area": ("category", None),
         "tenure": ("category", ["99"]),
-        "mood": ("category", None),
+        "mood": ("integer", None),
         "age": ("integer", ["999"]),
         "income": ("number", ["-9", "n/a"]),
         "profit": ("number", None),
@@ -225,12 +225,12 @@ def test_a_code_labelled_not_applicable_is_not_imputed(desk):
 def test_a_survey_solutions_export_without_its_preset_is_noticed(desk):
     desk.write("in.tab", "id\tage\n1\t-999999999\n2\t\n3\t40\n4\t31\n")
     assert "pass --preset survey-solutions" in desk.run("init in.tab").stderr
-    assert not desk.run("init in.tab --preset survey-solutions").stderr
+    assert "Notice" not in desk.run("init in.tab --preset survey-solutions").stderr
 
 
 def test_many_numbers_in_few_records_are_edited_in_several_steps(desk):
-    figures = np.random.default_rng(7).lognormal(6, 2, (50, 22)).round()
+    figures = np.random.default_rng(7).lognormal(6, 2, (20, 22)).round()
     frame = pd.DataFrame(figures).add_prefix("v").eval("total = v0 + v21")
     frame.iloc[0] = np.nan
-    targets = [step["targets"] for step in drafted(desk, frame.assign(id=range(50)))["steps"]]
+    targets = [step["targets"] for step in drafted(desk, frame.assign(id=range(20)))["steps"]]
     assert targets[0] == ["v0", "v21", "total"] and list(map(len, targets[1:])) == [10, 10]

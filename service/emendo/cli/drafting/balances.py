@@ -1,96 +1,219 @@
-"""Find the sums that nearly all records satisfy: `total == part + part + ...`."""
+"""Find the sums that most records satisfy: `total == part + part`, and shares of 100 or 1."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from scipy.optimize import nnls
+from scipy.special import bdtrc
 
-from emendo.methods.arrays import Floats, Ints
+from emendo.methods.arrays import Bools, Floats, Ints
 
-LEAST_SHARE = 0.75
-_SEARCH_ROWS, _ROUNDS, _LEAST_RECORDS = 600, 12, 5
-_MOST_CANDIDATES = 80
+_LEAST_SHARE, _NEARLY_ALL, _NEARLY_EVERY = 0.7, 0.85, 0.95
+_SEARCH_ROWS, _SCREENING_ROWS, _ROUNDS, _LEAST_RECORDS = 400, 40, 10, 5
+_MOST_CANDIDATES, _MOST_PAIRED, _LONGEST_RUN = 60, 40, 30
+_WHOLES = (100.0, 1.0)
 
 
 @dataclass(frozen=True)
 class Balance:
-    total: int
+    total: int | None  # None if the parts add up to `constant`
     parts: tuple[int, ...]
+    constant: float
     tolerance: float
-    share: float  # of the records that have all its values
+    records: int  # that have all its values
+    failures: int
+    is_hard: bool  # it is safe to enforce: no record fails it, or the failures look like errors
 
 
 def balances(values: Floats) -> list[Balance]:
     """Return independent balances among the columns, the shortest first. NaN is a gap."""
-    searched = values[np.argsort(np.isnan(values).sum(axis=1), kind="stable")]
-    searched = searched[: max(_SEARCH_ROWS, int((~np.isnan(values).any(axis=1)).sum()))]
-    searched = np.nan_to_num(searched[:: max(1, len(searched) // _SEARCH_ROWS)])
+    columns = values.shape[1]
+    values = np.asfortranarray(np.column_stack([values, np.tile(_WHOLES, (len(values), 1))]))
+    gaps = np.isnan(values).sum(axis=1)
+    fullest = np.argsort(gaps, kind="stable")[: max(_SEARCH_ROWS, int((gaps == 0).sum()))]
+    searched = values[fullest[:: max(1, len(fullest) // _SEARCH_ROWS)]]
+    units = np.array([_unit(column) for column in values.T])
     found = []
     for total in range(values.shape[1]):
-        verified = (_verified(values, total, parts) for parts in _guesses(searched, total))
-        found.extend(sorted(filter(None, verified), key=lambda balance: -balance.share)[:1])
-    kept: list[Balance] = []
-    for balance in sorted(found, key=lambda balance: len(balance.parts)):
-        rows = [_coefficients(other, values.shape[1]) for other in (*kept, balance)]
-        if np.linalg.matrix_rank(rows) > len(kept):
-            kept.append(balance)
-    return kept
+        telling = searched[np.nan_to_num(searched[:, total]) != 0]
+        candidates, copies = _candidates(telling, total, columns)
+        guesses: Iterable[Ints] = copies[copies < total, None] if total < columns else ()
+        # A total may be broken down in several ways, such as by purpose and by kind of cost.
+        while True:
+            fitted = _fitted(telling, total, np.setdiff1d(candidates, copies))
+            guesses = chain(guesses, _simple(telling, total, candidates, units), fitted)
+            tried = dict.fromkeys(tuple(parts.tolist()) for parts in guesses)
+            new = [b for parts in tried if (b := _verified(values, total, parts, units))]
+            found += new
+            if not (sums := [balance for balance in new if len(balance.parts) > 1]):
+                break
+            candidates = np.setdiff1d(candidates, min(sums, key=_demerit).parts)
+    return _independent(found, columns)
 
 
-def _guesses(values: Floats, total: int) -> Iterator[Ints]:
-    """Yield the columns whose coefficients are near 1, as a robust fit settles."""
-    smaller = (values <= values[:, [total]]).mean(axis=0) > 0.25  # cost may exceed sales
-    smaller[total] = False
-    candidates = np.flatnonzero(smaller & values.any(axis=0))
-    # A total stands near its parts, and the fit's cost grows with the cube of their number.
-    candidates = np.sort(candidates[np.argsort(np.abs(candidates - total))[:_MOST_CANDIDATES]])
+def _candidates(values: Floats, total: int, columns: int) -> tuple[Ints, Ints]:
+    """Return the columns that could be parts, and those that mostly equal the total."""
+    parts, whole = values[:, :columns], values[:, [total]]
+    known = (~np.isnan(parts)).sum(axis=0)
+    # Costs may exceed sales, but no share exceeds the whole.
+    smaller = (parts <= whole).sum(axis=0) > (0.25 if total < columns else _LEAST_SHARE) * known
+    smaller[total : total + 1] = False
+    candidates = np.flatnonzero(smaller & np.nan_to_num(parts).any(axis=0))
+    copies = np.flatnonzero(smaller & ((parts == whole).sum(axis=0) > 0.9 * known))
+    return candidates, copies
+
+
+def _nearest(candidates: Ints, total: int, most: int) -> Ints:
+    """A total stands near its parts. Return the positions of the nearest candidates."""
+    return np.sort(np.argsort(np.abs(candidates - total), kind="stable")[:most])
+
+
+def _simple(values: Floats, total: int, candidates: Ints, units: Floats) -> Iterator[Ints]:
+    """Yield the pairs and the runs of neighbours that add up. This needs only a few records."""
     if len(candidates) < 2:
         return
+    values = values[:: max(1, len(values) // _SCREENING_ROWS)]
+    parts, whole, slack = values[:, candidates], values[:, [total]], units[candidates]
+
+    def adding_up(sums: Floats, tolerances: Floats) -> Bools:
+        holds = (np.abs(sums - whole) <= tolerances + 1e-9 * np.abs(whole)).sum(axis=0)
+        return np.asarray(holds >= np.maximum(2, 0.5 * (~np.isnan(sums)).sum(axis=0)))
+
+    near = _nearest(candidates, total, _MOST_PAIRED)
+    left, right = near[np.array(np.triu_indices(len(near), 1))]
+    paired = adding_up(parts[:, left] + parts[:, right], np.maximum(slack[left], slack[right]))
+    yield from candidates[np.column_stack([left, right])[paired]]
+    sums = parts
+    for length in range(2, min(len(candidates), _LONGEST_RUN) + 1):
+        sums = sums[:, :-1] + parts[:, length - 1 :]
+        for start in np.flatnonzero(adding_up(sums, slack[length - 1 :] * (length + 1) / 2)):
+            yield candidates[start : start + length]
+
+
+def _fitted(values: Floats, total: int, candidates: Ints) -> Iterator[Ints]:
+    """Yield the columns whose coefficients are near 1, as a robust fit settles."""
+    candidates = candidates[_nearest(candidates, total, _MOST_CANDIDATES)]  # the cost is cubic
     table = values[:, [*candidates, total]]
+    complete = ~np.isnan(table).any(axis=1)
+    table = table[complete] if complete.sum() >= 3 * len(candidates) + 5 else np.nan_to_num(table)
+    if len(table) < _LEAST_RECORDS or len(candidates) < 2:
+        return
     # With each record scaled to its largest value, no unit error can dominate the fit.
     table = table / np.abs(table).max(axis=1, keepdims=True).clip(1e-300)
-    weights, seen = np.ones(len(table)), set()
-    for _ in range(_ROUNDS):
+    weights, before = np.ones(len(table)), np.inf
+    for turn in range(_ROUNDS):
         reduced = np.asarray(np.linalg.qr(table * weights[:, None], mode="r"))
         try:
             coefficients = nnls(reduced[:, :-1], reduced[:, -1])[0]
         except RuntimeError:
             return
-        parts = candidates[coefficients > 0.5]
-        if len(parts) > 1 and parts.tobytes() not in seen:
-            seen.add(parts.tobytes())
+        if len(parts := candidates[coefficients > 0.5]) > 1:
             yield parts
         errors = np.abs(table[:, :-1] @ coefficients - table[:, -1])
-        weights = 1 / np.maximum(errors, max(np.median(errors), 1e-9))
+        usual = float(np.median(errors))
+        if turn > 1 and usual > 0.9 * before:
+            return
+        weights, before = 1 / np.maximum(errors, max(usual, 1e-9)), usual
 
 
-def _verified(values: Floats, total: int, parts: Ints) -> Balance | None:
-    table = values[:, [total, *parts]]
-    table = table[~np.isnan(table).any(axis=1)]
-    misses = np.abs(table[:, 0] - table[:, 1:].sum(axis=1)) - 1e-12 * np.abs(table).sum(axis=1)
-    unit = _unit(table)
-    # Rounding each term to the unit can put the sum off by half a unit for each.
-    tolerances = np.arange((len(parts) + 1) // 2 + 1) * unit
-    # Records of zeros, or of one part alone, would satisfy many a false balance.
-    telling = (np.abs(table[:, 1:]) > 2 * tolerances[-1]).sum(axis=1) > 1
-    if telling.sum() < _LEAST_RECORDS or (misses[telling] <= tolerances[-1]).mean() < LEAST_SHARE:
+def _verified(values: Floats, total: int, parts: tuple[int, ...], units: Floats) -> Balance | None:
+    columns, table = values.shape[1] - len(_WHOLES), values[:, [total, *parts]]
+    rows = np.flatnonzero(~np.isnan(table).any(axis=1))
+    if len(table := table[rows]) < _LEAST_RECORDS:
         return None
-    shares = np.array([(misses <= tolerance).mean() for tolerance in tolerances])
-    chosen = int(np.argmax(shares >= shares[-1] - 0.002))
-    tolerance = float(f"{tolerances[chosen]:.6g}")
-    return Balance(total, tuple(parts.tolist()), tolerance, float(shares[chosen]))
+    misses = np.abs(table[:, 0] - table[:, 1:].sum(axis=1)) - 1e-12 * np.abs(table).sum(axis=1)
+    unit = units[[*parts, total] if total < columns else [*parts]].min()
+    # Rounding each term to its unit can put the sum off by half a unit for each. Small counts
+    # are not rounded.
+    is_rounded = np.median(np.abs(table[:, 0][table[:, 0] != 0]).tolist() or 0) >= 30 * unit
+    tolerances = np.arange((len(parts) + 1) // 2 * is_rounded + 1) * unit
+    failures = np.array([(misses > tolerance).sum() for tolerance in tolerances])
+    tolerance = float(tolerances[np.argmax(failures == failures[-1])])
+    failing = misses > tolerance
+    if not _is_no_coincidence(table, ~failing, tolerance):
+        return None
+    if failing.any() and _lacks_a_part(values[rows, :columns], failing):
+        return None
+    return Balance(
+        total if total < columns else None,
+        parts,
+        0.0 if total < columns else _WHOLES[total - columns],
+        float(f"{tolerance:.6g}"),
+        len(table),
+        int(failing.sum()),
+        bool(failing.mean() <= 1 - _NEARLY_ALL)
+        and _look_like_errors(table[failing], max(tolerance, unit)),
+    )
 
 
-def _unit(table: Floats) -> float:
+def _is_no_coincidence(table: Floats, holds: Bools, tolerance: float) -> bool:
+    """Records of zeros, or of one part alone, would satisfy many a false balance."""
+    matters = np.abs(table[:, 1:]) > 2 * tolerance
+    is_copy = matters.shape[1] == 1
+    telling = table.any(axis=1) if is_copy else matters.sum(axis=1) > 1
+    least = _NEARLY_EVERY if is_copy else _LEAST_SHARE
+    if (telling & holds).sum() < _LEAST_RECORDS or holds[telling].mean() < least:
+        return False
+    # Each part must belong: the sum holds in most records where that part is more than rounding.
+    if not ((matters & holds[:, None]).sum(axis=0) > 0.5 * matters.sum(axis=0)).all():
+        return False
+    # With few different values, terms from different records would add up as well.
+    mixed = np.random.default_rng(0).permuted(np.tile(table[telling][:500], (4, 1)), axis=0)
+    by_chance = (np.abs(mixed[:, 0] - mixed[:, 1:].sum(axis=1)) <= tolerance + 1e-9).mean()
+    agreeing, records = holds[telling].sum(), telling.sum()
+    return bool(by_chance < 0.6 and bdtrc(agreeing - 1, records, by_chance) < 1e-5)
+
+
+def _lacks_a_part(values: Floats, failing: Bools) -> bool:
+    """Tell whether a sum fails where some rare column is not zero, which must then be a part."""
+    given = np.nan_to_num(values) != 0
+    together = given[failing].sum(axis=0)
+    return bool(((together >= 0.7 * given.sum(axis=0)) & (together >= 0.3 * failing.sum())).any())
+
+
+def _look_like_errors(failing: Floats, rounding: float) -> bool:
+    """Tell slips from the small or one-sided misses that a part outside the file would leave."""
+    terms = failing * np.append(-1, np.ones(failing.shape[1] - 1))
+    misses = terms.sum(axis=1, keepdims=True)
+    slips = np.zeros(len(failing), np.bool_)
+    for factor in (-1, 10, 100, 1000, 0.1, 0.01, 0.001):
+        slack = rounding * max(factor, 1)
+        mended = np.abs(misses + terms * (factor - 1)) <= slack
+        slips |= (mended & (np.abs(terms * factor) > 3 * slack)).any(axis=1)
+    if 3 * slips.sum() >= len(failing):
+        return True
+    gross = np.abs(misses[:, 0]) > np.maximum(0.1 * np.abs(failing[:, 0]), 20 * rounding)
+    either_way = min((gross & (misses[:, 0] * sign > 0)).sum() for sign in (1, -1))
+    return bool(either_way >= max(3, len(failing) / 5))
+
+
+def _unit(column: Floats) -> float:
     """Return the last decimal place that the figures use."""
+    known = column[~np.isnan(column)]
     for places in range(6):
-        if np.allclose(table, table.round(places), rtol=1e-12, atol=0):
+        if np.allclose(known, known.round(places), rtol=1e-12, atol=0):
             return float(10.0**-places)
     return 1e-6
 
 
-def _coefficients(balance: Balance, columns: int) -> Floats:
-    row = np.zeros(columns)
-    row[list(balance.parts)], row[balance.total] = 1, -1
-    return row
+def _demerit(balance: Balance) -> tuple[float, int, int]:
+    """Prefer the balances that fail least often, then the short ones, then the compact ones."""
+    places = [*balance.parts, *([] if balance.total is None else [balance.total])]
+    failing = 0 if balance.is_hard else balance.failures / balance.records
+    return failing, len(balance.parts), max(places) - min(places)
+
+
+def _independent(found: list[Balance], columns: int) -> list[Balance]:
+    """Drop each balance that follows from better ones."""
+    kept, basis = [], np.empty((0, columns + 1))
+    for balance in sorted(found, key=_demerit):
+        row = np.zeros(columns + 1)
+        row[list(balance.parts)] = 1
+        row[columns if balance.total is None else balance.total] = -(balance.constant or 1)
+        row -= basis.T @ (basis @ row)
+        if (length := np.linalg.norm(row)) > 1e-6:
+            kept.append(balance)
+            basis = np.vstack([basis, row / length])
+    return sorted(kept, key=lambda balance: len(balance.parts))

@@ -1,30 +1,55 @@
 """Write the guesses as a commented TOML spec."""
 
-import json
 import re
-import textwrap
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from emendo.cli.drafting import names
-from emendo.cli.drafting.balances import Balance, balances
+from emendo.cli.drafting.guesses import Guesses, Sum, guesses_of
 from emendo.cli.drafting.ids import ids_of
 from emendo.cli.drafting.profiles import Profile, profiles
-from emendo.cli.drafting.roles import UNUSABLE_WEIGHT, Roles, Step, roles_of, steps_of
+from emendo.cli.drafting.roles import Roles, roles_of
+from emendo.cli.drafting.skips import Skip
+from emendo.cli.drafting.steps import Purpose, Step
+from emendo.cli.drafting.summary import doubts, summary
+from emendo.cli.drafting.writing import comment, expression, key, list_option, listed, quoted
 from emendo.cli.files.data_file import DataFile
-from emendo.cli.jobs.source import PRESET_ADVICE, UNANSWERED
 from emendo.cli.reading import Reading
-from emendo.cli.terminal import counted, figure, printable
-from emendo.records.codes import in_natural_order, likeness
-from emendo.rules.tokens import KEYWORDS
+from emendo.cli.terminal import counted, figure
+from emendo.methods.blas import one_thread
 from emendo_client.cells import text
 from emendo_client.errors import InvalidTable
 
-NEARLY_ALL = 0.85
 _SHOWN_CODES = 50  # characters
+_STEPS = {  # each with its comment and its options
+    Purpose.FILL_CATEGORIES: (
+        "Fills gaps in categories. Delete its last line to also flag codes that are very unlikely.",
+        ["classification_tree = { unlikely_below = 0 }"],
+    ),
+    Purpose.CHECK_SIZE: (
+        "Checks a head count by itself, so that it can then show amounts in the wrong unit.",
+        ['imputation = "none"'],
+    ),
+    Purpose.EDIT_NUMBERS: (
+        "Checks and fills the numbers, with the automatic editor since no method is named.",
+        [],
+    ),
+    Purpose.FILL_COVARIATES: (
+        "Fills gaps in the sizes that served as covariates, from similar records.",
+        ["rules_only = {}"],
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Draft:
+    spec: str
+    summary: str
 
 
 def model_name(data: str) -> str:
@@ -33,111 +58,113 @@ def model_name(data: str) -> str:
     return plain[:60] or "survey"
 
 
-def draft(file: DataFile, reading: Reading, name: str) -> str:
+def draft(file: DataFile, reading: Reading, name: str) -> Draft:
     columns, rows = profiles(file, reading)
-    roles = roles_of(columns, ids_of(file, reading, columns))
-    if not roles.numbers and not roles.categories:
-        reasons = "; ".join(f"{column}: {why}" for column, why in list(roles.left_out.items())[:8])
-        raise InvalidTable(f"{file.name}: no column looks like a number or a category. {reasons}")
-    file.notices.update(dict.fromkeys(_doubts(columns, roles)))
-    summable = [column for column in roles.numbers if "`" not in column.name]
-    figures = [column.values for column in summable if column.values is not None]
-    found = balances(np.column_stack(figures)) if len(figures) > 2 else []
-    ruled = {summable[p].name for b in found if b.share >= NEARLY_ALL for p in (b.total, *b.parts)}
+    with one_thread():
+        roles = roles_of(columns, ids_of(file, reading, columns))
+        if not roles.numbers and not roles.categories:
+            reasons = "; ".join(f"{c.name}: {why}" for c, why in list(roles.left_out.items())[:8])
+            problem = f"no column looks like a number or a category. {reasons}"
+            raise InvalidTable(f"{file.name}: {problem}")
+        guesses = guesses_of(columns, roles)
+    file.notices.update(dict.fromkeys(doubts(guesses)))
     sampled = len(columns[0].cells)
     basis = counted(rows, "record") if sampled == rows else f"{sampled:,} of the {rows:,} records"
     sections = [
         _heading(f"{basis} of {Path(file.name).name}", name, roles),
-        _variables(columns, roles, ruled),
-        *map(_step, steps_of(roles, ruled)),
-        *(_rule(balance, summable) for balance in found),
+        _variables(guesses),
+        *map(_step, guesses.steps),
+        *_rules(guesses.sums),
     ]
-    return "\n\n".join("\n".join(section) for section in sections) + "\n"
-
-
-def _doubts(columns: Sequence[Profile], roles: Roles) -> Iterator[str]:
-    """Yield what the user should hear even without reading the draft."""
-    if any(code in UNANSWERED for column in columns for code in column.missing_codes):
-        yield f"The draft takes its empty cells for gaps, and not for skips. {PRESET_ADVICE}"
-    for column in columns:
-        if column.strays and column.name not in roles.left_out:
-            yield (
-                f"{column.name} has {_listed(stray[:30] for stray in column.strays[:5])} among its "
-                "figures. The draft lists them in missing_codes: correct any that are answers."
-            )
-        if roles.left_out.get(column.name) == UNUSABLE_WEIGHT:
-            yield f"The draft has no weight, since {column.name} has an empty or unusable cell."
-    for column in roles.categories:
-        spellings: dict[str, str] = {}
-        for code in column.counts:
-            if (other := spellings.setdefault(likeness(code), code)) != code:
-                yield f'{column.name} has "{other[:30]}" and "{code[:30]}", which are two codes.'
-                break
+    return Draft("\n\n".join("\n".join(lines) for lines in sections) + "\n", summary(guesses))
 
 
 def _heading(basis: str, name: str, roles: Roles) -> Iterator[str]:
-    yield from _comment(f"A draft from {basis}. Each line is a guess: review it.")
-    yield f"name = {_quoted(name)}"
+    yield from comment(f"A draft from {basis}. Each line is a guess: review it.")
+    yield f"name = {quoted(name)}"
     if not roles.ids:
         yield '# id = "..."  # No column identifies the records, so draws follow row numbers.'
     else:
-        yield f"id = {_names(roles.ids) if len(roles.ids) > 1 else _quoted(roles.ids[0].name)}"
+        yield f"id = {listed(_names(roles.ids)) if roles.ids[1:] else quoted(roles.ids[0].name)}"
     if len(roles.ids) > 1 and roles.ids[0].is_called(names.HOUSEHOLD):
-        yield f"# group = {_quoted(roles.ids[0].name)}  # Edits a household's records together."
-    if roles.weight:
-        yield f"weight = {_quoted(roles.weight.name)}  # Taken for the design weight, by its name."
+        yield f"# group = {quoted(roles.ids[0].name)}  # Edits a household's records together."
+    if weight := roles.weights.design:
+        yield from comment(f"Named like a design weight, and {roles.weights.evidence}.")
+        yield f"weight = {quoted(weight.name)}"
+    for doubt in roles.weights.doubts:
+        yield from comment(doubt)
     yield "seed = 1"
 
 
-def _variables(columns: Sequence[Profile], roles: Roles, ruled: set[str]) -> Iterator[str]:
+def _variables(guesses: Guesses) -> Iterator[str]:
+    roles, numbers = guesses.roles, set(guesses.roles.numbers)
+    summed = {term for each in guesses.sums for term in each.terms}
     yield "# Types: number, integer, category, ordinal. Other columns pass through untouched."
-    if any(c.missing_codes or _declared(c) for c in (*roles.numbers, *roles.categories)):
+    if any(column.missing_codes or _declared(column) for column in guesses.gaps):
         yield '# Move a code that means "does not apply" to not_applicable_codes, or it is imputed.'
+    if not all(skip.is_exact for skip in guesses.skips.values()):
+        yield '# With not_applicable_codes = [""], a blank means "not asked", and stays blank.'
     yield "[variables]"
-    numbers, categories = ({c.name for c in listed} for listed in (roles.numbers, roles.categories))
-    by_name = {column.name: column for column in columns}
-    for column in columns:
-        if column.name in numbers:
-            earlier = by_name.get(roles.previous.get(column.name, ""))
-            yield _variable(column, _number_options(column, earlier, column.name in ruled), True)
-        elif column.name in categories:
-            yield _variable(column, {"type": '"category"', **_codes([column])}, False)
-        elif column.name in roles.left_out:
-            why = _quoted(roles.left_out[column.name])[1:-1]  # it may hold another column's name
-            yield f"# {_key(column.name)} is left out: {why}."
+    for column in guesses.columns:
+        if column in roles.left_out:
+            why = quoted(roles.left_out[column])[1:-1]  # it may hold another column's name
+            yield f"# {key(column.name)} is left out: {why}."
+        elif column in guesses.gaps:
+            skip, gaps = guesses.skips.get(column), int(guesses.gaps[column].sum())
+            if column in numbers:
+                options = _number_options(column, roles.previous.get(column), skip)
+                if (gaps or column in summed) and (column.known >= 0).all():
+                    options["minimum"] = "0"
+            else:
+                options = {"type": '"category"', **_codes([column], skip)}
+            if skip and skip.exceptions:
+                yield from comment(
+                    f"But for {counted(skip.exceptions, 'answer')}, {column.name} has "
+                    f"applicable_if = {expression(skip.condition)}, which would remove those."
+                )
+            yield _variable(column, options, skip, _remark(column, column in numbers, skip, gaps))
 
 
-def _number_options(column: Profile, earlier: Profile | None, ruled: bool) -> dict[str, str]:
-    codes = _codes([column, earlier] if earlier else [column])
-    is_count = column.is_whole and np.abs(column.known).max(initial=0) < 1000
-    options = {"type": '"integer"' if is_count and not earlier else '"number"', **codes}
-    if (ruled or column.has_gaps) and (column.known >= 0).all():
-        options["minimum"] = "0"
-    return options | ({"previous": _quoted(earlier.name)} if earlier else {})
+def _number_options(column: Profile, earlier: Profile | None, skip: Skip | None) -> dict[str, str]:
+    is_count = column.is_whole and np.quantile(np.abs(column.known), 0.9) < 1000 and not earlier
+    is_count = is_count and np.quantile(np.abs(column.known[column.known != 0]), 0.9) < 1000
+    options = {"type": '"integer"' if is_count else '"number"'}
+    options |= _codes([column, earlier] if earlier else [column], skip)
+    return options | ({"previous": quoted(earlier.name)} if earlier else {})
 
 
-def _codes(columns: Sequence[Profile]) -> dict[str, str]:
+def _codes(columns: Sequence[Profile], skip: Skip | None) -> dict[str, str]:
     skips = [code for column in columns for code in column.not_applicable_codes]
-    gaps = [code for c in columns for code in (*c.missing_codes, *c.strays) if code not in skips]
+    if skip and not skip.is_exact:
+        skips += dict.fromkeys(columns[0].cells.filter(skip.skipped).to_pylist())
+    gaps = [code for column in columns for code in column.gap_codes if code not in skips]
     options = {"missing_codes": gaps, "not_applicable_codes": skips}
-    return {option: _listed(dict.fromkeys(codes)) for option, codes in options.items() if codes}
+    return {option: listed(dict.fromkeys(codes)) for option, codes in options.items() if codes}
 
 
-def _variable(column: Profile, options: dict[str, str], numeric: bool) -> str:
+def _variable(column: Profile, options: dict[str, str], skip: Skip | None, remark: str) -> str:
+    if skip and skip.is_exact:
+        options["applicable_if"] = expression(skip.condition)
     if column.labels.label:
-        options["label"] = _quoted(column.labels.label)
-    if numeric and len(column.known):
+        options["label"] = quoted(column.labels.label)
+    settings = ", ".join(f"{option} = {value}" for option, value in options.items())
+    return f"{key(column.name)} = {{ {settings} }}  # {remark}"
+
+
+def _remark(column: Profile, numeric: bool, skip: Skip | None, gaps: int) -> str:
+    if numeric:
         remark = f"{figure(column.known.min())} to {figure(column.known.max())}"
-    elif len(shown := ", ".join(in_natural_order(column.counts))) <= _SHOWN_CODES:
-        remark = _quoted(shown)[1:-1]
+    elif len(shown := ", ".join(column.answers)) <= _SHOWN_CODES:
+        remark = quoted(shown)[1:-1]
     else:
         remark = counted(len(column.counts), "code")
-    if column.has_gaps:
-        remark += f"; {column.asked - column.counts.total():,} missing"
+    if skip:
+        remark += f"; {skip.skipped.sum():,} not asked"
+    if gaps:
+        remark += f"; {gaps:,} missing"
     if declared := _declared(column):
-        remark += f"; the file's missing codes are {_quoted(declared)[1:-1]}"
-    listed = ", ".join(f"{option} = {value}" for option, value in options.items())
-    return f"{_key(column.name)} = {{ {listed} }}  # {remark}"
+        remark += f"; the file's missing codes are {quoted(declared)[1:-1]}"
+    return remark
 
 
 def _declared(column: Profile) -> str:
@@ -148,48 +175,32 @@ def _declared(column: Profile) -> str:
 
 
 def _step(step: Step) -> Iterator[str]:
-    yield "# A step checks and fills its targets. With no method named, emendo chooses one."
-    yield "[[steps]]"
-    yield f"targets = {_names(step.targets)}"
-    yield f"covariates = {_names(step.covariates)}"
+    remark, options = _STEPS[step.purpose]
+    yield from (f"# {remark}", "[[steps]]", *list_option("targets", _names(step.targets)))
+    if step.covariates:
+        yield from list_option("covariates", _names(step.covariates))
+    yield from options
 
 
-def _rule(balance: Balance, columns: Sequence[Profile]) -> Iterator[str]:
-    total, parts = columns[balance.total].name, [columns[part].name for part in balance.parts]
-    check = f"{_in_rule(total)} == {' + '.join(map(_in_rule, parts))}"
-    lines = ["[[rules]]", f"name = {_quoted(f'{total} adds up')}", f"check = {_quoted(check)}"]
-    lines.append(f"tolerance = {text(balance.tolerance)}")
-    percent = np.floor(1000 * balance.share) / 10
-    holding = f"# Holds in {percent:g}% of the records that have these values."
-    if balance.share >= NEARLY_ALL:
-        yield from (holding, *lines)
-    else:
-        yield from (
-            f"{holding} Uncomment it if it must hold in all.",
-            *(f"# {line}" for line in lines),
-        )
+def _rules(sums: Sequence[Sum]) -> Iterator[list[str]]:
+    used: Counter[str] = Counter()
+    for each in sums:
+        name = f"{each.total.name} adds up" if each.total else "shares add up"
+        used[name] += 1
+        balance = each.balance
+        holding = f"{balance.records - balance.failures:,} of the" if balance.failures else "all"
+        remark = f"Holds in {holding} {balance.records:,} records that have these values."
+        if not balance.is_hard:
+            remark += " The others may be right, so it only warns. Delete severity to enforce it."
+        yield [
+            *comment(remark),
+            "[[rules]]",
+            f"name = {quoted(name if used[name] == 1 else f'{name} ({used[name]})')}",
+            f"check = {quoted(each.check)}",
+            f"tolerance = {text(balance.tolerance)}",
+            *([] if balance.is_hard else ['severity = "soft"']),
+        ]
 
 
-def _in_rule(name: str) -> str:
-    bare = re.fullmatch(r"[^\W\d]\w*", name) and name.lower() not in KEYWORDS
-    return name if bare else f"`{name}`"
-
-
-def _comment(words: str) -> list[str]:
-    return textwrap.wrap(printable(words), 100, initial_indent="# ", subsequent_indent="# ")
-
-
-def _names(columns: Iterable[Profile]) -> str:
-    return _listed(column.name for column in columns)
-
-
-def _listed(items: Iterable[str]) -> str:
-    return f"[{', '.join(map(_quoted, items))}]"
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _quoted(name)
-
-
-def _quoted(words: str) -> str:
-    return json.dumps(words, ensure_ascii=False).replace("\x7f", "\\u007f")
+def _names(columns: Iterable[Profile]) -> list[str]:
+    return [column.name for column in columns]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from itertools import takewhile
 
 import numpy as np
 
@@ -13,7 +14,7 @@ _WORD = re.compile(
     r"|not stated|\?+"
 )
 _WORD_AMONG_FIGURES = re.compile(
-    r"[-.:\u2013\u2014]+|\.[a-z]|none|unknown|n\.?[dr]\.?|k\.?a\.?|#.+[!?]"
+    r"[-.:\u2013\u2014]+|\.[a-z]|unknown|don.?t.know|n\.?[dr]\.?|k\.?a\.?|#.+[!?]"
 )
 _SKIPPED = re.compile(r"(item |question )?(not applicable|inapplicable|does not apply)|iap|nap")
 _NEGATIVE = re.compile(r"-([1-9]|9+[6-9]|7{2,}|8{2,})")
@@ -42,13 +43,15 @@ def skip_codes(words: Collection[str], value_labels: Mapping[float | str, str]) 
 def numeric_codes(values: Floats, value_labels: Mapping[float | str, str]) -> list[float]:
     """Return the values such as -9 and 999 that stand apart from a column's other figures."""
     distinct, counts = np.unique(values, return_counts=True)
-    ends = {*range(min(8, len(distinct))), *range(max(0, len(distinct) - 4), len(distinct))}
+    ends = {*range(min(8, len(distinct))), *range(max(0, len(distinct) - 8), len(distinct))}
     shaped = {
         float(distinct[position]): int(counts[position])
         for position in sorted(ends)
         if _NEGATIVE.fullmatch(code := text(float(distinct[position]))) or _POSITIVE.fullmatch(code)
     }
-    others = distinct[~np.isin(distinct, list(shaped))]
+    for answer in _negative_answers(dict(zip(distinct[:50].tolist(), counts[:50], strict=True))):
+        shaped.pop(answer, None)
+    others = values[~np.isin(values, list(shaped))]
     codes = [code for code, count in shaped.items() if len(others) and _apart(code, count, others)]
     labelled = [
         float(code)
@@ -58,9 +61,21 @@ def numeric_codes(values: Floats, value_labels: Mapping[float | str, str]) -> li
     return sorted({*codes, *labelled})
 
 
+def _negative_answers(counts: Mapping[float, int]) -> list[float]:
+    """Return -1, -2 and so on, if they go on from 1 and 0 smoothly, as temperatures do."""
+    run = list(takewhile(counts.__contains__, (-float(step) for step in range(1, 10))))
+    line = np.array([counts.get(value, 0) for value in (1.0, 0.0, *run)])
+    if len(run) < 2 or not line.all():
+        return []
+    smooth = (np.abs(np.diff(np.sqrt(line))) < 1.5) | (np.abs(np.diff(np.log(line))) < np.log(3))
+    return run if smooth[:3].all() and line[-1] <= line[1] + 3 * np.sqrt(line[1]) else []
+
+
 def _apart(code: float, count: int, others: Floats) -> bool:
     if code > 0:
-        return bool(others.max() < 0.8 * code and (count > 1 or others.max() < 0.2 * code))
+        # A few slips of a digit may lie beyond a common code.
+        beyond = (others >= (0.8 if count > 1 else 0.2) * code).sum()
+        return bool(beyond <= min(count // 10, len(others) // 100))
     if others.min() < 0:
         return bool(code < 3 * others.min() and code <= -99)
     # On a scale from -2 to 2, a negative number is an answer.

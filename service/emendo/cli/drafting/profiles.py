@@ -15,7 +15,8 @@ from emendo.cli.files.data_file import Array, DataFile, Labels
 from emendo.cli.jobs.needs import Needs
 from emendo.cli.jobs.source import Source
 from emendo.cli.reading import Reading
-from emendo.methods.arrays import Bools, Floats
+from emendo.methods.arrays import Bools, Floats, Ints
+from emendo.records.codes import in_natural_order
 from emendo.records.numbers import LARGEST
 from emendo_client.errors import InvalidFile
 from emendo_client.v1.spec_pb2 import Variable
@@ -26,7 +27,7 @@ _MOSTLY = 0.9
 _FIGURE = "[-+]?[0-9][0-9., ]*"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Profile:
     """One column of the sample. `values` is there if it holds figures, with NaN for any gap.
 
@@ -45,29 +46,48 @@ class Profile:
     def counts(self) -> Counter[str]:
         """How often each answer occurs."""
         counts = Counter(self.cells.to_pylist())
-        for code in ("", *self.missing_codes, *self.strays, *self.not_applicable_codes):
+        for code in ("", *self.gap_codes, *self.not_applicable_codes):
             del counts[code]
         return counts
 
-    @cached_property
-    def asked(self) -> int:
-        return int((~arrays.among(self.cells, self.not_applicable_codes)).sum())
-
     @property
-    def has_gaps(self) -> bool:
-        return self.counts.total() < self.asked
+    def gaps(self) -> Bools:
+        return ~self.answered & ~self.skipped
 
     @property
     def is_unique(self) -> bool:
         return len(self.counts) == len(self.cells)
 
-    @property
+    @cached_property
     def known(self) -> Floats:
         return np.empty(0) if self.values is None else self.values[~np.isnan(self.values)]
 
-    @property
+    @cached_property
     def is_whole(self) -> bool:
         return self.values is not None and not (self.known % 1).any()
+
+    @cached_property
+    def answers(self) -> list[str]:
+        """The different answers, in the order of their `codes`."""
+        return list(in_natural_order(self.counts))
+
+    @cached_property
+    def codes(self) -> Ints:
+        """Each cell's position among the `answers`, or -1 if it has none."""
+        positions = pc.index_in(self.cells, pa.array(self.answers, self.cells.type))
+        return np.array(positions.fill_null(-1), np.int64)
+
+    @cached_property
+    def answered(self) -> Bools:
+        return ~arrays.among(self.cells, ["", *self.gap_codes, *self.not_applicable_codes])
+
+    @cached_property
+    def skipped(self) -> Bools:
+        return arrays.among(self.cells, self.not_applicable_codes)
+
+    @property
+    def gap_codes(self) -> tuple[str, ...]:
+        return (*self.missing_codes, *self.strays)
 
     def is_called(self, pattern: str) -> bool:
         return names.is_called(self.name, pattern)
