@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from google.protobuf.struct_pb2 import NULL_VALUE, Struct
+from google.protobuf.struct_pb2 import NULL_VALUE, Struct, Value
 
 from emendo_client.cells import Cell, answer
 from emendo_client.errors import EmendoError, InvalidRequest
@@ -18,7 +18,10 @@ Record = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class FieldEdit:
-    """The verdict on one answer. capture.proto describes each field."""
+    """The verdict on one answer. capture.proto describes each field.
+
+    Offer a respondent `meant`, if it is not None. `suggested` is what a file would get.
+    """
 
     flagged: bool
     checked: bool
@@ -32,6 +35,7 @@ class FieldEdit:
     probabilities: dict[str, float]
     donor: str
     notes: list[str]
+    meant: Cell = None
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,7 @@ def edit(
     acknowledged: Iterable[str] = (),
     ranges: bool = False,
     language: str = "",
+    roster_complete: bool = False,
 ) -> Plan[RecordEdit]:
     """Edit one record. An absent key has not been asked yet; None or NaN is a missing answer."""
     request = edit_request(
@@ -68,6 +73,7 @@ def edit(
         acknowledged=acknowledged,
         ranges=ranges,
         language=language,
+        roster_complete=roster_complete,
     )
     return _record_edit((yield Unary("EditRecord", request)))
 
@@ -81,11 +87,17 @@ def edit_request(
     acknowledged: Iterable[str] = (),
     ranges: bool = False,
     language: str = "",
+    roster_complete: bool = False,
 ) -> EditRecordRequest:
     """Return a request with options of its own, for `edit_stream`."""
     keys = [acknowledged] if isinstance(acknowledged, str) else acknowledged
     request = EditRecordRequest(
-        model=model, complete=complete, acknowledged=keys, ranges=ranges, language=language
+        model=model,
+        complete=complete,
+        acknowledged=keys,
+        ranges=ranges,
+        language=language,
+        roster_complete=roster_complete,
     )
     _put(request.record, record)
     for member in members:
@@ -129,12 +141,11 @@ def _fields(fields: Mapping[str, capture_pb2.FieldEdit]) -> dict[str, FieldEdit]
 
 
 def _field_edit(field: capture_pb2.FieldEdit) -> FieldEdit:
-    kind = field.suggested.WhichOneof("kind")
     return FieldEdit(
         flagged=field.flagged,
         checked=field.checked,
         score=field.score if field.HasField("score") else None,
-        suggested=None if kind in (None, "null_value") else getattr(field.suggested, str(kind)),
+        suggested=_cell(field.suggested),
         low=field.low if field.HasField("low") else None,
         high=field.high if field.HasField("high") else None,
         reason=field.reason,
@@ -143,4 +154,10 @@ def _field_edit(field: capture_pb2.FieldEdit) -> FieldEdit:
         probabilities={entry.code: entry.probability for entry in field.probabilities},
         donor=field.donor,
         notes=list(field.notes),
+        meant=_cell(field.meant),
     )
+
+
+def _cell(value: Value) -> Cell:
+    kind = value.WhichOneof("kind")
+    return None if kind in (None, "null_value") else getattr(value, str(kind))

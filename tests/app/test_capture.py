@@ -123,6 +123,25 @@ def test_donors_can_be_kept_from_the_caller(model):
     assert [hidden[item].get("suggested") for item in ITEMS] == [None, 300, None]
 
 
+@pytest.mark.parametrize("padded", ["Z1 ", " Z1", "Z1\xa0", "\ufeffZ1"])
+def test_a_padded_id_draws_the_donor_that_it_draws_in_a_file(model, padded):
+    gaps = TRUE[:20].assign(goods=np.nan, sales=np.nan)
+    ids = [padded.replace("1", str(row)) for row in range(20)]
+    expected = impute(model, gaps.assign(id=[f"Z{row}" for row in range(20)]))["goods"].tolist()
+    assert impute(model, gaps.assign(id=ids))["goods"].tolist() == expected
+    replies = [edit(model, record) for record in records_of(gaps.assign(id=ids))]
+    assert [reply["fields"]["goods"]["suggested"] for reply in replies] == expected
+
+
+@pytest.mark.parametrize("empty", [None, "", " "])
+def test_an_empty_design_weight_is_refused_as_in_a_file(empty):
+    frame = TRUE.assign(w=2.0)
+    weighted = fit(spec_for(frame, STEP, weight="w"), frame)
+    with pytest.raises(InvalidValue, match="w: the design weight is empty"):
+        edit(weighted, FIRM | {"w": empty})
+    assert not edit(weighted, FIRM | {"goods": 300})["fields"]["goods"]["flagged"]
+
+
 def test_an_id_that_json_has_rounded_is_refused(model):
     with pytest.raises(InvalidValue, match="Send it as text"):
         edit(model, {"id": 12345678901234567890})

@@ -33,6 +33,11 @@ def scaled_to(total, **spec):
     return {"name": "w", "id": "id", "weight": "weight", "totals": totals, **spec}
 
 
+def test_padding_is_no_part_of_an_id(client):
+    client.calibrate(scaled_to(16), PAIR.assign(id=["01 ", "1"]))
+    assert [client.look_up_weight("w", text) for text in ("01", "01 ")] == pytest.approx([4, 4])
+
+
 def test_a_weight_is_looked_up_by_its_exact_id(client):
     client.calibrate(scaled_to(16), PAIR)
     assert [client.look_up_weight("w", text) for text in PAIR["id"]] == pytest.approx([4, 12])

@@ -80,3 +80,33 @@ def test_that_a_question_does_not_apply_is_itself_a_predictor():
     )
     pupils = blank(TRUE[TRUE["school"] == "yes"], "age", np.s_[:])
     assert impute(model, pupils)["age"].max() < 16
+
+
+@pytest.mark.parametrize("later", [{}, {"spouse_age": 41}])
+def test_a_misspelt_code_is_queried_and_does_not_close_the_next_question(model, later):
+    for number in range(10):  # Whichever code is imputed in its place.
+        record = {"id": f"N{number}", "age": 40, "marital": "marreid", **later}
+        fields = edit(model, record, ranges=True)["fields"]
+        assert (fields["marital"]["flagged"], fields["marital"]["meant"]) == (True, "married")
+        assert fields["spouse_age"]["reason"] == ("" if later else "not_asked")
+
+
+def test_a_new_code_that_is_confirmed_closes_the_question_and_excuses_no_other_code(model):
+    record = {"age": 40, "marital": "widowed"}
+    field = edit(model, record)["fields"]["marital"]
+    assert field["flagged"] and "meant" not in field
+    confirmed = {"acknowledged": [field["warning_key"]], "ranges": True}
+    fields = edit(model, record, **confirmed)["fields"]
+    assert fields["marital"]["reason"] == "acknowledged"
+    assert fields["spouse_age"]["reason"] == "not_applicable"
+    assert edit(model, record | {"marital": "marreid"}, **confirmed)["fields"]["marital"]["flagged"]
+
+
+def test_in_a_file_a_new_code_costs_no_answer_and_stands_beside_a_blank(model):
+    filled = impute(model, person(age=40.0, marital="marreid", spouse_age=41.0), True).iloc[0]
+    assert filled[["marital", "spouse_age"]].tolist() == ["married", 41]
+    filled = impute(model, person(age=40.0, marital="widowed"), True).iloc[0]
+    assert filled[["marital_status", "spouse_age_status"]].tolist() == [
+        "reported",
+        "not_applicable",
+    ]

@@ -33,6 +33,7 @@ class EditRecordRequest(_message.Message):
     ACKNOWLEDGED_FIELD_NUMBER: _builtins.int
     RANGES_FIELD_NUMBER: _builtins.int
     LANGUAGE_FIELD_NUMBER: _builtins.int
+    ROSTER_COMPLETE_FIELD_NUMBER: _builtins.int
     model: _builtins.str
     """The model: `name` for the published version, or `name@version`."""
     complete: _builtins.bool
@@ -41,6 +42,10 @@ class EditRecordRequest(_message.Message):
     """Also give the plausible range of each target that has not been asked yet."""
     language: _builtins.str
     """The language tag of the messages. The default language serves where the spec has no text."""
+    roster_complete: _builtins.bool
+    """`members` lists the whole household. Until this or `complete` is set, a rule that one more
+    member could still satisfy, such as that there is a head, does not fail.
+    """
     @_builtins.property
     def record(self) -> _struct_pb2.Struct:
         """The answers by variable, with the id. An absent key has not been asked yet; null is a missing
@@ -65,10 +70,11 @@ class EditRecordRequest(_message.Message):
         acknowledged: _abc.Iterable[_builtins.str] | None = ...,
         ranges: _builtins.bool = ...,
         language: _builtins.str = ...,
+        roster_complete: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["record", b"record"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["acknowledged", b"acknowledged", "complete", b"complete", "language", b"language", "members", b"members", "model", b"model", "ranges", b"ranges", "record", b"record"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["acknowledged", b"acknowledged", "complete", b"complete", "language", b"language", "members", b"members", "model", b"model", "ranges", b"ranges", "record", b"record", "roster_complete", b"roster_complete"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -222,6 +228,7 @@ class FieldEdit(_message.Message):
     PROBABILITIES_FIELD_NUMBER: _builtins.int
     DONOR_FIELD_NUMBER: _builtins.int
     NOTES_FIELD_NUMBER: _builtins.int
+    MEANT_FIELD_NUMBER: _builtins.int
     flagged: _builtins.bool
     """The answer looks wrong."""
     checked: _builtins.bool
@@ -229,7 +236,9 @@ class FieldEdit(_message.Message):
     score: _builtins.float
     """Grows with suspicion. From the automatic editor, the probability that the answer is wrong."""
     low: _builtins.float
-    """The low end of the plausible range, for a number."""
+    """The low end of the plausible range, for a number. The range holds an answer with no `reason`,
+    and excludes one that is flagged for its size. It is left out where it could not.
+    """
     high: _builtins.float
     """The high end of the plausible range, for a number."""
     reason: _builtins.str
@@ -242,13 +251,15 @@ class FieldEdit(_message.Message):
     """A sentence of at most 250 characters that an interviewer can read out."""
     warning_key: _builtins.str
     """Send this back in `acknowledged` once the respondent confirms the answer. It changes with the
-    answer, and is empty where confirming cannot help, as with a hard rule.
+    answer and the member, and is empty where confirming cannot help, as with a hard rule.
     """
     donor: _builtins.str
     """The id of the record that `suggested` was copied from."""
     @_builtins.property
     def suggested(self) -> _struct_pb2.Value:
-        """What `Impute` with `replace_flagged` writes for this cell: the answer itself if it stands."""
+        """What `Impute` with `replace_flagged` writes for this cell: the answer itself if it stands. It
+        may be a random draw, so show a respondent `meant` instead.
+        """
 
     @_builtins.property
     def probabilities(self) -> _containers.RepeatedCompositeFieldContainer[Global___CodeProbability]:
@@ -258,6 +269,12 @@ class FieldEdit(_message.Message):
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Where the model had to make do: `pooled_class`, `missing_covariate`, `outside_transform`, or
         `adjusted` if the imputed value was then moved so that the hard rules hold.
+        """
+
+    @_builtins.property
+    def meant(self) -> _struct_pb2.Value:
+        """For a flagged answer, the value to offer as what was meant. It is set only if an explanation or
+        a hard rule implies it, it differs from the answer, and it is not flagged in the answer's place.
         """
 
     def __init__(
@@ -275,10 +292,11 @@ class FieldEdit(_message.Message):
         probabilities: _abc.Iterable[Global___CodeProbability] | None = ...,
         donor: _builtins.str = ...,
         notes: _abc.Iterable[_builtins.str] | None = ...,
+        meant: _struct_pb2.Value | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_high", b"_high", "_low", b"_low", "_score", b"_score", "high", b"high", "low", b"low", "score", b"score", "suggested", b"suggested"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_high", b"_high", "_low", b"_low", "_score", b"_score", "high", b"high", "low", b"low", "meant", b"meant", "score", b"score", "suggested", b"suggested"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_high", b"_high", "_low", b"_low", "_score", b"_score", "checked", b"checked", "donor", b"donor", "flagged", b"flagged", "high", b"high", "low", b"low", "message", b"message", "notes", b"notes", "probabilities", b"probabilities", "reason", b"reason", "score", b"score", "suggested", b"suggested", "warning_key", b"warning_key"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_high", b"_high", "_low", b"_low", "_score", b"_score", "checked", b"checked", "donor", b"donor", "flagged", b"flagged", "high", b"high", "low", b"low", "meant", b"meant", "message", b"message", "notes", b"notes", "probabilities", b"probabilities", "reason", b"reason", "score", b"score", "suggested", b"suggested", "warning_key", b"warning_key"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__high: _TypeAlias = _typing.Literal["high"]  # noqa: Y015
     _WhichOneofArgType__high: _TypeAlias = _typing.Literal["_high", b"_high"]  # noqa: Y015
@@ -332,6 +350,7 @@ class RuleFailure(_message.Message):
     FIELDS_FIELD_NUMBER: _builtins.int
     MESSAGE_FIELD_NUMBER: _builtins.int
     WARNING_KEY_FIELD_NUMBER: _builtins.int
+    MEMBERS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The rule's name."""
     hard: _builtins.bool
@@ -344,6 +363,12 @@ class RuleFailure(_message.Message):
     def fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The variables that the rule involves."""
 
+    @_builtins.property
+    def members(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """For a rule on the whole household, the members whose answers make it fail, as positions in the
+        request's `members`, from 0.
+        """
+
     def __init__(
         self,
         *,
@@ -352,10 +377,11 @@ class RuleFailure(_message.Message):
         fields: _abc.Iterable[_builtins.str] | None = ...,
         message: _builtins.str = ...,
         warning_key: _builtins.str = ...,
+        members: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["fields", b"fields", "hard", b"hard", "message", b"message", "name", b"name", "warning_key", b"warning_key"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fields", b"fields", "hard", b"hard", "members", b"members", "message", b"message", "name", b"name", "warning_key", b"warning_key"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -1,46 +1,62 @@
 """EditRecord: edit one record or household while the respondent waits."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from google.protobuf.struct_pb2 import Value
 
-from emendo.editing.answers import Form, confirm
+from emendo.editing.answers import Answers, Form
 from emendo.editing.completion import complete
-from emendo.editing.detection import Detection
+from emendo.editing.confirmations import WarningKeys
+from emendo.editing.detection import Detection, detect
 from emendo.editing.model import Model
-from emendo.editing.replies import Interview, RecordReply
+from emendo.editing.replies import Interview, Queries, RecordReply
+from emendo.editing.rosters import members_at_fault, while_listing
+from emendo.editing.sheet import Sheet
+from emendo.editing.suggestions import Candidate, candidates
 from emendo_client.errors import InvalidRequest, LimitExceeded
 from emendo_client.v1.capture_pb2 import EditRecordRequest, EditRecordResponse
 
 MAX_MEMBERS = 200
 MAX_IGNORED_KEYS = 100
+# Each suggestion costs one more edit. Later ones are offered as the first are settled.
+MAX_TRIALS = 25
 
 
 def edit_record(
     model: Model, request: EditRecordRequest, show_donors: bool = True, donor_values: bool = True
 ) -> EditRecordResponse:
     schema, household, members = model.schema, bool(request.members), _members(model, request)
-    form, detection = desk = _desk(model, len(members))
+    form, detection = buffers = _buffers(model, len(members))
     answers = form.read(members, request.complete)
     acknowledged = set(request.acknowledged) if request.acknowledged else ()
     interview = Interview(
         schema.messages.in_language(request.language),
         acknowledged,
-        confirm(schema, form.records, answers, acknowledged) if acknowledged else (),
+        _keys(model, form, answers, request).confirm(acknowledged) if acknowledged else (),
         request.complete,
         request.ranges,
         show_donors and donor_values,
         donor_values,
     )
-    sheet = detection.run()
+    sheet, queries = detection.run(), None
     if not sheet.settled:
+        editor, sheet = _allowing_more_members(model, sheet, request)
         form.hash_ids(answers)
-        complete(model, sheet)
+        states = sheet.states.copy()
+        complete(editor, sheet)
+        offers = candidates(schema, sheet, states, answers, interview.wording.decimal_mark)
+        queries = Queries(
+            _keys(model, form, answers, request),
+            states,
+            _accepted(model, form, answers, request, offers) if offers else {},
+            members_at_fault(schema, sheet) if schema.grouped else {},
+        )
 
     reply = EditRecordResponse(model=model.info.name, version=model.info.version)
     ignored: set[str] = set()
     for row, each in enumerate(answers):
-        RecordReply(model, sheet, row, each, interview).write(
+        RecordReply(model, sheet, row, each, interview, queries).write(
             reply.members.add() if household else reply
         )
         ignored.update(each.ignored)
@@ -49,11 +65,58 @@ def edit_record(
     if ignored:
         reply.ignored_keys.extend(sorted(ignored)[:MAX_IGNORED_KEYS])
     if len(members) == 1:
-        model.desks.append(desk)
+        model.desks.append(buffers)
     return reply
 
 
-def _desk(model: Model, members: int) -> tuple[Form, Detection]:
+def _keys(
+    model: Model, form: Form, answers: list[Answers], request: EditRecordRequest
+) -> WarningKeys:
+    return WarningKeys(model.schema, form.records, answers, request.members)
+
+
+def _allowing_more_members(
+    model: Model, sheet: Sheet, request: EditRecordRequest
+) -> tuple[Model, Sheet]:
+    """Detect again, without the failures that a member who is not listed yet could mend."""
+    if not model.schema.grouped or request.complete or request.roster_complete:
+        return model, sheet
+    if (schema := while_listing(model.schema, sheet)) is None:
+        return model, sheet
+    return replace(model, schema=schema), detect(schema, model.steps, sheet.records)
+
+
+def _accepted(
+    model: Model,
+    given: Form,
+    answers: list[Answers],
+    request: EditRecordRequest,
+    offers: list[Candidate],
+) -> dict[tuple[int, int], float]:
+    """Edit the request again with each candidate in place. Keep those that are not flagged."""
+    form, detection = buffers = _buffers(model, len(answers))
+    # Only skips and the repair of households flag an answer after detection.
+    flags_later = model.households is not None or bool(model.schema.skips)
+    meant: dict[tuple[int, int], float] = {}
+    for row, j, value in offers[:MAX_TRIALS]:
+        if (row, j) in meant:
+            continue
+        form.copy_with(given.records, row, j, value)
+        sheet = detection.run()
+        if not sheet.settled:
+            editor, sheet = _allowing_more_members(model, sheet, request)
+            if flags_later and not sheet.found.flagged[row, j]:
+                form.hash_ids(answers)
+                complete(editor, sheet)
+        if not sheet.found.flagged[row, j]:
+            meant[row, j] = value
+    if len(answers) == 1:
+        model.desks.append(buffers)
+    return meant
+
+
+def _buffers(model: Model, members: int) -> tuple[Form, Detection]:
+    """Those for a single record are reused."""
     try:
         if members == 1:
             return model.desks.pop()

@@ -19,6 +19,7 @@ from emendo.records.options import invalid
 from emendo.records.table import Table, concatenate
 from emendo.store.artefact import Artefact, Kind, check_name, version_of
 from emendo.weighting.buckets import arrays_holding, bucket_arrays, find_weight
+from emendo_client.cells import tidy
 from emendo_client.errors import InvalidRequest, InvalidTable, LimitExceeded, NotFound, did_you_mean
 from emendo_client.v1 import weights_pb2 as pb
 
@@ -62,14 +63,16 @@ def look_up_weight(app: App, request: pb.LookUpWeightRequest) -> pb.LookUpWeight
     columns = column_names(info.spec.id, "id") or ("the row number",)
     if len(request.id) != len(columns):
         raise InvalidRequest(f"id needs one text for each of: {', '.join(columns)}.", "id")
-    id_text = SEPARATOR.join(request.id)
-    names = arrays_holding(id_text, info.records)
-    arrays = app.store.arrays(manifest, names)
-    weight = find_weight(id_text, [arrays[name] for name in names])
-    if weight is None:
-        problem = f'The weight set "{info.name}" has no record with the id "{shown(id_text)[:60]}".'
-        raise NotFound(problem, "id")
-    return pb.LookUpWeightResponse(weight_set=info.name, version=info.version, final_weight=weight)
+    # Release 0.1.0 stored the padding of ids that came over raw gRPC.
+    for id_text in dict.fromkeys(map(SEPARATOR.join, (request.id, map(tidy, request.id)))):
+        names = arrays_holding(id_text, info.records)
+        arrays = app.store.arrays(manifest, names)
+        if (weight := find_weight(id_text, [arrays[name] for name in names])) is not None:
+            return pb.LookUpWeightResponse(
+                weight_set=info.name, version=info.version, final_weight=weight
+            )
+    problem = f'The weight set "{info.name}" has no record with the id "{shown(id_text)[:60]}".'
+    raise NotFound(problem, "id")
 
 
 def _ids(table: Table, columns: tuple[str, ...]) -> tuple[list[str], Keys]:

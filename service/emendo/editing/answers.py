@@ -1,8 +1,7 @@
 """Decode the answers of one interview into records."""
 
-import hashlib
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from emendo.records.numbers import LARGEST, parse_number
 from emendo.records.states import State
 from emendo.records.table import number_text
 from emendo.records.variables import Kind
+from emendo_client.cells import tidy
 from emendo_client.errors import InvalidValue
 
 _REPORTED, _MISSING, _NOT_ASKED = State.REPORTED.value, State.MISSING.value, State.NOT_ASKED.value
@@ -60,12 +60,20 @@ class Form:
     def hash_ids(self, read: Sequence[Answers]) -> None:
         """Give each record the key of its draws: from its id or, if it has none, its content."""
         for i, (given, _, _) in enumerate(read):
-            parts = [
-                text_of(given[name]) if name in given else "" for name in self._schema.id_columns
-            ]
-            if not (parts and all(parts)):
-                parts = list(map(repr, self.records.values[i].tolist()))
-            self.records.keys[i] = hash_id(SEPARATOR.join(parts))
+            text = id_of(self._schema, given)
+            text = text or SEPARATOR.join(map(repr, self.records.values[i].tolist()))
+            self.records.keys[i] = hash_id(text)
+
+    def copy_with(self, records: Records, row: int, j: int, value: float) -> None:
+        """Hold another form's records, with one answer given anew."""
+        own = self.records
+        own.values[:], own.states[:], own.origins[:] = (
+            records.values,
+            records.states,
+            records.origins,
+        )
+        own.weights[:] = records.weights
+        own.values[row, j], own.states[row, j], own.origins[row, j] = value, _REPORTED, 0
 
     def _read_member(self, i: int, given: Mapping[str, Value]) -> Answers:
         schema, (values, states, origins) = self._schema, self._cells
@@ -106,32 +114,10 @@ def text_of(value: Value) -> str:
     return value.string_value
 
 
-def warning_key(subject: str, values: Sequence[float]) -> str:
-    """Name a warning by its field or rule and the values involved."""
-    text = SEPARATOR.join([subject, *(repr(value + 0.0) for value in values)])
-    return hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
-
-
-def field_key(schema: Schema, j: int, value: float) -> str:
-    """A code counts by its text, so that the key outlives a refit that adds levels."""
-    variable = schema.variables[j]
-    if variable.is_numeric or not value >= 0:
-        return warning_key(variable.name, [value])
-    return warning_key(f"{variable.name}{SEPARATOR}{variable.levels[int(value)]}", [])
-
-
-def confirm(
-    schema: Schema, records: Records, answers: Sequence[Answers], keys: Collection[str]
-) -> set[tuple[int, int]]:
-    """Trust the answers whose warnings were acknowledged. Return them as (record, variable)."""
-    confirmed = set()
-    for i, each in enumerate(answers):
-        for j in each.asked:
-            plain = records.states[i, j] == _REPORTED and not records.origins[i, j]
-            if plain and field_key(schema, j, float(records.values[i, j])) in keys:
-                records.states[i, j] = State.CONFIRMED.value
-                confirmed.add((i, j))
-    return confirmed
+def id_of(schema: Schema, given: Mapping[str, Value]) -> str:
+    """Return a record's id as a file's reader would, or "" if a part of it is lacking."""
+    parts = [tidy(text_of(given[name])) if name in given else "" for name in schema.id_columns]
+    return SEPARATOR.join(parts) if all(parts) else ""
 
 
 def _read_cell(schema: Schema, j: int, value: Value) -> tuple[float, int]:
@@ -145,7 +131,7 @@ def _read_cell(schema: Schema, j: int, value: Value) -> tuple[float, int]:
         return schema.codebooks[j].read(code, kind == "number_value")
     codes, number = schema.special_codes[j], value.number_value
     if kind != "number_value":
-        text = text_of(value).strip()
+        text = tidy(text_of(value)).strip()
         if text in codes:
             return math.nan, codes[text].value
         parsed = parse_number(text)
@@ -173,8 +159,12 @@ def _apply_status(
 
 
 def _weight(name: str, given: Mapping[str, Value]) -> float:
-    text = text_of(given[name]).strip() if name in given else ""
-    weight = parse_number(text) if text else 1.0
+    """A questionnaire may not know the weight. One that sends it is held to a file's standard."""
+    if name not in given:
+        return 1.0
+    if not (text := tidy(text_of(given[name]))):
+        raise InvalidValue(f"{name}: the design weight is empty. Send it, or omit the key.", name)
+    weight = parse_number(text)
     if weight is None or not 0 <= weight <= LARGEST:
         raise InvalidValue(f'{name}: "{text[:60]}" is not a design weight of 0 or more.', name)
     return weight

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from emendo.records import options
 from emendo_client.errors import did_you_mean
@@ -29,12 +29,15 @@ ENGLISH = {
     "not_checked": "No model checked {label}.",
     "did_you_mean": "Did you mean {suggested}?",
     "please_check": "Please check it.",
+    "type_a_number": "Type it in digits, like 1234.5, with no separators or units.",
+    "type_a_whole_number": "Type a whole number, like 1234, with no separators or units.",
+    "members": "Members concerned: {members}.",
     "rule": "Please check {label}: these answers do not meet the rule: {rule}.",
     "thousands_separator": ",",
     "decimal_mark": ".",
 }
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
-_PLACEHOLDERS = ("label", "value", "suggested", "low", "high", "rule")
+_PLACEHOLDERS = ("label", "value", "suggested", "low", "high", "rule", "members")
 _LONGEST_VALUE = 40
 
 
@@ -43,7 +46,8 @@ class Wording:
 
     def __init__(self, spec: Spec, tags: list[str], templates: Mapping[str, str]) -> None:
         self._spec, self._tags, self._templates = spec, tags, templates
-        marks = {",": templates["thousands_separator"], ".": templates["decimal_mark"]}
+        self.decimal_mark = templates["decimal_mark"]
+        marks = {",": templates["thousands_separator"], ".": self.decimal_mark}
         self._marks = str.maketrans(marks)
 
     def field(self, name: str, keys: list[str], **values: float | str | None) -> str:
@@ -52,12 +56,17 @@ class Wording:
         filled["label"] = self._label(name)
         return _finish(" ".join(self._templates[key] for key in keys), filled)
 
-    def rule(self, index: int, name: str, fields: list[str]) -> str:
+    def rule(self, index: int, name: str, fields: list[str], members: Sequence[int] = ()) -> str:
+        """Return a rule's message. It names the `members`, given by position, counting from 1."""
         rule = self._spec.rules[index]
-        if own := self._translated(rule.translations) or rule.message:
-            return own
-        labels = ", ".join(map(self._label, fields))
-        return _finish(self._templates["rule"], {"label": labels, "rule": name})
+        if not (text := self._translated(rule.translations) or rule.message):
+            labels = ", ".join(map(self._label, fields))
+            text = _finish(self._templates["rule"], {"label": labels, "rule": name})
+        if not members:
+            return text
+        numbers = ", ".join(str(member + 1) for member in members)
+        named = f"{text} {_finish(self._templates['members'], {'members': numbers})}".strip()
+        return named if len(named) <= MAX_LENGTH else text
 
     def _label(self, name: str) -> str:
         if name not in self._spec.variables:
@@ -118,7 +127,11 @@ def _templates(spec: Spec, tag: str) -> dict[str, str]:
                 known = ", ".join(f"{{{other}}}" for other in _PLACEHOLDERS)
                 raise options.invalid(path, key, f"{{{name}}} is not one of {known}.")
         templates[key] = item.string_value
-    return templates
+    if (closing := templates.get("please_check")) is None:
+        return templates
+    # A language that closes its warnings in its own words should not get an English closing.
+    hints = dict.fromkeys(("type_a_number", "type_a_whole_number"), closing)
+    return {**hints, "members": "({members})", **templates}
 
 
 def _finish(template: str, values: Mapping[str, str]) -> str:

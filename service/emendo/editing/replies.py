@@ -1,21 +1,25 @@
 """Write one edited record of an interview as the fields and rule failures of its reply."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from google.protobuf.struct_pb2 import NULL_VALUE
 
-from emendo.editing.answers import Answers, field_key, text_of, warning_key
+from emendo.editing.answers import Answers, text_of
 from emendo.editing.blocks import reported_block
+from emendo.editing.confirmations import WarningKeys
 from emendo.editing.detection import selected
 from emendo.editing.findings import Verdict
 from emendo.editing.messages import Wording
 from emendo.editing.model import Model
-from emendo.editing.results import NOTES, REASONS, direction
+from emendo.editing.results import NOTES, REASONS, TOO_HIGH, TOO_LOW, direction
 from emendo.editing.sheet import Sheet
+from emendo.methods.arrays import Marks
 from emendo.records.states import State
+from emendo.records.table import number_text
+from emendo.records.variables import Kind
 from emendo.rules.rule_set import Outcome
 from emendo_client.v1.capture_pb2 import EditRecordResponse, FieldEdit, MemberEdit
 
@@ -24,6 +28,8 @@ _UNCHECKED, _ORDINARY = Verdict.UNCHECKED.value, Verdict.ORDINARY.value
 _OUTLIER, _FAILED_RULE = Verdict.OUTLIER.value, Verdict.FAILED_RULE.value
 _MISSING, _NOT_ASKED = State.MISSING.value, State.NOT_ASKED.value
 _MANUAL = State.MANUAL.value
+_ABOUT_SIZE = (Verdict.OUTLIER, Verdict.WRONG_UNIT, Verdict.POWER_OF_TEN, Verdict.UNUSUAL_ZERO)
+_NO_RANGE = math.nan, math.nan
 
 
 class Interview(NamedTuple):
@@ -38,20 +44,35 @@ class Interview(NamedTuple):
     donor_values: bool
 
 
+class Queries(NamedTuple):
+    """What the warnings of a request need, beyond its sheet."""
+
+    keys: WarningKeys
+    states: Marks  # before anything was imputed
+    meant: Mapping[tuple[int, int], float]  # by record and variable
+    members: Mapping[int, list[int]]  # for each failed rule on the household, those who fail it
+
+
 class RecordReply:
-    """One row of a completed sheet."""
+    """One row of a completed sheet. A settled sheet has no `queries`."""
 
     def __init__(
-        self, model: Model, sheet: Sheet, row: int, answers: Answers, interview: Interview
+        self,
+        model: Model,
+        sheet: Sheet,
+        row: int,
+        answers: Answers,
+        interview: Interview,
+        queries: Queries | None,
     ) -> None:
         self._model, self._schema, self._sheet, self._row = model, model.schema, sheet, row
-        self._answers, self._interview = answers, interview
+        self._answers, self._interview, self._queries = answers, interview, queries
         self._hard_failures: set[int] = set()
 
     def write(self, reply: EditRecordResponse | MemberEdit) -> None:
         schema, sheet, row, interview = self._schema, self._sheet, self._row, self._interview
-        if not sheet.settled:
-            self._write_rules(reply)
+        if self._queries is not None:
+            self._write_rules(reply, self._queries)
             reply.unresolved = self._is_unresolved()
         positions = self._answers.asked
         if interview.complete or interview.ranges:
@@ -63,19 +84,26 @@ class RecordReply:
                 self._write_field(fields[schema.variables[j].name], j, verdict)
 
     def _write_field(self, field: FieldEdit, j: int, verdict: int) -> None:
-        row, found = self._row, self._sheet.found
+        row, sheet, found = self._row, self._sheet, self._sheet.found
         score, low, high = found.score.item(row, j), found.low.item(row, j), found.high.item(row, j)
+        value = answer = sheet.values.item(row, j)
         if score == score:
             field.checked, field.score = True, score
+        if self._queries is not None:
+            answer = sheet.records.values.item(row, j)
+        if verdict == _OUTLIER:
+            verdict = direction(answer, found.expected.item(row, j))
+        if verdict != _ORDINARY or not low <= answer <= high:
+            low, high = _agreeing_range(verdict, answer, low, high)
         if math.isfinite(low):
             field.low = low
         if math.isfinite(high):
             field.high = high
         if notes := found.notes.item(row, j):
             field.notes.extend(NOTES[notes])
-        self._suggest(field, j)
+        self._suggest(field, j, value)
         if verdict >= _OUTLIER:
-            self._warn(field, j, verdict)
+            self._warn(field, j, verdict, answer)
         elif (row, j) in self._interview.confirmed:
             field.reason = "acknowledged"
         elif verdict == _UNCHECKED:
@@ -87,10 +115,10 @@ class RecordReply:
         ):
             self._add_probabilities(field, j)
 
-    def _suggest(self, field: FieldEdit, j: int) -> None:
-        sheet, row, variable = self._sheet, self._row, self._schema.variables[j]
-        value = sheet.values.item(row, j)
-        if sheet.states.item(row, j) > _MANUAL and self._schema.changeable.item(j):
+    def _suggest(self, field: FieldEdit, j: int, value: float) -> None:
+        sheet, row = self._sheet, self._row
+        made = self._queries is not None and sheet.states.item(row, j) > _MANUAL
+        if made and self._schema.changeable.item(j):
             if not self._interview.donor_values and self._may_reveal_a_donor(j):
                 return
             if self._interview.show_donors:
@@ -100,9 +128,12 @@ class RecordReply:
         elif j not in self._schema.codebooks:
             field.suggested.number_value = value
         elif value >= 0:
-            field.suggested.string_value = variable.levels[int(value)]
+            field.suggested.string_value = self._schema.variables[j].levels[int(value)]
         else:
-            field.suggested.string_value = text_of(self._answers.given[variable.name])
+            field.suggested.string_value = self._typed(j)
+
+    def _typed(self, j: int) -> str:
+        return text_of(self._answers.given[self._schema.variables[j].name])
 
     def _may_reveal_a_donor(self, j: int) -> bool:
         """A value that was adjusted to a donated one, or deduced from it, would give that away."""
@@ -110,39 +141,53 @@ class RecordReply:
         donated = (states[:, list(self._model.donated)] == State.IMPUTED.value).any()
         return bool(donated and states[self._row, j] == State.IMPUTED.value)
 
-    def _warn(self, field: FieldEdit, j: int, verdict: int) -> None:
-        sheet, row, variable = self._sheet, self._row, self._schema.variables[j]
-        value = sheet.records.values.item(row, j)
-        if verdict == _OUTLIER:
-            verdict = direction(value, sheet.found.expected.item(row, j))
+    def _warn(self, field: FieldEdit, j: int, verdict: int, answer: float) -> None:
+        queries, variable = self._queries, self._schema.variables[j]
+        assert queries is not None
         field.flagged, field.reason = True, REASONS[verdict]
         if not field.checked:
             field.score = 1.0
         if self._can_be_confirmed(j, verdict):
-            field.warning_key = field_key(self._schema, j, value)
-        said: float | str = value
-        if not variable.is_numeric or value != value:
-            said = text_of(self._answers.given[variable.name])
-        meant = self._meant(field, j)
-        keys = [field.reason, "please_check" if meant is None else "did_you_mean"]
+            field.warning_key = queries.keys.of_answer(self._row, j)
+        unreadable = variable.is_numeric and answer != answer
+        keys = [field.reason]
+        if unreadable:
+            keys.append("type_a_whole_number" if variable.kind is Kind.INTEGER else "type_a_number")
+        meant: float | str | None = None
+        if (value := queries.meant.get((self._row, j))) is not None:
+            keys.append("did_you_mean")
+            if variable.is_numeric:
+                field.meant.number_value = value
+                # With separators, the offer could look just like the text that was refused.
+                meant = number_text(value) if unreadable else value
+            else:
+                field.meant.string_value = meant = variable.levels[int(value)]
+        elif verdict == _FAILED_RULE and (text := self._household_message(j, queries)):
+            field.message = text
+            return
+        elif not unreadable:
+            keys.append("please_check")
+        said = answer if variable.is_numeric and not unreadable else self._typed(j)
         field.message = self._message(field, j, keys, said, meant)
 
     def _can_be_confirmed(self, j: int, verdict: int) -> bool:
         by_model = not _FAILED_RULE <= verdict <= Verdict.SUSPECT.value
         return by_model and j not in self._hard_failures
 
-    def _meant(self, field: FieldEdit, j: int) -> float | str | None:
-        """Only a value that follows from the answers is read out. An imputation is just a guess."""
-        state = self._sheet.states.item(self._row, j)
-        if state not in (State.CORRECTED.value, State.DEDUCED.value):
-            return None
-        suggested = field.suggested
-        return suggested.string_value if j in self._schema.codebooks else suggested.number_value
+    def _household_message(self, j: int, queries: Queries) -> str:
+        """The answers that a household's rule sets against this one are on other members' pages."""
+        rules = self._schema.rules
+        failed = [k for k in queries.members if rules.hard[k] and rules.involves[k, j]]
+        failed.sort(key=lambda k: self._row not in queries.members[k])
+        return self._rule_message(failed[0], queries) if failed else ""
 
     def _explain_unchecked(self, field: FieldEdit, j: int) -> None:
         sheet, row = self._sheet, self._row
-        received = sheet.records.states.item(row, j)
-        if sheet.states.item(row, j) == State.NOT_APPLICABLE.value:
+        received, state = sheet.records.states.item(row, j), sheet.states.item(row, j)
+        if received == _NOT_ASKED and self._queries is not None:
+            # An imputed value must not tell the questionnaire to skip a question.
+            state = self._queries.states.item(row, j)
+        if state == State.NOT_APPLICABLE.value:
             field.reason = "not_applicable"
         elif received == _NOT_ASKED:
             field.reason = "not_asked"
@@ -158,8 +203,8 @@ class RecordReply:
         said: float | str | None,
         meant: float | str | None,
     ) -> str:
-        low = _roughly(field.low) if field.HasField("low") else None
-        high = _roughly(field.high) if field.HasField("high") else None
+        low = _roughly(field.low, said) if field.HasField("low") else None
+        high = _roughly(field.high, said) if field.HasField("high") else None
         name = self._schema.variables[j].name
         return self._interview.wording.field(
             name, keys, value=said, suggested=meant, low=low, high=high
@@ -180,30 +225,31 @@ class RecordReply:
                             )
                     return
 
-    def _write_rules(self, reply: EditRecordResponse | MemberEdit) -> None:
-        schema, sheet = self._schema, self._sheet
-        rules = schema.rules
-        for k in np.flatnonzero(sheet.outcomes[self._row] == Outcome.FAIL.value).tolist():
-            positions = np.flatnonzero(rules.involves[k]).tolist()
-            hard, name = rules.hard.item(k), rules.names[k]
-            key = "" if hard else self._rule_key(k, positions)
+    def _write_rules(self, reply: EditRecordResponse | MemberEdit, queries: Queries) -> None:
+        rules = self._schema.rules
+        for k in np.flatnonzero(self._sheet.outcomes[self._row] == Outcome.FAIL.value).tolist():
+            hard = rules.hard.item(k)
+            key = "" if hard else queries.keys.of_rule(self._row, k)
             if hard:
-                self._hard_failures.update(positions)
+                self._hard_failures.update(rules.positions[k])
             elif key in self._interview.acknowledged:
                 continue
-            fields = [schema.variables[j].name for j in positions]
-            message = self._interview.wording.rule(k, name, fields)
             reply.failed_rules.add(
-                name=name, hard=hard, fields=fields, message=message, warning_key=key
+                name=rules.names[k],
+                hard=hard,
+                fields=self._names_in(k),
+                message=self._rule_message(k, queries),
+                warning_key=key,
+                members=queries.members.get(k),
             )
 
-    def _rule_key(self, k: int, positions: list[int]) -> str:
-        values = self._sheet.records.values
-        rows = values.tolist() if self._schema.rules.on_group[k] else [values[self._row].tolist()]
-        parts = sorted(
-            "".join(field_key(self._schema, j, row[j]) for j in positions) for row in rows
-        )
-        return warning_key("\0".join([self._schema.rules.names[k], *parts]), [])
+    def _names_in(self, k: int) -> list[str]:
+        return [self._schema.variables[j].name for j in self._schema.rules.positions[k]]
+
+    def _rule_message(self, k: int, queries: Queries) -> str:
+        members = queries.members.get(k, ()) if len(self._sheet.values) > 1 else ()
+        name = self._schema.rules.names[k]
+        return self._interview.wording.rule(k, name, self._names_in(k), members)
 
     def _is_unresolved(self) -> bool:
         """A gap that nothing could fill is no failure of the respondent's."""
@@ -211,5 +257,27 @@ class RecordReply:
         return bool((sheet.unresolved[self._row] & sheet.records.answered[self._row]).any())
 
 
-def _roughly(value: float) -> float:
-    return float(f"{value:.3g}")
+def _agreeing_range(verdict: int, answer: float, low: float, high: float) -> tuple[float, float]:
+    """Return a plausible range that the verdict does not contradict, or NaN for none.
+
+    Methods flag by other evidence than the range alone: a balance, a zero, another threshold.
+    """
+    if verdict == _ORDINARY and (answer < low or answer > high):
+        # A zero is a case apart, and the values between it and the range are not plausible.
+        return _NO_RANGE if answer == 0 else (min(low, answer), max(high, answer))
+    if verdict == TOO_HIGH:
+        agrees = answer > high
+    elif verdict == TOO_LOW:
+        agrees = answer < low
+    else:
+        agrees = verdict not in _ABOUT_SIZE or answer < low or answer > high
+    return (low, high) if agrees else _NO_RANGE
+
+
+def _roughly(limit: float, answer: float | str | None) -> float:
+    """Round the end of a range, but not onto the answer or past it."""
+    for digits in range(3, 12):
+        rough = float(f"{limit:.{digits}g}")
+        if not isinstance(answer, float) or (rough - answer) * (limit - answer) > 0:
+            return rough
+    return limit

@@ -10,7 +10,7 @@ from emendo.editing.sheet import Sheet
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
 from emendo.records import options
 from emendo.records.states import State
-from emendo.records.variables import Variable
+from emendo.records.variables import UNSEEN, Variable
 from emendo.rules.rule_set import Condition, Outcome
 from emendo_client.v1.spec_pb2 import Spec
 
@@ -38,6 +38,15 @@ class Skips:
         """For each question, the variables that decide whether it applies."""
         for j, condition in conditions.items():
             self.involves[j, list(condition.positions)] = True
+        self._open_lists = {
+            j: [
+                k
+                for k in condition.positions
+                if not (variables[k].is_numeric or variables[k].closed)
+            ]
+            for j, condition in conditions.items()
+        }
+        """Those of them that are categories with no declared levels."""
 
     def __bool__(self) -> bool:
         return bool(self.conditions)
@@ -50,6 +59,8 @@ class Skips:
         """
         undecided = np.zeros(sheet.values.shape, np.bool_)
         for j, condition in self.conditions.items():
+            if drop_answers and self._open_lists[j]:
+                _query_new_codes(sheet, j, condition, self._open_lists[j])
             outcome = condition.evaluate(sheet.values, sheet.states, sheet.records.groups)
             undecided[:, j] = outcome == Outcome.UNKNOWN.value
             skipped = sheet.states[:, j] == State.NOT_APPLICABLE.value
@@ -66,6 +77,30 @@ class Skips:
             closed = condition.evaluate(values, states, groups) == Outcome.FAIL.value
             found[:, j] = closed & (states[:, j] <= State.CORRECTED.value)
         return found
+
+
+def _query_new_codes(sheet: Sheet, j: int, condition: Condition, columns: list[int]) -> None:
+    """Flag a code that the fit never saw, where it alone would close question `j`.
+
+    It may be misspelt, so it must not cost an answer, or keep a question from being asked. Beside a
+    blank it stands, since the respondent then skipped the question too.
+    """
+    if not any(UNSEEN in sheet.values[:, k].data for k in columns):
+        return
+    records, new = sheet.records, np.zeros(sheet.values.shape, np.bool_)
+    new[:, columns] = (sheet.values[:, columns] == UNSEEN) & (
+        sheet.states[:, columns] == State.REPORTED.value
+    )
+    without = np.where(new, np.uint8(State.MISSING), sheet.states)
+    closed, closed_anyway = (
+        condition.evaluate(sheet.values, states, records.groups) == Outcome.FAIL.value
+        for states in (sheet.states, without)
+    )
+    wanted = records.answered[:, j] | (records.states[:, j] == State.NOT_ASKED.value)
+    rows = closed & ~closed_anyway & wanted
+    if condition.on_group:
+        rows = records.with_households(rows)
+    sheet.set_aside(new & rows[:, None], Verdict.UNLIKELY_CODE)
 
 
 def _close(sheet: Sheet, j: int, rows: Bools, drop_answers: bool) -> None:

@@ -11,6 +11,7 @@ from emendo.methods.compiled import kernel
 from emendo.methods.draws import mix
 from emendo.records.options import invalid
 from emendo.records.table import Table, Texts, as_texts
+from emendo_client.cells import tidy
 from emendo_client.errors import InvalidTable, InvalidValue
 
 SEPARATOR = "\x1f"
@@ -30,7 +31,7 @@ def column_names(value: Value, path: str) -> tuple[str, ...]:
 
 
 def id_texts(table: Table, columns: Sequence[str]) -> list[str]:
-    """Return each record's id, refusing an empty one and one that a double has rounded."""
+    """Return each record's id without padding. Refuse an empty one, or one that was rounded."""
     parts = []
     for name in columns:
         column = table[name]
@@ -38,7 +39,7 @@ def id_texts(table: Table, columns: Sequence[str]) -> list[str]:
             for row in np.flatnonzero(np.abs(column) >= EXACT_INTEGERS)[:1]:
                 problem = "the id has too many digits for a number. Send it as text."
                 raise InvalidValue(f"{table.place(row, name)}: {problem}", name)
-        cells = as_texts(column).cells()
+        cells = list(map(tidy, as_texts(column).cells()))
         if "" in cells:
             raise InvalidValue(f"{table.place(cells.index(''), name)}: the id is empty.", name)
         parts.append(cells)

@@ -1,7 +1,7 @@
 """Edit rules and conditions, compiled against a model's variables."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,12 +18,14 @@ from emendo.rules.evaluation import Outcome
 from emendo.rules.polynomials import Polynomial, linear_form
 from emendo.rules.program import Program
 from emendo.rules.review import review
+from emendo.rules.rosters import with_unlisted_members
 from emendo.rules.tokens import Source
 from emendo_client.v1.rules_pb2 import RepairOptions, Rule
 
 __all__ = ["Balances", "Condition", "Outcome", "RuleSet"]
 
 MAX_RULES = 10_000
+_KEPT_VARIANTS = 64
 
 
 @dataclass(frozen=True)
@@ -33,13 +35,19 @@ class Condition:
     positions: tuple[int, ...]
     on_group: bool
     _program: Program
+    _while_listing: Program
 
     @classmethod
     def compile(
         cls, text: str, variables: Sequence[Variable], path: str, grouped: bool = False
     ) -> "Condition":
         test = bind(Source(text, path), variables, Reading(), grouped=grouped)
-        return cls(f.positions(test), f.is_on_group(test), Program.of([test]))
+        programs = (Program.of([each]) for each in (test, with_unlisted_members(test, variables)))
+        return cls(f.positions(test), f.is_on_group(test), *programs)
+
+    def while_listing(self) -> "Condition":
+        """Return the condition for a household that may yet get more members."""
+        return replace(self, _program=self._while_listing)
 
     def evaluate(self, values: Floats, states: Marks, groups: Ints | None = None) -> Marks:
         """Return each record's `Outcome`."""
@@ -102,6 +110,35 @@ class RuleSet:
 
     def checking(self, values: Floats, states: Marks, groups: Ints | None, into: Marks) -> Stage:
         return self._program.stage(values, states, groups, into)
+
+    @cached_property
+    def positions(self) -> tuple[list[int], ...]:
+        """For each rule, the variables that it involves."""
+        return tuple(np.flatnonzero(row).tolist() for row in self.involves)
+
+    def while_listing(self, chosen: Bools) -> "RuleSet":
+        """Return the rules, of which the `chosen` allow for members who are not listed yet."""
+        if (found := self._listing.get(key := chosen.tobytes())) is None:
+            tests = [
+                with_unlisted_members(rule.test, self.variables) if is_chosen else rule.test
+                for rule, is_chosen in zip(self.rules, chosen, strict=True)
+            ]
+            found = replace(self, _program=Program.of(tests))
+            if len(self._listing) < _KEPT_VARIANTS:
+                self._listing[key] = found
+        return found
+
+    @cached_property
+    def _listing(self) -> dict[bytes, "RuleSet"]:
+        return {}
+
+    @cached_property
+    def each_while_listing(self) -> dict[int, Program]:
+        """Each rule on the household alone, allowing for members who are not listed yet."""
+        return {
+            k: Program.of([with_unlisted_members(self.rules[k].test, self.variables)])
+            for k in np.flatnonzero(self.on_group).tolist()
+        }
 
     @cached_property
     def balances(self) -> Balances:

@@ -1,11 +1,9 @@
-"""Numbers as people write them: `1 234,5`, `1,234.50`, `(12)`, `€ 5`.
+"""Columns of numbers as people write them, and the decimal mark of each.
 
 `1,234` and `1.234` can each mean two things. They are read by the decimal mark that the other
 cells prove, and refused where nothing proves one.
 """
 
-import re
-import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
@@ -15,57 +13,29 @@ import pyarrow.compute as pc
 
 from emendo.cli.files.arrays import among, mask, matching, parsed
 from emendo.cli.files.data_file import Array, DataFile
+from emendo.records.notation import OTHER_MARK, SYNTAX, in_ascii
 from emendo_client.errors import InvalidFile
 
 MARKS = (".", ",")
-_OTHER = {".": ",", ",": "."}
 _NAMES = {".": "point", ",": "comma"}
-# The last group has three digits. Before it, India's have two.
-_GROUPED = r"[1-9][0-9]{{0,2}}({0}[0-9]{{3}})+|[1-9][0-9]?({0}[0-9]{{2}})+{0}[0-9]{{3}}"
-_SYNTAX = {
-    mark: rf"[+-]?(([0-9]+|{_GROUPED.format(f'[{other}]')}|{_GROUPED.format(' ')})"
-    rf"([{mark}][0-9]*)?|[{mark}][0-9]+)([eE][+-]?[0-9]+)?"
-    for mark, other in _OTHER.items()
-}
 _BARE = r"[-+0-9.,eE]*"
-_CURRENCY = re.compile(r"^([-+(]?) ?[$€£¥₹₩₽₺₪₦] ?| ?[$€£¥₹₩₽₺₪₦](?=[-)]?$)")
-_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "'": " ", "\u2019": " "})
 
 
 def plain(texts: Array, mark: str, codes: Collection[str] = ()) -> Array:
     """Rewrite trimmed cells in plain notation. Codes, and what is no number, stay as they are."""
     tidied = _tidied(texts)
-    readable = matching(tidied, _SYNTAX[mark]) & ~among(texts, codes)
-    digits = pc.replace_substring(pc.replace_substring(tidied, _OTHER[mark], ""), " ", "")
+    readable = matching(tidied, SYNTAX[mark]) & ~among(texts, codes)
+    digits = pc.replace_substring(pc.replace_substring(tidied, OTHER_MARK[mark], ""), " ", "")
     return pc.if_else(pa.array(readable), pc.replace_substring(digits, mark, "."), texts)
 
 
 def _tidied(texts: Array) -> Array:
-    """Reduce signs, spaces and digits to their ASCII forms, and drop a currency symbol."""
+    """Apply `in_ascii` to the cells that need it."""
     odd = ~matching(texts, rf"{_BARE}[0-9.,]|")
     if not odd.any():
         return texts
-    cells = [_tidy(cell) for cell in texts.filter(pa.array(odd)).to_pylist()]
+    cells = [in_ascii(cell) for cell in texts.filter(pa.array(odd)).to_pylist()]
     return pc.replace_with_mask(texts, pa.array(odd), pa.array(cells, pa.string()))
-
-
-def _tidy(cell: str) -> str:
-    # NFKC would make 10² into 102, so only true digits and spaces are reduced.
-    if not cell.isascii():
-        cell = "".join(map(_ascii, cell))
-    cell = _CURRENCY.sub(lambda found: found[1] or "", cell.translate(_SIGNS)).strip()
-    if bracketed := re.fullmatch(r"\( ?([0-9.,][^()]*?) ?\)|([0-9.,].*?) ?-", cell):
-        return f"-{bracketed[1] or bracketed[2]}"
-    return re.sub(r"^([-+]) ", r"\1", cell)
-
-
-def _ascii(character: str) -> str:
-    if character.isdecimal():
-        return str(int(character))
-    if character.isspace():
-        return " "
-    wide = unicodedata.decomposition(character).startswith("<wide>")
-    return unicodedata.normalize("NFKC", character) if wide else character
 
 
 @dataclass(frozen=True)
@@ -90,8 +60,8 @@ class Evidence:
             return
         cells = texts.take(rows)
         tidied = _tidied(cells)
-        fits = {mark: matching(tidied, _SYNTAX[mark]) for mark in MARKS}
-        for mark, other in _OTHER.items():
+        fits = {mark: matching(tidied, SYNTAX[mark]) for mark in MARKS}
+        for mark, other in OTHER_MARK.items():
             holds = mask(pc.match_substring(tidied, mark))
             for seen, telling in (
                 (self.proofs, fits[mark] & ~fits[other]),
@@ -138,7 +108,7 @@ def _mixed(file: DataFile, name: str, evidence: Evidence) -> InvalidFile:
 def _contradicted(file: DataFile, name: str, mark: str, seen: Sighting) -> InvalidFile:
     return InvalidFile(
         f'{file.name}, {file.places([seen.row])[seen.row]}, {name}: "{seen.cell}" needs a decimal '
-        f"{_NAMES[mark]}, but the options ask for a decimal {_NAMES[_OTHER[mark]]}.",
+        f"{_NAMES[mark]}, but the options ask for a decimal {_NAMES[OTHER_MARK[mark]]}.",
         name,
     )
 
@@ -147,6 +117,6 @@ def _ambiguous(file: DataFile, name: str, mark: str, seen: Sighting) -> InvalidF
     return InvalidFile(
         f'{file.name}, {file.places([seen.row])[seen.row]}, {name}: "{seen.cell}" is ambiguous, '
         f"since the {_NAMES[mark]} may mark decimals or thousands. Pass --decimal {_NAMES[mark]} "
-        f"for decimals, or --decimal {_NAMES[_OTHER[mark]]} for thousands.",
+        f"for decimals, or --decimal {_NAMES[OTHER_MARK[mark]]} for thousands.",
         name,
     )
