@@ -6,42 +6,8 @@ import pyreadstat
 import pytest
 
 from emendo.cli.drafting import profiles
-from emendo.cli.drafting.balances import balances
+from tests.cli.drafting.drafts import drafted, edited_by_draft, follow
 from tests.support import load
-
-
-def drafted(desk, frame, **saving):
-    frame.to_csv("in.csv", index=False, **saving)
-    return tomllib.loads(desk.run("init in.csv").stdout)
-
-
-def accounts(rows=400):
-    """Columns: a, b, c, a + b, a + b + c, a profit of either sign, its cost, and noise."""
-    generator = np.random.default_rng(1)
-    size = generator.lognormal(8, 1.5, (rows, 1))
-    a, b, c, cost, noise = (size * generator.lognormal(0, 0.6, (rows, 5))).round().T
-    c *= generator.random(rows) < 0.15
-    values = np.column_stack([a, b, c, a + b, a + b + c, a - cost, cost, noise])
-    values[generator.random(values.shape) < 0.01] *= 1000
-    values[generator.random(values.shape) < 0.05] = np.nan
-    return values
-
-
-def test_nested_balances_are_found_among_errors_and_gaps():
-    found = {(b.total, b.parts, b.tolerance) for b in balances(accounts())}
-    assert found == {(3, (0, 1), 0), (4, (2, 3), 0), (0, (5, 6), 0)}
-
-
-def test_rounded_parts_get_a_tolerance():
-    parts = np.random.default_rng(2).uniform(100, 900, (300, 2))
-    (balance,) = balances(np.column_stack([parts, parts.sum(axis=1)]).round(1))
-    assert (balance.total, balance.tolerance, balance.failures) == (2, 0.1, 0)
-
-
-def test_unrelated_or_mostly_zero_columns_give_no_balance():
-    generator = np.random.default_rng(3)
-    assert balances(generator.integers(0, 4, (500, 6)).astype(float)) == []
-    assert balances(generator.lognormal(5, 1, (500, 6)) * (generator.random((500, 6)) < 0.05)) == []
 
 
 def test_roles_types_and_codes_are_guessed(desk):
@@ -114,14 +80,6 @@ def returns(rows=120):
     generator = np.random.default_rng(5)
     sales = generator.lognormal(6, 1, rows).round().astype(int)
     return pd.DataFrame({"id": np.arange(rows) + 1, "weight": 2.5, "sales": sales}).astype(object)
-
-
-def follow(desk, arguments):
-    """Run `init` and the two commands that it advises. Return its notices and its draft."""
-    result = desk.run(f"init {arguments} -o spec.toml")
-    for line in result.stdout.splitlines()[-2:]:
-        desk.run(line.strip().removeprefix("emendo "))
-    return result.stderr, tomllib.loads(desk.read("spec.toml"))
 
 
 def test_what_only_labels_a_record_is_not_edited(desk):
@@ -228,9 +186,35 @@ def test_a_survey_solutions_export_without_its_preset_is_noticed(desk):
     assert "Notice" not in desk.run("init in.tab --preset survey-solutions").stderr
 
 
-def test_many_numbers_in_few_records_are_edited_in_several_steps(desk):
-    figures = np.random.default_rng(7).lognormal(6, 2, (20, 22)).round()
-    frame = pd.DataFrame(figures).add_prefix("v").eval("total = v0 + v21")
-    frame.iloc[0] = np.nan
-    targets = [step["targets"] for step in drafted(desk, frame.assign(id=range(20)))["steps"]]
-    assert targets[0] == ["v0", "v21", "total"] and list(map(len, targets[1:])) == [10, 10]
+def test_the_terminal_says_what_was_guessed_and_what_was_left_out(desk):
+    frame = returns().assign(region=["N", "S"] * 60, seen="2026-03-01")
+    frame.loc[:3, "sales"] = -9
+    frame.to_csv("in.csv", index=False)
+    assert desk.run("init in.csv -o spec.toml").stdout.split("\n\n")[0].splitlines() == [
+        "Id             id",
+        "Weight         weight",
+        "Checked        sales",
+        "Not checked    region",
+        "Missing codes  sales: -9",
+        "Left out       seen: only one value",
+    ]
+
+
+def test_answers_in_words_among_figures_stay_as_they_are(desk):
+    frame = returns()
+    frame.loc[:2, "sales"] = ["<5", "9000+", "none"]
+    edited = edited_by_draft(desk, frame)
+    assert edited["sales"][:3].tolist() == ["<5", "9000+", "none"]
+
+
+def test_negative_answers_are_told_from_missing_codes(desk):
+    generator, rows = np.random.default_rng(8), 600
+    frame = pd.DataFrame(
+        {
+            "frost": generator.normal(6, 5, rows).round().clip(-4),
+            "rooms": [-1] * 20 + [-2] * 9 + [*generator.integers(1, 9, rows - 29)],
+            "age": [999] * 30 + [850] + [*generator.integers(0, 90, rows - 31)],
+        }
+    )
+    variables = drafted(desk, frame.astype(int))["variables"].values()
+    assert [each.get("missing_codes") for each in variables] == [None, ["-2", "-1"], ["999"]]

@@ -27,14 +27,25 @@ class Balance:
     is_hard: bool  # it is safe to enforce: no record fails it, or the failures look like errors
 
 
-def balances(values: Floats) -> list[Balance]:
-    """Return independent balances among the columns, the shortest first. NaN is a gap."""
-    columns = values.shape[1]
-    values = np.asfortranarray(np.column_stack([values, np.tile(_WHOLES, (len(values), 1))]))
+@dataclass(frozen=True)
+class _Trial:
+    parts: tuple[int, ...]
+    rows: Ints  # that have every term
+    terms: Floats  # in those rows, the total first
+    tolerance: float
+    failing: Bools
+
+
+def balances(values: Floats, skipped: Bools | None = None) -> list[Balance]:
+    """Return independent balances among the columns, the shortest first.
+
+    NaN is a gap, unless `skipped` says that the question does not apply.
+    """
+    table = _Table(values, np.zeros(values.shape, np.bool_) if skipped is None else skipped)
+    values, columns, units = table.values, table.columns, table.units
     gaps = np.isnan(values).sum(axis=1)
     fullest = np.argsort(gaps, kind="stable")[: max(_SEARCH_ROWS, int((gaps == 0).sum()))]
     searched = values[fullest[:: max(1, len(fullest) // _SEARCH_ROWS)]]
-    units = np.array([_unit(column) for column in values.T])
     found = []
     for total in range(values.shape[1]):
         telling = searched[np.nan_to_num(searched[:, total]) != 0]
@@ -45,7 +56,7 @@ def balances(values: Floats) -> list[Balance]:
             fitted = _fitted(telling, total, np.setdiff1d(candidates, copies))
             guesses = chain(guesses, _simple(telling, total, candidates, units), fitted)
             tried = dict.fromkeys(tuple(parts.tolist()) for parts in guesses)
-            new = [b for parts in tried if (b := _verified(values, total, parts, units))]
+            new = [b for parts in tried if (b := table.balance(total, parts))]
             found += new
             if not (sums := [balance for balance in new if len(balance.parts) > 1]):
                 break
@@ -75,6 +86,8 @@ def _simple(values: Floats, total: int, candidates: Ints, units: Floats) -> Iter
     if len(candidates) < 2:
         return
     values = values[:: max(1, len(values) // _SCREENING_ROWS)]
+    if total < values.shape[1] - len(_WHOLES):
+        candidates = candidates[_nearest(candidates, total, _MOST_CANDIDATES)]
     parts, whole, slack = values[:, candidates], values[:, [total]], units[candidates]
 
     def adding_up(sums: Floats, tolerances: Floats) -> Bools:
@@ -118,34 +131,65 @@ def _fitted(values: Floats, total: int, candidates: Ints) -> Iterator[Ints]:
         weights, before = 1 / np.maximum(errors, max(usual, 1e-9)), usual
 
 
-def _verified(values: Floats, total: int, parts: tuple[int, ...], units: Floats) -> Balance | None:
-    columns, table = values.shape[1] - len(_WHOLES), values[:, [total, *parts]]
-    rows = np.flatnonzero(~np.isnan(table).any(axis=1))
-    if len(table := table[rows]) < _LEAST_RECORDS:
-        return None
-    misses = np.abs(table[:, 0] - table[:, 1:].sum(axis=1)) - 1e-12 * np.abs(table).sum(axis=1)
-    unit = units[[*parts, total] if total < columns else [*parts]].min()
-    # Rounding each term to its unit can put the sum off by half a unit for each. Small counts
-    # are not rounded.
-    is_rounded = np.median(np.abs(table[:, 0][table[:, 0] != 0]).tolist() or 0) >= 30 * unit
-    tolerances = np.arange((len(parts) + 1) // 2 * is_rounded + 1) * unit
-    failures = np.array([(misses > tolerance).sum() for tolerance in tolerances])
-    tolerance = float(tolerances[np.argmax(failures == failures[-1])])
-    failing = misses > tolerance
-    if not _is_no_coincidence(table, ~failing, tolerance):
-        return None
-    if failing.any() and _lacks_a_part(values[rows, :columns], failing):
-        return None
-    return Balance(
-        total if total < columns else None,
-        parts,
-        0.0 if total < columns else _WHOLES[total - columns],
-        float(f"{tolerance:.6g}"),
-        len(table),
-        int(failing.sum()),
-        bool(failing.mean() <= 1 - _NEARLY_ALL)
-        and _look_like_errors(table[failing], max(tolerance, unit)),
-    )
+class _Table:
+    """The file's figures, followed by a column for each constant that shares may add up to."""
+
+    def __init__(self, values: Floats, skipped: Bools) -> None:
+        self.columns, wholes = values.shape[1], np.tile(_WHOLES, (len(values), 1))
+        # As in a rule, a part that does not apply counts as 0.
+        self.values = np.asfortranarray(np.column_stack([np.where(skipped, 0, values), wholes]))
+        self.skipped = np.asfortranarray(np.column_stack([skipped, np.isnan(wholes)]))
+        self.units = np.array([_unit(column) for column in self.values.T])
+
+    def balance(self, total: int, parts: tuple[int, ...]) -> Balance | None:
+        """Return the balance if it holds, with any part that is too rare for the search to see."""
+        trial = self._tried(total, parts)
+        if not _is_no_coincidence(trial.terms, ~trial.failing, trial.tolerance):
+            return None
+        while trial.failing.any() and (rare := self._lacking_parts(trial)):
+            trials = (self._tried(total, tuple(sorted({*trial.parts, p} - {total}))) for p in rare)
+            best = min(trials, key=lambda each: each.failing.sum())
+            if best.failing.sum() >= trial.failing.sum() or 2 * len(best.rows) < len(trial.rows):
+                break
+            trial = best
+        failures = int(trial.failing.sum())
+        # One or two failures coincide with some rare answer by chance.
+        if failures > 2 and self._lacking_parts(trial):
+            return None
+        rounding = max(trial.tolerance, self.units[list(parts)].min())
+        # Two columns that mostly agree, such as this year's and a preset value, may well differ.
+        most = (1 - _NEARLY_ALL) * len(trial.rows) if len(trial.parts) > 1 else 0
+        return Balance(
+            total if total < self.columns else None,
+            trial.parts,
+            0.0 if total < self.columns else _WHOLES[total - self.columns],
+            float(f"{trial.tolerance:.6g}"),
+            len(trial.rows),
+            failures,
+            failures <= most and _look_like_errors(trial.terms[trial.failing], rounding),
+        )
+
+    def _tried(self, total: int, parts: tuple[int, ...]) -> _Trial:
+        terms = self.values[:, [total, *parts]]
+        applies = ~self.skipped[:, total] & ~self.skipped[:, parts].all(axis=1)
+        rows = np.flatnonzero(applies & ~np.isnan(terms).any(axis=1))
+        terms = terms[rows]
+        misses = np.abs(terms[:, 0] - terms[:, 1:].sum(axis=1)) - 1e-12 * np.abs(terms).sum(axis=1)
+        unit = self.units[[*parts, total] if total < self.columns else [*parts]].min()
+        # Rounding each term can put the sum off by half a unit. Small counts are not rounded.
+        sizes = np.abs(terms[:, 0])
+        is_rounded = 2 * (sizes >= 30 * unit).sum() >= (sizes > 0).sum()
+        tolerances = np.arange((len(parts) + 1) // 2 * is_rounded + 1) * unit
+        failures = np.array([(misses > tolerance).sum() for tolerance in tolerances])
+        tolerance = float(tolerances[np.argmax(failures == failures[-1])])
+        return _Trial(parts, rows, terms, tolerance, misses > tolerance)
+
+    def _lacking_parts(self, trial: _Trial) -> list[int]:
+        """Return the columns that are zero except where the sum fails."""
+        given = np.abs(self.values[trial.rows, : self.columns]) > trial.tolerance
+        together = given[trial.failing].sum(axis=0)
+        rare = (together >= 0.7 * given.sum(axis=0)) & (together >= 0.3 * trial.failing.sum())
+        return [int(column) for column in np.flatnonzero(rare)[:_MOST_PAIRED]]
 
 
 def _is_no_coincidence(table: Floats, holds: Bools, tolerance: float) -> bool:
@@ -164,13 +208,6 @@ def _is_no_coincidence(table: Floats, holds: Bools, tolerance: float) -> bool:
     by_chance = (np.abs(mixed[:, 0] - mixed[:, 1:].sum(axis=1)) <= tolerance + 1e-9).mean()
     agreeing, records = holds[telling].sum(), telling.sum()
     return bool(by_chance < 0.6 and bdtrc(agreeing - 1, records, by_chance) < 1e-5)
-
-
-def _lacks_a_part(values: Floats, failing: Bools) -> bool:
-    """Tell whether a sum fails where some rare column is not zero, which must then be a part."""
-    given = np.nan_to_num(values) != 0
-    together = given[failing].sum(axis=0)
-    return bool(((together >= 0.7 * given.sum(axis=0)) & (together >= 0.3 * failing.sum())).any())
 
 
 def _look_like_errors(failing: Floats, rounding: float) -> bool:

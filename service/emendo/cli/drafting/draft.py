@@ -22,6 +22,7 @@ from emendo.cli.files.data_file import DataFile
 from emendo.cli.reading import Reading
 from emendo.cli.terminal import counted, figure
 from emendo.methods.blas import one_thread
+from emendo.records.codes import in_natural_order
 from emendo_client.cells import text
 from emendo_client.errors import InvalidTable
 
@@ -154,7 +155,7 @@ def _variable(column: Profile, options: dict[str, str], skip: Skip | None, remar
 def _remark(column: Profile, numeric: bool, skip: Skip | None, gaps: int) -> str:
     if numeric:
         remark = f"{figure(column.known.min())} to {figure(column.known.max())}"
-    elif len(shown := ", ".join(column.answers)) <= _SHOWN_CODES:
+    elif len(shown := ", ".join(in_natural_order(column.counts))) <= _SHOWN_CODES:
         remark = quoted(shown)[1:-1]
     else:
         remark = counted(len(column.counts), "code")

@@ -47,20 +47,29 @@ def guesses_of(columns: Sequence[Profile], roles: Roles) -> Guesses:
     typed = {*roles.numbers, *roles.categories}
     variables = [column for column in columns if column in typed]
     skips = skips_of(variables, set(roles.numbers))
+    sums = _sums([column for column in roles.numbers if "`" not in column.name], skips)
+    for part in [part for each in sums if _is_left_unsplit(each, skips) for part in each.parts]:
+        skips.pop(part, None)
     gaps = {c: c.gaps & ~skips[c].skipped if c in skips else c.gaps for c in variables}
-    sums = _sums([column for column in roles.numbers if "`" not in column.name], gaps)
     summed = {term for each in sums for term in each.terms}
     return Guesses(columns, roles, skips, gaps, sums, steps_of(roles, gaps, summed))
 
 
-def _sums(numbers: Sequence[Profile], gaps: dict[Profile, Bools]) -> list[Sum]:
+def _sums(numbers: Sequence[Profile], skips: dict[Profile, Skip]) -> list[Sum]:
     if len(numbers) < 2:
         return []
-    # In a rule, a part that does not apply counts as 0.
-    figures = [
-        np.where(gaps[c], np.nan, np.nan_to_num(c.values)) for c in numbers if c.values is not None
-    ]
+    values = np.column_stack([column.values for column in numbers if column.values is not None])
+    skipped = np.column_stack([skips.get(column, column).skipped for column in numbers])
     return [
         Sum(None if b.total is None else numbers[b.total], [numbers[p] for p in b.parts], b)
-        for b in balances(np.column_stack(figures))
+        for b in balances(values, skipped)
     ]
+
+
+def _is_left_unsplit(found: Sum, skips: dict[Profile, Skip]) -> bool:
+    """Tell whether the parts are blank together beside a total. They then apply, and are gaps."""
+    if not found.total or not all(p in skips and not skips[p].condition for p in found.parts):
+        return False
+    blank = np.all([part.gaps for part in found.parts], axis=0)
+    unsplit = (blank & found.total.answered).sum()
+    return bool(2 * unsplit > max(part.gaps.sum() for part in found.parts))

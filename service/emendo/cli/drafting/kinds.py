@@ -17,7 +17,7 @@ from emendo.methods.arrays import Floats, Ints
 
 FEW_CODES = 12
 _LEAST_ITEMS, _LEAST_POINTS = 3, 4  # of a scale
-_RELATED = 0.15
+_RELATED = 0.2  # a rank correlation
 _CODE_FOR_OTHER = re.compile(r"[6-9]|9+[0-9]|77+|88+|66+")
 
 
@@ -29,9 +29,13 @@ def numbers_among(columns: Sequence[Profile]) -> set[Profile]:
     for family in _families(figures):
         if 2 * len(numbers.intersection(family)) > len(family):
             numbers.update(c for c in family if plain[c] is None and _fits_in(c, family))
-    for scale in _scales([c for c in figures if plain[c] is not False and c.is_whole]):
+    ends = [_scale_ends(c) if c.is_whole and plain[c] is not False else None for c in columns]
+    for scale in _scales(columns, ends):
         related = np.abs(correlations(scale, scale)) - np.eye(len(scale))
-        if np.median(related.max(axis=1)) >= _RELATED or 2 * len(numbers & {*scale}) > len(scale):
+        beyond_chance = max(_RELATED, 3 / np.sqrt(len(scale[0].cells)))
+        if np.median(related.max(axis=1)) >= beyond_chance or 2 * len(numbers & {*scale}) > len(
+            scale
+        ):
             numbers.update(scale)
         else:
             numbers.difference_update(c for c in scale if not plain[c])
@@ -56,15 +60,17 @@ def _is_plainly_a_number(column: Profile) -> bool | None:
     lengths = {len(cell) for cell in column.counts}
     if len(lengths) > 2 and np.ptp(distinct) > 3 * len(distinct) > 300:
         return not column.is_called("code|fips")
-    if column.is_called(names.CLASS):
+    if column.is_called(names.CLASS) and not names.ends_in(column.name, f"size|{names.COUNT}"):
         return bool(repeats < 3)
     if column.is_called(names.COUNT) or re.match(r"[nN][_. ]|n[A-Z]", column.name):
         return True
     if names.is_only(column.name, names.PERIOD):
         return len(distinct) > FEW_CODES
-    if column.is_called(names.CODE) or (names.is_only(column.name, names.SUBJECT) and distinct[0]):
+    few = len(distinct) <= FEW_CODES
+    coded = (names.is_called if few else names.ends_in)(column.name, names.CODE)
+    if coded or (names.is_only(column.name, names.SUBJECT) and distinct[0]):
         return bool(repeats < 3 and not _is_dense(distinct))
-    if len(distinct) > FEW_CODES:
+    if not few:
         return not _labels_groups(column) and not _has_shape_of_code_list(distinct, counts)
     if repeats < 3:
         return True
@@ -90,7 +96,7 @@ def _has_shape_of_code_list(distinct: Floats, counts: Ints) -> bool:
     plain = distinct % 5 != 0
     if plain.sum() < 4 or counts[plain].sum() < 0.6 * counts.sum() or np.median(counts) < 5:
         return False
-    if distinct[0] < 1 or distinct[-1] < 10:
+    if distinct[0] < 1 or 1 < distinct[0] < 10 or distinct[-1] < 10:
         return False
     if distinct[0] >= 100 and len(distinct) <= FEW_CODES:
         return len(str(int(distinct[0]))) == len(str(int(distinct[-1])))
@@ -113,12 +119,12 @@ def _has_shape_of_count(column: Profile) -> bool:
         # 10, 11, 20, 21 is a list of codes, where every one is common.
         rare = counts[holes[0] + 1 :].max() <= max(2, 0.02 * counts.sum())
         spaced = len(holes) == len(distinct) - 1 or (len(holes) >= 3 and distinct[0] < 10)
-        return bool(rare or spaced or (distinct[0] == 0 and counts.argmax() == 0))
+        return bool(rare or spaced or distinct[0] == 0)
     if distinct[0] < 0 or distinct[0] > 1:
-        return not len(holes)
-    thin_tail = counts[-1] <= 0.1 * counts.max()
-    enough = len(distinct) >= (3 if distinct[0] == 0 else 6)
-    return bool(enough and thin_tail and _has_one_peak(counts))
+        return not len(holes) and (len(distinct) > 3 or bool(distinct[0] > 1))
+    thinning = bool(counts[-1] <= 0.1 * counts.max()) and _has_one_peak(counts)
+    long = len(distinct) >= 6
+    return (thinning or long) if distinct[0] == 0 else (thinning and long)
 
 
 def _has_one_peak(counts: Ints) -> bool:
@@ -144,9 +150,10 @@ def _fits_in(column: Profile, family: Sequence[Profile]) -> bool:
     return len(column.counts) > 2 and bool(3 * column.known.max() >= np.median(tops))
 
 
-def _scales(columns: Sequence[Profile]) -> Iterator[list[Profile]]:
+def _scales(
+    columns: Sequence[Profile], ends: Sequence[tuple[float, float] | None]
+) -> Iterator[list[Profile]]:
     """Yield the items of each rating scale: they stand together, and have the same few points."""
-    ends = [_scale_ends(column) for column in columns]
     start = 0
     while start < len(columns):
         stop, low, high = start, np.inf, -np.inf

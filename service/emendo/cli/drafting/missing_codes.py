@@ -17,6 +17,10 @@ _WORD_AMONG_FIGURES = re.compile(
     r"[-.:\u2013\u2014]+|\.[a-z]|unknown|don.?t.know|n\.?[dr]\.?|k\.?a\.?|#.+[!?]"
 )
 _SKIPPED = re.compile(r"(item |question )?(not applicable|inapplicable|does not apply)|iap|nap")
+_ANSWER_IN_WORDS = re.compile(
+    r"[<>\u2264\u2265].+|\d.*\+|\d+ ?(-|to) ?\d+|none|nil|never|other|.+ or (more|less|over|under)"
+    r"|(more than|less than|over|under) .+"
+)
 _NEGATIVE = re.compile(r"-([1-9]|9+[6-9]|7{2,}|8{2,})")
 _POSITIVE = re.compile(r"9+[7-9]|8{3,}|7{3,}")
 
@@ -30,6 +34,11 @@ def is_missing_word(word: str, codes: Collection[str] | None = None) -> bool:
     if word == "NA" or word == "DK":
         return not any(re.fullmatch("[A-Z]{2}", c) and c not in ("NA", "DK") for c in codes)
     return bool(_WORD.fullmatch(word.casefold()))
+
+
+def is_answer_in_words(word: str) -> bool:
+    """Tell whether a word among figures, such as `<5` or `10+`, is an answer and not a slip."""
+    return bool(_ANSWER_IN_WORDS.fullmatch(word.casefold()))
 
 
 def skip_codes(words: Collection[str], value_labels: Mapping[float | str, str]) -> tuple[str, ...]:

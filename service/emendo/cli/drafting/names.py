@@ -46,10 +46,11 @@ QUANTITY = (
     "|hhsize|visits|income|turnover|sales|wages?|salary|earnings|costs?|revenue|expenditure|rent"
     "|price|amount"
 )
-COUNT = f"number|nb|score|{QUANTITY}"
-CONTACT = (
-    "phone|telephone|tel|mobile|fax|postcode|postal|zip|zipcode|lat|lon|lng|l(at|ong)itude|gps"
-    "|easting|northing|utm[xy]?|[xy]?coord(inate)?s?"
+COUNT = f"number|nb|score|total|{QUANTITY}"
+PHONE = "phone|telephone|tel|mobile|fax"
+PLACE = (
+    "postcode|postal|zip|zipcode|lat|lon|lng|l(at|ong)itude|gps|easting|northing|utm[xy]?"
+    "|[xy]?coord(inate)?s?"
 )
 PROSE = "comments?|remarks?|notes?|specify|address|email"
 DATE = "date|datum|fecha|timestamp"
@@ -66,6 +67,11 @@ def words(name: str) -> tuple[str, ...]:
 def is_called(name: str, pattern: str) -> bool:
     """Tell whether any word of the name matches."""
     return any(re.fullmatch(pattern, word) for word in words(name))
+
+
+def ends_in(name: str, pattern: str) -> bool:
+    """The last word says what a thing is: `size_class` is a class, and `class_size` a size."""
+    return any(re.fullmatch(pattern, word) for word in words(name)[-1:])
 
 
 def is_only(name: str, pattern: str) -> bool:

@@ -9,14 +9,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from emendo.cli.drafting import names
-from emendo.cli.drafting.missing_codes import is_missing_word, numeric_codes, skip_codes
+from emendo.cli.drafting.missing_codes import (
+    is_answer_in_words,
+    is_missing_word,
+    numeric_codes,
+    skip_codes,
+)
 from emendo.cli.files import arrays, numbers
 from emendo.cli.files.data_file import Array, DataFile, Labels
 from emendo.cli.jobs.needs import Needs
 from emendo.cli.jobs.source import Source
 from emendo.cli.reading import Reading
 from emendo.methods.arrays import Bools, Floats, Ints
-from emendo.records.codes import in_natural_order
 from emendo.records.numbers import LARGEST
 from emendo_client.errors import InvalidFile
 from emendo_client.v1.spec_pb2 import Variable
@@ -31,7 +35,8 @@ _FIGURE = "[-+]?[0-9][0-9., ]*"
 class Profile:
     """One column of the sample. `values` is there if it holds figures, with NaN for any gap.
 
-    `strays` are the words among its figures that are no usual missing code. They count as gaps.
+    `strays` are the words among its figures that are no usual missing code. They count as gaps,
+    but those that read as answers count as not applicable, so that they are left as they are.
     """
 
     name: str
@@ -69,7 +74,7 @@ class Profile:
     @cached_property
     def answers(self) -> list[str]:
         """The different answers, in the order of their `codes`."""
-        return list(in_natural_order(self.counts))
+        return sorted(self.counts, key=str if self.values is None else float)
 
     @cached_property
     def codes(self) -> Ints:
@@ -87,7 +92,8 @@ class Profile:
 
     @property
     def gap_codes(self) -> tuple[str, ...]:
-        return (*self.missing_codes, *self.strays)
+        strays = (word for word in self.strays if word not in self.not_applicable_codes)
+        return (*self.missing_codes, *strays)
 
     def is_called(self, pattern: str) -> bool:
         return names.is_called(self.name, pattern)
@@ -192,6 +198,7 @@ def _of_figures(name: str, texts: Array, labels: Labels, mark: str) -> Profile:
     numeric &= ~arrays.among(cells, skipped)
     usual = [word for word in words if is_missing_word(word) and word not in skipped]
     strays = tuple(word for word in words if word and not _is_code(word))
+    skipped += tuple(filter(is_answer_in_words, strays))
     codes = numeric_codes(values[numeric], labels.values)
     # The spec spells a code as the file does, in case the column turns out to be a category.
     spelt = pc.unique(cells.filter(np.isin(values, codes))).to_pylist()

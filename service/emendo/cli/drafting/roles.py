@@ -99,12 +99,14 @@ def _why_left_out(column: Profile, has_latitude: bool) -> str:
     if column.is_called(names.SAMPLE_DESIGN):
         return "part of the sample design"
     varied = len(column.counts) > FEW_CODES
-    labels = column.values is None or column.is_whole
-    if varied and labels and (column.is_called(names.ID) or _numbers_the_rows(column)):
-        return "an identifier"
-    place = column.is_called(names.CONTACT) or (has_latitude and column.is_called("long"))
-    if varied and place and not column.is_called(names.QUANTITY):
-        return "a place or a means of contact"
+    if varied and not names.ends_in(column.name, names.QUANTITY):
+        labels = column.values is None or column.is_whole
+        if labels and (column.is_called(names.ID) or _numbers_the_rows(column)):
+            return "an identifier"
+        if column.is_called(names.PLACE) or (has_latitude and column.is_called("long")):
+            return "a location"
+        if column.is_called(names.PHONE) and (column.values is None or column.known.min() > 1e6):
+            return "a telephone number"
     if all(map(_DAY.match, column.counts)) or (varied and _is_date_in_digits(column)):
         return "a date"
     if column.counts.total() < min(_LEAST_ANSWERS, len(column.cells) / 2):

@@ -81,7 +81,8 @@ class _Search:
         as_one = unexplained >= (0.05 if section > 2 else 0.2 if section == 2 else 1)
         if as_one or unexplained >= (_OFTEN_EMPTY if words else _MOSTLY_EMPTY):
             return Skip("", empty)
-        if not words:
+        # That some group leaves a few more gaps than the many elsewhere is no sign of a skip.
+        if not words or (unexplained > 0.1 and 3 * (~asked).sum() < empty.sum()):
             return None
         return Skip(" and ".join(words), empty if exceptions else ~asked, exceptions)
 
@@ -93,10 +94,14 @@ class _Search:
         """Try the few columns whose classes best tell the gaps from the answers."""
         sizes = (self._everyone - self._tally(~asked))[:deciders]
         gaps = self._tally(empty & asked)[:deciders]
+        possible = (gaps * (gaps >= 0.8 * sizes)).sum(axis=1) >= _LEAST_SKIPPED
+        # A column that is empty in just the same records was skipped too, and is not the reason.
+        positions = np.flatnonzero(possible & (gaps[:, 0] < gaps.sum(axis=1)))
+        gaps, sizes = gaps[positions], sizes[positions]
         promise = _fit(gaps, sizes).sum(axis=1) - (sizes > 0).sum(axis=1) / 2
-        # A column that is empty in the same records was skipped too, and is not the reason.
-        promise[gaps[:, 0] == gaps.sum(axis=1)] = -np.inf
-        tried = [self._columns[p] for p in np.argsort(-promise, kind="stable")[:_MOST_TRIED]]
+        tried = [
+            self._columns[p] for p in positions[np.argsort(-promise, kind="stable")[:_MOST_TRIED]]
+        ]
         everyone = _fit((empty & asked).sum(), asked.sum())
         best, most = None, _LEAST_EVIDENCE + np.log(max(deciders, 1))
         for condition in (c for column in tried for c in self._conditions(column, empty, asked)):

@@ -20,11 +20,14 @@ def doubts(guesses: Guesses) -> Iterator[str]:
     if any(code in UNANSWERED for column in columns for code in column.missing_codes):
         yield f"The draft takes its empty cells for gaps, and not for skips. {PRESET_ADVICE}"
     for column in columns:
-        if column.strays and column not in roles.left_out:
-            yield (
-                f"{column.name} has {listed(stray[:30] for stray in column.strays[:5])} among its "
-                "figures. The draft lists them in missing_codes: correct any that are answers."
-            )
+        for codes, outcome in (
+            (column.gap_codes, "missing_codes: correct any that are answers"),
+            (column.not_applicable_codes, "not_applicable_codes, so they stay as they are"),
+        ):
+            strays = [stray[:30] for stray in column.strays if stray in codes]
+            if strays and column not in roles.left_out:
+                found = f"{column.name} has {listed(strays[:5])} among its figures."
+                yield f"{found} The draft lists them in {outcome}."
     yield from roles.weights.doubts
     for column in roles.categories:
         spellings: dict[str, str] = {}

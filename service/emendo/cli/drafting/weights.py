@@ -30,6 +30,7 @@ def weights_among(columns: Sequence[Profile]) -> Weights:
     found = Weights()
     figures = [column for column in columns if len(column.known)]
     named = [c for c in figures if c.is_called(f"{names.WEIGHT}|{names.REPLICATE}")]
+    named = [column for column in named if not column.is_called(names.QUANTITY)]
     probabilities = [c for c in figures if _is_probability(c, named)]
     found.left_out = dict.fromkeys(probabilities, "an inclusion probability")
     items = [c for c in figures if c not in named and c not in probabilities]
