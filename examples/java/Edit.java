@@ -50,7 +50,9 @@ public class Edit {
       }
       var reason = field.get("reason").getAsString();
       var verdict = reason.isEmpty() ? "accepted" : reason;
-      System.out.println(name + ": " + verdict + ", suggested " + field.get("suggested"));
+      // Offer a respondent only "meant". "suggested" is what a file would get, and may be a draw.
+      var offer = field.has("meant") ? ", probably meant " + field.get("meant") : "";
+      System.out.println(name + ": " + verdict + offer);
     }
 
     // The respondent stands by the answer. From here on, keep to the version that first replied.

@@ -42,8 +42,10 @@ try {
   const edit = await editRecord({ model: "utilities", record });
   for (const name of ["residential", "commercial", "industrial", "other"]) {
     const field = edit.fields[name];
-    if (!field) console.log(`${name}: not asked`);
-    else console.log(`${name}: ${field.reason || "accepted"}, suggested ${fromValue(field.suggested)}`);
+    // Offer a respondent only `meant`. `suggested` is what a file would get, and may be a draw.
+    const meant = fromValue(field?.meant);
+    const verdict = field ? field.reason || "accepted" : "not asked";
+    console.log(`${name}: ${verdict}${meant === null ? "" : `, probably meant ${meant}`}`);
   }
 
   // The respondent stands by the answer. From here on, keep to the version that first replied.

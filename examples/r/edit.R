@@ -15,7 +15,9 @@ for (name in c("residential", "commercial", "industrial", "other")) {
     cat(name, ": not asked\n", sep = "")
   } else {
     verdict <- if (field$reason == "") "accepted" else field$reason
-    cat(name, ": ", verdict, ", suggested ", field$suggested, "\n", sep = "")
+    # Offer a respondent only `meant`. `suggested` is what a file would get, and may be a draw.
+    offer <- if (is.null(field$meant)) "" else paste(", probably meant", field$meant)
+    cat(name, ": ", verdict, offer, "\n", sep = "")
   }
 }
 

@@ -3,7 +3,7 @@
 const TYPING_PAUSE_MS = 300;
 const PATIENCE_MS = 3000;
 
-/** Wrap a question, named as in the model, with boxes for "no answer" and for confirming. */
+/** Wrap a question, named as in the model, with boxes for correcting, confirming and "no answer". */
 export function checkedQuestion(question) {
   const box = (suffix, text, visible) => ({
     type: "checkbox",
@@ -16,8 +16,19 @@ export function checkedQuestion(question) {
   return {
     type: "panel",
     name: `About: ${question.title}`, // A screen reader reads this out.
-    elements: [question, box("confirm", "I confirm this answer", false), box("none", "I cannot say", true)],
+    elements: [
+      question,
+      box("use", "", false),
+      box("confirm", "I confirm this answer", false),
+      box("none", "I cannot say", true),
+    ],
   };
+}
+
+/** Text that is no plain number goes as it was typed, and emendo says how to type it. */
+function asAnswer(value) {
+  const number = Number(value);
+  return Number.isFinite(number) && String(number) === value ? number : value;
 }
 
 export function checkWithEmendo(survey, { url, token, model, known, onStatus, onSubmit }) {
@@ -26,13 +37,14 @@ export function checkWithEmendo(survey, { url, token, model, known, onStatus, on
   const questions = survey.getAllQuestions().filter((question) => box(question, "none"));
   const offered = new Map(); // For each question, the keys of the warnings that it shows.
   const confirmed = new Map(); // And the keys that the respondent has confirmed.
+  const meant = new Map(); // And the value that it offers, until any answer changes.
   let latest, timer, edit;
 
   // 0 is an answer, null is a missing answer, and an absent key has not been asked yet.
   function record() {
     const answers = { ...known };
     for (const question of questions) {
-      if (!question.isEmpty()) answers[question.name] = question.value;
+      if (!question.isEmpty()) answers[question.name] = asAnswer(question.value);
       else if (ticked(question, "none")) answers[question.name] = null;
     }
     return answers;
@@ -41,6 +53,8 @@ export function checkWithEmendo(survey, { url, token, model, known, onStatus, on
   function forgetCheck() {
     clearTimeout(timer);
     latest?.abort();
+    meant.clear();
+    for (const question of questions) box(question, "use").visible = false;
   }
 
   /** Return false if the answers changed meanwhile, and the reply was dropped. */
@@ -85,6 +99,22 @@ export function checkWithEmendo(survey, { url, token, model, known, onStatus, on
     offered.set(question, keys);
     if (keys.length) box(question, "confirm").clearValue(); // These warnings are new.
     box(question, "confirm").visible = keys.length > 0 || ticked(question, "confirm");
+    offer(question, edit?.fields[question.name]?.meant ?? null);
+  }
+
+  /** Only `meant` is for a respondent. `suggested` may be a random draw. */
+  function offer(question, value) {
+    if (value === null) return;
+    meant.set(question, value);
+    box(question, "use").choices = [{ value: "yes", text: `Change it to ${value}` }];
+    box(question, "use").visible = true;
+  }
+
+  function accept(question) {
+    const value = meant.get(question); // Read it first: any change withdraws the offers.
+    box(question, "use").clearValue();
+    if (value !== undefined) question.value = value;
+    question.focus();
   }
 
   survey.onValueChanged.add((_, { name }) => {
@@ -95,6 +125,8 @@ export function checkWithEmendo(survey, { url, token, model, known, onStatus, on
         offered.delete(question);
       } else if (name === box(question, "none").name && ticked(question, "none")) {
         question.clearValue();
+      } else if (name === box(question, "use").name && ticked(question, "use")) {
+        accept(question);
       } else if (name === box(question, "confirm").name) {
         confirmed.set(question, ticked(question, "confirm") ? (offered.get(question) ?? []) : []);
       }

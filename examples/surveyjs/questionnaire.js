@@ -1,6 +1,7 @@
 import { checkWithEmendo, checkedQuestion } from "./emendo.js";
 
-const revenue = (name, title) => checkedQuestion({ type: "text", inputType: "number", name, title });
+// A browser's own number box drops the keys that it dislikes, so that 1.718,3 becomes 1.7183.
+const revenue = (name, title) => checkedQuestion({ type: "text", name, title });
 
 const survey = new Survey.Model({
   title: "Monthly revenue",

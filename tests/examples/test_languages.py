@@ -70,14 +70,13 @@ def test_a_script_gets_three_verdicts_for_a_zero_a_null_and_an_absent_key(name, 
     fields = json.loads(output(*example(name, checkout), server))["fields"]
     reasons = {name: field["reason"] for name, field in fields.items()}
     assert reasons == {"residential": "power_of_ten", "industrial": "", "other": "missing"}
-    assert (fields["residential"]["suggested"], fields["industrial"]["suggested"]) == (2100, 0)
+    assert (fields["residential"]["meant"], fields["industrial"]["suggested"]) == (2100, 0)
 
 
 @pytest.mark.parametrize("name", ["node", "java", "r"])
 def test_a_program_prints_what_the_guide_shows(name, checkout, server):
     printed = output(*example(name, checkout), server).replace(".0\n", "\n")
-    shown = re.escape(guide.block("not asked", "text")).replace(re.escape("..."), r"[0-9.]+")
-    assert re.search(f"{shown}$", printed), printed
+    assert printed.endswith(guide.block("not asked", "text")), printed
 
 
 def test_r_edits_a_data_frame_to_the_values_that_the_rule_forces(checkout, server):

@@ -63,11 +63,11 @@ def open_form(page, site, url):
 
 def answer(page, **answers):
     for name, value in answers.items():
-        page.get_by_role("spinbutton", name=name).fill(str(value))
+        page.get_by_role("textbox", name=name).fill(str(value))
 
 
 def panel(page, name):
-    return page.locator(".sd-panel").filter(has=page.get_by_role("spinbutton", name=name))
+    return page.locator(".sd-panel").filter(has=page.get_by_role("textbox", name=name))
 
 
 def next_request(page, action):
@@ -99,7 +99,7 @@ def test_a_zero_a_refusal_and_a_blank_stay_apart(page):
 
 
 def test_a_warning_holds_the_form_until_that_very_answer_is_confirmed(page):
-    page.get_by_role("spinbutton", name="residential").press_sequentially("2100000")
+    page.get_by_role("textbox", name="residential").press_sequentially("2100000")
     expect(page.get_by_text(WARNING)).to_be_visible()
     assert next_request(page, lambda: complete(page))["complete"]
     confirm = panel(page, "residential").get_by_text("I confirm this answer")
@@ -110,6 +110,27 @@ def test_a_warning_holds_the_form_until_that_very_answer_is_confirmed(page):
     confirm.click()
     record = {**KNOWN, "residential": 2200000, "residential_status": "confirmed"}
     assert submit(page)["record"] == record
+
+
+def test_a_number_with_separators_goes_as_typed_and_its_reading_can_be_accepted(page):
+    page.get_by_role("textbox", name="residential").press_sequentially("1.718,3")
+    expect(panel(page, "residential")).to_contain_text("with no separators or units")
+    panel(page, "residential").get_by_text("Change it to 1718.3").click()
+    expect(page.get_by_role("textbox", name="residential")).to_have_value("1718.3")
+    assert submit(page)["record"] == {**KNOWN, "residential": 1718.3}
+
+
+def test_an_offer_is_withdrawn_as_soon_as_an_answer_changes(page):
+    answer(page, residential=2100000)
+    expect(page.get_by_text("Change it to 2100")).to_be_visible()
+    slow = HeldCall(page, "**/EditRecord", "2200000")
+    answer(page, residential=2200000)
+    slow.wait()
+    expect(page.get_by_text("Change it to")).to_have_count(0)
+    answer(page, residential=2300000)
+    slow.release()
+    page.get_by_text("Change it to 2300").click()
+    assert submit(page)["record"] == {**KNOWN, "residential": 2300}
 
 
 def test_a_hard_rule_cannot_be_confirmed_but_an_answer_can_be_withdrawn(page):

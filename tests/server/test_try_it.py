@@ -43,7 +43,10 @@ HOMES = {
         "age": {"type": "integer", "minimum": 0},
         "hours": {"type": "number", "applicable_if": "age >= 16"},
     },
-    "rules": [{"check": 'count(relation == "head") == 1', "message": "Name one head."}],
+    "rules": [
+        {"check": 'count(relation == "head") == 1', "message": "Name one head."},
+        {"check": "hours < 90", "severity": "soft", "message": "So many hours?"},
+    ],
 }
 HOSTILE = {
     "name": "markup",
@@ -140,8 +143,53 @@ def test_a_zero_no_answer_and_a_blank_differ_until_the_interview_is_complete(pag
     assert request(page)["record"] == expected
     answer(page, goods=203)
     page.get_by_role("checkbox", name="The interview is complete").check()
-    button(page, "Impute 203 for turnover").click()
-    assert request(page)["record"] == {**expected, "goods": 203, "turnover": 203}
+    says(page, "turnover", r"^Turnover has no answer.* A file would get 203\.")
+    expect(page.locator(".question").get_by_role("button")).to_have_count(0)
+    assert request(page)["record"] == {**expected, "goods": 203}
+
+
+def test_a_typed_separator_or_capital_is_mended_and_no_imputation_is_offered(page):
+    answer(page, staff=20, goods="two hundred")
+    says(page, "goods", "Type it in digits")
+    expect(button(page, "Use")).to_have_count(0)
+    answer(page, staff=98, goods="1.018,3")
+    button(page, "Use 1018.3 for goods").click()
+    says(page, "goods", "^Looks right")
+    page.get_by_label("Model").select_option("homes")
+    answer(page, relation="Head")
+    button(page, "Use head for relation").click()
+    expect(box(page, "relation")).to_have_value("head")
+
+
+@pytest.mark.parametrize("change", [{"goods": 198}, {"staff": 21}])
+def test_a_suggestion_cannot_be_pressed_while_the_next_reply_is_on_its_way(page, change):
+    answer(page, staff=20, goods=203000)
+    use = button(page, "Use 203 for goods")
+    expect(use).to_be_enabled()
+    slow = HeldCall(page, "**/EditRecord", json.dumps(change, separators=(",", ":"))[1:-1])
+    answer(page, **change)
+    slow.wait()
+    use.click(force=True)
+    button(page, "Confirm goods").click(force=True)
+    slow.release()
+    assert request(page)["record"] == {"staff": 20, "goods": 203000, **change}
+    assert "acknowledged" not in request(page)
+
+
+def test_a_rounded_range_agrees_with_the_verdict(page):
+    def shown(value):
+        answer(page, goods=value)
+        expect(page.locator("#interview")).to_have_attribute("data-waiting", "false")
+        text = page.locator(".question", has=box(page, "goods")).locator(".verdict").inner_text()
+        low, high = re.search(r"Plausible: (\S+) to (\S+)", text.replace(",", "")).groups()
+        assert "Looks right" in text and float(low) <= value <= float(high), text
+        return json.loads(page.locator("#reply").text_content())["fields"]["goods"]
+
+    answer(page, staff=99, services=200)
+    usual = shown(990)
+    for end in ("low", "high"):
+        for shift in (-4.4, 0, 4.4):
+            shown(round(usual[end] + shift, 2))
 
 
 def test_a_confirmation_covers_one_value_and_can_be_withdrawn(page):
@@ -190,6 +238,35 @@ def test_members_are_checked_together_and_keep_their_own_verdicts(page):
     expect(box(first, "age")).to_have_value("9")
     assert request(page)["record"] == {"home": "H1"}
     assert request(page)["members"] == [{"relation": "head", "age": 9}]
+
+
+def test_a_roster_fails_for_want_of_a_head_only_once_it_is_listed_and_two_heads_are_named(page):
+    page.get_by_label("Model").select_option("homes")
+    answer(page, relation="child", age=9)
+    says(page, "hours", "^Does not apply")
+    expect(page.locator("#summary")).to_have_text("No warnings.")
+    page.get_by_role("checkbox", name="Every member is listed").check()
+    expect(page.get_by_role("listitem")).to_have_text([re.compile(r"Name one head\.(?! Members)")])
+    for number in (2, 3):
+        button(page, "Add a member").click()
+        answer(page.get_by_role("group", name=f"Member {number}"), relation="head")
+    expect(page.get_by_role("listitem")).to_contain_text(
+        ["Name one head. Members concerned: 2, 3."]
+    )
+
+
+def test_a_confirmation_stays_with_one_member_and_leaves_with_them(page):
+    page.get_by_label("Model").select_option("homes")
+    button(page, "Add a member").click()
+    for number in (1, 2):
+        answer(page.get_by_role("group", name=f"Member {number}"), age=40, hours=95)
+    rules = page.get_by_role("listitem")
+    expect(rules).to_contain_text(["Member 1: So many hours?", "Member 2: So many hours?"])
+    rules.first.get_by_role("button").click()
+    expect(rules).to_have_count(1)
+    expect(rules).to_contain_text("Member 2: So many hours?")
+    button(page, "Remove member 1").click()
+    expect(rules).to_contain_text("rule So many hours?")
 
 
 def test_text_from_the_spec_and_the_user_stays_text(page):

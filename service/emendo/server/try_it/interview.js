@@ -23,6 +23,12 @@ class Sheet {
     return Object.fromEntries(answers.filter(([, answer]) => answer !== undefined));
   }
 
+  /** Return the identifiers as one text, or "" if any is blank. */
+  get id() {
+    const parts = this.questions.flatMap(({ item, answer }) => (item.role === "identifier" ? [answer] : []));
+    return parts.length && parts.every(Boolean) ? JSON.stringify(parts) : "";
+  }
+
   show(fields, language) {
     const byName = new Map(Object.entries(fields ?? {}));
     for (const question of this.questions) question.show(byName.get(question.item.name), language);
@@ -68,16 +74,24 @@ export class Interview {
     this.#onChange();
   }
 
-  request(complete, language) {
+  request(complete, rosterComplete, language) {
     return {
       model: this.reference,
       record: this.#shared.record,
       ...(this.grouped && { members: this.#members.map(({ record }) => record) }),
       ...(this.acknowledged.size && { acknowledged: [...this.acknowledged] }),
       ...(complete && { complete }),
+      ...(rosterComplete && { rosterComplete }),
       ...(language && { language }),
       ranges: true,
     };
+  }
+
+  /** Hold the buttons until the next reply is shown. */
+  wait() {
+    for (const { questions } of [this.#shared, ...this.#members]) {
+      for (const question of questions) question.waiting = true;
+    }
   }
 
   /** Show an EditRecordResponse, or with none, no verdicts. */
@@ -95,6 +109,9 @@ export class Interview {
 
   #remove(member) {
     const place = this.#members.indexOf(member);
+    // Without ids, a confirmation goes by a member's position, and would pass to the next one.
+    const ids = this.#members.map(({ id }) => id);
+    if (ids.includes("") || new Set(ids).size < ids.length || !this.#shared.id) this.acknowledged.clear();
     this.#members.splice(place, 1);
     member.element.remove();
     this.#renumber();

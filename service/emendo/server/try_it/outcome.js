@@ -14,9 +14,10 @@ export function showOutcome(reply, language, onConfirm) {
   const warnings = parts.flatMap(({ fields }, i) =>
     Object.values(fields).flatMap(({ flagged, message }) => (flagged ? who([i]) + message : [])),
   );
+  // The message of a rule on the whole household names its members itself.
   const failures = failuresOf(parts).map(({ rule, places }) => ({
     ...rule,
-    message: (places.length < parts.length ? who(places) : "") + rule.message,
+    message: (places.length < parts.length && !rule.members.length ? who(places) : "") + rule.message,
   }));
   const counts = [counted(warnings, "flagged answer"), counted(failures, "failed rule")].filter(Boolean);
   const unresolved = reply.unresolved ? " No repair makes every hard rule hold." : "";

@@ -39,8 +39,8 @@ async function openModel(signal) {
   interview = new Interview(model, page.sheets, check);
   setOptions(page.language, [new Option("default", ""), ...languagesOf(model.spec).map((tag) => new Option(tag, tag))]);
   page.pinned.textContent = interview.reference;
-  page.add.hidden = !interview.grouped;
-  page.complete.checked = false;
+  page.add.hidden = page.roster.hidden = !interview.grouped;
+  page.complete.checked = page.listed.checked = false;
   page.interview.hidden = false;
   showNotChecked();
   check();
@@ -56,9 +56,10 @@ function close() {
 function check() {
   if (!interview) return;
   const language = page.language.value;
-  const request = interview.request(page.complete.checked, language);
+  const request = interview.request(page.complete.checked, page.listed.checked, language);
   page.request.textContent = JSON.stringify(request, null, 2);
   page.interview.dataset.waiting = true;
+  interview.wait();
   checking(async (signal) => {
     const reply = await ask("EditingService/EditRecord", request, signal);
     interview.show(reply, language);
@@ -92,7 +93,9 @@ page.model.addEventListener("change", () => loading(openModel));
 page.restart.addEventListener("click", () => loading(openModel));
 page.language.addEventListener("change", check);
 page.complete.addEventListener("change", check);
+page.listed.addEventListener("change", check);
 page.add.addEventListener("click", () => {
+  page.listed.checked = false;
   interview.addMember().focus();
   check();
 });

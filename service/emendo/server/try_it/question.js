@@ -4,6 +4,8 @@ import { labelOf } from "./spec.js";
 
 const rough = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
 const percent = new Intl.NumberFormat("en", { style: "percent" });
+const finer = new Intl.NumberFormat("en", { maximumSignificantDigits: 8 });
+const exact = new Intl.NumberFormat("en", { maximumSignificantDigits: 17 });
 const close = new Intl.NumberFormat("en", {
   maximumFractionDigits: 0,
   maximumSignificantDigits: 4,
@@ -29,6 +31,7 @@ export class Question {
   #input = this.#part(".answer");
   #none = this.#part(".none input");
   #field;
+  #waiting = false;
 
   /** `onChange` is called after any change to the answer, and `onConfirm` with a warning's key. */
   constructor(item, onChange, onConfirm) {
@@ -54,12 +57,14 @@ export class Question {
       onChange();
     });
     this.#part(".accept").addEventListener("click", () => {
-      this.#input.value = this.#field.suggested ?? "";
+      if (this.#waiting) return;
+      this.#input.value = this.#field.meant ?? "";
       this.#none.checked = false;
       this.focus();
       onChange();
     });
     this.#part(".confirm").addEventListener("click", () => {
+      if (this.#waiting) return;
       this.focus();
       onConfirm(this.#field.warningKey);
     });
@@ -78,9 +83,17 @@ export class Question {
     this.#input.focus();
   }
 
+  /** From a change to any answer until its reply, the buttons belong to the earlier answers. */
+  set waiting(waiting) {
+    this.#waiting = waiting;
+    // `disabled` would throw the keyboard's focus off a button.
+    for (const button of this.element.querySelectorAll("button")) button.ariaDisabled = String(waiting);
+  }
+
   /** Show a FieldEdit, or with none, no verdict. */
   show(field, language) {
     this.#field = field;
+    this.waiting = false;
     const [label, labelLanguage] = labelOf(this.item, language);
     Object.assign(this.#part(".label"), { textContent: label, lang: labelLanguage });
     this.#none.ariaLabel = `No answer for ${label}`;
@@ -91,8 +104,9 @@ export class Question {
       lang: (field?.message && language) || "en",
     });
     this.#showExpected(["not_applicable", "should_be_skipped"].includes(field?.reason) ? undefined : field);
+    this.#part(".imputed").textContent = imputationOf(field);
 
-    const offer = offerOf(field);
+    const offer = offerOf(field, this.item.numeric && field?.reason === "invalid");
     this.#part(".accept").textContent = offer;
     this.#showButton(".accept", offer && `${offer} for ${label}`);
     this.#showButton(".confirm", field?.warningKey && `Confirm ${label}`);
@@ -100,11 +114,12 @@ export class Question {
 
   #showExpected({ low, high, probabilities = [] } = {}) {
     const codes = probabilities.map(({ code, probability }) => `${code} ${percent.format(probability)}`);
-    this.#part(".range").textContent = codes.length ? `Likely: ${codes.join(", ")}` : rangeOf(low, high);
+    const answer = Number(this.answer ?? NaN);
+    this.#part(".range").textContent = codes.length ? `Likely: ${codes.join(", ")}` : rangeOf(low, high, answer);
     if (!this.item.levels.length && codes.length) this.#offer(probabilities.map(({ code }) => code));
 
     // The range takes the middle 60% of the scale, and a value far outside stops at its end.
-    const place = 20 + (60 * (Number(this.answer ?? NaN) - low)) / (high - low);
+    const place = 20 + (60 * (answer - low)) / (high - low);
     this.#part(".scale").hidden = !(high > low);
     this.#part(".mark").hidden = Number.isNaN(place);
     this.#part(".mark").style.left = `${Math.min(100, Math.max(0, place))}%`;
@@ -132,18 +147,30 @@ function stateOf(field) {
   return ["", "extreme", "acknowledged"].includes(field?.reason) ? "accepted" : "";
 }
 
-function offerOf(field) {
-  if (!field?.flagged && field?.reason !== "missing") return "";
-  if (field.reason === "should_be_skipped") return "Clear the answer";
-  const { suggested = null } = field;
-  if (suggested === null) return "";
-  return `${field.flagged ? "Use" : "Impute"} ${typeof suggested === "number" ? close.format(suggested) : suggested}`;
+/** `asTyped` is for an answer that was refused for its separators. */
+function offerOf(field, asTyped) {
+  if (field?.reason === "should_be_skipped") return "Clear the answer";
+  const meant = field?.meant ?? null;
+  if (meant === null) return "";
+  return `Use ${typeof meant === "number" && !asTyped ? exact.format(meant) : meant}`;
 }
 
-function rangeOf(low, high) {
-  if (low === undefined) return high === undefined ? "" : `Plausible: up to ${rough.format(high)}`;
-  if (high === undefined) return `Plausible: from ${rough.format(low)}`;
+/** An imputation may be a random draw, so it is shown for a gap and never offered as an answer. */
+function imputationOf(field) {
+  const imputed = field?.reason === "missing" ? (field.suggested ?? null) : null;
+  return imputed === null ? "" : `A file would get ${typeof imputed === "number" ? close.format(imputed) : imputed}.`;
+}
+
+function rangeOf(low, high, answer) {
   // Three digits would make a narrow range, such as one of years, look like a single value.
-  const format = rough.format(low) === rough.format(high) || high - low < Math.abs(high) / 20 ? close : rough;
-  return `Plausible: ${format.format(low)} to ${format.format(high)}`;
+  const narrow = rough.format(low) === rough.format(high) || high - low < Math.abs(high) / 20;
+  const [from, to] = [[low, 1], [high, -1]].map(([end, inward]) => {
+    const holds = (limit) => inward * (answer - limit) >= 0;
+    // Rounding must not move an end past the answer.
+    const formats = narrow ? [close, finer, exact] : [rough, close, finer, exact];
+    const texts = formats.map((format) => format.format(end));
+    return texts.find((text) => holds(Number(text.replaceAll(",", ""))) === holds(end));
+  });
+  if (low === undefined) return high === undefined ? "" : `Plausible: up to ${to}`;
+  return high === undefined ? `Plausible: from ${from}` : `Plausible: ${from} to ${to}`;
 }
