@@ -4,6 +4,7 @@ from functools import cache
 
 import pytest
 
+import emendo
 from tests.editing.surveys import TREE, households
 from tests.interviews import edit
 from tests.support import fit
@@ -121,3 +122,12 @@ def test_a_confirmation_follows_a_members_id_and_covers_all_for_a_shared_answer(
     key = edit(fitted(), shared, members=children)["members"][0]["fields"]["age"]["warning_key"]
     members = edit(fitted(), shared, members=children, acknowledged=[key])["members"]
     assert [member["fields"]["age"]["reason"] for member in members] == ["acknowledged"] * 2
+
+
+def test_the_client_closes_a_roster_and_reads_what_was_meant(tmp_path):
+    with emendo.local(f"sqlite:///{tmp_path / 'store.db'}") as client:
+        client.fit(SPEC | {"rules": [ONE_HEAD]})
+        typed = client.edit("m", {}, members=[{"relation": "Spouse", "age": 41}]).members[0]
+        assert (typed.fields["relation"].meant, typed.fields["age"].meant) == ("spouse", None)
+        assert not client.edit("m", {}, members=[SPOUSE]).members[0].failed_rules
+        assert client.edit("m", {}, members=[SPOUSE], roster_complete=True).members[0].failed_rules

@@ -104,7 +104,7 @@ def test_accepting_any_suggestion_in_any_order_settles_its_warning(method):
         elif luck < 0.6 and record[name]:
             record[name] = f"{record[name]:,.0f} $"
         accepted += interview(utilities(method), [record], random)
-    assert accepted > 20
+    assert accepted > (0 if method == "rules" else 20)
 
 
 def test_the_same_holds_in_households_with_skips():
@@ -152,6 +152,19 @@ def test_a_forced_value_that_would_itself_be_flagged_is_not_offered():
     record = FIRM | {"goods": 45_000, "services": 598, "sales": 600, "services_status": "confirmed"}
     goods = edit(shops(), record)["fields"]["goods"]
     assert goods["suggested"] == 2 and "meant" not in goods
+
+
+def test_a_failed_sum_offers_a_value_only_if_the_rules_single_out_one_answer():
+    def offers(rules, **statuses):
+        model = fit(spec_for(firms(50).assign(home=1, abroad=1), rules=rules), None)
+        record = {"goods": 300, "services": 300, "sales": 630, "home": 500, "abroad": 100}
+        fields = edit(model, record | statuses)["fields"]
+        assert any(field["flagged"] for field in fields.values())
+        return {name: field["meant"] for name, field in fields.items() if "meant" in field}
+
+    assert offers([SUM]) == {}
+    assert offers([SUM, {"check": "sales == home + abroad"}]) == {"sales": 600}
+    assert offers([SUM], goods_status="confirmed", sales_status="manual") == {"services": 330}
 
 
 def test_prorated_parts_are_not_offered():

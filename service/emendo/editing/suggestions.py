@@ -58,7 +58,10 @@ def candidates(
             values.append(correction)
         if not values and schema.has_hard_rules and states.item(row, j) == State.MISSING.value:
             forced = _forced(schema, sheet, states) if forced is None else forced
-            values.append(forced.item(row, j))
+            if verdict != Verdict.FAILED_RULE.value or _alone_to_blame(
+                schema, sheet, states, row, j
+            ):
+                values.append(forced.item(row, j))
         found += [
             Candidate(row, j, value)
             for value in map(_as_read_out, values)
@@ -72,12 +75,31 @@ def _forced(schema: Schema, sheet: Sheet, states: Marks) -> Floats:
 
     A total of corrected, prorated or imputed parts would only be a by-product of those changes.
     """
-    records, flagged = sheet.records, sheet.found.flagged
-    stands = (records.answered & ~flagged) | (states == State.NOT_APPLICABLE.value)
-    unknown = np.where(flagged, np.uint8(State.MISSING), np.uint8(State.NOT_ASKED))
-    values = np.where(records.answered & ~flagged, records.values, np.nan)
-    schema.repairer.deduce(values, np.where(stands, states, unknown))
+    values, states = _unflagged(sheet, states)
+    schema.repairer.deduce(values, states)
     return values
+
+
+def _alone_to_blame(schema: Schema, sheet: Sheet, states: Marks, row: int, j: int) -> bool:
+    """Whether no other single answer could mend the hard rules in this one's place.
+
+    Any part of a failed sum could. If no model doubts one of them, the choice is only a guess.
+    """
+    values, states = (cells[[row]] for cells in _unflagged(sheet, states))
+    values[0, j], states[0, j] = sheet.records.values[row, j], State.REPORTED
+    costs = np.where(schema.changeable & (states == State.REPORTED.value), 1.0, np.inf)
+    costs[0, j] = np.inf
+    others, unresolved = schema.repairer.localise(values, states, costs)
+    return bool(unresolved[0] or others.sum() > 1)
+
+
+def _unflagged(sheet: Sheet, states: Marks) -> tuple[Floats, Marks]:
+    """Return the values and states in which the flagged answers are the only gaps to fill."""
+    records, flagged = sheet.records, sheet.found.flagged
+    stands = records.answered & ~flagged
+    unknown = np.where(flagged, np.uint8(State.MISSING), np.uint8(State.NOT_ASKED))
+    known = stands | (states == State.NOT_APPLICABLE.value)
+    return np.where(stands, records.values, np.nan), np.where(known, states, unknown)
 
 
 def _spelt(schema: Schema, j: int, text: str, decimal_mark: str) -> list[float]:

@@ -11,7 +11,7 @@ from emendo.methods.compiled import kernel
 from emendo.methods.draws import mix
 from emendo.records.options import invalid
 from emendo.records.table import Table, Texts, as_texts
-from emendo_client.cells import tidy
+from emendo_client.cells import PADDING, tidy
 from emendo_client.errors import InvalidTable, InvalidValue
 
 SEPARATOR = "\x1f"
@@ -39,11 +39,19 @@ def id_texts(table: Table, columns: Sequence[str]) -> list[str]:
             for row in np.flatnonzero(np.abs(column) >= EXACT_INTEGERS)[:1]:
                 problem = "the id has too many digits for a number. Send it as text."
                 raise InvalidValue(f"{table.place(row, name)}: {problem}", name)
-        cells = list(map(tidy, as_texts(column).cells()))
+        cells = _tidied(as_texts(column).cells())
         if "" in cells:
             raise InvalidValue(f"{table.place(cells.index(''), name)}: the id is empty.", name)
         parts.append(cells)
     return parts[0] if len(parts) == 1 else list(map(SEPARATOR.join, zip(*parts, strict=True)))
+
+
+def _tidied(cells: list[str]) -> list[str]:
+    """One search of all the cells is quicker than a call for each, and seldom finds anything."""
+    joined = "".join(cells)
+    if joined.isascii() and not any(character in joined for character in PADDING):
+        return cells
+    return list(map(tidy, cells))
 
 
 def shown(id_text: str) -> str:
