@@ -1,5 +1,6 @@
 """EditRecord: edit one record or household while the respondent waits."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -19,8 +20,9 @@ from emendo_client.v1.capture_pb2 import EditRecordRequest, EditRecordResponse
 
 MAX_MEMBERS = 200
 MAX_IGNORED_KEYS = 100
-# Each suggestion costs one more edit. Later ones are offered as the first are settled.
-MAX_TRIALS = 25
+# Each suggestion costs another edit of all the members, so this is shared among them. Later
+# suggestions are offered as the first are settled.
+MAX_TRIALS = 30
 
 
 def edit_record(
@@ -98,7 +100,7 @@ def _accepted(
     # Only skips and the repair of households flag an answer after detection.
     flags_later = model.households is not None or bool(model.schema.skips)
     meant: dict[tuple[int, int], float] = {}
-    for row, j, value in offers[:MAX_TRIALS]:
+    for row, j, value in offers[: math.ceil(MAX_TRIALS / len(answers))]:
         if (row, j) in meant:
             continue
         form.copy_with(given.records, row, j, value)

@@ -85,7 +85,8 @@ def _alone_to_blame(schema: Schema, sheet: Sheet, states: Marks, row: int, j: in
 
     Any part of a failed sum could. If no model doubts one of them, the choice is only a guess.
     """
-    values, states = (cells[[row]] for cells in _unflagged(sheet, states))
+    values, states = _unflagged(sheet, states)
+    values, states = values[[row]], states[[row]]
     values[0, j], states[0, j] = sheet.records.values[row, j], State.REPORTED
     costs = np.where(schema.changeable & (states == State.REPORTED.value), 1.0, np.inf)
     costs[0, j] = np.inf
