@@ -110,3 +110,9 @@ def test_in_a_file_a_new_code_costs_no_answer_and_stands_beside_a_blank(model):
         "reported",
         "not_applicable",
     ]
+
+
+def test_a_model_that_saw_no_codes_queries_none():
+    model = fit(spec_for(TRUE, variables=VARIABLES))
+    fields = edit(model, {"age": 40, "marital": "single"}, ranges=True)["fields"]
+    assert not fields["marital"]["flagged"] and fields["spouse_age"]["reason"] == "not_applicable"

@@ -12,6 +12,7 @@ from emendo.records import options
 from emendo.records.states import State
 from emendo.records.variables import UNSEEN, Variable
 from emendo.rules.rule_set import Condition, Outcome
+from emendo.rules.syntax import literal_codes
 from emendo_client.v1.spec_pb2 import Spec
 
 
@@ -20,11 +21,13 @@ class Skips:
 
     def __init__(self, spec: Spec, variables: Sequence[Variable]) -> None:
         conditions = {}
+        self._open_lists: dict[int, list[int]] = {}
         for j, variable in enumerate(variables):
             name = variable.name
             if name in spec.variables and spec.variables[name].HasField("applicable_if"):
                 text, path = spec.variables[name].applicable_if, f"variables.{name}.applicable_if"
                 conditions[j] = Condition.compile(text, variables, path, spec.HasField("group"))
+                self._open_lists[j] = _open_lists(text, path, conditions[j], variables)
         try:
             needs = {j: condition.positions for j, condition in conditions.items()}
             order = list(TopologicalSorter(needs).static_order())
@@ -38,15 +41,6 @@ class Skips:
         """For each question, the variables that decide whether it applies."""
         for j, condition in conditions.items():
             self.involves[j, list(condition.positions)] = True
-        self._open_lists = {
-            j: [
-                k
-                for k in condition.positions
-                if not (variables[k].is_numeric or variables[k].closed)
-            ]
-            for j, condition in conditions.items()
-        }
-        """Those of them that are categories with no declared levels."""
 
     def __bool__(self) -> bool:
         return bool(self.conditions)
@@ -79,13 +73,32 @@ class Skips:
         return found
 
 
+def _open_lists(
+    text: str, path: str, condition: Condition, variables: Sequence[Variable]
+) -> list[int]:
+    """Return the categories of a condition that have no declared levels.
+
+    One whose only known codes are those that the condition names, as after a fit with no data, is
+    left out. Any other answer to it is bound to be new.
+    """
+    undeclared = [
+        k for k in condition.positions if not (variables[k].is_numeric or variables[k].closed)
+    ]
+    named = literal_codes(text, {v.name: v.kind for v in variables}, path) if undeclared else {}
+    return [
+        k
+        for k in undeclared
+        if set(variables[k].levels).difference(named.get(variables[k].name, ()))
+    ]
+
+
 def _query_new_codes(sheet: Sheet, j: int, condition: Condition, columns: list[int]) -> None:
     """Flag a code that the fit never saw, where it alone would close question `j`.
 
     It may be misspelt, so it must not cost an answer, or keep a question from being asked. Beside a
     blank it stands, since the respondent then skipped the question too.
     """
-    if not any(UNSEEN in sheet.values[:, k].data for k in columns):
+    if not any(np.count_nonzero(sheet.values[:, k] == UNSEEN) for k in columns):
         return
     records, new = sheet.records, np.zeros(sheet.values.shape, np.bool_)
     new[:, columns] = (sheet.values[:, columns] == UNSEEN) & (
