@@ -4,7 +4,7 @@ A table is a pandas DataFrame, a dict of columns or a list of dicts. Results hav
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 from google.protobuf.message import Message
@@ -43,7 +43,10 @@ class Detection(Generic[T]):
 
 @dataclass(frozen=True)
 class Imputation(Generic[T]):
-    """`tables` holds one completed table for each imputation."""
+    """`tables` holds one completed table for each imputation.
+
+    `changes` says how far editing moved each number's total. `totals` pools several imputations.
+    """
 
     tables: list[T]
     model: str
@@ -51,6 +54,7 @@ class Imputation(Generic[T]):
     audit: T | None
     totals: list[PooledTotal]
     counts: list[CountEstimate]
+    changes: list[pb.TotalChange] = field(default_factory=list)
 
     @property
     def table(self) -> T:
@@ -164,6 +168,7 @@ def impute(
         audit=_side_table(records, (reply.audit for reply in replies), audit),
         totals=[total for reply in replies for total in reply.totals],
         counts=[count for reply in replies for count in reply.counts],
+        changes=[change for reply in replies for change in reply.changes],
     )
 
 

@@ -208,7 +208,8 @@ class DetectOutliersResponse(_message.Message):
     @_builtins.property
     def review(self) -> _table_pb2.Table:
         """On request, the records in order of their expected effect on the totals: the id, `rank`,
-        `row`, `variable`, `reported`, `suggested`, `probability`, `effect` and `remaining_error`.
+        `row`, `variable`, `reported`, `suggested`, `probability`, `effect`, `remaining_error` and
+        `held`. That is 1 if `Impute` keeps the value for lack of evidence. Such records come first.
         """
 
     def __init__(
@@ -243,7 +244,9 @@ class ImputeRequest(_message.Message):
     model: _builtins.str
     """The model: `name` for the published version, or `name@version`."""
     replace_flagged: _builtins.bool
-    """Also replace reported values that are flagged."""
+    """Also replace reported values that are flagged. One whose replacement would move a total
+    materially, with no independent evidence, stays and gets the status `held`.
+    """
     audit: _builtins.bool
     """Also list every changed cell."""
     imputations: _builtins.int
@@ -288,6 +291,7 @@ class ImputeResponse(_message.Message):
     FURTHER_TABLES_FIELD_NUMBER: _builtins.int
     TOTALS_FIELD_NUMBER: _builtins.int
     COUNTS_FIELD_NUMBER: _builtins.int
+    CHANGES_FIELD_NUMBER: _builtins.int
     model: _builtins.str
     """The model's name."""
     version: _builtins.str
@@ -322,6 +326,10 @@ class ImputeResponse(_message.Message):
     def counts(self) -> _containers.RepeatedCompositeFieldContainer[_classification_tree_pb2.CountEstimate]:
         """With `variance`, the count of each code of each imputed category."""
 
+    @_builtins.property
+    def changes(self) -> _containers.RepeatedCompositeFieldContainer[Global___TotalChange]:
+        """How far editing moved the total of each number. With `imputations`, in the first of them."""
+
     def __init__(
         self,
         *,
@@ -333,11 +341,60 @@ class ImputeResponse(_message.Message):
         further_tables: _abc.Iterable[_table_pb2.Table] | None = ...,
         totals: _abc.Iterable[_imputation_pb2.PooledTotal] | None = ...,
         counts: _abc.Iterable[_classification_tree_pb2.CountEstimate] | None = ...,
+        changes: _abc.Iterable[Global___TotalChange] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["audit", b"audit", "table", b"table"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["audit", b"audit", "counts", b"counts", "further_tables", b"further_tables", "model", b"model", "notices", b"notices", "table", b"table", "totals", b"totals", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["audit", b"audit", "changes", b"changes", "counts", b"counts", "further_tables", b"further_tables", "model", b"model", "notices", b"notices", "table", b"table", "totals", b"totals", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ImputeResponse: _TypeAlias = ImputeResponse  # noqa: Y015
+
+@_typing.final
+class TotalChange(_message.Message):
+    """One number's total before and after editing, with design weights."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    REPORTED_FIELD_NUMBER: _builtins.int
+    REPLACED_FIELD_NUMBER: _builtins.int
+    FILLED_FIELD_NUMBER: _builtins.int
+    EDITED_FIELD_NUMBER: _builtins.int
+    HELD_FIELD_NUMBER: _builtins.int
+    SIZE_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The variable."""
+    reported: _builtins.float
+    """The total of the values that respondents and clerks gave."""
+    replaced: _builtins.float
+    """What replacing or removing such values added. It is negative if they fell."""
+    filled: _builtins.float
+    """What filling gaps added."""
+    edited: _builtins.float
+    """The total of the completed table, which is the sum of those three."""
+    held: _builtins.float
+    """What replacing the values with the status `held` would have added."""
+    size: _builtins.float
+    """What to divide a move by, to get its share: `reported`, with every value counted without its
+    sign. Where that is 0, the same for `edited`.
+    """
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        reported: _builtins.float = ...,
+        replaced: _builtins.float = ...,
+        filled: _builtins.float = ...,
+        edited: _builtins.float = ...,
+        held: _builtins.float = ...,
+        size: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["edited", b"edited", "filled", b"filled", "held", b"held", "name", b"name", "replaced", b"replaced", "reported", b"reported", "size", b"size"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TotalChange: _TypeAlias = TotalChange  # noqa: Y015

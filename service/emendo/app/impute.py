@@ -53,6 +53,7 @@ def impute(app: App, requests: Iterable[ImputeRequest]) -> Iterator[ImputeRespon
     yield from replies(sequencer.finish())
     yield reply(
         notices=notices.result(),
+        changes=notices.totals.result(),
         totals=totals.result() if totals else (),
         counts=counts.result() if counts else (),
     )

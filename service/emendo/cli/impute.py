@@ -15,7 +15,9 @@ from emendo.cli.reading import Reading, reading_options
 @arguments.data
 @arguments.output
 @click.option(
-    "--replace-flagged", is_flag=True, help="Also replace reported values that look wrong."
+    "--replace-flagged",
+    is_flag=True,
+    help="Also replace reported values that look wrong. A large change needs independent evidence.",
 )
 @click.option("--audit", metavar="FILE", help="Also list every changed cell, with the reason.")
 @click.option(
@@ -44,7 +46,8 @@ def impute(
 ) -> None:
     """Fill the gaps of DATA with MODEL, which is a name or name@version.
 
-    OUT is DATA with the gaps filled and, for each edited variable T, the column T_status.
+    OUT is DATA with the gaps filled and, for each edited variable T, the column T_status. It ends
+    by saying how far each total moved.
     """
     from emendo.cli.connection import open_client
     from emendo.cli.jobs import results, summaries
@@ -89,9 +92,9 @@ def impute(
         summary = summaries.of_imputation(replies)
         if estimates:
             outputs.write(summary.estimates(estimates))
-    terminal.notify(summary.notices)
     heading = f"Edited {terminal.counted(job.source.rows, 'record')} with {pinned(info)}."
     outputs.report("\n\n".join([heading, *summary.tables()]))
+    terminal.notify(summary.notices)
 
 
 def _numbered(output: str, count: int) -> list[str]:

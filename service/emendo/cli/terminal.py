@@ -47,10 +47,17 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if 1e5 <= abs(value) < 1e18 else f"{value:,.6g}"
 
 
-def aligned(header: Sequence[str], rows: Iterable[Sequence[str | float]]) -> str:
-    """Lay out rows under a header, with text to the left and figures to the right."""
+def aligned(
+    header: Sequence[str], rows: Iterable[Sequence[str | float]], figures_from: int | None = None
+) -> str:
+    """Lay out rows under a header, with text to the left and figures to the right.
+
+    From the column `figures_from` on, text counts as figures too.
+    """
     listed = list(rows)
     right = [not isinstance(cell, str) for cell in (listed[0] if listed else header)]
+    if figures_from is not None:
+        right[figures_from:] = [True] * (len(right) - figures_from)
     cells = [header, *([c if isinstance(c, str) else figure(c) for c in row] for row in listed)]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
     return "\n".join(

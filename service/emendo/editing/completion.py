@@ -7,14 +7,16 @@ import numpy as np
 
 from emendo.editing.blocks import current_block, record_imputations
 from emendo.editing.contract import Draw, Filler
-from emendo.editing.detection import failing, selected
+from emendo.editing.detection import Detection, failing, selected
 from emendo.editing.findings import Note
+from emendo.editing.guard import unsupported
 from emendo.editing.model import Model
 from emendo.editing.plan import NO_IMPUTATION
+from emendo.editing.reasons import revise_reasons
 from emendo.editing.schema import Schema
 from emendo.editing.sheet import Sheet
 from emendo.editing.steps import FittedStep
-from emendo.methods.arrays import Bools
+from emendo.methods.arrays import Bools, Ints, any_along
 from emendo.methods.draws import salt
 from emendo.records.states import State
 
@@ -32,10 +34,64 @@ class Run:
 
 
 def complete(model: Model, sheet: Sheet, run: Run = Run()) -> None:
-    """Fill every gap and every flagged cell of a sheet, so that all hard rules hold."""
-    schema = model.schema
+    """Fill every gap and every flagged cell of a sheet, so that all hard rules hold.
+
+    The guard judges the replacements that a record would get alone, in a single imputation. So the
+    same values are held in capture, in a file, and in each of several imputations.
+    """
     if sheet.settled and not run.whole:
         return
+    if run.imputation or run.whole:
+        if model.guard is not None:
+            rows, trial = complete_flagged(model, sheet)
+            if len(some := _households_of(trial, trial.held)):
+                sheet.put(rows[some], _holding(model, trial, some, trial.held))
+        _fill(model, sheet, run)
+    else:
+        _fill(model, sheet, run)
+        _hold_unsupported(model, sheet)
+    revise_reasons(model.schema, sheet)
+
+
+def complete_flagged(model: Model, sheet: Sheet) -> tuple[Ints, Sheet]:
+    """Return the rows that have a flag, with their households, and a completed copy of them."""
+    rows = _households_of(sheet, sheet.found.flagged)
+    part = sheet.take(rows)
+    if len(rows):
+        complete(model, part)
+    return rows, part
+
+
+def _households_of(sheet: Sheet, cells: Bools) -> Ints:
+    if not cells.any():
+        return np.zeros(0, np.int64)
+    return np.flatnonzero(sheet.records.with_households(any_along(cells, 1)))
+
+
+def _hold_unsupported(model: Model, sheet: Sheet) -> None:
+    """Edit again around the values to hold. Their records' other replacements may then differ."""
+    tried: Bools | None = None
+    while model.guard and (cells := unsupported(model.guard, model.schema, sheet)) is not None:
+        # A cell that was tried before, and is still replaced, is one that a hard rule needs.
+        cells = cells if tried is None else cells & ~tried
+        tried = cells if tried is None else cells | tried
+        if not len(rows := _households_of(sheet, cells)):
+            return
+        sheet.withheld[cells] = sheet.values[cells]
+        part = _holding(model, sheet, rows, tried)
+        _fill(model, part, Run())
+        sheet.put(rows, part)
+
+
+def _holding(model: Model, sheet: Sheet, rows: Ints, cells: Bools) -> Sheet:
+    """Return some rows as they are before completion, with the cells held."""
+    part = Detection(model.schema, model.steps, sheet.records.take(rows)).run(cells[rows])
+    part.withheld = sheet.withheld[rows]
+    return part
+
+
+def _fill(model: Model, sheet: Sheet, run: Run) -> None:
+    schema = model.schema
     _deduce(schema, sheet, State.DEDUCED)
     start = sheet.copy() if _redraws_help(model) else None
     _impute(model, sheet, run)

@@ -38,10 +38,12 @@ class Detection:
         marks = (sheet.found.verdict, sheet.states, sheet.outcomes)
         self._is_settled = partial(_is_settled, *marks, schema.changeable)
 
-    def run(self) -> Sheet:
-        """Return the sheet, which the next run overwrites."""
+    def run(self, held: Bools | None = None) -> Sheet:
+        """Return the sheet, which the next run overwrites. Flagged values that are `held` stay."""
         sheet = self._sheet
         _run(self._stages)
+        if held is not None:
+            _hold(self._schema, sheet, held)
         sheet.settled = self._is_settled()
         if not sheet.settled and self._schema.has_hard_rules:
             _localise(self._schema, sheet)
@@ -147,6 +149,18 @@ def _costs(
                 factor = 0.99 + 0.01 * weight[i, j] if weight[i, j] < 1 else 1.0
             costs[i, j] = reliability[j] * factor
     return costs
+
+
+def _hold(schema: Schema, sheet: Sheet, cells: Bools) -> None:
+    """Hold the cells, but for those that a hard rule would then be blamed on."""
+    if schema.has_hard_rules:
+        trial = sheet.copy()
+        trial.restore(cells)
+        blamed, _ = schema.repairer.localise(
+            trial.values, trial.states, change_costs(schema, trial)
+        )
+        cells = cells & ~blamed
+    sheet.hold(cells)
 
 
 def _localise(schema: Schema, sheet: Sheet) -> None:

@@ -5,10 +5,12 @@ from collections import Counter
 import numpy as np
 
 from emendo.editing.findings import Note, Verdict
+from emendo.editing.guard import judged_numbers
 from emendo.editing.model import Model
 from emendo.editing.results import Result
 from emendo.editing.sheet import Sheet
 from emendo.editing.summaries import condensed
+from emendo.editing.total_changes import TotalChanges
 from emendo.methods.arrays import Bools
 from emendo.records.table import Table, as_texts
 from emendo.records.variables import UNSEEN
@@ -19,6 +21,12 @@ _BY_NOTE = {
     Note.MISSING_COVARIATE: "served without a covariate that is missing, unseen or flagged",
     Note.OUTSIDE_TRANSFORM: "outside the model's scale, and not judged on it",
 }
+_HELD = "held as reported, since replacing them would move a total with no independent evidence"
+_ADVICE = {_HELD: " They come first in the review list: emendo detect --review FILE."}
+_NO_GUARD = (
+    "This model is from a release that replaces a flagged value however far that moves a total. "
+    "Fit it again, and such values are held for review unless other evidence supports the change."
+)
 
 
 class FileNotices:
@@ -26,6 +34,8 @@ class FileNotices:
         self._schema = model.schema
         self._counts: Counter[tuple[str, str]] = Counter()
         self._unseen: dict[str, set[str]] = {}
+        self._lacks_guard = model.guard is None and judged_numbers(model.schema).any()
+        self.totals = TotalChanges(model.schema)
 
     def add(self, table: Table, sheet: Sheet, result: Result | None = None) -> None:
         found = sheet.found
@@ -36,6 +46,8 @@ class FileNotices:
             self._count(result.has("unresolved") & self._schema.changeable, "left unresolved")
             kept = found.flagged & result.has("reported") & self._schema.changeable
             self._count(kept, "flagged, but kept as reported")
+            self.totals.add(sheet, result)
+        self._count(sheet.held if result is None else result.has("held"), _HELD)
         for j in self._schema.codebooks:
             variable = self._schema.variables[j]
             rows = np.flatnonzero(sheet.records.values[:, j] == UNSEEN)
@@ -45,7 +57,7 @@ class FileNotices:
                     codes.update(as_texts(table[variable.name][rows]).distinct().values)
 
     def result(self) -> list[str]:
-        notices = []
+        notices = [_NO_GUARD] if self._lacks_guard else []
         for name, codes in self._unseen.items():
             named = ", ".join(f'"{code[:40]}"' for code in sorted(codes)[:_CODES_NAMED])
             more = " and others" if len(codes) > _CODES_NAMED else ""
@@ -53,8 +65,11 @@ class FileNotices:
         by_text: dict[str, list[str]] = {}
         for (text, name), count in self._counts.items():
             by_text.setdefault(text, []).append(f"{name} {count:,}")
-        notices += [f"Cells {text}: {', '.join(counts)}." for text, counts in by_text.items()]
-        return condensed(notices)
+        notices += [
+            f"Cells {text}: {', '.join(counts)}.{_ADVICE.get(text, '')}"
+            for text, counts in by_text.items()
+        ]
+        return [*condensed(notices), *self.totals.warnings()]
 
     def _count(self, cells: Bools, text: str) -> None:
         if cells.any():

@@ -35,6 +35,7 @@ class Note(IntFlag):
     MISSING_COVARIATE = 2  # a covariate was missing, unseen or outside the transform
     OUTSIDE_TRANSFORM = 4  # the value has no place on the model's scale, so it was not judged
     ADJUSTED = 8  # the imputed value was then moved so that the hard rules hold
+    HELD = 16  # the flagged value stays, since replacing it would move a total without evidence
 
 
 class Findings(NamedTuple):

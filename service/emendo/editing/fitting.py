@@ -8,6 +8,7 @@ import numpy as np
 
 from emendo.editing import summaries
 from emendo.editing.detection import judge, open_sheet
+from emendo.editing.guard import fit_guard
 from emendo.editing.households import HouseholdDonors
 from emendo.editing.intake import read_households
 from emendo.editing.model import DonorIds, Model
@@ -71,7 +72,8 @@ def _stages(spec: Spec, table: Table) -> Iterator[Stage | Model]:
     history = _history(schema, sheet.records, notices)
     info.notices.extend(summaries.condensed(notices))
     steps = tuple(each.step for each in fits)
-    yield Model(info, schema, steps, _donor_ids(schema, table, donates), households, history)
+    donor_ids = _donor_ids(schema, table, donates)
+    yield Model(info, schema, steps, donor_ids, households, history, fit_guard(schema, sheet))
 
 
 def _no_records(spec: Spec) -> Table:

@@ -20,7 +20,7 @@ from emendo_client.errors import InvalidValue, did_you_mean
 # What a `T_status` cell says of the value beside it.
 STATUSES = (
     *("reported", "confirmed", "manual", "imputed", "deduced", "corrected"),
-    *("unresolved", "suspect", "not_applicable"),
+    *("unresolved", "suspect", "not_applicable", "held"),
 )
 _STATUS_CODES = {status: code for code, status in enumerate(STATUSES)} | {"": 0}
 _INVALID = Origin.INVALID.value
@@ -101,7 +101,8 @@ def apply_statuses(
     states[~present & has["not_applicable"]] = State.NOT_APPLICABLE
     origins[present & has["suspect"]] = Origin.SUSPECT
     if not changeable:
-        states[present & made] = State.IMPUTED
+        # A value that was held last period is still in doubt, so it counts as no answer.
+        states[present & (made | has["held"])] = State.IMPUTED
         return origins
     values[made], states[made], origins[made] = np.nan, State.MISSING, Origin.REMADE
     corrected = has["corrected"] | (~present & has["not_applicable"] & ~np.isnan(originals))

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from emendo.editing.answers import Form
 from emendo.editing.detection import Detection
+from emendo.editing.guard import Guard
 from emendo.editing.households import HouseholdDonors
 from emendo.editing.schema import Schema
 from emendo.editing.steps import FittedStep
@@ -47,6 +48,7 @@ class Model:
     donor_ids: DonorIds
     households: HouseholdDonors | None
     history: tuple[str, ...]  # the `previous` columns that had values at fit
+    guard: Guard | None = None  # None if no number is judged, and in a model of release 0.1.0
 
     @property
     def reference(self) -> str:
@@ -77,6 +79,7 @@ class Model:
     def arrays(self) -> dict[str, NDArray[Any]]:
         arrays = pack(self.schema.variables, "variables") | pack(self.donor_ids, "donor_ids")
         arrays |= pack(self.households, "households") | pack(self.history, "history")
+        arrays |= pack(self.guard, "guard")
         for step in self.steps:
             arrays |= step.arrays(f"steps/{step.plan.index}")
         return arrays
@@ -91,4 +94,5 @@ class Model:
             unpack(DonorIds, arrays, "donor_ids"),
             unpack(HouseholdDonors, arrays, "households") if "households" in arrays else None,
             unpack(tuple[str, ...], arrays, "history"),
+            unpack(Guard, arrays, "guard") if "guard" in arrays else None,
         )

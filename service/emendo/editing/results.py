@@ -55,6 +55,8 @@ def settle(schema: Schema, sheet: Sheet, replace_flagged: bool) -> Result:
     unasked = records.origins & (Origin.SUSPECT | Origin.CORRECTED).value > 0
     kept = flagged & ~(schema.changeable & (unasked | replace_flagged))
     kept |= flagged & (sheet.values == records.values) & ~unasked
+    held = sheet.held & (sheet.values == records.values)
+    kept |= held
     values = np.where(kept, records.values, sheet.values)
     states = np.where(kept, records.states, sheet.states)
     outcomes = schema.rules.check(values, states, records.groups)
@@ -68,6 +70,7 @@ def settle(schema: Schema, sheet: Sheet, replace_flagged: bool) -> Result:
     made = (states >= State.IMPUTED.value) & (states <= State.CORRECTED.value) & schema.changeable
     replaced = records.answered & flagged & ~kept & ~sheet.unresolved
     statuses[made & (replaced | unasked)] = _STATUS["corrected"]
+    statuses[held] = _STATUS["held"]
     statuses[unresolved] = _STATUS["unresolved"]
     changed = made | replaced | (records.origins & Origin.REMADE.value > 0)
     donors = np.where(made, sheet.donors, -1)

@@ -9,7 +9,7 @@ from emendo.editing.findings import Verdict
 from emendo.editing.plan import positions_of
 from emendo.editing.schema import Schema
 from emendo.editing.sheet import Sheet
-from emendo.methods.arrays import Floats, Ints
+from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.records import options
 from emendo.records.spool import Spool
 from emendo.records.table import Column, Table, Texts, concatenate
@@ -30,11 +30,15 @@ class _Doubts(NamedTuple):
     reported: Floats
     suggested: Floats
     probability: Floats
+    held: Bools
     errors: Floats  # probability x design weight x |reported - suggested|
 
 
 class ReviewList:
-    """A record's effect is its expected error over its domain's edited total, summed over items."""
+    """A record's effect is its expected error over its domain's edited total, summed over items.
+
+    Records with a held value come first, since no one but a clerk will settle it.
+    """
 
     def __init__(self, schema: Schema, asked: ReviewOptions) -> None:
         self._schema = schema
@@ -66,12 +70,14 @@ class ReviewList:
         otherwise = np.where(np.isnan(found.correction), found.expected, found.correction)[:, items]
         replaced = flagged & ~sheet.unresolved[:, items]
         suggested = np.where(replaced, np.nan_to_num(sheet.values[:, items]), otherwise)
+        held = sheet.held[:, items]
+        suggested = np.where(held, sheet.withheld[:, items], suggested)
         # With nothing to suggest, the whole value is in doubt.
         size = np.abs(reported - np.nan_to_num(suggested))
         errors = np.nan_to_num(chance * weights * size) * (chance >= LEAST_PROBABILITY)
-        rows = np.flatnonzero(errors.any(axis=1))
+        rows = np.flatnonzero(errors.any(axis=1) | held.any(axis=1))
         ids = Table(id_columns(self._schema, table.take(rows))).compact()
-        cells = (array[rows] for array in (reported, suggested, chance, errors))
+        cells = (reported[rows], suggested[rows], chance[rows], held[rows], errors[rows])
         self._doubts.add(_Doubts(ids, records.rows[rows], domains[rows], *cells))
 
     def result(self) -> Table:
@@ -83,7 +89,8 @@ class ReviewList:
             np.add.at(remaining, doubts.domains, doubts.errors)
             top = self._leading([doubts] if top is None else [top, doubts])
         assert top is not None
-        worst = (np.arange(len(top.rows)), top.errors.argmax(axis=1))
+        eligible = top.held | ~top.held.any(axis=1, keepdims=True)
+        worst = (np.arange(len(top.rows)), np.where(eligible, top.errors, -1.0).argmax(axis=1))
         names = [self._schema.variables[j].name for j in self._items]
         cells: dict[str, Column] = {
             "rank": np.asarray(worst[0] + 1, float),
@@ -94,6 +101,7 @@ class ReviewList:
             "probability": _readable(top.probability[worst]),
             "effect": _readable(top.errors.sum(axis=1)),
             "remaining_error": _readable(_worst_remaining(remaining, top)),
+            "held": top.held[worst].astype(np.float64),
         }
         return Table(beside_ids(self._schema, top.ids, cells))
 
@@ -110,7 +118,8 @@ class ReviewList:
 
     def _leading(self, parts: list[_Doubts]) -> _Doubts:
         rows, *others = (np.concatenate(arrays) for arrays in list(zip(*parts, strict=True))[1:])
-        order = np.lexsort((rows, -others[-1].sum(axis=1)))[: self._limit]
+        *_, held, errors = others
+        order = np.lexsort((rows, -errors.sum(axis=1), ~held.any(axis=1)))[: self._limit]
         ids = concatenate(part.ids for part in parts).take(order).compact()
         return _Doubts(ids, rows[order], *(array[order] for array in others))
 

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from emendo.editing.findings import Findings, Verdict
+from emendo.editing.findings import Findings, Note, Verdict
 from emendo.methods.arrays import Bools, Floats, Ints, Keys, Marks
 from emendo.methods.compiled import Stage, kernel
 from emendo.records.states import State
@@ -84,6 +84,7 @@ class Sheet:
     outcomes: Marks  # of the rules, on the values as received
     passing: Bools  # the records that failed no hard rule
     unresolved: Bools  # cells that could not be filled or repaired
+    withheld: Floats  # what would have replaced a held value; undefined elsewhere
     settled: bool = False  # nothing is missing, flagged or failing, so no repair is needed
 
     @classmethod
@@ -100,7 +101,14 @@ class Sheet:
             np.empty((shape[0], rules), np.uint8),
             np.empty(shape[0], np.bool_),
             np.empty(shape, np.bool_),
+            np.empty(shape),
         )
+
+    @property
+    def held(self) -> Bools:
+        """Which flagged values the guard has kept as reported."""
+        held: Bools = self.found.notes & Note.HELD.value > 0
+        return held
 
     def copying(self) -> Stage:
         """Start afresh from the records, with their invalid and suspect values set aside."""
@@ -128,6 +136,12 @@ class Sheet:
         self.values[cells] = self.records.values[cells]
         self.states[cells] = self.records.states[cells]
 
+    def hold(self, cells: Bools) -> None:
+        """Put back flagged values, for rules and imputations to treat as if they were confirmed."""
+        self.restore(cells)
+        self.states[cells] = State.CONFIRMED.value
+        self.found.notes[cells] |= Note.HELD.value
+
     def copy(self) -> "Sheet":
         return replace(self.take(np.arange(len(self.records))), settled=self.settled)
 
@@ -143,14 +157,15 @@ class Sheet:
             self.outcomes[rows],
             self.passing[rows],
             self.unresolved[rows],
+            self.withheld[rows],
         )
 
-    def put(self, rows: Ints, part: "Sheet", chosen: Bools) -> None:
+    def put(self, rows: Ints, part: "Sheet", chosen: Bools | slice = slice(None)) -> None:
         """Copy back the `chosen` records of a part that was taken at `rows`."""
-        for name in ("values", "states", "donors", "sources"):
+        for name in ("values", "states", "donors", "sources", "unresolved", "withheld"):
             getattr(self, name)[rows[chosen]] = getattr(part, name)[chosen]
-        self.found.verdict[rows[chosen]] = part.found.verdict[chosen]
-        self.found.notes[rows[chosen]] = part.found.notes[chosen]
+        for name in ("verdict", "notes", "correction"):
+            getattr(self.found, name)[rows[chosen]] = getattr(part.found, name)[chosen]
 
 
 @kernel

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from emendo.editing.columns import detection_columns, imputation_columns
-from emendo.editing.completion import Run, complete
+from emendo.editing.completion import Run, complete, complete_flagged
 from emendo.editing.contract import Block, Detector, Draw, Filled, Filler, Imputer, Tally
 from emendo.editing.detection import detect
 from emendo.editing.files import Batch, File, Sequencer
@@ -23,7 +23,10 @@ def detected(model: Model, file: File, *, suggest: bool = False) -> Iterator[tup
             yield batch, sheets[0]
     else:
         for batch in file.batches():
-            yield batch, detect(model.schema, model.steps, batch.records)
+            sheet = detect(model.schema, model.steps, batch.records)
+            # A flag's reason, and whether the value is held, depend on what would replace it.
+            sheet.put(*complete_flagged(model, sheet))
+            yield batch, sheet
 
 
 def completed(

@@ -18,7 +18,7 @@ from emendo_client.v1.table_pb2 import Table
 REVIEWED = 25
 MOST_DRAWN = 12
 """Of each kind of exhibit. The tables list every item."""
-_REVIEW_FIGURES = ("reported", "suggested", "probability", "effect", "remaining_error")
+_REVIEW_FIGURES = ("reported", "suggested", "probability", "effect", "remaining_error", "held")
 _REVIEW_COLUMNS = ("rank", "row", "variable", *_REVIEW_FIGURES)
 
 

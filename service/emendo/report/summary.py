@@ -28,16 +28,24 @@ def findings(tally: FileTally) -> list[str]:
 
 def cautions(tally: FileTally, replace_flagged: bool) -> Iterator[str]:
     """Yield what a reader must know before quoting the figures."""
+    held = tally.cells("held")
     if kept := tally.cells("kept"):
         text = f"The edited figures still include {counted(kept, 'flagged value')}."
         doubtful = [item for item in tally.numbers if item.totals.share_kept > 0]
         if doubtful:
             item = max(doubtful, key=lambda item: item.totals.share_kept)
             text += f" Such values make up {percent(item.totals.share_kept)} of “{item.label}”."
-        if replace_flagged:
-            yield f"{text} Editing found no other value to put there."
-        else:
-            yield f"{text} The option --replace-flagged shows the figures with them replaced."
+        if not replace_flagged:
+            text += " The option --replace-flagged shows the figures with them replaced."
+        elif kept > held:
+            text += f" For {kept - held:,} of them, editing found no other value to put there."
+        yield text
+    if held:
+        yield (
+            f"Editing held {counted(held, 'flagged value')} as reported, because a replacement "
+            "would move a total materially and no independent evidence supports it. Such values "
+            "come first in the review list."
+        )
     if unresolved := tally.cells("unresolved"):
         yield (
             f"Editing left {counted(unresolved, 'value')} unresolved: still missing, invalid or "

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 from emendo.editing.file_notices import FileNotices
 from emendo.editing.model import Model
-from emendo.methods.arrays import Bools, Ints
+from emendo.methods.arrays import Bools, Floats, Ints
 
 
 class Noticed(NamedTuple):
     cells: dict[str, Ints]  # for each kind of notice, its count by variable
     unseen: dict[str, set[str]]
+    totals: Floats  # the sums of `TotalChanges`
 
 
 class PartNotices(FileNotices):
@@ -18,7 +19,7 @@ class PartNotices(FileNotices):
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        self.noticed = Noticed({}, self._unseen)
+        self.noticed = Noticed({}, self._unseen, self.totals.sums)
 
     def total(self, parts: Iterable[Noticed]) -> list[str]:
         parts = list(parts)
@@ -29,6 +30,7 @@ class PartNotices(FileNotices):
         for variable in self._schema.variables:
             if codes := {code for part in parts for code in part.unseen.get(variable.name, ())}:
                 self._unseen[variable.name] = codes
+        self.totals.sums += sum(part.totals for part in parts)
         return self.result()
 
     def _count(self, cells: Bools, text: str) -> None:

@@ -55,10 +55,13 @@ def run_on_cluster(
                 listed = _left(edits, editing.AUDIT, partitions)
                 outputs.write(results.alone(audit, lambda: _audit(work, listed), job))
         space.deliver((draft for each in drafts for draft in each), output)
-    terminal.notify(PartNotices(model).total(each.noticed for each in edits))
+    whole, summary = PartNotices(model), _summary(shapes)
+    notices = whole.total(each.noticed for each in edits)
+    summary.changes = whole.totals.result() if imputing else []
     records = terminal.counted(sum(partition.rows for partition in partitions), "record")
     heading = f"{'Edited' if imputing else 'Checked'} {records} with {model.reference}."
-    outputs.report("\n\n".join([heading, *_summary(shapes).tables()]))
+    outputs.report("\n\n".join([heading, *summary.tables()]))
+    terminal.notify(notices)
 
 
 def _hand_over(work: Work, reference: str) -> Model:

@@ -78,7 +78,7 @@ class Overlay:
         self._put(columns, f"{name}_donor", empty, replaced | restored)
         self._put(columns, reported, empty, (replaced & ~by_clerk) | restored)
         # A clerk's value must not erase what the respondent said.
-        said = arrays.among(held, ("reported", "confirmed", "suspect", ""))
+        said = arrays.among(held, ("reported", "confirmed", "suspect", "held", ""))
         self._put(columns, reported, arrays.as_text(known.get(name, empty)), by_clerk & said)
 
     def _put(self, columns: list[Array], name: str, cells: Array, changed: Bools) -> None:

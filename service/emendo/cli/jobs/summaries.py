@@ -11,11 +11,12 @@ import numpy as np
 import pyarrow as pa
 
 from emendo.cli.files.data_file import Batch, DataFile
-from emendo.cli.terminal import aligned
-from emendo_client.v1.editing_service_pb2 import ImputeResponse
+from emendo.cli.terminal import aligned, counted
+from emendo_client.v1.editing_service_pb2 import ImputeResponse, TotalChange
 from emendo_client.v1.table_pb2 import Texts
 
 Row = dict[str, Any]
+_PARTS = {"replaced": "by replacing", "filled": "by filling gaps", "held": "held back"}
 
 
 @dataclass
@@ -24,6 +25,7 @@ class Summary:
     notices: list[str] = field(default_factory=list)
     totals: list[Row] = field(default_factory=list)
     counts: list[Row] = field(default_factory=list)
+    changes: list[TotalChange] = field(default_factory=list)
 
     def tables(self) -> Iterator[str]:
         seen = [status for status, _ in sum(self.statuses.values(), Counter()).most_common()]
@@ -35,6 +37,8 @@ class Summary:
         for estimates in filter(None, (self.totals, self.counts)):
             header = [name.replace("_", " ") for name in estimates[0]]
             yield aligned(header, [list(row.values()) for row in estimates])
+        if self.changes:
+            yield _moves(self.changes)
 
     def estimates(self, name: str) -> DataFile:
         rows = [*self.totals, *self.counts]
@@ -47,6 +51,7 @@ def of_imputation(replies: Iterable[ImputeResponse]) -> Summary:
     summary = Summary()
     for reply in replies:
         summary.notices.extend(reply.notices)
+        summary.changes.extend(reply.changes)
         summary.totals.extend(_rows(reply.totals))
         summary.counts.extend(_rows(reply.counts))
         columns = {column.name: column for column in reply.table.columns}
@@ -55,6 +60,30 @@ def of_imputation(replies: Iterable[ImputeResponse]) -> Summary:
                 tally = summary.statuses.setdefault(name, Counter())
                 tally.update(_tally(columns[f"{name}_status"].texts))
     return summary
+
+
+def _moves(changes: Sequence[TotalChange]) -> str:
+    """List the totals that moved, with those that replacements moved most at the top."""
+    moved = [each for each in changes if each.replaced or each.filled or each.held]
+    if not moved:
+        return "No total moved."
+    moved.sort(key=lambda each: [-abs(_share(each, part)) for part in _PARTS])
+    parts = [part for part in _PARTS if part != "held" or any(each.held for each in moved)]
+    rows: list[list[str | float]] = [
+        [each.name, each.reported, each.edited, *(_percent(_share(each, part)) for part in parts)]
+        for each in moved
+    ]
+    header = ("total of", "reported", "edited", *(_PARTS[part] for part in parts))
+    table, still = aligned(header, rows, figures_from=1), len(changes) - len(moved)
+    return f"{table}\n{counted(still, 'other total')} did not move." if still else table
+
+
+def _share(change: TotalChange, part: str) -> float:
+    return getattr(change, part) / change.size if change.size else 0.0
+
+
+def _percent(share: float) -> str:
+    return f"{share:+.2%}" if share else "0"
 
 
 def _tally(texts: Texts) -> Counter[str]:

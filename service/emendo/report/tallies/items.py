@@ -32,6 +32,7 @@ class Counts:
     changed: int = 0  # answers that were replaced or removed
     filled: int = 0
     kept: int = 0  # answers that are flagged and stand
+    held: int = 0  # those of them that the guard kept
     unresolved: int = 0
     forgotten: int = 0  # set earlier, with no record of what was there before
     remade: int = 0  # made earlier, and now made differently
@@ -68,6 +69,7 @@ class Item:
         counts.changed += int((had & changed).sum())
         counts.filled += int((~had & changed).sum())
         counts.kept += int((flagged & had & ~changed).sum())
+        counts.held += int(among(statuses, "held").sum())
         counts.unresolved += int(among(statuses, "unresolved").sum())
         counts.reasons.update(reasons[flagged].cells())
         return before, after, causes

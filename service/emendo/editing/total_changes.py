@@ -1,0 +1,66 @@
+"""Add up how far an edit moved each number's weighted total."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from emendo.editing.results import Result
+from emendo.editing.schema import Schema
+from emendo.editing.sheet import Sheet
+from emendo.methods.arrays import Floats
+from emendo_client.v1.editing_service_pb2 import TotalChange
+
+# Replacements that move a total by this share of it get a warning.
+LARGE_MOVE = 0.05
+_NAMED = 5
+
+
+class TotalChanges:
+    """`sums` has a column for each edited number. Those of a table's parts can be added up."""
+
+    def __init__(self, schema: Schema) -> None:
+        self._items = [j for j in schema.edited if schema.variables[j].is_numeric]
+        self._names = [schema.variables[j].name for j in self._items]
+        self.sums: Floats = np.zeros((6, len(self._items)))
+
+    def add(self, sheet: Sheet, result: Result) -> None:
+        records, weights = sheet.records, sheet.records.weights
+        all_answered, all_held = records.answered, result.has("held")
+        for k, j in enumerate(self._items):
+            answered, held = all_answered[:, j], all_held[:, j]
+            old, new = (weights * np.nan_to_num(v[:, j]) for v in (records.values, result.values))
+            self.sums[:, k] += (
+                old.sum(),
+                (new - old)[answered].sum(),
+                new[~answered].sum(),
+                (weights[held] * sheet.withheld[held, j] - old[held]).sum(),
+                np.abs(old).sum(),
+                np.abs(new).sum(),
+            )
+
+    def result(self) -> list[TotalChange]:
+        return [
+            TotalChange(
+                name=name,
+                reported=reported,
+                replaced=replaced,
+                filled=filled,
+                edited=reported + replaced + filled,
+                held=held,
+                size=size_before or size_after,
+            )
+            for name, (reported, replaced, filled, held, size_before, size_after) in zip(
+                self._names, self.sums.T.tolist(), strict=True
+            )
+        ]
+
+    def warnings(self) -> Iterator[str]:
+        moves = [(each.replaced / each.size, each.name) for each in self.result() if each.size]
+        large = sorted((m for m in moves if abs(m[0]) >= LARGE_MOVE), key=lambda m: -abs(m[0]))
+        if large:
+            named = ", ".join(f"{name} {share:+.1%}" for share, name in large[:_NAMED])
+            more = f" and {len(large) - _NAMED:,} more" if len(large) > _NAMED else ""
+            yield (
+                f"Replacing reported values moved a total by {LARGE_MOVE:.0%} or more: "
+                f"{named}{more}. Check the largest changes in the audit before publishing."
+            )
