@@ -54,11 +54,11 @@ def test_non_response_is_no_skip_even_if_it_depends_on_other_answers(desk):
     assert not option(spec, "applicable_if") and not option(spec, "not_applicable_codes")
 
 
-def test_a_skip_with_an_exception_removes_no_answer_and_fills_no_blank(desk):
+def test_a_skip_with_exceptions_removes_no_answer_and_fills_no_blank(desk):
     frame = persons().drop(columns="hours")
-    frame.loc[frame["age"].eq(9).idxmax(), "job"] = "employed"
+    frame.loc[frame.index[frame["age"] < 12][:5], "job"] = "employed"
     assert edited_by_draft(desk, frame)["job"].equals(frame["job"])
-    assert 'But for 1 answer, job has applicable_if = "age >= 16"' in desk.read("spec.toml")
+    assert 'But for 5 answers, job has applicable_if = "age >= 16"' in desk.read("spec.toml")
 
 
 @pytest.mark.parametrize("blank", [np.nan, "NA"])

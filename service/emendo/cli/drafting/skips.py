@@ -16,7 +16,7 @@ from emendo_client.cells import text
 _MOSTLY_EMPTY, _OFTEN_EMPTY = 0.5, 1 / 3
 _LEAST_SKIPPED = 5
 _MOST_CLASSES, _MOST_TRIED, _MOST_CONDITIONS = 100, 6, 3
-_MOST_EXCEPTIONS = 0.02  # of the records that a condition skips
+_MOST_EXCEPTIONS = 0.1  # of the records that a condition skips
 _MOST_CODES_NAMED = 12
 _LEAST_EVIDENCE = 8.0  # a log likelihood ratio, beyond what searching would find by chance
 
