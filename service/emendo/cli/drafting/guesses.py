@@ -48,8 +48,8 @@ def guesses_of(columns: Sequence[Profile], roles: Roles) -> Guesses:
     variables = [column for column in columns if column in typed]
     skips = skips_of(variables, set(roles.numbers))
     sums = _sums([column for column in roles.numbers if "`" not in column.name], skips)
-    for part in [part for each in sums if _is_left_unsplit(each, skips) for part in each.parts]:
-        skips.pop(part, None)
+    if unsplit := {part for each in sums if _is_left_unsplit(each, skips) for part in each.parts}:
+        skips = skips_of(variables, set(roles.numbers), asked_of_all=unsplit)
     gaps = {c: c.gaps & ~skips[c].skipped if c in skips else c.gaps for c in variables}
     summed = {term for each in sums for term in each.terms}
     return Guesses(columns, roles, skips, gaps, sums, steps_of(roles, gaps, summed))

@@ -33,9 +33,8 @@ def numbers_among(columns: Sequence[Profile]) -> set[Profile]:
     for scale in _scales(columns, ends):
         related = np.abs(correlations(scale, scale)) - np.eye(len(scale))
         beyond_chance = max(_RELATED, 3 / np.sqrt(len(scale[0].cells)))
-        if np.median(related.max(axis=1)) >= beyond_chance or 2 * len(numbers & {*scale}) > len(
-            scale
-        ):
+        mostly_numbers = 2 * len(numbers.intersection(scale)) > len(scale)
+        if mostly_numbers or np.median(related.max(axis=1)) >= beyond_chance:
             numbers.update(scale)
         else:
             numbers.difference_update(c for c in scale if not plain[c])
@@ -138,9 +137,8 @@ def _families(columns: Sequence[Profile]) -> Iterator[list[Profile]]:
     families = defaultdict(list)
     for column in columns:
         words = names.words(column.name)
-        families[words if len(words) < 2 or column.name[-1].isdigit() else words[:-1]].append(
-            column
-        )
+        stem = words if len(words) < 2 or column.name[-1].isdigit() else words[:-1]
+        families[stem].append(column)
     return (family for family in families.values() if len(family) > 1)
 
 

@@ -1,7 +1,7 @@
 """Find the questions that only some were asked, and the answers that decide who was."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,22 +40,23 @@ class _Condition:
     choices: float  # the log of the number of like conditions on its column
 
 
-def skips_of(columns: Sequence[Profile], numbers: set[Profile]) -> dict[Profile, Skip]:
+def skips_of(
+    columns: Sequence[Profile], numbers: set[Profile], asked_of_all: Collection[Profile] = ()
+) -> dict[Profile, Skip]:
     """A question can depend only on columns with more answers, so no conditions are circular."""
     ordered = sorted(columns, key=lambda column: -column.counts.total())
-    search, found = _Search(ordered, numbers), {}
+    search = _Search(ordered, numbers)
     by_pattern: dict[bytes, Skip | None] = {}
     alike = Counter(column.gaps.tobytes() for column in columns)
     for position, column in enumerate(ordered):
-        if column.skipped.any() or column.gaps.sum() < _LEAST_SKIPPED:
+        if column in asked_of_all or column.skipped.any() or column.gaps.sum() < _LEAST_SKIPPED:
             continue
         if (pattern := column.gaps.tobytes()) not in by_pattern:
             section = alike[pattern] if 2 * alike[pattern] <= len(columns) else 1
             by_pattern[pattern] = search.skip(column.gaps, position, section)
         if skip := by_pattern[pattern]:
-            found[column] = skip
             search.found[column] = skip
-    return {column: found[column] for column in columns if column in found}
+    return {column: search.found[column] for column in columns if column in search.found}
 
 
 class _Search:
@@ -99,9 +100,8 @@ class _Search:
         positions = np.flatnonzero(possible & (gaps[:, 0] < gaps.sum(axis=1)))
         gaps, sizes = gaps[positions], sizes[positions]
         promise = _fit(gaps, sizes).sum(axis=1) - (sizes > 0).sum(axis=1) / 2
-        tried = [
-            self._columns[p] for p in positions[np.argsort(-promise, kind="stable")[:_MOST_TRIED]]
-        ]
+        positions = positions[np.argsort(-promise, kind="stable")[:_MOST_TRIED]]
+        tried = [self._columns[position] for position in positions]
         everyone = _fit((empty & asked).sum(), asked.sum())
         best, most = None, _LEAST_EVIDENCE + np.log(max(deciders, 1))
         for condition in (c for column in tried for c in self._conditions(column, empty, asked)):
@@ -182,14 +182,14 @@ def _range(
         """Count the values at one end that are skipped, unless chance would explain their gaps."""
         empty, given = gaps[order].cumsum(), answers[order].cumsum()
         worth = np.where(given <= leeway * empty, empty - 5 * given, 0)
-        inner = (gaps.sum() - empty[worth.argmax()] + 1) / (
-            gaps.sum() - empty[worth.argmax()] + answers.sum() + 2
-        )
+        last = int(worth.argmax())
+        left = gaps.sum() - empty[last]
+        inner = (left + 1) / (left + answers.sum() + 2)
         unlikely = worth.max() * -np.log(min(inner, rate) + 1e-9) >= _LEAST_EVIDENCE
         # Small firms leave more gaps. A limit on an amount must explain most of them, or be 0.
-        sharp = len(values) <= _MOST_CLASSES or values[order][worth.argmax()] == 0
+        sharp = len(values) <= _MOST_CLASSES or values[order][last] == 0
         enough = worth.max() >= max(_LEAST_SKIPPED, 0 if sharp else gaps.sum() / 2)
-        return int(worth.argmax()) + 1 if unlikely and enough else 0
+        return last + 1 if unlikely and enough else 0
 
     low, high = excluded(slice(None)), len(values) - excluded(slice(None, None, -1))
     closed = np.ones(len(values), np.bool_)
