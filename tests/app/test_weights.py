@@ -99,3 +99,19 @@ def test_a_large_set_comes_in_pieces_and_a_lookup_reads_one_chunk(tmp_path, monk
     found = [look_up_weight(app, LookUpWeightRequest(weight_set="w", id=[i])) for i in some["id"]]
     assert_allclose([reply.final_weight for reply in found], 2 * some["weight"])
     assert len(reads) == len(some)
+
+
+@pytest.mark.parametrize("method", ["automatic", "robust_tree", "robust_regression"])
+def test_a_corrected_value_is_weighted_as_it_now_stands(client, method):
+    random = np.random.default_rng(0)
+    data = pd.DataFrame({"id": [f"r{i}" for i in range(300)], "x": random.lognormal(5, 0.5, 300)})
+    data = data.assign(y=2 * data["x"] * random.lognormal(0, 0.1, 300), weight=50.0)
+    step = {"targets": ["y"], "covariates": ["x"], method: {}}
+    client.fit(spec_for(data, step, weight="weight"), data)
+    edited = data.assign(y_status="reported", y_reported=np.nan)
+    edited.loc[:1, "y_status"], edited.loc[:1, "y_reported"] = "corrected", 1000 * data["y"][:2]
+    edited.loc[:2, "y"] = 2 * data["x"][:3] * [1, 100, 1000]
+    spec = {"name": "w", "id": "id", "weight": "weight", "outliers": {"model": "m", "target": "y"}}
+    weights = client.calibrate(spec, edited).table["final_weight"]
+    assert weights[0] == pytest.approx(50, rel=0.15)
+    assert weights[1:3].max() < 5

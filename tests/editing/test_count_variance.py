@@ -67,7 +67,9 @@ def test_a_cell_with_one_respondent_borrows_its_parents_shares():
 @pytest.mark.parametrize("replace_flagged", [False, True])
 def test_counts_are_those_of_the_file_that_is_written(replace_flagged):
     frame = file_of(x=[0] * 2000 + [1] * 2000, y=["b"] + ["a"] * 1999 + ["b"] * 2000)
-    found = estimates(model_of(frame, "y", "x"), frame, replace_flagged)["y", "a"]
+    frame.loc[0, "y"] = "no such code"
+    model = model_of(frame, "y", "x", spec={"variables": {"y": {"levels": ["a", "b"]}}})
+    found = estimates(model, frame, replace_flagged)["y", "a"]
     assert (found.count, found.imputed) == (1999 + replace_flagged, replace_flagged)
 
 

@@ -122,9 +122,9 @@ def test_without_ids_identical_records_get_different_draws():
     assert filled["y"][30:].nunique() > 10
 
 
-def test_a_record_that_fails_a_hard_rule_never_donates():
+def test_a_value_in_a_failed_hard_rule_never_donates():
     frame = classes(a=[*[10] * 10, *[11] * 10, *[None] * 30]).assign(
         x=[1] * 10 + [-1] * 10 + [1] * 30
     )
-    spec = spec_for(frame, {"targets": ["y"], **DONOR}, rules=[{"check": "x > 0"}])
+    spec = spec_for(frame, {"targets": ["y"], **DONOR}, rules=[{"check": "x * y > 0"}])
     assert set(impute(fit(spec, frame), frame)["y"][20:]) == {10}

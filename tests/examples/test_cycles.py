@@ -61,6 +61,12 @@ def test_the_take_all_firms_keep_their_weight_and_the_margins_are_met(monthly):
     assert weights.groupby(march["division"]).sum().tolist() == pytest.approx([3300, 7000])
 
 
+def test_a_firm_whose_error_was_corrected_keeps_about_its_weight(monthly):
+    march, weights = read(monthly, "march-edited"), read(monthly, "march-weights")["final_weight"]
+    corrected = (march["turnover_status"] == "corrected") & (march["weight"] > 1)
+    assert corrected.any() and (weights / march["weight"])[corrected].min() > 0.7
+
+
 def test_every_household_of_the_census_is_consistent(tmp_path):
     folder = run_example("census", tmp_path)
     raw, edited, true = (pd.read_csv(folder / f"persons{k}.csv") for k in ("", "-edited", "-true"))

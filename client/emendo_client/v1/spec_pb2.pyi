@@ -171,6 +171,7 @@ class Variable(_message.Message):
     LABEL_FIELD_NUMBER: _builtins.int
     TRANSLATIONS_FIELD_NUMBER: _builtins.int
     ALLOW_EMPTY_FIELD_NUMBER: _builtins.int
+    FIXED_FIELD_NUMBER: _builtins.int
     type: _builtins.str
     """`number`, `integer`, `category` or `ordinal`."""
     minimum: _builtins.float
@@ -182,11 +183,17 @@ class Variable(_message.Message):
     previous: _builtins.str
     """The column that holds this variable's value in the last period."""
     reliability: _builtins.float
-    """How far a reported value is trusted when a rule fails: the cost of changing it. Default 1."""
+    """How far a reported value is trusted when a rule fails: the cost of changing it. The default is 1,
+    and 100 for a variable that only predicts others, or that nothing could replace.
+    """
     label: _builtins.str
     """What messages to respondents call the variable. The default is its name."""
     allow_empty: _builtins.bool
     """Allows a question that has no data yet. It is then checked by type and rules alone."""
+    fixed: _builtins.bool
+    """The variable is never changed or imputed, as with a register's value. Rules that it fails are
+    repaired through their other variables.
+    """
     @_builtins.property
     def missing_codes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Cell values that mean "no answer", besides an empty cell."""
@@ -220,15 +227,18 @@ class Variable(_message.Message):
         label: _builtins.str | None = ...,
         translations: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
         allow_empty: _builtins.bool | None = ...,
+        fixed: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_allow_empty", b"_allow_empty", "_applicable_if", b"_applicable_if", "_label", b"_label", "_maximum", b"_maximum", "_minimum", b"_minimum", "_previous", b"_previous", "_reliability", b"_reliability", "allow_empty", b"allow_empty", "applicable_if", b"applicable_if", "label", b"label", "maximum", b"maximum", "minimum", b"minimum", "previous", b"previous", "reliability", b"reliability"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_allow_empty", b"_allow_empty", "_applicable_if", b"_applicable_if", "_fixed", b"_fixed", "_label", b"_label", "_maximum", b"_maximum", "_minimum", b"_minimum", "_previous", b"_previous", "_reliability", b"_reliability", "allow_empty", b"allow_empty", "applicable_if", b"applicable_if", "fixed", b"fixed", "label", b"label", "maximum", b"maximum", "minimum", b"minimum", "previous", b"previous", "reliability", b"reliability"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_allow_empty", b"_allow_empty", "_applicable_if", b"_applicable_if", "_label", b"_label", "_maximum", b"_maximum", "_minimum", b"_minimum", "_previous", b"_previous", "_reliability", b"_reliability", "allow_empty", b"allow_empty", "applicable_if", b"applicable_if", "label", b"label", "levels", b"levels", "maximum", b"maximum", "minimum", b"minimum", "missing_codes", b"missing_codes", "not_applicable_codes", b"not_applicable_codes", "previous", b"previous", "reliability", b"reliability", "translations", b"translations", "type", b"type"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_allow_empty", b"_allow_empty", "_applicable_if", b"_applicable_if", "_fixed", b"_fixed", "_label", b"_label", "_maximum", b"_maximum", "_minimum", b"_minimum", "_previous", b"_previous", "_reliability", b"_reliability", "allow_empty", b"allow_empty", "applicable_if", b"applicable_if", "fixed", b"fixed", "label", b"label", "levels", b"levels", "maximum", b"maximum", "minimum", b"minimum", "missing_codes", b"missing_codes", "not_applicable_codes", b"not_applicable_codes", "previous", b"previous", "reliability", b"reliability", "translations", b"translations", "type", b"type"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__allow_empty: _TypeAlias = _typing.Literal["allow_empty"]  # noqa: Y015
     _WhichOneofArgType__allow_empty: _TypeAlias = _typing.Literal["_allow_empty", b"_allow_empty"]  # noqa: Y015
     _WhichOneofReturnType__applicable_if: _TypeAlias = _typing.Literal["applicable_if"]  # noqa: Y015
     _WhichOneofArgType__applicable_if: _TypeAlias = _typing.Literal["_applicable_if", b"_applicable_if"]  # noqa: Y015
+    _WhichOneofReturnType__fixed: _TypeAlias = _typing.Literal["fixed"]  # noqa: Y015
+    _WhichOneofArgType__fixed: _TypeAlias = _typing.Literal["_fixed", b"_fixed"]  # noqa: Y015
     _WhichOneofReturnType__label: _TypeAlias = _typing.Literal["label"]  # noqa: Y015
     _WhichOneofArgType__label: _TypeAlias = _typing.Literal["_label", b"_label"]  # noqa: Y015
     _WhichOneofReturnType__maximum: _TypeAlias = _typing.Literal["maximum"]  # noqa: Y015
@@ -243,6 +253,8 @@ class Variable(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__allow_empty) -> _WhichOneofReturnType__allow_empty | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__applicable_if) -> _WhichOneofReturnType__applicable_if | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__fixed) -> _WhichOneofReturnType__fixed | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__label) -> _WhichOneofReturnType__label | None: ...
     @_typing.overload

@@ -16,7 +16,7 @@ from emendo.records.ids import (
     shown,
 )
 from emendo.records.options import invalid
-from emendo.records.table import Table, concatenate
+from emendo.records.table import Table, Texts, as_texts, concatenate
 from emendo.store.artefact import Artefact, Kind, check_name, version_of
 from emendo.weighting.buckets import arrays_holding, bucket_arrays, find_weight
 from emendo_client.cells import tidy
@@ -100,7 +100,20 @@ def _robustness(
         problem = f'"{options.target}" is not a target of the model "{model.info.name}".{hint}'
         raise invalid("outliers", "target", problem)
     info.model = model.reference
-    return np.asarray(detect_table(model, table)[f"{options.target}_weight"])
+    names = [model.schema.variables[j].name for j in model.schema.edited]
+    return np.asarray(detect_table(model, _as_corrected(table, names))[f"{options.target}_weight"])
+
+
+def _as_corrected(table: Table, names: list[str]) -> Table:
+    """Have corrections judged as they stand. They are weighted, and not what was reported."""
+    columns = dict(table.columns)
+    for name in names:
+        columns.pop(f"{name}_reported", None)
+        if f"{name}_status" in columns:
+            texts = as_texts(columns[f"{name}_status"])
+            plain = ["" if text.strip().lower() == "corrected" else text for text in texts.values]
+            columns[f"{name}_status"] = Texts(plain, texts.indices)
+    return Table(columns, table.first_row)
 
 
 def _pinned(info: pb.WeightSetInfo) -> pb.WeightsSpec:

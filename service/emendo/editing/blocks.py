@@ -14,6 +14,7 @@ from emendo.editing.sheet import Sheet
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
 from emendo.methods.compiled import Stage, kernel
 from emendo.records.states import State
+from emendo.rules.rule_set import Outcome
 
 # Computed values keep this many significant digits, so 16 is not written 16.000000000000004.
 DIGITS = 12
@@ -53,12 +54,11 @@ def _cells(
         np.empty(shape),
         np.empty(shape, np.bool_),
         np.empty(shape, np.bool_),
+        np.empty(shape, np.bool_),
     )
     columns = (plan.targets, plan.covariates, plan.skipped_codes, plan.previous)
-    block = Block(
-        *cells, sheet.passing, records.weights, records.keys, records.rows, values, states
-    )
-    usable = (last, last_before, hide_queried)
+    block = Block(*cells, records.weights, records.keys, records.rows, values, states)
+    usable = (last, last_before, hide_queried, sheet.passing, sheet.outcomes, plan.ruled)
     return block, partial(
         _gather, *(values, states, sheet.found.verdict, *columns, *usable, *cells)
     )
@@ -76,11 +76,15 @@ def _gather(
     last: int,
     last_before: int,
     hide_queried: bool,
+    passes_all: Bools,
+    outcomes: Marks,
+    ruled: Bools,
     y: Floats,
     x: Floats,
     before: Floats,
     before_reported: Bools,
     trusted: Bools,
+    passing: Bools,
 ) -> None:
     for i in range(len(values)):
         for k, j in enumerate(covariates):
@@ -94,6 +98,10 @@ def _gather(
             state = states[i, previous[k]] if previous[k] >= 0 else State.MISSING.value
             before[i, k] = values[i, previous[k]] if state <= last_before else math.nan
             before_reported[i, k] = state <= State.MANUAL.value
+            passing[i, k] = True
+        for rule in range(0 if passes_all[i] else len(ruled)):
+            for k in range(len(targets) if outcomes[i, rule] == Outcome.FAIL.value else 0):
+                passing[i, k] &= not ruled[rule, k]
 
 
 def recording(schema: Schema, plan: Plan, sheet: Sheet) -> Callable[[Findings, Ints], None]:

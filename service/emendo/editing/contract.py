@@ -34,7 +34,7 @@ class Block(NamedTuple):
     previous: Floats  # n x p; last period's value, or NaN
     previous_reported: Bools  # n x p; that value was no imputation, so a fit may learn from it
     trusted: Bools  # n x p; confirmed or a clerk's value, so it is known to be right
-    passing: Bools  # n; the record failed no hard rule as it was received
+    passing: Bools  # n x p; the target is in no hard rule that the record failed as it was received
     weights: Floats  # n design weights; 1 without them
     keys: Keys  # n hashes of the ids, for draws and to keep a record from donating to itself
     rows: Ints  # n positions in the table; at fit, this is how a donor is named

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from emendo.editing import registry
-from emendo.methods.arrays import Floats, Ints
+from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.records import options
 from emendo.records.variables import Variable
-from emendo.rules.rule_set import Condition
+from emendo.rules.rule_set import Condition, RuleSet
 from emendo_client.errors import did_you_mean
 from emendo_client.v1.spec_pb2 import Spec, Step
 
@@ -29,6 +29,7 @@ class Plan:
     covariates: Ints
     skipped_codes: Floats  # for each covariate, the level that stands for not applicable, or NaN
     previous: Ints  # for each target, its previous value's position, or -1
+    ruled: Bools  # rules x targets; the rule is hard, and has the target
     by: tuple[tuple[int, ...], ...]  # classifications, finest first
     min_class_size: int
     where: Condition | None
@@ -41,7 +42,8 @@ class Plan:
         return f"steps[{self.index}]"
 
 
-def plan_step(spec: Spec, index: int, variables: Sequence[Variable]) -> Plan:
+def plan_step(spec: Spec, index: int, rules: RuleSet) -> Plan:
+    variables = rules.variables
     step, path = spec.steps[index], f"steps[{index}]"
     known = {variable.name: position for position, variable in enumerate(variables)}
     declared = {name: known[name] for name in spec.variables}
@@ -77,6 +79,7 @@ def plan_step(spec: Spec, index: int, variables: Sequence[Variable]) -> Plan:
         covariates=np.array(covariates, np.int64),
         skipped_codes=np.array([_skipped_code(spec, variables[j]) for j in covariates], np.float64),
         previous=np.array([known.get(spec.variables[t].previous, -1) for t in step.targets]),
+        ruled=np.ascontiguousarray(rules.involves[:, targets] & rules.hard[:, None]),
         by=by,
         min_class_size=int(options.number(step, path, "min_class_size", MIN_CLASS_SIZE, least=1)),
         where=condition("where"),

@@ -7,7 +7,7 @@ import numpy as np
 from emendo.editing.messages import Messages
 from emendo.editing.plan import plan_step
 from emendo.editing.skips import Skips
-from emendo.methods.arrays import any_along
+from emendo.methods.arrays import Floats, any_along
 from emendo.records import options
 from emendo.records.codes import Codebook
 from emendo.records.ids import column_names
@@ -21,6 +21,7 @@ from emendo_client.v1.spec_pb2 import Spec
 
 # What `Impute` appends to an edited variable's name.
 SUFFIXES = ("status", "changed", "reported", "donor")
+SPARED_RELIABILITY = 100.0
 
 
 class Schema:
@@ -35,7 +36,7 @@ class Schema:
         self.codebooks = {j: Codebook(v) for j, v in enumerate(variables) if not v.is_numeric}
         self.rules = RuleSet.compile(spec.rules, variables, spec.repair, self.grouped)
         self.skips = Skips(spec, variables)
-        self.plans = tuple(plan_step(spec, i, variables) for i in range(len(spec.steps)))
+        self.plans = tuple(plan_step(spec, i, self.rules) for i in range(len(spec.steps)))
         self.messages = Messages(spec)
         self.previous_columns = {v.previous for v in spec.variables.values() if v.previous}
 
@@ -44,7 +45,7 @@ class Schema:
         self.whole = np.array([variable.whole for variable in variables])
         self.integer = np.array([variable.kind is Kind.INTEGER for variable in variables])
         self.closed = np.array([variable.closed for variable in variables])
-        self.reliability = np.array([variable.reliability for variable in variables])
+        self.reliability = self._reliability()
 
         self.edited = self._edited()
         """The positions of the variables that may change, targets first."""
@@ -99,13 +100,37 @@ class Schema:
             for name in sorted(fixed.intersection(plan.names)):
                 problem = f'"{name}" is the id, group or weight, which is never edited.'
                 raise options.invalid(plan.path, "targets", problem)
-        fixed |= self.previous_columns
+            for name in plan.names:
+                if self.spec.variables[name].fixed:
+                    problem = f'"{name}" is fixed, so it is never edited. Make it a covariate.'
+                    raise options.invalid(plan.path, "targets", problem)
+        declared = {name for name, variable in self.spec.variables.items() if variable.fixed}
+        fixed |= self.previous_columns | declared
         checked = any_along(self.rules.involves, 0)
         checked[self.skips.positions] = True
         if not self.plans:
             checked[:] = True
         others = [j for j, v in enumerate(self.variables) if checked[j] and v.name not in fixed]
+        if declared and not targets and not others:
+            raise options.invalid("", "variables", "All are fixed, so there is nothing to edit.")
         return list(dict.fromkeys([*targets, *others]))
+
+    def _reliability(self) -> Floats:
+        """Blame a target before a variable that no step edits, unless the spec says otherwise.
+
+        That is a covariate, or a variable to which no balance or household could give a new value.
+        """
+        rules, spared = self.rules, np.full(len(self.variables), bool(self.plans))
+        refills = rules.on_group.copy()
+        refills[rules.balances.rule] = True
+        spared[rules.involves[refills & rules.hard].any(axis=0)] = False
+        for plan in self.plans:
+            spared[[*plan.covariates, *sum(plan.by, ())]] = True
+        for plan in self.plans:
+            spared[plan.targets] = False
+        for name, variable in self.spec.variables.items():
+            spared[self.positions[name]] &= not variable.HasField("reliability")
+        return np.where(spared, SPARED_RELIABILITY, [v.reliability for v in self.variables])
 
     def _refuse_clashes(self) -> None:
         for field in ("group", "weight"):

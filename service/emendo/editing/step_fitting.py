@@ -10,14 +10,15 @@ from emendo.editing import registry
 from emendo.editing.blocks import reported_block
 from emendo.editing.classes import Classification
 from emendo.editing.contract import Detector, Imputer, Setting
-from emendo.editing.detection import selected
+from emendo.editing.detection import failing, selected
 from emendo.editing.findings import Verdict
+from emendo.editing.limits import FEW_TO_JUDGE, Limits
 from emendo.editing.plan import NO_IMPUTATION, Plan
 from emendo.editing.schema import Schema
 from emendo.editing.sheet import Sheet
 from emendo.editing.steps import POOLED, FittedStep
 from emendo.editing.zeros import ZerosApart
-from emendo.methods.arrays import Ints, any_along
+from emendo.methods.arrays import Bools, Ints, any_along
 from emendo.records.numbers import plain_numbers
 from emendo.records.table import Table
 from emendo.records.variables import Variable
@@ -42,7 +43,8 @@ class StepFit:
         self.settings, self._members = [pooled], [np.arange(len(self.rows))]
         classifications = tuple(self._classify(positions) for positions in plan.by)
         detectors = tuple(map(self._fit_detector, range(len(self.settings))))
-        self.step = FittedStep(plan, classifications, detectors, (None,) * len(detectors))
+        limits = tuple(map(self._fit_limits, range(len(detectors)), detectors))
+        self.step = FittedStep(plan, classifications, detectors, (None,) * len(detectors), limits)
         self._report_unserved()
 
     def fit_imputers(self, sheet: Sheet) -> Ints:
@@ -58,7 +60,9 @@ class StepFit:
             if plan.fit_where or plan.index:
                 verdict = np.maximum(verdict, self.step.detect(self._block).verdict)
             clean = ~np.isnan(block.targets) & (verdict <= Verdict.ORDINARY.value)
-            clean &= block.passing[:, None]
+            clean &= block.passing
+            block.covariates[self._in_failed_rules(sheet)] = np.nan
+            self._report_few_values(clean)
             imputers: list[Imputer | None] = []
             for fit, rows in enumerate(self._members):
                 if self._may_impute(fit):
@@ -71,6 +75,19 @@ class StepFit:
                 donors = block.rows[clean.any(axis=1)]
         self._report_heard()
         return donors
+
+    def _in_failed_rules(self, sheet: Sheet) -> Bools:
+        """Mark the covariates that may be the reason why their record fails a hard rule."""
+        rules, covariates = self.schema.rules, self.plan.covariates
+        failures = failing(sheet.outcomes[self.rows], rules.hard)
+        return np.asarray(
+            failures @ rules.involves[:, covariates] & self.schema.changeable[covariates]
+        )
+
+    def _report_few_values(self, clean: Bools) -> None:
+        counts = zip(self.plan.names, clean.sum(axis=0).tolist(), strict=True)
+        if few := [f"{name} ({count})" for name, count in counts if 0 < count < FEW_TO_JUDGE]:
+            self._hear("", f"Imputations rest on very few values of {', '.join(few)}.")
 
     def _may_impute(self, fit: int) -> bool:
         """A class too small for a detector still imputes, unless the spec sets a size itself."""
@@ -121,6 +138,16 @@ class StepFit:
             return None
         kind = ZerosApart if self.plan.zeros_apart else registry.detector_class(self.plan.method)
         return kind.fit(self.settings[fit], block)
+
+    def _fit_limits(self, fit: int, detector: Detector | None) -> Limits | None:
+        plan, setting = self.plan, self.settings[fit]
+        if not setting.targets[0].is_numeric:
+            return None
+        block = self._block if fit == POOLED else self._block.take(self._members[fit])
+        limits = Limits.fit(plan, setting, block)
+        if limits and detector and (notice := limits.notice(setting, detector.served)):
+            setting.notify(notice)
+        return limits
 
     def _refuse_empty_targets(self, sheet: Sheet) -> None:
         answered = any_along(sheet.records.answered[np.ix_(self.rows, self.plan.targets)], 0)

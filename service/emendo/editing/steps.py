@@ -12,6 +12,7 @@ from emendo.editing import registry
 from emendo.editing.classes import Classification
 from emendo.editing.contract import Block, Detector, Draw, Filled, Filler, Imputer
 from emendo.editing.findings import Findings, Note
+from emendo.editing.limits import Limits
 from emendo.editing.plan import Plan
 from emendo.editing.zeros import Zeros, ZerosApart
 from emendo.methods.arrays import Bools, Floats, Ints
@@ -28,6 +29,7 @@ class FittedStep:
     classifications: tuple[Classification, ...]
     detectors: tuple[Detector | None, ...]
     imputers: tuple[Imputer | None, ...]
+    limits: tuple[Limits | None, ...]
 
     @property
     def pooled(self) -> Detector:
@@ -49,7 +51,7 @@ class FittedStep:
 
     def detect(self, block: Block) -> Findings:
         if not self.classifications:
-            return self.pooled.detect(block)
+            return self._limited(POOLED, block, self.pooled.detect(block))
         found = Findings.blank(*block.targets.shape)
         waiting = np.ones(block.targets.shape, np.bool_)
         for fit, members, fallback in self.fits(block.values):
@@ -57,12 +59,26 @@ class FittedStep:
                 continue
             cells = waiting[members] & (detector.served | (fit == POOLED))
             if len(rows := members[needed := cells.any(axis=1)]):
-                _enter(found, detector.detect(block.take(rows)), rows, cells[needed], fallback)
+                part = block.take(rows)
+                own = self._limited(fit, part, detector.detect(part))
+                _enter(found, own, rows, cells[needed], fallback)
                 waiting[rows] &= ~cells[needed]
         return found
 
     def detecting(self, block: Block) -> Callable[[], Findings]:
-        return partial(self.detect, block) if self.classifications else self.pooled.detecting(block)
+        if self.classifications or self.limits[POOLED] is not None:
+            return partial(self.detect, block)
+        return self.pooled.detecting(block)
+
+    def _limited(self, fit: int, block: Block, found: Findings) -> Findings:
+        limits = self.limits[fit]
+        return found if limits is None else limits.apply(block, found)
+
+    def _bound(self, fit: int, block: Block, filled: Filled) -> None:
+        """Limit what a fitted slope gives. Donors, ratios and trends cannot run wild."""
+        limits = self.limits[fit]
+        if limits is not None and self.plan.imputation in ("mean", "regression"):
+            filled.values[:] = limits.bounded(block, filled.values)
 
     def impute(
         self, block: Block, wanted: Bools, draw: Draw, whole: Mapping[int, Filler]
@@ -71,6 +87,7 @@ class FittedStep:
         pooled = whole.get(POOLED) or self.imputers[POOLED]
         if pooled is not None and not self.classifications:
             filled = pooled.impute(block, wanted, self.pooled, draw)
+            self._bound(POOLED, block, filled)
             filled.values[~wanted] = np.nan
             return filled
         filled, waiting = Filled.blank(*wanted.shape), wanted.copy()
@@ -82,6 +99,7 @@ class FittedStep:
                 made = filled.values[rows]
                 part = part._replace(targets=np.where(np.isnan(made), part.targets, made))
                 result = filler.impute(part, waiting[rows], self.guides[fit], draw)
+                self._bound(fit, part, result)
                 cells = waiting[rows] & ~np.isnan(result.values)
                 _enter(filled, result, rows, cells, fallback)
                 waiting[rows] &= ~cells
@@ -103,6 +121,7 @@ class FittedStep:
                 detector = detector.method
             arrays |= pack(detector, f"{path}/{fit}/detector")
             arrays |= pack(imputer, f"{path}/{fit}/imputer")
+            arrays |= pack(self.limits[fit], f"{path}/{fit}/limits")
         return arrays
 
     @classmethod
@@ -110,6 +129,7 @@ class FittedStep:
         classifications = unpack(tuple[Classification, ...], arrays, f"{path}/classes")
         detectors: list[Detector | None] = []
         imputers: list[Imputer | None] = []
+        limits: list[Limits | None] = []
         for fit in range(1 + sum(len(classes.keys) for classes in classifications)):
             detector = imputer = None
             if (place := f"{path}/{fit}/detector") in arrays:
@@ -121,7 +141,9 @@ class FittedStep:
                 imputer = unpack(kind, arrays, place)
             detectors.append(detector)
             imputers.append(imputer)
-        return cls(plan, classifications, tuple(detectors), tuple(imputers))
+            place = f"{path}/{fit}/limits"
+            limits.append(unpack(Limits, arrays, place) if place in arrays else None)
+        return cls(plan, classifications, tuple(detectors), tuple(imputers), tuple(limits))
 
 
 def guide_of(plan: Plan, own: Detector | None, pooled: Detector) -> Detector:

@@ -50,6 +50,8 @@ def _declared(name: str, message: spec_pb2.Variable) -> Variable:
     )
     ignored = ["levels"] if variable.is_numeric else ["minimum", "maximum"]
     options.refuse_ignored(message, path, ignored, f"on a variable of type {variable.kind}")
+    if message.fixed:
+        options.refuse_ignored(message, path, ["reliability"], "on a fixed variable")
     if variable.kind is Kind.INTEGER:
         low, high = float(np.ceil(variable.minimum)), float(np.floor(variable.maximum))
         variable = replace(variable, minimum=low, maximum=high, whole=True)

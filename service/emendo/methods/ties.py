@@ -21,6 +21,12 @@ def fewest_ties(records: int) -> int:
     return max(records // 4, _FEW)
 
 
+def commonest(values: Floats) -> tuple[float, int]:
+    """Return the commonest of some values, and how many have it."""
+    distinct, counts = np.unique(values, return_counts=True)
+    return float(distinct[counts.argmax()]), int(counts.max())
+
+
 def are_ordinary(relative_gaps: Floats, records: int) -> bool:
     """Say whether the untied records are the data's own spread, rather than its errors.
 

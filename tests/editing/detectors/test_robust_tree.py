@@ -30,8 +30,14 @@ def test_one_gross_value_on_an_exact_line_is_the_only_flag():
     frame = with_ids(x=range(1, 9), y=[2, 4, 6, 8, 10, 12, 14, 900])
     model = fit(frame, robust_tree={})
     assert flagged(model, frame) == [7]
-    # Eight records make one leaf. Only an imputer with a slope can see the line.
-    assert support.impute(model, frame, replace_flagged=True).y[7] == 8
+    assert support.impute(model, frame, replace_flagged=True).y[7] == 16
+
+
+def test_an_exact_line_holds_between_and_beyond_the_leaves():
+    frame = with_ids(x=np.arange(60.0), y=3 * np.arange(60.0) + 7)
+    model, new = fit(frame, robust_tree={}), with_ids(x=[2.5, 500, 500], y=[np.nan, np.nan, 1507])
+    assert support.impute(model, new, replace_flagged=True).y.tolist() == [14.5, 1507, 1507]
+    assert flagged(model, new) == []
 
 
 @pytest.mark.parametrize("transform", ["auto", "log", "sqrt"])
@@ -56,10 +62,11 @@ def test_a_class_of_two_records_is_served_by_the_pooled_tree():
     assert found.y_note.str.contains("pooled").tolist() == [True] * 2 + [False] * 58
 
 
-def test_a_covariate_that_doubles_another_changes_nothing():
+def test_a_covariate_that_doubles_another_is_dropped_by_name():
     frame = spoilt().assign(twice=lambda frame: 2 * frame.x)
-    one, both = (support.detect(fit(frame, covariates=c), frame) for c in (["x"], ["x", "twice"]))
-    pd.testing.assert_frame_equal(one, both)
+    one, both = (fit(frame, covariates=c) for c in (["x"], ["x", "twice"]))
+    pd.testing.assert_frame_equal(support.detect(one, frame), support.detect(both, frame))
+    assert "twice was dropped" in " ".join(both.info.notices)
 
 
 def test_a_value_outside_the_transform_is_marked_and_changes_no_other():

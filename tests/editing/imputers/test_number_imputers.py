@@ -115,3 +115,35 @@ def test_mean_and_donor_work_with_another_method(imputation):
 def test_a_wrong_or_idle_option_is_refused_by_name(imputation, options, message):
     with pytest.raises(InvalidSpec, match=message):
         fit(firms(20), imputation, options)
+
+
+@pytest.mark.parametrize("imputation", ["donor", "nearest_neighbour", "predictive_mean_matching"])
+@pytest.mark.parametrize("donors", [[40], [40, 41], [40, 41, 42]])
+def test_a_class_with_a_donor_or_two_uses_them(imputation, donors):
+    frame = firms(100)
+    frame.loc[:7, ["region", "x"]] = "E", 15.0
+    frame.loc[:7, "y"] = donors + [np.nan] * (8 - len(donors))
+    assert set(fill(frame, imputation, covariates=["x"], by=["region"]).y[:8]) <= set(donors)
+
+
+@pytest.mark.parametrize("imputation", ["nearest_neighbour", "donor", "mean"])
+def test_a_record_donates_for_the_sections_in_which_it_is_sound(imputation):
+    random, sections = np.random.default_rng(0), range(40)
+    size, columns = random.lognormal(5, 1, 200), {}
+    for k in sections:
+        part, rest = (size * random.lognormal(0, 0.1, (2, 200))).round()
+        columns |= {f"part{k}": part, f"all{k}": part + rest}
+        # Every record fails four of the rules, with a part that no donor may pass on.
+        columns[f"part{k}"] = np.where(np.arange(200) % 10 == k % 10, 1e9, part)
+    true = with_ids(**columns)
+    rules = [{"check": f"part{k} <= all{k}"} for k in sections]
+    step = {"targets": list(columns), "rules_only": {}, "imputation": imputation}
+    model = support.fit(support.spec_for(true, step, rules=rules), true)
+    new = true.assign(id="new " + true.id).replace(1e9, np.nan)
+    new.loc[0, list(columns)] = np.nan
+    filled = support.impute(model, new)
+    assert (
+        filled[list(columns)].notna().all(axis=None) and filled[list(columns)].max(axis=None) < 1e6
+    )
+    if imputation != "mean":
+        assert filled.filter(like="_donor").stack().nunique() > 100

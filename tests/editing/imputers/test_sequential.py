@@ -37,7 +37,8 @@ def test_several_targets_take_the_last_donor_who_shares_the_reported_ones():
     ]
 
 
-def test_a_record_that_fails_a_hard_rule_does_not_donate():
+def test_a_code_in_a_failed_hard_rule_does_not_donate():
     frame = file_of(age=[30, 31, -5, 40], y=["b", "a", "b", None])
-    model = model_of(frame, "y", "", spec={"rules": [{"check": "age >= 0"}]}, step=HOT_DECK)
-    assert impute(model, frame)["y"][3] == "a"
+    for check, donated in (('if y == "b" then age >= 0', "a"), ("age >= 0", "b")):
+        model = model_of(frame, "y", "", spec={"rules": [{"check": check}]}, step=HOT_DECK)
+        assert impute(model, frame)["y"][3] == donated

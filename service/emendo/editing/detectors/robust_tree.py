@@ -17,6 +17,7 @@ from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.methods.compiled import kernel
 from emendo.methods.robust_tree.binning import Covariate, bin_covariates
 from emendo.methods.robust_tree.growing import Sample
+from emendo.methods.robust_tree.lines import Line
 from emendo.methods.robust_tree.scoring import ALONE, weigh_records
 from emendo.methods.robust_tree.shape import LEAF
 from emendo.methods.transforms import choose_transform, forward, inverse
@@ -26,6 +27,7 @@ _LEAST_VALUES = 3  # a majority can then outvote one error
 _LEAST_CHANGES = 20
 # Thresholds are estimated from between this few and this many records.
 _FEWEST_TO_ESTIMATE, _MOST_TO_ESTIMATE = 100, 10_000
+_GLANCE = 500  # records that are enough to see an exact relation
 _NO_BASES = np.empty((0, 0))
 
 
@@ -36,6 +38,7 @@ class RobustTree(Detector):
     levels: Trees
     changes: Trees | None
     chose_scale: bool = False
+    lines: tuple[Line, ...] = ()
 
     @classmethod
     def fit(cls, setting: Setting, block: Block) -> Self:
@@ -49,7 +52,8 @@ class RobustTree(Detector):
         changes = None
         if options.use_previous and any(setting.has_previous):
             changes = planter.fit(_bases(block), _LEAST_CHANGES)
-        return cls(planter.fit(None, _LEAST_VALUES), changes, setting.transform == "auto")
+        lines = () if options.robust_means else _lines(setting, block)
+        return cls(planter.fit(None, _LEAST_VALUES), changes, setting.transform == "auto", lines)
 
     @property
     def served(self) -> Bools:
@@ -61,7 +65,7 @@ class RobustTree(Detector):
         self._with_changes(block, found)
         if self.chose_scale:
             flag_off_scale(found, 1.0)
-        return found
+        return self._with_lines(block, found)
 
     def predict(self, block: Block) -> Floats:
         if self.levels.shared is None:
@@ -69,7 +73,19 @@ class RobustTree(Detector):
         found = Findings.blank(*block.targets.shape)
         nodes = self.levels.shared.descend(block.covariates)[:, 0]
         found.expected[:] = self.levels.shared_means[nodes]
-        return self._with_changes(block, found).expected
+        return self._with_lines(block, self._with_changes(block, found)).expected
+
+    def _with_lines(self, block: Block, found: Findings) -> Findings:
+        """Expect the value on an exact line, and never flag it. The tree judges the others."""
+        for line in self.lines:
+            j, sizes = line.target, block.covariates[:, line.covariate]
+            expected, on = line.at(sizes), line.holds(sizes, block.targets[:, j])
+            np.copyto(found.expected[:, j], expected, where=~np.isnan(expected))
+            np.copyto(found.low[:, j], expected, where=expected < found.low[:, j])
+            np.copyto(found.high[:, j], expected, where=expected > found.high[:, j])
+            found.verdict[on, j] = Verdict.ORDINARY.value
+            found.score[on, j], found.weight[on, j] = 0.0, 1.0
+        return found
 
     def _with_changes(self, block: Block, found: Findings) -> Findings:
         if self.changes is not None:
@@ -99,7 +115,8 @@ def tree_covariates(setting: Setting) -> list[Covariate]:
 
 def _sample(setting: Setting, block: Block, options: TreeOptions) -> Sample:
     covariates = tree_covariates(setting)
-    binned = bin_covariates(block.covariates, covariates, options.bins, options.min_level_size)
+    values = _without_repeats(setting, block.covariates)
+    binned = bin_covariates(values, covariates, options.bins, options.min_level_size)
     for variable, bins in zip(setting.covariates, binned.bins, strict=True):
         if not setting.by and bins.count == 1 and np.count_nonzero(bins.of_level) > 1:
             setting.notify(
@@ -108,6 +125,49 @@ def _sample(setting: Setting, block: Block, options: TreeOptions) -> Sample:
             )
     design = block.weights / block.weights.mean() if len(block.weights) else block.weights
     return Sample(binned, covariates, design)
+
+
+def _without_repeats(setting: Setting, covariates: Floats) -> Floats:
+    """Blank each number that offers only the splits of an earlier one."""
+
+    def ranks(values: Floats) -> bytes:
+        places = np.unique(values, return_inverse=True)[1]
+        return np.where(np.isnan(values), -1, places).tobytes()
+
+    alike: dict[bytes, list[int]] = {}
+    for k, variable in enumerate(setting.covariates):
+        if not variable.is_numeric:
+            continue
+        own = covariates[:, k]
+        earlier = alike.setdefault(min(ranks(own[:_GLANCE]), ranks(-own[:_GLANCE])), [])
+        same = [c for c in earlier if ranks(covariates[:, c]) in (ranks(own), ranks(-own))]
+        if not same:
+            earlier.append(k)
+            continue
+        covariates = np.where(np.arange(covariates.shape[1]) == k, np.nan, covariates)
+        if not setting.by:
+            setting.notify(
+                f"{variable.name} was dropped, because it puts the records in the same order as "
+                f"{setting.covariates[same[0]].name}."
+            )
+    return covariates
+
+
+def _lines(setting: Setting, block: Block) -> tuple[Line, ...]:
+    rows = np.argsort(block.keys)[:_GLANCE]
+    numbers = [k for k, variable in enumerate(setting.covariates) if variable.is_numeric]
+    lines = []
+    for j, target in enumerate(setting.targets):
+        tried = (
+            Line.through(j, k, block.covariates[rows, k], block.targets[rows, j]) for k in numbers
+        )
+        if line := next(filter(None, tried), None):
+            lines.append(line)
+            setting.notify(
+                f"{target.name}: most records lie exactly on a line in "
+                f"{setting.covariates[line.covariate].name}, which gives the expected value."
+            )
+    return tuple(lines)
 
 
 def _bases(block: Block) -> Floats:

@@ -10,12 +10,14 @@ import numpy as np
 from emendo.editing.contract import Block, Setting
 from emendo.editing.detectors.robust_tree_options import TreeOptions
 from emendo.methods.arrays import Bools, Floats, Ints
+from emendo.methods.psi import NORMAL_MAD
 from emendo.methods.robust_tree import scoring
 from emendo.methods.robust_tree.growing import Sample, Tree, grow
-from emendo.methods.robust_tree.location import Estimator, rounding_noise
+from emendo.methods.robust_tree.location import Estimator, Heap, rounding_noise
 from emendo.methods.robust_tree.multivariate import grow_on_distances, grow_on_own_weights
 from emendo.methods.robust_tree.shape import Shape, inherit, shape_of, subtree_sums
 from emendo.methods.robust_tree.threshold import FIXED_THRESHOLD, best_threshold, curve_at
+from emendo.methods.ties import are_ordinary, commonest, fewest_ties
 from emendo.methods.transforms import Transform, forward, inverse, transformed
 
 CURVE_THRESHOLDS = np.array([0.002, 0.005, 0.01, 0.02, 0.035, 0.075, *np.arange(1, 20) / 20])
@@ -72,13 +74,14 @@ class Planter:
             values -= self._scaled(bases)
         served = np.count_nonzero(~np.isnan(values), axis=0) >= least
         values[:, ~served] = np.nan
-        estimators = [self._estimator(j, own, bases is None) for j, own in enumerate(values.T)]
+        estimators = [self._estimator(j, own, bases) for j, own in enumerate(values.T)]
         trees = self._grow(values, served, estimators)
         mode = _MODES.get(self.options.multivariate, scoring.ALONE)
         forest = scoring.forest_of(trees, self.options.psi, self.options.tuning, mode)
         covariates = self.block.covariates
         weights, nodes = scoring.average_weights(forest, values, covariates)
-        thresholds = tuple(self._threshold(j, own) for j, own in enumerate(weights.T))
+        heaped = [estimator.heap is not None for estimator in estimators]
+        thresholds = tuple(map(self._threshold, range(len(heaped)), weights.T, heaped))
         cuts = np.array([threshold.value for threshold in thresholds])
         if mode != scoring.ALONE:  # one gross item can hide in a record's weight
             alone = forest._replace(mode=scoring.ALONE)
@@ -103,13 +106,29 @@ class Planter:
     def _scaled(self, values: Floats) -> Floats:
         return np.column_stack(list(map(transformed, values.T, self.transforms)))
 
-    def _estimator(self, target: int, values: Floats, levels: bool) -> Estimator:
+    def _estimator(self, target: int, values: Floats, bases: Floats | None) -> Estimator:
         whole, transform = self.setting.targets[target].whole, int(self.transforms[target])
         resolution: Callable[[float], float] = partial(_resolution, whole, transform)
-        if not levels and len(held := self.block.targets[~np.isnan(values), target]):
+        if bases is not None and len(held := self.block.targets[~np.isnan(values), target]):
             # A change is known as finely as a typical value is.
             resolution = partial(_constant, resolution(forward(np.median(held), transform)))
-        return Estimator(self.options.psi, self.options.tuning, resolution)
+        heap = self._heap(target, values, bases)
+        return Estimator(self.options.psi, self.options.tuning, resolution, heap)
+
+    def _heap(self, target: int, values: Floats, bases: Floats | None) -> Heap | None:
+        """Find a common answer, or lack of change, beside which the others are ordinary."""
+        held = ~np.isnan(values)
+        if self.options.robust_means or not held.any():  # the published recipe knows no heaps
+            return None
+        values, answers = values[held], self.block.targets[held, target]
+        usual = commonest(answers)[0] if bases is None else bases[held, target]
+        tied = answers == usual
+        if not fewest_ties(len(tied)) <= tied.sum() < len(tied) or not np.all(usual):
+            return None
+        if not are_ordinary(np.abs(answers / usual - 1)[~tied], len(tied)):
+            return None
+        value = float(values[tied][0])
+        return Heap(value, float(np.median(np.abs(values[~tied] - value))) / NORMAL_MAD)
 
     def _grow(self, values: Floats, served: Bools, estimators: list[Estimator]) -> list[Tree]:
         blank = np.full((1, 1), np.nan)
@@ -172,7 +191,7 @@ class Planter:
         means = mean(self.block.targets[kept, target])
         return inherit(parents, means if bases is None else means - mean(bases[kept, target]))
 
-    def _threshold(self, target: int, weights: Floats) -> Threshold:
+    def _threshold(self, target: int, weights: Floats, heaped: bool) -> Threshold:
         name, options = self.setting.targets[target].name, self.options
         held = ~np.isnan(weights)
         if not held.any():
@@ -183,7 +202,8 @@ class Planter:
             self.setting.notify(
                 f"The labels of {name} mark no error that a threshold can find, so they are unused."
             )
-        estimate = name not in options.given and options.estimate_thresholds
+        # Beside a heap, the weights of ordinary values are so near 1 that an estimate is unsafe.
+        estimate = name not in options.given and options.estimate_thresholds and not heaped
         if estimate and (chosen := _tuned(weights, self.probabilities()[:, target], "estimated")):
             return chosen
         curve = np.full((4, len(CURVE_THRESHOLDS)), np.nan)

@@ -15,11 +15,11 @@ class RulesOnly(Detector):
     default_imputation: ClassVar[str] = "nearest_neighbour"
     step_options: ClassVar[frozenset[str]] = frozenset()
 
-    means: Floats  # weighted, over the records that fail no hard rule
+    means: Floats  # weighted, over the values that are in no failed hard rule
 
     @classmethod
     def fit(cls, setting: Setting, block: Block) -> Self:
-        weights = ~np.isnan(block.targets) * (block.weights * block.passing)[:, None]
+        weights = (~np.isnan(block.targets) & block.passing) * block.weights[:, None]
         sums, counts = (weights * np.nan_to_num(block.targets)).sum(axis=0), weights.sum(axis=0)
         return cls(sums / np.where(counts > 0, counts, np.nan))
 

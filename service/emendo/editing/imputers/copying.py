@@ -79,6 +79,11 @@ class Copying(Imputer):
     def is_random(self) -> bool:
         return True
 
+    @property
+    def splits_targets(self) -> bool:
+        """Whether each half of the targets gets its own donor, if none has all that is wanted."""
+        return False
+
     def impute(self, block: Block, wanted: Bools, detector: Detector, draw: Draw) -> Filled:
         return self.copy(block, wanted, detector, draw, [_UNLIMITED] * len(self.pools))
 
@@ -88,19 +93,25 @@ class Copying(Imputer):
         filled = Filled.blank(*wanted.shape)
         choose = self.chooser(block, detector, draw)
         for number, (targets, donors, donor_rows) in enumerate(self.pools):
-            needs = wanted.take(targets, axis=1)
-            rows = np.flatnonzero(needs.any(axis=1))
-            if not len(rows) or not len(donor_rows):
-                continue
-            purpose, needs = draw.purpose(targets[0]), needs[rows]
-            recipients = Recipients(
-                block.keys[rows], needs, purpose, draw.imputation > 0, stocks[number]
-            )
-            chosen, notes = choose(number, rows, recipients)
-            served, columns = (needs & (chosen != NO_DONOR)[:, None]).nonzero()
-            cells = rows[served], targets[columns]
-            filled.values[cells] = donors.values[chosen[served], columns]
-            filled.donors[cells], filled.notes[cells] = donor_rows[chosen[served]], notes[served]
+            waiting = wanted.take(targets, axis=1)
+            parts = [(0, len(targets))] if len(donor_rows) else []
+            while parts:
+                start, stop = parts.pop()
+                if not len(rows := np.flatnonzero(waiting[:, start:stop].any(axis=1))):
+                    continue
+                purpose, needs = draw.purpose(targets[0]), waiting[rows]
+                needs[:, :start] = needs[:, stop:] = False
+                recipients = Recipients(
+                    block.keys[rows], needs, purpose, draw.imputation > 0, stocks[number]
+                )
+                chosen, notes = choose(number, rows, recipients)
+                served, columns = (needs & (chosen != NO_DONOR)[:, None]).nonzero()
+                cells, chosen = (rows[served], targets[columns]), chosen[served]
+                filled.values[cells] = donors.values[chosen, columns]
+                filled.donors[cells], filled.notes[cells] = donor_rows[chosen], notes[served]
+                waiting[rows[served], columns] = False
+                if self.splits_targets and stop - start > 1:
+                    parts += [((start + stop) // 2, stop), (start, (start + stop) // 2)]
         return filled
 
     def tally(self) -> Tally | None:

@@ -24,11 +24,21 @@ class ItemModel:
     shares: Regressions | None  # the linear probability of a non-zero value, if zeros are apart
 
     @classmethod
-    def fit(cls, setting: Setting, block: Block, clean: Bools, target: int, observed: bool) -> Self:
+    def fit(
+        cls,
+        setting: Setting,
+        block: Block,
+        clean: Bools,
+        target: int,
+        *,
+        observed: bool = False,
+        drop_terms: bool = False,
+    ) -> Self:
+        """With `drop_terms`, a class too small for all terms drops some, as the widest does."""
         rows = np.flatnonzero(clean[:, target])
         values, predictors = block.targets[rows, target], _predictors(block, rows, target)
         predictors[~block.previous_reported[rows, target], -2:] = np.nan
-        data = _Data(setting, target, predictors, block.weights[rows])
+        data = _Data(setting, target, predictors, block.weights[rows], drop_terms or not setting.by)
         transform = data.choose_transform(values, np.argsort(block.keys[rows]))
         terms, last = data.terms(transform), len(setting.covariates)
         pooled = setting.step.zeros == "pooled" and transform != Transform.LOG
@@ -69,6 +79,7 @@ class _Data:
     target: int
     predictors: Floats
     weights: Floats
+    drops_terms: bool
 
     def terms(self, transform: Transform) -> tuple[Term, ...]:
         return tuple(
@@ -107,7 +118,7 @@ class _Data:
     def chain(self, form: Form, history: Term, values: Floats, observed: bool = False) -> list[Fit]:
         """Fit with the last value, and without it for births.
 
-        Too few records for all terms leave a class to a wider one. The widest drops terms instead.
+        Too few records for all terms leave a class to a wider one, unless it drops terms.
         """
         arguments = values, self.predictors, self.weights, observed
         fits = []
@@ -115,7 +126,7 @@ class _Data:
             fit = fit_equation(Form(form.transform, (history, *form.terms)), *arguments)
             if fit and history in fit.equation.design.form.terms:
                 fits.append(fit)
-        for kept in range(len(form.terms), len(form.terms) - 1 if self.setting.by else -1, -1):
+        for kept in range(len(form.terms), -1 if self.drops_terms else len(form.terms) - 1, -1):
             if fit := fit_equation(Form(form.transform, form.terms[:kept]), *arguments):
                 return [*fits, fit]
         return fits

@@ -15,6 +15,7 @@ from emendo.methods.transforms import Transform, choose_transform, transformed
 from emendo.records.variables import Kind
 
 _OPTIONS = ("linked", "max_donor_uses", "neighbours", "use_previous")
+_FEW_GAPS = 0.3  # as a share of the targets
 _NORMAL_DECILE_RANGE = 2.563
 
 
@@ -35,6 +36,8 @@ class _Space(NamedTuple):
 class NearestNeighbour(Matching):
     spaces: tuple[_Space, ...]  # for each pool
     has_levels: Bools  # for each covariate
+    # The spec links no targets, and no wider class is left that could have one donor for all.
+    last_resort: bool = False
 
     @classmethod
     def fit(cls, setting: Setting, block: Block, clean: Bools, detector: Detector) -> Self:
@@ -52,12 +55,20 @@ class NearestNeighbour(Matching):
             columns = np.flatnonzero(np.array(wanted) & ~np.isnan(own).all(axis=0))
             spaces.append(_space(own, columns, kinds, setting.transform))
             coded = np.array([kinds[column] is Kind.CATEGORY for column in columns], np.bool_)
-            points = _far_if_missing(spaces[-1].place(own))
             known_ahead = int((columns < len(kinds) - items).sum())  # all but the targets
+            points = spaces[-1].place(own)
+            _estimate_few_gaps(points[:, known_ahead:])
+            points = _far_if_missing(points)
             indexed.append(indexed_pool(block, clean, targets, members, points, coded, known_ahead))
         pools, indexes = zip(*indexed, strict=True)
         neighbours = read_neighbours(setting, 1)
-        return cls(pools, read_limit(setting), indexes, neighbours, tuple(spaces), has_levels)
+        last_resort = not setting.by and not setting.step.imputation_options.linked
+        limit = read_limit(setting)
+        return cls(pools, limit, indexes, neighbours, tuple(spaces), has_levels, last_resort)
+
+    @property
+    def splits_targets(self) -> bool:
+        return self.last_resort
 
     def chooser(self, block: Block, detector: Detector, draw: Draw) -> Chooser:
         def choose(number: int, rows: Ints, recipients: Recipients) -> Choice:
@@ -86,6 +97,20 @@ def _space(features: Floats, columns: Ints, kinds: list[Kind], transform: str) -
         low, high = np.quantile(values, [0.1, 0.9])
         spreads[axis] = (high - low) / _NORMAL_DECILE_RANGE or values.std() or 1.0
     return _Space(columns, logged, spreads)
+
+
+def _estimate_few_gaps(points: Floats) -> None:
+    """Place a donor's few lacking targets as far from their medians as its others are, on average.
+
+    On a long form nearly every donor lacks some, and the few complete ones would serve everyone.
+    """
+    lacking = np.isnan(points)
+    gaps = lacking.sum(axis=1)
+    rows = np.flatnonzero((gaps > 0) & (gaps <= _FEW_GAPS * points.shape[1]))
+    if len(rows):
+        medians = np.nanmedian(points, axis=0)
+        offsets = np.nanmean(points[rows] - medians, axis=1, keepdims=True)
+        points[rows] = np.where(lacking[rows], medians + offsets, points[rows])
 
 
 def _far_if_missing(points: Floats) -> Floats:

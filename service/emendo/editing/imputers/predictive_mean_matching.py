@@ -30,10 +30,10 @@ class PredictiveMeanMatching(Matching):
         models, indexed = [], []
         for targets in linked_groups(setting):
             members, first = members_of(block, clean, targets), int(targets[0])
-            models.append(ItemModel.fit(setting, block, clean, first, observed=False))
+            models.append(ItemModel.fit(setting, block, clean, first, drop_terms=True))
             means, _ = models[-1].predict(block, members, first, Noise(block.keys, None, None))
-            # Without a regression a class leaves its gaps to a wider one, and the widest has ties.
-            kept = ~np.isnan(means) | (not setting.by)
+            # Donors too few for any regression are all equally near.
+            kept = ~np.isnan(means) | np.isnan(means).all() | (not setting.by)
             points, coded = np.nan_to_num(means[kept, None]), np.zeros(1, np.bool_)
             indexed.append(indexed_pool(block, clean, targets, members[kept], points, coded))
         pools, indexes = zip(*indexed, strict=True)

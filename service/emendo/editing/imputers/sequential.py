@@ -54,7 +54,7 @@ class _Dealer(Filler):
         classing = as_classing(detector)
         columns = classing.columns
         reported = block.states[:, columns.positions[columns.first_target :]] <= State.MANUAL.value
-        features = columns.read_for_fit(block, reported & block.passing[:, None])
+        features = columns.read_for_fit(block, reported & block.passing)
         for tree, pool in enumerate(self.imputer.pools):
             classes = pool.classes_of(classing.codes_for(tree, features))
             rows = np.flatnonzero(classes != MISSING)

@@ -22,6 +22,25 @@ class Location(NamedTuple):
     scale: float
 
 
+class Heap(NamedTuple):
+    """A value that many records share, and the scale of the others around it."""
+
+    value: float
+    scale: float
+
+    def scale_in(self, ordered: Floats) -> float:
+        """Return the least scale of a node: that of its other values, if a quarter are on the heap.
+
+        A node with few others takes the scale of all. Its next record can still be one of them.
+        """
+        others = ordered[ordered != self.value]
+        if 4 * len(others) > 3 * len(ordered):
+            return 0.0
+        if len(others) < _VOICES:
+            return self.scale
+        return min(float(np.median(np.abs(others - self.value))) / NORMAL_MAD, self.scale)
+
+
 def capped(design: Floats) -> Floats:
     """Return design weights of the same sum, in which no record holds over a tenth of it.
 
@@ -49,6 +68,7 @@ class Estimator:
     tuning: float = Psi.TUKEY.tuning
     # The least scale around a centre: differences below it say nothing about a value.
     resolution: Callable[[float], float] = rounding_noise
+    heap: Heap | None = None
 
     def locate(self, ordered: Floats, design: Floats) -> Location:
         """Iterate from the median, with the MAD about the current centre as scale.
@@ -58,7 +78,7 @@ class Estimator:
         """
         cumulative = np.cumsum(design)
         centre = _median(ordered, cumulative)
-        least = self.resolution(centre)
+        least = max(self.resolution(centre), self.heap.scale_in(ordered) if self.heap else 0.0)
         if _spread(ordered, cumulative, centre, 0.5) / NORMAL_MAD < least:
             quartile = _deviation_within(ordered, cumulative, centre, 0.75 * cumulative[-1])
             least = max(least, quartile / _NORMAL_UPPER_QUARTILE)
