@@ -101,7 +101,7 @@ class _Search:
         gaps, sizes = gaps[positions], sizes[positions]
         promise = _fit(gaps, sizes).sum(axis=1) - (sizes > 0).sum(axis=1) / 2
         positions = positions[np.argsort(-promise, kind="stable")[:_MOST_TRIED]]
-        tried = [self._columns[position] for position in positions]
+        tried = [self._columns[position] for position in positions.tolist()]
         everyone = _fit((empty & asked).sum(), asked.sum())
         best, most = None, _LEAST_EVIDENCE + np.log(max(deciders, 1))
         for condition in (c for column in tried for c in self._conditions(column, empty, asked)):
