@@ -148,6 +148,13 @@ def test_a_value_that_a_rule_forces_is_offered_and_an_imputation_is_not():
     assert forced["fields"]["goods"]["meant"] == 310
 
 
+def test_a_correction_that_a_file_would_hold_back_is_still_offered():
+    frame = firms(100)[["id", "sales"]]
+    model = fit(spec_for(frame, {"targets": ["sales"]}), frame)
+    sales = edit(model, {"sales": 600_000})["fields"]["sales"]
+    assert (sales["notes"], sales["suggested"], sales["meant"]) == (["held"], 600_000, 600)
+
+
 def test_a_forced_value_that_would_itself_be_flagged_is_not_offered():
     record = FIRM | {"goods": 45_000, "services": 598, "sales": 600, "services_status": "confirmed"}
     goods = edit(shops(), record)["fields"]["goods"]

@@ -268,7 +268,8 @@ class FieldEdit(_message.Message):
     @_builtins.property
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Where the model had to make do: `pooled_class`, `missing_covariate`, `outside_transform`, or
-        `adjusted` if the imputed value was then moved so that the hard rules hold.
+        `adjusted` if the imputed value was then moved so that the hard rules hold. `held` marks a
+        flagged answer that a file keeps, since replacing it would move a total without evidence.
         """
 
     @_builtins.property

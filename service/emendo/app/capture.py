@@ -51,7 +51,7 @@ def edit_record(
         queries = Queries(
             _keys(model, form, answers, request),
             states,
-            _accepted(model, form, answers, request, offers) if offers else {},
+            _accepted(model, sheet, answers, request, offers) if offers else {},
             members_at_fault(schema, sheet) if schema.grouped else {},
         )
 
@@ -90,20 +90,21 @@ def _allowing_more_members(
 
 def _accepted(
     model: Model,
-    given: Form,
+    edited: Sheet,
     answers: list[Answers],
     request: EditRecordRequest,
     offers: list[Candidate],
 ) -> dict[tuple[int, int], float]:
     """Edit the request again with each candidate in place. Keep those that are not flagged."""
     form, detection = buffers = _buffers(model, len(answers))
-    # Only skips and the repair of households flag an answer after detection.
-    flags_later = model.households is not None or bool(model.schema.skips)
+    # After detection, an answer is flagged only by a skip, by the repair of a household, or by a
+    # hard rule that a held value breaks. Elsewhere the trial can stop early.
+    flags_later = model.households is not None or bool(model.schema.skips) or edited.held.any()
     meant: dict[tuple[int, int], float] = {}
     for row, j, value in offers[: math.ceil(MAX_TRIALS / len(answers))]:
         if (row, j) in meant:
             continue
-        form.copy_with(given.records, row, j, value)
+        form.copy_with(edited.records, row, j, value)
         sheet = detection.run()
         if not sheet.settled:
             editor, sheet = _allowing_more_members(model, sheet, request)
