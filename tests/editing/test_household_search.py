@@ -97,6 +97,13 @@ def test_the_minority_gives_way_in_a_large_household(model):
     assert changed(model, raw) == {(row, "water"): "well" for row in range(6)}
 
 
+@pytest.mark.parametrize(("members", "status"), [(100, "imputed"), (1500, "unresolved")])
+def test_an_institution_is_repaired_or_left_whole(model, members, status):
+    raw = home(COUPLE[0], *[("other", 30, "single")] * (members - 1), water=None)
+    edited = impute(model, raw, replace_flagged=True)
+    assert set(edited["water_status"]) == {status} and edited["water"].nunique() <= 1
+
+
 def test_a_parent_too_young_for_the_head_has_the_relation_queried(model):
     raw = home(("head", 57, "married"), ("spouse", 56, "married"), ("parent", 67, "widowed"))
     assert changed(model, raw) == {(2, "relation"): "other"}

@@ -22,7 +22,10 @@ from emendo.rules.rule_set import Outcome
 
 MOST_SETS = 20_000
 MOST_CHECKS = 5000
-MOST_CHECKS_FOR_A_SET = 300
+MOST_CHECKS_FOR_A_SET = 600  # also bounds the depth of recursion
+# A rule can compare every pair of members. So many comparisons count as one more check.
+_PAIRS_IN_A_CHECK = 100_000
+_CELLS_AHEAD = 16
 NO_DONOR = -1
 
 Cell: TypeAlias = tuple[int, int]  # a member and a variable
@@ -172,6 +175,9 @@ class Search:
         ready = [cell for cell in self._applying(draft, cells) if self._can_be_filled(draft, cell)]
         if not ready:
             return draft
+        if found := self._fill_as_imputed(draft, ready, cells, limit):
+            return found
+        ready = ready[:_CELLS_AHEAD]
         stays = ~np.isnan(imputed := np.array([self._imputed[cell] for cell in ready]))
         stays &= self._allowed(draft, ready, imputed)
         # A cell that must change comes first, since it is the likeliest to have no value at all.
@@ -181,14 +187,23 @@ class Search:
             values, states = draft.values.copy(), draft.states.copy()
             values[cell], states[cell] = value, _MADE
             donors = draft.donors if donor is None else {**draft.donors, cell: donor}
-            # Only a cell that takes a new value uses up effort, so any number of gaps may stay.
-            spare = 1 if donor is None else 0
-            if found := self._fill(_Draft(values, states, donors), rest, limit + spare):
+            if found := self._fill(_Draft(values, states, donors), rest, limit):
                 return found
             if self._checks >= limit:
                 self._proven = False
                 break
         return None
+
+    def _fill_as_imputed(
+        self, draft: _Draft, ready: list[Cell], cells: list[Cell], limit: int
+    ) -> _Draft | None:
+        """Try whether all the `ready` cells can keep their imputed values."""
+        at = tuple(np.transpose(ready))
+        kept = _Draft(draft.values.copy(), draft.states.copy(), draft.donors)
+        kept.values[at], kept.states[at] = self._imputed[at], _MADE
+        if np.isnan(kept.values[at]).any() or self._fails(kept):
+            return None
+        return self._fill(kept, [cell for cell in cells if cell not in ready], limit)
 
     def _can_be_filled(self, draft: _Draft, cell: Cell) -> bool:
         """A gap in a question that nobody has answered stays unknown."""
@@ -224,15 +239,17 @@ class Search:
         return np.asarray(~(self._faults(values, states) & self._counted).any(axis=(1, 2)))
 
     def _fails(self, draft: _Draft) -> bool:
-        return bool((self._faults(draft.values[None], draft.states[None]) & self._counted).any())
+        return bool(
+            (self._faults(draft.values[None], draft.states[None].copy()) & self._counted).any()
+        )
 
     def _faults(self, values: Floats, states: Marks) -> Bools:
         """Check copies of the household, closing their skipped questions in `states`.
 
         Return copies x members x faults: the rules, and then answers to closed questions.
         """
-        self._checks += 1
         count, size, width = values.shape
+        self._checks += 1 + count * size * size // _PAIRS_IN_A_CHECK
         values, states = values.reshape(-1, width), states.reshape(-1, width)
         groups, answered = np.arange(count + 1) * size, []
         for j, skip in self._skips.items():

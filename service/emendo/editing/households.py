@@ -21,6 +21,7 @@ from emendo.methods.draws import uniforms
 from emendo.records.states import State
 
 MOST_DONORS = 2000
+MOST_MEMBERS = 100
 MOST_OPTIONS = 200
 
 
@@ -91,7 +92,8 @@ class HouseholdDonors:
         together = involves.T @ involves
         for section in _sections(schema, self.copied):
             faulty = (failures & section.rules).any(axis=1) | (gaps & section.ruled).any(axis=1)
-            for household in np.flatnonzero(np.logical_or.reduceat(faulty, groups[:-1])):
+            wanted = np.logical_or.reduceat(faulty, groups[:-1]) & (np.diff(groups) <= MOST_MEMBERS)
+            for household in np.flatnonzero(wanted):
                 rows = np.arange(groups[household], groups[household + 1])
                 rows = rows[np.argsort(sheet.records.keys[rows])]
                 self._repair_one(schema, sheet, rows, section, together)
