@@ -154,7 +154,7 @@ def _apply_status(
         original, _ = _read_cell(schema, j, given[f"{name}_reported"])
     cell, said = np.s_[i, j : j + 1], (np.array([code]), np.array([original]))
     records.origins[cell] |= apply_statuses(
-        records.values[cell], records.states[cell], *said, bool(schema.changeable[j])
+        records.values[cell], records.states[cell], *said, schema, j
     )
 
 

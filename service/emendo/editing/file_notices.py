@@ -43,7 +43,8 @@ class FileNotices:
             self._count(found.notes & note.value > 0, text)
         self._count(found.verdict == Verdict.INVALID.value, "outside the bounds or the code list")
         if result is not None:
-            self._count(result.has("unresolved") & self._schema.changeable, "left unresolved")
+            unresolved = result.has("unresolved") | result.has("suspect")
+            self._count(unresolved & self._schema.changeable, "left unresolved")
             kept = found.flagged & result.has("reported") & self._schema.changeable
             self._count(kept, "flagged, but kept as reported")
             self.totals.add(sheet, result)

@@ -54,7 +54,7 @@ def _read_variable(schema: Schema, table: Table, j: int) -> tuple[Floats, Marks,
     originals = np.full(len(table), np.nan)
     if schema.changeable[j] and f"{name}_reported" in table:
         originals, _ = _read_cells(schema, table, j, f"{name}_reported")
-    origins = apply_statuses(values, states, statuses, originals, bool(schema.changeable[j]))
+    origins = apply_statuses(values, states, statuses, originals, schema, j)
     return values, states, origins
 
 
@@ -85,9 +85,9 @@ def unknown_status(place: str, text: str, name: str) -> InvalidValue:
 
 
 def apply_statuses(
-    values: Floats, states: Marks, statuses: Ints, originals: Floats, changeable: bool
+    values: Floats, states: Marks, statuses: Ints, originals: Floats, schema: Schema, j: int
 ) -> Marks:
-    """Let one variable's incoming statuses act on its cells, in place. Return their origins.
+    """Let variable j's incoming statuses act on its cells, in place. Return their origins.
 
     A value that emendo made is dropped, and a correction gives way to the original if the file
     kept it. A rerun therefore starts from what respondents said.
@@ -98,9 +98,11 @@ def apply_statuses(
     origins = np.zeros(len(values), np.uint8)
     states[present & has["confirmed"]] = State.CONFIRMED
     states[present & has["manual"]] = State.MANUAL
-    states[~present & has["not_applicable"]] = State.NOT_APPLICABLE
+    # A condition decides afresh, since an imputed value may have closed the question last time.
+    if not (schema.changeable[j] and j in schema.skips.conditions):
+        states[~present & has["not_applicable"]] = State.NOT_APPLICABLE
     origins[present & has["suspect"]] = Origin.SUSPECT
-    if not changeable:
+    if not schema.changeable[j]:
         # A value that was held last period is still in doubt, so it counts as no answer.
         states[present & (made | has["held"])] = State.IMPUTED
         return origins

@@ -72,6 +72,8 @@ def settle(schema: Schema, sheet: Sheet, replace_flagged: bool) -> Result:
     statuses[made & (replaced | unasked)] = _STATUS["corrected"]
     statuses[held] = _STATUS["held"]
     statuses[unresolved] = _STATUS["unresolved"]
+    # The user's mark stays on a value that could not be replaced, or a rerun would trust it.
+    statuses[unresolved & (records.origins & Origin.SUSPECT.value > 0)] = _STATUS["suspect"]
     changed = made | replaced | (records.origins & Origin.REMADE.value > 0)
     donors = np.where(made, sheet.donors, -1)
     return Result(values, statuses, changed, replaced, donors, outcomes, replace_flagged)

@@ -70,7 +70,7 @@ class Item:
         counts.filled += int((~had & changed).sum())
         counts.kept += int((flagged & had & ~changed).sum())
         counts.held += int(among(statuses, "held").sum())
-        counts.unresolved += int(among(statuses, "unresolved").sum())
+        counts.unresolved += int(among(statuses, "unresolved", "suspect").sum())
         counts.reasons.update(reasons[flagged].cells())
         return before, after, causes
 
