@@ -8,7 +8,11 @@ import pandas as pd
 import pytest
 
 from emendo.editing import tables
+from emendo.editing.detection import open_sheet
 from emendo.editing.files import File
+from emendo.editing.findings import Verdict
+from emendo.editing.guard import unsupported
+from emendo.editing.intake import read_records
 from emendo.editing.results import settle
 from tests.editing.surveys import firms, written_back
 from tests.interviews import edit, records_of
@@ -141,6 +145,18 @@ def test_a_gap_is_filled_to_agree_with_what_stays():
     cells = edited(firms_model((), rules=True), goods=400_000, services=np.nan, sales=900_000)
     assert cells[ITEMS].tolist() == [400_000, 500_000, 900_000]
     assert statuses(cells) == ["held", "deduced", "held"]
+
+
+@pytest.mark.parametrize(
+    ("verdict", "held"), [(Verdict.WRONG_UNIT, [True, True]), (Verdict.POWER_OF_TEN, [True, False])]
+)
+def test_a_small_change_that_assumed_a_wrong_unit_is_held_with_it(verdict, held):
+    model = firms_model((), targets=("goods", "services"))
+    record = table_of(pd.DataFrame([{"id": "new", "goods": 400_000, "services": 3}]))
+    sheet = open_sheet(model.schema, read_records(model.schema, record))
+    cells = 0, [model.schema.positions[name] for name in ("goods", "services")]
+    sheet.values[cells], sheet.found.verdict[cells] = (400, 300), (verdict, Verdict.OUTLIER)
+    assert unsupported(model.guard, model.schema, sheet)[cells].tolist() == held
 
 
 def test_another_answer_that_stands_is_a_witness():

@@ -164,6 +164,9 @@ def _find(
                 for j in range(p):
                     votes[j] += _HOUSEHOLD_RULE * involves[rule, j]
         any_held |= _hold_groups(groups, material, votes, held[i])
+        # The record's other answers were judged in the unit that has just been rejected.
+        if (held[i] & (verdict == Verdict.WRONG_UNIT.value)).any():
+            held[i] |= changed
     return any_held
 
 
