@@ -31,7 +31,7 @@ class Settings:
     try_it: bool = _setting(False, f"Serve the try-it page on the HTTP port, or on {TRY_IT_PORT}.")
     workers: int = _setting(1, "Serving processes, which share the ports.", min=1)
 
-    store: str | None = _setting(None, "The store's URL. The default is in your data folder.")
+    store: str | None = _setting(None, "The store's URL or path. By default, in your data folder.")
     preload: tuple[str, ...] = _setting((), "A model to load before reporting ready.")
     poll_seconds: float = _setting(1.0, "How often to look for refits and new tokens.", min=0.01)
     cache_mb: int = _setting(1024, "MiB of models to hold in memory.", min=1)

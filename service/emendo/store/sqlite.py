@@ -84,7 +84,8 @@ class SqliteBackend:
         try:
             if not self._path.exists():
                 self._create_private_file()
-            with closing(sqlite3.connect(self._path, _LOCK_SECONDS, isolation_level=None)) as db:
+            connection = sqlite3.connect(self._path, timeout=_LOCK_SECONDS, isolation_level=None)
+            with closing(connection) as db:
                 self._prepare(db)
                 yield db
         except (OSError, sqlite3.OperationalError) as error:
