@@ -248,9 +248,17 @@ def test_bytes_that_are_no_message_are_invalid(open_server, method):
     assert call.value.code() == grpc.StatusCode.INVALID_ARGUMENT
 
 
-def test_reflection_describes_every_rpc(open_server):
+@pytest.mark.parametrize("version", ["v1", "v1alpha"])
+def test_reflection_describes_every_rpc(open_server, version):
     with grpc.insecure_channel(open_server.address) as channel:
+        start = channel.stream_stream
+        channel.stream_stream = lambda path, **named: start(
+            path.replace("v1alpha", version), **named
+        )
         database = ProtoReflectionDescriptorDatabase(channel)
         pool = DescriptorPool(database)
-        services = [pool.FindServiceByName(s) for s in database.get_services() if "emendo" in s]
-        assert {method.name for service in services for method in service.methods} == set(RPCS)
+        services = {name: pool.FindServiceByName(name) for name in database.get_services()}
+    methods = {m.name for name in services if "emendo" in name for m in services[name].methods}
+    assert methods == set(RPCS)
+    (own,) = services[f"grpc.reflection.{version}.ServerReflection"].methods
+    assert own.input_type.full_name == f"grpc.reflection.{version}.ServerReflectionRequest"

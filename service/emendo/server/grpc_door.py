@@ -6,11 +6,11 @@ import grpc
 import grpc.aio
 from google.rpc import error_details_pb2, status_pb2
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
-from grpc_reflection.v1alpha import reflection
 
 from emendo.app.rpcs import RPCS, SERVICES, Rpc
 from emendo.server.calls import REQUEST_ID, Call
 from emendo.server.ports import joined, taken
+from emendo.server.reflection import enable_reflection
 from emendo.server.service import Service
 from emendo.server.settings import MIB, Settings
 from emendo.server.tls import Tls
@@ -35,9 +35,7 @@ class GrpcDoor:
             self._server.add_generic_rpc_handlers([generic])
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self._server)
         names = [described.full_name for described in SERVICES]
-        reflection.enable_server_reflection(
-            [*names, health.SERVICE_NAME, reflection.SERVICE_NAME], self._server
-        )
+        enable_reflection([*names, health.SERVICE_NAME], self._server)
         address = joined(settings.address(), settings.port)
         try:
             if tls:
