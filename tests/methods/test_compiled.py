@@ -31,3 +31,8 @@ def test_models_and_edits_do_not_depend_on_the_number_of_threads():
 
     alone = digests(1)
     assert len(set(alone)) == 8 and digests(3) == alone
+
+
+def test_the_code_can_be_imported_with_compiling_turned_off():
+    command = [sys.executable, "-c", "import emendo.editing.fitting"]
+    subprocess.run(command, env=environment(NUMBA_DISABLE_JIT=1), check=True)

@@ -32,8 +32,12 @@ def kernel(function: F) -> F:
     It releases the GIL, and divides by zero as NumPy does. A row must get the same result alone as
     in a batch, so kernels use scalar loops: no BLAS, `fastmath` or `prange`.
     """
+    if numba.config.DISABLE_JIT:
+        from emendo.methods.interpreted import interpreted
+
+        return interpreted(function)
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    if cache_folder() is not None and not numba.config.DISABLE_JIT:
+    if cache_folder() is not None:
         compiled._cache = _SharedCache(function)
     return cast(F, compiled)
 

@@ -7,7 +7,7 @@ would take most of the time, both to compile and to run.
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from numba.extending import register_jitable
+from numba.extending import is_jitted, register_jitable
 
 from emendo.methods.compiled import kernel
 
@@ -16,7 +16,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def lean_kernel(function: F) -> F:
     compiled: Any = kernel(function)
-    compiled.targetoptions["_nrt"] = False
+    if is_jitted(compiled):
+        compiled.targetoptions["_nrt"] = False
     return cast(F, compiled)
 
 

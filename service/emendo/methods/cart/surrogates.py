@@ -43,7 +43,7 @@ def mimic(sample: Sample, rows: Ints, sides: Ints, mimics: Mimics) -> int:
         is_left, is_right = sides[row] == LEFT, sides[row] == RIGHT
         left_mass += is_left * sample.mass[row]
         right_mass += is_right * sample.mass[row]
-        lead += (is_left - is_right) * sample.counts[row]
+        lead += (int(is_left) - int(is_right)) * sample.counts[row]
     majority = LEFT if lead >= 0 else RIGHT
     tabulate(sample, rows, sides, mimics.groups, histogram)
     for column in range(len(sample.sizes)):
