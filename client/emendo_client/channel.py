@@ -10,7 +10,7 @@ from typing import Any
 import grpc
 from google.protobuf.message import Message
 
-from emendo_client.endpoint import CHANNEL_OPTIONS, Endpoint
+from emendo_client.endpoint import Endpoint
 from emendo_client.methods import METHODS
 from emendo_client.status import from_status
 
@@ -19,10 +19,10 @@ class _Channel:
     def __init__(self, endpoint: Endpoint) -> None:
         self._address, self._metadata = endpoint.target, endpoint.metadata
         if endpoint.credentials is None:
-            self._channel = grpc.insecure_channel(endpoint.target, CHANNEL_OPTIONS)
+            self._channel = grpc.insecure_channel(endpoint.target, endpoint.options)
         else:
             self._channel = grpc.secure_channel(
-                endpoint.target, endpoint.credentials, CHANNEL_OPTIONS
+                endpoint.target, endpoint.credentials, endpoint.options
             )
         self._unary = _callables(self._channel.unary_unary)
         self._stream = _callables(self._channel.stream_stream)

@@ -1,7 +1,9 @@
 """Where a server is, and how to prove who calls it."""
 
 import os
+import re
 from dataclasses import dataclass
+from ipaddress import ip_address
 from pathlib import Path
 from typing import TypeAlias
 
@@ -21,6 +23,7 @@ CHANNEL_OPTIONS = (
     ("grpc.max_reconnect_backoff_ms", 1000),
 )
 _SCHEMES = {"grpc://": False, "http://": False, "grpcs://": True, "https://": True}
+_RESOLVER = re.compile(r"^(dns|ipv4|ipv6):(//[^/]*/|/)?")
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,24 @@ class Endpoint:
                 _pem(ca, "CERTIFICATE"), _pem(key, "PRIVATE KEY"), _pem(certificate, "CERTIFICATE")
             )
         return cls(target, credentials, _authorization(token))
+
+    @property
+    def options(self) -> tuple[tuple[str, int | str], ...]:
+        """gRPC obeys `https_proxy` even for this machine, which a proxy would take for its own."""
+        if all(map(_is_this_machine, _RESOLVER.sub("", self.target).split(","))):
+            return (*CHANNEL_OPTIONS, ("grpc.enable_http_proxy", 0))
+        return CHANNEL_OPTIONS
+
+
+def _is_this_machine(address: str) -> bool:
+    with_port = re.fullmatch(r"(\[.*\]|[^:]*):\w+", address)
+    host = (with_port[1] if with_port else address).strip("[]").removesuffix(".").lower()
+    try:
+        number = ip_address(host)
+    except ValueError:
+        return host == "localhost" or host.endswith(".localhost")
+    number = getattr(number, "ipv4_mapped", None) or number
+    return number.is_loopback or number.is_unspecified
 
 
 def _authorization(token: str | None) -> tuple[tuple[str, str], ...]:

@@ -46,6 +46,8 @@ def from_status(failure: Any, address: str) -> errors.EmendoError:
         kind, text = errors.Unavailable, f"The server at {address} is shutting down."
     elif not reason and kind is errors.Unavailable:
         text = f"Cannot reach the server at {address}: {text}"
+        if "HTTP proxy" in text:
+            text += ". To call it without the proxy, add its name to no_proxy."
     elif not reason and kind is errors.DeadlineExceeded:
         text = f"The server at {address} did not answer in time."
     return kind(text or code, field)
