@@ -1,6 +1,5 @@
 """`emendo init`"""
 
-import shlex
 from pathlib import Path
 
 import click
@@ -43,7 +42,8 @@ def init(data: str, output: str, name: str | None, force: bool, reading: Reading
             terminal.notify(file.notices, file.name)
     outputs.report(drafted.summary)
     if output != "-":
-        fit = shlex.join(["emendo", "fit", output, data, *reading.flags()])
+        source = [data, *reading.flags()]
+        fit = terminal.command_line("emendo", "fit", output, *source)
         edited = formats.named_like(data, "edited")
-        impute = shlex.join(["emendo", "impute", name, data, *reading.flags(), "-o", edited])
+        impute = terminal.command_line("emendo", "impute", name, *source, "-o", edited)
         outputs.report(f"\nWrote {output}. Review it, then run:\n\n  {fit}\n  {impute}")

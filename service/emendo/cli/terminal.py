@@ -1,6 +1,7 @@
 """What the commands say: notices and progress on standard error, listings on standard output."""
 
 import re
+import shlex
 import sys
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -31,6 +32,13 @@ def tell(text: str) -> None:
 def notify(notices: Iterable[str], about: str = "") -> None:
     for notice in dict.fromkeys(notices):
         tell(f"Notice: {about}: {notice}" if about else f"Notice: {notice}")
+
+
+def command_line(*words: str) -> str:
+    """Quote a command for the user's shell. On Windows, cmd and PowerShell share double quotes."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    return " ".join(word if re.fullmatch(r"[\w./\\:-]+", word) else f'"{word}"' for word in words)
 
 
 def counted(number: int, thing: str) -> str:

@@ -64,7 +64,7 @@ def connected(address: str, show: terminal.ShowProgress) -> Iterator[Scheduler]:
     try:
         from distributed import Client
     except ModuleNotFoundError:
-        raise InvalidRequest("--cluster needs Dask. Run: pip install 'emendo[dask]'") from None
+        raise InvalidRequest('--cluster needs Dask. Run: pip install "emendo[dask]"') from None
     show(f"Connecting to {address}", None)
     try:
         client = Client(address, set_as_default=False)

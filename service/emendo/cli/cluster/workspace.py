@@ -6,7 +6,7 @@ So no record crosses Dask's own network or rests in its memory, and a task can b
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -48,7 +48,7 @@ class Workspace:
                 yield from_message(table_pb2.Table.FromString(content))
 
     def deliver(self, files: Iterable[tuple[Path, Path]], output: str) -> None:
-        """Move drafts to their places within the output folder, which appears all at once."""
+        """Move drafts to their places within the output folder: all of them, or none."""
         whole = self.draft()
         for draft, place in files:
             (whole / place).parent.mkdir(parents=True, exist_ok=True)
@@ -58,7 +58,23 @@ class Workspace:
         target = Path(output).resolve()
         if target.exists():
             shutil.copymode(target, whole)
-        whole.rename(target)
+        try:
+            whole.rename(target)
+        except FileExistsError:  # Windows replaces no folder, even an empty one.
+            if any(target.iterdir()):
+                raise
+            _move_content(whole, target)
+
+
+def _move_content(source: Path, target: Path) -> None:
+    moved = []
+    try:
+        for entry in list(source.iterdir()):
+            moved.append(entry.rename(target / entry.name))
+    except BaseException:
+        for entry in moved:
+            entry.rename(source / entry.name)
+        raise
 
 
 @contextmanager
@@ -82,4 +98,6 @@ def workspace_for(output: str, data: str, audit: str | None) -> Iterator[Workspa
         yield Workspace(folder)
     finally:
         # Dask cannot stop a task that has begun. Once the folder has moved, none can write to it.
-        shutil.rmtree(folder.rename(folder.with_suffix(".gone")), ignore_errors=True)
+        with suppress(OSError):  # Windows moves no folder in which a file is open.
+            folder = folder.rename(folder.with_suffix(".gone"))
+        shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,87 @@
+"""What Windows does differently. It is imitated here, and real in `make check-platforms`."""
+
+import errno
+import importlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from emendo.cli.cluster.workspace import workspace_for
+from emendo.cli.main import cli
+
+WINDOWS = os.name == "nt"
+
+
+@pytest.fixture
+def no_rename_replaces(monkeypatch):
+    rename = Path.rename
+
+    def refusing(source, target):
+        if target.exists():
+            raise FileExistsError(errno.EEXIST, "Cannot create a file that already exists")
+        return rename(source, target)
+
+    if not WINDOWS:
+        monkeypatch.setattr(Path, "rename", refusing)
+
+
+def deliver(output, places):
+    with workspace_for(str(output), str(output.with_name("data")), None) as space:
+        drafts = [(space.draft(), Path(place)) for place in places]
+        for draft, place in drafts:
+            draft.write_text(place.name)
+        space.deliver(drafts, str(output))
+
+
+def test_a_cluster_fills_an_empty_folder_even_one_in_use(tmp_path, monkeypatch, no_rename_replaces):
+    (output := tmp_path / "out").mkdir()
+    monkeypatch.chdir(output)
+    deliver(output, ["a", "year=2026/b"])
+    assert [(output / place).read_text() for place in ("a", "year=2026/b")] == ["a", "b"]
+    assert list(tmp_path.iterdir()) == [output]
+
+
+def test_a_folder_that_cannot_be_filled_is_left_empty(tmp_path, monkeypatch, no_rename_replaces):
+    (output := tmp_path / "out").mkdir()
+    rename = Path.rename
+
+    def locked(source, target):
+        if target.parent == output and any(output.iterdir()):
+            raise PermissionError(errno.EACCES, "In use by another process")
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "rename", locked)
+    with pytest.raises(PermissionError):
+        deliver(output, ["a", "b"])
+    assert list(tmp_path.rglob("*")) == [output]
+
+
+def test_init_prints_commands_that_cmd_reads(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    data = str(Path("R&D", "my shops.csv"))
+    Path("R&D").mkdir()
+    Path(data).write_text("id|sales\n" + "".join(f"{n}|{n * 7.3:.1f}\n" for n in range(1, 40)))
+    arguments = ["init", data, "--delimiter", "|", "-o", "shops.toml"]
+    CliRunner().invoke(cli, arguments)  # Libraries are imported as the true platform needs.
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "platform", "win32")
+        fit = CliRunner().invoke(cli, [*arguments, "--force"]).output.splitlines()[-2].strip()
+    assert fit == f'emendo fit shops.toml "{data}" --delimiter "|"'
+    if WINDOWS:
+        Path("echo.py").write_text("import sys; print(sys.argv[2:])")
+        read = subprocess.check_output(f"{sys.executable} echo.py {fit}", shell=True, text=True)
+        assert read.strip() == str(["fit", "shops.toml", data, "--delimiter", "|"])
+
+
+@pytest.mark.skipif(not WINDOWS, reason="only Windows ends a program's name in .exe")
+def test_a_task_finds_the_program_in_its_environment(tmp_path, monkeypatch, capfd):
+    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "scripts")
+    tasks = importlib.import_module("tasks")
+    (tmp_path / "tool.exe").write_bytes(Path(sys.executable).with_name("emendo.exe").read_bytes())
+    monkeypatch.setattr(tasks, "BIN", tmp_path)
+    tasks.run("tool", "--version")
+    assert capfd.readouterr().out.startswith("emendo ")
