@@ -27,7 +27,7 @@ def test_its_commands_edit_a_file_and_then_a_record(tmp_path):
     with emendo_server(f"sqlite:///{folder / 'store.db'}", *flags) as server:
         call = curl.replace("http://localhost:8080", server.url)
         reply = json.loads(subprocess.run(call, shell=True, capture_output=True).stdout)
-    assert reply["fields"]["Turnover"]["suggested"] == 4512
+    assert reply["fields"]["Turnover"]["meant"] == 4512
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -124,9 +124,9 @@ def test_the_same_holds_in_households_with_skips():
 
 
 @pytest.mark.parametrize("item", ["residential", "other", "total"])
-def test_a_return_in_the_wrong_unit_is_offered_its_true_values_or_nothing(item):
+def test_a_return_in_the_wrong_unit_is_offered_its_true_values(item):
     """Whether one answer has been put right, or confirmed, the others still mean the same."""
-    model, true = utilities("automatic"), load("utilities-true")
+    model, true, offered = utilities("automatic"), load("utilities-true"), []
     for meant in records_of(true[(true[ITEMS] > 50).all(axis=1)][:1200:40]):
         typed = meant | {name: 1000 * meant[name] for name in ITEMS}
         key = edit(model, typed)["fields"][item]["warning_key"]
@@ -137,7 +137,11 @@ def test_a_return_in_the_wrong_unit_is_offered_its_true_values_or_nothing(item):
         ):
             for name, field in reply["fields"].items():
                 assert field.get("meant", meant[name]) == meant[name], (typed, name)
-        assert "meant" not in edit(model, typed | {item: meant[item]})["fields"][item]
+        fields = edit(model, typed | {item: meant[item]})["fields"]
+        assert "meant" not in fields[item]
+        offered += ["meant" in fields[name] for name in ITEMS if name != item]
+        offered += ["meant" in edit(model, typed)["fields"][item]]
+    assert np.mean(offered) > 0.9
 
 
 def test_a_value_that_a_rule_forces_is_offered_and_an_imputation_is_not():

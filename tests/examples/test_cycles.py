@@ -64,7 +64,9 @@ def test_the_take_all_firms_keep_their_weight_and_the_margins_are_met(monthly):
 def test_a_firm_whose_error_was_corrected_keeps_about_its_weight(monthly):
     march, weights = read(monthly, "march-edited"), read(monthly, "march-weights")["final_weight"]
     corrected = (march["turnover_status"] == "corrected") & (march["weight"] > 1)
-    assert corrected.any() and (weights / march["weight"])[corrected].min() > 0.7
+    kept = (weights / march["weight"])[corrected]
+    # A corrected value can itself be somewhat unusual. The error would leave a twentieth.
+    assert kept.median() > 0.9 and kept.min() > 0.3
 
 
 def test_every_household_of_the_census_is_consistent(tmp_path):

@@ -48,14 +48,8 @@ def _cells(
     """`last` is the last state that counts as a value, and `last_before` the same for history."""
     values, states, records = sheet.values, sheet.states, sheet.records
     shape, x = (len(values), len(plan.targets)), np.empty((len(values), len(plan.covariates)))
-    cells = (
-        np.empty(shape),
-        x,
-        np.empty(shape),
-        np.empty(shape, np.bool_),
-        np.empty(shape, np.bool_),
-        np.empty(shape, np.bool_),
-    )
+    marks = np.empty((4, *shape), np.bool_)
+    cells = (np.empty(shape), x, np.empty(shape), marks[0], marks[1], marks[2], marks[3])
     columns = (plan.targets, plan.covariates, plan.skipped_codes, plan.previous)
     block = Block(*cells, records.weights, records.keys, records.rows, values, states)
     usable = (last, last_before, hide_queried, sheet.passing, sheet.outcomes, plan.ruled)
@@ -83,6 +77,7 @@ def _gather(
     x: Floats,
     before: Floats,
     before_reported: Bools,
+    before_trusted: Bools,
     trusted: Bools,
     passing: Bools,
 ) -> None:
@@ -98,6 +93,7 @@ def _gather(
             state = states[i, previous[k]] if previous[k] >= 0 else State.MISSING.value
             before[i, k] = values[i, previous[k]] if state <= last_before else math.nan
             before_reported[i, k] = state <= State.MANUAL.value
+            before_trusted[i, k] = State.REPORTED.value < state <= State.MANUAL.value
             passing[i, k] = True
         for rule in range(0 if passes_all[i] else len(ruled)):
             for k in range(len(targets) if outcomes[i, rule] == Outcome.FAIL.value else 0):

@@ -33,6 +33,7 @@ class Block(NamedTuple):
     covariates: Floats  # n x q; NaN if missing or flagged, and for a number that does not apply
     previous: Floats  # n x p; last period's value, or NaN
     previous_reported: Bools  # n x p; that value was no imputation, so a fit may learn from it
+    previous_trusted: Bools  # n x p; that value was confirmed or a clerk's
     trusted: Bools  # n x p; confirmed or a clerk's value, so it is known to be right
     passing: Bools  # n x p; the target is in no hard rule that the record failed as it was received
     weights: Floats  # n design weights; 1 without them

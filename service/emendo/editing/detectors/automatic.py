@@ -8,10 +8,15 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from emendo.editing.contract import Block, Detector, Setting
-from emendo.editing.detectors.automatic_description import balance_text, describe_model
+from emendo.editing.detectors.automatic_description import (
+    announce_abstentions,
+    balance_text,
+    describe_model,
+)
 from emendo.editing.findings import Findings, Note, Verdict
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
 from emendo.methods.automatic import model as m
+from emendo.methods.automatic.abstention import LEAST_ANSWERS
 from emendo.methods.automatic.conclusions import Policy
 from emendo.methods.automatic.discovery import find_balances
 from emendo.methods.automatic.fitting import fit_model
@@ -36,7 +41,6 @@ for _conclusion, _verdict in {
 }.items():
     _VERDICTS[_conclusion] = _verdict
 
-_LEAST_IN_CLASS = 8  # answers; with fewer, a wider class serves the item
 _LEAST_IN_PANEL = 20  # records with a previous value
 _CLASS_SIZE, _MOST_CLASS_DEPTH = 20, 8
 
@@ -51,11 +55,18 @@ class AutomaticEditor(Detector):
     panel: Model | None  # judges the other records
     cuts: Floats  # items x the expected log sizes that part the imputation classes
 
+    def __post_init__(self) -> None:
+        for name in ("model", "panel"):
+            if (model := getattr(self, name)) is not None:
+                object.__setattr__(self, name, m.upgraded(model))
+
     @classmethod
     def fit(cls, setting: Setting, block: Block) -> Self:
         policy = _policy(setting)
         counts = (~np.isnan(block.targets)).sum(axis=0)
-        served = counts >= (_LEAST_IN_CLASS if setting.by else 1)
+        served = (
+            (np.abs(block.targets) > 0).sum(axis=0) >= LEAST_ANSWERS if setting.by else counts > 0
+        )
         if not served.any():
             return cls(policy, served, None, None, np.empty((len(served), 0)))
         block = _sample(setting, block)
@@ -73,6 +84,8 @@ class AutomaticEditor(Detector):
                 _records(known), _history(model, known), levels, balances, hard, served
             )
             panel.items[:, m.TOTAL] = model.items[:, m.TOTAL]
+        if not setting.by:
+            announce_abstentions(setting, model, panel)
         centres = cls(policy, served, model, panel, np.empty(0))._judge(block)[0][m.CENTRE]
         depth = int(np.clip(np.log2(len(centres) / _CLASS_SIZE), 0, _MOST_CLASS_DEPTH))
         cuts = np.quantile(centres, np.arange(1, 2**depth) / 2**depth, axis=0).T.copy()
@@ -175,10 +188,17 @@ def _has_previous(block: Block) -> Bools:
 
 
 def _history(model: Model, block: Block) -> Floats:
-    """Judge the previous values as if they were this period's, since they too may be wrong."""
-    unknown = np.zeros_like(block.trusted), np.zeros_like(block.weights), block.values[:, :0].copy()
-    records = Records(block.previous, block.covariates, *unknown)
-    return judge(model, records, NO_HISTORY, Policy(), m.FULL).planes
+    """Judge the previous values as if they were this period's, since they too may be wrong.
+
+    A single error seldom recurs, so some doubt remains about each: if this period's answer agrees
+    with it, both stand.
+    """
+    unknown = np.zeros_like(block.weights), block.values[:, :0].copy()
+    records = Records(block.previous, block.covariates, block.previous_trusted, *unknown)
+    planes = judge(model, records, NO_HISTORY, Policy(), m.FULL).planes
+    single = (planes[m.CONCLUSION] >= m.SMALL) & (planes[m.CONCLUSION] < m.KINDS)
+    planes[m.DOUBT, single] = np.maximum(planes[m.DOUBT, single], model.priors.least_doubt)
+    return planes
 
 
 def _sample(setting: Setting, block: Block) -> Block:

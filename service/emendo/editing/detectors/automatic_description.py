@@ -2,9 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 from emendo.editing.contract import Setting
 from emendo.methods.arrays import Floats
 from emendo.methods.automatic import model as m
+from emendo.methods.automatic.abstention import LEAST_ANSWERS
 from emendo.methods.automatic.answers import shifted
 from emendo.methods.automatic.model import Model
 
@@ -17,6 +20,35 @@ _KINDS = {
     "swapped": slice(m.SWAP, m.SWAP + 1),
     "power_of_ten": slice(m.POWER, m.KINDS),
 }
+_ABSTENTIONS = {
+    m.TOO_FEW_ANSWERS: f"Fewer than {LEAST_ANSWERS} answers other than zero are too few to judge "
+    "by, and imputations from them are rough",
+    m.TOO_MANY_FLAGS: "Far more answers look odd than errors can explain. Add the covariate that "
+    "sets them apart",
+}
+_ITEMS_NAMED = 12
+
+
+def announce_abstentions(setting: Setting, model: Model, panel: Model | None) -> None:
+    """Name the items that are not judged, for all records or for those with previous values."""
+    alone = model.items[:, m.ABSTAINS]
+    followed = alone if panel is None else panel.items[:, m.ABSTAINS]
+    for cause, reason in _ABSTENTIONS.items():
+        scopes = {
+            "": (alone == cause) & (followed == cause),
+            " in records without previous values": (alone == cause) & (followed != cause),
+            " in records with previous values": (alone != cause) & (followed == cause),
+        }
+        for scope, chosen in scopes.items():
+            names = [
+                setting.targets[j].name for j in np.flatnonzero(chosen * model.items[:, m.SERVED])
+            ]
+            if len(names) > _ITEMS_NAMED:
+                names[_ITEMS_NAMED:] = [f"{len(names) - _ITEMS_NAMED:,} more"]
+            if names:
+                setting.notify(
+                    f"Not checked for unusual values{scope}: {', '.join(names)}. {reason}."
+                )
 
 
 def describe_model(setting: Setting, model: Model) -> dict[str, Any]:
@@ -30,6 +62,8 @@ def describe_model(setting: Setting, model: Model) -> dict[str, Any]:
         "targets": {
             name: {
                 "error_rates": {kind: float(rates[span].sum()) for kind, span in _KINDS.items()},
+                "exceptions": float(item[m.EXCEPTION_RATE]),
+                "checked": bool(item[m.ABSTAINS] not in _ABSTENTIONS),
                 "partner": names[int(item[m.PARTNER])] if item[m.PARTNER] >= 0 else None,
             }
             for name, item, rates in zip(names, model.items, model.rates, strict=True)

@@ -70,24 +70,22 @@ class Design:
         fit: "Additive",
         response: Floats,
         precision: Floats,
-        ridge: float,
+        ridge: float | Floats,
+        own_ridge: float,
         flexible: bool = True,
     ) -> Floats:
         """Improve `fit` by one sweep of backfitting, and return its degrees of freedom.
 
-        Each column of `response` has a model of its own. `ridge` is the slopes' prior precision.
-        Unless it is `flexible`, the shrunk terms stay at 0, but for those that stand apart.
+        Each column of `response` has a model of its own. `ridge` is the slopes' prior precision,
+        for all or for each, and `own_ridge` that of the features' slopes. Unless it is `flexible`,
+        the shrunk terms stay at 0, but for those that stand apart.
         """
         rest = np.where(precision > 0, response - self.predict(fit), 0.0)
         freedom = np.zeros(rest.shape[1])
-        penalty = np.concatenate(
-            [
-                ridge + 1.0 * self._markers,
-                np.full(fit.own.shape[1], max(ridge, 1.0) if ridge < 0.1 else ridge),
-            ]
-        )
-        penalty[0] = 1e-9
+        ridges, own = np.broadcast_to(ridge, freedom.shape), np.full(fit.own.shape[1], own_ridge)
         for j in np.flatnonzero(precision.any(axis=0)):
+            penalty = np.concatenate([ridges[j] + self._markers, own])
+            penalty[0] = 1e-9
             columns = np.hstack([self._dense, fit.features[:, j]])
             old = np.concatenate([fit.shared[self._fixed, j], fit.own[j]])
             weighted = columns.T * precision[:, j]

@@ -8,6 +8,7 @@ import math
 from emendo.methods.arrays import Floats
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.digits import padding_odds
+from emendo.methods.automatic.exceptions import marginal_density, predictive_tail
 from emendo.methods.automatic.factor import leave_out, predictive
 from emendo.methods.automatic.scratch import Case, Cell
 from emendo.methods.routines import routine
@@ -23,10 +24,21 @@ def plausibility(cell: Cell, value: float, log_size: float) -> float:
     covariate may be what is wrong, and an invented giant ruins a total.
     """
     excess = log_size - (
-        cell.own_ceiling if abs(value) <= abs(cell.reported) else cell.ceiling + 0.7
+        cell.own_ceiling if abs(value) <= abs(cell.reported) else cell.correction_ceiling
     )
     chance = (1 - cell.zero) * (cell.negative if value < 0 else 1 - cell.negative)
-    return float(chance * math.exp(-excess) if excess > 0 else chance)
+    return float(chance * math.exp(-cell.thinning * excess) if excess > 0 else chance)
+
+
+@routine
+def unrelated_density(cell: Cell, value: float, log_size: float) -> float:
+    """Return the part of a true value's density that does not depend on the record.
+
+    Where the editor abstains, it is so high that no error can be a better explanation.
+    """
+    return float(
+        plausibility(cell, value, -math.inf) * marginal_density(cell, log_size) + cell.abstains
+    )
 
 
 @routine
@@ -39,8 +51,9 @@ def shifted(value: float, exponent: float) -> float:
 @routine
 def list_explanations(case: Case, cell: Cell, rates: Floats, rounding: Floats) -> None:
     """Give each kind its prior weight, and the residual and the scale that it implies."""
-    unit = 0.0 if cell.trusted else case.unit
+    unit = 0.0 if cell.trusted or cell.exempt else case.unit
     cell.value, right = shifted(cell.reported, unit), 1.0
+    cell.tail_weight, cell.unrelated = 0.0, 0.0
     for kind in range(m.KINDS):
         cell.weight[kind] = 0.0
         right -= rates[kind] if kind >= m.SMALL else 0.0
@@ -50,7 +63,7 @@ def list_explanations(case: Case, cell: Cell, rates: Floats, rounding: Floats) -
         if step > cell.step:
             margin = (cell.mean - math.log(step / 2)) / (cell.scale + case.scale)
             lost += 1 / (1 + math.exp(2 * margin))
-        cell.weight[m.TRUE] = cell.zero
+        cell.weight[m.TRUE] = 1.0 if cell.abstains else cell.zero
         cell.weight[m.ZERO] = 0.0 if cell.trusted else (1 - cell.zero) * lost
         return
     size = abs(cell.value)
@@ -60,18 +73,23 @@ def list_explanations(case: Case, cell: Cell, rates: Floats, rounding: Floats) -
         cell.width[kind] = math.sqrt(cell.scale**2 + cell.noise**2)
     fits = plausibility(cell, cell.value, log_size) * (0.02 if size < 0.4 * cell.step else 1.0)
     doubt = 0.0 if case.stray else cell.doubt
-    cell.weight[m.TRUE], cell.weight[m.SECOND] = right * fits * (1 - doubt), right * fits * doubt
+    usual = right * fits * (1 - cell.exception_rate)
+    cell.weight[m.TRUE], cell.weight[m.SECOND] = usual * (1 - doubt), usual * doubt
+    cell.tail_weight = right * fits
+    cell.unrelated = right * unrelated_density(cell, cell.value, log_size)
     cell.offset[m.SECOND] = log_size - cell.rival_mean
     cell.width[m.SECOND] = cell.rival_scale + cell.noise
     if not cell.trusted:
         _list_errors(case, cell, log_size, fits, rates, rounding)
+    if unit != 0 and not case.sorted:
+        _list_exemption(cell, unit, log_size, rates[m.EXEMPT])
 
 
 @routine
 def _list_errors(
     case: Case, cell: Cell, log_size: float, fits: float, rates: Floats, rounding: Floats
 ) -> None:
-    unit, weight, variance = case.unit, cell.weight, cell.width[m.TRUE] ** 2
+    weight, variance = cell.weight, cell.width[m.TRUE] ** 2
     weight[m.SMALL] = rates[m.SMALL] * fits
     cell.width[m.SMALL] = math.sqrt(variance + m.SMALL_SPREAD**2)
     weight[m.GROSS] = rates[m.GROSS] * max(plausibility(cell, cell.value, -math.inf), 0.02)
@@ -81,17 +99,21 @@ def _list_errors(
         exponent, meant = m.EXPONENTS[kind - m.POWER], implied(cell, kind)
         weight[kind] = rates[kind] * plausibility(cell, meant, log_size - exponent * LOG_TEN)
         cell.offset[kind] -= exponent * LOG_TEN
-        if kind < m.POWER + m.PADDED and unit == 0:
+        if kind < m.POWER + m.PADDED and cell.value == cell.reported:
             odds = padding_odds(rounding, cell.digits, cell.zeros, exponent)
             weight[kind] *= odds ** case.padding[exponent - 1] if odds > 1 else odds
         if exponent > 0 and abs(meant) < 0.5 * cell.step:
             weight[kind] = 0.0
-    if unit != 0:
-        for kind in range(m.KINDS):
-            weight[kind] *= 1 - rates[m.EXEMPT]
-        as_reported = plausibility(cell, cell.reported, log_size + unit * LOG_TEN)
-        weight[m.EXEMPT] = rates[m.EXEMPT] * as_reported
-        cell.offset[m.EXEMPT] += unit * LOG_TEN
+
+
+@routine
+def _list_exemption(cell: Cell, unit: float, log_size: float, rate: float) -> None:
+    for kind in range(m.KINDS):
+        cell.weight[kind] *= 1 - rate
+    cell.tail_weight *= 1 - rate
+    cell.unrelated *= 1 - rate
+    cell.weight[m.EXEMPT] = rate * plausibility(cell, cell.reported, log_size + unit * LOG_TEN)
+    cell.offset[m.EXEMPT] += unit * LOG_TEN
 
 
 @routine
@@ -111,6 +133,10 @@ def weigh_explanations(case: Case, cell: Cell, shapes: Floats) -> None:
     cell.right, cell.odds, cell.lone_odds = 1e-30, 0.0, 0.0
     if math.isnan(cell.reported):
         return
+    cell.exception = cell.unrelated
+    if cell.reported != 0:
+        cell.exception += cell.tail_weight * predictive_tail(case, cell, cell.offset[m.TRUE])
+    cell.right += cell.exception
     for kind in range(m.KINDS):
         cell.share[kind] = cell.weight[kind]
         if cell.reported != 0 and cell.weight[kind] > 0:
@@ -120,4 +146,5 @@ def weigh_explanations(case: Case, cell: Cell, shapes: Floats) -> None:
     for kind in range(m.KINDS):
         cell.share[kind] /= cell.right
         cell.odds += cell.share[kind] if kind >= m.SMALL else 0.0
+    cell.exception /= cell.right
     cell.lone_odds = cell.odds

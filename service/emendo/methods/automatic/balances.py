@@ -34,7 +34,7 @@ def measure(case: Case, cells: Cells, balances: Balances, values: Floats, gaps: 
         gap = gaps[e]
         gap.start, gap.stop, gap.follower = starts[e], starts[e + 1], -1
         gap.size = as_reported = -limits[e, m.CONSTANT]
-        bulk, rounding = 0.0, 0.0
+        bulk, rounding, exempt, converted = 0.0, 0.0, False, False
         for t in range(gap.start, gap.stop):
             j = columns[t]
             if j < 0:
@@ -44,11 +44,12 @@ def measure(case: Case, cells: Cells, balances: Balances, values: Floats, gaps: 
             else:
                 value, reported = cells[j].value, cells[j].reported
                 rounding += 0.5 * abs(coefficients[t]) * cells[j].step
+                exempt, converted = exempt or cells[j].exempt != 0, converted or value != reported
             gap.size += coefficients[t] * value
             as_reported += coefficients[t] * reported
             bulk += abs(coefficients[t] * reported)
         gap.slack = limits[e, m.TOLERANCE] + 1e-12 * bulk + 1e-100
-        holds = abs(as_reported) <= gap.slack
+        holds = abs(as_reported) <= gap.slack and not (exempt and converted)
         gap.slack += max(rounding, shifted(rounding, case.unit)) if case.unit else 0.0
         gap.state = HOLDS if holds or abs(gap.size) <= gap.slack else FAILS
         gap.state = UNKNOWN if math.isnan(gap.size) else OPEN if gap.follower >= 0 else gap.state

@@ -8,8 +8,9 @@ import math
 
 from emendo.methods.arrays import Floats
 from emendo.methods.automatic import model as m
-from emendo.methods.automatic.answers import implied, plausibility
+from emendo.methods.automatic.answers import implied, plausibility, unrelated_density
 from emendo.methods.automatic.digits import is_slip
+from emendo.methods.automatic.exceptions import predictive_tail
 from emendo.methods.automatic.factor import leave_out, predictive
 from emendo.methods.automatic.scratch import Blame, Case, Cell, Cells, Gap
 from emendo.methods.automatic.shapes import broad
@@ -24,7 +25,9 @@ def _truth(case: Case, cell: Cell, value: float, shapes: Floats) -> float:
     log_size = math.log(abs(value))
     width = math.sqrt(cell.scale**2 + min(0.3 * cell.step / abs(value), 0.5) ** 2)
     fits = predictive(case, cell, shapes[cell.item], log_size - cell.mean, width)
-    return plausibility(cell, value, log_size) * fits
+    fits = (1 - cell.exception_rate) * fits + predictive_tail(case, cell, log_size - cell.mean)
+    unrelated = unrelated_density(cell, value, log_size)
+    return float(plausibility(cell, value, log_size) * fits + unrelated)
 
 
 @routine

@@ -58,7 +58,7 @@ def write_expectation(cell: Cell, item: Floats, out: Floats) -> float:
     down = math.sqrt((item[m.LOW_TAIL] * scale) ** 2 + (_NORMAL_TAIL * spread) ** 2)
     up = math.sqrt((item[m.HIGH_TAIL] * scale) ** 2 + (_NORMAL_TAIL * spread) ** 2)
     size = item[m.SMEAR] * math.exp(cell.centre + min(scale**2 + spread**2, 4.0) / 2)
-    mean = (1 - cell.zero) * (1 - 2 * cell.negative) * size
+    mean = min((1 - cell.zero) * (1 - 2 * cell.negative) * size, item[m.BOUND])
     out[m.EXPECTED] = (
         cell.meant if math.isnan(cell.reported) and not math.isnan(cell.meant) else mean
     )
@@ -69,7 +69,10 @@ def write_expectation(cell: Cell, item: Floats, out: Floats) -> float:
         low, high = min(low, 0.0), max(high, 0.0)
     if item[m.SMEAR] == 0:
         low, high = 0.0, 0.0
-    out[m.LOW], out[m.HIGH], out[m.CENTRE] = low, high, cell.centre
+    out[m.LOW], out[m.HIGH] = min(low, item[m.BOUND]), min(high, item[m.BOUND])
+    out[m.CENTRE] = cell.centre
+    if cell.abstains:
+        out[m.LOW], out[m.HIGH] = math.nan, math.nan
     if len(out) >= m.FULL:
         out[m.SPREAD], out[m.DOUBT] = math.sqrt(scale**2 + spread**2), 0.0
     if not abs(cell.reported) > 0:
@@ -108,7 +111,7 @@ def conclude(
         return
     kind, meant = _likeliest_error(cell)
     in_other_unit = cell.wrong
-    if cell.reported != 0 and not cell.trusted:
+    if cell.reported != 0 and not (cell.trusted or cell.exempt):
         in_other_unit = 1 - (cell.share[m.EXEMPT] * (1 - cell.wrong) if case.unit else exempt)
         # A record that is out of step with its covariates is extreme, even if it hangs together.
         marginal = math.sqrt(cell.width[m.TRUE] ** 2 + (cell.loading * case.scale) ** 2)
@@ -121,7 +124,13 @@ def conclude(
     else:
         instead = out[m.EXPECTED] if math.isnan(meant) else meant
         flagged = cell.wrong > _threshold(policy, cell.reported, instead, weight, item[m.TOTAL])
-    out[m.CONCLUSION] = kind if flagged else m.EXTREME if distance > _EXTREME else m.TRUE
+    if cell.abstains:
+        kept, distance = m.UNJUDGED, 0.0
+    else:
+        kept = m.EXTREME if distance > _EXTREME else m.TRUE
+    if meant > item[m.BOUND]:
+        kind, meant = m.GROSS, math.nan
+    out[m.CONCLUSION] = kind if flagged else kept
     out[m.CORRECTION] = meant if flagged else math.nan
     out[m.PROBABILITY], out[m.WEIGHT] = wrong, (1 - wrong) / max(distance, 1.0) ** 4
     if len(out) >= m.FULL:

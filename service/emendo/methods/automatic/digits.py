@@ -92,7 +92,7 @@ def _shares(counts: Floats, prior: Floats, strength: float) -> Floats:
 @routine
 def is_slip(reported: int, meant: int) -> bool:
     """Say whether one digit was changed, dropped or added, or two neighbours were exchanged."""
-    while reported % 10 == meant % 10 and reported != meant:
+    while reported % 10 == meant % 10 and reported != meant and meant:
         reported, meant = reported // 10, meant // 10
     if reported == meant:
         return False

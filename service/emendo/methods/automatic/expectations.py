@@ -71,6 +71,19 @@ def _chance(logit: float, least: float) -> float:
 
 
 @routine
+def describe_item(cell: Cell, j: int, item: Floats) -> None:
+    """Copy what is the same for every record."""
+    cell.item, cell.step, cell.abstains = j, item[m.STEP], item[m.ABSTAINS] != 0
+    cell.ceiling, cell.correction_ceiling = item[m.CEILING], item[m.CORRECTION_CEILING]
+    cell.thinning, cell.exception_rate = item[m.THINNING], item[m.EXCEPTION_RATE]
+    cell.marginal_start, cell.marginal_step = item[m.MARGINAL_START], item[m.MARGINAL_STEP]
+    for k in range(2 * m.TAIL_COUNT):
+        cell.tails[k] = item[m.TAILS + k]
+    for k in range(m.MARGINAL_POINTS):
+        cell.marginal[k] = item[m.MARGINAL + k]
+
+
+@routine
 def expect(
     case: Case, cells: Cells, items: Floats, own: Floats, features: Floats, sums: Floats
 ) -> None:
@@ -83,12 +96,14 @@ def expect(
             for feature in range(m.FEATURES):
                 sums[part * p + j] += own[j, part, feature] * features[j, feature]
         cell = cells[j]
-        cell.item, cell.step = j, items[j, m.STEP]
+        added = sums[4 * p + 1 + j] + items[j, m.LEAST_SPREAD] ** 2
         cell.usual_mean = min(max(sums[m.MEAN * p + j], -200.0), 200.0)
-        cell.usual_scale = math.sqrt(_variance(sums[m.LOG_SCALE * p + j]) + sums[4 * p + 1 + j])
+        cell.usual_scale = math.sqrt(_variance(sums[m.LOG_SCALE * p + j]) + added)
         cell.zero = _chance(sums[m.ZERO_LOGIT * p + j], _RAREST + items[j, m.LEAST_ZERO])
-        cell.negative = _chance(sums[m.NEGATIVE_LOGIT * p + j], _RAREST)
-        cell.ceiling, cell.coefficient = items[j, m.CEILING], 0.0
+        cell.negative = _chance(
+            sums[m.NEGATIVE_LOGIT * p + j], _RAREST + items[j, m.LEAST_NEGATIVE]
+        )
+        cell.coefficient = 0.0
         cell.doubt, cell.rival_mean, cell.rival_scale = 0.0, cell.usual_mean, cell.usual_scale
         cell.log_size = math.log(abs(cell.reported)) if abs(cell.reported) > 0 else math.nan
         cell.digits, cell.zeros = digits_and_zeros(abs(cell.reported), cell.step)

@@ -4,6 +4,7 @@ import math
 
 from emendo.methods.arrays import Floats
 from emendo.methods.automatic import model as m
+from emendo.methods.automatic.exceptions import tail_density
 from emendo.methods.automatic.scratch import MOST_NODES, PEAKS, Case, Cell, Cells
 from emendo.methods.automatic.shapes import density
 from emendo.methods.routines import routine
@@ -74,7 +75,7 @@ def integrate(case: Case, cells: Cells, shapes: Floats) -> None:
         if case.blur > 0:
             prior += case.blur * (0.4 * math.exp(-0.5 * standard**2) - prior)
         span = case.node[min(g + 1, case.nodes - 1)] - case.node[max(g - 1, 0)]
-        case.posterior[g] = prior * span
+        case.prior[g], case.posterior[g] = prior / case.scale, prior * span
     _normalise(case.posterior, case.nodes)
     case.evidence = 0.0
     for j in range(len(cells)):
@@ -86,12 +87,19 @@ def integrate(case: Case, cells: Cells, shapes: Floats) -> None:
             for g in range(case.nodes):
                 case.posterior[g] *= cell.likelihood[g]
             case.evidence += math.log(_normalise(case.posterior, case.nodes))
+    case.size_evidence = 0.0
+    for g in range(case.nodes):
+        if case.posterior[g] > 1e-4:
+            case.size_evidence += case.posterior[g] * math.log(case.prior[g] + 1e-100)
 
 
 @routine
 def _write_likelihood(case: Case, cell: Cell, shapes: Floats) -> None:
     for g in range(case.nodes):
-        cell.likelihood[g] = 1e-100
+        cell.likelihood[g] = 1e-100 + cell.unrelated
+    for g in range(case.nodes if cell.exception_rate else 0):
+        residual = cell.offset[m.TRUE] - cell.loading * case.node[g]
+        cell.likelihood[g] += cell.tail_weight * tail_density(cell, residual)
     for kind in range(m.KINDS):
         if cell.weight[kind] > 0:
             shape = shapes[len(shapes) - 1 if kind == m.GROSS else cell.item]

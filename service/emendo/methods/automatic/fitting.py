@@ -3,122 +3,142 @@
 import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Ints, any_along
+from emendo.methods.automatic import exception_fitting, rates
 from emendo.methods.automatic import model as m
-from emendo.methods.automatic import rates
 from emendo.methods.automatic.additive import Design
 from emendo.methods.automatic.conclusions import Policy
 from emendo.methods.automatic.digits import count_digits, fit_rounding, resolution
+from emendo.methods.automatic.finishing import finish
 from emendo.methods.automatic.judging import Records, judge
-from emendo.methods.automatic.laws import find_law
-from emendo.methods.automatic.model import Balances, Model, Tallies
+from emendo.methods.automatic.model import Balances, Model, Priors, Tallies
 from emendo.methods.automatic.partners import pair_up
 from emendo.methods.automatic.population import Population, whole_population
-from emendo.methods.automatic.shapes import quantiles
+from emendo.methods.automatic.ranges import is_amount, write_ranges
 from emendo.methods.automatic.trend import lay_out
 
+PRIORS = Priors(witnesses=8.0, mixed_units=0.1, least_doubt=0.1)
 _TURNS = 10
-_LEAST_ZERO = 0.05
 _LEAST_DRAWS, _MOST_COPIES = 1500, 6  # a small file is judged several times in each turn
+_LEAST_IN_MARGINAL = 0.25  # the weight there of an answer that looks wrong
 
 
 def fit_model(
     records: Records, history: Floats, levels: Ints, balances: Balances, hard: Bools, served: Bools
 ) -> Model:
     """Fit to at least one record. `levels` is each covariate's number of codes, or -1."""
-    n, p = records.targets.shape
-    layout, repeats = lay_out(records.covariates, levels)
-    items = np.zeros((p, m.LAW_RATIO + 1))
-    items[:, m.LAW_SOURCE], items[:, m.LAW_RATIO] = -1, np.nan
-    items[:, m.STEP] = [resolution(column) for column in records.targets.T]
-    items[:, m.SERVED], items[:, m.SMEAR], items[:, m.CEILING] = served, 1.0, np.inf
-    population = Population(
-        Design(layout, repeats, records.covariates), records, history, items[:, m.STEP]
-    )
-    digits, zeros = count_digits(records.targets, items[:, m.STEP].copy())
-    kinds, units = rates.starting_rates(p), rates.starting_units()
-    kinds[:, m.ZERO] = population.wrong_zeros
-    rounding = fit_rounding(digits, zeros, np.ones((n, p)))
-    copies = min(-(-_LEAST_DRAWS // n), _MOST_COPIES)
-    rows = np.tile(np.arange(n), copies)
-    repeated, histories = records.take(rows), take_history(history, rows)
-    members = np.zeros((len(hard), p), np.bool_)
-    for row, start, stop in zip(members, balances.starts, balances.starts[1:], strict=False):
-        row[:] = np.isin(np.arange(p), balances.columns[start:stop])
-    checked, apart = any_along(members, 0), members.T @ members
-    items[:, m.PARTNER] = -1
-    items[:, m.STRAY_MEAN : m.STRAY_LOADING + 1] = whole_population(
-        records.targets, np.ones((n, p))
-    )
-    random = np.random.Generator(np.random.PCG64(0))
-    for turn in range(_TURNS + 1):
-        items[:, m.LOADING] = population.loadings
-        shared, own = population.coefficients()
-        shapes, unknown = population.shapes, population.unknown
-        model = Model(
-            layout, repeats, shared, own, unknown, items, kinds, units, shapes, rounding, balances
-        )
-        if turn == _TURNS:
-            break
-        draws = random.random((len(rows), 2))
-        planes, _, tallies = judge(model, repeated, histories, Policy(), m.LEARNING, draws)
-        unit, factor, trust = np.nan_to_num(planes[m.DRAWN_UNIT :]).reshape(3, copies, n, p)
-        residuals = population.refit(unit, factor[..., :1], trust).reshape(-1, p)
-        sized = trust * (np.abs(records.targets) > 0)
-        items[:, m.PARTNER], items[:, m.CORRELATION] = pair_up(
-            residuals, sized.reshape(-1, p), sized.mean(axis=0).sum(axis=0), apart
-        )
-        items[:, m.LEAST_ZERO] = _LEAST_ZERO * (trust * (records.targets == 0)).mean(axis=(0, 1))
-        tallies = Tallies._make(tally / copies for tally in tallies)
-        converted = ((unit != 0) & (np.abs(records.targets) > 0)).sum(axis=(0, 1)) / copies
-        kinds, units = (
-            rates.kind_rates(tallies.kinds, converted, checked),
-            rates.unit_rates(tallies),
-        )
-        balances = balances._replace(limits=rates.balance_limits(balances.limits, tallies, hard))
-        as_reported = (trust * (unit == 0)).mean(axis=0)
-        rounding = fit_rounding(digits, zeros, as_reported)
-        items[:, m.STRAY_MEAN : m.STRAY_LOADING + 1] = whole_population(
-            records.targets, as_reported
-        )
-        items[:, m.CEILING] = _ceilings(records.targets, as_reported > 0.5)
-    _calibrate(model, records, history, np.flatnonzero(levels < 0).tolist())
+    fit = _Fit(records, history, levels, balances, hard, served)
+    for _ in range(_TURNS):
+        fit.improve()
+    model = fit.model()
+    finish(model, records, history, np.flatnonzero(levels < 0).tolist())
     return model
 
 
-def take_history(history: Floats, rows: Ints | Bools) -> Floats:
-    return np.ascontiguousarray(history[:, rows]) if len(history) else history
+class _Fit:
+    """The parameters between two turns. Arrays of draws are copies x records x items."""
 
+    def __init__(
+        self, records: Records, history: Floats, levels: Ints, balances: Balances, hard: Bools,
+        served: Bools,
+    ) -> None:  # fmt: skip
+        self._targets = targets = records.targets
+        n, p = targets.shape
+        self._layout, self._repeats = lay_out(records.covariates, levels)
+        self._items = items = m.blank_items(p)
+        items[:, m.STEP], items[:, m.SERVED] = [resolution(item) for item in targets.T], served
+        design = Design(self._layout, self._repeats, records.covariates)
+        self._population = Population(design, records, history, items[:, m.STEP])
+        items[:, m.LEAST_SPREAD] = self._population.least_spread
+        self._digits = count_digits(targets, items[:, m.STEP].copy())
+        self._amounts = np.array([is_amount(item) for item in targets.T])
+        self._amounts |= not self._amounts.any()
+        self._kinds, self._units = (
+            rates.starting_rates(self._amounts),
+            rates.starting_units(self._population.size_spread(self._amounts)),
+        )
+        self._kinds[:, m.ZERO] = self._population.wrong_zeros
+        self._balances, self._hard = balances, hard
+        members = np.zeros((len(hard), p), np.bool_)
+        for row, start, stop in zip(members, balances.starts, balances.starts[1:], strict=False):
+            row[:] = np.isin(np.arange(p), balances.columns[start:stop])
+        self._checked, self._apart = any_along(members, 0), members.T @ members
 
-def _ceilings(targets: Floats, trusted: Bools) -> Floats:
-    """Return the log of each item's third largest trusted size, which one error cannot raise."""
-    sizes = np.sort(np.where(trusted, np.abs(np.nan_to_num(targets)), 0), axis=0)
-    third = sizes[-min(3, len(sizes))]
-    return np.log(np.where(third > 0, third, np.inf))
+        self._copies = min(-(-_LEAST_DRAWS // n), _MOST_COPIES)
+        rows = np.tile(np.arange(n), self._copies)
+        self._records = records.take(rows)
+        self._history = np.ascontiguousarray(history[:, rows]) if len(history) else history
+        self._random = np.random.Generator(np.random.PCG64(0))
+        self._learn_from_reported(np.ones((n, p)))
+        for j, values in enumerate(targets.T):
+            write_ranges(items[j], values, np.ones(n), np.zeros(n))
+            logs = np.log(np.abs(values[np.abs(values) > 0]))
+            exception_fitting.write_exceptions(
+                items[j], exception_fitting.START, logs, np.ones(len(logs))
+            )
 
+    def model(self) -> Model:
+        population = self._population
+        self._items[:, m.LOADING] = population.loadings
+        return Model(
+            self._layout, self._repeats, *population.coefficients(), population.unknown,
+            self._items, self._kinds, self._units, population.shapes, self._rounding,
+            self._balances, PRIORS,
+        )  # fmt: skip
 
-def _calibrate(model: Model, records: Records, history: Floats, numbers: list[int]) -> None:
-    """Set the ranges, totals and exact laws, and the factors that make imputed totals right."""
-    items = model.items
-    for j in range(len(items)):
-        items[j, [m.LOW_TAIL, m.HIGH_TAIL]] = quantiles(model.shapes[j], [0.005, 0.995])
-    items[:, m.TOTAL] = np.inf
-    planes = judge(model, records, history, Policy(), m.FULL).planes
-    readings, expected = planes[m.READING], planes[m.EXPECTED]
-    edited = np.where(np.isnan(readings), expected, readings)
-    items[:, m.TOTAL] = records.weights @ np.abs(edited)
-    for j in range(len(items)):
-        kept = planes[m.CONCLUSION, :, j] == m.TRUE
-        kept |= planes[m.CONCLUSION, :, j] == m.EXTREME
-        items[j, m.SMEAR] = _smear(readings[kept, j], expected[kept, j], records.weights[kept])
-        law = find_law(readings[kept, j], records.covariates[kept], numbers)
-        items[j, m.LAW_SOURCE], items[j, m.LAW_RATIO] = law
+    def improve(self) -> None:
+        """Draw each record's unit and factor, and refit everything to what follows from them."""
+        draws = self._random.random((len(self._records.targets), 2))
+        planes, _, tallies = judge(
+            self.model(), self._records, self._history, Policy(), m.LEARNING, draws
+        )
+        shape = (-1, self._copies, *self._targets.shape)
+        unit, factor, usual, exception = np.nan_to_num(planes[m.DRAWN_UNIT :]).reshape(shape)
+        residuals, standard = self._population.refit(unit, factor[..., :1], usual, exception)
+        self._pair_up(standard, usual)
+        self._refit_rates(Tallies._make(tally / self._copies for tally in tallies), unit)
+        self._learn_from_reported(((usual + exception) * (unit == 0)).mean(axis=0))
+        values = self._targets / 10.0**unit
+        for j in range(len(self._items)):
+            self._refit_item(j, values[..., j], residuals[..., j], usual[..., j], exception[..., j])
 
+    def _pair_up(self, standard: Floats, usual: Floats) -> None:
+        p, sized = len(self._items), usual * self._population.off_heaps
+        self._items[:, m.PARTNER], self._items[:, m.CORRELATION] = pair_up(
+            standard.reshape(-1, p),
+            sized.reshape(-1, p),
+            sized.sum(axis=1).mean(axis=0),
+            self._apart,
+        )
 
-def _smear(values: Floats, expected: Floats, weights: Floats) -> float:
-    """Return the ratio of true to expected totals, with the largest units' say limited."""
-    sizes = np.abs(expected)
-    if not (weights * sizes).any():
-        return 1.0
-    weights = weights / np.maximum(sizes / np.quantile(sizes[sizes > 0], 0.9), 1)
-    ratio = weights @ (values * np.sign(expected)) / (weights @ sizes)
-    return float(np.clip(ratio, 0.0 if not values.any() else 0.2, 5.0))
+    def _refit_rates(self, tallies: Tallies, unit: Floats) -> None:
+        in_other_unit = (unit != 0).any(axis=2, keepdims=True) & (np.abs(self._targets) > 0)
+        converted = in_other_unit.sum(axis=1).mean(axis=0)
+        self._kinds = rates.kind_rates(tallies.kinds, converted, self._checked, self._amounts)
+        self._units = rates.unit_rates(tallies, self._population.size_spread(self._amounts))
+        limits = rates.balance_limits(self._balances.limits, tallies, self._hard)
+        self._balances = self._balances._replace(limits=limits)
+
+    def _learn_from_reported(self, trust: Floats) -> None:
+        """Refit what describes the answers that are right as they stand."""
+        self._rounding = fit_rounding(*self._digits, trust)
+        whole = whole_population(self._targets, trust)
+        self._items[:, m.STRAY_MEAN : m.STRAY_LOADING + 1] = whole
+
+    def _refit_item(
+        self, j: int, values: Floats, residuals: Floats, usual: Floats, exception: Floats
+    ) -> None:
+        """Refit an item's exceptions and ranges. The arrays are copies x records."""
+        item, trust = self._items[j], (usual + exception).mean(axis=0)
+        sized = np.abs(self._targets[:, j]) > 0
+        logs, chances = np.log(np.abs(values[:, sized])), exception[:, sized] / self._copies
+        shares = exception_fitting.refit_shares(
+            item,
+            logs.ravel(),
+            residuals[:, sized].ravel(),
+            chances.ravel(),
+            sized.sum(),
+            self._kinds[j, m.GROSS],
+        )
+        weights = np.maximum(trust[sized], _LEAST_IN_MARGINAL)
+        exception_fitting.write_exceptions(item, shares, logs[0], weights)
+        write_ranges(item, values[0], trust, usual.mean(axis=0))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from emendo.methods.automatic import balances as rules
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.answers import list_explanations, weigh_explanations
 from emendo.methods.automatic.conclusions import Policy, accepts_unit, conclude
+from emendo.methods.automatic.exceptions import tail_density
 from emendo.methods.automatic.expectations import (
     allow_for_history,
+    describe_item,
     expect,
     sum_terms,
     write_features,
@@ -40,8 +42,10 @@ from emendo.methods.automatic.swaps import weigh_swaps
 from emendo.methods.automatic.trend import SLOTS, encode
 from emendo.methods.automatic.units import (
     compare_units,
+    count_witnesses,
     is_conceivable,
     share_out_padding,
+    sort_answers,
     suppose,
     weigh_unit,
 )
@@ -69,6 +73,25 @@ class Judgement(NamedTuple):
     tallies: Tallies
 
 
+class _Task(NamedTuple):
+    """What is asked about some records, and where the answers go."""
+
+    history: Floats  # the planes of a judgement of the previous values, or `NO_HISTORY`
+    draws: Floats
+    planes: Floats
+    lacking: Bools
+
+
+class _Scratch(NamedTuple):
+    cells: Cells
+    gaps: Gaps
+    blames: Blame
+    terms: Ints
+    amounts: Floats
+    features: Floats
+    sums: Floats
+
+
 def judge(
     model: Model,
     records: Records,
@@ -78,32 +101,33 @@ def judge(
     draws: Floats = _NO_DRAWS,
 ) -> Judgement:
     """Judge each record. A fit passes two uniform draws for each, to draw its unit and factor."""
-    work, out, lacking = _bound(model, records, history, policy, planes, draws)
+    work, task = _bound(model, records, history, policy, planes, draws)
 
     def tallied(start: int, stop: int) -> Tallies:
         tallies = Tallies.blank(len(model.items), len(model.balances.limits))
-        work(*tallies, start, stop)
+        work(tuple(tallies), start, stop)
         return tallies
 
-    parts = in_blocks(tallied, len(lacking), _block_rows(model))
-    return Judgement(out, lacking, Tallies._make(map(sum, zip(*parts, strict=True))))
+    parts = in_blocks(tallied, len(task.lacking), _block_rows(model))
+    return Judgement(task.planes, task.lacking, Tallies._make(map(sum, zip(*parts, strict=True))))
 
 
 def judging(model: Model, records: Records, policy: Policy) -> tuple[Stage, Floats, Bools]:
     """Bind `judge` to records with no history. Also return the planes and marks that it fills."""
-    work, out, lacking = _bound(model, records, NO_HISTORY, policy, m.BRIEF, _NO_DRAWS)
-    unread = Tallies.blank(len(model.items), len(model.balances.limits))
-    return over_blocks(partial(work, *unread), len(lacking), _block_rows(model)), out, lacking
+    work, task = _bound(model, records, NO_HISTORY, policy, m.BRIEF, _NO_DRAWS)
+    unread = tuple(Tallies.blank(len(model.items), len(model.balances.limits)))
+    stage = over_blocks(partial(work, unread), len(task.lacking), _block_rows(model))
+    return stage, task.planes, task.lacking
 
 
 def _bound(
     model: Model, records: Records, history: Floats, policy: Policy, planes: int, draws: Floats
-) -> tuple[Callable[..., None], Floats, Bools]:
+) -> tuple[Callable[..., None], _Task]:
     n, p = records.targets.shape
-    out, lacking = np.empty((planes, n, p)), np.empty(n, np.bool_)
-    # numba takes far longer to recognise a named tuple than its members.
-    arrays = (*model[:-1], *model.balances, *records, history, draws, *policy, out, lacking)
-    return partial(_judge_rows, *arrays), out, lacking
+    task = _Task(history, draws, np.empty((planes, n, p)), np.empty(n, np.bool_))
+    # numba takes far longer to recognise a named tuple than a plain one.
+    fitted = (model[:-2], tuple(model.balances), tuple(model.priors))
+    return partial(_judge_rows, fitted, tuple(records), tuple(task), tuple(policy)), task
 
 
 def _block_rows(model: Model) -> int:
@@ -112,85 +136,115 @@ def _block_rows(model: Model) -> int:
 
 @kernel
 def _judge_rows(
-    layout: Floats, repeats: Floats, shared: Floats, own: Floats, unknown: Floats, items: Floats,
-    rates: Floats, units: Floats, shapes: Floats, rounding: Floats,
-    starts: Ints, columns: Ints, coefficients: Floats, limits: Floats,
-    targets: Floats, covariates: Floats, trusted: Bools, weights: Floats, values: Floats,
-    history: Floats, draws: Floats, threshold: float, influential: float, share: float,
-    out: Floats, lacking: Bools, kind_tally: Floats, unit_tally: Floats, balance_tally: Floats,
-    start: int, stop: int,
-) -> None:  # fmt: skip
-    balances = m.Balances(starts, columns, coefficients, limits)
-    policy, p = Policy(threshold, influential, share), targets.shape[1]
+    fitted: Any, given: Any, asked: Any, thresholds: Any, counts: Any, start: int, stop: int
+) -> None:
+    """The first five are plain tuples: of a `Model`, `Records`, `_Task`, `Policy` and `Tallies`."""
+    model = Model(*(fitted[0] + (m.Balances(*fitted[1]), m.Priors(*fitted[2]))))
+    records, task, tallies = Records(*given), _Task(*asked), Tallies(*counts)
+    policy, p, covariates = Policy(*thresholds), len(model.items), len(model.layout)
     cases, cells = np.empty(1, CASE), np.empty(p, CELL)
-    gaps, blames = np.empty(len(limits), GAP), np.empty(len(columns), BLAME)
-    terms, amounts = np.empty((len(layout), SLOTS), np.int64), np.empty((len(layout), SLOTS))
-    features, sums = np.empty((p, m.FEATURES)), np.empty(5 * p + 2)
+    scratch = _Scratch(
+        cells,
+        np.empty(len(model.balances.limits), GAP),
+        np.empty(len(model.balances.columns), BLAME),
+        np.empty((covariates, SLOTS), np.int64),
+        np.empty((covariates, SLOTS)),
+        np.empty((p, m.FEATURES)),
+        np.empty(5 * p + 2),
+    )
+    for j in range(p):
+        describe_item(cells[j], j, model.items[j])
     for i in range(start, stop):
-        case = cases[0]
-        for j in range(p):
-            cells[j].reported = targets[i, j] if items[j, m.SERVED] else math.nan
-            cells[j].trusted = trusted[i, j]
-            for plane in range(len(out)):
-                out[plane, i, j] = math.nan
-        encode(layout, repeats, covariates[i], terms, amounts)
-        lacking[i] = sum_terms(layout, shared, unknown, terms, amounts, sums)
-        write_features(targets, history, i, features)
-        expect(case, cells, items, own, features, sums)
-        share_out_padding(case, cells)
-        for j in range(p if len(history) else 0):
-            allow_for_history(cells[j], own[j, m.MEAN, m.ANCHOR], features[j, m.ANCHOR], history, i)
-
-        for u in range(len(m.UNITS) - 1, -1, -1):  # the usual case last, as it is needed again
-            case.chance[u], case.padded[u] = -math.inf, 0.0
-            if u == m.USUAL or is_conceivable(case, cells, u, items):
-                suppose(case, cells, u, items)
-                _study(case, cells, rates, rounding, shapes, balances, values[i], gaps)
-                weigh_unit(case, cells, u, units, rates, rounding)
-        wrong = compare_units(case, unit_tally)
-        right = m.STRAY if case.chance[m.STRAY] > case.chance[m.USUAL] else m.USUAL
-        converted = not len(draws) and accepts_unit(case, cells, wrong, weights[i], items, policy)
-        if len(draws):
-            right = _draw(case.chance, draws[i, 0], len(m.UNITS))
-
-        for turn in range(1 + converted):
-            u = wrong if turn else right
-            if u != m.USUAL:
-                suppose(case, cells, u, items)
-                _study(case, cells, rates, rounding, shapes, balances, values[i], gaps)
-            _explain(case, cells, items, rates, shapes, balances, gaps, blames, balance_tally)
-            for j in range(0 if turn else p):
-                cells[j].wrong_as_reported = cells[j].wrong
-        node = _draw(case.posterior, draws[i, 1], case.nodes) if len(draws) else 0
-        for j in range(p):
-            if len(draws):
-                _learn(case, cells[j], node, shapes[j], kind_tally[j], out[:, i, j])
-            else:
-                exempt = rates[j, m.EXEMPT]
-                conclude(case, cells[j], exempt, weights[i], items[j], policy, out[:, i, j])
-                obey(items[j], covariates[i], out[:, i, j])
+        _read_record(cases[0], scratch, model, records, task, i)
+        _judge_record(cases[0], scratch, model, records, task, i, policy, tallies)
 
 
 @routine
-def _study(
-    case: Case, cells: Cells, rates: Floats, rounding: Floats, shapes: Floats,
-    balances: m.Balances, values: Floats, gaps: Gaps,
-) -> None:  # fmt: skip
-    """Find the likelihood of the record in the unit under study."""
+def _read_record(
+    case: Case, scratch: _Scratch, model: Model, records: Records, task: _Task, i: int
+) -> None:
+    """Fill the cells with record i's answers, and with what is expected of them."""
+    cells, features, layout = scratch.cells, scratch.features, model.layout
     for j in range(len(cells)):
-        if not math.isnan(cells[j].reported):
-            list_explanations(case, cells[j], rates[j], rounding[j])
-    place_nodes(case, cells)
-    integrate(case, cells, shapes)
-    rules.measure(case, cells, balances, values, gaps)
+        cells[j].reported = records.targets[i, j] if model.items[j, m.SERVED] else math.nan
+        cells[j].trusted = records.trusted[i, j]
+        for plane in range(len(task.planes)):
+            task.planes[plane, i, j] = math.nan
+    encode(layout, model.repeats, records.covariates[i], scratch.terms, scratch.amounts)
+    task.lacking[i] = sum_terms(
+        layout, model.shared, model.unknown, scratch.terms, scratch.amounts, scratch.sums
+    )
+    write_features(records.targets, task.history, i, features)
+    expect(case, cells, model.items, model.own, features, scratch.sums)
+    share_out_padding(case, cells)
+    for j in range(len(cells) if len(task.history) else 0):
+        slope = model.own[j, m.MEAN, m.ANCHOR]
+        allow_for_history(cells[j], slope, features[j, m.ANCHOR], task.history, i)
+
+
+@routine
+def _judge_record(
+    case: Case, scratch: _Scratch, model: Model, records: Records, task: _Task, i: int,
+    policy: Policy, tallies: Tallies,
+) -> None:  # fmt: skip
+    """Choose record i's unit, weigh its answers in that unit, and write the conclusions."""
+    cells, gaps, items, rates = scratch.cells, scratch.gaps, model.items, model.rates
+    learning, weight, values = len(task.draws) > 0, records.weights[i], records.values[i]
+    for u in range(len(m.UNITS) - 1, -1, -1):  # the usual case last, as it is needed again
+        case.chance[u], case.padded[u] = -math.inf, 0.0
+        if u == m.USUAL or is_conceivable(case, cells, u, items, rates):
+            _study(case, cells, gaps, model, u, values)
+            weigh_unit(case, cells, u, model.units, rates, model.rounding)
+    wrong = compare_units(case, tallies.units)
+    right = m.STRAY if case.chance[m.STRAY] > case.chance[m.USUAL] else m.USUAL
+    converted = not learning and accepts_unit(case, cells, wrong, weight, items, policy)
+    if learning:
+        right = _draw(case.chance, task.draws[i, 0], len(m.UNITS))
+
+    for turn in range(1 + converted):
+        u = wrong if turn else right
+        if u != m.USUAL:
+            _study(case, cells, gaps, model, u, values)
+        _explain(case, cells, gaps, scratch.blames, model, tallies.balances)
+        for j in range(0 if turn else len(cells)):
+            cells[j].wrong_as_reported = cells[j].wrong
+
+    node = _draw(case.posterior, task.draws[i, 1], case.nodes) if learning else 0
+    for j in range(len(cells)):
+        out = task.planes[:, i, j]
+        if learning:
+            _learn(case, cells[j], node, model.shapes[j], tallies.kinds[j], out)
+        else:
+            conclude(case, cells[j], rates[j, m.EXEMPT], weight, items[j], policy, out)
+            obey(cells[j].reported, cells[j].trusted, items[j], records.covariates[i], out)
+
+
+@routine
+def _study(case: Case, cells: Cells, gaps: Gaps, model: Model, u: int, values: Floats) -> None:
+    """Find the likelihood of the record in one unit."""
+    suppose(case, cells, u, model.items)
+    pattern = 0.0
+    for turn in range(2):  # once more if some answers turn out to be exempt
+        for j in range(len(cells)):
+            if not math.isnan(cells[j].reported):
+                list_explanations(case, cells[j], model.rates[j], model.rounding[j])
+        place_nodes(case, cells)
+        integrate(case, cells, model.shapes)
+        if not turn and case.unit and model.priors.mixed_units:
+            pattern = sort_answers(case, cells, model.rates, model.shapes, model.priors.mixed_units)
+        if not case.sorted:
+            break
+    case.evidence += pattern if case.sorted else 0.0
+    rules.measure(case, cells, model.balances, values, gaps)
+    count_witnesses(case, cells, model.priors.witnesses)
 
 
 @routine
 def _explain(
-    case: Case, cells: Cells, items: Floats, rates: Floats, shapes: Floats,
-    balances: m.Balances, gaps: Gaps, blames: Blame, tally: Floats,
-) -> None:  # fmt: skip
+    case: Case, cells: Cells, gaps: Gaps, blames: Blame, model: Model, tally: Floats
+) -> None:
     """Find each answer's chances in the unit under study."""
+    items, rates, shapes, balances = model.items, model.rates, model.shapes, model.balances
     _, columns, coefficients, limits = balances
     for j in range(len(cells)):
         weigh_explanations(case, cells[j], shapes)
@@ -225,19 +279,27 @@ def _draw(chances: Floats, uniform: float, count: int) -> int:
 
 @routine
 def _learn(case: Case, cell: Cell, node: int, shape: Floats, tally: Floats, out: Floats) -> None:
-    """Count an answer's explanations, and write the chance that it is right at the drawn factor."""
-    out[m.DRAWN_UNIT], out[m.DRAWN_FACTOR] = case.unit, case.node[node]
+    """Count an answer's explanations, and write its chances of being right at the drawn factor.
+
+    Those are the chance that it follows the model, and that it is a true exception.
+    """
+    out[m.DRAWN_UNIT], out[m.DRAWN_FACTOR] = 0.0 if cell.exempt else case.unit, case.node[node]
     if math.isnan(cell.reported):
         return
     for kind in range(m.KINDS):
         tally[kind] += cell.share[kind] * (1 - cell.wrong) if kind < m.SMALL else cell.chance[kind]
-    trust = 1 - cell.wrong
+    tally[m.TRUE] += cell.exception * (1 - cell.wrong) - cell.exempt
+    tally[m.EXEMPT] += cell.exempt
+    usual, exception = 1 - cell.wrong, 0.0
     if cell.reported != 0:
-        residual = (cell.offset[m.TRUE] - cell.loading * case.node[node]) / cell.width[m.TRUE]
-        trust = cell.weight[m.TRUE] * density(shape, residual) / cell.width[m.TRUE]
-        trust = min(trust / cell.likelihood[node], 1.0)
-        if cell.lone_odds > 0 and cell.share[m.TRUE] > 0.5:
+        residual, width = cell.offset[m.TRUE] - cell.loading * case.node[node], cell.width[m.TRUE]
+        usual = cell.weight[m.TRUE] * density(shape, residual / width) / width
+        exception = cell.tail_weight * tail_density(cell, residual) + cell.unrelated
+        right, scale = min((usual + exception) / cell.likelihood[node], 1.0), 1.0
+        if cell.lone_odds > 0 and cell.share[m.TRUE] + cell.exception > 0.5:
             # The partner and the balances have turned `lone_odds` into wrong / (1 - wrong).
-            right = trust * (1 - cell.wrong) * cell.lone_odds
-            trust = right / (right + (1 - trust) * cell.wrong + 1e-300)
-    out[m.DRAWN_TRUST] = 0.0 if case.stray and cell.reported != 0 else trust
+            scale = (1 - cell.wrong) * cell.lone_odds
+            scale /= right * scale + (1 - right) * cell.wrong + 1e-300
+        scale *= 0.0 if case.stray else right / (usual + exception + 1e-300)
+        usual, exception = usual * scale, exception * scale
+    out[m.DRAWN_TRUST], out[m.DRAWN_EXCEPTION] = usual, exception

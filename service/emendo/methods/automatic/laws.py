@@ -13,6 +13,8 @@ from emendo.methods.routines import routine
 
 _CONSTANT = -1
 _LEAST_FOR_A_RATIO = 3
+_LEAST_TO_JUDGE = 6  # answers that follow a law, for it to judge an item that has few
+_FAR = 5.0  # times what the law gives, or that much less
 
 
 def find_law(values: Floats, covariates: Floats, numbers: list[int]) -> tuple[int, float]:
@@ -28,12 +30,36 @@ def find_law(values: Floats, covariates: Floats, numbers: list[int]) -> tuple[in
     return _CONSTANT, math.nan
 
 
+def find_judging_law(values: Floats, covariates: Floats, numbers: list[int]) -> tuple[int, float]:
+    """Return a law that enough of a few answers follow, and from which at most one is far."""
+    for odd in range(-1, len(values)):
+        others = np.arange(len(values)) != odd
+        source, ratio = find_law(values[others], covariates[others], numbers)
+        if others.sum() >= _LEAST_TO_JUDGE and abs(ratio) > 0:
+            lawful = ratio * (1.0 if source == _CONSTANT else covariates[odd, source])
+            if odd < 0 or _is_far(values[odd], lawful):
+                return source, ratio
+    return _CONSTANT, math.nan
+
+
 @routine
-def obey(item: Floats, covariates: Floats, out: Floats) -> None:
+def _is_far(value: float, lawful: float) -> bool:
+    return value != 0 and (abs(value) > _FAR * abs(lawful) or _FAR * abs(value) < abs(lawful))
+
+
+@routine
+def obey(reported: float, trusted: bool, item: Floats, covariates: Floats, out: Floats) -> None:
     """Expect what an item's law gives, and offer no correction that disagrees with it."""
     source = int(item[m.LAW_SOURCE])
     lawful = item[m.LAW_RATIO] * (1.0 if source == _CONSTANT else covariates[source])
-    if not math.isnan(lawful):
-        out[m.EXPECTED] = lawful
-        if abs(out[m.CORRECTION] - lawful) > 1e-9 * abs(lawful):
-            out[m.CONCLUSION], out[m.CORRECTION] = m.GROSS, math.nan
+    if math.isnan(lawful):
+        return
+    out[m.EXPECTED] = lawful
+    if abs(out[m.CORRECTION] - lawful) > 1e-9 * abs(lawful):
+        out[m.CONCLUSION], out[m.CORRECTION] = m.GROSS, math.nan
+    if item[m.ABSTAINS] == m.BUT_FOR_A_LAW and not math.isnan(reported):
+        out[m.CONCLUSION] = m.TRUE if out[m.CONCLUSION] == m.UNJUDGED else out[m.CONCLUSION]
+        if out[m.CONCLUSION] == m.TRUE and not trusted and _is_far(reported, lawful):
+            # Laplace's rule of succession, for a law that has held this often.
+            wrong = 1 - 1 / (_LEAST_TO_JUDGE + 2)
+            out[m.CONCLUSION], out[m.PROBABILITY], out[m.WEIGHT] = m.GROSS, wrong, 0.0

@@ -5,7 +5,8 @@ An item's true answer is zero, negative or positive by two logistic models. The 
     trend(covariates) + loading x factor + scale(covariates) x residual,
 
 where the factor is common to the record and the residuals are independent, except between
-partners. Given the factor and the record's unit, each answer is a mixture of the truth and errors.
+partners. A share of the true answers are exceptions to this. Given the factor and the record's
+unit, each answer is a mixture of the truth and errors.
 """
 
 import math
@@ -45,6 +46,18 @@ FEATURES = 5
 LOADING, PARTNER, CORRELATION, STEP, LEAST_ZERO, CEILING = range(6)
 STRAY_MEAN, STRAY_SCALE, STRAY_LOADING, SMEAR, LOW_TAIL, HIGH_TAIL, TOTAL, SERVED = range(6, 14)
 LAW_SOURCE, LAW_RATIO = range(14, 16)
+# Beyond the ceiling a true value is rarer by this power of its size. A correction that makes a
+# value larger has a ceiling of its own. BOUND is the end of a scale, such as 100 or 24.
+THINNING, CORRECTION_CEILING, BOUND = range(16, 19)
+LEAST_NEGATIVE, LEAST_SPREAD, ABSTAINS, EXCEPTION_RATE = range(19, 23)
+# The shares of the lower tails and then the upper ones, each half as long as the one before. Then
+# the item's own density of log sizes on a grid, times the share of answers that follow only that.
+LONGEST_TAIL, TAIL_COUNT, MARGINAL_POINTS = 3.2, 5, 48
+MARGINAL_START, MARGINAL_STEP, TAILS = range(23, 26)
+MARGINAL = TAILS + 2 * TAIL_COUNT
+ITEM_COLUMNS = MARGINAL + MARGINAL_POINTS
+# Why the model does not judge an item; 0 if it does. With the last, the item's law judges it.
+TOO_FEW_ANSWERS, TOO_MANY_FLAGS, BUT_FOR_A_LAW = 1, 2, 3
 # The columns of `Model.units`: the share of records, and how many of those just add zeros.
 UNIT_RATE, UNIT_PADDED = range(2)
 # The columns of `Balances.limits`. BROKEN is the share of true records that fail the balance, and
@@ -61,6 +74,14 @@ class Balances(NamedTuple):
     limits: Floats
 
 
+class Priors(NamedTuple):
+    """What is assumed of every survey. The defaults are those of a model that stores none."""
+
+    witnesses: float = math.inf  # a record's answers say no more of its unit than so many would
+    mixed_units: float = 0.0  # the share of wrong units that reach only some of a record's amounts
+    least_doubt: float = 0.0  # the chance that a flagged answer of the last period was true
+
+
 class Model(NamedTuple):
     layout: Floats  # of the covariates
     repeats: Floats  # the values of numeric covariates that serve as categories too
@@ -73,6 +94,26 @@ class Model(NamedTuple):
     shapes: Floats  # a density table for each item, then the factor's, then a gross error's
     rounding: Floats
     balances: Balances
+    priors: Priors = Priors()
+
+
+def blank_items(count: int) -> Floats:
+    """Return `Model.items` with no ceilings, laws, partners or exceptions."""
+    items = np.zeros((count, ITEM_COLUMNS))
+    items[:, [CEILING, CORRECTION_CEILING, BOUND]] = np.inf
+    items[:, [SMEAR, THINNING, MARGINAL_STEP]] = 1.0
+    items[:, [LAW_SOURCE, PARTNER]], items[:, LAW_RATIO] = -1, np.nan
+    return items
+
+
+def upgraded(model: Model) -> Model:
+    """Give a model of release 0.1.0 the columns that it lacks, such that it judges as it did."""
+    count, width = model.items.shape
+    if width == ITEM_COLUMNS:
+        return model
+    items = blank_items(count)
+    items[:, :width], items[:, CORRECTION_CEILING] = model.items, model.items[:, CEILING] + 0.7
+    return model._replace(items=items)
 
 
 class Tallies(NamedTuple):
@@ -93,6 +134,6 @@ class Tallies(NamedTuple):
 (
     CONCLUSION, PROBABILITY, WEIGHT, EXPECTED, LOW, HIGH, CORRECTION,
     CENTRE, SPREAD, READING, RIVAL, DOUBT,
-    DRAWN_UNIT, DRAWN_FACTOR, DRAWN_TRUST,
-) = range(15)  # fmt: skip
-BRIEF, FULL, LEARNING = CENTRE + 1, DOUBT + 1, DRAWN_TRUST + 1
+    DRAWN_UNIT, DRAWN_FACTOR, DRAWN_TRUST, DRAWN_EXCEPTION,
+) = range(16)  # fmt: skip
+BRIEF, FULL, LEARNING = CENTRE + 1, DOUBT + 1, DRAWN_EXCEPTION + 1

@@ -74,8 +74,9 @@ def hear_partners(case: Case, first: Cell, second: Cell, correlation: float) -> 
     if abs(first.reported) > 0 and abs(second.reported) > 0:
         _listen(case, first, second, alone, together)
         _listen(case, second, first, alone, together)
-        _reweigh(first)
-        _reweigh(second)
+        on_first, on_second = 1 + second.odds, 1 + first.odds
+        _reweigh(first, on_first)
+        _reweigh(second, on_second)
     _follow(case, first, second, alone, together)
     _follow(case, second, first, alone, together)
 
@@ -84,7 +85,7 @@ def hear_partners(case: Case, first: Cell, second: Cell, correlation: float) -> 
 def _listen(case: Case, cell: Cell, other: Cell, alone: float, together: float) -> None:
     """Write into `chance`, for now, the factor that the partner puts on each kind."""
     for kind in range(m.KINDS):
-        x, factor = _standard(case, cell, kind), 0.0
+        x, factor = _standard(case, cell, kind), other.exception
         for others in range(m.KINDS):
             ratio, y = 1.0, math.nan if math.isnan(x) else _standard(case, other, others)
             if not math.isnan(y):
@@ -96,13 +97,15 @@ def _listen(case: Case, cell: Cell, other: Cell, alone: float, together: float) 
 
 
 @routine
-def _reweigh(cell: Cell) -> None:
-    right, cell.odds = 1e-30, 0.0
+def _reweigh(cell: Cell, on_exception: float) -> None:
+    """An exception is tied to nothing, so its factor is the sum of the partner's shares."""
+    right, cell.odds = 1e-30 + cell.exception * on_exception, 0.0
     for kind in range(m.SMALL):
         right += cell.share[kind] * cell.chance[kind]
     for kind in range(m.KINDS):
         cell.share[kind] *= cell.chance[kind] / right
         cell.odds += cell.share[kind] if kind >= m.SMALL else 0.0
+    cell.exception *= on_exception / right
 
 
 @routine

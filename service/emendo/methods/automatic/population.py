@@ -2,16 +2,23 @@
 
 import numpy as np
 
-from emendo.methods.arrays import Floats
+from emendo.methods.arrays import Bools, Floats
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.additive import Additive, Design
 from emendo.methods.automatic.expectations import write_all_features
+from emendo.methods.automatic.heaps import heap_weights
 from emendo.methods.automatic.judging import Records
-from emendo.methods.automatic.shapes import BROAD, fit_shape
+from emendo.methods.automatic.shape_fitting import fit_shape
+from emendo.methods.automatic.shapes import BROAD
 from emendo.methods.automatic.zeros import guess_wrong_zeros
 
-_WIDEST_DOWN, _WIDEST_UP, _WIDEST_FACTOR = 2.5, 1.5, 3.0
+_WIDEST_DOWN, _WIDEST_UP, _WIDEST_FACTOR = 1.7, 0.8, 3.0
+_UNSEEN = 0.01  # zeros or losses to expect in a file that has none: most such items never do
+_LONGEST_STEP = 8.0  # of a logit
 _MEAN_ABSOLUTE = 0.8  # of a standard normal
+# A few answers cannot show that an item is well predicted. With this many, a residual is at least
+# as uncertain as the item is with no covariates, and that floor falls with their number.
+_FEW_ANSWERS = 3.0
 
 
 class Population:
@@ -22,11 +29,7 @@ class Population:
 
     def __init__(self, design: Design, records: Records, history: Floats, steps: Floats) -> None:
         n, p = records.targets.shape
-        self._design, self._targets, self._steps = (
-            design,
-            records.targets,
-            steps,
-        )
+        self._design, self._targets, self._steps = design, records.targets, steps
         features = np.empty((n, p, m.FEATURES))
         write_all_features(records.targets, history, features)
         used = features if len(history) else features[:, :, : m.ANCHOR]
@@ -35,7 +38,13 @@ class Population:
             self._vague = np.where(np.abs(history[m.READING]) > 0, 0, history[m.SPREAD] ** 2)
         self._sized = np.abs(records.targets) > 0
         self._logs = np.log(np.where(self._sized, np.abs(records.targets), 1))
-        self.mean = Additive.flat(self._design, medians(self._logs, self._sized), used)
+        self.off_heaps = np.column_stack(list(map(heap_weights, records.targets.T, steps)))
+        centres = medians(self._logs, self._sized)
+        spread = 1.48 * medians(np.abs(self._logs - centres), self.off_heaps)
+        self.least_spread = spread * _FEW_ANSWERS / np.maximum(self._sized.sum(axis=0), 1)
+        # A covariate that varies as usual is unlikely to move an item by much more than its spread.
+        self._ridge = 1 / (2 * spread + 0.1) ** 2
+        self.mean = Additive.flat(self._design, centres, used)
         self.log_scale = Additive.flat(self._design, np.zeros(p), used)
         self.zero = Additive.flat(self._design, np.zeros(p), used)
         self.negative = Additive.flat(self._design, np.zeros(p), used)
@@ -51,7 +60,8 @@ class Population:
         counts = self._sized.sum(axis=0)
         for turn in range(12):
             residuals = self._logs - self._design.predict(self.mean)
-            scale = np.maximum(1.48 * medians(np.abs(residuals), self._sized), 4 * m.LEAST_SCALE)
+            scale = np.hypot(1.48 * medians(np.abs(residuals), self.off_heaps), self.least_spread)
+            scale = np.maximum(scale, 4 * m.LEAST_SCALE)
             closeness = np.abs(residuals) / scale
             weights = (
                 1 / np.maximum(closeness, 0.5)
@@ -59,12 +69,12 @@ class Population:
                 else 1.3 / (1 + (closeness / 3) ** 2) ** 2
             )
             precision = self._sized * weights / scale**2
-            self._design.refit(self.mean, self._logs, precision, 1e-6, flexible=turn >= 7)
+            self._design.refit(self.mean, self._logs, precision, self._ridge, 1.0, turn >= 7)
         residuals = self._logs - self._design.predict(self.mean)
         kept = self._sized & (np.abs(residuals) < 4 * scale)
-        clipped = np.clip(residuals / scale, -2.5, 2.5) * kept
-        pairs = 1.0 * kept.T @ kept
-        spread = np.sqrt(((clipped**2).sum(axis=0) + 1e-3) / (kept.sum(axis=0) + 1e-3))
+        kept = kept * np.sqrt(self.off_heaps)
+        clipped, pairs = np.clip(residuals / scale, -2.5, 2.5) * kept, kept.T @ kept
+        spread = np.sqrt(((clipped**2).sum(axis=0) + 1e-3) / (np.diag(pairs) + 1e-3))
         loadings = _principal_axis(clipped.T @ clipped / (pairs + 1) / np.outer(spread, spread))
         scale = np.maximum(scale * spread, m.LEAST_SCALE)
         common = max(
@@ -88,12 +98,15 @@ class Population:
         for _ in range(2):
             self._refit_chances(trust)
 
-    def refit(self, units: Floats, factors: Floats, trust: Floats) -> Floats:
-        """Take one EM step from each record's drawn unit and factor, and each answer's trust.
+    def refit(
+        self, units: Floats, factors: Floats, trust: Floats, exceptions: Floats
+    ) -> tuple[Floats, Floats]:
+        """Take one EM step from each record's drawn unit and factor.
 
-        Return the standardised residuals.
+        `trust` is each answer's chance of following the model, and `exceptions` its chance of being
+        true without doing so. Return the residuals, as they are and standardised.
         """
-        self._refit_chances(trust.mean(axis=0))
+        self._refit_chances((trust + exceptions).mean(axis=0))
         logs, trust = self._logs - units * np.log(10), trust * self._sized
         noise = (
             np.minimum(0.3 * self._steps * 10.0 ** np.maximum(-units, 0) * np.exp(-logs), 0.5) ** 2
@@ -101,17 +114,17 @@ class Population:
         added = self._design.unknown @ self.unknown
         slopes = self.mean.own[:, m.ANCHOR] if self.mean.own.shape[1] > m.ANCHOR else 0.0
         own, common = self._scales(self.log_scale), self._scales(self.factor)
-        variance = own**2 + noise + added[:, :-1] + slopes**2 * self._vague
+        variance = own**2 + noise + added[:, :-1] + slopes**2 * self._vague + self.least_spread**2
         factor_variance = common**2 + added[:, -1:]
         marginal = variance + self.loadings**2 * factor_variance
         old = self._design.predict(self.mean)
         precision = trust * _student((logs - old) ** 2 / marginal) / marginal
-        freedom = self._refit(self.mean, logs, precision, 1e-6)
+        freedom = self._refit(self.mean, logs, precision, self._ridge, 1.0)
         counts = trust.mean(axis=0).sum(axis=0)
         inflation = np.sqrt((counts + 1) / np.maximum(counts + 1 - 1.5 * freedom, 1))
         residuals = logs - old - self.loadings * factors
         standard = residuals / np.sqrt(variance) * inflation
-        self._refit_scale(self.log_scale, standard, trust * own**2 / variance)
+        self._refit_scale(self.log_scale, standard, trust * self.off_heaps * own**2 / variance)
         informed = 1.0 * (trust.sum(axis=2, keepdims=True) > 0.5)
         standard_factors = factors / np.sqrt(factor_variance) * np.median(inflation)
         informed *= common**2 / factor_variance
@@ -121,7 +134,7 @@ class Population:
             (pull * factors).sum(axis=(0, 1)) + 4
         )
         for j, usual in enumerate(np.median(own, axis=0)):
-            weights = trust[..., j].ravel() / len(trust)
+            weights = (trust[..., j] * self.off_heaps[:, j]).ravel() / len(trust)
             self.shapes[j] = fit_shape(
                 standard[..., j].ravel(), weights, _WIDEST_DOWN / usual, _WIDEST_UP / usual
             )
@@ -130,7 +143,16 @@ class Population:
             standard_factors.ravel(), informed.ravel() / len(trust), widest, widest
         )
         self._share_out_unknowns()
-        return np.asarray(standard)
+        return np.asarray(residuals), np.asarray(standard)
+
+    def size_spread(self, items: Bools) -> float:
+        """Return how far records usually lie from their expected size, in some items together."""
+        residuals, sized = (
+            (self._logs - self._design.predict(self.mean))[:, items],
+            self._sized[:, items],
+        )
+        sizes = medians(residuals.T, sized.T)[:, None]
+        return float(1.48 * medians(np.abs(sizes), sized.sum(axis=1, keepdims=True) > 0)[0])
 
     def coefficients(self) -> tuple[Floats, Floats]:
         """Return `Model.shared` and `Model.own`."""
@@ -144,15 +166,22 @@ class Population:
             np.clip(self._design.predict(fit), np.log(m.LEAST_SCALE), np.log(m.MOST_SCALE))
         )
 
-    def _refit(self, fit: Additive, response: Floats, precision: Floats, ridge: float) -> Floats:
+    def _refit(
+        self,
+        fit: Additive,
+        response: Floats,
+        precision: Floats,
+        ridge: float | Floats,
+        own_ridge: float,
+    ) -> Floats:
         total = precision.sum(axis=0)
         mean = (response * precision).sum(axis=0) / (total + 1e-300)
-        return self._design.refit(fit, mean, total / len(precision), ridge)
+        return self._design.refit(fit, mean, total / len(precision), ridge, own_ridge)
 
     def _refit_scale(self, fit: Additive, standard: Floats, weights: Floats) -> None:
         """Take a scoring step that makes the mean absolute residual that of a standard normal."""
         working = np.log(self._scales(fit)) + np.minimum(np.abs(standard), 3.5) / _MEAN_ABSOLUTE - 1
-        self._refit(fit, working, 1.2 * weights, 30.0)
+        self._refit(fit, working, 1.2 * weights, 30.0, 30.0)
 
     def _events(self, trust: Floats) -> list[tuple[Additive, Floats, Floats]]:
         """Return each logistic model with its events and its trials. A wrong zero is a non-zero."""
@@ -168,13 +197,17 @@ class Population:
             seen, total = events.sum(axis=0), trials.sum(axis=0)
             rare = np.minimum(seen, total - seen) < 3
             if not rare.all():
-                logits = np.clip(self._design.predict(fit), -9, 9)
-                chance = 1 / (1 + np.exp(-logits))
-                variance = chance * (1 - chance) + 0.002
-                working = logits + (events / (trials + 1e-300) - chance) / variance
-                self._design.refit(fit, working, trials * variance * ~rare, 0.2)
+                logits = self._design.predict(fit)
+                chance = 1 / (1 + np.exp(-np.clip(logits, -30, 30)))
+                surprise = events / (trials + 1e-300) - chance
+                # Newton's step has no limit where an event was thought impossible, and diverges.
+                variance = (
+                    np.maximum(chance * (1 - chance), np.abs(surprise) / _LONGEST_STEP) + 1e-3
+                )
+                working = logits + surprise / variance
+                self._design.refit(fit, working, trials * variance * ~rare, 0.2, 0.2)
             fit.shared[:, rare], fit.own[rare] = 0.0, 0.0
-            fit.shared[0, rare] = np.log((seen + 0.1) / (total - seen + 0.1))[rare]
+            fit.shared[0, rare] = np.log((seen + _UNSEEN) / (total - seen + _UNSEEN))[rare]
 
     def _share_out_unknowns(self) -> None:
         """Split what each covariate explains into a part common to the items, and the rest."""
@@ -201,12 +234,16 @@ def whole_population(targets: Floats, trust: Floats) -> Floats:
     return np.column_stack([means, spreads * np.sqrt(1 - loadings**2), spreads * loadings])
 
 
-def medians(values: Floats, counted: np.ndarray) -> Floats:
-    """Return each column's median over the counted cells, or 0 if there are none."""
-    ordered = np.sort(np.where(counted, values, np.inf), axis=0)
-    counts, columns = counted.sum(axis=0), np.arange(values.shape[1])
-    middle = ordered[(counts - 1) // 2, columns] + ordered[counts // 2, columns]
-    return np.where(counts > 0, middle / 2, 0.0)
+def medians(values: Floats, weights: np.ndarray) -> Floats:
+    """Return each column's weighted median, or 0 if it has no weight."""
+    order = np.argsort(values, axis=0)
+    sums = np.cumsum(np.take_along_axis(weights, order, axis=0), axis=0)
+    half, columns = sums[-1] / 2, np.arange(values.shape[1])
+    lower, upper = (
+        values[order[np.argmax(sums > half + nudge, axis=0), columns], columns]
+        for nudge in (-1e-9, 1e-9)
+    )
+    return np.where(half > 0, (lower + upper) / 2, 0.0)
 
 
 def _student(squares: Floats) -> Floats:

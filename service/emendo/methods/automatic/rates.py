@@ -14,45 +14,79 @@ _UNIT_START = np.array([1, 4e-3, 1e-2, 3e-3, 3e-3, 1e-3, 1e-4, 5e-4, 2e-4, 5e-4,
 # True records that are out of step with their covariates resemble these units, so this many
 # records must be seen in one before its rate rises.
 _UNIT_DISCOUNT = np.array([0, 0, 0, 0.5, 1, 1, 0, 2, 2, 2, 2])
+_NEAR_UNITS, _SPREADS_APART = _UNIT_DISCOUNT >= 1, 5.0
+# More records than this share in one of those units are a kind of respondent, and not of error.
+_MOST_IN_NEAR_UNIT = 0.1
+_EXEMPT_AMOUNT, _EXEMPT_OTHER = 0.02, 0.8
+_LEAST_OF_PRIOR = 0.2  # a file that is already edited does not show that respondents never err
+_ITEM_PRIOR = 20.0  # errors of a kind; with so many, an item's rate is half its own
 
 
-def starting_rates(items: int) -> Floats:
-    rates = np.tile(_PRIOR, (items, 1))
-    rates[:, m.EXEMPT] = 0.02
+def starting_rates(amounts: Bools) -> Floats:
+    """`amounts` marks the items that a wrong unit is likely to reach."""
+    rates = np.tile(_PRIOR, (len(amounts), 1))
+    rates[:, m.EXEMPT] = _exemptions(amounts)
     return rates
 
 
-def starting_units() -> Floats:
-    return np.column_stack([_UNIT_START, np.full(len(m.UNITS), 0.5)])
+def _exemptions(amounts: Bools) -> Floats:
+    return np.where(amounts, _EXEMPT_AMOUNT, _EXEMPT_OTHER)
 
 
-def kind_rates(counts: Floats, converted: Floats, checked: Bools) -> Floats:
+def _discernible(spread: float) -> Floats:
+    """Return 1 for each unit that can be told from a record's size, and else next to nothing.
+
+    `spread` is how far records lie from the size that their covariates lead one to expect.
+    """
+    hidden = _NEAR_UNITS & (np.abs(m.UNITS) * np.log(10) < _SPREADS_APART * spread)
+    return np.where(hidden, 1e-6, 1.0)
+
+
+def starting_units(spread: float) -> Floats:
+    return np.column_stack([_UNIT_START * _discernible(spread), np.full(len(m.UNITS), 0.5)])
+
+
+def kind_rates(counts: Floats, converted: Floats, checked: Bools, amounts: Bools) -> Floats:
     """Return each item's rates: the pooled ones, times a factor of its own that stays near 1.
 
     `converted` counts its answers in a wrong unit. Only a balance tells a small error from a true
     answer, so that rate is learnt from the items that are `checked` by one.
     """
+    counts = np.maximum(counts, 0)
     answers = counts.sum(axis=1)
     exposure = np.tile(answers[:, None], m.KINDS)
     exposure[:, [m.SMALL, m.DIGIT]] *= checked[:, None]
-    counts = counts * (exposure > 0)
+    exempt, counts = counts[:, m.EXEMPT], counts * (exposure > 0)
+    common = _common_counts(counts, exposure)
     clear = slice(m.POWER, m.KINDS)
-    level = (counts[:, clear].sum() + 2) / (answers.sum() * _PRIOR[clear].sum() + 2)
+    level = (common[:, clear].sum() + 2) / (answers.sum() * _PRIOR[clear].sum() + 2)
     prior = _PRIOR * level
     strength = 1 / np.maximum(prior, 1e-9)
-    pooled = (counts.sum(axis=0) + strength * prior) / (exposure.sum(axis=0) + strength)
-    rates = pooled * (counts + 8) / (exposure * pooled + 8)
+    pooled = (common.sum(axis=0) + strength * prior) / (exposure.sum(axis=0) + strength)
+    rates = pooled * (counts + _ITEM_PRIOR) / (exposure * pooled + _ITEM_PRIOR)
+    rates = np.maximum(rates, _LEAST_OF_PRIOR * _PRIOR)
     rates *= 0.4 / np.maximum(rates.sum(axis=1, keepdims=True), 0.4)
-    rates[:, m.EXEMPT] = (counts[:, m.EXEMPT] + 0.02) / np.maximum(
-        converted + 1, counts[:, m.EXEMPT] + 0.05
-    )
+    rates[:, m.EXEMPT] = (exempt + _exemptions(amounts)) / (np.maximum(converted, exempt) + 1)
     return np.asarray(rates)
 
 
-def unit_rates(tallies: Tallies) -> Floats:
+def _common_counts(counts: Floats, exposure: Floats) -> Floats:
+    """Cap each item's counts at what the pooled rates could give by chance.
+
+    Errors strike every item. What only a few items show is more likely their own nature.
+    """
+    common = counts
+    for _ in range(8):
+        expected = exposure * common.sum(axis=0) / (exposure.sum(axis=0) + 1e-9)
+        common = np.minimum(counts, 1.2 * expected + np.sqrt(expected) + 0.7)
+    return common
+
+
+def unit_rates(tallies: Tallies, spread: float) -> Floats:
     counts, padded = tallies.units.T
     counted = np.maximum(counts - _UNIT_DISCOUNT * np.sqrt(counts), 0)
-    rates = counted + 50 * _UNIT_PRIOR
+    counted[_NEAR_UNITS & (counts > _MOST_IN_NEAR_UNIT * counts.sum())] = 0.0
+    rates = (counted + 50 * _UNIT_PRIOR) * _discernible(spread)
     rates[m.STRAY] = min(counts[m.STRAY] + 0.002 * counts.sum(), 0.05 * counts.sum())
     return np.column_stack([rates / rates.sum(), (padded + 0.5) / (counts + 1)])
 

@@ -1,4 +1,4 @@
-"""The room in which one record is judged: a `Case` for the record, and a `Cell` for each answer.
+"""Scratch buffers for judging one record: a `Case` for the record, and a `Cell` for each answer.
 
 They are structured arrays, which compiled code passes as bare pointers. Sizes are on the log scale.
 """
@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from emendo.methods.automatic.model import KINDS, PADDED, UNITS
+from emendo.methods.automatic.model import KINDS, MARGINAL_POINTS, PADDED, TAIL_COUNT, UNITS
 
 MOST_NODES, PEAKS = 112, 5
 
@@ -28,8 +28,11 @@ CASE = np.dtype(
         ("unit", "f8"),  # the power of ten under study
         ("padding", "f8", PADDED),  # the power of an answer's evidence from 1, 2 or 3 last zeros
         ("evidence", "f8"),  # the log likelihood of the answers in that unit
+        ("size_evidence", "f8"),  # the part of it that comes from the record's overall size
+        ("sorted", "i8"),  # whether each answer is known to be in that unit, or exempt
         ("nodes", "i8"),
         ("node", "f8", MOST_NODES),  # the values of the factor over which it is integrated
+        ("prior", "f8", MOST_NODES),  # the factor's density
         ("posterior", "f8", MOST_NODES),
         ("cavity", "f8", MOST_NODES),  # the posterior without some answer
         ("cavity_mean", "f8"),
@@ -43,17 +46,26 @@ CASE = np.dtype(
 
 CELL = np.dtype(
     [
-        # The answer, and what the covariates and the previous value lead one to expect of it.
+        # From `Model.items`.
         ("item", "i8"),
+        ("step", "f8"),  # the item's last decimal place
+        ("ceiling", "f8"),  # true values beyond it are ever rarer
+        ("correction_ceiling", "f8"),
+        ("thinning", "f8"),
+        ("abstains", "i8"),
+        ("exception_rate", "f8"),
+        ("tails", "f8", 2 * TAIL_COUNT),
+        ("marginal_start", "f8"),
+        ("marginal_step", "f8"),
+        ("marginal", "f8", MARGINAL_POINTS),
+        # The answer, and what the covariates and the previous value lead one to expect of it.
         ("reported", "f8"),
         ("log_size", "f8"),
         ("trusted", "i8"),
-        ("step", "f8"),  # the item's last decimal place
         ("digits", "i8"),
         ("zeros", "i8"),
         ("usual_mean", "f8"),
         ("usual_scale", "f8"),
-        ("ceiling", "f8"),  # true values beyond it are ever rarer
         ("zero", "f8"),  # the chance of a true zero
         ("negative", "f8"),
         ("doubt", "f8"),  # the chance that the previous value was misread, and what follows then
@@ -64,11 +76,14 @@ CELL = np.dtype(
         ("scale", "f8"),
         ("loading", "f8"),
         ("own_ceiling", "f8"),  # for a value no larger than the one reported
+        ("exempt", "i8"),  # the answer is in the right unit, whatever the record's
         ("value", "f8"),
         ("noise", "f8"),  # from rounding
         ("weight", "f8", KINDS),
         ("offset", "f8", KINDS),
         ("width", "f8", KINDS),
+        ("tail_weight", "f8"),  # of a true answer in the tails
+        ("unrelated", "f8"),  # the density of a true answer that ignores the rest of the record
         ("likelihood", "f8", MOST_NODES),
         # Given the other answers.
         ("centre", "f8"),
@@ -76,6 +91,7 @@ CELL = np.dtype(
         ("narrowing", "f8"),  # of the uncertainty, by the partner's answer
         ("right", "f8"),  # the density of the answer, if it is right
         ("share", "f8", KINDS),  # each kind's odds against that
+        ("exception", "f8"),  # the same for a true answer that is an exception
         ("odds", "f8"),  # their sum over the errors
         ("lone_odds", "f8"),  # that sum before the partner was heard
         # Given the balances too.

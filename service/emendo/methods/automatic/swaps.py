@@ -8,6 +8,7 @@ from emendo.methods.automatic.scratch import SUSPECT, Case, Cell, Cells, Gaps
 from emendo.methods.routines import routine
 
 _LEAST_ODDS = 0.2  # a pair is weighed only if one of its answers is this doubtful on its own
+_RARE = 0.01  # or if each could be right only as an exception, with a density below this
 
 
 @routine
@@ -18,9 +19,12 @@ def weigh_swaps(
     """Find the likeliest such exchange, and add it to the chances of its two answers."""
     best, first, second = 0.0, 0, 0
     for j in range(len(cells)):
-        for k in range(len(cells) if cells[j].odds > _LEAST_ODDS else 0):
-            cell, other = cells[j], cells[k]
-            if abs(cell.value - other.value) > 0 and not other.trusted and _alike(balances, j, k):
+        cell = cells[j]
+        doubtful = cell.odds > _LEAST_ODDS
+        for k in range(len(cells) if doubtful or _is_exception(cell) else 0):
+            other = cells[k]
+            differ = abs(cell.value - other.value) > 0 and not other.trusted
+            if differ and (doubtful or _is_exception(other)) and _alike(balances, j, k):
                 odds = rates[j, m.SWAP] * swap_odds(case, cell, other, shapes) / (len(cells) - 1)
                 odds *= (1 - cell.wrong) * (1 - other.wrong)  # against all other explanations
                 if odds > best:
@@ -35,6 +39,12 @@ def weigh_swaps(
                 total = cells[balances.columns[gaps[e].follower]]
                 tally[e, 3] -= chance * total.wrong
                 total.wrong *= 1 - chance
+
+
+@routine
+def _is_exception(cell: Cell) -> bool:
+    judged = abs(cell.reported) > 0 and not cell.trusted
+    return bool(judged and cell.exception_rate > 0 and cell.right < _RARE)
 
 
 @routine

@@ -2,6 +2,7 @@
 
 A number has a slope and a broken line. A category has a level and a slope on the first number. A
 number whose values recur, as a register size does in a firm's monthly returns, is a category too.
+Those values are respondents' own, so the model keeps only short hashes of them.
 """
 
 import math
@@ -16,6 +17,7 @@ from emendo.methods.routines import routine
 SOURCE, FORM, FIRST, COUNT, START, CENTRE, SPREAD, UNIT, KNOTS = range(9)
 CATEGORY, REPEATED, LOG, LOG_OR_ZERO, SIGNED, DROPPED = range(6)
 MOST_KNOTS = 9
+_HASHED = -1.0  # the UNIT of a repeated number, unless release 0.1.0 stored its values
 SLOTS = 3  # the terms that one covariate can switch on
 
 
@@ -43,7 +45,8 @@ def lay_out(covariates: Floats, levels: Ints) -> tuple[Floats, Floats]:
         values = covariates[:, int(row[SOURCE])]
         distinct = np.unique(known := values[~np.isnan(values)])
         if MOST_KNOTS < len(distinct) <= len(known) / 3:
-            row[[FORM, COUNT, START]] = REPEATED, len(distinct), len(repeats)
+            distinct = np.unique([_short_hash(value) for value in distinct.tolist()])
+            row[[FORM, COUNT, START, UNIT]] = REPEATED, len(distinct), len(repeats), _HASHED
             layout, repeats = np.vstack([layout, row]), np.append(repeats, distinct)
     layout[:, FIRST] = np.cumsum([1, *map(terms_of, layout)])[:-1]
     return layout, repeats
@@ -55,7 +58,7 @@ def _lay_out_number(row: Floats, values: Floats) -> Floats:
     if not known.any():
         return np.zeros(len(values))
     if (known < 0).mean() > 0.02:
-        row[FORM], row[UNIT] = SIGNED, np.median(np.abs(known[known != 0]))
+        row[FORM], row[UNIT] = SIGNED, 2 ** np.log2(np.median(np.abs(known[known != 0]))).round()
         scaled = np.arcsinh(values / row[UNIT])
     else:
         row[FORM] = LOG_OR_ZERO if (known == 0).mean() > 0.05 else LOG
@@ -64,7 +67,7 @@ def _lay_out_number(row: Floats, values: Floats) -> Floats:
     line = (scaled - row[CENTRE]) / row[SPREAD]
     count = min(MOST_KNOTS, len(known) // 15)
     if count >= 3:
-        knots = np.unique(np.nanquantile(line, np.linspace(0.02, 0.98, count)))
+        knots = np.unique(np.nanquantile(line, np.linspace(0.02, 0.98, count)).round(2))
         row[COUNT] = len(knots) if len(knots) >= 3 else 0
         row[KNOTS : KNOTS + len(knots)] = knots
     zeros = (values == 0) if row[FORM] == LOG_OR_ZERO else 0.0
@@ -95,7 +98,7 @@ def encode(
         if form == CATEGORY and 0 <= x < count:
             terms[c, 0], terms[c, 1] = first + 1 + int(x), first + 1 + count + int(x)
         elif form == REPEATED:
-            start = int(layout[c, START])
+            start, x = int(layout[c, START]), _short_hash(x) if layout[c, UNIT] == _HASHED else x
             k = _place(repeats, start, count, x)
             terms[c, 0] = first + 1 + k if repeats[start + k] == x else first
         elif form == LOG_OR_ZERO and x == 0:
@@ -114,6 +117,18 @@ def encode(
     for c in range(len(layout)):
         if layout[c, FORM] == CATEGORY and terms[c, 0] != layout[c, FIRST] and not math.isnan(size):
             amounts[c, 1] = size
+
+
+@routine
+def _short_hash(value: float) -> float:
+    """Return one of about four million numbers, which countless other values share."""
+    if math.isnan(value):
+        return value
+    fraction, exponent = math.frexp(value)
+    state = (int(fraction * 2.0**53) + exponent) % 2_147_483_647
+    for _ in range(3):
+        state = (state * state + 48_271 * state + 1) % 2_147_483_647
+    return float(state % 4_194_301)
 
 
 @routine

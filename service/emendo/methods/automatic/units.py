@@ -4,21 +4,23 @@ import math
 
 from emendo.methods.arrays import Floats
 from emendo.methods.automatic import model as m
-from emendo.methods.automatic.answers import LOG_TEN
+from emendo.methods.automatic.answers import LOG_TEN, weigh_explanations
 from emendo.methods.automatic.digits import padding_odds
 from emendo.methods.automatic.scratch import Case, Cell, Cells
 from emendo.methods.routines import routine
 
 _MOST_SURPRISES = 5  # the answers beyond their ceilings that count in full
+_EXEMPT_IN_MIXED = 0.3  # the rate of exemptions with which a record's answers are sorted
 
 
 @routine
-def is_conceivable(case: Case, cells: Cells, u: int, items: Floats) -> bool:
+def is_conceivable(case: Case, cells: Cells, u: int, items: Floats, rates: Floats) -> bool:
     """Say whether enough answers lie toward a unit, or astray, for that to be worth weighing."""
     votes, voters, shift = 0.0, 0, m.UNITS[u] * LOG_TEN
     for j in range(len(cells)):
         cell = cells[j]
-        if abs(cell.reported) > 0 and (u == m.STRAY or not cell.trusted):
+        converts = not cell.trusted and rates[j, m.EXEMPT] < 0.5
+        if abs(cell.reported) > 0 and not cell.abstains and (u == m.STRAY or converts):
             residual = cell.log_size - cell.usual_mean
             spread = math.sqrt(cell.usual_scale**2 + (items[j, m.LOADING] * case.usual_scale) ** 2)
             if u == m.STRAY:
@@ -34,7 +36,7 @@ def is_conceivable(case: Case, cells: Cells, u: int, items: Floats) -> bool:
 @routine
 def suppose(case: Case, cells: Cells, u: int, items: Floats) -> None:
     """Make a unit the one under study."""
-    case.unit, case.stray = m.UNITS[u], u == m.STRAY
+    case.unit, case.stray, case.sorted = m.UNITS[u], u == m.STRAY, False
     case.scale, case.blur = (1.0, 0.9) if case.stray else (case.usual_scale, case.usual_blur)
     excess, answers = 0.0, 1e-9
     for j in range(len(cells)):
@@ -42,7 +44,8 @@ def suppose(case: Case, cells: Cells, u: int, items: Floats) -> None:
         cell.mean = items[j, m.STRAY_MEAN] if case.stray else cell.usual_mean
         cell.scale = items[j, m.STRAY_SCALE] if case.stray else cell.usual_scale
         cell.loading = items[j, m.STRAY_LOADING if case.stray else m.LOADING]
-        cell.value, cell.own_ceiling = math.nan, max(cell.ceiling, cell.mean + 1)
+        cell.value, cell.exempt = math.nan, False
+        cell.own_ceiling = max(cell.ceiling, cell.mean + 1 / cell.thinning)
         if abs(cell.reported) > 0:
             excess += _excess(case, cell)
             answers += 1
@@ -60,6 +63,49 @@ def _excess(case: Case, cell: Cell) -> float:
     """Return how far an answer lies beyond its ceiling, in the unit under study."""
     excess = cell.log_size - case.unit * LOG_TEN - cell.own_ceiling
     return float(excess) if excess > 0 else 0.0
+
+
+@routine
+def sort_answers(case: Case, cells: Cells, rates: Floats, shapes: Floats, mixed: float) -> float:
+    """Mark the answers that are right as reported, though others are in the unit under study.
+
+    Return the log chance of that pattern. Either each item is exempt at its own rate, or the
+    respondent used two units, and then any number of amounts is as likely as any other.
+    """
+    by_item, fixed, amounts, kept = 0.0, 0.0, 0, 0
+    for j in range(len(cells)):
+        cell, rate = cells[j], rates[j, m.EXEMPT]
+        if abs(cell.reported) > 0 and not cell.trusted:
+            weigh_explanations(case, cell, shapes)
+            odds = cell.share[m.EXEMPT] / (1 + 1e-15 - cell.share[m.EXEMPT] + cell.odds)
+            raised = max(rate, _EXEMPT_IN_MIXED)
+            cell.exempt = odds * raised * (1 - rate) > rate * (1 - raised)
+            cell.exempt = rate > 0.5 if cell.abstains else cell.exempt
+            case.sorted = case.sorted or cell.exempt != 0
+            chance = math.log(rate if cell.exempt else 1 - rate)
+            if rate < 0.5:
+                by_item, amounts, kept = by_item + chance, amounts + 1, kept + cell.exempt
+            else:
+                fixed += chance
+    if amounts == kept:
+        return -1e6
+    ways = math.lgamma(amounts + 2) - math.lgamma(kept + 1) - math.lgamma(amounts - kept + 1)
+    two_units = math.log(mixed) - ways if amounts - kept > 1 else -math.inf
+    return fixed + max(by_item, two_units)
+
+
+@routine
+def count_witnesses(case: Case, cells: Cells, witnesses: float) -> None:
+    """Limit what a long record's answers say of its unit, apart from their common size.
+
+    They are not independent, and the model's small faults would add up over hundreds of them.
+    """
+    answers = 0
+    for j in range(len(cells)):
+        answers += not math.isnan(cells[j].reported)
+    if answers > witnesses:
+        rest = case.evidence - case.size_evidence
+        case.evidence = case.size_evidence + rest * witnesses / answers
 
 
 @routine
@@ -88,7 +134,11 @@ def weigh_unit(
     added = int(case.unit)
     for j in range(len(cells) if 0 < added == case.unit else 0):
         cell = cells[j]
-        if abs(cell.reported) > 0 and rates[j, m.EXEMPT] < 0.5 and not cell.trusted:
+        if (
+            abs(cell.reported) > 0
+            and rates[j, m.EXEMPT] < 0.5
+            and not (cell.trusted or cell.exempt)
+        ):
             total += math.log(padding_odds(rounding[j], cell.digits, cell.zeros, added) + 1e-4)
             count += 1
     padded = units[u, m.UNIT_PADDED] * math.exp(total / max(count, 1))
