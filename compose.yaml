@@ -8,6 +8,7 @@ services:
     environment:
       EMENDO_STORE: redis://:${REDIS_PASSWORD:?set it in .env}@redis:6379/0
       EMENDO_TOKENS: /run/secrets/tokens
+      EMENDO_MAX_SPOOL_MB: "1792" # below the size of /tmp
     secrets: [tokens]
     ports:
       - 127.0.0.1:50051:50051
@@ -23,7 +24,7 @@ services:
     restart: unless-stopped
     stop_grace_period: 30s
     read_only: true
-    tmpfs: [/tmp]
+    tmpfs: ["/tmp:size=2g"]
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
 

@@ -50,7 +50,8 @@ spec:
             - {name: EMENDO_MAX_JOBS, value: "2"}
             - {name: EMENDO_MAX_JOB_MB, value: "2048"}
             - {name: EMENDO_CACHE_MB, value: "1024"}
-            - {name: EMENDO_MAX_SPOOL_MB, value: "1024"}
+            # Jobs' tables and unread replies together, with a margin below the size of /tmp.
+            - {name: EMENDO_MAX_SPOOL_MB, value: "1792"}
             # A job would otherwise start a thread for each core of the node.
             - {name: EMENDO_THREADS, value: "2"}
           ports:

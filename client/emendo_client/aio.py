@@ -44,6 +44,7 @@ class AsyncClient:
     publish = _awaited(stored.publish)
     delete = _awaited(stored.delete)
     prune = _awaited(stored.prune)
+    restore = _awaited(stored.restore)
     export = _awaited(stored.export)
     import_ = _awaited(stored.import_)
     look_up_weight = _awaited(stored.look_up_weight)

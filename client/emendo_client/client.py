@@ -42,6 +42,7 @@ class Client:
     publish = _blocking(stored.publish)
     delete = _blocking(stored.delete)
     prune = _blocking(stored.prune)
+    restore = _blocking(stored.restore)
     export = _blocking(stored.export)
     import_ = _blocking(stored.import_)
     look_up_weight = _blocking(stored.look_up_weight)

@@ -59,6 +59,13 @@ def prune(
     return reply
 
 
+def restore(name: str = "", *, kind: Kind = "model") -> Plan[pb.RestoreArtefactsResponse]:
+    """Write back, from the servers' memory, what the store has lost of one name or of all."""
+    request = pb.RestoreArtefactsRequest(kind=kind, name=name)
+    reply: pb.RestoreArtefactsResponse = yield Unary("RestoreArtefacts", request)
+    return reply
+
+
 def export(reference: str, *, kind: Kind = "model") -> Plan[bytes]:
     """Return one version as the bytes of a file that any store can import."""
     request = pb.ExportArtefactRequest(kind=kind, reference=reference)

@@ -24,7 +24,7 @@ BASE = "retail/base"
 ALLOWED = {
     "edit": {"EditRecord"},
     "files": {"DetectOutliers", "Impute", "Evaluate", "CalibrateWeights", "LookUpWeight"},
-    "admin": {"FitModel"}
+    "admin": {"FitModel", "RestoreArtefacts"}
     | {f"{v}Artefact" for v in ("Publish", "Delete", "Prune", "Export", "Import")},
 }
 
@@ -78,6 +78,7 @@ def test_each_scope_allows_its_own_rpcs_and_no_other(guarded_server, kind, scope
         ("PublishArtefact", {"reference": f"{BASE}@0123456789abcdef"}),
         ("DeleteArtefact", {"reference": BASE}),
         ("PruneArtefact", {"name": BASE}),
+        ("RestoreArtefacts", {"name": BASE}),
         ("ExportArtefact", {"reference": BASE}),
     ],
 )

@@ -161,7 +161,13 @@ def test_the_pod_has_the_time_and_the_memory_that_its_settings_need(pod):
     assert POD["terminationGracePeriodSeconds"] > pod.drain_seconds + pod.grace_seconds
     (tmp,) = (mebibytes(v["emptyDir"]["sizeLimit"]) for v in POD["volumes"] if "emptyDir" in v)
     needed = pod.workers * (pod.max_jobs * pod.max_job_mb + pod.cache_mb + 512) + tmp
-    assert pod.max_spool_mb < tmp and needed <= mebibytes(SERVER["resources"]["limits"]["memory"])
+    assert needed <= mebibytes(SERVER["resources"]["limits"]["memory"])
+    assert spool_room(pod) <= tmp
+
+
+def spool_room(settings):
+    """A job reports its spool once it has written a chunk, so each may be that far over."""
+    return settings.workers * (settings.max_spool_mb + settings.max_jobs * settings.max_message_mb)
 
 
 def test_compose_publishes_the_server_s_ports_on_loopback_alone():
@@ -173,6 +179,8 @@ def test_compose_publishes_the_server_s_ports_on_loopback_alone():
     assert f":{settings.monitor_port}/readyz" in service["healthcheck"]["test"][-1]
     assert settings.tokens == Path("/run/secrets", *service["secrets"])
     assert int(service["stop_grace_period"].removesuffix("s")) > settings.grace_seconds
+    (gigabytes,) = re.findall(r"/tmp:size=(\d+)g", " ".join(service["tmpfs"]))
+    assert spool_room(settings) <= 1024 * int(gigabytes)
     store = COMPOSE[urlsplit(settings.store).hostname]
     assert "ports" not in store and set(store["networks"]) <= set(service["networks"])
 

@@ -4,6 +4,7 @@ from contextlib import ExitStack
 from itertools import repeat
 
 import grpc
+import psutil
 import pytest
 
 from emendo.app.rpcs import RPCS
@@ -126,6 +127,48 @@ def test_a_caller_that_stops_sending_is_cut_off_on_both_ports(impatient_server):
     assert "max-idle-seconds" in ended.value.details()
     stalled = Http(impatient_server).send("POST", RPCS["Impute"].path, content_length="10")
     assert stalled.status == 429 and "max-idle-seconds" in json.loads(stalled.body)["message"]
+
+
+@pytest.mark.full
+def test_an_idle_edit_stream_gives_up_its_slot_and_a_slow_one_keeps_it(impatient_server):
+    door = Grpc(impatient_server)
+    with door.open("EditRecordStream") as idle, door.open("EditRecordStream") as slow:
+        idle.ask(model=BASE, record=WRONG)
+        wait_until(lambda: slow.ask(model=BASE, record=WRONG) and idle.call.done(), "its end")
+        assert idle.call.code() == grpc.StatusCode.RESOURCE_EXHAUSTED
+        assert "max-idle-seconds" in idle.call.details()
+        wait_for_gauge(impatient_server, "emendo_streams", 1)
+        assert slow.ask(model=BASE, record=WRONG).edit.version
+
+
+def long_table():
+    """Yield the requests for a table whose ids alone take 24 MB."""
+    yield {"model": BASE}
+    for start in range(0, 24_000, 2000):
+        table = survey.table(2000, start)
+        ids = table["columns"][0]["texts"]
+        ids["values"] = [text.ljust(1000, "x") for text in ids["values"]]
+        yield {"table": table}
+
+
+@pytest.mark.full
+def test_a_table_past_the_spool_limit_is_refused_and_its_space_is_free_again(impatient_server):
+    door = Grpc(impatient_server)
+    with pytest.raises(LimitExceeded, match=r"max-spool-mb.*smaller table"):
+        door.stream("DetectOutliersStream", *long_table())
+    assert door("DetectOutliers", model=BASE, table=survey.table()).table.columns
+
+
+@pytest.mark.full
+def test_a_table_that_the_disk_cannot_take_is_refused_with_that_cause(impatient_server):
+    door, server = Grpc(impatient_server), psutil.Process(impatient_server.process.pid)
+    expected = door("DetectOutliers", model=BASE, table=survey.table())
+    for job_process in server.children():
+        job_process.rlimit(psutil.RLIMIT_FSIZE, (8 << 20, 8 << 20))
+    with pytest.raises(LimitExceeded, match="does not fit in the temporary folder"):
+        door.stream("DetectOutliersStream", *long_table())
+    assert door("DetectOutliers", model=BASE, table=survey.table()) == expected
+    assert not impatient_server.events("fault")
 
 
 @pytest.mark.full

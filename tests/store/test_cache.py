@@ -19,9 +19,9 @@ MODEL = Kind.MODEL
 def cache_of(store, max_age=math.inf, capacity=1 << 30, before_load=lambda: None):
     """Return a cache whose values are the `number` of each artefact."""
 
-    def load(manifest):
+    def load(manifest, arrays):
         before_load()
-        return int(store.arrays(manifest)["number"])
+        return int(arrays["number"])
 
     return Cache(store, MODEL, load, capacity, max_age)
 
@@ -136,6 +136,29 @@ def test_eviction_takes_old_versions_and_idle_names_but_never_a_name_in_use(stor
     cache.held("a")
     fit_and_use("d", 5)
     assert [cache.held(name) for name in "abcd"] == [2, None, None, 5]
+
+
+def test_a_version_counts_for_what_it_takes_once_loaded_and_for_what_it_gains_in_use(store, clock):
+    cache = Cache(store, MODEL, lambda *_: [np.ones(100_000)], 2_000_000, math.inf)
+    fits = [artefact(number=number) for number in range(3)]
+    for fit in fits:
+        store.put(fit)
+        clock[0] += 1
+        cache.get(pinned(fit))
+    assert {each.version for each in cache.pinned()} == {fit.version for fit in fits[1:]}
+    clock[0] += caching.MEASURE_SECONDS
+    cache.held(pinned(fits[2])).append(np.ones(100_000))
+    cache.measure_again()
+    assert {each.version for each in cache.pinned()} == {fits[2].version}
+    assert cache.size() == pytest.approx(1_600_000, rel=0.02)
+
+
+def test_names_in_use_that_do_not_fit_are_warned_of_once(store, caplog):
+    cache = cache_of(store, capacity=100_000)
+    for name in "abc":
+        store.put(artefact(name, filler=np.zeros(10_000)))
+        cache.get(name)
+    assert caplog.messages == ["cache_over_limit"]
 
 
 def test_many_callers_at_once_cause_one_load(store):

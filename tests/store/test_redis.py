@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 import redis
 
+import emendo
 from emendo.store.artefact import Kind
 from emendo.store.backend import Revision
 from emendo.store.location import open_store
 from emendo_client.errors import InvalidRequest, LimitExceeded, NotFound, Unavailable
 from tests.certificates import Authority
-from tests.processes import redis_server, wait_until
-from tests.store.artefacts import artefact
+from tests.processes import free_port, redis_server, wait_until
+from tests.store.artefacts import artefact, pinned
 
 MODEL = Kind.MODEL
 # The rule that docs/operations.md gives.
@@ -74,6 +75,39 @@ def test_unsafe_settings_are_warned_of_and_a_full_redis_says_so():
         with pytest.raises(LimitExceeded, match="maxmemory"):
             store.put(artefact(filler=np.zeros(2_000_000)))
         assert client.keys() == []
+
+
+def test_a_full_redis_still_lets_names_be_pruned_published_and_deleted():
+    with redis_server() as server:
+        store = open_store(server.url)
+        fits = [artefact(number=n, filler=np.zeros(100_000)) for n in range(5)]
+        for fit in fits:
+            store.put(fit)
+        redis.from_url(server.url).config_set("maxmemory", "1")
+        with pytest.raises(LimitExceeded, match="Prune or delete"):
+            store.put(artefact(number=5))
+        assert len(store.prune(MODEL, "retail", keep=2).spared) == 2
+        assert len(store.prune(MODEL, "retail", keep=2, force=True).deleted) == 2
+        assert store.publish(MODEL, pinned(fits[3])).published == fits[3].version
+        assert len(store.delete(MODEL, "retail", force=True)) == 3
+
+
+@pytest.mark.parametrize(("database", "slots"), [(0, False), (0, True), (1, True)])
+def test_redis_cluster_is_refused_at_the_first_read(database, slots):
+    with redis_server("cluster-enabled yes", f"cluster-port {free_port()}") as server:
+        if slots:
+            redis.from_url(server.url).execute_command("CLUSTER", "ADDSLOTSRANGE", 0, 16383)
+        with pytest.raises(InvalidRequest, match="is a Redis Cluster"):
+            open_store(f"redis://127.0.0.1:{server.port}/{database}").listing(MODEL)
+
+
+def test_a_caller_in_process_waits_for_a_paused_redis_only_until_its_deadline():
+    with redis_server() as server, emendo.local(f"{server.url}?timeout=3600") as client:
+        server.process.send_signal(signal.SIGSTOP)
+        with pytest.raises(Unavailable, match="did not answer in time"):
+            client.within(0.2).edit("retail", {})
+        with pytest.raises(Unavailable, match="did not answer in time"):
+            client.within(0.2).export("retail")
 
 
 def test_an_acknowledged_model_survives_sigkill_and_the_same_store_reconnects():

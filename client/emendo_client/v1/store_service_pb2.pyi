@@ -306,6 +306,62 @@ class PruneArtefactResponse(_message.Message):
 Global___PruneArtefactResponse: _TypeAlias = PruneArtefactResponse  # noqa: Y015
 
 @_typing.final
+class RestoreArtefactsRequest(_message.Message):
+    """Asks for lost versions to be written back."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    KIND_FIELD_NUMBER: _builtins.int
+    NAME_FIELD_NUMBER: _builtins.int
+    kind: _builtins.str
+    """`model` (the default) or `weights`. No server holds a weight set, so lost ones are only listed."""
+    name: _builtins.str
+    """The name. Empty means every name, which needs a token without prefixes."""
+    def __init__(
+        self,
+        *,
+        kind: _builtins.str = ...,
+        name: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["kind", b"kind", "name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RestoreArtefactsRequest: _TypeAlias = RestoreArtefactsRequest  # noqa: Y015
+
+@_typing.final
+class RestoreArtefactsResponse(_message.Message):
+    """What the server that was called could restore."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RESTORED_FIELD_NUMBER: _builtins.int
+    MISSING_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def restored(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The versions that it stored or published again, as `name@version`."""
+
+    @_builtins.property
+    def missing(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The lost versions of which it has no copy. Another replica may still have one."""
+
+    def __init__(
+        self,
+        *,
+        restored: _abc.Iterable[_builtins.str] | None = ...,
+        missing: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["missing", b"missing", "restored", b"restored"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RestoreArtefactsResponse: _TypeAlias = RestoreArtefactsResponse  # noqa: Y015
+
+@_typing.final
 class ExportArtefactRequest(_message.Message):
     """Asks for a version as a file."""
 

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16\x65mendo/v1/stored.proto\x12\temendo.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xa8\x01\n\x08Manifest\x12\x0e\n\x06\x66ormat\x18\x01 \x01(\r\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12\x0c\n\x04name\x18\x03 \x01(\t\x12\x0f\n\x07version\x18\x04 \x01(\t\x12\x0f\n\x07summary\x18\x05 \x01(\x0c\x12&\n\x06\x61rrays\x18\x06 \x03(\x0b\x32\x16.emendo.v1.StoredArray\x12&\n\x06\x63hunks\x18\x07 \x03(\x0b\x32\x16.emendo.v1.StoredChunk\"H\n\x0bStoredArray\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04type\x18\x02 \x01(\t\x12\r\n\x05shape\x18\x03 \x03(\x04\x12\x0e\n\x06offset\x18\x04 \x01(\x04\"-\n\x0bStoredChunk\x12\x0c\n\x04size\x18\x01 \x01(\r\x12\x10\n\x08\x63hecksum\x18\x02 \x01(\x0c\"V\n\x07History\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x11\n\tpublished\x18\x02 \x01(\t\x12*\n\x08versions\x18\x03 \x03(\x0b\x32\x18.emendo.v1.StoredVersion\"\x8f\x01\n\rStoredVersion\x12\x0f\n\x07version\x18\x01 \x01(\t\x12.\n\nstore_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0bretire_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0c\n\x04size\x18\x04 \x01(\x04\x42\x31\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16\x65mendo/v1/stored.proto\x12\temendo.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xa8\x01\n\x08Manifest\x12\x0e\n\x06\x66ormat\x18\x01 \x01(\r\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12\x0c\n\x04name\x18\x03 \x01(\t\x12\x0f\n\x07version\x18\x04 \x01(\t\x12\x0f\n\x07summary\x18\x05 \x01(\x0c\x12&\n\x06\x61rrays\x18\x06 \x03(\x0b\x32\x16.emendo.v1.StoredArray\x12&\n\x06\x63hunks\x18\x07 \x03(\x0b\x32\x16.emendo.v1.StoredChunk\"H\n\x0bStoredArray\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04type\x18\x02 \x01(\t\x12\r\n\x05shape\x18\x03 \x03(\x04\x12\x0e\n\x06offset\x18\x04 \x01(\x04\"-\n\x0bStoredChunk\x12\x0c\n\x04size\x18\x01 \x01(\r\x12\x10\n\x08\x63hecksum\x18\x02 \x01(\x0c\"\xe6\x01\n\x07History\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x11\n\tpublished\x18\x02 \x01(\t\x12*\n\x08versions\x18\x03 \x03(\x0b\x32\x18.emendo.v1.StoredVersion\x12\x30\n\x0cpublish_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12*\n\x07\x64\x65leted\x18\x05 \x03(\x0b\x32\x19.emendo.v1.DeletedVersion\x12\x30\n\x0crestore_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"R\n\x0e\x44\x65letedVersion\x12\x0f\n\x07version\x18\x01 \x01(\t\x12/\n\x0b\x64\x65lete_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x8f\x01\n\rStoredVersion\x12\x0f\n\x07version\x18\x01 \x01(\t\x12.\n\nstore_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0bretire_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0c\n\x04size\x18\x04 \x01(\x04\x42\x31\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -39,8 +39,10 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_STOREDARRAY']._serialized_end=313
   _globals['_STOREDCHUNK']._serialized_start=315
   _globals['_STOREDCHUNK']._serialized_end=360
-  _globals['_HISTORY']._serialized_start=362
-  _globals['_HISTORY']._serialized_end=448
-  _globals['_STOREDVERSION']._serialized_start=451
-  _globals['_STOREDVERSION']._serialized_end=594
+  _globals['_HISTORY']._serialized_start=363
+  _globals['_HISTORY']._serialized_end=593
+  _globals['_DELETEDVERSION']._serialized_start=595
+  _globals['_DELETEDVERSION']._serialized_end=677
+  _globals['_STOREDVERSION']._serialized_start=680
+  _globals['_STOREDVERSION']._serialized_end=823
 # @@protoc_insertion_point(module_scope)

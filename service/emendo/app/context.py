@@ -1,10 +1,11 @@
 """What every call works with: the store, what is loaded from it, and the limits."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from emendo.store.artefact import Kind
-from emendo.store.cache import Cache
+from emendo.store.cache import Arrays, Cache
+from emendo.store.restoring import Restorer
 from emendo.store.store import Store
 from emendo_client.errors import NewerFormat
 from emendo_client.v1.model_pb2 import ModelInfo
@@ -40,15 +41,19 @@ class App:
         capacity = self.limits.cache_bytes
         self.models: Cache[Model] = Cache(store, Kind.MODEL, self._load_model, capacity, max_age)
         self.weight_sets: Cache[Manifest] = Cache(
-            store, Kind.WEIGHTS, lambda manifest: manifest, capacity, max_age
+            store, Kind.WEIGHTS, lambda manifest, _: manifest, capacity, max_age
         )
+        self.restorer = Restorer(store, lambda kind, pinned: self.cache(kind).copy(pinned))
 
-    def _load_model(self, manifest: Manifest) -> "Model":
+    def cache(self, kind: Kind) -> Cache[Any]:
+        return self.models if kind is Kind.MODEL else self.weight_sets
+
+    def _load_model(self, manifest: Manifest, arrays: Arrays) -> "Model":
         from emendo.editing.model import Model
 
         info = ModelInfo.FromString(manifest.summary)
         require_known_options(info)
-        model = Model.load(info, self.store.arrays(manifest))
+        model = Model.load(info, arrays)
         if self._warm:
             from emendo.editing.warm import exercise
 

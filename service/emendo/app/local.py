@@ -8,11 +8,12 @@ from google.protobuf.message import Message
 
 from emendo.app import rpcs
 from emendo.app.context import App
+from emendo.store.deadline import patience, reads_within
 from emendo_client.errors import DeadlineExceeded
 
 
 class LocalTransport:
-    """A stream's deadline is checked between messages. Nothing can interrupt the work on one."""
+    """A stream's deadline is checked between messages. Within one, only a wait for Redis ends."""
 
     def __init__(self, app: App) -> None:
         self.app = app
@@ -20,7 +21,8 @@ class LocalTransport:
         app.store.listeners.append(self._count_change)
 
     def unary(self, method: str, request: Message, timeout: float | None = None) -> Message:
-        (reply,) = rpcs.find(method).replies(self.app, [request])
+        with reads_within(patience(timeout)):
+            (reply,) = rpcs.find(method).replies(self.app, [request])
         return reply
 
     def stream(
@@ -28,7 +30,11 @@ class LocalTransport:
     ) -> Iterator[Message]:
         deadline = math.inf if timeout is None else monotonic() + timeout
         changes = self._changes
-        for reply in rpcs.find(method).replies(self.app, _until(deadline, method, requests)):
+        replies = rpcs.find(method).replies(self.app, _until(deadline, method, requests))
+        while True:
+            with reads_within(patience(deadline - monotonic())):
+                if (reply := next(replies, None)) is None:
+                    return
             if changes == self._changes:  # Once the result is stored, the call has succeeded.
                 _check(deadline, method)
             yield reply

@@ -34,6 +34,7 @@ _SINGLE = {
     "PublishArtefact": "stored:publish_artefact",
     "DeleteArtefact": "stored:delete_artefact",
     "PruneArtefact": "stored:prune_artefact",
+    "RestoreArtefacts": "stored:restore_artefacts",
     "LookUpWeight": "weights:look_up_weight",
 }
 # Functions from requests to replies. Each serves a unary RPC and its streaming twin.

@@ -8,7 +8,7 @@ from google.protobuf.message import DecodeError
 
 from emendo.app.context import App, require_known_options
 from emendo.store import exchange
-from emendo.store.artefact import Artefact, Kind, version_of
+from emendo.store.artefact import Artefact, Kind, check_name, version_of
 from emendo.store.manifest import manifest_of
 from emendo_client.errors import Damaged, InvalidFile, NotFound
 from emendo_client.v1 import store_service_pb2 as pb
@@ -45,6 +45,13 @@ def prune_artefact(app: App, request: pb.PruneArtefactRequest) -> pb.PruneArtefa
     keep = request.keep if request.HasField("keep") else _KEPT_VERSIONS
     pruned = app.store.prune(Kind.parse(request.kind), request.name, keep, request.force)
     return pb.PruneArtefactResponse(deleted=pruned.deleted, spared=pruned.spared)
+
+
+def restore_artefacts(app: App, request: pb.RestoreArtefactsRequest) -> pb.RestoreArtefactsResponse:
+    if request.name:
+        check_name(request.name)
+    restored, missing = app.restorer.restore(Kind.parse(request.kind), request.name)
+    return pb.RestoreArtefactsResponse(restored=map(str, restored), missing=map(str, missing))
 
 
 def export_artefact(

@@ -9,8 +9,12 @@ from emendo_client.errors import InvalidRequest
 _SWITCH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 
 
+def server_address() -> str | None:
+    return _setting("SERVER")
+
+
 def open_client() -> Client:
-    address = _setting("SERVER")
+    address = server_address()
     if address is None:
         return emendo.local()
     tls = (_setting("TLS") or "0").lower()

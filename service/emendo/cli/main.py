@@ -28,6 +28,7 @@ COMMANDS = {
         "publish": "Point a name at one of its versions.",
         "prune": "Delete a name's old versions.",
         "delete": "Delete a name or a version.",
+        "restore": "Write lost models back from the servers' memory.",
         "export": "Write a version as a file.",
         "import": "Store an exported file.",
     },

@@ -45,6 +45,7 @@ POLICIES = {
     "PublishArtefact": Policy((Scope.ADMIN,), ("reference",), audited=True),
     "DeleteArtefact": Policy((Scope.ADMIN,), ("reference",), audited=True),
     "PruneArtefact": Policy((Scope.ADMIN,), ("name",), audited=True),
+    "RestoreArtefacts": Policy((Scope.ADMIN,), ("name",), audited=True),
     "ExportArtefact": Policy((Scope.ADMIN,), ("reference",), audited=True),
     "ImportArtefact": Policy((Scope.ADMIN,), audited=True),
 }

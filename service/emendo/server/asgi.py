@@ -49,6 +49,9 @@ class Request:
     def certificate(self) -> str:
         return str(self._scope["state"]["certificate"])
 
+    def seconds_left(self) -> None:
+        return None
+
     async def body(self, check_size: Callable[[int], None]) -> bytes:
         """Read the body, checking its declared size first and its real size as it comes."""
         check_size(int(self.header("content-length") or 0))

@@ -34,6 +34,9 @@ class Origin(Protocol):
     def certificate(self) -> str:
         """Return the common name in the caller's certificate, or nothing."""
 
+    def seconds_left(self) -> float | None:
+        """Return the time until the caller's deadline, if it has one."""
+
 
 class Call:
     __slots__ = ("_id", "audited", "grant", "name", "origin", "rpc", "started")

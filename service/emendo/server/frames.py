@@ -5,6 +5,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from emendo.server.access import Grant
+from emendo.store.losses import Key
 
 HEADER = struct.Struct("<BQ")
 
@@ -22,6 +23,15 @@ class Frame(IntEnum):
     CHANGED = 7
     DONE = 8
     FAILED = 9
+    SPOOLED = 10  # The bytes that the process now has in its temporary files.
+
+
+class StoreView(NamedTuple):
+    """What the server expects the store to hold, and the arguments of `reads_within`."""
+
+    expectations: dict[Key, bytes]
+    seconds: float
+    each: float
 
 
 class Job(NamedTuple):
@@ -29,3 +39,4 @@ class Job(NamedTuple):
     as_json: bool
     grant: Grant
     who: dict[str, str]
+    store: StoreView

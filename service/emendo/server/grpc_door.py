@@ -92,6 +92,10 @@ class _GrpcOrigin:
         names = self._context.auth_context().get("x509_common_name", ())
         return b",".join(names).decode(errors="replace")
 
+    def seconds_left(self) -> float | None:
+        seconds: float | None = self._context.time_remaining()
+        return seconds
+
 
 def _handler(service: Service, rpc: Rpc) -> Any:
     """Handlers take and give bytes, so that a table is never decoded on the event loop."""

@@ -13,6 +13,7 @@ from typing import Any
 
 import psutil
 
+from emendo.records.spool import no_room
 from emendo.server import logs, metrics
 from emendo.server.frames import HEADER, Frame
 from emendo.server.settings import MIB, Settings
@@ -36,7 +37,10 @@ class JobProcess:
 
     @classmethod
     async def start(cls, settings: Settings) -> "JobProcess":
-        folder = tempfile.mkdtemp(prefix="emendo-job-")
+        try:
+            folder = tempfile.mkdtemp(prefix="emendo-job-")
+        except OSError as error:
+            raise no_room(error) from None
         command = sys.executable, "-P", "-m", "emendo.server.job_process", folder
         process = await asyncio.create_subprocess_exec(*command, stdin=PIPE, stdout=PIPE, limit=MIB)
         # Linux sets priority by thread, so this must come before the process has started any.

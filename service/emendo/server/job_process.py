@@ -18,6 +18,7 @@ from google.protobuf.message import Message
 
 from emendo.app.context import App
 from emendo.app.rpcs import RPCS
+from emendo.records import spool
 from emendo.server import logs, wire
 from emendo.server.access import Grant, named_in
 from emendo.server.calls import as_reported, limits_of
@@ -25,6 +26,7 @@ from emendo.server.frames import HEADER, Frame, Job
 from emendo.server.settings import Settings
 from emendo.store.artefact import Kind
 from emendo.store.backend import Addition, Backend, Revise
+from emendo.store.deadline import reads_within
 from emendo.store.location import open_store
 from emendo.store.store import Change, Store
 
@@ -98,12 +100,15 @@ class _Runner:
         self._app = App(Store(self._backend), limits_of(settings), max_age=0)
         self._app.store.listeners.append(self._changed)
         self._who: dict[str, str] = {}
+        spool.usage.listener = lambda size: link.send(Frame.SPOOLED, pickle.dumps(size))
 
     def run(self, job: Job) -> None:
         self._backend.grant, self._who = job.grant, job.who
+        self._app.store.watch.adopt(job.store.expectations)
         try:
-            for reply in RPCS[job.rpc].replies(self._app, self._requests(job)):
-                self._link.send(Frame.REPLY, wire.encode(reply, job.as_json))
+            with reads_within(job.store.seconds, job.store.each):
+                for reply in RPCS[job.rpc].replies(self._app, self._requests(job)):
+                    self._link.send(Frame.REPLY, wire.encode(reply, job.as_json))
         except Exception as fault:
             error = as_reported(fault, job.who)
             self._link.send(Frame.FAILED, pickle.dumps((error.reason, error.message, error.field)))

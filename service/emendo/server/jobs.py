@@ -8,10 +8,10 @@ from typing import Any, TypeAlias, TypeVar
 
 from emendo.server import metrics
 from emendo.server.calls import Call, check_size
-from emendo.server.frames import Frame, Job
+from emendo.server.frames import Frame, Job, StoreView
 from emendo.server.job_pool import JobPool, JobProcess
 from emendo.server.settings import MIB, Settings
-from emendo.server.spool import Disk, Spool
+from emendo.server.spool import Claim, Disk, Spool
 from emendo.store.store import Change
 from emendo_client.errors import BY_REASON, LimitExceeded
 
@@ -28,10 +28,15 @@ class Jobs:
     """`changed` is awaited after a job writes to the store, before its caller hears of that."""
 
     def __init__(
-        self, settings: Settings, disk: Disk, changed: Callable[[Change], Awaitable[None]]
+        self,
+        settings: Settings,
+        disk: Disk,
+        changed: Callable[[Change], Awaitable[None]],
+        view: Callable[[Call], StoreView],
     ) -> None:
         self.pool = JobPool(settings)
         self._settings, self._disk, self._changed = settings, disk, changed
+        self._view = view
         self._running: list[str] = []
 
     async def run(self, call: Call, read: Read, write: Write) -> None:
@@ -59,17 +64,18 @@ class Jobs:
 
     async def _produce(self, call: Call, read: Read, spool: Spool) -> None:
         process = await self.pool.take()
-        job = Job(call.rpc.name, call.origin.as_json, call.grant, call.who())
+        job = Job(call.rpc.name, call.origin.as_json, call.grant, call.who(), self._view(call))
         process.send(Frame.START, pickle.dumps(job))
         sent = asyncio.Event()
-        failure = None
+        failure, tables = None, Claim(self._disk)
         try:
             failure = await first_of(
-                self._collect(call, process, spool, sent),
+                self._collect(call, process, spool, tables, sent),
                 self._feed(process, read, sent),
                 self._guard_memory(process),
             )
         finally:
+            tables.resize(0)
             self.pool.give_back(process, finished=failure is not None)
         if failure:
             reason, message, field = pickle.loads(failure)
@@ -85,7 +91,7 @@ class Jobs:
         return await asyncio.Future[bytes]()  # Only a failure here may end the job.
 
     async def _collect(
-        self, call: Call, process: JobProcess, spool: Spool, sent: asyncio.Event
+        self, call: Call, process: JobProcess, spool: Spool, tables: Claim, sent: asyncio.Event
     ) -> bytes:
         """Spool the replies. Return the process's account of its failure, which may be empty."""
         while True:
@@ -94,6 +100,8 @@ class Jobs:
                 spool.put(payload)
                 if sent.is_set():  # The caller has nothing left to do but read, so wait for it.
                     await spool.caught_up()
+            elif frame is Frame.SPOOLED:
+                tables.resize(pickle.loads(payload))
             elif frame is Frame.NAMED:
                 call.name = payload.decode()
             elif frame is Frame.COMMIT:

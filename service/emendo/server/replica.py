@@ -22,6 +22,7 @@ from emendo.server.rotation import Rotating
 from emendo.server.service import Service
 from emendo.server.tls import Tls
 from emendo.store.artefact import Kind
+from emendo.store.deadline import BACKGROUND_SECONDS, reads_within
 from emendo_client.errors import EmendoError, Unavailable
 
 # After the last call, its reply needs a moment to leave. Health watches never end by themselves.
@@ -68,7 +69,7 @@ class _Replica:
         if ports.monitor:
             self._monitor = Listener(HttpDoor(service, monitor=True).answer, ports.monitor, None)
         self._told_to_stop = asyncio.Event()
-        self._store_fault = ""
+        self._losses_counted = 0
 
     async def run(self) -> None:
         for number in (signal.SIGTERM, signal.SIGINT):
@@ -93,6 +94,7 @@ class _Replica:
     async def _follow_store(self) -> None:
         """Become ready once the store has answered, and stay ready whatever it does later."""
         service = self._service
+        await self._reach_store(self._refresh)  # One that cannot be used is refused at once.
         await service.in_thread(_warm)
         service.warm.set()
         while not await self._reach_store(self._preload):
@@ -120,18 +122,27 @@ class _Replica:
             if not isinstance(error, Unavailable) and not self._service.ready:
                 raise
             fault = error.message
-        if fault and not self._store_fault:
+        if fault and not self._service.store_fault:
             logs.event("store_unavailable", logging.ERROR, detail=fault)
-        elif self._store_fault and not fault:
+        elif self._service.store_fault and not fault:
             logs.event("store_available")
-        self._store_fault = fault
-        metrics.STORE_UP.set(not fault)
-        metrics.MODELS.set(len(self._service.app.models.pinned()))
+        self._service.store_fault = fault
+        self._update_metrics()
         return not fault
+
+    def _update_metrics(self) -> None:
+        app = self._service.app
+        metrics.STORE_UP.set(not self._service.store_fault)
+        seen = app.store.watch.losses_seen
+        metrics.STORE_LOSSES.inc(seen - self._losses_counted)
+        self._losses_counted = seen
+        metrics.STORE_LOST.set(len(app.store.watch.losses()))
+        metrics.MODELS.set(len(app.models.pinned()))
+        metrics.CACHE_BYTES.set(app.models.size())
 
     def _preload(self) -> None:
         app = self._service.app
-        app.store.backend.names(Kind.MODEL)
+        self._survey()
         for warning in app.store.backend.warnings():
             logs.event("unsafe_store", logging.WARNING, detail=warning)
         for reference in self._settings.preload:
@@ -144,9 +155,18 @@ class _Replica:
 
     def _refresh(self) -> None:
         app = self._service.app
-        app.store.backend.histories(Kind.MODEL, ["-"])  # Sees an outage even with nothing held.
-        app.models.refresh()
-        app.weight_sets.refresh()
+        with reads_within(each=BACKGROUND_SECONDS):
+            self._survey()
+            app.models.refresh()
+            app.weight_sets.refresh()
+        app.models.measure_again()
+
+    def _survey(self) -> None:
+        """Look for an outage or a loss, even of names that are not held."""
+        app = self._service.app
+        for kind in Kind:
+            app.store.survey(kind)
+        app.restorer.follow_requests()
 
     async def _drain(self) -> None:
         service, grace = self._service, self._settings.grace_seconds

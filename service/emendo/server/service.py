@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
-from time import perf_counter
+from time import monotonic, perf_counter
 from typing import Any, TypeVar
 
 from google.protobuf.message import Message
@@ -21,10 +21,12 @@ from emendo.editing.model import Model
 from emendo.server import logs, metrics, wire
 from emendo.server.access import POLICIES, Grant, Tokens, named_in
 from emendo.server.calls import Call, Origin, as_reported, check_size, limits_of
+from emendo.server.frames import StoreView
+from emendo.server.idle import Idle
 from emendo.server.jobs import Jobs, Read, Write, first_of, relay
 from emendo.server.settings import Settings
 from emendo.server.spool import Disk, Spool
-from emendo.store.artefact import Kind
+from emendo.store.deadline import BACKGROUND_SECONDS, patience, reads_within
 from emendo.store.location import open_store
 from emendo.store.store import Change
 from emendo_client.errors import EmendoError, LimitExceeded, Unauthenticated, Unavailable
@@ -40,6 +42,8 @@ T = TypeVar("T")
 
 _EDIT = RPCS["EditRecord"]
 _store_call = contextvars.ContextVar[tuple[Call, dict[str, str]]]("store_call")
+# Once a poll has found the store down, a call gives it only this long to show that it is back.
+_OUTAGE_SECONDS = 1
 
 
 class Service:
@@ -49,10 +53,11 @@ class Service:
         self.app = App(open_store(settings.store), limits_of(settings), math.inf, warm=True)
         self.app.store.listeners.append(self._changed_here)
         self._disk = Disk(settings.max_spool_mb)
-        self.jobs = Jobs(settings, self._disk, self._changed_by_job)
+        self.jobs = Jobs(settings, self._disk, self._changed_by_job, self._store_view)
         self.warm = asyncio.Event()
         self.closing = asyncio.Event()
         self.ready = False
+        self.store_fault = ""
         self.calls = 0
         self._streams = 0
         self._loads: dict[str, asyncio.Future[Model]] = {}
@@ -108,8 +113,10 @@ class Service:
         self._streams += 1
         try:
             with metrics.STREAMS.track_inprogress(), closing(Spool(self._disk)) as spool:
-                edits = first_of(self._edit_all(call.origin, read, spool), self._until_closing())
-                return await relay(edits, spool, write)
+                idle = Idle(read, write, self.settings.max_idle_seconds)
+                edits = self._edit_all(call.origin, idle.read, spool)
+                replies = relay(first_of(edits, self._until_closing()), spool, idle.write)
+                return await first_of(replies, idle.expire())
         finally:
             self._streams -= 1
 
@@ -126,13 +133,14 @@ class Service:
         request = wire.decode(EditRecordRequest, content, call.origin.as_json)
         grant, call.name = call.grant, request.model
         grant.require_name(call.name)
-        model = self.app.models.held(call.name) or await self._load(call.name)
+        model = self.app.models.held(call.name) or await self._load(call)
         reply = edit_record(model, request, not grant.edits_only, grant.donor_values)
         self._loop.call_soon(metrics.count_flags, model.info, reply)  # Once the reply has gone.
         return reply
 
-    async def _load(self, reference: str) -> Model:
+    async def _load(self, call: Call) -> Model:
         """Load a model once, however many calls wait for it and whether or not they give up."""
+        reference, deadline = call.name, monotonic() + patience(call.origin.seconds_left())
         await self.warm.wait()
         if reference not in self._loads:
 
@@ -141,9 +149,27 @@ class Service:
                 if not load.cancelled():
                     load.exception()
 
-            self._loads[reference] = self.in_thread(self.app.models.get, reference)
+            self._loads[reference] = self.in_thread(self._read_model, reference)
             self._loads[reference].add_done_callback(forget)
-        return await asyncio.shield(self._loads[reference])
+        load = self._loads[reference]
+        while not (
+            await asyncio.wait([load], timeout=min(deadline - monotonic(), _OUTAGE_SECONDS))
+        )[0]:
+            if self.store_fault or monotonic() >= deadline:
+                cause = self.store_fault or "The store has not answered, or it is still loading."
+                raise Unavailable(f'The model "{reference[:220]}" is not in memory yet. {cause}')
+        return load.result()
+
+    def _read_model(self, reference: str) -> Model:
+        with reads_within(each=min(self._seconds_for_a_read(), BACKGROUND_SECONDS)):
+            return self.app.models.get(reference)
+
+    def _seconds_for_a_read(self) -> float:
+        return _OUTAGE_SECONDS if self.store_fault else math.inf
+
+    def _store_view(self, call: Call) -> StoreView:
+        seconds = patience(call.origin.seconds_left())
+        return StoreView(self.app.store.watch.expectations(), seconds, self._seconds_for_a_read())
 
     async def _edit_all(self, origin: Origin, read: Read, spool: Spool) -> None:
         """Treat each request as a call of its own, so that a revoked token ends the stream."""
@@ -166,20 +192,25 @@ class Service:
     async def _call_store(self, call: Call, content: bytes) -> bytes:
         request = wire.decode(call.rpc.request, content, call.origin.as_json)
         call.name = "".join(named_in(call.rpc.family, request))  # These calls have one at most.
-        call.grant.require_name(call.name)
+        every_name = call.rpc.family == "RestoreArtefacts" and not call.name
+        call.grant.require_name("*" if every_name else call.name)
+        deadline = monotonic() + patience(call.origin.seconds_left())
 
         def answer(who: dict[str, str]) -> bytes:
             _store_call.set((call, who))
-            (reply,) = call.rpc.replies(self.app, [request])
+            with reads_within(deadline - monotonic(), self._seconds_for_a_read()):
+                (reply,) = call.rpc.replies(self.app, [request])
             _withhold(reply, call.grant)
             return wire.encode(reply, call.origin.as_json)
 
         return await self.in_thread(answer, call.who())
 
     def _changed_here(self, change: Change) -> None:
-        call, who = _store_call.get()
+        # Without a call, this process is joining in a restore that another was asked for.
+        call, who = _store_call.get((None, {"rpc": "RestoreArtefacts"}))
         logs.audit_change(change, who)
-        call.audited = True
+        if call:
+            call.audited = True
         self._follow(change)
 
     async def _changed_by_job(self, change: Change) -> None:
@@ -187,9 +218,8 @@ class Service:
 
     def _follow(self, change: Change) -> None:
         """Serve a change from the moment that its maker hears of it. Failing that, a poll will."""
-        cache = self.app.models if change.kind is Kind.MODEL else self.app.weight_sets
         with suppress(Unavailable):
-            cache.refresh(change.name)
+            self.app.cache(change.kind).refresh(change.name)
 
 
 def _withhold(reply: Message, grant: Grant) -> None:

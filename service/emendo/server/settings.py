@@ -53,9 +53,11 @@ class Settings:
     max_fits: int = _setting(2, "Fits and evaluations at once.", min=1)
     max_job_mb: int = _setting(8192, "MiB of memory for one fit or other table call.", min=1)
     max_spool_mb: int = _setting(
-        16_384, "MiB on disk of replies that callers have not read.", min=1
+        16_384, "MiB on disk of jobs' tables and of unread replies.", min=1
     )
-    max_idle_seconds: float = _setting(600.0, "How long a table call waits on its caller.", min=0.1)
+    max_idle_seconds: float = _setting(
+        600.0, "How long a stream or job waits on its caller.", min=0.1
+    )
     job_niceness: int = _setting(10, "How far table calls yield the CPU to edits.", min=0, max=19)
 
     drain_seconds: float = _setting(0.0, "After SIGTERM, serve this long while unready.", min=0)

@@ -7,6 +7,7 @@ replies were backed up, each side would wait for the other for ever. So replies 
 import asyncio
 import tempfile
 from collections import deque
+from contextlib import suppress
 from typing import IO
 
 from emendo.server.settings import MIB
@@ -14,19 +15,33 @@ from emendo_client.errors import LimitExceeded
 
 
 class Disk:
-    """The disk space that all spools of one process share."""
+    """The temporary space that a serving process shares between unread replies and its jobs."""
 
     def __init__(self, megabytes: int) -> None:
         self._megabytes = megabytes
         self.used = 0
 
-    def claim(self, size: int) -> None:
+    def claim(self, size: int, advice: str) -> None:
         if self.used + size > self._megabytes * MIB:
             raise LimitExceeded(
-                f"Unread replies have reached the limit of {self._megabytes:,} MiB "
-                "(max-spool-mb). Read the replies while you send."
+                "The server's temporary files, of tables in progress and unread replies, have "
+                f"reached the limit of {self._megabytes:,} MiB (max-spool-mb). {advice}"
             )
         self.used += size
+
+
+class Claim:
+    """The part of the disk that one job's tables take."""
+
+    def __init__(self, disk: Disk) -> None:
+        self._disk, self._size = disk, 0
+
+    def resize(self, size: int) -> None:
+        advice = (
+            "Send a smaller table, try when other jobs have ended, or edit it without a server."
+        )
+        self._disk.claim(size - self._size, advice)
+        self._size = size
 
 
 class Spool:
@@ -50,7 +65,7 @@ class Spool:
             self._memory.append(reply)
             self._held += len(reply) + 64
         else:
-            self._disk.claim(4 + len(reply))
+            self._disk.claim(4 + len(reply), "Read the replies while you send.")
             start, self._written = self._written, self._written + 4 + len(reply)
             try:
                 self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
@@ -99,4 +114,5 @@ class Spool:
         self._read = self._written = 0
         if self._file:
             file, self._file = self._file, None
-            file.close()
+            with suppress(OSError):  # On a full disk, this tries the failed write again.
+                file.close()

@@ -3,20 +3,27 @@
 import logging
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from time import monotonic
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
 
-from emendo.store.artefact import Kind, Reference
+from numpy.typing import NDArray
+
+from emendo.store.artefact import Artefact, Kind, Reference
+from emendo.store.footprint import footprint
+from emendo.store.manifest import manifest_of
 from emendo.store.store import Change, Store
-from emendo_client.errors import EmendoError, NotFound, Unavailable
+from emendo_client.errors import Damaged, EmendoError, NotFound, Unavailable
 from emendo_client.v1.stored_pb2 import History, Manifest
 
 T = TypeVar("T")
+Arrays: TypeAlias = Mapping[str, NDArray[Any]]
 
 IN_USE_SECONDS = 3600
 """A name is in use, and its published version is never evicted, this long after a call."""
+MEASURE_SECONDS = 60
+"""A model keeps buffers for its edits, so one in use is measured again this often."""
 
 _log = logging.getLogger("emendo.store")
 
@@ -25,23 +32,29 @@ _log = logging.getLogger("emendo.store")
 class _Entry(Generic[T]):
     value: T
     pinned: Reference
-    size: int
-    used: float
+    # The value shares the memory of the larger arrays. They are kept to restore a store from.
+    manifest: Manifest
+    arrays: Arrays
+    used: float = 0
+    size: int = 0
+    measured: float = -math.inf  # when `size` was last brought up to date after use
 
 
 class Cache(Generic[T]):
-    """Holds what `load` makes of a version, within about `capacity` stored bytes.
+    """Holds what `load` makes of a version, within about `capacity` bytes of memory.
+
+    A model is loaded with its arrays. A weight set is not, as a lookup reads only those it needs.
 
     A server calls `refresh` in the background and then `held` for each edit. Without that, `get`
     asks the store again about a name when its last answer is `max_age` seconds old. Either way,
-    what is held is served through an outage, unless `max_age` is 0.
+    what is held is served through an outage, unless `max_age` is 0, and through a loss of data.
     """
 
     def __init__(
         self,
         store: Store,
         kind: Kind,
-        load: Callable[[Manifest], T],
+        load: Callable[[Manifest, Arrays], T],
         capacity: int,
         max_age: float,
     ) -> None:
@@ -51,6 +64,7 @@ class Cache(Generic[T]):
         self._entries: dict[str, _Entry[T]] = {}
         self._checked: dict[str, float] = {}
         self._refused: set[str] = set()
+        self._overfull = False
         self._lock = threading.Lock()
         # Names that share a lock wait for each other's loads; one lock each would never be freed.
         self._name_locks = [threading.Lock() for _ in range(64)]
@@ -86,6 +100,30 @@ class Cache(Generic[T]):
                 except Exception as error:  # One bad model must not stop the others from moving.
                     self._warn_once(name, error)
 
+    def measure_again(self) -> None:
+        """Count what models have gained in use, and evict others to make room for it."""
+        with self._lock:
+            entries = self._distinct()
+        due = monotonic() - MEASURE_SECONDS
+        for entry in entries:
+            if entry.measured <= min(entry.used, due):
+                entry.size, entry.measured = footprint(entry), monotonic()
+        with self._lock:
+            self._evict(None)
+
+    def size(self) -> int:
+        """Return the bytes of memory that the held versions take."""
+        with self._lock:
+            return sum(entry.size for entry in self._distinct())
+
+    def copy(self, pinned: Reference) -> Artefact | None:
+        """Return a held version as it was stored, if it still has its checksums."""
+        if entry := self._entries.get(str(pinned)):
+            artefact = Artefact(self._kind, *pinned, entry.manifest.summary, entry.arrays)
+            if manifest_of(artefact) == entry.manifest:
+                return artefact
+        return None
+
     def pinned(self) -> set[Reference]:
         """Return the versions that are held."""
         with self._lock:
@@ -111,13 +149,11 @@ class Cache(Generic[T]):
             self._checked[name] = monotonic()
 
     def _follow(self, name: str, load: bool = True) -> None:
-        (history,) = self._store.histories(self._kind, [name])
-        # Deleting leaves an empty history. None at all means that the database lost its data.
-        if history is not None:
-            current = self._entries.get(name)
-            if current and history.published not in ("", current.pinned.version):
-                self._switch(name, current, history, load)
-            self._forget_deleted(history)
+        ((_, history),) = self._store.readings(self._kind, [name])  # as if nothing had been lost
+        current = self._entries.get(name)
+        if current and history.published not in ("", current.pinned.version):
+            self._switch(name, current, history, load)
+        self._forget_deleted(name, history)
         self._checked[name] = monotonic()
 
     def _switch(self, name: str, current: _Entry[T], history: History, load: bool) -> None:
@@ -129,47 +165,75 @@ class Cache(Generic[T]):
         entry.used = current.used
         self._keep(entry, name)
 
-    def _forget_deleted(self, history: History) -> None:
+    def _forget_deleted(self, name: str, history: History) -> None:
         stored = {entry.version for entry in history.versions}
         with self._lock:
             for key, entry in list(self._entries.items()):
-                if entry.pinned.name == history.name and entry.pinned.version not in stored:
+                if entry.pinned.name == name and entry.pinned.version not in stored:
                     del self._entries[key]
             if not history.published:
-                self._entries.pop(history.name, None)
+                self._entries.pop(name, None)
 
     def _fetch(self, reference: str) -> _Entry[T]:
         try:
-            entry = self._entry(self._store.resolve(self._kind, reference))
+            entry = self._entry(self._resolve(reference))
         except NotFound:  # The name may have moved, and its old version gone, between two reads.
-            entry = self._entry(self._store.resolve(self._kind, reference))
+            entry = self._entry(self._resolve(reference))
         entry.used = monotonic()
         if reference == entry.pinned.name:
             self._checked[reference] = entry.used
         self._keep(entry, reference)
         return entry
 
+    def _resolve(self, reference: str) -> Reference:
+        try:
+            return self._store.resolve(self._kind, reference)
+        except (NotFound, Damaged):  # A lost version may be held, though not yet by its bare name.
+            last = self._store.watch.last((self._kind, reference))
+            if last and last.rolled_back:
+                pinned = Reference(reference, last.expected.published)
+                if pinned.version and str(pinned) in self._entries:
+                    return pinned
+            raise
+
     def _entry(self, pinned: Reference) -> _Entry[T]:
         if entry := self._entries.get(str(pinned)):
             return entry
         manifest = self._store.manifest(self._kind, str(pinned))
-        size = manifest.ByteSize() + sum(chunk.size for chunk in manifest.chunks)
-        return _Entry(self._load(manifest), pinned, size, monotonic())
+        self.measure_again()
+        arrays = self._store.arrays(manifest) if self._kind is Kind.MODEL else {}
+        entry = _Entry(self._load(manifest, arrays), pinned, manifest, arrays)
+        entry.size = footprint(entry)
+        return entry
 
     def _keep(self, kept: _Entry[T], reference: str) -> None:
         with self._lock:
             self._entries[str(kept.pinned)] = self._entries[reference] = kept
             self._refused.discard(reference)
-            entries = {entry.pinned: entry for entry in self._entries.values()}
-            excess = sum(entry.size for entry in entries.values()) - self._capacity
-            for entry in sorted(entries.values(), key=lambda entry: entry.used):
-                published = self._entries.get(entry.pinned.name) is entry
-                in_use = published and monotonic() - entry.used < IN_USE_SECONDS
-                if excess > 0 and entry is not kept and not in_use:
-                    excess -= entry.size
-                    del self._entries[str(entry.pinned)]
-                    if published:
-                        del self._entries[entry.pinned.name]
+            self._evict(kept)
+
+    def _distinct(self) -> list[_Entry[T]]:
+        return list({entry.pinned: entry for entry in self._entries.values()}.values())
+
+    def _evict(self, kept: _Entry[T] | None) -> None:
+        entries = sorted(self._distinct(), key=lambda entry: (entry is kept, entry.used))
+        excess = sum(entry.size for entry in entries) - self._capacity
+        for entry in entries[:-1]:  # The last would only be loaded again for its next edit.
+            published = self._entries.get(entry.pinned.name) is entry
+            in_use = published and monotonic() - entry.used < IN_USE_SECONDS
+            if excess > 0 and not in_use and not self._is_only_copy(entry):
+                excess -= entry.size
+                del self._entries[str(entry.pinned)]
+                if published:
+                    del self._entries[entry.pinned.name]
+        if excess > 0 and not self._overfull and self._max_age == math.inf:
+            facts = {"bytes": self._capacity + excess, "limit": self._capacity}
+            _log.warning("cache_over_limit", extra={"facts": facts})
+        self._overfull = excess > 0
+
+    def _is_only_copy(self, entry: _Entry[T]) -> bool:
+        last = self._store.watch.last((self._kind, entry.pinned.name))
+        return last is not None and entry.pinned.version in last.lost_versions
 
     def _warn_once(self, name: str, error: Exception) -> None:
         if name not in self._refused:

@@ -1,9 +1,11 @@
 """A store in Redis, which any number of replicas can share."""
 
 import re
+import threading
 import time
 import uuid
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
@@ -12,8 +14,9 @@ from redis import exceptions as faults
 
 from emendo.store.artefact import Kind
 from emendo.store.backend import Addition, Revise
+from emendo.store.deadline import read_deadline, reads_within
 from emendo.store.redis_url import RedisTarget
-from emendo_client.errors import LimitExceeded, Unavailable
+from emendo_client.errors import EmendoError, InvalidRequest, LimitExceeded, Unavailable
 
 T = TypeVar("T")
 
@@ -27,10 +30,14 @@ _CAUSES: dict[type[Exception], str] = {
     faults.TimeoutError: "it did not answer in time",
 }
 
+_CLUSTER = (faults.ClusterError, faults.ClusterCrossSlotError, faults.AskError)
+
 _DONE, _OUTRUN, _INCOMPLETE = range(3)
 # KEYS: history, names, staged parts, their destination, then the versions to drop.
 # ARGV: the history that was read, the new one, the name, the number of staged parts.
 # A second run, after a lost reply, finds its own history in place and only writes it again.
+# A full Redis refuses SET in a script unless a write that needs no memory came first, hence the
+# last UNLINK. Only the staging of a new version can then be refused.
 _COMMIT = f"""
 local present, parts = redis.call('GET', KEYS[1]) or '', tonumber(ARGV[4])
 local staged = redis.call('HLEN', KEYS[3])
@@ -43,6 +50,7 @@ if present ~= ARGV[2] or staged > 0 then
     redis.call('PERSIST', KEYS[4])
   end
 end
+redis.call('UNLINK', KEYS[3])
 redis.call('SET', KEYS[1], ARGV[2])
 redis.call('SADD', KEYS[2], ARGV[3])
 return {_DONE}
@@ -55,6 +63,7 @@ class RedisBackend:
     def __init__(self, url: str) -> None:
         self._target = RedisTarget.parse(url)
         self._redis: Any = self._target.client
+        self._checked = False
 
     def names(self, kind: Kind) -> list[str]:
         return [name.decode() for name in self._run(self._redis.smembers, self._key(kind, "names"))]
@@ -74,6 +83,10 @@ class RedisBackend:
         return part
 
     def commit(self, kind: Kind, name: str, revise: Revise, addition: Addition | None) -> None:
+        with reads_within():
+            self._commit(kind, name, revise, addition)
+
+    def _commit(self, kind: Kind, name: str, revise: Revise, addition: Addition | None) -> None:
         version, parts = addition or Addition("", ())
         staging = self._key("staging", uuid.uuid4().hex)
         own = partial(self._key, kind, "parts", name)
@@ -156,21 +169,38 @@ class RedisBackend:
 
     def _run(self, operation: Callable[..., T], *arguments: object) -> T:
         """Run an operation that is safe to repeat, with retries that wait twice as long each."""
-        attempt = 0
+
+        def once() -> T:
+            if not self._checked:  # Only a cluster refuses two keys in different slots.
+                self._redis.mget(self._key("a"), self._key("b"))
+                self._checked = True
+            return operation(*arguments)
+
+        attempt, deadline = 0, read_deadline()
         while True:
+            pause = min(0.05 * 2**attempt, 2)
             try:
-                return operation(*arguments)
+                near = deadline - time.monotonic() < self._target.timeout
+                return _until(deadline, once) if near else once()
             except (faults.RedisError, OSError) as fault:
                 refused = isinstance(fault, faults.AuthenticationError)
-                if refused or not isinstance(fault, _PASSING) or attempt == self._target.retries:
+                last = attempt == self._target.retries or time.monotonic() + pause >= deadline
+                if refused or last or not isinstance(fault, _PASSING):
                     raise self._failure(fault) from None
-            time.sleep(min(0.05 * 2**attempt, 2))
+            time.sleep(pause)
             attempt += 1
 
-    def _failure(self, fault: Exception) -> LimitExceeded | Unavailable:
+    def _failure(self, fault: Exception) -> EmendoError:
         place = f"Redis at {self._target.hosts}"
         if isinstance(fault, faults.OutOfMemoryError):
-            return LimitExceeded(f"{place} has reached its maxmemory. Prune old versions.")
+            return LimitExceeded(
+                f"{place} has reached its maxmemory. Prune or delete old versions, or raise it."
+            )
+        if isinstance(fault, _CLUSTER) or str(fault).endswith("not allowed in cluster mode"):
+            return InvalidRequest(
+                f"{place} is a Redis Cluster, which emendo cannot use. Use a single Redis, with "
+                "Sentinel for failover."
+            )
         # The text of a failed command quotes its arguments, which may be a model's data.
         linked = isinstance(fault, faults.ConnectionError | OSError)
         cause = (
@@ -180,3 +210,19 @@ class RedisBackend:
 
     def _key(self, *steps: str) -> str:
         return ":".join((self._target.prefix, *steps))
+
+
+def _until(deadline: float, operation: Callable[[], T]) -> T:
+    """Stop waiting for an operation at the deadline. Its socket's own timeout ends it later."""
+    outcome = Future[T]()
+
+    def run() -> None:
+        try:
+            outcome.set_result(operation())
+        except Exception as fault:
+            outcome.set_exception(fault)
+
+    threading.Thread(target=run, daemon=True).start()
+    if not wait([outcome], deadline - time.monotonic()).done:
+        raise faults.TimeoutError
+    return outcome.result()

@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -11,11 +12,22 @@ from numpy.typing import NDArray
 from emendo.store import manifest as stored
 from emendo.store.artefact import Artefact, Kind, Reference, check_name
 from emendo.store.backend import Addition, Backend, Revision
+from emendo.store.losses import (
+    Reading,
+    Watch,
+    expected_history,
+    newest_first,
+    published_at,
+    set_versions,
+    was_deleted,
+)
 from emendo_client.errors import Damaged, InUse, InvalidRequest, NotFound
 from emendo_client.v1.stored_pb2 import History, Manifest, StoredVersion
 
 SPARE_HOURS = 24
 """How long a version stays in use after its name has moved on."""
+_DELETION_DAYS = 30
+_REMEDY = "Run `emendo restore` on a server that holds it, or fit or import it again"
 
 
 class Change(NamedTuple):
@@ -42,6 +54,7 @@ class Store:
     def __init__(self, backend: Backend, clock: Callable[[], float] = time.time) -> None:
         self.backend = backend
         self.listeners: list[Callable[[Change], None]] = []
+        self.watch = Watch()
         self._clock = clock
 
     def put(self, artefact: Artefact, publish: bool = True) -> None:
@@ -54,13 +67,49 @@ class Store:
         def add(history: History) -> None:
             entry = _entry(history, version) or StoredVersion(version=version)
             entry.size = size
-            entry.store_time.FromMicroseconds(int(self._clock() * 1e6))
-            _set_versions(history, [entry, *(v for v in history.versions if v.version != version)])
+            entry.store_time.FromMicroseconds(self._now())
+            set_versions(history, [entry, *(v for v in history.versions if v.version != version)])
             if publish:
                 self._point(history, version)
 
         parts = chain([sealed], stored.chunks_of(artefact.arrays))
         self._change(artefact.kind, name, add, Addition(version, parts))
+
+    def put_back(self, kind: Kind, known: History, artefact: Artefact | None = None) -> None:
+        """Store a lost version with its old times, and undo a rollback of its name if possible.
+
+        Whatever was deleted or published on purpose since `known` stands.
+        """
+        addition, entry = None, artefact and _entry(known, artefact.version)
+        if artefact:
+            sealed = stored.seal(stored.manifest_of(artefact))
+            addition = Addition(
+                artefact.version, chain([sealed], stored.chunks_of(artefact.arrays))
+            )
+
+        def mend(history: History) -> None:
+            if entry and was_deleted(history, entry):
+                raise NotFound(f'"{known.name}@{entry.version}" was deleted meanwhile. Try again.')
+            if entry and not _entry(history, entry.version):
+                set_versions(history, newest_first([*history.versions, entry]))
+            wanted = expected_history(known, history)
+            if not wanted.published or _entry(history, wanted.published):
+                published = published_at(wanted)
+                self._point(history, wanted.published)
+                history.publish_time.FromMicroseconds(published)
+
+        self._change(kind, known.name, mend, addition)
+
+    def request_restore(self, kind: Kind, name: str) -> int:
+        """Ask every replica to put back what it holds of a name. Return the request's time."""
+        last = self.watch.last((kind, name))
+
+        def note(history: History) -> None:
+            earlier = (history, last.expected) if last else (history,)
+            after = max(each.restore_time.ToMicroseconds() for each in earlier)
+            history.restore_time.FromMicroseconds(max(self._now(), after + 1))
+
+        return self._change(kind, name, note).restore_time.ToMicroseconds()
 
     def load(self, kind: Kind, reference: str) -> Artefact:
         manifest = self.manifest(kind, reference)
@@ -98,23 +147,28 @@ class Store:
     def resolve(self, kind: Kind, reference: str) -> Reference:
         """Pin a reference to the version that it means now."""
         name, version = Reference.parse(reference)
-        return Reference(name, _version_meant(kind, self.history(kind, name), version))
+        (reading,) = self.readings(kind, [name])
+        _refuse_lost(kind, reading, version)
+        return Reference(name, _version_meant(kind, _existing(kind, name, reading.found), version))
 
     def history(self, kind: Kind, name: str) -> History:
         check_name(name)
-        (history,) = self.histories(kind, [name])
-        if history is None or not history.versions:
-            raise NotFound(f'There is no {kind.noun} "{name}".')
-        return history
+        return _existing(kind, name, self.readings(kind, [name])[0].found)
 
-    def histories(self, kind: Kind, names: Sequence[str]) -> list[History | None]:
-        """Return None for a name that the store never had. A deleted one has no versions."""
-        found = zip(names, self.backend.histories(kind, names), strict=True)
-        return [None if raw is None else _decoded(kind, name, raw) for name, raw in found]
+    def readings(self, kind: Kind, names: Sequence[str]) -> list[Reading]:
+        """Read histories, each with what it has lost. An unknown name has no versions."""
+        return [read() for read in self._asked(kind, names)]
+
+    def survey(self, kind: Kind) -> None:
+        """Read the history of every name that is or was stored, so that `watch` sees any loss."""
+        known = {name for each, name in self.watch.readings() if each is kind}
+        for read in self._asked(kind, sorted(known.union(self.backend.names(kind)))):
+            with suppress(Damaged):  # Whoever uses that name hears of it.
+                read()
 
     def listing(self, kind: Kind, prefix: str = "") -> list[History]:
         names = sorted(name for name in self.backend.names(kind) if name.startswith(prefix))
-        return [history for history in self.histories(kind, names) if history and history.versions]
+        return [reading.found for reading in self.readings(kind, names) if reading.found.versions]
 
     def publish(self, kind: Kind, reference: str) -> History:
         """Point a name at a version, once every chunk of it has passed its checksum."""
@@ -147,7 +201,7 @@ class Store:
                 if not force and self._in_use(history, entry):
                     raise InUse(_in_use_text(kind, history, entry))
             deleted.update(entry.version for entry in doomed)
-            _drop(history, deleted)
+            self._drop(history, deleted)
 
         self._change(kind, name, remove)
         return sorted(deleted)
@@ -161,13 +215,22 @@ class Store:
             old = [entry for entry in history.versions if entry.version != history.published][keep:]
             pruned.spared[:] = [v.version for v in old if not force and self._in_use(history, v)]
             pruned.deleted[:] = [v.version for v in old if v.version not in pruned.spared]
-            _drop(history, set(pruned.deleted))
+            self._drop(history, set(pruned.deleted))
 
         self._change(kind, name, remove)
         return pruned
 
     def close(self) -> None:
         self.backend.close()
+
+    def _asked(self, kind: Kind, names: Sequence[str]) -> list[Callable[[], Reading]]:
+        def read(name: str, before: Reading | None, raw: bytes | None) -> Reading:
+            found = History() if raw is None else _decoded(kind, name, raw)
+            return self.watch.observe((kind, name), before, found)
+
+        last = [self.watch.last((kind, name)) for name in names]
+        answers = zip(names, last, self.backend.histories(kind, names), strict=True)
+        return [partial(read, *answer) for answer in answers]
 
     def _change(
         self,
@@ -176,22 +239,28 @@ class Store:
         change: Callable[[History], None],
         addition: Addition | None = None,
     ) -> History:
-        history, dropped = History(), list[str]()
+        history, dropped, last = History(), list[str](), self.watch.last((kind, name))
 
         def revise(raw: bytes | None) -> Revision:
             history.CopyFrom(History(name=name) if raw is None else _decoded(kind, name, raw))
+            history.publish_time.FromMicroseconds(published_at(history))
             before = {entry.version for entry in history.versions}
             change(history)
             dropped[:] = sorted(before - {entry.version for entry in history.versions})
             return Revision(stored.seal(history), dropped)
 
         self.backend.commit(kind, name, revise, addition)
+        self.watch.observe((kind, name), last, History.FromString(history.SerializeToString()))
         added = addition.version if addition else ""
         self._announce(Change(kind, name, added, history.published, dropped))
         return history
 
     def _purge(self, kind: Kind, name: str) -> list[str]:
-        revision = Revision(stored.seal(History(name=name)), self.backend.versions(kind, name))
+        versions = self.backend.versions(kind, name)
+        history = History(name=name, versions=[StoredVersion(version=each) for each in versions])
+        self._point(history, "")
+        self._drop(history, set(versions))
+        revision = Revision(stored.seal(history), versions)
         self.backend.commit(kind, name, lambda _: revision, None)
         self._announce(Change(kind, name, "", "", revision.dropped))
         return sorted(revision.dropped)
@@ -203,8 +272,29 @@ class Store:
     def _point(self, history: History, version: str) -> None:
         retired = _entry(history, history.published)
         if retired and retired.version != version:
-            retired.retire_time.FromMicroseconds(int(self._clock() * 1e6))
+            retired.retire_time.FromMicroseconds(self._now())
         history.published = version
+        # Another writer's clock may be ahead of this one's.
+        history.publish_time.FromMicroseconds(max(self._now(), published_at(history) + 1))
+
+    def _drop(self, history: History, versions: set[str]) -> None:
+        if history.published in versions:
+            self._point(history, "")
+        now = self._now()
+        oldest = now - _DELETION_DAYS * 86_400 * 10**6
+        for at, gone in reversed(list(enumerate(history.deleted))):
+            if gone.version in versions or gone.delete_time.ToMicroseconds() < oldest:
+                del history.deleted[at]
+        for entry in history.versions:
+            if entry.version in versions:
+                when = max(now, entry.store_time.ToMicroseconds())
+                history.deleted.add(version=entry.version).delete_time.FromMicroseconds(when)
+        set_versions(
+            history, [entry for entry in history.versions if entry.version not in versions]
+        )
+
+    def _now(self) -> int:
+        return int(self._clock() * 1e6)
 
     def _in_use(self, history: History, entry: StoredVersion) -> bool:
         retired = entry.retire_time.seconds if entry.HasField("retire_time") else float("-inf")
@@ -230,6 +320,27 @@ def _decoded(kind: Kind, name: str, raw: bytes) -> History:
         raise Damaged(message) from None
 
 
+def _existing(kind: Kind, name: str, history: History) -> History:
+    if not history.versions:
+        raise NotFound(f'There is no {kind.noun} "{name}".')
+    return history
+
+
+def _refuse_lost(kind: Kind, reading: Reading, version: str) -> None:
+    """Name the loss, and do not let an older version answer in place of the published one."""
+    found, expected = reading
+    meant = Reference(expected.name, version or expected.published)
+    if not version and reading.rolled_back and found.published:
+        was = f'"{meant}" was published' if meant.version else "it was deleted"
+        raise Damaged(
+            f'The store has gone back to an older state of the {kind.noun} "{found.name}", from '
+            f"before {was}. {_REMEDY}. To go on with the older version, publish "
+            f"{found.name}@{found.published}."
+        )
+    if meant.version in reading.lost_versions:
+        raise NotFound(f'The store has lost the {kind.noun} "{meant}". {_REMEDY}.')
+
+
 def _version_meant(kind: Kind, history: History, version: str) -> str:
     if not version and not history.published:
         raise NotFound(
@@ -243,16 +354,6 @@ def _version_meant(kind: Kind, history: History, version: str) -> str:
 
 def _entry(history: History, version: str) -> StoredVersion | None:
     return next((entry for entry in history.versions if entry.version == version), None)
-
-
-def _set_versions(history: History, versions: Sequence[StoredVersion]) -> None:
-    history.CopyFrom(History(name=history.name, published=history.published, versions=versions))
-
-
-def _drop(history: History, versions: set[str]) -> None:
-    _set_versions(history, [entry for entry in history.versions if entry.version not in versions])
-    if history.published in versions:
-        history.published = ""
 
 
 def _in_use_text(kind: Kind, history: History, entry: StoredVersion) -> str:
