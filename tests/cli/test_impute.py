@@ -215,3 +215,18 @@ def test_a_gross_error_heads_the_review_list_and_is_replaced_only_on_request(sch
     assert schools.column("kept.csv", "tested")[49] == wrong["tested"]
     assert schools.column("out.csv", "tested_reported")[49] == wrong["tested"]
     assert float(schools.column("out.csv", "tested")[49]) < float(wrong["tested"]) / 100
+
+
+@pytest.mark.parametrize("clash", [{"variables": {"failed_rules": {"type": "number"}}}, {}])
+def test_a_spec_cannot_use_the_name_of_a_column_that_emendo_writes(desk, clash):
+    variables = {**LEDGER["variables"], **clash.get("variables", {})}
+    desk.write(
+        "spec.json", {**LEDGER, "variables": variables, "id": "id" if clash else "goods_flag"}
+    )
+    assert "emendo writes a column of that name" in desk.refusal("fit spec.json")
+
+
+def test_a_column_that_an_added_one_replaces_is_noticed_except_in_a_rerun(ledger):
+    ledger.write("in.csv", HEADER.replace("\n", ",Failed rules\n") + "1,N,,1,5,mine\n")
+    assert 'replaces its "Failed rules"' in ledger.run("impute ledger in.csv -o out.csv").stderr
+    assert "replaces" not in ledger.run("impute ledger out.csv -o again.csv").stderr

@@ -79,6 +79,7 @@ def ranges(
             for file, grid in zip(files, grids, strict=True):
                 found = ranges_of(grid, client, pinned(info), partial(show, f"Writing {file}"))
                 outputs[file].write_bytes(survey_solutions.table_text(grid.items, found).encode())
+                notices += survey_solutions.renaming_notices(grid)
                 notices += (
                     f"The model gives {item} no range in any of these classes."
                     for k, item in enumerate(grid.items)
@@ -105,7 +106,7 @@ def _instructions(file: str, table: str, grid: "Grid", spec: "Spec") -> Iterator
     from emendo.cli.offline.grids import checking_steps
 
     yield f"Upload {file} ({terminal.counted(grid.rows, 'row')}) as the lookup table {table}."
-    row = survey_solutions.row_expression(grid)
+    row = survey_solutions.row_expression(grid, spec.variables)
     if len(row) <= survey_solutions.MAX_EXPRESSION:
         yield f"Add the long integer variable {table}_row:\n    {row}"
     else:
@@ -115,6 +116,7 @@ def _instructions(file: str, table: str, grid: "Grid", spec: "Spec") -> Iterator
         )
     # Where zeros are modelled apart, a range is that of the other values.
     apart = [any(s.zeros != "pooled" for s in checking_steps(spec, item)) for item in grid.items]
-    conditions = survey_solutions.validations(table, grid.items, apart)
+    items = {item: spec.variables[item] for item in grid.items}
+    conditions = survey_solutions.validations(table, items, apart)
     for item, condition in zip(grid.items, conditions, strict=True):
         yield f"Warn on {item} unless:\n    {condition}"

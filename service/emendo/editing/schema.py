@@ -21,6 +21,8 @@ from emendo_client.v1.spec_pb2 import Spec
 
 # What `Impute` appends to an edited variable's name.
 SUFFIXES = ("status", "changed", "reported", "donor")
+# What `Detect` appends. Its result has no other columns of the input than the ids.
+_DETECTION_SUFFIXES = ("flag", "score", "weight", "expected", "probability", "reason", "note")
 SPARED_RELIABILITY = 100.0
 
 
@@ -137,9 +139,12 @@ class Schema:
             if self.spec.HasField(field) and not getattr(self.spec, field):
                 raise options.invalid("", field, "It must name a column.")
         taken = {*self.positions, *self.id_columns, self.spec.group, self.spec.weight}
-        for j in self.edited:
-            name = self.variables[j].name
-            for suffix in SUFFIXES:
-                if f"{name}_{suffix}" in taken:
+        edited = [self.variables[j].name for j in self.edited]
+        if "failed_rules" in (taken if len(self.rules) else edited):
+            problem = "emendo writes a column of that name. Rename this one."
+            raise options.invalid("variables", "failed_rules", problem)
+        for name in edited:
+            for suffix in (*SUFFIXES, *_DETECTION_SUFFIXES):
+                if f"{name}_{suffix}" in (taken if suffix in SUFFIXES else self.id_columns):
                     problem = f'emendo writes a column of that name for "{name}". Rename this one.'
                     raise options.invalid("variables", f"{name}_{suffix}", problem)

@@ -51,6 +51,10 @@ SAVED = {
     "header repeated": CLEAN.replace("02", "id,name,turnover\n02"),
     "totals": CLEAN + "Total,,1227.5\n",
     "notes": CLEAN + "\nSource: the register\n* provisional figures\n",
+    "a note in two cells": CLEAN + "\nSource:,Business register,\n",
+    "a note with a comma": CLEAN + "Source: Business register, 2026\n",
+    "a note over two lines": CLEAN + "\nNotes,All figures are,\nstill to be revised\n",
+    "spaces around quoted names": CLEAN.replace("id,name,turnover", '"id", "name" ,"turnover"'),
     "thousands commas": CLEAN.replace("1234.5", '"1,234.50"'),
     "thousands spaces": CLEAN.replace("1234.5", "1\u202f234.5"),
     "swiss apostrophes": CLEAN.replace("1234.5", "1'234.5"),
@@ -203,3 +207,45 @@ def test_codes_are_whole_numbers_only_if_all_were_saved_as_floats(read, monkeypa
     monkeypatch.setattr(delimited, "BLOCK", 8)
     rows = "".join(f"{number};{code};5\n" for number, code in enumerate(codes))
     assert read(f"id;name;turnover\n{rows}")["name"] == (right or codes)
+
+
+@pytest.mark.parametrize("code", ["NA", "keine Angabe"])
+def test_a_first_record_of_missing_codes_is_no_row_of_units(desk, code):
+    variables = {"x": {"type": "number", "missing_codes": [code]}, "y": {"type": "number"}}
+    needs = Needs.of_spec(load_spec({"variables": variables}, Spec))
+    desk.write("in.csv", f"x,y\n{code},\n1,2\n3,4\n5,6\n")
+    with opened("in.csv", needs, Reading()) as source:
+        assert source.rows == 4
+
+
+@pytest.mark.parametrize("last", ["04,,", "04,North,", "04,Note: closed,", "Shop 4,,"])
+def test_a_sparse_record_below_an_empty_row_is_no_note(read, last):
+    content = CLEAN.replace("\n0", "\nShop ") if "Shop" in last else CLEAN
+    assert len(read(f"{content}\n{last}\n")["id"]) == 4
+
+
+def test_two_stray_quotes_are_noticed_but_an_address_of_two_lines_is_not(read):
+    read('id,name,turnover\n1,"a,5\n2,b,6\n3,c",7\n')
+    assert "lines 2 to 4" in read.notices
+    read('id,name,turnover\n1,"1 High Street, Leeds\nEngland",7\n')
+    assert not read.notices
+
+
+def test_another_columns_decimal_comma_does_not_settle_what_looks_like_thousands(ledger):
+    rows = "1;N;850;0,5;\n2;N;1,240;1,5;\n3;N;2,310;2,5;\n"
+    ledger.write("in.csv", f"id;region;goods;services;turnover\n{rows}")
+    assert 'goods: "1,240" is ambiguous' in ledger.refusal("impute ledger in.csv")
+    ledger.run("impute ledger in.csv --decimal point -o out.tsv")
+    assert "\t1240\t1.5\t1241.5\t" in ledger.read("out.tsv")
+
+
+def test_survey_solutions_quotes_are_read_and_written_back_as_they_were(ledger, read):
+    assert read('id\tname\tturnover\n1\t"A ""B"""\t5\n', preset="survey-solutions")["name"] == [
+        'A "B"'
+    ]
+    record = '1\t"A ""B"""\t1\t1\t2\t"Best" shoes'
+    ledger.write("in.tab", f"id\tregion\tgoods\tservices\tturnover\tnote\n{record}\n")
+    for name in ("out.tab", "out.csv"):
+        ledger.run(f"impute ledger in.tab --preset survey-solutions -o {name}")
+    assert record in ledger.read("out.tab")
+    assert [*ledger.rows("out.csv")[0].values()][1:6:4] == ['A "B"', '"Best" shoes']

@@ -127,3 +127,17 @@ def test_ends_are_rounded_outward_in_plain_notation():
     cells = table_text(["y"], np.array(ends)[:, None]).split()[3:]
     assert " ".join(cells) == "0 1230 98800 1 1995.2 2010.8 2 0 0.0000001 3 4 -12.4 -12.3"
     assert list(identifiers(["net pay", "Net-pay", "é"]).values()) == ["net_pay", "Net_pay2", "v"]
+
+
+def test_a_missing_code_is_neither_queried_nor_a_size_and_a_reserved_name_is_noticed(desk):
+    frame = firms().rename(columns={"kind": "state"})
+    step = {"targets": ["y"], "covariates": ["size", "state"], "robust_regression": {}}
+    spec = spec_for(frame, step)
+    spec["variables"]["y"]["missing_codes"] = ["-99", "NA"]
+    spec["variables"]["size"]["not_applicable_codes"] = ["-8"]
+    frame.to_csv("in.csv", index=False)
+    desk.fit(spec, "in.csv")
+    result = desk.run("ranges m in.csv -o r.tab")
+    assert "self == 0 || self == -99 || !(self <" in result.stdout
+    assert "(size == -8 ? 0 : size < 10 ? 3 :" in result.stdout
+    assert "(q_state == 7 ?" in result.stdout and 'reserves the name "state"' in result.stderr

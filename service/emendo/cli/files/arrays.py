@@ -44,6 +44,19 @@ def among(texts: Array, codes: Iterable[str]) -> Bools:
     return mask(pc.is_in(texts, pa.array(list(codes), pa.string())))
 
 
+def quoted(texts: Array, needed: Bools) -> Array:
+    enclosed = pc.binary_join_element_wise('"', pc.replace_substring(texts, '"', '""'), '"', "")
+    return pc.if_else(pa.array(needed), enclosed, texts)
+
+
+def unquoted(texts: Array) -> Array:
+    """Undo `quoted`. A cell that is not well formed, such as `"Best" shoes`, stays as it is."""
+    if not (enclosed := matching(texts, '"([^"]|"")*"')).any():
+        return texts
+    inner = pc.replace_substring(pc.utf8_slice_codeunits(texts, 1, -1), '""', '"')
+    return pc.if_else(pa.array(enclosed), inner, texts)
+
+
 def as_text(column: Array) -> Array:
     """Return any column as text, with the empty string for an empty cell and 7 for 7.0."""
     column = decoded(column)

@@ -43,7 +43,7 @@ class Dialect:
     delimiter: str = ","
     encoding: str = "utf-8"
     newline: str = "\n"
-    quoted: bool = True  # otherwise a quotation mark is an ordinary character
+    quoted: bool = True  # otherwise a delimiter ends a cell even between quotation marks
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,11 @@ class DataFile:
     numeric: Collection[str] = ()
     originals: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     notices: dict[str, None] = field(default_factory=dict)
+
+    @property
+    def keeps_quotes(self) -> bool:
+        """Whether its cells still have any quotation marks that were put around them."""
+        return self.dialect is not None and not self.dialect.quoted
 
     def places(self, rows: Collection[int]) -> dict[int, str]:
         """Say where records are, given their numbers from 1, so that the user can find them."""

@@ -19,7 +19,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from emendo.cli.files.data_file import Batch, DataFile, Dialect
-from emendo.cli.files.layout import SAMPLE_ROWS, find_header, has_words, header_match, tidied
+from emendo.cli.files.layout import SAMPLE_ROWS, find_header, has_words, header_match
 from emendo.cli.reading import Reading
 from emendo_client.decoding import LEGACY, encoding_of
 from emendo_client.errors import InvalidFile
@@ -61,9 +61,7 @@ def read_delimited(path: Path, name: str, reading: Reading, expected: Collection
     if shape.titles and not reading.header_row:
         notices[f"The header is line {shape.start}. Skipped the text above it."] = None
     batches = _Blocks(name, text, shape, notices).batches
-    return tidied(
-        DataFile(name, shape.names, batches, shape.dialect, untyped=shape.names, notices=notices)
-    )
+    return DataFile(name, shape.names, batches, shape.dialect, untyped=shape.names, notices=notices)
 
 
 def _bytes(path: Path) -> IO[bytes]:
@@ -131,7 +129,8 @@ def _tried(
             ends.append(reader.line_num)
     position = bisect_left(ends, header_row) - 1 if header_row else find_header(rows, expected)
     names = rows[position] if position < len(rows) else []
-    if not padded and len(names) > 1 and all(cell.startswith(" ") for cell in names[1:]):
+    spaced = len(names) > 1 and all(cell.startswith(" ") for cell in names[1:])
+    if not padded and (spaced or any(re.match(' +"', cell) for cell in names)):
         return _tried(sample, dialect, header_row, expected, padded=True)
     below = [len(row) == len(names) for row in rows[position:] if any(row)]
     regular = sum(below) / len(below) if len(names) > 1 and below else 0.0
@@ -203,8 +202,11 @@ class _Blocks:
                 row = next(reader)
             except csv.Error:
                 raise self._unclosed(starts[-1]) from None
-            if ended or self._swallows(lines[starts[-1] - done - 1 : reader.line_num]):
+            record = lines[starts[-1] - done - 1 : reader.line_num]
+            if ended or self._swallows(record):
                 raise self._unclosed(starts[-1])
+            if done + reader.line_num > starts[-1]:
+                self._notice_records_in_a_cell(row, starts[-1], done + reader.line_num)
             rows.append(self._fitted(row, starts[-1]))
         columns = [pa.array(cells, pa.string()) for cells in zip(*rows, strict=True)]
         return Batch(columns, np.array(starts)), reader.line_num
@@ -219,6 +221,20 @@ class _Blocks:
             return True
         return False
 
+    def _notice_records_in_a_cell(self, row: list[str], first: int, last: int) -> None:
+        """Two stray quotes make valid CSV, in which each line still has a record's delimiters."""
+        delimiter = self.shape.dialect.delimiter
+        lines = re.split("[\r\n]+", delimiter.join(row))
+        if sum(line.count(delimiter) >= len(self.shape.names) - 1 for line in lines) > 1:
+            self._notice_once(
+                "Some lines look like records, but quotation marks join them into one cell.",
+                f"The first are lines {first} to {last}. If those marks are stray, remove them.",
+            )
+
+    def _notice_once(self, problem: str, place: str) -> None:
+        if not any(notice.startswith(problem) for notice in self.notices):
+            self.notices[f"{problem} {place}"] = None
+
     def _fitted(self, row: list[str], line: int) -> list[str]:
         width = len(self.shape.names)
         if any(map(str.strip, row[width:])):
@@ -228,8 +244,7 @@ class _Blocks:
             )
         if 1 < len(row) < width and any(map(str.strip, row)):
             short = "Some lines have fewer cells than the header, so their last were read as empty."
-            if not any(notice.startswith(short) for notice in self.notices):
-                self.notices[f"{short} The first is line {line}."] = None
+            self._notice_once(short, f"The first is line {line}.")
         return row[:width] + [""] * (width - len(row))
 
     def _unclosed(self, line: int) -> InvalidFile:

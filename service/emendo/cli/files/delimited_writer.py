@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emendo.cli.files.arrays import as_text, mask
+from emendo.cli.files.arrays import as_text, mask, quoted
 from emendo.cli.files.data_file import Array, DataFile, Dialect
 from emendo_client.errors import InvalidFile
 
@@ -21,7 +21,10 @@ def write_delimited(table: DataFile, path: Path, dialect: Dialect, zipped: bool 
         lines = _lines(columns, dialect)
         return lines if dialect.encoding == "utf-8" else encoder.encode(lines.decode())
 
-    with gzip.open(path, "wb", compresslevel=6) if zipped else path.open("wb") as file:
+    with (
+        path.open("wb") as plain,
+        gzip.GzipFile(table.name, "wb", 6, plain, mtime=0) if zipped else plain as file,
+    ):
         try:
             file.write(encoded([pa.array([name]) for name in table.names]))
             for batch in table.batches():
@@ -49,8 +52,7 @@ def _quoted(texts: Array, delimiter: str) -> Array:
     if not special:
         return texts
     needed = np.any([mask(pc.match_substring(texts, mark)) for mark in special], axis=0)
-    quoted = pc.binary_join_element_wise('"', pc.replace_substring(texts, '"', '""'), '"', "")
-    return pc.if_else(pa.array(needed), quoted, texts)
+    return quoted(texts, needed)
 
 
 def _content(texts: Array) -> bytes:

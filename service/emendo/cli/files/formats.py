@@ -4,7 +4,7 @@ import importlib
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import Any
 from emendo.cli.files.data_file import Batch, DataFile, Dialect, Labels, folded
 from emendo.cli.files.delimited import read_delimited
 from emendo.cli.files.delimited_writer import write_delimited
+from emendo.cli.files.layout import tidied
 from emendo.cli.reading import Reading
 from emendo_client.errors import InvalidFile, InvalidRequest
 
@@ -54,8 +55,13 @@ _APPLICABLE = {
 
 
 @contextmanager
-def opened(name: str, reading: Reading, expected: Iterable[str] = ()) -> Iterator[DataFile]:
-    """Open a file, or standard input for `-`. The `expected` columns help to find its header."""
+def opened(
+    name: str, reading: Reading, expected: Iterable[str] = (), codes: Collection[str] = ()
+) -> Iterator[DataFile]:
+    """Open a file, or standard input for `-`.
+
+    The `expected` columns help to find its header, and the spec's `codes` its first record.
+    """
     with _rereadable(name) as path:
         name = "standard input" if name == "-" else name
         kind, stamp = _kind(path), _stamp(path)
@@ -68,6 +74,8 @@ def opened(name: str, reading: Reading, expected: Iterable[str] = ()) -> Iterato
             file = read_delimited(path, name, reading, wanted)
         else:
             file = _module(kind, name).read(path, name, kind, reading, wanted)
+        if kind in _APPLICABLE["header_row"]:
+            file = tidied(file, codes)
 
         def batches() -> Iterator[Batch]:
             yield from file.batches()

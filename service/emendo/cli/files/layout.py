@@ -19,6 +19,8 @@ SAMPLE_ROWS = 200
 _FOOTER_ROWS = 20
 _NUMBER_LIKE = re.compile(r"[-+(]?[0-9][0-9.,\s]*\)?")
 _NOTE = re.compile(r"[#*].*\s.*|```|\S.*:(\s.*)?|\([0-9]+ rows?.*\)|\x1a", re.DOTALL)
+_NOTE_HEADING = re.compile(r"sources?|notes?|quelle|fuente|fonte|bron", re.IGNORECASE)
+_NO_ANSWER = re.compile(r"#?n[/.]?a\.?|nan|null|none|missing|unknown|refused|\.+", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand |sub)?(totals?|totaal|totale|totalt|sum|summe|gesamt|итого|合计)\W*")
 
 
@@ -50,14 +52,14 @@ def find_header(rows: Sequence[Sequence[str]], expected: Collection[str]) -> int
     return max((position for position in wide if position <= first_full), key=names)
 
 
-def tidied(grid: DataFile) -> DataFile:
+def tidied(grid: DataFile, codes: Collection[str]) -> DataFile:
     """Return the records among the rows below a header, without unused columns."""
     refuse_repeated_names(grid.name, grid.names)
     body = replace(grid, batches=lambda: _without_gaps(grid))
     top = _top(body)
     if all(len(cells) > 1 and cells[1].startswith('{"ImportId":') for cells in top):
         body = _without_first(body, 2, "the two rows in which Qualtrics describes its columns")
-    elif _starts_with_units(top):
+    elif _starts_with_units(top, codes):
         body = _without_first(body, 1, "the row below the header, which seems to hold units")
     return _without_unused_columns(replace(body, batches=partial(_without_footer, body)))
 
@@ -101,10 +103,12 @@ def _top(body: DataFile) -> list[list[str]]:
     return top
 
 
-def _starts_with_units(top: Sequence[Sequence[str]]) -> bool:
+def _starts_with_units(top: Sequence[Sequence[str]], codes: Collection[str]) -> bool:
     """Tell whether the first row has only words, above figures, and lacks what every record has."""
 
     def is_unit(first: str, *below: str) -> bool:
+        if first in codes or _NO_ANSWER.fullmatch(first):
+            return False
         figures = [_NUMBER_LIKE.fullmatch(cell) for cell in below if cell]
         return bool(figures) and all(figures) and not _NUMBER_LIKE.fullmatch(first)
 
@@ -146,11 +150,12 @@ def _last_record(body: DataFile, batch: Batch) -> int:
     """Return how many rows of the last batch come before the notes and the totals."""
     assert batch.lines is not None
     end, unit = len(batch), "line" if body.dialect else "sheet row"
+    first = as_text(batch.columns[0][:1])[0].as_py().strip()
+    gaps = np.flatnonzero(np.diff(batch.lines) > 1) + 1
     while end > max(1, len(batch) - _FOOTER_ROWS) and len(body.names) > 1:
         cells = [as_text(column[end - 1 : end])[0].as_py().strip() for column in batch.columns]
         filled, line = [cell for cell in cells if cell], int(batch.lines[end - 1])
-        apart = line > batch.lines[end - 2] + 1 and " " in filled[0]
-        if len(filled) == 1 and cells[0] and (apart or _NOTE.fullmatch(cells[0])):
+        if _is_note(cells, first, apart=bool(((end - 4 <= gaps) & (gaps < end)).any())):
             body.notices[f"Skipped the note in {unit} {line}, below the records."] = None
         elif not any(_TOTAL.fullmatch(cell.casefold()) for cell in filled):
             break
@@ -163,6 +168,20 @@ def _last_record(body: DataFile, batch: Batch) -> int:
             break
         end -= 1
     return end
+
+
+def _is_note(cells: Sequence[str], first: str, apart: bool) -> bool:
+    """`first` is how a record starts, and `apart` says that an empty row is shortly above."""
+    filled = [cell for cell in cells if cell]
+    if _TOTAL.fullmatch(filled[0].casefold()) and len(filled) > 1:
+        return False
+    marked = bool(_NOTE.fullmatch(filled[0])) and not _NOTE.fullmatch(first)
+    if len(filled) == 1 and cells[0]:
+        return marked or (apart and filled[0].count(" ") > first.count(" "))
+    headed = bool(_NOTE_HEADING.fullmatch(filled[0].partition(":")[0].strip()))
+    if not cells[0]:
+        return apart and headed and len(filled) <= 2
+    return (marked and (apart or headed)) or (apart and headed)
 
 
 def _holds_sums(body: DataFile, cells: Sequence[str], line: int) -> bool:

@@ -50,11 +50,14 @@ class Evidence:
 
     proofs: dict[str, Sighting] = field(default_factory=dict)
     doubts: dict[str, Sighting] = field(default_factory=dict)  # by the mark that the cell holds
+    unmarked: bool = False  # it has a number such as 850
 
     def observe(self, texts: Array, before: int, codes: Collection[str]) -> None:
         if "." in self.proofs and parsed(texts) is not None:
             return
         marked = mask(pc.match_substring_regex(texts, "[.,\uff0c\uff0e]"))
+        if not self.unmarked:
+            self.unmarked = bool((matching(texts, "-?[1-9][0-9]*") & ~among(texts, codes)).any())
         rows = np.flatnonzero(marked & ~among(texts, codes) if marked.any() else marked)
         if not len(rows):
             return
@@ -79,7 +82,8 @@ def decimal_marks(
     proved = {mark for evidence in columns.values() for mark in evidence.proofs}
     doubted = {mark for evidence in columns.values() for mark in evidence.doubts}
     # With commas between the cells, or in a typed format, 1.234 is the ordinary plain notation.
-    if not proved and "," not in doubted and (not file.dialect or file.dialect.delimiter == ","):
+    ordinary = "." if not file.dialect or file.dialect.delimiter == "," else None
+    if not proved and "," not in doubted and ordinary:
         proved = {"."}
     marks = {}
     for name, evidence in columns.items():
@@ -90,7 +94,11 @@ def decimal_marks(
             raise _contradicted(file, name, *next(iter(evidence.proofs.items())))
         if len(candidates) != 1 and evidence.doubts:
             raise _ambiguous(file, name, *next(iter(evidence.doubts.items())))
-        marks[name] = min(candidates) if len(candidates) == 1 else "."
+        marks[name] = mark = min(candidates) if len(candidates) == 1 else "."
+        # Beside 850, 1,240 looks like thousands, whatever mark the other columns use.
+        borrowed = not evidence.proofs and not stated and mark != ordinary
+        if borrowed and evidence.unmarked and mark in evidence.doubts:
+            raise _ambiguous(file, name, mark, evidence.doubts[mark])
     return marks
 
 

@@ -16,7 +16,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from emendo.cli.files import arrays
 from emendo.cli.files.data_file import Array, Batch, DataFile, batch_rows, folded
-from emendo.cli.files.layout import SAMPLE_ROWS, find_header, header_match, tidied
+from emendo.cli.files.layout import SAMPLE_ROWS, find_header, header_match
 from emendo.cli.reading import Reading
 from emendo.records.numbers import parse_number
 from emendo_client.cells import cell, text
@@ -54,10 +54,8 @@ def read(path: Path, name: str, kind: str, reading: Reading, expected: Collectio
     )
     batches = [whole.rows(start, start + step) for start in range(0, len(body), step)]
     mixed = {column: cells for column, (_, cells) in zip(names, columns, strict=True) if cells}
-    return tidied(
-        DataFile(
-            name, names, lambda: iter(batches), untyped=mixed, originals=mixed, notices=notices
-        )
+    return DataFile(
+        name, names, lambda: iter(batches), untyped=mixed, originals=mixed, notices=notices
     )
 
 

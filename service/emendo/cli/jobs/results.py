@@ -50,6 +50,11 @@ def completed(name: str, chunks: Chunks, job: Job, model: ModelInfo) -> DataFile
     dropped = {*job.source.needs.ids, *(f"{variable}_changed" for variable in variables)}
     written = [column for column in replied if column not in dropped]
     rewriting = Rewriting(job.source, name, written)
+    if not any(f"{variable}_status" in job.source.positions for variable in variables):
+        file = job.source.file  # is no output of an earlier run
+        for position in file.positions(c for c in written if c not in variables).values():
+            notice = f'In {name}, emendo\'s own column replaces its "{file.names[position]}".'
+            file.notices[f"{notice} To keep that, rename it."] = None
 
     def batches() -> Iterator[Batch]:
         for batch, reply in _paired(name, job, chunks):

@@ -26,6 +26,8 @@ class Rewriting:
     def columns(self, batch: Batch) -> list[Array]:
         """Return a batch's columns as the output spells them, and then the added ones, empty."""
         columns = list(batch.columns)
+        if self._source.file.keeps_quotes and not self._as_saved:
+            columns = [arrays.unquoted(column) for column in columns]
         for name, mark in () if self._as_saved else self._source.marks.items():
             if arrays.is_text(cells := columns[self.positions[name]]):
                 texts = pc.utf8_trim_whitespace(arrays.as_text(cells))
@@ -41,6 +43,8 @@ class Rewriting:
             texts = arrays.as_text(new)
             numeric = pa.array(arrays.matching(texts, arrays.PLAIN_NUMBER))
             new = pc.if_else(numeric, pc.replace_substring(texts, ".", mark), texts)
+        if self._as_saved and self._source.file.keeps_quotes and arrays.is_text(new):
+            new = arrays.quoted(new, arrays.mask(pc.match_substring(new, '"')))
         if name in self._source.endings:
             new = self._source.endings[name].added(new)
         columns[position] = new if changed is None else overwritten(columns[position], new, changed)

@@ -83,6 +83,8 @@ class Source:
 
     def _cleaned(self, name: str, column: Array) -> Array:
         column = arrays.decoded(column)
+        if self.file.keeps_quotes:
+            column = arrays.unquoted(column)
         labels = self.file.labels.get(self.file.names[self.positions[name]], Labels())
         if self._skips_are_empty and name not in self.needs.ids:
             labels = Labels(missing_codes=(*labels.missing_codes, *UNANSWERED))
@@ -136,7 +138,8 @@ def opened(
     name: str, needs: Needs, reading: Reading, as_exported: bool = False
 ) -> Iterator[Source]:
     """Open a data file for a call. Notices on how it was read follow, whatever the outcome."""
-    with formats.opened(name, reading, [*needs.ids, *needs.holds, *needs.columns]) as file:
+    codes = {code for column in needs.holds for code in needs.codes(column)}
+    with formats.opened(name, reading, [*needs.ids, *needs.holds, *needs.columns], codes) as file:
         try:
             yield Source(file, needs, reading, as_exported)
         finally:

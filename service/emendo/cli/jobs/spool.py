@@ -8,6 +8,8 @@ from typing import IO, Generic, TypeVar
 
 from google.protobuf.message import Message
 
+from emendo_client.errors import InvalidFile
+
 M = TypeVar("M", bound=Message)
 _IN_MEMORY = 16 * 2**20
 
@@ -18,8 +20,15 @@ class Spool(Generic[M]):
         self._ends = [0]
 
     def append(self, reply: M, /) -> None:
-        self._file.seek(self._ends[-1])
-        self._ends.append(self._ends[-1] + self._file.write(reply.SerializeToString()))
+        try:
+            self._file.seek(self._ends[-1])
+            self._ends.append(self._ends[-1] + self._file.write(reply.SerializeToString()))
+            self._file.flush()
+        except OSError as error:
+            raise InvalidFile(
+                f"The temporary folder {tempfile.gettempdir()} cannot hold the results: "
+                f"{error.strerror}. Set TMPDIR to another."
+            ) from None
 
     def clear(self) -> None:
         del self._ends[1:]

@@ -3,13 +3,15 @@
 import json
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 from emendo.cli.offline.classing import Class
 from emendo.cli.offline.grids import Grid
 from emendo.methods.arrays import Floats
+from emendo.records.numbers import parse_number
 from emendo.records.table import number_text
+from emendo_client.v1.spec_pb2 import Variable
 
 MAX_ROWS = 15_000
 MAX_ITEMS = 5  # a table takes ten columns besides `rowcode`
@@ -17,6 +19,18 @@ MAX_EXPRESSION = 10_000
 _LONGEST_STEM = 32 - len("_high")
 _LARGEST, _MOST_DECIMALS = 1e15, 12  # well within a C# decimal
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,8}")
+# The Designer refuses its own words, and those of C#, Stata, SPSS and Windows, in any case.
+_RESERVED = re.compile(
+    "id|optioncode|parentid[1-4]|quest|roster|rostertitle|row(code|index|name)|self|state|"
+    "abstract|as|base|bool|break|case|catch|char|class|const|continue|decimal|default|delegate|do|"
+    "double|else|enum|event|(ex|im)plicit|extern|false|finally|fixed|float|for|foreach|goto|if|in|"
+    "interface|internal|is|lock|namespace|new|null|object|operator|out|override|params|private|"
+    "protected|public|readonly|ref|return|s?byte|sealed|sizeof|stackalloc|static|string|struct|"
+    "switch|this|throw|true|try|typeof|u?(int|long|short)|(un)?checked|unsafe|using|virtual|void|"
+    "volatile|while|strl|str[0-9].*|all|and|by|eq|[gl][et]|ne|not|or|to|with|"
+    "aux|con|nul|prn|(com|lpt)[1-9]",
+    re.IGNORECASE,
+)
 
 
 def identifiers(names: Iterable[str], longest: int = 32) -> dict[str, str]:
@@ -31,6 +45,34 @@ def identifiers(names: Iterable[str], longest: int = 32) -> dict[str, str]:
             candidate = f"{stem[: longest - len(str(number))]}{number}"
         given[name] = candidate
     return given
+
+
+def question_names(names: Iterable[str]) -> dict[str, str]:
+    """Return what the expressions call each variable."""
+    given = identifiers(names)
+    taken = {word.lower() for word in given.values()}
+    for name, word in given.items():
+        if _RESERVED.fullmatch(word):
+            given[name] = f"q_{word}"[:32]
+            while given[name].lower() in taken:
+                given[name] = f"q{given[name]}"[:32]
+    return given
+
+
+def renaming_notices(grid: Grid) -> list[str]:
+    plain = identifiers(grid.classes)
+    return [
+        f'Survey Solutions reserves the name "{name}", so the expression calls it {word}. Give the '
+        "question that name, or edit the expression."
+        for name, word in question_names(grid.classes).items()
+        if word != plain[name]
+    ]
+
+
+def _special_numbers(variable: Variable) -> list[str]:
+    """Return the numbers that an interviewer enters for no answer, such as -99."""
+    codes = map(parse_number, (*variable.missing_codes, *variable.not_applicable_codes))
+    return list(dict.fromkeys(number_text(code) for code in codes if code is not None))
 
 
 def table_text(items: Sequence[str], ranges: Floats) -> str:
@@ -55,13 +97,16 @@ def _outward(low: float, high: float) -> list[str]:
     return texts
 
 
-def row_expression(grid: Grid) -> str:
+def row_expression(grid: Grid, variables: Mapping[str, Variable]) -> str:
     """Return the `rowcode` of an interview. Any comparison with no answer is false in C#."""
-    names, terms = identifiers(grid.classes), []
+    names, terms = question_names(grid.classes), []
     for name, stride in grid.strides().items():
         known = grid.classes[name][1:]
         tests = _tests(names[name], known)
         cases = "".join(f"{test} ? {k * stride} : " for k, test in enumerate(tests, 1))
+        if known and known[0].code is None:  # a band must not take in a code
+            codes = _special_numbers(variables[name])
+            cases = "".join(f"{names[name]} == {code} ? 0 : " for code in codes) + cases
         terms.append(f"({cases}0)")
     return " + ".join(terms) or "0"
 
@@ -77,10 +122,13 @@ def _tests(name: str, classes: Sequence[Class]) -> list[str]:
     ]
 
 
-def validations(table: str, items: Sequence[str], zero_passes: Sequence[bool]) -> list[str]:
+def validations(
+    table: str, items: Mapping[str, Variable], zero_passes: Sequence[bool]
+) -> list[str]:
     """Return each item's condition, given the variable `TABLE_row`. An empty end passes."""
     row, stems = f"{table}[(int){table}_row]", identifiers(items, _LONGEST_STEM).values()
     return [
-        f"{'self == 0 || ' * zero}!(self < {row}.{stem}_low || self > {row}.{stem}_high)"
-        for stem, zero in zip(stems, zero_passes, strict=True)
+        "".join(f"self == {n} || " for n in dict.fromkeys(["0"] * zero + _special_numbers(item)))
+        + f"!(self < {row}.{stem}_low || self > {row}.{stem}_high)"
+        for item, stem, zero in zip(items.values(), stems, zero_passes, strict=True)
     ]
