@@ -69,6 +69,7 @@ def detect(
         listing = pb.ReviewOptions(limit=review_limit, domains=domains) if review else None
         options = pb.DetectOutliersRequest(model=pinned(info), review=listing)
         with job_on(data, Needs.of_model(info) | Needs(domains), reading, previous) as job:
+            results.check_names(output, job, info, "reason", kept=False)
             job.send(client, "DetectOutliersStream", options, replies)
             outputs.write(results.beside_ids(output, lambda: (r.table for r in replies), job))
             if review:

@@ -83,6 +83,8 @@ def impute(
             variance=variance,
         )
         with job_on(data, Needs.of_model(info), reading, previous) as job:
+            longest = "reported" if replace_flagged else "status"
+            results.check_names(output, job, info, longest, kept=True)
             job.send(client, "ImputeStream", options, replies)
             for number, name in enumerate(names):
                 chunks = partial(imputed_chunks, replies, number)

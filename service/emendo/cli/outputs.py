@@ -122,7 +122,8 @@ def _deliver(drafts: Mapping[str, Path]) -> None:
                 else:
                     shutil.copymode(target, draft)
                     if name != files[-1]:
-                        undo.callback(target.replace(draft.with_suffix(".old")).replace, target)
+                        target.replace(old := draft.with_suffix(".old"))
+                        undo.callback(old.replace, target)
                 draft.replace(target)
         undo.pop_all()
     for name in files:

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 
-from emendo.cli.files import data_file, workbook
+from emendo.cli.files import data_file, workbook_writer
 from tests.commands import LEDGER
 
 DAY = datetime.date(2026, 3, 1)
@@ -166,7 +166,7 @@ def test_text_stays_text_in_a_workbook(ledger):
 
 def test_what_a_format_cannot_hold_is_refused(ledger, monkeypatch):
     ledger.write("in.csv", CSV.replace("note", "my note"))
-    monkeypatch.setattr(workbook, "ROW_LIMIT", 1)
+    monkeypatch.setattr(workbook_writer, "ROW_LIMIT", 1)
     assert "a sheet holds 1 records" in ledger.refusal("impute ledger in.csv -o out.xlsx")
     assert "my note" in ledger.refusal("impute ledger in.csv -o out.dta")
     assert "Use .xpt" in ledger.refusal("impute ledger in.csv -o out.sas7bdat")
@@ -182,7 +182,7 @@ def test_a_file_that_was_cut_short_is_refused(ledger, suffix):
 
 
 def test_a_format_whose_library_is_absent_says_what_to_install(ledger, monkeypatch):
-    monkeypatch.delitem(sys.modules, "emendo.cli.files.workbook")
+    monkeypatch.delitem(sys.modules, "emendo.cli.files.workbook_writer")
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     assert "emendo[files]" in ledger.refusal("impute ledger in.csv -o out.xlsx")
 

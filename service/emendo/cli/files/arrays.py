@@ -1,13 +1,14 @@
 """Conversions between Arrow arrays of numbers and of text."""
 
 from collections.abc import Iterable
+from datetime import timedelta
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from emendo.cli.files.data_file import Array
-from emendo.methods.arrays import Bools
+from emendo.methods.arrays import Bools, Floats
 from emendo_client import cells
 
 PLAIN_NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
@@ -64,7 +65,10 @@ def as_text(column: Array) -> Array:
         return _float_text(as_doubles(column))
     if is_text(column) or is_number(column) or pa.types.is_null(column.type):
         return column.cast(pa.string()).fill_null("")
-    return pa.array([_value_text(value) for value in column.to_pylist()], pa.string())
+    try:
+        return pa.array([value_text(value) for value in column.to_pylist()], pa.string())
+    except OverflowError:  # a date beyond Python's years 1 to 9999
+        return column.cast(pa.string()).fill_null("")
 
 
 def as_doubles(numbers: Array) -> Array:
@@ -72,6 +76,14 @@ def as_doubles(numbers: Array) -> Array:
     if numbers.type == pa.float64() or pa.types.is_integer(numbers.type):
         return numbers.cast(pa.float64(), safe=False)
     return numbers.cast(pa.string()).cast(pa.float64())
+
+
+def figures(column: Array) -> Floats:
+    """Return a column's plain numbers, with NaN for any other cell."""
+    if not is_number(column):
+        texts = as_text(column)
+        column = pc.if_else(pa.array(matching(texts, PLAIN_NUMBER)), texts, None)
+    return np.array(as_doubles(column))
 
 
 def parsed(texts: Array) -> Array | None:
@@ -97,7 +109,10 @@ def _float_text(column: Array) -> Array:
     return texts.fill_null("")
 
 
-def _value_text(value: object) -> str:
+def value_text(value: object) -> str:
+    if isinstance(value, timedelta):
+        hours, rest = divmod(abs(value), timedelta(hours=1))
+        return f"{'-' * (value < timedelta())}{hours:02}:{str(rest).split(':', 1)[1]}"
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")
     return str(value) if isinstance(value, list | dict) else cells.text(cells.cell(value, ""))

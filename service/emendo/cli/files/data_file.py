@@ -6,15 +6,19 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+import numpy as np
 import pyarrow as pa
 
-from emendo.methods.arrays import Bools, Ints
+from emendo.methods.arrays import Bools, Floats, Ints
 from emendo_client.errors import InvalidFile
 
 Array: TypeAlias = Any
 """An Arrow array. In a text column, null and the empty string are both an empty cell."""
 
 BATCH_CELLS = 500_000
+FAMILIES = {"sav": "SPSS", "por": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS"}
+LETTERED = r"\.[A-Za-z_]"
+"""A lettered missing value of Stata or SAS."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,16 @@ class Dialect:
 
 
 @dataclass(frozen=True)
+class Clock:
+    """How a column of numbers counts time: in ticks of so many seconds, from an epoch."""
+
+    kind: str  # date, datetime or duration
+    tick: float
+    epoch: float  # in seconds from 1970
+    of_day: bool = False  # every duration is also a time of day
+
+
+@dataclass(frozen=True)
 class Labels:
     """What SPSS, Stata and SAS files say about a column besides its values."""
 
@@ -58,6 +72,14 @@ class Labels:
     display: str = ""  # its format, such as F8.2
     measure: str = ""
     width: int = 0  # in SPSS's data view
+    length: int = 0  # of a string, in bytes. A number has 0.
+    single: bool = False  # it is stored in 32-bit floats
+    clock: Clock | None = None
+
+    def declares_missing(self, values: Floats) -> Bools:
+        low, high = self.missing_range or (np.inf, -np.inf)
+        codes = [code for code in self.missing_codes if not isinstance(code, str)]
+        return np.isin(values, codes) | ((low <= values) & (values <= high))
 
 
 @dataclass(frozen=True)
@@ -65,8 +87,9 @@ class DataFile:
     """`names` are as the file spells them, and may be blank.
 
     `untyped` names the text columns whose format does not tell text from numbers, and `numeric`
-    those of them that are known to hold numbers. `originals` has, for a sheet's column of mixed
-    types, the cell behind each text. `notices` fills as the file is read.
+    those of them that are known to hold numbers. `variables` are a spec's number variables.
+    `originals` has, for a sheet's column of mixed types, the cell in each sheet row. `notices`
+    fills as the file is read and written.
     """
 
     name: str
@@ -76,17 +99,31 @@ class DataFile:
     labels: Mapping[str, Labels] = field(default_factory=dict)
     title: str = ""
     notes: Sequence[str] = ()  # SPSS's documents
-    member: str = ""  # the table's name in a SAS transport file
+    member: str = ""  # the name of its sheet, or of the table in a SAS file
+    version: int = 0  # of Stata's format, or of SAS's transport format
+    extras: Sequence[str] = ()  # in words, what else it holds, which no output can
+    number_formats: Mapping[str, str] = field(default_factory=dict)  # of a sheet's columns
     schema: Any = None  # Parquet's own
     untyped: Collection[str] = ()
     numeric: Collection[str] = ()
-    originals: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    variables: Collection[str] = ()
+    originals: Mapping[str, Mapping[int, Any]] = field(default_factory=dict)
     notices: dict[str, None] = field(default_factory=dict)
 
     @property
     def keeps_quotes(self) -> bool:
         """Whether its cells still have any quotation marks that were put around them."""
         return self.dialect is not None and not self.dialect.quoted
+
+    def notice_columns(self, problem: str, column: str) -> None:
+        """Keep one notice for each problem, which lists the first columns that have it."""
+        start = f"{problem} of "
+        old = next((notice for notice in self.notices if notice.startswith(start)), "")
+        listed = old[len(start) : -1].split(", ") if old else []
+        if column not in listed and len(listed) <= 10:
+            self.notices.pop(old, None)
+            listed.append(column if len(listed) < 10 else "and more")
+            self.notices[f"{start}{', '.join(listed)}."] = None
 
     def places(self, rows: Collection[int]) -> dict[int, str]:
         """Say where records are, given their numbers from 1, so that the user can find them."""

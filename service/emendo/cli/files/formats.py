@@ -4,13 +4,14 @@ import importlib
 import shutil
 import sys
 import tempfile
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from emendo.cli.files.data_file import Batch, DataFile, Dialect, Labels, folded
+from emendo.cli.files import clocks
+from emendo.cli.files.data_file import FAMILIES, Batch, DataFile, Dialect, Labels, folded
 from emendo.cli.files.delimited import read_delimited
 from emendo.cli.files.delimited_writer import write_delimited
 from emendo.cli.files.layout import tidied
@@ -44,8 +45,6 @@ _READ_ONLY = {
     ".json": ".csv",
     ".zip": ".csv.gz",
 }
-_DECLARING = {"SPSS": (".sav", ".zsav"), "Stata": (".dta",), "SAS": (".dta",)}
-_MODULES = {"parquet": "parquet", "workbook": "workbook"}
 _APPLICABLE = {
     "delimiter": {"delimited"},
     "header_row": {"delimited", "workbook"},
@@ -93,7 +92,17 @@ def check_writable(name: str) -> None:
     if suffix in _READ_ONLY:
         raise InvalidFile(f"{name}: {suffix} files cannot be written. Use {_READ_ONLY[suffix]}.")
     if suffix in _WRITTEN:
-        _module(_WRITTEN[suffix], name)
+        _module(_WRITTEN[suffix], name, writing=True)
+
+
+def check_names(name: str, columns: Sequence[str]) -> None:
+    """Refuse the columns that an output cannot name."""
+    if (kind := _WRITTEN.get(Path(name).suffix.lower(), "")) in FAMILIES:
+        _module(kind, name, writing=True).check_names(name, columns, kind)
+
+
+def holds_single_precision(name: str) -> bool:
+    return _WRITTEN.get(Path(name).suffix.lower()) == "parquet"
 
 
 def named_like(source: str, stem: str) -> str:
@@ -122,17 +131,38 @@ def dialect_for(name: str, source: Dialect | None = None) -> Dialect | None:
 def write(table: DataFile, path: Path) -> None:
     """Write a table to `path`, in the format that the table's own name asks for."""
     suffix = Path(table.name).suffix.lower()
+    kind = _WRITTEN.get(suffix, "")
+    family = FAMILIES.get(kind)
     for name in table.names:
         labels = table.labels.get(name, Labels())
-        if (labels.missing_codes or labels.missing_range) and suffix not in _DECLARING[
-            labels.family
-        ]:
-            table.notices[f"{table.name} cannot mark its user-missing codes as such."] = None
-    if suffix in _WRITTEN:
-        _module(_WRITTEN[suffix], table.name).write(table, path, _WRITTEN[suffix])
+        marked = family == "SPSS" if labels.family == "SPSS" else family is not None
+        if (labels.missing_codes or labels.missing_range) and not marked:
+            table.notice_columns(
+                f"{table.name} cannot mark its user-missing codes as such: those", name
+            )
+    if table.extras and (family or kind == "workbook"):
+        table.notices[f"{table.name} does not keep {' or '.join(table.extras)}."] = None
+    table = _with_dates(table, family)
+    if kind:
+        _module(kind, table.name, writing=True).write(table, path, kind)
     else:
         dialect = table.dialect or dialect_for(table.name) or Dialect()
         write_delimited(table, path, dialect, zipped=suffix == ".gz")
+
+
+def _with_dates(table: DataFile, family: str | None) -> DataFile:
+    """Decode the dates and times that were stored by another family of formats."""
+    labels = [table.labels.get(name, Labels()) for name in table.names]
+    foreign = {p: own for p, own in enumerate(labels) if own.clock and own.family != family}
+
+    def batches() -> Iterator[Batch]:
+        for batch in table.batches():
+            columns = list(batch.columns)
+            for position, own in foreign.items():
+                columns[position] = clocks.shown(columns[position], own)
+            yield Batch(columns, batch.lines)
+
+    return replace(table, batches=batches) if foreign else table
 
 
 @contextmanager
@@ -166,9 +196,11 @@ def _stamp(path: Path) -> tuple[int, int]:
     return status.st_size, status.st_mtime_ns
 
 
-def _module(kind: str, name: str) -> Any:
+def _module(kind: str, name: str, writing: bool = False) -> Any:
+    module = "statistical" if kind in FAMILIES else kind
+    module += "_writer" if writing and kind != "parquet" else ""
     try:
-        return importlib.import_module(f"emendo.cli.files.{_MODULES.get(kind, 'statistical')}")
+        return importlib.import_module(f"emendo.cli.files.{module}")
     except ModuleNotFoundError as error:
         raise InvalidFile(
             f"{name}: this format needs {error.name}. Run: pip install 'emendo[files]'"

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emendo.cli.files.arrays import PLAIN_NUMBER, as_text, mask, matching
+from emendo.cli.files.arrays import as_text, figures, mask
 from emendo.cli.files.data_file import Array, Batch, DataFile, folded, refuse_repeated_names
 from emendo.cli.files.numbers import MARKS, plain
 from emendo.methods.arrays import Bools, Floats
@@ -201,9 +201,7 @@ def _holds_sums(body: DataFile, cells: Sequence[str], line: int) -> bool:
 
 
 def _figures(texts: Array, mark: str) -> Floats:
-    cells = plain(pc.utf8_trim_whitespace(texts), mark)
-    readable = pc.if_else(pa.array(matching(cells, PLAIN_NUMBER)), cells, "nan")
-    return np.array(readable.cast(pa.float64()))
+    return figures(plain(pc.utf8_trim_whitespace(texts), mark))
 
 
 def _without_unused_columns(file: DataFile) -> DataFile:

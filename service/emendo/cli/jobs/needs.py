@@ -19,6 +19,7 @@ class Needs:
     ids: Sequence[str] = ()
     holds: Mapping[str, Variable] = field(default_factory=dict)
     variables: Mapping[str, Variable] = field(default_factory=dict)
+    spec: Spec | None = None
 
     @classmethod
     def of_spec(cls, spec: Spec) -> "Needs":
@@ -28,7 +29,7 @@ class Needs:
                 dict.fromkeys(filter(None, (f"{name}_reported", variable.previous)), variable)
             )
         return cls(
-            named_columns(spec), id_columns(spec), {**holds, **spec.variables}, spec.variables
+            named_columns(spec), id_columns(spec), {**holds, **spec.variables}, spec.variables, spec
         )
 
     @classmethod
@@ -44,7 +45,7 @@ class Needs:
     def __or__(self, other: "Needs") -> "Needs":
         columns = list(dict.fromkeys([*self.columns, *other.columns]))
         holds, variables = {**self.holds, **other.holds}, {**self.variables, **other.variables}
-        return Needs(columns, self.ids, holds, variables)
+        return Needs(columns, self.ids, holds, variables, self.spec or other.spec)
 
     def is_number(self, name: str) -> bool:
         return name in self.holds and self.holds[name].type in ("number", "integer")

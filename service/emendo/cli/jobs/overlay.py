@@ -54,7 +54,7 @@ class Overlay:
         for name, cells in new.items():
             if name not in skipped:
                 self._put(columns, name, cells, _filled(cells))
-        return Batch(columns)
+        return Batch(columns, batch.lines)
 
     def _update(
         self, columns: list[Array], name: str, known: dict[str, Array], new: dict[str, Array]

@@ -2,8 +2,11 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
+import pyarrow as pa
 import pyarrow.compute as pc
 
+from emendo.cli.files import formats
+from emendo.cli.files.arrays import is_number
 from emendo.cli.files.data_file import Array, Batch, DataFile
 from emendo.cli.jobs.job import Job
 from emendo.cli.jobs.messages import from_message
@@ -40,7 +43,23 @@ def beside_ids(name: str, chunks: Chunks, job: Job) -> DataFile:
             yield Batch([*(batch.columns[p] for p in kept), *(reply[column] for column in added)])
 
     names = [*(file.names[position] for position in kept), *added]
-    return DataFile(name, names, batches, labels=file.labels, untyped=file.untyped)
+    return DataFile(
+        name, names, batches, labels=file.labels, untyped=file.untyped, notices=file.notices
+    )
+
+
+def check_names(name: str, job: Job, model: ModelInfo, suffix: str, kept: bool) -> None:
+    """Refuse, before the work, a column that the output cannot name.
+
+    It will have the edited variables with this suffix, and the file's columns if they are `kept`.
+    """
+    edited = [v for v in model.spec.variables if f"{v}_reported" in model.columns]
+    added = [f"{variable}_{suffix}" for variable in edited]
+    file = job.source.file
+    present = file.positions(added)
+    formats.check_names(
+        name, [*(file.names if kept else ()), *(c for c in added if c not in present)]
+    )
 
 
 def completed(name: str, chunks: Chunks, job: Job, model: ModelInfo) -> DataFile:
@@ -62,8 +81,11 @@ def completed(name: str, chunks: Chunks, job: Job, model: ModelInfo) -> DataFile
             for column in written:
                 merged = column in variables and column in job.source.positions
                 changed = pc.equal(reply[f"{column}_changed"], 1) if merged else None
-                rewriting.put(columns, column, reply[column], changed)
-            yield Batch(columns)
+                new = reply[column]
+                if rewriting.keeps_single and column in job.source.single and is_number(new):
+                    new = new.cast(pa.float32(), safe=False)
+                rewriting.put(columns, column, new, changed)
+            yield Batch(columns, batch.lines)
 
     return rewriting.table(batches)
 

@@ -3,13 +3,15 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emendo.cli.files import arrays, formats, numbers
-from emendo.cli.files.data_file import Array, Batch, DataFile
+from emendo.cli.files import arrays, clocks, formats, numbers
+from emendo.cli.files.data_file import LETTERED, Array, Batch, DataFile, Labels
 from emendo.cli.jobs.overwriting import overwritten
 from emendo.cli.jobs.source import Source
+from emendo_client.errors import InvalidValue
 
 
 class Rewriting:
@@ -22,6 +24,7 @@ class Rewriting:
         self.positions |= {c: p for p, c in enumerate(self._added, len(source.file.names))}
         self._dialect = formats.dialect_for(name, source.file.dialect)
         self._as_saved = self._dialect is not None and self._dialect is source.file.dialect
+        self.keeps_single = formats.holds_single_precision(name)
 
     def columns(self, batch: Batch) -> list[Array]:
         """Return a batch's columns as the output spells them, and then the added ones, empty."""
@@ -33,11 +36,19 @@ class Rewriting:
                 texts = pc.utf8_trim_whitespace(arrays.as_text(cells))
                 codes = self._source.needs.codes(name)
                 columns[self.positions[name]] = numbers.plain(texts, mark, codes)
+        for name, cells in () if self.keeps_single else self._source.settled(batch).items():
+            old = columns[self.positions[name]]
+            new = arrays.figures(cells)
+            moved = pa.array(np.abs(new - arrays.figures(old)) > 0)
+            old = old if arrays.is_text(old) else arrays.as_doubles(old)
+            columns[self.positions[name]] = overwritten(old, pa.array(new), moved)
         return [*columns, *(pa.nulls(len(batch)) for _ in self._added)]
 
     def put(self, columns: list[Array], name: str, new: Array, changed: Array = None) -> None:
         """Overwrite the `changed` cells of a column, or else all of it."""
         marks, position = self._source.marks, self.positions[name]
+        if position < len(self._source.file.names) and not self._source.needs.is_number(name):
+            new = self._as_stored(name, new, changed)
         mark = marks.get(name) or marks.get(name.removesuffix("_reported"), ".")
         if self._as_saved and mark != ".":
             texts = arrays.as_text(new)
@@ -48,6 +59,20 @@ class Rewriting:
         if name in self._source.endings:
             new = self._source.endings[name].added(new)
         columns[position] = new if changed is None else overwritten(columns[position], new, changed)
+
+    def _as_stored(self, name: str, cells: Array, changed: Array) -> Array:
+        """Return new dates or times as the numbers that the column holds."""
+        file = self._source.file
+        if (clock := file.labels.get(file.names[self.positions[name]], Labels()).clock) is None:
+            return cells
+        cells = clocks.stored(cells if changed is None else pc.if_else(changed, cells, None), clock)
+        texts = arrays.as_text(cells)
+        odd = texts.filter(~arrays.matching(texts, f"{arrays.PLAIN_NUMBER}|{LETTERED}|"))
+        if len(odd):
+            example = "25:30:00" if clock.kind == "duration" else "2026-03-01"
+            problem = f'"{odd[0].as_py()[:60]}" is no {clock.kind}, such as {example}.'
+            raise InvalidValue(f"{self._name}: in {name}, {problem}", name)
+        return cells
 
     def table(self, batches: Callable[[], Iterator[Batch]]) -> DataFile:
         file = self._source.file
@@ -60,6 +85,10 @@ class Rewriting:
         }
         return replace(
             file,
+            labels={
+                n: replace(c, clock=None) if n in numeric else c for n, c in file.labels.items()
+            },
+            variables=numeric,
             name=self._name,
             names=[*file.names, *self._added],
             batches=batches,

@@ -1,17 +1,18 @@
 """A data file's columns as the service wants them: under the spec's names, in plain notation."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from emendo.cli import terminal
-from emendo.cli.files import arrays, formats, numbers
-from emendo.cli.files.data_file import Array, Batch, DataFile, Labels
+from emendo.cli.files import arrays, clocks, formats, numbers
+from emendo.cli.files.data_file import LETTERED, Array, Batch, DataFile, Labels
 from emendo.cli.files.float_codes import Ending
 from emendo.cli.jobs.needs import Needs
+from emendo.cli.jobs.single_precision import Sums
 from emendo.cli.reading import Reading
 from emendo.methods.arrays import Bools
 from emendo.records.codes import TRUTHS, likeness
@@ -27,7 +28,8 @@ PRESET_ADVICE = "If Survey Solutions exported it, pass --preset survey-solutions
 class Source:
     """Reads the file once when it is made, to count its records and settle how it writes numbers.
 
-    With `as_exported`, a preset's codes and empty cells are left as they are, to be copied.
+    With `as_exported`, empty cells, a preset's codes and the user-missing codes of the columns that
+    are no variable are left as they are, to be copied.
     """
 
     def __init__(
@@ -35,6 +37,7 @@ class Source:
     ) -> None:
         self.file, self.needs, self._preset = file, needs, reading.preset
         self.positions = file.positions(needs.columns)
+        self._as_exported = as_exported
         self._skips_are_empty = reading.preset == "survey-solutions" and not as_exported
         for name in needs.ids:
             if name not in self.positions:
@@ -43,7 +46,12 @@ class Source:
         endings = {n: Ending.unless_among(needs.codes(n)) for n in self.positions.keys() - evidence}
         self.rows = 0
         self._slipped: set[str] = set()
+        self.single = {name for name in evidence if self.labels(name).single}
+        """The number variables that are stored in 32-bit floats."""
         for batch in file.batches():
+            self.single |= {
+                n for n in evidence if batch.columns[self.positions[n]].type == pa.float32()
+            }
             for name, position in self.positions.items():
                 if not arrays.is_text(column := arrays.decoded(batch.columns[position])):
                     continue
@@ -57,6 +65,8 @@ class Source:
         stated = reading.decimal or ("." if reading.preset else None)
         self.marks = numbers.decimal_marks(file, evidence, stated)
         self.endings = {name: ending for name, ending in endings.items() if ending.zeros}
+        spec = needs.spec
+        self._sums = Sums.of(spec, self.single) if spec and spec.rules and self.single else None
 
     def other_names(self) -> list[str]:
         """Return the names of the columns that are not needed."""
@@ -79,13 +89,31 @@ class Source:
                 given = arrays.as_text(found.get(status, pa.nulls(len(batch))))
                 skipped = pc.and_(skipped, pc.equal(given, ""))
                 found[status] = pc.if_else(skipped, "not_applicable", given)
-        return found
+        return found | self._sums.settled(found) if self._sums else found
+
+    def settled(self, batch: Batch) -> dict[str, Array]:
+        """Return the 32-bit columns whose sums need more digits in a wider format."""
+        if not self._sums:
+            return {}
+        names = self.positions.keys() & self._sums.names
+        return self._sums.settled(
+            {n: self._cleaned(n, batch.columns[self.positions[n]]) for n in names}
+        )
+
+    def labels(self, name: str) -> Labels:
+        return self.file.labels.get(self.file.names[self.positions[name]], Labels())
 
     def _cleaned(self, name: str, column: Array) -> Array:
         column = arrays.decoded(column)
         if self.file.keeps_quotes:
             column = arrays.unquoted(column)
-        labels = self.file.labels.get(self.file.names[self.positions[name]], Labels())
+        labels = self.labels(name)
+        if not self.needs.is_number(name):
+            column = clocks.shown(column, labels)
+        if labels.family and not labels.length and arrays.is_text(column):
+            column = _in_the_specs_case(column, self.needs.codes(name))
+        if self._as_exported and name not in self.needs.holds:
+            labels = Labels()
         if self._skips_are_empty and name not in self.needs.ids:
             labels = Labels(missing_codes=(*labels.missing_codes, *UNANSWERED))
         if labels.missing_codes or labels.missing_range:
@@ -166,11 +194,18 @@ def _exact(column: Array) -> bool:
     return (pc.max(pc.abs(arrays.as_doubles(column))).as_py() or 0) < EXACT_INTEGERS
 
 
+def _in_the_specs_case(texts: Array, codes: list[str]) -> Array:
+    """SAS writes `.B` for what Stata calls `.b`."""
+    for code in codes:
+        if re.fullmatch(LETTERED, code) and code.swapcase() not in codes:
+            texts = pc.if_else(pc.equal(texts, code.swapcase()), code, texts)
+    return texts
+
+
 def _user_missing(column: Array, labels: Labels, spec_codes: list[str]) -> Bools:
     """Return the cells that the file declares missing, unless the spec says what they mean."""
     texts = _trimmed(column)
     missing = arrays.among(texts, [text(code) for code in labels.missing_codes])
-    if labels.missing_range and arrays.is_number(column):
-        values = np.array(arrays.as_doubles(column))
-        missing |= (labels.missing_range[0] <= values) & (values <= labels.missing_range[1])
+    if labels.missing_range:
+        missing |= labels.declares_missing(arrays.figures(column))
     return missing & ~arrays.among(texts, spec_codes)
