@@ -263,3 +263,14 @@ def test_the_guard_stores_no_answer():
     figures = np.concatenate([a for a in stored if a.dtype == np.float64])
     answers = np.append(frame["claim"], 123_000.0)
     assert not np.isin(figures, [answers, np.log(answers)]).any()
+
+
+@pytest.mark.parametrize(("probability", "held"), [(0.6, True), (0.9, False)])
+def test_a_small_change_needs_evidence_too_if_the_method_is_in_doubt(probability, held):
+    model = claims_model()
+    record = table_of(pd.DataFrame([{"id": "new", "age": 40, "claim": 30}]))
+    sheet = open_sheet(model.schema, read_records(model.schema, record))
+    j = model.schema.positions["claim"]
+    sheet.found.verdict[0, j], sheet.found.probability[0, j] = Verdict.OUTLIER, probability
+    sheet.values[0, j] = 1100
+    assert (unsupported(model.guard, model.schema, sheet) is not None) == held

@@ -21,6 +21,9 @@ from emendo.rules.rule_set import Outcome
 # The share of an item's total at fit by which one replacement may move it without evidence. In a
 # small file it is the share of one average record, up to the second figure.
 MATERIAL, MATERIAL_IN_SMALL_FILES = 0.01, 0.05
+# A query costs little, so a flag needs less evidence than a replacement. One that is less likely
+# than this to be right counts as material, whatever its size.
+SURE_ENOUGH = 0.75
 # The total of fewer answers would give them away, so it is not kept, and every move is material.
 _LEAST_IN_TOTAL = 3
 _SAMPLE_CELLS, _SAMPLE_RECORDS = 400_000, (1000, 5000)
@@ -57,6 +60,7 @@ class _Cells(NamedTuple):
     edited: Floats
     verdict: Marks
     correction: Floats
+    probability: Floats
 
 
 def judged_numbers(schema: Schema) -> Bools:
@@ -118,7 +122,8 @@ def _sums(schema: Schema, answers: Floats, items: Bools) -> Sums:
 def unsupported(guard: Guard, schema: Schema, sheet: Sheet) -> Bools | None:
     """Return the cells of a completed sheet to hold, or None if there are none."""
     records, rules, found = sheet.records, schema.rules, sheet.found
-    cells = _Cells(records.values, records.states, sheet.values, found.verdict, found.correction)
+    said = (found.verdict, found.correction, found.probability)
+    cells = _Cells(records.values, records.states, sheet.values, *said)
     held = np.zeros(sheet.values.shape, np.bool_)
     checks = (sheet.outcomes, rules.involves, schema.household_rules)
     return held if _find(guard, cells, records.weights, *checks, held) else None
@@ -143,7 +148,8 @@ def _find(
             # The later verdicts rest on a rule, a bound or the user's word, which is evidence.
             by_method = Verdict.OUTLIER.value <= verdict[j] < Verdict.FAILED_RULE.value
             changed[j] = by_method and move > 0 and guard.limits[j] < np.inf
-            material[j] = changed[j] and weights[i] * move > guard.limits[j]
+            doubtful = cells.probability[i, j] < SURE_ENOUGH
+            material[j] = changed[j] and (doubtful or weights[i] * move > guard.limits[j])
             said = cells.received[i, j] <= State.MANUAL.value
             usable[j] = said and verdict[j] < Verdict.OUTLIER.value
         if not material.any():
