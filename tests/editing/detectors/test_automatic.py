@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -39,15 +40,18 @@ def plane(survey, found, suffix):
     return found[[f"{item}_{suffix}" for item in survey.items]].to_numpy()
 
 
-def test_about_80_in_100_values_scored_near_80_percent_are_wrong():
-    real = [("utilities", seed) for seed in (1, 2)]
-    runs = [fitted(*run) for run in (*real, *((name, 1) for name in QUICK))]
+@pytest.mark.parametrize(("low", "high"), [*pairwise([0, 0.1, 0.3, 0.5, 0.7, 0.9, 1])])
+@pytest.mark.parametrize("surveys", ["real", "simulated"])
+def test_in_every_band_the_score_is_about_the_share_of_values_that_are_wrong(surveys, low, high):
+    real, simulated = [("utilities", 1), ("utilities", 2)], [(name, 1) for name in QUICK]
+    runs = [fitted(*run) for run in (real if surveys == "real" else simulated)]
     scores = np.concatenate([plane(survey, found, "score").ravel() for survey, _, found in runs])
     wrong = np.concatenate([survey.errors.ravel() for survey, _, _ in runs])
-    for low, high, slack in ((0, 0.1, 0.01), (0.7, 0.9, 0.1), (0.9, 1, 0.02)):
-        near = (scores > low) & (scores <= high)
-        assert near.sum() > 100
-        assert wrong[near].mean() == pytest.approx(scores[near].mean(), abs=slack)
+    band = (scores > low) & (scores <= high)
+    score, count = scores[band].mean(), band.sum()
+    bias = 0.005 if low == 0 else 0.03 if high == 1 else 0.05
+    assert count >= 40
+    assert abs(wrong[band].mean() - score) < bias + 2 * np.sqrt(score * (1 - score) / count)
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -4,6 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from emendo.methods.automatic import model as m
+from emendo.methods.automatic.conclusions import Policy
+from emendo.methods.automatic.finishing import finish
+from emendo.methods.automatic.judging import NO_HISTORY, Records, judge
 from tests.interviews import edit
 from tests.support import detect, fit, impute, spec_for
 
@@ -139,6 +143,21 @@ def test_a_group_that_no_covariate_tells_apart_is_not_taken_for_errors(share, ef
     assert flags(fitted(frame, ["x"]), frame)["a_flag"].mean() < 0.01
 
 
+def test_an_item_with_more_odd_answers_than_errors_explain_is_not_judged():
+    random = np.random.default_rng(0)
+    x = random.lognormal(8, 0.3, 600)
+    frame = pd.DataFrame(x[:, None] * random.lognormal(0, 0.1, (600, 4)), columns=[*"abcd"])
+    model = fitted(frame.assign(x=x), ["x"]).steps[0].pooled.model
+    odd = frame.assign(a=frame["a"] * np.where(np.arange(600) < 90, 100, 1))
+    odd.loc[:9, "b"] *= 100
+    blank = np.zeros(odd.shape, bool)
+    records = Records(odd.to_numpy().copy(), x[:, None], blank, np.ones(600), np.empty((600, 0)))
+    finish(model, records, NO_HISTORY, [0])
+    conclusions = judge(model, records, NO_HISTORY, Policy()).planes[m.CONCLUSION]
+    assert (conclusions[10:, 0] == m.UNJUDGED).all()
+    assert (conclusions[10:, 1:] != m.UNJUDGED).all() and (conclusions[:10, 1] != m.TRUE).all()
+
+
 @pytest.fixture(scope="module")
 def panel():
     random = np.random.default_rng(0)
@@ -154,6 +173,21 @@ def test_an_answer_near_last_periods_checked_value_stands(panel, status):
     record = pd.DataFrame([{"register": 1100, "last": 113_600, "sales": 108_693}])
     assert not flags(panel, record.assign(last_status=status)).any(axis=None)
     assert flags(panel, record.assign(last=1136, last_status=status)).all(axis=None)
+
+
+def test_an_odd_answer_that_both_periods_give_stands():
+    random = np.random.default_rng(0)
+    register = random.lognormal(7, 0.7, (800, 1))
+    last = register * random.lognormal(0, 0.15, (800, 3))
+    now = last * random.lognormal(0, 0.05, last.shape)
+    for period in (last, now):
+        period[random.random(last.shape) < 0.02] *= 10
+    frame = pd.DataFrame(np.hstack([register, now, last]).round())
+    frame.columns = ["register", *"abc", "last_a", "last_b", "last_c"]
+    model = fitted(frame, ["register"], variables={c: {"previous": f"last_{c}"} for c in "abc"})
+    usual = dict.fromkeys(frame, 1103)
+    assert is_flagged(model, "a", 11_327, **{k: v for k, v in usual.items() if k != "a"})
+    assert not flags(model, pd.DataFrame([usual | {"a": 11_327, "last_a": 11_046}])).any(axis=None)
 
 
 ACCOUNTS = ["turnover", "other", "revenue", "costs", "profit"]
