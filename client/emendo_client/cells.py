@@ -71,4 +71,4 @@ def text(value: Cell) -> str:
     """Write a cell in the shortest way that reads back equal: 7 for 7.0, nothing if it is empty."""
     if value is None or isinstance(value, str):
         return value or ""
-    return str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
+    return str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(float(value))

@@ -36,10 +36,12 @@ def test_those_under_16_are_given_no_job_and_no_hours(desk):
         ("job != 'idle' and age >= 16", 'job != "idle"'),
         ("age >= 16", "age >= 16"),
         ("debt > 0", "debt > 0"),
+        ("score > 0.25", "score > 0.25"),
     ],
 )
 def test_a_condition_is_read_from_the_blanks(desk, asked, condition):
     frame = persons().assign(debt=lambda f: f["pay"] * (f.index % 3 > 0))
+    frame["score"] = np.random.default_rng(1).integers(0, 16, ROWS) / 8
     frame["answer"] = pd.Series(["a", "b"] * (ROWS // 2)).where(frame.eval(asked))
     found = option(drafted(desk, frame), "applicable_if")["answer"]
     assert sorted(found.split(" and ")) == sorted(condition.split(" and "))
