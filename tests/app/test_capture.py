@@ -145,3 +145,14 @@ def test_an_empty_design_weight_is_refused_as_in_a_file(empty):
 def test_an_id_that_json_has_rounded_is_refused(model):
     with pytest.raises(InvalidValue, match="Send it as text"):
         edit(model, {"id": 12345678901234567890})
+
+
+@pytest.mark.parametrize("blank", [None, ""])
+@pytest.mark.parametrize("name", ["goods", "region"])
+def test_a_null_follows_the_empty_code_as_an_empty_cell_does(name, blank):
+    steps = {"targets": ["goods"], "covariates": ["size"]}, {"targets": ["region"]}
+    skipped = {name: {"not_applicable_codes": [""]}}
+    model = fit(spec_for(TRUE, *steps, variables=skipped), TRUE)
+    in_file = impute(model, TRUE[:1].assign(**{name: None}))[f"{name}_status"][0]
+    field = edit(model, records_of(TRUE[:1])[0] | {name: blank})["fields"][name]
+    assert field["reason"] == in_file == "not_applicable" and field["suggested"] is None

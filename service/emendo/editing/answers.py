@@ -123,7 +123,7 @@ def id_of(schema: Schema, given: Mapping[str, Value]) -> str:
 def _read_cell(schema: Schema, j: int, value: Value) -> tuple[float, int]:
     kind = value.WhichOneof("kind")
     if kind is None or kind == "null_value":
-        return math.nan, _MISSING
+        return math.nan, schema.special_codes[j][""].value  # as an empty cell in a file
     if kind == "struct_value" or kind == "list_value":
         return math.nan, _INVALID
     if j in schema.codebooks:
