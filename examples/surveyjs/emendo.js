@@ -83,12 +83,12 @@ export function checkWithEmendo(survey, { url, token, model, known, onStatus, on
     return true;
   }
 
-  /** A failed rule is shown at the last of its questions. */
+  /** A failed rule is shown at the last of its questions. Rounding is no fault. */
   function warningsOf(question) {
     const field = edit?.fields[question.name];
     const last = (rule) => questions.findLast(({ name }) => rule.fields.includes(name));
-    const rules = edit?.failedRules.filter((rule) => last(rule) === question) ?? [];
-    return field?.flagged ? [field, ...rules] : rules;
+    const rules = edit?.failedRules.filter((rule) => !rule.rounding && last(rule) === question) ?? [];
+    return field?.flagged && !field.notes.includes("rounding") ? [field, ...rules] : rules;
   }
 
   function show(question) {

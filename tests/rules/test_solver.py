@@ -55,17 +55,17 @@ def test_the_solver_agrees_with_brute_force(seed):
     values = GRID[rng.choice(len(GRID), 3)]
     states = np.full(values.shape, State.REPORTED, np.uint8)
     costs, free = rng.integers(1, 4, values.shape).astype(float), rng.random(values.shape) < 0.6
-    deadline = solver.deadline_in(60)
+    budget = solver.Budget(10**9)
     for row, record in enumerate(values):
         cost, adjusted, solved = 0, record.copy(), True
         for p in components(survey, values, states, row):
             hopeless = localisation.price(p, costs, row)
-            columns = solver.cheapest_cells(p, deadline)
+            columns = solver.cheapest_cells(p, budget)
             cost += np.inf if hopeless or columns is None else costs[row, columns].sum()
         assert cost == ((valid != record) @ costs[row]).min(initial=np.inf)
         for p in components(survey, values, states, row):
             adjustment.release(p, free, row)
-            solved &= solver.nearest_solution(p, deadline)
+            solved &= solver.nearest_solution(p, budget)
             cells = p.cells[p.focus["cells"][0] : p.focus["cells_end"][0]]
             adjusted[cells["column"][~cells["lacking"]]] = cells["best"][~cells["lacking"]]
         assert solved == ((valid == record) | free[row]).all(axis=1).any()

@@ -26,7 +26,7 @@ from emendo_client.v1 import errors_pb2 as emendo_dot_v1_dot_errors__pb2
 from google.protobuf import struct_pb2 as google_dot_protobuf_dot_struct__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x65mendo/v1/capture.proto\x12\temendo.v1\x1a\x16\x65mendo/v1/errors.proto\x1a\x1cgoogle/protobuf/struct.proto\"\xd8\x01\n\x11\x45\x64itRecordRequest\x12\r\n\x05model\x18\x01 \x01(\t\x12\'\n\x06record\x18\x02 \x01(\x0b\x32\x17.google.protobuf.Struct\x12(\n\x07members\x18\x03 \x03(\x0b\x32\x17.google.protobuf.Struct\x12\x10\n\x08\x63omplete\x18\x04 \x01(\x08\x12\x14\n\x0c\x61\x63knowledged\x18\x05 \x03(\t\x12\x0e\n\x06ranges\x18\x06 \x01(\x08\x12\x10\n\x08language\x18\x07 \x01(\t\x12\x17\n\x0froster_complete\x18\x08 \x01(\x08\"\xb4\x02\n\x12\x45\x64itRecordResponse\x12\r\n\x05model\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\t\x12\x39\n\x06\x66ields\x18\x03 \x03(\x0b\x32).emendo.v1.EditRecordResponse.FieldsEntry\x12,\n\x0c\x66\x61iled_rules\x18\x04 \x03(\x0b\x32\x16.emendo.v1.RuleFailure\x12&\n\x07members\x18\x05 \x03(\x0b\x32\x15.emendo.v1.MemberEdit\x12\x12\n\nunresolved\x18\x06 \x01(\x08\x12\x14\n\x0cignored_keys\x18\x07 \x03(\t\x1a\x43\n\x0b\x46ieldsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12#\n\x05value\x18\x02 \x01(\x0b\x32\x14.emendo.v1.FieldEdit:\x02\x38\x01\"\xc6\x01\n\nMemberEdit\x12\x31\n\x06\x66ields\x18\x01 \x03(\x0b\x32!.emendo.v1.MemberEdit.FieldsEntry\x12,\n\x0c\x66\x61iled_rules\x18\x02 \x03(\x0b\x32\x16.emendo.v1.RuleFailure\x12\x12\n\nunresolved\x18\x03 \x01(\x08\x1a\x43\n\x0b\x46ieldsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12#\n\x05value\x18\x02 \x01(\x0b\x32\x14.emendo.v1.FieldEdit:\x02\x38\x01\"\xda\x02\n\tFieldEdit\x12\x0f\n\x07\x66lagged\x18\x01 \x01(\x08\x12\x0f\n\x07\x63hecked\x18\x02 \x01(\x08\x12\x12\n\x05score\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12)\n\tsuggested\x18\x04 \x01(\x0b\x32\x16.google.protobuf.Value\x12\x10\n\x03low\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x11\n\x04high\x18\x06 \x01(\x01H\x02\x88\x01\x01\x12\x0e\n\x06reason\x18\x07 \x01(\t\x12\x0f\n\x07message\x18\x08 \x01(\t\x12\x13\n\x0bwarning_key\x18\t \x01(\t\x12\x31\n\rprobabilities\x18\n \x03(\x0b\x32\x1a.emendo.v1.CodeProbability\x12\r\n\x05\x64onor\x18\x0b \x01(\t\x12\r\n\x05notes\x18\x0c \x03(\t\x12%\n\x05meant\x18\r \x01(\x0b\x32\x16.google.protobuf.ValueB\x08\n\x06_scoreB\x06\n\x04_lowB\x07\n\x05_high\"4\n\x0f\x43odeProbability\x12\x0c\n\x04\x63ode\x18\x01 \x01(\t\x12\x13\n\x0bprobability\x18\x02 \x01(\x01\"p\n\x0bRuleFailure\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04hard\x18\x02 \x01(\x08\x12\x0e\n\x06\x66ields\x18\x03 \x03(\t\x12\x0f\n\x07message\x18\x04 \x01(\t\x12\x13\n\x0bwarning_key\x18\x05 \x01(\t\x12\x0f\n\x07members\x18\x06 \x03(\x05\"v\n\x18\x45\x64itRecordStreamResponse\x12-\n\x04\x65\x64it\x18\x01 \x01(\x0b\x32\x1d.emendo.v1.EditRecordResponseH\x00\x12!\n\x05\x65rror\x18\x02 \x01(\x0b\x32\x10.emendo.v1.ErrorH\x00\x42\x08\n\x06resultB1\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x65mendo/v1/capture.proto\x12\temendo.v1\x1a\x16\x65mendo/v1/errors.proto\x1a\x1cgoogle/protobuf/struct.proto\"\xd8\x01\n\x11\x45\x64itRecordRequest\x12\r\n\x05model\x18\x01 \x01(\t\x12\'\n\x06record\x18\x02 \x01(\x0b\x32\x17.google.protobuf.Struct\x12(\n\x07members\x18\x03 \x03(\x0b\x32\x17.google.protobuf.Struct\x12\x10\n\x08\x63omplete\x18\x04 \x01(\x08\x12\x14\n\x0c\x61\x63knowledged\x18\x05 \x03(\t\x12\x0e\n\x06ranges\x18\x06 \x01(\x08\x12\x10\n\x08language\x18\x07 \x01(\t\x12\x17\n\x0froster_complete\x18\x08 \x01(\x08\"\xd2\x02\n\x12\x45\x64itRecordResponse\x12\r\n\x05model\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\t\x12\x39\n\x06\x66ields\x18\x03 \x03(\x0b\x32).emendo.v1.EditRecordResponse.FieldsEntry\x12,\n\x0c\x66\x61iled_rules\x18\x04 \x03(\x0b\x32\x16.emendo.v1.RuleFailure\x12&\n\x07members\x18\x05 \x03(\x0b\x32\x15.emendo.v1.MemberEdit\x12\x12\n\nunresolved\x18\x06 \x01(\x08\x12\x14\n\x0cignored_keys\x18\x07 \x03(\t\x12\x1c\n\x14repair_left_to_batch\x18\x08 \x01(\x08\x1a\x43\n\x0b\x46ieldsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12#\n\x05value\x18\x02 \x01(\x0b\x32\x14.emendo.v1.FieldEdit:\x02\x38\x01\"\xc6\x01\n\nMemberEdit\x12\x31\n\x06\x66ields\x18\x01 \x03(\x0b\x32!.emendo.v1.MemberEdit.FieldsEntry\x12,\n\x0c\x66\x61iled_rules\x18\x02 \x03(\x0b\x32\x16.emendo.v1.RuleFailure\x12\x12\n\nunresolved\x18\x03 \x01(\x08\x1a\x43\n\x0b\x46ieldsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12#\n\x05value\x18\x02 \x01(\x0b\x32\x14.emendo.v1.FieldEdit:\x02\x38\x01\"\xda\x02\n\tFieldEdit\x12\x0f\n\x07\x66lagged\x18\x01 \x01(\x08\x12\x0f\n\x07\x63hecked\x18\x02 \x01(\x08\x12\x12\n\x05score\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12)\n\tsuggested\x18\x04 \x01(\x0b\x32\x16.google.protobuf.Value\x12\x10\n\x03low\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x11\n\x04high\x18\x06 \x01(\x01H\x02\x88\x01\x01\x12\x0e\n\x06reason\x18\x07 \x01(\t\x12\x0f\n\x07message\x18\x08 \x01(\t\x12\x13\n\x0bwarning_key\x18\t \x01(\t\x12\x31\n\rprobabilities\x18\n \x03(\x0b\x32\x1a.emendo.v1.CodeProbability\x12\r\n\x05\x64onor\x18\x0b \x01(\t\x12\r\n\x05notes\x18\x0c \x03(\t\x12%\n\x05meant\x18\r \x01(\x0b\x32\x16.google.protobuf.ValueB\x08\n\x06_scoreB\x06\n\x04_lowB\x07\n\x05_high\"4\n\x0f\x43odeProbability\x12\x0c\n\x04\x63ode\x18\x01 \x01(\t\x12\x13\n\x0bprobability\x18\x02 \x01(\x01\"\x82\x01\n\x0bRuleFailure\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04hard\x18\x02 \x01(\x08\x12\x0e\n\x06\x66ields\x18\x03 \x03(\t\x12\x0f\n\x07message\x18\x04 \x01(\t\x12\x13\n\x0bwarning_key\x18\x05 \x01(\t\x12\x0f\n\x07members\x18\x06 \x03(\x05\x12\x10\n\x08rounding\x18\x07 \x01(\x08\"v\n\x18\x45\x64itRecordStreamResponse\x12-\n\x04\x65\x64it\x18\x01 \x01(\x0b\x32\x1d.emendo.v1.EditRecordResponseH\x00\x12!\n\x05\x65rror\x18\x02 \x01(\x0b\x32\x10.emendo.v1.ErrorH\x00\x42\x08\n\x06resultB1\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -41,19 +41,19 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_EDITRECORDREQUEST']._serialized_start=93
   _globals['_EDITRECORDREQUEST']._serialized_end=309
   _globals['_EDITRECORDRESPONSE']._serialized_start=312
-  _globals['_EDITRECORDRESPONSE']._serialized_end=620
-  _globals['_EDITRECORDRESPONSE_FIELDSENTRY']._serialized_start=553
-  _globals['_EDITRECORDRESPONSE_FIELDSENTRY']._serialized_end=620
-  _globals['_MEMBEREDIT']._serialized_start=623
-  _globals['_MEMBEREDIT']._serialized_end=821
-  _globals['_MEMBEREDIT_FIELDSENTRY']._serialized_start=553
-  _globals['_MEMBEREDIT_FIELDSENTRY']._serialized_end=620
-  _globals['_FIELDEDIT']._serialized_start=824
-  _globals['_FIELDEDIT']._serialized_end=1170
-  _globals['_CODEPROBABILITY']._serialized_start=1172
-  _globals['_CODEPROBABILITY']._serialized_end=1224
-  _globals['_RULEFAILURE']._serialized_start=1226
-  _globals['_RULEFAILURE']._serialized_end=1338
-  _globals['_EDITRECORDSTREAMRESPONSE']._serialized_start=1340
-  _globals['_EDITRECORDSTREAMRESPONSE']._serialized_end=1458
+  _globals['_EDITRECORDRESPONSE']._serialized_end=650
+  _globals['_EDITRECORDRESPONSE_FIELDSENTRY']._serialized_start=583
+  _globals['_EDITRECORDRESPONSE_FIELDSENTRY']._serialized_end=650
+  _globals['_MEMBEREDIT']._serialized_start=653
+  _globals['_MEMBEREDIT']._serialized_end=851
+  _globals['_MEMBEREDIT_FIELDSENTRY']._serialized_start=583
+  _globals['_MEMBEREDIT_FIELDSENTRY']._serialized_end=650
+  _globals['_FIELDEDIT']._serialized_start=854
+  _globals['_FIELDEDIT']._serialized_end=1200
+  _globals['_CODEPROBABILITY']._serialized_start=1202
+  _globals['_CODEPROBABILITY']._serialized_end=1254
+  _globals['_RULEFAILURE']._serialized_start=1257
+  _globals['_RULEFAILURE']._serialized_end=1387
+  _globals['_EDITRECORDSTREAMRESPONSE']._serialized_start=1389
+  _globals['_EDITRECORDSTREAMRESPONSE']._serialized_end=1507
 # @@protoc_insertion_point(module_scope)

@@ -48,8 +48,8 @@ class EditRecordRequest(_message.Message):
     """
     @_builtins.property
     def record(self) -> _struct_pb2.Struct:
-        """The answers by variable, with the id. An absent key has not been asked yet; null is a missing
-        answer. With `members`, it holds what they share, such as the household's id.
+        """The answers by variable, with the id. An absent key has not been asked yet; null is read as a
+        file's empty cell. With `members`, it holds what they share, such as the household's id.
         """
 
     @_builtins.property
@@ -114,12 +114,17 @@ class EditRecordResponse(_message.Message):
     MEMBERS_FIELD_NUMBER: _builtins.int
     UNRESOLVED_FIELD_NUMBER: _builtins.int
     IGNORED_KEYS_FIELD_NUMBER: _builtins.int
+    REPAIR_LEFT_TO_BATCH_FIELD_NUMBER: _builtins.int
     model: _builtins.str
     """The model's name."""
     version: _builtins.str
     """The version that answered. Pin `name@version` for the rest of the interview."""
     unresolved: _builtins.bool
     """No repair was found that makes every hard rule hold."""
+    repair_left_to_batch: _builtins.bool
+    """The repair would take too long for an interview, and is left to `Impute`. The failed rules and
+    the methods' flags are all there. No field is blamed for a rule, and none has `suggested`.
+    """
     @_builtins.property
     def fields(self) -> _containers.MessageMap[_builtins.str, Global___FieldEdit]:
         """The verdict on each target or ruled variable in the record, and on any invalid answer."""
@@ -146,10 +151,11 @@ class EditRecordResponse(_message.Message):
         members: _abc.Iterable[Global___MemberEdit] | None = ...,
         unresolved: _builtins.bool = ...,
         ignored_keys: _abc.Iterable[_builtins.str] | None = ...,
+        repair_left_to_batch: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["failed_rules", b"failed_rules", "fields", b"fields", "ignored_keys", b"ignored_keys", "members", b"members", "model", b"model", "unresolved", b"unresolved", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["failed_rules", b"failed_rules", "fields", b"fields", "ignored_keys", b"ignored_keys", "members", b"members", "model", b"model", "repair_left_to_batch", b"repair_left_to_batch", "unresolved", b"unresolved", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -270,6 +276,7 @@ class FieldEdit(_message.Message):
         """Where the model had to make do: `pooled_class`, `missing_covariate`, `outside_transform`, or
         `adjusted` if the imputed value was then moved so that the hard rules hold. `held` marks a
         flagged answer that a file keeps, since replacing it would move a total without evidence.
+        `rounding` marks one that only takes up a sum's rounding difference, and need not be queried.
         """
 
     @_builtins.property
@@ -352,6 +359,7 @@ class RuleFailure(_message.Message):
     MESSAGE_FIELD_NUMBER: _builtins.int
     WARNING_KEY_FIELD_NUMBER: _builtins.int
     MEMBERS_FIELD_NUMBER: _builtins.int
+    ROUNDING_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The rule's name."""
     hard: _builtins.bool
@@ -360,6 +368,8 @@ class RuleFailure(_message.Message):
     """A sentence of at most 250 characters that an interviewer can read out."""
     warning_key: _builtins.str
     """For a soft rule, the key to send back in `acknowledged`."""
+    rounding: _builtins.bool
+    """The rule is a sum that is off only by rounding. The interview can go on: `Impute` settles it."""
     @_builtins.property
     def fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The variables that the rule involves."""
@@ -379,10 +389,11 @@ class RuleFailure(_message.Message):
         message: _builtins.str = ...,
         warning_key: _builtins.str = ...,
         members: _abc.Iterable[_builtins.int] | None = ...,
+        rounding: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["fields", b"fields", "hard", b"hard", "members", b"members", "message", b"message", "name", b"name", "warning_key", b"warning_key"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fields", b"fields", "hard", b"hard", "members", b"members", "message", b"message", "name", b"name", "rounding", b"rounding", "warning_key", b"warning_key"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -124,8 +124,9 @@ class RepairOptions(_message.Message):
 
     TIME_LIMIT_FIELD_NUMBER: _builtins.int
     time_limit: _builtins.float
-    """The seconds that the solver may spend on one record, which is then left unresolved. Most
-    records do not need the solver. The default is 10.
+    """The work that the solver may spend on one record, which is then left unresolved. It is given in
+    seconds, and counted as 10 million steps for each, so no clock decides a result. Most records
+    do not need the solver. The default is 10.
     """
     def __init__(
         self,

@@ -1,121 +1,207 @@
-"""EditRecord: edit one record or household while the respondent waits."""
+"""EditRecord: edit one record or household while the respondent waits.
+
+Each part of the work is bounded by counted steps, so a request gets one reply under any load.
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
 from google.protobuf.struct_pb2 import Value
 
+from emendo.editing import disclosure
 from emendo.editing.answers import Answers, Form
-from emendo.editing.completion import complete
+from emendo.editing.completion import complete, complete_without_imputing
 from emendo.editing.confirmations import WarningKeys
-from emendo.editing.detection import Detection, detect
+from emendo.editing.detection import Detection, failing, localise
 from emendo.editing.model import Model
 from emendo.editing.replies import Interview, Queries, RecordReply
 from emendo.editing.rosters import members_at_fault, while_listing
+from emendo.editing.rounded_sums import explain_rounding
 from emendo.editing.sheet import Sheet
 from emendo.editing.suggestions import Candidate, candidates
+from emendo.methods.arrays import Marks
+from emendo.rules import effort
+from emendo.rules.rule_set import Outcome
 from emendo_client.errors import InvalidRequest, LimitExceeded
-from emendo_client.v1.capture_pb2 import EditRecordRequest, EditRecordResponse
+from emendo_client.v1.capture_pb2 import EditRecordRequest, EditRecordResponse, MemberEdit
 
 MAX_MEMBERS = 200
 MAX_IGNORED_KEYS = 100
 # Each suggestion costs another edit of all the members, so this is shared among them. Later
 # suggestions are offered as the first are settled.
 MAX_TRIALS = 30
+# The steps to check a household's rules, to repair a request, and to find and try what was meant.
+CHECKING_STEPS, REPAIRING_STEPS, SUGGESTING_STEPS = 50_000_000, 5_000_000, 2_000_000
+# The steps to read one answer and write its verdict, and to word one warning.
+_CELL_STEPS, _WARNING_STEPS = 100, 300
+_FAIL = Outcome.FAIL.value
 
 
 def edit_record(
     model: Model, request: EditRecordRequest, show_donors: bool = True, donor_values: bool = True
 ) -> EditRecordResponse:
-    schema, household, members = model.schema, bool(request.members), _members(model, request)
+    schema, (members, ignored) = model.schema, _members(model, request)
+    effort.spend(_CELL_STEPS * len(members) * len(schema.variables))
     form, detection = buffers = _buffers(model, len(members))
-    answers = form.read(members, request.complete)
-    acknowledged = set(request.acknowledged) if request.acknowledged else ()
-    interview = Interview(
-        schema.messages.in_language(request.language),
-        acknowledged,
-        _keys(model, form, answers, request).confirm(acknowledged) if acknowledged else (),
-        request.complete,
-        request.ranges,
-        show_donors and donor_values,
-        donor_values,
-    )
-    sheet, queries = detection.run(), None
-    if not sheet.settled:
-        editor, sheet = _allowing_more_members(model, sheet, request)
-        form.hash_ids(answers)
-        states = sheet.states.copy()
-        complete(editor, sheet)
-        offers = candidates(schema, sheet, states, answers, interview.wording.decimal_mark)
-        queries = Queries(
-            _keys(model, form, answers, request),
-            states,
-            _accepted(model, sheet, answers, request, offers) if offers else {},
-            members_at_fault(schema, sheet) if schema.grouped else {},
-        )
-
-    reply = EditRecordResponse(model=model.info.name, version=model.info.version)
-    ignored: set[str] = set()
-    for row, each in enumerate(answers):
-        RecordReply(model, sheet, row, each, interview, queries).write(
-            reply.members.add() if household else reply
-        )
+    try:
+        answers = form.read(members, request.complete)
+        edit = _Edit(model, request, form, answers, show_donors, donor_values)
+        reply = edit.reply(detection)
+    finally:
+        if len(members) == 1:
+            model.desks.append(buffers)
+    for each in answers:
         ignored.update(each.ignored)
-    if household:
-        reply.unresolved = any(member.unresolved for member in reply.members)
     if ignored:
         reply.ignored_keys.extend(sorted(ignored)[:MAX_IGNORED_KEYS])
-    if len(members) == 1:
-        model.desks.append(buffers)
     return reply
 
 
-def _keys(
-    model: Model, form: Form, answers: list[Answers], request: EditRecordRequest
-) -> WarningKeys:
-    return WarningKeys(model.schema, form.records, answers, request.members)
+class _Edit:
+    """One request, once its answers are on a form."""
 
+    def __init__(
+        self,
+        model: Model,
+        request: EditRecordRequest,
+        form: Form,
+        answers: list[Answers],
+        show_donors: bool,
+        donor_values: bool,
+    ) -> None:
+        self._model, self._schema, self._request = model, model.schema, request
+        self._form, self._answers = form, answers
+        self._complete = complete if donor_values else complete_without_imputing
+        acknowledged = set(request.acknowledged) if request.acknowledged else ()
+        self._interview = Interview(
+            model.schema.messages.in_language(request.language),
+            acknowledged,
+            self._keys().confirm(acknowledged) if acknowledged else (),
+            request.complete,
+            request.ranges,
+            show_donors and donor_values,
+            donor_values,
+        )
 
-def _allowing_more_members(
-    model: Model, sheet: Sheet, request: EditRecordRequest
-) -> tuple[Model, Sheet]:
-    """Detect again, without the failures that a member who is not listed yet could mend."""
-    if not model.schema.grouped or request.complete or request.roster_complete:
-        return model, sheet
-    if (schema := while_listing(model.schema, sheet)) is None:
-        return model, sheet
-    return replace(model, schema=schema), detect(schema, model.steps, sheet.records)
-
-
-def _accepted(
-    model: Model,
-    edited: Sheet,
-    answers: list[Answers],
-    request: EditRecordRequest,
-    offers: list[Candidate],
-) -> dict[tuple[int, int], float]:
-    """Edit the request again with each candidate in place. Keep those that are not flagged."""
-    form, detection = buffers = _buffers(model, len(answers))
-    # After detection, an answer is flagged only by a skip, by the repair of a household, or by a
-    # hard rule that a held value breaks. Elsewhere the trial can stop early.
-    flags_later = model.households is not None or bool(model.schema.skips) or edited.held.any()
-    meant: dict[tuple[int, int], float] = {}
-    for row, j, value in offers[: math.ceil(MAX_TRIALS / len(answers))]:
-        if (row, j) in meant:
-            continue
-        form.copy_with(edited.records, row, j, value)
-        sheet = detection.run()
+    def reply(self, detection: Detection) -> EditRecordResponse:
+        model, schema, interview = self._model, self._schema, self._interview
+        reply = EditRecordResponse(model=model.info.name, version=model.info.version)
+        editor, sheet = self._checked(detection)
+        queries, repaired = None, True
         if not sheet.settled:
-            editor, sheet = _allowing_more_members(model, sheet, request)
-            if flags_later and not sheet.found.flagged[row, j]:
-                form.hash_ids(answers)
-                complete(editor, sheet)
-        if not sheet.found.flagged[row, j]:
-            meant[row, j] = value
-    if len(answers) == 1:
-        model.desks.append(buffers)
-    return meant
+            # A household's rules can be slow to check. One record is quicker to check than to copy.
+            checked = sheet.copy() if schema.grouped else None
+            if (states := self._repair(editor, sheet)) is None:
+                sheet, repaired = checked or self._checked(detection)[1], False
+                broken = failing(sheet.outcomes, schema.rules.hard) @ schema.rules.involves
+                sheet.unresolved |= broken
+            warnings = np.count_nonzero(sheet.found.flagged) + np.count_nonzero(
+                sheet.outcomes == _FAIL
+            )
+            effort.spend(_WARNING_STEPS * int(warnings))
+            queries = Queries(
+                self._keys(),
+                sheet.states if states is None else states,
+                {} if states is None else self._meant(sheet, states),
+                members_at_fault(schema, sheet) if schema.grouped else {},
+            )
+        if not interview.donor_values:
+            disclosure.coarsen(schema, sheet)
+
+        household = bool(self._request.members)
+        parts: list[EditRecordResponse | MemberEdit] = []
+        for row, each in enumerate(self._answers):
+            parts.append(reply.members.add() if household else reply)
+            RecordReply(model, sheet, row, each, interview, queries).write(parts[-1])
+        if household:
+            reply.unresolved = any(member.unresolved for member in reply.members)
+        if queries is not None:
+            explain_rounding(schema, sheet, parts, interview.wording.rounding)
+        if not repaired:
+            reply.repair_left_to_batch = True
+            for field in (field for part in parts for field in part.fields.values()):
+                field.ClearField("suggested")
+        if not interview.donor_values:
+            disclosure.withhold(schema, sheet, parts)
+        return reply
+
+    def _keys(self) -> WarningKeys:
+        return WarningKeys(self._schema, self._form.records, self._answers, self._request.members)
+
+    def _checked(self, detection: Detection) -> tuple[Model, Sheet]:
+        if not self._schema.grouped:
+            return self._model, detection.flag()
+        try:
+            with effort.at_most(CHECKING_STEPS):
+                return self._allowing_more_members(detection.flag())
+        except effort.OutOfSteps:
+            raise LimitExceeded(
+                f"The rules on households take too long to check on {len(self._answers)} members "
+                "during an interview. Edit this household in a file.",
+                "members",
+            ) from None
+
+    def _allowing_more_members(self, sheet: Sheet) -> tuple[Model, Sheet]:
+        """Flag again, without the failures that a member who is not listed yet could mend."""
+        model, request = self._model, self._request
+        if sheet.settled or not model.schema.grouped or request.complete or request.roster_complete:
+            return model, sheet
+        if (schema := while_listing(model.schema, sheet)) is None:
+            return model, sheet
+        return replace(model, schema=schema), Detection(schema, model.steps, sheet.records).flag()
+
+    def _repair(self, editor: Model, sheet: Sheet) -> Marks | None:
+        """Return the states from before any gap was filled, or None if the steps ran out."""
+        self._form.hash_ids(self._answers)
+        with suppress(effort.OutOfSteps), effort.at_most(REPAIRING_STEPS):
+            localise(editor.schema, sheet)
+            states = sheet.states.copy()
+            self._complete(editor, sheet)
+            return states
+        return None
+
+    def _meant(self, edited: Sheet, states: Marks) -> dict[tuple[int, int], float]:
+        """Return the candidates that pass their trial, as far as the steps reach."""
+        schema, interview, answers = self._schema, self._interview, self._answers
+        meant: dict[tuple[int, int], float] = {}
+        if not edited.found.flagged.any():
+            return meant
+        with suppress(effort.OutOfSteps), effort.at_most(SUGGESTING_STEPS):
+            offers = candidates(schema, edited, states, answers, interview.wording.decimal_mark)
+            if not interview.donor_values:
+                offers = disclosure.declared_only(schema, offers)
+            if offers:
+                self._try(edited, offers[: math.ceil(MAX_TRIALS / len(answers))], meant)
+        return meant
+
+    def _try(
+        self, edited: Sheet, offers: Sequence[Candidate], meant: dict[tuple[int, int], float]
+    ) -> None:
+        """Edit the request again with each candidate in place. Keep those that are not flagged."""
+        model = self._model
+        form, detection = buffers = _buffers(model, len(self._answers))
+        # After detection, an answer is flagged only by a skip, by the repair of a household, or by
+        # a hard rule that a held value breaks. Elsewhere the trial can stop early.
+        flags_later = model.households is not None or bool(model.schema.skips) or edited.held.any()
+        try:
+            for row, j, value in offers:
+                if (row, j) in meant:
+                    continue
+                form.copy_with(edited.records, row, j, value)
+                editor, sheet = self._allowing_more_members(detection.flag())
+                if not sheet.settled and not sheet.found.flagged[row, j]:
+                    localise(editor.schema, sheet)
+                    if flags_later and not sheet.found.flagged[row, j]:
+                        form.hash_ids(self._answers)
+                        self._complete(editor, sheet)
+                if not sheet.found.flagged[row, j]:
+                    meant[row, j] = value
+        finally:
+            if len(self._answers) == 1:
+                model.desks.append(buffers)
 
 
 def _buffers(model: Model, members: int) -> tuple[Form, Detection]:
@@ -129,12 +215,18 @@ def _buffers(model: Model, members: int) -> tuple[Form, Detection]:
     return form, Detection(model.schema, model.steps, form.records)
 
 
-def _members(model: Model, request: EditRecordRequest) -> list[Mapping[str, Value]]:
+def _members(
+    model: Model, request: EditRecordRequest
+) -> tuple[list[Mapping[str, Value]], set[str]]:
+    """Return each member's answers, and the shared keys that the model does not read."""
+    record = request.record.fields
     if not request.members:
-        return [request.record.fields]
+        return [record], set()
     if not model.schema.grouped:
         problem = f'Model "{model.info.name}" has no group. Send one record, without members.'
         raise InvalidRequest(problem, "members")
     if len(request.members) > MAX_MEMBERS:
         raise LimitExceeded(f"A household may have at most {MAX_MEMBERS} members.", "members")
-    return [{**request.record.fields, **member.fields} for member in request.members]
+    keys, known = set(record), model.schema.known_columns
+    shared = {name: record[name] for name in sorted(keys & known)}
+    return [{**shared, **member.fields} for member in request.members], keys - known

@@ -19,9 +19,12 @@ from emendo.editing.steps import FittedStep
 from emendo.methods.arrays import Bools, Ints, any_along
 from emendo.methods.draws import salt
 from emendo.records.states import State
+from emendo.rules import effort
 
 # Imputations that break a rule are drawn again this often before they are moved to its boundary.
 REDRAWS = 6
+# The effort of imputing with one step, and for each of its gaps.
+_IMPUTING_STEPS, _GAP_STEPS = 4000, 300
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,27 @@ def complete(model: Model, sheet: Sheet, run: Run = Run()) -> None:
         _fill(model, sheet, run)
         _hold_unsupported(model, sheet)
     revise_reasons(model.schema, sheet)
+
+
+def complete_without_imputing(model: Model, sheet: Sheet) -> None:
+    """Flag as `complete` does, but fill only the gaps that the record's own answers force.
+
+    Hiding imputations afterwards would not keep them secret. Whether one is adjusted, or a value
+    is held, tells a caller who varies the other answers on which side of them it lies.
+    """
+    schema = model.schema
+    _deduce(schema, sheet, State.DEDUCED)
+    trial = sheet
+    if model.households is not None:
+        model.households.repair(schema, trial := sheet.copy())
+        sheet.found.verdict[:] = trial.found.verdict
+    if schema.skips:
+        schema.skips.apply(sheet, drop_answers=True)
+    if schema.has_hard_rules:
+        outcomes = schema.rules.check(trial.values, trial.states, sheet.records.groups)
+        broken = failing(outcomes, schema.rules.hard) @ schema.rules.involves
+        sheet.unresolved |= broken & schema.changeable
+    revise_reasons(schema, sheet)
 
 
 def complete_flagged(model: Model, sheet: Sheet) -> tuple[Ints, Sheet]:
@@ -162,6 +186,7 @@ def _impute_step(
         rows = rows[wanted[rows].any(axis=1)]
     if not len(rows):
         return False
+    effort.spend(_IMPUTING_STEPS + _GAP_STEPS * int(np.count_nonzero(wanted)))
     block = current_block(plan, sheet)
     if len(rows) < len(wanted):
         block, wanted = block.take(rows), wanted[rows]

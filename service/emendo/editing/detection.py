@@ -6,19 +6,22 @@ from functools import partial
 import numpy as np
 
 from emendo.editing.blocks import recording, reported_cells
-from emendo.editing.findings import Verdict
+from emendo.editing.findings import Note, Verdict
 from emendo.editing.schema import Schema
 from emendo.editing.sheet import Records, Sheet
 from emendo.editing.steps import FittedStep
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
 from emendo.methods.compiled import Stage, kernel
 from emendo.records.states import State
+from emendo.rules import effort
 from emendo.rules.rule_set import Condition, Outcome
 
 # A value with no probability of its own costs as much to change as one with this probability.
 USUAL_ERROR_RATE = 0.02
 # Changing a suggested correction costs far less than changing an answer.
 CORRECTION_COST = 1e-3
+# The effort of running one stage, and of judging one cell, in steps.
+_STAGE_STEPS, _CELL_STEPS = 50, 25
 
 
 class Detection:
@@ -31,22 +34,35 @@ class Detection:
     def __init__(self, schema: Schema, steps: Iterable[FittedStep], records: Records) -> None:
         self._schema = schema
         self._sheet = sheet = Sheet.blank_for(records, len(schema.rules))
-        self._stages = _opening(schema, sheet)
+        self._opening = _opening(schema, sheet)
+        self._stages: list[Stage] = []
         for step in steps:
             self._stages += _judging(schema, step, sheet)
         self._stages += _skipping(schema, sheet)
+        self._steps = (
+            _STAGE_STEPS * len(self._opening + self._stages) + _CELL_STEPS * sheet.values.size
+        )
         marks = (sheet.found.verdict, sheet.states, sheet.outcomes)
         self._is_settled = partial(_is_settled, *marks, schema.changeable)
 
     def run(self, held: Bools | None = None) -> Sheet:
         """Return the sheet, which the next run overwrites. Flagged values that are `held` stay."""
+        sheet = self.flag(held)
+        if not sheet.settled:
+            localise(self._schema, sheet)
+        return sheet
+
+    def flag(self, held: Bools | None = None) -> Sheet:
+        """As `run`, but blame no field for a failed rule. `localise` does that."""
         sheet = self._sheet
-        _run(self._stages)
+        effort.spend(self._steps)
+        _run(self._opening)
+        _run_without_rounding(self._schema, sheet, self._stages)
         if held is not None:
             _hold(self._schema, sheet, held)
         sheet.settled = self._is_settled()
-        if not sheet.settled and self._schema.has_hard_rules:
-            _localise(self._schema, sheet)
+        if not sheet.settled:
+            _settle_rounding(self._schema, sheet)
         return sheet
 
 
@@ -156,6 +172,8 @@ def _hold(schema: Schema, sheet: Sheet, cells: Bools) -> None:
     if schema.has_hard_rules:
         trial = sheet.copy()
         trial.restore(cells)
+        _settle_rounding(schema, trial)
+        cells = cells & (trial.states != State.CORRECTED.value)
         blamed, _ = schema.repairer.localise(
             trial.values, trial.states, change_costs(schema, trial)
         )
@@ -163,11 +181,51 @@ def _hold(schema: Schema, sheet: Sheet, cells: Bools) -> None:
     sheet.hold(cells)
 
 
-def _localise(schema: Schema, sheet: Sheet) -> None:
+def _without_rounding(schema: Schema, sheet: Sheet) -> tuple[Floats, Bools] | None:
+    """Return the values once sums that are off only by rounding hold, and which of them differ."""
+    if np.count_nonzero(sheet.passing) == len(sheet.passing):
+        return None
+    rows = np.flatnonzero(~sheet.passing)
+    part, states = sheet.values[rows], sheet.states[rows]
+    # How likely a value is to be wrong says nothing about its rounding.
+    unknown = np.full(part.shape, np.nan)
+    costs = _costs(states, unknown, unknown, schema.reliability, schema.changeable)
+    if not np.count_nonzero(moved := schema.repairer.settle_rounding(part, states, costs)):
+        return None
+    values, changed = sheet.values.copy(), np.zeros(sheet.values.shape, np.bool_)
+    values[rows], changed[rows] = part, moved
+    return values, changed
+
+
+def _run_without_rounding(schema: Schema, sheet: Sheet, stages: list[Stage]) -> None:
+    """Let the steps see sums that hold, or they would blame a rounding difference on an answer."""
+    if (settled := _without_rounding(schema, sheet)) is None:
+        _run(stages)
+        return
+    values, changed = settled
+    received, sheet.values[:] = sheet.values.copy(), values
+    _run(stages)
+    np.copyto(sheet.values, received, where=changed & (sheet.values == values))
+
+
+def _settle_rounding(schema: Schema, sheet: Sheet) -> None:
+    """This follows the steps, since a value that they flag can take up a difference itself."""
+    if (settled := _without_rounding(schema, sheet)) is not None:
+        sheet.values[:], changed = settled
+        sheet.found.notes[changed & ~sheet.found.flagged] |= Note.ROUNDING.value
+        sheet.flag(changed, Verdict.FAILED_RULE)
+        sheet.states[changed] = State.CORRECTED.value
+
+
+def localise(schema: Schema, sheet: Sheet) -> None:
+    """Set aside the cheapest fields without which every hard rule can hold."""
+    if not schema.has_hard_rules:
+        return
     costs = change_costs(schema, sheet)
     blamed, _ = schema.repairer.localise(sheet.values, sheet.states, costs)
     if np.count_nonzero(blamed):
         sheet.set_aside(blamed, Verdict.FAILED_RULE)
+        sheet.found.notes[blamed] &= ~np.uint8(Note.ROUNDING)
 
 
 @kernel

@@ -36,6 +36,7 @@ class Note(IntFlag):
     OUTSIDE_TRANSFORM = 4  # the value has no place on the model's scale, so it was not judged
     ADJUSTED = 8  # the imputed value was then moved so that the hard rules hold
     HELD = 16  # the flagged value stays, since replacing it would move a total without evidence
+    ROUNDING = 32  # the value took up the difference of a sum that was off only by rounding
 
 
 class Findings(NamedTuple):

@@ -19,10 +19,12 @@ from emendo.editing.sheet import HOUSEHOLD_DONOR, NO_STEP, Sheet
 from emendo.methods.arrays import Bools, Floats, Ints, Keys, any_along
 from emendo.methods.draws import uniforms
 from emendo.records.states import State
+from emendo.rules import effort
 
 MOST_DONORS = 2000
 MOST_MEMBERS = 100
 MOST_OPTIONS = 200
+_COMPARING_STEPS = 3000  # the effort of comparing one answer with the donors'
 
 
 @dataclass(frozen=True)
@@ -178,6 +180,7 @@ class _Advice:
 
     def _as_compared(self, household: Floats, cell: Cell) -> tuple[Floats, int, int]:
         compared = self._donors.compared
+        effort.spend(_COMPARING_STEPS)
         return household[:, compared], cell[0], int(np.searchsorted(compared, cell[1]))
 
 

@@ -31,6 +31,7 @@ ENGLISH = {
     "please_check": "Please check it.",
     "type_a_number": "Type it in digits, like 1234.5, with no separators or units.",
     "type_a_whole_number": "Type a whole number, like 1234, with no separators or units.",
+    "rounding": "These figures add up except for rounding. There is no need to change them.",
     "members": "Members concerned: {members}.",
     "rule": "Please check {label}: these answers do not meet the rule: {rule}.",
     "thousands_separator": ",",
@@ -47,6 +48,7 @@ class Wording:
     def __init__(self, spec: Spec, tags: list[str], templates: Mapping[str, str]) -> None:
         self._spec, self._tags, self._templates = spec, tags, templates
         self.decimal_mark = templates["decimal_mark"]
+        self.rounding = templates["rounding"]
         marks = {",": templates["thousands_separator"], ".": self.decimal_mark}
         self._marks = str.maketrans(marks)
 
@@ -131,7 +133,7 @@ def _templates(spec: Spec, tag: str) -> dict[str, str]:
         return templates
     # A language that closes its warnings in its own words should not get an English closing.
     hints = dict.fromkeys(("type_a_number", "type_a_whole_number"), closing)
-    return {**hints, "members": "({members})", **templates}
+    return {**hints, "members": "({members})", "rounding": "", **templates}
 
 
 def _finish(template: str, values: Mapping[str, str]) -> str:

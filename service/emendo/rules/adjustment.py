@@ -58,6 +58,7 @@ def _spread(p: Problem) -> None:
     focus = p.focus[0]
     for _ in range(_SWEEPS):
         moved = False
+        focus["spent"] += (focus["clauses_end"] - focus["clauses"]) // 4
         for c in range(focus["clauses"], focus["clauses_end"]):
             clause = p.clauses[c]
             atom = p.atoms[clause["first"]]

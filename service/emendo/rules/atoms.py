@@ -174,6 +174,7 @@ def tidy(p: Problem) -> None:
         scale = 10.0 ** max(0.0, -math.ceil(math.log10(cell["reach"]) - 15.0))
         cell["x"] = np.rint(cell["best"] * scale) / scale + 0.0
         fits = cell["lower"] <= cell["x"] <= cell["upper"]
+        focus["spent"] += (focus["clauses_end"] - focus["clauses"]) // 4
         for c in range(focus["clauses"], focus["clauses_end"] if cell["x"] != cell["best"] else 0):
             fits = fits and ways_out(p, c) == HOLDS
         cell["best"] = cell["x"] = cell["x"] if fits else cell["best"]

@@ -4,7 +4,7 @@ import math
 
 from emendo.methods.routines import routine
 from emendo.rules.problem import Problem
-from emendo.rules.search import EFFORT
+from emendo.rules.search import EFFORT, is_exhausted
 
 _TIE = 1e-12  # costs that differ by less than this share are equal
 _UNDECIDED, _TAKEN, _LEFT = 0, 1, 2
@@ -29,6 +29,7 @@ def covers(p: Problem) -> bool:
     """Whether every conflict has a free cell."""
     for k in range(p.focus[0]["conflicts"]):
         found = False
+        p.focus[0]["spent"] += k % 8 == 0
         for j in range(1, p.conflicts[k, 0] + 1):
             found |= p.cells[p.conflicts[k, j]]["free"]
         if not found:
@@ -48,7 +49,9 @@ def _bound(p: Problem) -> tuple[float, int]:
         cell = p.cells[v]
         cell["residue"], cell["conflicts"] = cell["cost"], 0
         bound += cell["cost"] if cell["decision"] == _TAKEN else 0.0
-    focus["effort"] += 1 + focus["conflicts"] + (focus["cells_end"] - focus["cells"]) // 8
+    steps = 1 + focus["conflicts"] + (focus["cells_end"] - focus["cells"]) // 8
+    focus["effort"] += steps
+    focus["spent"] += 1 + steps // 2
     narrowest, fewest = -1, len(p.cells)
     for k in range(focus["conflicts"] - 1, -1, -1):
         least, ways, covered = math.inf, 0, False
@@ -85,7 +88,7 @@ def free_cheapest_cover(p: Problem, floor: float) -> float:
     focus, limit, latest = p.focus[0], math.inf, -1
     for v in range(focus["cells"], focus["cells_end"]):
         p.cells[v]["decision"] = _UNDECIDED
-    while focus["effort"] <= EFFORT and limit > floor * (1.0 + _TIE):
+    while not is_exhausted(p, EFFORT) and limit > floor * (1.0 + _TIE):
         bound, chosen = _bound(p)
         if bound < limit * (1.0 - _TIE):
             if chosen >= 0:

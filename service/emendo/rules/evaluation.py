@@ -21,6 +21,7 @@ SLACK = 1e-14
 """The share of its terms' size by which a comparison may be off: about 45 units of rounding."""
 
 _STACK = 512  # more than the deepest rule that the parser accepts can use
+_STEP_BITS = 3  # 8 instructions are a step
 _Entry: TypeAlias = tuple[float, float, float, float]  # low, high, size, skipped (0 or 1)
 _UNKNOWN = (-math.inf, math.inf, 0.0, 0.0)
 
@@ -152,10 +153,15 @@ def run(
     groups: Ints,
     memo_count: int,
     outcomes: Marks,
+    steps_left: Ints,
     start: int,
     stop: int,
-) -> None:
-    """Check households `start` to `stop`. With empty `groups`, each record is one."""
+) -> int:
+    """Check households `start` to `stop`. With empty `groups`, each record is one.
+
+    Return the steps taken. A loop over members gives up once they exceed `steps_left`.
+    """
+    done = 0
     stack, memos = np.empty((_STACK, 4)), np.empty((memo_count, 4))
     members, filled = np.empty(8, np.int64), np.empty(memo_count, np.int64)
     for memo in range(memo_count):
@@ -166,7 +172,7 @@ def run(
             members[0], top, place = row, -1, 0
             while place < len(code):
                 op, a, b, c = code[place, 0], code[place, 1], code[place, 2], code[place, 3]
-                place += 1
+                place, done = place + 1, done + 1
                 if op == Op.CONSTANT.value:
                     top += 1
                     _put(stack, top, (numbers[a], numbers[a], abs(numbers[a]), 0.0))
@@ -211,6 +217,8 @@ def run(
                     _put(stack, top, _gather(a, result, selected, _get(stack, top + 2)))
                 elif op == Op.NEXT.value:
                     members[a] += 1
+                    if done >> _STEP_BITS > steps_left[0]:
+                        return done >> _STEP_BITS
                     if members[a] < last:
                         place = b
                     elif c == 1 and not stack[top, 1] - stack[top, 0] < math.inf:
@@ -220,3 +228,4 @@ def run(
                 else:
                     _put(memos, a, _get(stack, top))
                     filled[a] = group
+    return done >> _STEP_BITS

@@ -13,7 +13,7 @@ from emendo.methods.routines import lean_kernel, routine
 from emendo.rules.atoms import STUCK, load, ways_out
 from emendo.rules.covering import add_conflict, covers, free_cheapest_cover
 from emendo.rules.problem import FEASIBLE, INFEASIBLE, UNSURE, Problem
-from emendo.rules.search import EFFORT, solve
+from emendo.rules.search import EFFORT, is_exhausted, solve
 
 EXTRA_COST = 1e-9  # for each field, so that a field of no cost is not blamed without need
 
@@ -93,7 +93,7 @@ def localise(
             while outcome == INFEASIBLE and cost < math.inf:
                 add_conflict(p)
                 cost = free_cheapest_cover(p, cost)
-                if focus["effort"] > EFFORT or focus["conflicts"] == len(p.conflicts):
+                if is_exhausted(p, EFFORT) or focus["conflicts"] == len(p.conflicts):
                     outcome = UNSURE
                 elif cost < math.inf:
                     outcome = solve(p, first_only)
@@ -102,7 +102,7 @@ def localise(
                 continue
             gentlest = _blame_if_gentler(p, math.inf)
             out, into = _next_tie(p, focus["cells"], focus["cells"] - 1)
-            while out >= 0 and focus["effort"] <= EFFORT:
+            while out >= 0 and not is_exhausted(p, EFFORT):
                 if solve(p, first_only) == FEASIBLE:
                     gentlest = _blame_if_gentler(p, gentlest)
                 # A cell that came in before the one that went out must have its turn too.

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from emendo.methods.arrays import Floats, Ints
 from emendo.records.variables import Kind, Variable
 from emendo.rules.clauses import Atom, AtomKind, Clause
+from emendo.rules.effort import NO_LIMIT
 
 Records: TypeAlias = NDArray[Any]
 
@@ -55,8 +56,9 @@ _STEP = _layout("atom clause", "level", "involved")
 # target. `cell` is the cell in slot k.
 _BASIS = _layout("atom cell", "level rate", "anchor")
 # The component in focus, and the state of the search. exact: rules get no tolerance.
+# effort: the steps of this search.  spent: those of all searches, for `effort.spend`.
 _FOCUS = _layout(
-    "cells cells_end clauses clauses_end slots depth effort limits conflicts",
+    "cells cells_end clauses clauses_end slots depth effort spent limits conflicts",
     "cost",
     "exact unseen",
 )
@@ -75,6 +77,7 @@ class Problem(NamedTuple):
     inverse: Floats  # row k moves the cells so that basis row k alone rises by 1
     conflicts: Ints  # each row is a count and then that many cells
     focus: Records  # one record
+    steps_left: Ints  # every search is unsure once `focus.spent` exceeds this
 
     def fresh(self) -> "Problem":
         """Return a copy for another thread."""
@@ -124,6 +127,7 @@ def lay_out(
         np.empty((slots, slots)),
         np.empty((_MOST_CONFLICTS, slots + 1), np.int64),
         focus,
+        NO_LIMIT,
     )
 
 

@@ -8,11 +8,13 @@ from functools import partial
 import numpy as np
 
 from emendo.methods.arrays import Floats, Ints, Marks
-from emendo.methods.compiled import Stage, over_blocks
+from emendo.methods.compiled import Stage, in_blocks, over_blocks
+from emendo.rules import effort
 from emendo.rules import formulas as f
 from emendo.rules.evaluation import Op, run
 
 _NO_GROUPS = np.zeros(0, np.int64)
+_STEPS_IN_A_CALL = 400  # with the work in Python around it
 _COMPARISONS = {">=": Op.AT_LEAST, ">": Op.ABOVE, "==": Op.EQUAL, "!=": Op.UNEQUAL}
 _FOLDS = {"sum": Op.ADD, "min": Op.MIN, "max": Op.MAX, "all": Op.MIN, "any": Op.MAX}
 _EMPTY = {"sum": 0.0, "min": math.inf, "max": -math.inf, "all": 1.0, "any": 0.0}
@@ -47,7 +49,15 @@ class Program:
         """Bind `run` to C-ordered arrays."""
         offsets = _NO_GROUPS if groups is None else np.ascontiguousarray(groups, np.int64)
         work = partial(run, self.code, self.numbers, values, states, offsets, self.memos, outcomes)
-        return over_blocks(work, len(values) if groups is None else len(offsets) - 1)
+        if groups is None:
+            return over_blocks(partial(work, effort.NO_LIMIT), len(values))
+
+        def counted() -> None:
+            """A rule with roles takes a power of the household's size."""
+            steps = in_blocks(partial(work, effort.steps_left()), len(offsets) - 1)
+            effort.spend(_STEPS_IN_A_CALL + sum(steps))
+
+        return counted
 
 
 class _Writer:

@@ -9,7 +9,16 @@ import numpy as np
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
 from emendo.methods.compiled import in_blocks
 from emendo.records.states import State
-from emendo.rules import adjustment, atoms, deduction, localisation, prorating, solver
+from emendo.rules import (
+    adjustment,
+    atoms,
+    deduction,
+    effort,
+    localisation,
+    prorating,
+    rounding,
+    solver,
+)
 from emendo.rules.clauses import Clause, ClauseWriter
 from emendo.rules.evaluation import Outcome
 from emendo.rules.polynomials import TooIntricate
@@ -18,6 +27,7 @@ from emendo.rules.program import Program
 from emendo.rules.rule_set import RuleSet
 
 _BLOCK_ROWS = 4_096
+_STEPS_IN_A_CALL = 300
 _FAIL = Outcome.FAIL.value
 
 
@@ -42,6 +52,7 @@ class Repairer:
         self._prorated = prorating.from_the_top(rules)
         self._to_prorate = Program.of([rule.test for rule, _ in self._prorated])
         self._is_prorated = np.array([rule.prorating is not None for rule in rules], np.bool_)
+        self._sums = rounding.sums_of(rule_set.balances, kept, rule_set.variables)
         writer = ClauseWriter(len(rule_set.variables))
         clauses: list[tuple[int, Clause]] = []
         for k, rule in enumerate(rules):
@@ -67,17 +78,41 @@ class Repairer:
             prorating.prorate(
                 new, states, changeable, how, rule.tolerance, self._rule_set.variables
             )
-        moved = changeable & (new != old)
-        passed = self._program.run(old, states) != _FAIL
-        # Undoing a part breaks its balance again, and then the other parts are undone too.
-        while True:
-            failing = self._program.run(np.where(moved, new, old), states) == _FAIL
-            undone = moved & ((failing & (passed | self._is_prorated)) @ self._involves)
-            if not undone.any():
-                break
-            moved &= ~undone
+        required = (self._program.run(old, states) != _FAIL) | self._is_prorated
+        moved = self._harmless(old, new, states, changeable & (new != old), required)
         values[rows], changed[rows] = np.where(moved, new, old), moved
         return changed
+
+    def settle_rounding(self, values: Floats, states: Marks, costs: Floats) -> Bools:
+        """Make the sums hold that are off only by rounding, unless that breaks another rule.
+
+        The cheapest cells change first, and one that costs inf never does. Returns what changed.
+        """
+        changed = np.zeros(values.shape, np.bool_)
+        if not len(self._sums.rules):
+            return changed
+        effort.spend(_STEPS_IN_A_CALL + len(values) * self._sums.coefficients.size // 4)
+        outcomes, new, unfit = self._program.run(values, states), values.copy(), changed.copy()
+        rounding.settle(self._sums, new, states, costs, outcomes, unfit)
+        moved = (new != values) & (states < State.MISSING.value)
+        if np.count_nonzero(moved):
+            rows = np.flatnonzero(moved.any(axis=1))
+            old, new, states = values[rows], new[rows], states[rows]
+            required = (outcomes[rows] != _FAIL) | (self._program.run(new, states) != _FAIL)
+            changed[rows] = self._harmless(old, new, states, (moved & ~unfit)[rows], required)
+            values[rows] = np.where(changed[rows], new, old)
+        return changed
+
+    def _harmless(
+        self, old: Floats, new: Floats, states: Marks, moved: Bools, required: Bools
+    ) -> Bools:
+        """Return the moves that are left once those in a failing `required` rule are undone."""
+        # Undoing a part breaks its balance again, and then the other parts are undone too.
+        while True:
+            failing = (self._program.run(np.where(moved, new, old), states) == _FAIL) & required
+            if not failing.any() or not (undone := moved & (failing @ self._involves)).any():
+                return moved
+            moved = moved & ~undone
 
     def localise(self, values: Floats, states: Marks, costs: Floats) -> Localised:
         """Find the cheapest cells whose change lets each record pass. A cost of inf means never."""
@@ -90,10 +125,10 @@ class Repairer:
         self._run(localisation.localise, values, states, costs, blamed, outcomes)
         unresolved = np.zeros(len(values), np.bool_)
         if np.count_nonzero(outcomes):
-            for row, component, deadline in self._unsure(outcomes):
+            for row, component, budget in self._unsure(outcomes):
                 with self._focused(values, states, row, component) as p:
                     hopeless = localisation.price(p, costs, row)
-                    columns = solver.cheapest_cells(p, deadline)
+                    columns = solver.cheapest_cells(p, budget)
                     if columns is not None:
                         blamed[row, columns] = True
                         outcomes[row, component] = INFEASIBLE if hopeless else FEASIBLE
@@ -129,11 +164,11 @@ class Repairer:
         self._run(adjustment.adjust, values, states, free, outcomes)
         if not np.count_nonzero(outcomes):
             return self._fails(values, states)
-        for row, component, deadline in self._unsure(outcomes):
+        for row, component, budget in self._unsure(outcomes):
             with self._focused(values, states, row, component) as p:
                 adjustment.release(p, free, row)
                 atoms.ignore_stuck(p)
-                if solver.nearest_solution(p, deadline):
+                if solver.nearest_solution(p, budget):
                     cells = p.cells[p.components[component, 0] : p.components[component + 1, 0]]
                     moved = cells[cells["free"] & ~cells["lacking"]]
                     values[row, moved["column"]] = moved["best"]
@@ -178,30 +213,36 @@ class Repairer:
     def _outcomes(self, records: int) -> Marks:
         return np.zeros((records, len(self._problem.components) - 1), np.uint8)
 
-    def _unsure(self, outcomes: Marks) -> Iterator[tuple[int, int, float]]:
-        """Yield each component that needs the solver, with the deadline of its record."""
+    def _unsure(self, outcomes: Marks) -> Iterator[tuple[int, int, solver.Budget]]:
+        """Yield each component that needs the solver, with the budget of its record."""
         for row in np.flatnonzero((outcomes == UNSURE).any(axis=1)).tolist():
-            deadline = solver.deadline_in(self._rule_set.time_limit)
+            budget = solver.Budget(self._rule_set.solver_steps)
             for component in np.flatnonzero(outcomes[row] == UNSURE).tolist():
-                yield row, component, deadline
+                yield row, component, budget
 
     @contextmanager
     def _focused(
         self, values: Floats, states: Marks, row: int, component: int
     ) -> Iterator[Problem]:
-        """Load a component for the solver. If that runs out of time, its outcome stays unsure."""
+        """Load a component for the solver. If that gives up, its outcome stays unsure."""
         p = self._problem.fresh()
         atoms.load(p, values, states, row, component)
-        with suppress(solver.OutOfTime):
+        with suppress(solver.GaveUp):
             yield p
 
     def _run(self, kernel: Callable[..., None], *arrays: Floats | Marks | Bools | Ints) -> None:
-        def work(start: int, stop: int) -> None:
+        steps_left = effort.steps_left()
+
+        def work(start: int, stop: int) -> int:
             try:
                 p = self._idle.pop()
             except IndexError:
                 p = self._problem.fresh()
-            kernel(p, *(array[start:stop] for array in arrays))
+            spent = p.focus["spent"]
+            spent[0] = 0
+            kernel(p._replace(steps_left=steps_left), *(array[start:stop] for array in arrays))
+            steps: int = spent.item(0)
             self._idle.append(p)
+            return steps
 
-        in_blocks(work, len(arrays[0]), _BLOCK_ROWS)
+        effort.spend(_STEPS_IN_A_CALL + sum(in_blocks(work, len(arrays[0]), _BLOCK_ROWS)))

@@ -24,7 +24,7 @@ _MOST_NAMED = 10
 
 
 def review(
-    rules: Sequence[EditRule], variables: Sequence[Variable], time_limit: float
+    rules: Sequence[EditRule], variables: Sequence[Variable], solver_steps: int
 ) -> list[str]:
     if not rules:
         return []
@@ -32,8 +32,8 @@ def review(
     hard = [k for k in logic.clauses if k < len(rules) and rules[k].hard]
     notices = []
     try:
-        conflict = logic.contradiction(hard, solver.deadline_in(time_limit))
-    except solver.OutOfTime:
+        conflict = logic.contradiction(hard, solver.Budget(solver_steps))
+    except solver.GaveUp:
         conflict = []
         notices.append("The solver could not tell whether any record can pass all the hard rules.")
     if conflict:
@@ -64,13 +64,13 @@ class _Logic:
         for component in np.unique(self._components):
             load(p, blank, np.full(blank.shape, State.NOT_ASKED, np.uint8), 0, component)
 
-    def contradiction(self, statements: list[int], deadline: float) -> list[int]:
+    def contradiction(self, statements: list[int], budget: solver.Budget) -> list[int]:
         """Return statements that cannot all hold, none of them needlessly. Else return none."""
         for component in np.unique(self._components):
             outcome = self._solve(statements, component)
             if outcome == INFEASIBLE:
                 return self._needed([], statements, component)
-            if outcome == UNSURE and not solver.nearest_solution(self._p, deadline):
+            if outcome == UNSURE and not solver.nearest_solution(self._p, budget):
                 held = self._p.clauses["rule"][self._components == component]
                 return sorted(set(statements) & set(held.tolist()))
         return []

@@ -14,6 +14,7 @@ from emendo.records.variables import Variable
 from emendo.rules import formulas as f
 from emendo.rules.binding import Reading, bind
 from emendo.rules.edit_rule import EditRule, read_rule
+from emendo.rules.effort import STEPS_IN_A_SECOND
 from emendo.rules.evaluation import Outcome
 from emendo.rules.polynomials import Polynomial, linear_form
 from emendo.rules.program import Program
@@ -68,7 +69,7 @@ class Balances(NamedTuple):
 class RuleSet:
     rules: tuple[EditRule, ...]
     variables: tuple[Variable, ...]
-    time_limit: float
+    solver_steps: int  # for one record
     names: tuple[str, ...]
     hard: Bools
     on_group: Bools
@@ -90,10 +91,11 @@ class RuleSet:
         involves = np.zeros((len(edits), len(variables)), np.bool_)
         for row, edit in zip(involves, edits, strict=True):
             row[list(f.positions(edit.test))] = True
+        seconds = read.number(options, "repair", "time_limit", 10.0, above=0, most=3600)
         return cls(
             edits,
             tuple(variables),
-            read.number(options, "repair", "time_limit", 10.0, above=0, most=3600),
+            round(seconds * STEPS_IN_A_SECOND),
             tuple(edit.name for edit in edits),
             np.array([edit.hard for edit in edits], np.bool_),
             np.array([f.is_on_group(edit.test) for edit in edits], np.bool_),
@@ -154,7 +156,7 @@ class RuleSet:
 
     def review(self) -> list[str]:
         """Refuse hard rules that contradict each other, and return notices about the rest."""
-        return review(self.rules, self.variables, self.time_limit)
+        return review(self.rules, self.variables, self.solver_steps)
 
 
 def _refuse_repeated_names(edits: Sequence[EditRule]) -> None:

@@ -23,6 +23,12 @@ _SOLVED, _DEAD_END, _DEEPER = 0, 1, 2
 
 
 @routine
+def is_exhausted(p: Problem, effort: Count | int) -> bool:
+    exhausted: bool = p.focus[0]["effort"] > effort or p.focus[0]["spent"] > p.steps_left[0]
+    return exhausted
+
+
+@routine
 def _impose(p: Problem, c: Count) -> None:
     """Put a failing clause's first open atom on the trail. The other atoms are tried later."""
     clause, step = p.clauses[c], p.trail[p.focus[0]["depth"]]
@@ -37,6 +43,7 @@ def _branch(p: Problem) -> int:
     """Impose all that is forced, or else the choice with the fewest ways, or else a rounding."""
     focus = p.focus[0]
     focus["effort"] += focus["clauses_end"] - focus["clauses"] + 1
+    focus["spent"] += 1 + (focus["clauses_end"] - focus["clauses"]) // 2
     depth, chosen, fewest = focus["depth"], -1, len(p.atoms)
     for c in range(focus["clauses"], focus["clauses_end"]):
         ways = ways_out(p, c)
@@ -114,7 +121,7 @@ def solve(p: Problem, improve: Count) -> int:
         p.cells[v]["suspect"] = False
     restart(p)
     while True:
-        if focus["effort"] > (EFFORT if focus["cost"] == math.inf else improve):
+        if is_exhausted(p, EFFORT if focus["cost"] == math.inf else improve):
             failure = UNSURE
             break
         outcome, found = settle(p, since), _DEAD_END

@@ -186,6 +186,9 @@ def settle(p: Problem, since: Count) -> int:
         if a < 0:
             return FEASIBLE
         focus["effort"] += focus["depth"] + focus["slots"]
+        focus["spent"] += 1 + (focus["depth"] + focus["slots"]) // 2 + focus["slots"] ** 2 // 100
+        if focus["spent"] > p.steps_left[0]:
+            break
         _find_rates(p, a)
         leaving, cost = _cheapest_row(p)
         if v >= 0 and cost >= 2.0 * p.cells[v]["weight"]:  # it is cheaper to pass the target

@@ -3,16 +3,16 @@
 Localisation is posed as Fellegi and Holt (1976) posed it: the cheapest set of fields that covers
 every conflict. HiGHS then sees only zeros and ones, whatever the size of the values. It sees
 values, rescaled, only where integers or alternatives defeat the search, and the search then
-verifies its answer.
+verifies its answer. Its work is counted in steps, so no result depends on a clock.
 """
 
 import math
-import time
 from collections.abc import Mapping
 
 import numpy as np
 
 from emendo.methods.arrays import Floats, Ints
+from emendo.rules import effort
 from emendo.rules.atoms import STUCK, judge, measure, slope
 from emendo.rules.clauses import ALLOWED, AtomKind
 from emendo.rules.problem import FEASIBLE, INFEASIBLE, UNSURE, Problem
@@ -21,19 +21,39 @@ from emendo.rules.simplex import restart
 
 _RANGE = 1e4  # a number in an alternative may move by this many times its scale
 _STRICT_MARGIN = 1e-5
+# In steps: to set HiGHS up or to run it, one node of its search, and one round in Python.
+_START, _NODE, _ROUND = 50_000, 5_000, 500
 
 
-class OutOfTime(Exception):
-    """The time limit passed, or the solver gave no answer that could be verified."""
+class GaveUp(Exception):
+    """The steps ran out, or the solver gave no answer that could be verified."""
+
+
+class Budget:
+    """The steps that the solver may still spend on one record."""
+
+    def __init__(self, steps: int) -> None:
+        self._left = steps
+
+    def spend(self, steps: int) -> None:
+        effort.spend(steps)
+        self._left -= steps
+        if self._left < 0:
+            raise GaveUp
+
+    def nodes(self) -> int:
+        """Return the fewest nodes that cost more than is left."""
+        return min(min(self._left, int(effort.steps_left()[0])) // _NODE + 1, 2**31 - 1)
 
 
 class _Model:
     """A mixed-integer programme to minimise."""
 
-    def __init__(self, deadline: float) -> None:
+    def __init__(self, budget: Budget) -> None:
+        budget.spend(_START)
         import highspy
 
-        self._deadline = deadline
+        self._budget = budget
         self._highs = highspy.Highs()
         options = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-10}
         # This heuristic takes some 10 ms on even the smallest model.
@@ -56,22 +76,24 @@ class _Model:
         """Return the best solution, or None if there is none."""
         if not self._highs.getNumCol():
             self.column(0.0, 0.0)  # HiGHS does not judge a model without columns
-        # HiGHS counts its time over all runs of a model.
-        limit = self._highs.getRunTime() + _time_left(self._deadline)
-        self._highs.setOptionValue("time_limit", limit)
+        self._budget.spend(_START)
+        self._highs.setOptionValue("mip_max_nodes", self._budget.nodes())
         self._highs.run()
+        info, size = self._highs.getInfo(), self._highs.getNumCol() + self._highs.getNumRow()
+        pivots = max(info.simplex_iteration_count, 0)
+        self._budget.spend(_NODE * max(info.mip_node_count, 0) + pivots * (100 + size))
         status = self._highs.getModelStatus().name
         if status not in ("kOptimal", "kInfeasible"):
-            raise OutOfTime
+            raise GaveUp
         return np.array(self._highs.getSolution().col_value) if status == "kOptimal" else None
 
 
-def cheapest_cells(p: Problem, deadline: float) -> Ints | None:
+def cheapest_cells(p: Problem, budget: Budget) -> Ints | None:
     """Return the columns to blame in the priced component in focus, or None if none would do."""
     cells = p.cells[p.focus["cells"][0] : p.focus["cells_end"][0]]
     priced = np.flatnonzero(np.isfinite(cells["cost"]))
     costs = cells["cost"][priced] / cells["cost"][priced].max(initial=1e-300)
-    model = _Model(deadline)
+    model = _Model(budget)
     for cost in costs:
         model.column(0.0, 1.0, cost, whole=True)
     cover = np.zeros(len(priced), np.bool_)
@@ -81,7 +103,7 @@ def cheapest_cells(p: Problem, deadline: float) -> Ints | None:
         while True:
             cells["free"] = cells["lacking"]
             cells["free"][priced] = trial
-            if is_feasible(p, deadline):
+            if is_feasible(p, budget):
                 break
             conflict = np.flatnonzero(cells["suspect"][priced] & ~trial)
             if not len(conflict):
@@ -92,25 +114,23 @@ def cheapest_cells(p: Problem, deadline: float) -> Ints | None:
             return np.array(cells["column"][priced[cover]], np.int64)
         solution = model.minimise()
         if solution is None:
-            raise OutOfTime
+            raise GaveUp
         cover = solution > 0.5
 
 
-def is_feasible(p: Problem, deadline: float) -> bool:
+def is_feasible(p: Problem, budget: Budget) -> bool:
     """As `search.solve` for a first solution, but HiGHS decides what the search cannot."""
-    _time_left(deadline)
-    p.focus["effort"] = 0
-    outcome = solve(p, -1)
+    outcome = _search(p, budget)
     if outcome == UNSURE:
         p.cells["suspect"] = True
-        return nearest_solution(p, deadline)
+        return nearest_solution(p, budget)
     return outcome == FEASIBLE
 
 
-def nearest_solution(p: Problem, deadline: float) -> bool:
+def nearest_solution(p: Problem, budget: Budget) -> bool:
     """Leave in `best` the solution nearest the targets. Returns whether there is one."""
     restart(p)
-    programme = _Programme(p, deadline)
+    programme = _Programme(p, budget)
     solution = programme.model.minimise()
     if solution is None:
         return False
@@ -120,19 +140,25 @@ def nearest_solution(p: Problem, deadline: float) -> bool:
         x = programme.origin[v] + sum(solution[k] * weight for k, weight in weights.items())
         x = round(x) if cell["rounded"] or cell["category"] else x
         cell["target"] = min(max(x, cell["lower"]), cell["upper"])
-    p.focus["effort"] = 0
-    outcome = solve(p, -1)
+    outcome = _search(p, budget)
     p.cells["target"] = targets
     if outcome == UNSURE:
-        raise OutOfTime
+        raise GaveUp
     return outcome != INFEASIBLE
+
+
+def _search(p: Problem, budget: Budget) -> int:
+    p.focus["effort"] = p.focus["spent"] = 0
+    outcome = solve(p, -1)
+    budget.spend(_ROUND + int(p.focus["spent"][0]))
+    return outcome
 
 
 class _Programme:
     """The component in focus as a programme in the moves of its free cells."""
 
-    def __init__(self, p: Problem, deadline: float) -> None:
-        self.model = _Model(deadline)
+    def __init__(self, p: Problem, budget: Budget) -> None:
+        self.model = _Model(budget)
         self.origin: dict[int, float] = {}
         self.moves: dict[int, dict[int, float]] = {}  # a cell is its origin plus these columns
         self._levels: dict[int, dict[int, int]] = {}  # the column of each level of a category
@@ -141,6 +167,7 @@ class _Programme:
         clauses = [
             c for c in p.clauses[focus["clauses"] : focus["clauses_end"]] if not c["ignored"]
         ]
+        budget.spend(_ROUND * sum(int(c["terms_end"] - c["terms"]) for c in clauses))
         self._switched = {
             v
             for c in clauses
@@ -233,14 +260,3 @@ class _Programme:
         if switch is not None:
             terms[switch], lower = -leeway, lower - leeway
         self.model.row(terms, lower)
-
-
-def deadline_in(seconds: float) -> float:
-    return time.monotonic() + seconds
-
-
-def _time_left(deadline: float) -> float:
-    left = deadline - time.monotonic()
-    if left <= 0:
-        raise OutOfTime
-    return left

@@ -10,6 +10,7 @@ from google.protobuf.message import DecodeError, Message
 from google.protobuf.struct_pb2 import NULL_VALUE, Value
 
 from emendo_client.errors import InvalidRequest
+from emendo_client.v1.capture_pb2 import EditRecordRequest
 
 M = TypeVar("M", bound=Message)
 
@@ -27,6 +28,8 @@ def decode(kind: type[M], content: bytes, as_json: bool) -> M:
         raise InvalidRequest(f"The body is not valid JSON in UTF-8: {error}.") from None
     if not isinstance(document, dict):
         raise InvalidRequest(f"The body must be a JSON object: a {kind.__name__}.")
+    if kind is EditRecordRequest:
+        _empty_nested_answers(document)
     try:
         # Nesting that JSON allows could be too deep to store, or to pass on as protobuf.
         return json_format.ParseDict(document, kind(), max_recursion_depth=50)
@@ -44,6 +47,14 @@ def encode(message: Message, as_json: bool) -> bytes:
         _null_non_finite(message)
         document = json_format.MessageToDict(message, always_print_fields_with_no_presence=True)
     return json.dumps(document, separators=(",", ":"), sort_keys=True).encode()
+
+
+def _empty_nested_answers(request: dict[str, Any]) -> None:
+    """An edit never looks inside a list or an object, and converting a large one is slow."""
+    members = request.get("members")
+    for record in (request.get("record"), *(members if isinstance(members, list) else ())):
+        if isinstance(record, dict):
+            record |= {name: [] for name, part in record.items() if isinstance(part, list | dict)}
 
 
 def _distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
