@@ -5,7 +5,7 @@ import re
 import uuid
 from contextlib import suppress
 from time import perf_counter
-from typing import Protocol
+from typing import Any, Protocol
 
 from emendo.app.context import Limits
 from emendo.app.rpcs import Rpc
@@ -37,6 +37,9 @@ class Origin(Protocol):
     def seconds_left(self) -> float | None:
         """Return the time until the caller's deadline, if it has one."""
 
+    async def abandoned(self) -> Any:
+        """Wait for the caller to hang up, and then raise."""
+
 
 class Call:
     __slots__ = ("_id", "audited", "grant", "name", "origin", "rpc", "started")
@@ -53,6 +56,10 @@ class Call:
     def id(self) -> str:
         self._id = self._id or request_id(self.origin.header(REQUEST_ID))
         return self._id
+
+    def caller(self) -> tuple[str, str]:
+        """Return the token's name and the address, less its port: more connections gain nothing."""
+        return self.grant.name, self.origin.peer().rpartition(":")[0]
 
     def who(self) -> dict[str, str]:
         return {

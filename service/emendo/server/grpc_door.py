@@ -1,5 +1,6 @@
 """The gRPC port: the two services, health and reflection."""
 
+import asyncio
 from typing import Any, NoReturn
 
 import grpc
@@ -11,6 +12,7 @@ from emendo.app.rpcs import RPCS, SERVICES, Rpc
 from emendo.server.calls import REQUEST_ID, Call
 from emendo.server.ports import joined, taken
 from emendo.server.reflection import enable_reflection
+from emendo.server.routing import answer_unary
 from emendo.server.service import Service
 from emendo.server.settings import MIB, Settings
 from emendo.server.tls import Tls
@@ -96,6 +98,10 @@ class _GrpcOrigin:
         seconds: float | None = self._context.time_remaining()
         return seconds
 
+    async def abandoned(self) -> None:
+        """gRPC itself cancels a call whose caller has gone, or whose deadline has passed."""
+        await asyncio.Future()
+
 
 def _handler(service: Service, rpc: Rpc) -> Any:
     """Handlers take and give bytes, so that a table is never decoded on the event loop."""
@@ -104,7 +110,7 @@ def _handler(service: Service, rpc: Rpc) -> Any:
         call = Call(rpc, _GrpcOrigin(context))
         try:
             with service.serving(call):
-                return await service.unary(call, request)
+                return await answer_unary(service, call, request)
         except EmendoError as error:
             await _abort(context, error, call.id)
 

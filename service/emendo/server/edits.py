@@ -1,0 +1,125 @@
+"""Run the edits of single records so that a slow one holds up no other interview.
+
+An edit starts on the event loop, since most cost less than a hop to a thread. One that passes a
+few milliseconds' worth of steps is dropped, and starts again in a thread. Its reply is the same.
+"""
+
+import asyncio
+import sys
+from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TypeVar
+
+from emendo.app.capture import edit_record
+from emendo.editing.model import Model
+from emendo.rules import effort
+from emendo.server import metrics, wire
+from emendo.server.calls import Call
+from emendo.server.jobs import first_of
+from emendo_client.errors import LimitExceeded
+from emendo_client.v1.capture_pb2 import (
+    EditRecordRequest,
+    EditRecordResponse,
+    EditRecordStreamResponse,
+)
+
+T = TypeVar("T")
+
+STEPS_ON_THE_LOOP = 30_000
+THREADS, THREADS_FOR_A_CALLER, EDITS_FOR_A_CALLER = 4, 2, 200
+# The steps to decode a byte of protobuf or of JSON, and to write one field's verdict as JSON.
+_BYTE_STEPS, _JSON_BYTE_STEPS, _JSON_FIELD_STEPS = 1, 5, 250
+# How long the loop waits for a thread to give up the interpreter. Python's default is 5 ms, and an
+# edit may have to wait several times.
+_SWITCH_SECONDS = 0.0002
+
+
+@dataclass
+class _Share:
+    """One caller's edits that run in a thread, or wait for one."""
+
+    edits: int = 0
+    threads: asyncio.Semaphore = field(
+        default_factory=lambda: asyncio.Semaphore(THREADS_FOR_A_CALLER)
+    )
+
+
+class SlowEdits:
+    """The threads for slow work, of which one caller never has all."""
+
+    def __init__(self) -> None:
+        self._threads = ThreadPoolExecutor(THREADS, "edit")
+        self._shares: dict[tuple[str, str], _Share] = {}
+
+    async def run(self, call: Call, work: Callable[[], T]) -> T:
+        """Stop the work as soon as the caller's deadline passes, or the caller hangs up."""
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        share = self._shares.setdefault(caller := call.caller(), _Share())
+        if share.edits >= EDITS_FOR_A_CALLER:
+            raise LimitExceeded(
+                f"This caller already has {share.edits} slow edits under way. Send this one again "
+                "when some are answered, or send many records as a table."
+            )
+        share.edits += 1
+        try:
+            return await first_of(self._in_turn(share, work), call.origin.abandoned())
+        finally:
+            share.edits -= 1
+            if not share.edits:
+                del self._shares[caller]
+
+    async def _in_turn(self, share: _Share, work: Callable[[], T]) -> T:
+        async with share.threads:
+            meter = effort.Meter()
+            running = self._threads.submit(meter.run, work)
+            ended = asyncio.wrap_future(running)
+            try:
+                return await asyncio.shield(ended)
+            except asyncio.CancelledError:
+                meter.stop()
+                running.cancel()
+                # The thread counts as this caller's until it is really free.
+                await asyncio.gather(ended, return_exceptions=True)
+                raise
+
+
+_SLOW = SlowEdits()
+
+
+async def answer_edit(
+    call: Call, content: bytes, find: Callable[[Call], Awaitable[Model]], streamed: bool = False
+) -> bytes:
+    """Return the encoded reply to an EditRecord request. `find` gives the model that it names."""
+    as_json, grant = call.origin.as_json, call.grant
+    if len(content) * (_JSON_BYTE_STEPS if as_json else _BYTE_STEPS) <= STEPS_ON_THE_LOOP:
+        request = wire.decode(EditRecordRequest, content, as_json)
+    else:
+        request = await _SLOW.run(call, partial(wire.decode, EditRecordRequest, content, as_json))
+    call.name = request.model
+    grant.require_name(call.name)
+    model = await find(call)
+
+    def edit() -> tuple[EditRecordResponse, bytes]:
+        effort.spend(len(content) * _BYTE_STEPS)
+        reply = edit_record(model, request, not grant.edits_only, grant.donor_values)
+        if as_json:
+            fields = len(reply.fields) + sum(len(member.fields) for member in reply.members)
+            effort.spend(fields * _JSON_FIELD_STEPS)
+        sent = EditRecordStreamResponse(edit=reply) if streamed else reply
+        return reply, wire.encode(sent, as_json)
+
+    def edit_and_count() -> bytes:
+        reply, encoded = edit()
+        metrics.count_flags(model.info, reply)
+        return encoded
+
+    try:
+        reply, encoded = effort.Meter(STEPS_ON_THE_LOOP).run(edit)
+    except effort.Interrupted:
+        pass
+    else:  # The flags are counted once the reply has gone.
+        asyncio.get_running_loop().call_soon(metrics.count_flags, model.info, reply)
+        return encoded
+    return await _SLOW.run(call, edit_and_count)
