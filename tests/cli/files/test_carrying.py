@@ -27,7 +27,7 @@ from emendo.cli.files import data_file
 from tests.commands import LEDGER
 
 ROWS = 12
-SEEDS = range(3)
+SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.full) for seed in range(1, 8))]
 WORDS = ["007", "1", "1.0", "NA", "=1+1", "é 漢", 'a "b", c', " lead", ".a", "1E3", ""]
 KINDS = {"sav": "sav", "zsav": "sav", "por": "por", "dta": "dta", "xpt": "xport"}
 DISPLAYS = {

@@ -11,6 +11,7 @@ import pyreadstat
 import pytest
 
 from emendo.cli.files import data_file, workbook_writer
+from emendo.cli.files.typed import typed
 from tests.commands import LEDGER
 
 DAY = datetime.date(2026, 3, 1)
@@ -236,3 +237,18 @@ def test_a_sas_transport_file_keeps_its_tables_name(ledger):
     pyreadstat.write_xport(frame(), "in.xpt", table_name="RETURNS")
     ledger.run("impute ledger in.xpt -o out.xpt")
     assert pyreadstat.read_xport("out.xpt")[1].table_name == "RETURNS"
+
+
+def test_a_sheets_text_that_looks_like_thousands_is_ambiguous_but_its_number_is_not(ledger):
+    for name, cell in (("text.xlsx", "2.496"), ("number.xlsx", 2.496)):
+        rows = [[1, 1, "850", 1, None], [2, 1, cell, 1, None]]
+        save_book(name, data=[HEADER, *rows])
+    assert '"2.496" is ambiguous' in ledger.refusal("impute ledger text.xlsx")
+    assert ",3.496," in ledger.run("impute ledger number.xlsx").stdout
+
+
+def test_timestamps_of_two_units_stay_timestamps():
+    cells = [pa.array([1], pa.timestamp(unit)) for unit in ("us", "ns")]
+    batches = [data_file.Batch([column]) for column in cells]
+    _, table = typed(data_file.DataFile("parts", ["t"], lambda: iter(batches)))
+    assert [batch.columns[0][0].value for batch in table.batches()] == [1000, 1]

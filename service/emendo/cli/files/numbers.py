@@ -96,10 +96,20 @@ def decimal_marks(
             raise _ambiguous(file, name, *next(iter(evidence.doubts.items())))
         marks[name] = mark = min(candidates) if len(candidates) == 1 else "."
         # Beside 850, 1,240 looks like thousands, whatever mark the other columns use.
-        borrowed = not evidence.proofs and not stated and mark != ordinary
-        if borrowed and evidence.unmarked and mark in evidence.doubts:
-            raise _ambiguous(file, name, mark, evidence.doubts[mark])
+        doubt = None if evidence.proofs or stated else evidence.doubts.get(mark)
+        if doubt and evidence.unmarked and (mark != ordinary or _is_sheet_text(file, name, doubt)):
+            raise _ambiguous(file, name, mark, doubt)
     return marks
+
+
+def _is_sheet_text(file: DataFile, name: str, seen: Sighting) -> bool:
+    """Tell whether a cell is text in a workbook, which a person typed as they would write it."""
+    if not file.member or file.labels:
+        return False
+    cells = file.originals.get(file.names[file.positions([name])[name]])
+    return cells is None or any(
+        isinstance(c, str) and c.strip() == seen.cell for c in cells.values()
+    )
 
 
 def _mixed(file: DataFile, name: str, evidence: Evidence) -> InvalidFile:

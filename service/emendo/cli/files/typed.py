@@ -58,6 +58,8 @@ def _common(kinds: set[pa.DataType]) -> pa.DataType:
     if kinds and all(map(pa.types.is_dictionary, kinds)):
         values = _common({kind.value_type for kind in kinds})
         return pa.dictionary(pa.int32(), values, all(kind.ordered for kind in kinds))
+    if all(map(pa.types.is_timestamp, kinds)) and len({kind.tz for kind in kinds}) == 1:
+        return max(kinds, key=lambda kind: ("s", "ms", "us", "ns").index(kind.unit))
     plain = [kind.value_type if pa.types.is_dictionary(kind) else kind for kind in kinds]
     numeric = plain and all(arrays.is_number(pa.nulls(0, kind)) for kind in plain)
     return pa.float64() if numeric else pa.string()
@@ -69,6 +71,8 @@ def _cast(column: Array, kind: pa.DataType) -> Array:
     if pa.types.is_dictionary(kind) or column.null_count == len(column):
         return column.cast(kind) if pa.types.is_dictionary(kind) else pa.nulls(len(column), kind)
     column = arrays.decoded(column)
+    if pa.types.is_timestamp(kind):
+        return column.cast(kind)
     if kind == pa.string():
         return arrays.as_text(column)
     numbers = arrays.parsed(arrays.as_text(column)) if arrays.is_text(column) else column

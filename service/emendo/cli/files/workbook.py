@@ -29,8 +29,8 @@ def read(path: Path, name: str, kind: str, reading: Reading, expected: Collectio
             grid: Grid = sheet.to_python(skip_empty_area=False)
             merged = sheet.merged_cell_ranges or sheet_details.merged_in_ods(content, title)
     except (CalamineError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
-        problem = f"it cannot be read as a workbook ({error}). If it is a ZIP archive, unpack it."
-        raise InvalidFile(f"{name}: {problem}") from None
+        advice = "If it has a password, remove that. If it is a ZIP archive, unpack it."
+        raise InvalidFile(f"{name}: it cannot be read as a workbook ({error}). {advice}") from None
     xlsx = sheet_details.Xlsx.of(content, title)
     if xlsx:
         xlsx.restore(grid)
