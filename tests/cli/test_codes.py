@@ -30,7 +30,7 @@ def survey(first, second):
 @pytest.mark.parametrize(
     ("codes", "spellings"),
     [
-        ((47, 5), (47, 47.0, "47", "47.0")),
+        ((47, 5), (47, 47.0, "47", "47.0", "4.7E+01")),
         ((True, False), (True, "TRUE", "true", 1)),
         (("Su\u0308d ", "Nord"), ("Süd", " Su\u0308d")),
     ],

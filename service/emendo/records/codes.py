@@ -17,6 +17,7 @@ from emendo_client.cells import tidy
 K = TypeVar("K")
 
 _POINT_ZERO = re.compile(r"(-?(?:0|[1-9][0-9]*))\.0{1,2}")
+_SCIENTIFIC = re.compile(r"-?[1-9](\.[0-9]{1,14})?[Ee]\+(0[0-9]|1[0-4])")
 TRUTHS = {"true": 1.0, "false": 0.0}
 
 
@@ -57,10 +58,12 @@ class Codebook:
 
 
 def _plainest(code: str) -> str:
-    """Undo what programs add to a code: 47.0 for 47, and TRUE or True for true."""
+    """Undo what programs add to a code: 47.0 or 4.7E+01 for 47, and TRUE or True for true."""
     code = tidy(code)
     if whole := _POINT_ZERO.fullmatch(code):
         return whole[1]
+    if _SCIENTIFIC.fullmatch(code) and float(code).is_integer():
+        return str(int(float(code)))
     return code.lower() if code.lower() in TRUTHS else code
 
 
