@@ -281,6 +281,7 @@ def test_durations_and_coded_dates_are_shown_in_another_format(ledger):
     assert stata["day"] == [(date(2026, 3, 1) - date(1960, 1, 1)).days, 98, None]
 
 
+@pytest.mark.full
 def test_a_duration_that_a_drafted_spec_names_stays_a_time(desk):
     worked = [90_000.0, 144_000.0, -1800.0] * 20
     frame = {"id": range(60), "y": np.random.default_rng(0).normal(50, 5, 60), "worked": worked}
@@ -394,3 +395,14 @@ def test_sums_of_32_bit_floats_pass_and_real_errors_do_not(desk, suffix):
     for name in (f"in.{suffix}", f"out.{suffix}", "out.csv"):
         desk.run(f"detect m {name} -o flags.csv")
         assert np.flatnonzero(desk.column("flags.csv", "failed_rules")).tolist() == [1]
+
+
+@pytest.mark.parametrize(("version", "label"), [(114, "x"), (118, "я")])
+def test_statas_longest_names_and_labels_are_kept(ledger, version, label):
+    names = ["v" * 32, "v" * 31 + "w"]
+    frame = pd.DataFrame({name: pd.Categorical([name[-1], "no"]) for name in names} | returns(2))
+    options = {"variable_labels": {names[0]: label * 80}, "write_index": False, "version": version}
+    frame.to_stata("in.dta", **options)
+    assert "out.dta" not in ledger.run("impute ledger in.dta -o out.dta").stderr
+    assert pd.read_stata("out.dta")[names].equals(pd.read_stata("in.dta")[names])
+    assert raw("out.dta")[1].column_labels[0] == label * 80

@@ -1,6 +1,7 @@
 """Write SPSS, Stata and SAS transport files, with a notice for whatever the format cannot hold."""
 
 import errno
+import mmap
 import os
 import re
 import warnings
@@ -22,7 +23,7 @@ from emendo.cli.files.typed import typed
 from emendo_client.cells import EXACT_INTEGERS, cell, text
 from emendo_client.errors import InvalidFile
 
-# In bytes: the file's label, a variable's label, and a value's label.
+# Of the file's label, a variable's and a value's. In bytes, but Stata's 80 are characters.
 _LABEL_LIMITS = {"SPSS": (64, 255, 120), "Stata": (80, 80, 32_000), "SAS": (40, 256, 0)}
 _FAILED = "The disk is full, or has failed"
 _LONGEST_NAME = {"SPSS": 64, "Stata": 32, "SAS": 32}
@@ -79,17 +80,24 @@ def write(table: DataFile, path: Path, kind: str) -> None:
     for position, name in enumerate(table.names):
         cells = pa.chunked_array([b.columns[position] for b in batches], types[position])
         columns.append(_prepared(table, name, arrays.decoded(cells.combine_chunks()), family))
-    frame = pd.DataFrame({column.name: _series(column, family) for column in columns})
+    options = _options(table, columns, family)
+    stand_ins = _stand_ins(columns, options) if family == "Stata" else {}
+    for option, given in options.items():
+        if isinstance(given, dict):
+            options[option] = {stand_ins.get(name, name): value for name, value in given.items()}
+    frame = pd.DataFrame({stand_ins.get(c.name, c.name): _series(c, family) for c in columns})
     try:
-        _save(frame, path, kind, **_options(table, columns, family))
+        _save(frame, path, kind, **options)
     except FAILURES as error:
         if "write data" in str(error) or "Could not open" in str(error):
             raise OSError(errno.ENOSPC, _FAILED) from None
         raise InvalidFile(f"{table.name}: {family} cannot hold this table: {error}.") from None
-    if _records_in(path, kind, columns[0].name) != len(frame):
+    if _records_in(path, kind, frame.columns[0]) != len(frame):
         raise OSError(errno.ENOSPC, _FAILED)
     if family == "SAS":
         _put_sas_letters(path, columns)
+    if stand_ins:
+        _put_stata_names(path, stand_ins)
 
 
 def _records_in(path: Path, kind: str, column: str) -> int | None:
@@ -160,10 +168,11 @@ def _series(column: _Column, family: str) -> "pd.Series[Any]":
 def _options(table: DataFile, columns: Sequence[_Column], family: str) -> dict[str, Any]:
     """Return what the format can hold besides the values, as pyreadstat's options."""
     most_in_title, most_in_label, _ = _LABEL_LIMITS[family]
-    title = _shortened(table.title, most_in_title)
+    shortened = (lambda words, most: words[:most]) if family == "Stata" else _shortened
+    title = shortened(table.title, most_in_title)
     if title != table.title:
         table.notices[f"{table.name} shortens the file's label."] = None
-    labels = [_shortened(column.labels.label, most_in_label) for column in columns]
+    labels = [shortened(column.labels.label, most_in_label) for column in columns]
     for column, label in zip(columns, labels, strict=True):
         if label != column.labels.label:
             table.notice_columns(f"{table.name} shortens the label", column.name)
@@ -215,8 +224,6 @@ def _stata(table: DataFile, columns: Sequence[_Column]) -> int:
         and all(map(str.isascii, words))
         and all(pc.all(pc.string_is_ascii(cells), min_count=0).as_py() for cells in texts)
         and (table.version == 117 or longest < 244)
-        # pyreadstat appends a number to a variable's name to name its value labels.
-        and all(len(f"{c.name}{len(columns)}") <= 32 for c in columns if c.labels.values)
     ):
         return _STATA_RELEASES[table.version]
     table.notices[f"{table.name} is in a newer format, which needs Stata 14 or later."] = None
@@ -256,6 +263,23 @@ def _missing_ranges(column: _Column) -> list[Any]:
     if arrays.is_text(column.cells):
         return [text(code) for code in codes]
     return [{"lo": limits[0], "hi": limits[1]}, *codes] if limits else list(codes)
+
+
+def _stand_ins(columns: Sequence[_Column], options: dict[str, Any]) -> dict[str, str]:
+    """pyreadstat names a set of labels by its variable and a number, which must fit in 32 too."""
+    return {
+        column.name: f"{column.name[:18]}_{position}_"
+        for position, column in enumerate(columns)
+        if column.name in options["variable_value_labels"] and len(column.name) > 27
+    }
+
+
+def _put_stata_names(path: Path, stand_ins: dict[str, str]) -> None:
+    """Each name has a field of fixed width, padded with zeros, near the start of the file."""
+    with path.open("r+b") as file, mmap.mmap(file.fileno(), 0) as content:
+        for name, stand_in in stand_ins.items():
+            content.seek(content.find(f"{stand_in}\0".encode(), 0))
+            content.write(f"{name}\0".encode())
 
 
 def _put_sas_letters(path: Path, columns: Sequence[_Column]) -> None:
