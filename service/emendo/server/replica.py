@@ -142,7 +142,7 @@ class _Replica:
 
     def _preload(self) -> None:
         app = self._service.app
-        self._survey()
+        self._refresh()
         for warning in app.store.backend.warnings():
             logs.event("unsafe_store", logging.WARNING, detail=warning)
         for reference in self._settings.preload:
@@ -156,17 +156,11 @@ class _Replica:
     def _refresh(self) -> None:
         app = self._service.app
         with reads_within(each=BACKGROUND_SECONDS):
-            self._survey()
-            app.models.refresh()
-            app.weight_sets.refresh()
-        app.models.measure_again()
-
-    def _survey(self) -> None:
-        """Look for an outage or a loss, even of names that are not held."""
-        app = self._service.app
-        for kind in Kind:
-            app.store.survey(kind)
-        app.restorer.follow_requests()
+            for kind in Kind:
+                app.store.survey(kind)  # Sees an outage or a loss even with nothing held.
+                app.cache(kind).refresh()
+            app.models.measure_again()
+            app.restorer.follow_requests()  # Last, since a full Redis refuses this at each poll.
 
     async def _drain(self) -> None:
         service, grace = self._service, self._settings.grace_seconds
