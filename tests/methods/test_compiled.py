@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -33,6 +34,31 @@ def test_models_and_edits_do_not_depend_on_the_number_of_threads():
     assert len(set(alone)) == 8 and digests(3) == alone
 
 
-def test_the_code_can_be_imported_with_compiling_turned_off():
-    command = [sys.executable, "-c", "import emendo.editing.fitting"]
-    subprocess.run(command, env=environment(NUMBA_DISABLE_JIT=1), check=True)
+# The automatic editor would take a minute to fit as Python, so it edits with a compiled fit.
+EDIT_SAMPLES = """
+import pickle, sys
+from emendo.editing import fitting, samples, tables
+from emendo.editing.model import Model, ModelInfo
+
+samples.RECORDS = 40
+table, given = samples._survey(), pickle.load(sys.stdin.buffer)
+models = [Model.load(ModelInfo.FromString(info), arrays) for info, arrays in given]
+models += [fitting.fit(samples._spec(step), table) for step in samples.STEPS[len(models):]]
+edited = [tables.impute_table(model, table, replace_flagged=True) for model in models]
+columns = [each[step["targets"][0]] for each, step in zip(edited, samples.STEPS)]
+automatic = [(models[0].info.SerializeToString(), models[0].arrays())]
+pickle.dump((automatic, [getattr(c, "indices", c) for c in columns]), sys.stdout.buffer)
+"""
+
+
+@pytest.mark.full
+def test_kernels_give_the_same_edits_with_compiling_turned_off():
+    def run(models, **variables):
+        command = [sys.executable, "-W", "error::RuntimeWarning", "-c", EDIT_SAMPLES]
+        given, settings = pickle.dumps(models), environment(**variables)
+        return pickle.loads(subprocess.check_output(command, input=given, env=settings))
+
+    automatic, compiled = run([])
+    _, interpreted = run(automatic, NUMBA_DISABLE_JIT=1)
+    for column, expected in zip(interpreted, compiled, strict=True):
+        assert column == pytest.approx(expected, rel=1e-6, nan_ok=True)

@@ -12,11 +12,22 @@ F = TypeVar("F", bound=Callable[..., Any])
 _IN_KERNEL = ContextVar("in_kernel", default=False)
 
 
+class _Record(np.void):  # type: ignore[misc]
+    """Unlike `np.record`, it lets a field such as `mean` hide NumPy's method of that name."""
+
+    def __getattribute__(self, name: str) -> Any:
+        fields = super().__getattribute__("dtype").fields
+        return self[name] if name in fields else super().__getattribute__(name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
+
+
 def interpreted(function: F) -> F:
     """As in compiled code, a record's fields are attributes, and overflow gives no warning."""
     for name in function.__code__.co_names:
         if isinstance(layout := function.__globals__.get(name), np.dtype) and layout.names:
-            function.__globals__[name] = np.dtype((np.record, layout))
+            function.__globals__[name] = np.dtype((_Record, layout))
 
     @wraps(function)
     def run(*arguments: Any, **named: Any) -> Any:
@@ -36,5 +47,5 @@ def _with_attributes(value: Any) -> Any:
     if isinstance(value, tuple):
         return getattr(value, "_make", tuple)(map(_with_attributes, value))
     if isinstance(value, np.ndarray) and value.dtype.names:
-        return value.view((np.record, value.dtype))
+        return value.view((_Record, value.dtype))
     return value
