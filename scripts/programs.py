@@ -41,6 +41,9 @@ NEEDS = {
     "npm": Need("npm --version", "nodejs npm", "nodejs", "node"),
     "JDK": Need("javap java.net.http.HttpClient", "default-jdk-headless", "openjdk", "openjdk"),
     "Gson": Need("javap com.google.gson.Gson", "libgoogle-gson-java"),
+    "micromamba": Need("micromamba --version", "", "micromamba", "micromamba"),
+    "uv": Need("uv --version", "", "uv", "uv"),
+    "wine": Need("wine --version", "wine wine64"),
     "R for the examples": _r_with("curl", "jsonlite"),
     "R for the benchmarks": _r_with("MASS", "survey", "rpart"),
 }

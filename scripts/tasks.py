@@ -7,6 +7,7 @@ lint              check style, types, protos, generated files and imports
 stubs             regenerate what derives from the protos
 benchmarks        measure speed beside the peers
 check-deployment  check the files for containers and Kubernetes
+check-platforms   run the tutorial on the oldest and newest packages, and on Windows under Wine
 install           only make the environment, in .venv
 
 Further arguments go to the task's program.
@@ -14,6 +15,7 @@ Further arguments go to the task's program.
 
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 import venv
@@ -45,7 +47,7 @@ def install(extras: str) -> None:
 
 def run(*command: str) -> None:
     environment = tool_environment([BIN])
-    program = str(BIN / command[0]) if (BIN / command[0]).exists() else command[0]
+    program = shutil.which(command[0], path=BIN) or command[0]
     status = subprocess.run([program, *command[1:]], cwd=ROOT, env=environment).returncode
     if status:
         sys.exit(status)
@@ -88,6 +90,8 @@ def main(task: str, arguments: list[str]) -> None:
         run(PYTHON, "-m", "benchmarks", *arguments)
     elif task == "check-deployment":
         run(PYTHON, "-m", "scripts.deployment", *arguments)
+    elif task == "check-platforms":
+        run(PYTHON, "-m", "tests.platforms", *arguments)
 
 
 if __name__ == "__main__":
