@@ -85,3 +85,24 @@ def test_a_task_finds_the_program_in_its_environment(tmp_path, monkeypatch, capf
     monkeypatch.setattr(tasks, "BIN", tmp_path)
     tasks.run("tool", "--version")
     assert capfd.readouterr().out.startswith("emendo ")
+
+
+@pytest.mark.full
+def test_a_job_ends_with_its_server_although_its_parent_s_id_stays(tmp_path):
+    (spool := tmp_path / "spool").mkdir()
+    with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as server:
+        watch = (
+            "import os; from emendo.server import job_process;"
+            f"os.getppid = lambda: {server.pid}; print(flush=True);"
+            "job_process._watch_server(os.getppid())"
+        )
+        job = subprocess.Popen([sys.executable, "-c", watch, spool], stdout=subprocess.PIPE)
+        job.stdout.readline()
+        assert spool.exists()
+        server.communicate(b"\n")
+    with job:
+        try:
+            job.wait(20)
+        finally:
+            job.kill()
+    assert not spool.exists()

@@ -12,8 +12,10 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import BinaryIO, NoReturn
 
+import psutil
 from google.protobuf.message import Message
 
 from emendo.app.context import App
@@ -138,8 +140,10 @@ def _leave() -> NoReturn:
 
 
 def _watch_server(server: int) -> None:
-    while os.getppid() == server:
-        time.sleep(0.2)
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(server)  # On Windows, an orphan keeps its parent's id.
+        while os.getppid() == server and parent.is_running():
+            time.sleep(0.2)
     _leave()
 
 
