@@ -9,12 +9,12 @@ all three. They stay in .tools/platforms: delete it to start afresh, or to get a
 """
 
 import os
-import subprocess
 import sys
 
 from scripts import programs
 from tests.platforms import environments, tutorial
 from tests.platforms.comparison import TOLERANCE, difference
+from tests.platforms.environments import Failure, Platform, run
 
 _PLATFORMS = {
     "lowest": environments.lowest,
@@ -23,25 +23,19 @@ _PLATFORMS = {
 }
 
 
-def _passes(platform: environments.Platform, expected: dict[str, bytes]) -> bool:
+def _check(platform: Platform, expected: dict[str, bytes]) -> None:
     results = tutorial.follow(platform)
+    print(f"\n{platform.name}: {platform.versions()}")
     skipped = {f"from-{each}.csv" for each in environments.FORMATS if each not in platform.formats}
     names = [name for name in expected if name not in skipped]
-    wrong = [(name, difference(expected[name], results.get(name, b""))) for name in names]
-    wrong = [f"{name}\n{how}" for name, how in wrong if how]
-    if platform.tests:
-        pytest = [*platform.python, "-m", "pytest", "-q", "-p", "no:cacheprovider", *platform.tests]
-        if subprocess.run(
-            pytest, cwd=environments.ROOT, env=platform.variables, input=b""
-        ).returncode:
-            wrong.append("Its own tests fail.")
+    differences = {name: difference(expected[name], results.get(name, b"")) for name in names}
+    if wrong := [f"{name}\n{how}" for name, how in differences.items() if how]:
+        raise Failure("\n".join(wrong))
     same = sum(results.get(name) == expected[name] for name in names)
-    print(f"\n{platform.name}: {platform.versions()}", *wrong, sep="\n")
-    if not wrong:
-        print(
-            f"All {len(names)} outputs agree within {TOLERANCE:g}, and {same} are the same bytes."
-        )
-    return not wrong
+    print(f"All {len(names)} outputs agree within {TOLERANCE:g}, and {same} are the same bytes.")
+    if platform.tests:
+        pytest = ("-m", "pytest", "-q", "-p", "no:cacheprovider", *platform.tests)
+        print(run(*platform.python, *pytest, variables=platform.variables).decode())
 
 
 def main(names: list[str]) -> None:
@@ -51,7 +45,14 @@ def main(names: list[str]) -> None:
     programs.require("micromamba", "uv", *(["wine"] if "windows" in names else []))
     platforms = [_PLATFORMS[name]() for name in names]
     expected = tutorial.follow(environments.pinned())
-    if failed := [platform.name for platform in platforms if not _passes(platform, expected)]:
+    failed = []
+    for platform in platforms:
+        try:
+            _check(platform, expected)
+        except Failure as failure:
+            print(f"It failed on {platform.name}:\n{failure}")
+            failed.append(platform.name)
+    if failed:
         sys.exit(f"Failed: {', '.join(failed)}.")
 
 

@@ -1,6 +1,5 @@
 """Make the environments, each with a wheel of the checkout installed as a user would have it."""
 
-import os
 import re
 import subprocess
 import sys
@@ -37,7 +36,7 @@ class Platform:
             " 'with Python', p.python_version() + ':',"
             " ', '.join(f'{name} {m.version(name)}' for name in sys.argv[1:]))"
         )
-        return _run(*self.python, "-c", program, *names, variables=self.variables).strip()
+        return run(*self.python, "-c", program, *names, variables=self.variables).decode().strip()
 
 
 def pinned() -> Platform:
@@ -67,8 +66,8 @@ def windows() -> Platform:
     }
     python = ["wine", home / "venv" / "Scripts" / "python.exe"]
     if not python[1].exists():
-        _run("wine", "winecfg", "-v", "win10", variables=variables)
-        _run("wine", base / "python.exe", "-m", "venv", home / "venv", variables=variables)
+        run("wine", "winecfg", "-v", "win10", variables=variables)
+        run("wine", base / "python.exe", "-m", "venv", home / "venv", variables=variables)
     _install(
         *("--target", home / "venv" / "Lib" / "site-packages", "--python", sys.executable),
         *("--python-platform", "x86_64-pc-windows-msvc", "--python-version", _OLDEST_PYTHON),
@@ -76,7 +75,7 @@ def windows() -> Platform:
     )
     # Only a pip on Windows makes emendo.exe.
     pip = ("-m", "pip", "--isolated", "install", "--no-index", "--no-deps", "--force-reinstall")
-    _run(*python, *pip, _wheel(home), variables=variables)
+    run(*python, *pip, _wheel(home), variables=variables)
     emendo = ["wine", home / "venv" / "Scripts" / "emendo.exe"]
     # The reader of workbooks needs bcryptprimitives.dll, which Wine 8 lacks.
     formats = ("parquet", "sav", "dta")
@@ -94,16 +93,16 @@ def _native(name: str, python: str, packages: list[str]) -> Platform:
 def _python(home: Path, wanted: str, *options: str) -> Path:
     if not (folder := home / "python").exists():
         channel = ("--override-channels", "-c", "conda-forge")
-        _run("micromamba", "create", "-y", "-q", "-p", folder, *channel, *options, wanted)
+        run("micromamba", "create", "-y", "-q", "-p", folder, *channel, *options, wanted)
     return folder
 
 
 def _install(*arguments: str | Path) -> None:
-    _run("uv", "pip", "install", "--quiet", "--only-binary", ":all:", *arguments)
+    run("uv", "pip", "install", "--quiet", "--only-binary", ":all:", *arguments)
 
 
 def _wheel(home: Path) -> Path:
-    _run(sys.executable, "-m", "hatchling", "build", "--clean", "-t", "wheel", "-d", home / "wheel")
+    run(sys.executable, "-m", "hatchling", "build", "--clean", "-t", "wheel", "-d", home / "wheel")
     return next((home / "wheel").glob("*.whl"))
 
 
@@ -112,10 +111,16 @@ def _variables(home: Path) -> dict[str, str]:
     return {name: value for name, value in own.items() if name != "PYTHONPATH"}
 
 
-def _run(*command: str | Path, variables: dict[str, str] | None = None) -> str:
-    done = subprocess.run(
-        command, cwd=ROOT, env=variables or os.environ, input="", capture_output=True, text=True
-    )
+class Failure(Exception):
+    """A command that failed, with what it printed."""
+
+
+def run(
+    *command: str | Path, folder: Path = ROOT, variables: dict[str, str] | None = None
+) -> bytes:
+    """Return what a command prints. Under Wine, Python starts only if its streams are pipes."""
+    done = subprocess.run(command, cwd=folder, env=variables, input=b"", capture_output=True)
+    printed = (done.stderr + done.stdout).replace(b"\r\n", b"\n")
     if done.returncode:
-        sys.exit(f"This failed: {' '.join(map(str, command))}\n{done.stdout}{done.stderr}")
-    return done.stdout
+        raise Failure(f"{' '.join(map(str, command))}\n{printed.decode(errors='replace')}")
+    return printed

@@ -10,11 +10,15 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tests import manual
-from tests.platforms.environments import ROOT, WORK, Platform
-from tests.processes import START_SECONDS, wait_until
+from tests.platforms.environments import ROOT, WORK, Failure, Platform, run
 
 _STORE = {"EMENDO_STORE": "store.db"}
 _IMPUTE = "emendo impute renamed {} --replace-flagged -o {}"
+
+_IN_ONE_PROCESS = (
+    "import sys; from emendo.cli.main import cli;"
+    "[cli(line.split()[1:], standalone_mode=False) for line in sys.argv[1:]]"
+)
 
 
 def follow(platform: Platform) -> dict[str, bytes]:
@@ -29,11 +33,19 @@ def follow(platform: Platform) -> dict[str, bytes]:
     }
     # SPSS and Stata allow no space in a name.
     _run(platform, "sed '3s/ /_/g' shops.csv > renamed.csv", folder)
-    _run(platform, "emendo init renamed.csv -o renamed.toml", folder)
-    _run(platform, "emendo fit renamed.toml renamed.csv", folder)
+    commands = ["emendo init renamed.csv -o renamed.toml", "emendo fit renamed.toml renamed.csv"]
     for ending in platform.formats:
-        _run(platform, _IMPUTE.format("renamed.csv", f"edited.{ending}"), folder)
-        _run(platform, _IMPUTE.format(f"edited.{ending}", f"from-{ending}.csv"), folder)
+        commands.append(_IMPUTE.format("renamed.csv", f"edited.{ending}"))
+        commands.append(_IMPUTE.format(f"edited.{ending}", f"from-{ending}.csv"))
+    print(f"{platform.name}: {', '.join(platform.formats)}", file=sys.stderr)
+    run(
+        *platform.python,
+        "-c",
+        _IN_ONE_PROCESS,
+        *commands,
+        folder=folder,
+        variables=platform.variables | _STORE,
+    )
     with _server(platform, folder) as address:
         _run(platform, _IMPUTE.format("renamed.csv", "served.csv"), folder, EMENDO_SERVER=address)
     written = sorted(set(folder.iterdir()) - given)
@@ -46,33 +58,27 @@ def _run(platform: Platform, command: str, folder: Path, **variables: str) -> by
     own = command.startswith("emendo ")
     words = [*platform.emendo, *shlex.split(command)[1:]] if own else ["sh", "-c", command]
     settings = platform.variables | _STORE | variables
-    done = subprocess.run(words, cwd=folder, env=settings, input=b"", capture_output=True)
-    printed = done.stderr + done.stdout
-    if done.returncode:
-        sys.exit(f"It failed on {platform.name}:\n{printed.decode(errors='replace')}")
-    return printed.replace(b"\r\n", b"\n")
+    return run(*words, folder=folder, variables=settings)
 
 
 @contextmanager
 def _server(platform: Platform, folder: Path) -> Iterator[str]:
-    log = folder / "server.log"
-    with log.open("wb") as file:
-        server = subprocess.Popen(
-            [*platform.emendo, "serve", "--port", "0", "--http-port", "0", "--job-niceness", "0"],
-            cwd=folder,
-            env=platform.variables | _STORE,
-            stdin=subprocess.DEVNULL,
-            stdout=file,
-            stderr=file,
-        )
-
-    def listening() -> list[dict]:
-        assert server.poll() is None, log.read_text()
-        lines = log.read_text().split("\n")[:-1]
-        return [json.loads(line) for line in lines if '"listening"' in line]
-
-    try:
-        yield wait_until(listening, "the server", START_SECONDS)[0]["grpc"]
-    finally:
-        server.terminate()
-        server.wait()
+    with subprocess.Popen(
+        [*platform.emendo, "serve", "--port", "0", "--http-port", "0", "--job-niceness", "0"],
+        cwd=folder,
+        env=platform.variables | _STORE,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    ) as server:
+        try:
+            log = []
+            for line in server.stdout:
+                if '"listening"' in line:
+                    yield json.loads(line)["grpc"]
+                    return
+                log.append(line)
+            raise Failure(f"The server did not start:\n{''.join(log)}")
+        finally:
+            server.terminate()
