@@ -35,6 +35,7 @@ DISPLAYS = {
     "Stata": ["%td", "%tc", "%tcHH:MM:SS", "%tm", "%9.2f"],
     "SAS": ["TIME8.", "DATE9.", "DATETIME20.", "BEST12."],
 }
+CALC = "urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0"
 STORED = [90_000.0, 144_000.0, -1800.0, 98.0, 99.0, 99_999_999.0, 0.0, 1e15, 13_166_064_000.25]
 
 
@@ -191,11 +192,11 @@ def test_delimited_text_keeps_each_cell(ledger, seed):
 def save_xls(name, rows):
     book = xlwt.Workbook()
     sheet, dated = book.add_sheet("data"), xlwt.easyxf(num_format_str="yyyy-mm-dd")
-    sheet.write_merge(1, 3, 2, 2, rows[1][2])
     for r, row in enumerate(rows):
         for c, value in enumerate(row):
             if value is not None and (c != 2 or not 1 <= r <= 3):
                 sheet.write(r, c, value, *[dated] * isinstance(value, date))
+    sheet.write_merge(1, 3, 2, 2, rows[1][2])
     book.save(name)
 
 
@@ -216,6 +217,9 @@ def save_ods(name, rows):
                     valuetype="string", numberrowsspanned=3 if (r, c) == (1, 2) else 1
                 )
                 cell.addElement(P(text=value))
+            if value == "#DIV/0!":  # as LibreOffice saves it
+                cell.setAttribute("stringvalue", "")
+                cell.setAttrNS(CALC, "value-type", "error")
             line.addElement(cell)
     book.spreadsheet.addElement(sheet)
     book.save(name)
@@ -243,6 +247,12 @@ def test_each_kind_of_workbook_is_read_with_a_region_merged_over_three_rows(ledg
     edited["day"] = [moment.date() for moment in edited["day"]]
     assert edited[list(others)].to_dict("list") == others
     assert set(edited.region) == {"N"} and set(edited.goods) == {3}
+
+
+def test_an_error_in_an_opendocument_sheet_is_not_taken_for_a_gap(ledger):
+    given = returns(4) | {"goods": [3.0, "#DIV/0!", 3.0, 3.0]}
+    save_ods("in.ods", [*zip(*([key, *cells] for key, cells in given.items()), strict=True)])
+    assert '(sheet row 3), goods: "#DIV/0!"' in ledger.refusal("impute ledger in.ods")
 
 
 def test_a_workbook_whose_two_zip_dates_differ_is_read(ledger):

@@ -21,6 +21,8 @@ Range = tuple[tuple[int, int], tuple[int, int]]
 """The row and column, from 0, of the first cell and of the last."""
 
 _ERROR_OR_UNCOMPUTED = re.compile(rb't="e"|(</f>|<f [^>]*/>)(</c>|<v ?/>|<v></v>)')
+_MERGED_OR_ERROR = re.compile(rb'number-rows-spanned="(?!1")|value-type="error"')
+_CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
@@ -76,20 +78,30 @@ class Xlsx:
             yield from book[self.title].iter_rows(**limits)
 
 
-def merged_in_ods(content: bytes, title: str) -> list[Range]:
+def restore_ods(content: bytes, title: str, grid: Grid) -> list[Range]:
+    """Put back an OpenDocument sheet's errors, such as #DIV/0!, and return its merged cells."""
     merged = []
-    for part in _parts(content, "content.xml"):
-        spans = re.search(rb'number-rows-spanned="(?!1")', part)
-        for table in ElementTree.fromstring(part).iter(f"{_TABLE}table") if spans else ():
-            top = 0
-            for row in table.iter(f"{_TABLE}table-row") if _get(table, "name") == title else ():
-                left = 0
-                for cell in row:
-                    if (rows := int(_get(cell, "number-rows-spanned"))) > 1:
-                        merged.append(((top, left), (top + rows - 1, left)))
-                    left += int(_get(cell, "number-columns-repeated"))
-                top += int(_get(row, "number-rows-repeated"))
+    for rows, columns, cell in _ods_cells(content, title):
+        if (spanned := int(_get(cell, "number-rows-spanned"))) > 1:
+            merged.append(((rows.start, columns.start), (rows.start + spanned - 1, columns.start)))
+        if cell.get(f"{_CALC}value-type") == "error":
+            for row in grid[rows]:
+                row[columns] = ["".join(cell.itertext()).strip()] * len(row[columns])
     return merged
+
+
+def _ods_cells(content: bytes, title: str) -> Iterator[tuple[slice, slice, ElementTree.Element]]:
+    """Yield each run of like cells with its rows and columns, if any is merged or an error."""
+    for part in filter(_MERGED_OR_ERROR.search, _parts(content, "content.xml")):
+        for table in ElementTree.fromstring(part).iter(f"{_TABLE}table"):
+            rows = slice(0, 0)
+            for row in table.iter(f"{_TABLE}table-row") if _get(table, "name") == title else ():
+                rows = slice(rows.stop, rows.stop + int(_get(row, "number-rows-repeated")))
+                columns = slice(0, 0)
+                for cell in row:
+                    repeats = int(_get(cell, "number-columns-repeated"))
+                    columns = slice(columns.stop, columns.stop + repeats)
+                    yield rows, columns, cell
 
 
 def _get(element: ElementTree.Element, attribute: str) -> str:

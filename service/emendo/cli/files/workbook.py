@@ -27,7 +27,7 @@ def read(path: Path, name: str, kind: str, reading: Reading, expected: Collectio
             title, several = _chosen_sheet(book, name, reading, expected), len(book.sheet_names) > 1
             sheet = book.get_sheet_by_name(title)
             grid: Grid = sheet.to_python(skip_empty_area=False)
-            merged = sheet.merged_cell_ranges or sheet_details.merged_in_ods(content, title)
+            merged = sheet.merged_cell_ranges or sheet_details.restore_ods(content, title, grid)
     except (CalamineError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
         advice = "If it has a password, remove that. If it is a ZIP archive, unpack it."
         raise InvalidFile(f"{name}: it cannot be read as a workbook ({error}). {advice}") from None
