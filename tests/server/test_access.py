@@ -210,3 +210,22 @@ def test_a_tokens_file_is_read_however_it_was_saved(tmp_path, encoding, end):
     lines = ["[[tokens]]", 'name = "Zoë"', f'token = "{"t" * 16}"', 'scopes = ["edit"]']
     (tmp_path / "tokens.toml").write_bytes(end.join(lines).encode(encoding))
     assert Tokens(tmp_path / "tokens.toml").grant(f"Bearer {'t' * 16}").name == "Zoë"
+
+
+@pytest.mark.parametrize("method", [name for name, rpc in RPCS.items() if not rpc.streaming])
+def test_no_call_gives_a_respondent_s_value_to_a_token_denied_them(guarded_server, kind, method):
+    allowed = {
+        "EditRecord": {"model": BASE, "record": {**WRONG, "turnover": None}, "ranges": True},
+        "GetArtefact": {"reference": BASE},
+        "ListArtefacts": {},
+    }
+    door = guarded_server.door(kind, "blind")
+    if method not in allowed:
+        with pytest.raises(PermissionDenied):
+            door(method)
+        return
+    text = str(door(method, **allowed[method]))
+    turnovers = survey.table()["columns"][2]["numbers"]["values"]
+    to_the_cent = [value for value in turnovers if value != "NaN" and value % 1]
+    assert len(to_the_cent) > 150 and BASE in text
+    assert "firm-" not in text and not any(str(value) in text for value in to_the_cent)
