@@ -1,5 +1,6 @@
 """What Windows does differently. It is imitated here, and real in `make check-platforms`."""
 
+import asyncio
 import errno
 import importlib
 import os
@@ -7,11 +8,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 from click.testing import CliRunner
 
 from emendo.cli.cluster.workspace import workspace_for
 from emendo.cli.main import cli
+from emendo.server.job_pool import JobProcess
+from emendo.server.settings import MIB, Settings
+from tests.processes import wait_until
 
 WINDOWS = os.name == "nt"
 
@@ -106,3 +111,21 @@ def test_a_job_ends_with_its_server_although_its_parent_s_id_stays(tmp_path):
         finally:
             job.kill()
     assert not spool.exists()
+
+
+@pytest.mark.skipif(not WINDOWS, reason="only there is a venv's python a launcher of another")
+def test_a_job_s_memory_is_that_of_its_interpreter(tmp_path):
+    def importing(job):
+        started = psutil.Process(job.pid)
+        return any(p.memory_info().rss > 50 * MIB for p in (started, *started.children()))
+
+    async def measure():
+        job = await JobProcess.start(Settings(store=str(tmp_path / "store.db")))
+        try:
+            await asyncio.to_thread(wait_until, lambda: importing(job), "the job", 120)
+            assert job.memory() > 40 * MIB
+        finally:
+            await job.stop()
+            await job.ended()
+
+    asyncio.run(measure())

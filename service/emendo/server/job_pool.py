@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import pickle
 import shutil
 import sys
@@ -23,6 +24,17 @@ _COMMIT_SECONDS = 60
 _RETIRING_BYTES = 768 * MIB
 
 
+def _interpreter() -> tuple[str, dict[str, str] | None]:
+    """On Windows a venv's python.exe only launches another, whose memory would go unmeasured.
+
+    So start that one, and tell it of the venv as `multiprocessing` does.
+    """
+    base = getattr(sys, "_base_executable", sys.executable)
+    if os.name != "nt" or base == sys.executable:
+        return sys.executable, None
+    return base, {**os.environ, "__PYVENV_LAUNCHER__": sys.executable}
+
+
 class JobProcess:
     """The server's end of one job process."""
 
@@ -41,8 +53,11 @@ class JobProcess:
             folder = tempfile.mkdtemp(prefix="emendo-job-")
         except OSError as error:
             raise no_room(error) from None
-        command = sys.executable, "-P", "-m", "emendo.server.job_process", folder
-        process = await asyncio.create_subprocess_exec(*command, stdin=PIPE, stdout=PIPE, limit=MIB)
+        python, variables = _interpreter()
+        command = python, "-P", "-m", "emendo.server.job_process", folder
+        process = await asyncio.create_subprocess_exec(
+            *command, stdin=PIPE, stdout=PIPE, limit=MIB, env=variables
+        )
         # Linux sets priority by thread, so this must come before the process has started any.
         with suppress(psutil.Error):
             lowered = min(19, psutil.Process().nice() + settings.job_niceness)
