@@ -118,11 +118,8 @@ class RecordReply:
     def _suggest(self, field: FieldEdit, j: int, value: float) -> None:
         sheet, row = self._sheet, self._row
         made = self._queries is not None and sheet.states.item(row, j) > _MANUAL
-        if made and self._schema.changeable.item(j):
-            if not self._interview.donor_values and self._may_reveal_a_donor(j):
-                return
-            if self._interview.show_donors:
-                field.donor = self._model.donor_ids[sheet.donors.item(row, j)]
+        if made and self._schema.changeable.item(j) and self._interview.show_donors:
+            field.donor = self._model.donor_ids[sheet.donors.item(row, j)]
         if value != value:
             field.suggested.null_value = NULL_VALUE
         elif j not in self._schema.codebooks:
@@ -134,12 +131,6 @@ class RecordReply:
 
     def _typed(self, j: int) -> str:
         return text_of(self._answers.given[self._schema.variables[j].name])
-
-    def _may_reveal_a_donor(self, j: int) -> bool:
-        """A value that was adjusted to a donated one, or deduced from it, would give that away."""
-        states = self._sheet.states
-        donated = (states[:, list(self._model.donated)] == State.IMPUTED.value).any()
-        return bool(donated and states[self._row, j] == State.IMPUTED.value)
 
     def _warn(self, field: FieldEdit, j: int, verdict: int, answer: float) -> None:
         queries, variable = self._queries, self._schema.variables[j]

@@ -12,7 +12,6 @@ from emendo.app.rpcs import RPCS, SERVICES, Rpc
 from emendo.server.calls import REQUEST_ID, Call
 from emendo.server.ports import joined, taken
 from emendo.server.reflection import enable_reflection
-from emendo.server.routing import answer_unary
 from emendo.server.service import Service
 from emendo.server.settings import MIB, Settings
 from emendo.server.tls import Tls
@@ -110,7 +109,7 @@ def _handler(service: Service, rpc: Rpc) -> Any:
         call = Call(rpc, _GrpcOrigin(context))
         try:
             with service.serving(call):
-                return await answer_unary(service, call, request)
+                return await service.unary(call, request)
         except EmendoError as error:
             await _abort(context, error, call.id)
 

@@ -10,7 +10,6 @@ from emendo.server.asgi import JSON, Request, Response
 from emendo.server.browsers import PREFLIGHT, Browsers
 from emendo.server.calls import REQUEST_ID, Call, as_reported, check_size, request_id
 from emendo.server.jobs import first_of
-from emendo.server.routing import answer_unary
 from emendo.server.service import Service
 from emendo_client.errors import (
     EmendoError,
@@ -77,7 +76,7 @@ class HttpDoor:
         call = Call(rpc, request)
         try:
             with self._service.serving(call):
-                replying = answer_unary(self._service, call, await self._body(rpc, request))
+                replying = self._service.unary(call, await self._body(rpc, request))
                 reply = await (first_of(replying, request.abandoned()) if rpc.chunked else replying)
                 response = Response(reply)
         except EmendoError as error:

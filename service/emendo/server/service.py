@@ -1,6 +1,6 @@
 """What both doors do with a call: check its token and limits, and send it where it runs.
 
-A record is edited on the event loop, a small store call in a thread, a table in a job process.
+A record goes to `edits`, a small store call to a thread, and a table to a job process.
 """
 
 import asyncio
@@ -14,13 +14,13 @@ from typing import Any, TypeVar
 
 from google.protobuf.message import Message
 
-from emendo.app.capture import edit_record
 from emendo.app.context import App
 from emendo.app.rpcs import RPCS, failed_edit
 from emendo.editing.model import Model
 from emendo.server import logs, metrics, wire
 from emendo.server.access import POLICIES, Grant, Tokens, named_in
 from emendo.server.calls import Call, Origin, as_reported, check_size, limits_of
+from emendo.server.edits import answer_edit
 from emendo.server.frames import StoreView
 from emendo.server.idle import Idle
 from emendo.server.jobs import Jobs, Read, Write, first_of, relay
@@ -30,11 +30,6 @@ from emendo.store.deadline import BACKGROUND_SECONDS, patience, reads_within
 from emendo.store.location import open_store
 from emendo.store.store import Change
 from emendo_client.errors import EmendoError, LimitExceeded, Unauthenticated, Unavailable
-from emendo_client.v1.capture_pb2 import (
-    EditRecordRequest,
-    EditRecordResponse,
-    EditRecordStreamResponse,
-)
 from emendo_client.v1.model_pb2 import ModelInfo
 from emendo_client.v1.store_service_pb2 import GetArtefactResponse, ListArtefactsResponse
 
@@ -89,7 +84,7 @@ class Service:
     async def unary(self, call: Call, request: bytes) -> bytes:
         check_size(len(request), self.settings, call.rpc.chunked)
         if call.rpc is _EDIT:
-            return wire.encode(await self._edit(call, request), call.origin.as_json)
+            return await answer_edit(call, request, self._model)
         if not call.rpc.chunked:
             return await self._call_store(call, request)
         requests, replies = [None, request], list[bytes]()
@@ -129,14 +124,8 @@ class Service:
         await self.jobs.pool.close()
         self._threads.shutdown(wait=False, cancel_futures=True)
 
-    async def _edit(self, call: Call, content: bytes) -> EditRecordResponse:
-        request = wire.decode(EditRecordRequest, content, call.origin.as_json)
-        grant, call.name = call.grant, request.model
-        grant.require_name(call.name)
-        model = self.app.models.held(call.name) or await self._load(call)
-        reply = edit_record(model, request, not grant.edits_only, grant.donor_values)
-        self._loop.call_soon(metrics.count_flags, model.info, reply)  # Once the reply has gone.
-        return reply
+    async def _model(self, call: Call) -> Model:
+        return self.app.models.held(call.name) or await self._load(call)
 
     async def _load(self, call: Call) -> Model:
         """Load a model once, however many calls wait for it and whether or not they give up."""
@@ -178,12 +167,12 @@ class Service:
             try:
                 with self.serving(call):
                     check_size(len(request), self.settings, chunked=False)
-                    reply = EditRecordStreamResponse(edit=await self._edit(call, request))
+                    reply = await answer_edit(call, request, self._model, streamed=True)
             except Unauthenticated:
                 raise
             except EmendoError as error:
-                reply = failed_edit(error)
-            spool.put(wire.encode(reply, as_json=False))
+                reply = wire.encode(failed_edit(error), as_json=False)
+            spool.put(reply)
 
     async def _until_closing(self) -> None:
         await self.closing.wait()
