@@ -49,6 +49,7 @@ def _stages(spec: Spec, table: Table) -> Iterator[Stage | Model]:
     if not len(table):
         table = _no_records(spec)
     schema = Schema(spec, learn_variables(spec, table, notices))
+    schema.refuse_names_of_results()
     notices += schema.rules.review()
     sheet = open_sheet(schema, _training_records(schema, table))
     info = ModelInfo(name=spec.name, spec=spec, records=len(table), columns=schema.columns)

@@ -139,12 +139,20 @@ class Schema:
             if self.spec.HasField(field) and not getattr(self.spec, field):
                 raise options.invalid("", field, "It must name a column.")
         taken = {*self.positions, *self.id_columns, self.spec.group, self.spec.weight}
+        self._refuse_suffixes(SUFFIXES, taken)
+
+    def refuse_names_of_results(self) -> None:
+        """Refuse, at fit, the clashes that a stored model of release 0.1.0 may have."""
+        taken = {*self.positions, *self.id_columns, self.spec.group, self.spec.weight}
         edited = [self.variables[j].name for j in self.edited]
         if "failed_rules" in (taken if len(self.rules) else edited):
             problem = "emendo writes a column of that name. Rename this one."
             raise options.invalid("variables", "failed_rules", problem)
-        for name in edited:
-            for suffix in (*SUFFIXES, *_DETECTION_SUFFIXES):
-                if f"{name}_{suffix}" in (taken if suffix in SUFFIXES else self.id_columns):
+        self._refuse_suffixes(_DETECTION_SUFFIXES, set(self.id_columns))
+
+    def _refuse_suffixes(self, suffixes: tuple[str, ...], taken: set[str]) -> None:
+        for name in (self.variables[j].name for j in self.edited):
+            for suffix in suffixes:
+                if f"{name}_{suffix}" in taken:
                     problem = f'emendo writes a column of that name for "{name}". Rename this one.'
                     raise options.invalid("variables", f"{name}_{suffix}", problem)
