@@ -60,6 +60,14 @@ def test_filling_gaps_alone_gets_no_warning(desk, survey):
     assert "by filling gaps" in run.stdout and "or more" not in run.stderr
 
 
+def test_an_imputation_that_swamps_a_total_gets_a_warning(desk, survey):
+    survey.loc[3, "sales"] /= 1000
+    survey.loc[20, "size"] = survey["size"].sum()
+    survey.to_csv("in.csv", index=False)
+    desk.fit(spec_for(survey, {"targets": ["sales"], "covariates": ["size"]}), "in.csv")
+    assert "far larger than the answers" in desk.run("impute m in.csv -o out.csv").stderr
+
+
 def test_a_held_value_heads_the_review_list_and_shows_in_the_report(desk, survey):
     desk.run("detect m in.csv -o flags.csv --review review.csv")
     first, second, *_ = pd.read_csv("review.csv").itertuples()

@@ -15,7 +15,7 @@ from emendo.methods.arrays import Bools
 from emendo.records.table import Table, as_texts
 from emendo.records.variables import UNSEEN
 
-_CODES_NAMED = 5
+_CODES_NAMED, _VARIABLES_NAMED = 5, 10
 _BY_NOTE = {
     Note.POOLED_CLASS: "served by a wider class than their own",
     Note.MISSING_COVARIATE: "served without a covariate that is missing, unseen or flagged",
@@ -63,11 +63,11 @@ class FileNotices:
             named = ", ".join(f'"{code[:40]}"' for code in sorted(codes)[:_CODES_NAMED])
             more = " and others" if len(codes) > _CODES_NAMED else ""
             notices.append(f"{name}: the fit never saw {named}{more}.")
-        by_text: dict[str, list[str]] = {}
+        by_text: dict[str, Counter[str]] = {}
         for (text, name), count in self._counts.items():
-            by_text.setdefault(text, []).append(f"{name} {count:,}")
+            by_text.setdefault(text, Counter())[name] = count
         notices += [
-            f"Cells {text}: {', '.join(counts)}.{_ADVICE.get(text, '')}"
+            f"Cells {text}: {_listed(counts)}.{_ADVICE.get(text, '')}"
             for text, counts in by_text.items()
         ]
         return [*condensed(notices), *self.totals.warnings()]
@@ -79,3 +79,12 @@ class FileNotices:
             ):
                 if count:
                     self._counts[text, variable.name] += count
+
+
+def _listed(counts: Counter[str]) -> str:
+    """Name the variables with their counts, or of a long list those with the most."""
+    if len(counts) <= _VARIABLES_NAMED:
+        return ", ".join(f"{name} {count:,}" for name, count in counts.items())
+    most = Counter(dict(sorted(counts.items(), key=lambda c: (-c[1], c[0]))[:_VARIABLES_NAMED]))
+    rest = counts.total() - most.total()
+    return f"{_listed(most)}, and {rest:,} in {len(counts) - len(most):,} other variables"

@@ -12,6 +12,8 @@ from emendo_client.v1.editing_service_pb2 import TotalChange
 
 # Replacements that move a total by this share of it get a warning.
 LARGE_MOVE = 0.05
+# So do imputations, if they are on average this many times as large as the answers.
+_OUT_OF_PROPORTION = 3
 _NAMED = 5
 
 
@@ -21,7 +23,7 @@ class TotalChanges:
     def __init__(self, schema: Schema) -> None:
         self._items = [j for j in schema.edited if schema.variables[j].is_numeric]
         self._names = [schema.variables[j].name for j in self._items]
-        self.sums: Floats = np.zeros((6, len(self._items)))
+        self.sums: Floats = np.zeros((8, len(self._items)))
 
     def add(self, sheet: Sheet, result: Result) -> None:
         records, weights = sheet.records, sheet.records.weights
@@ -36,6 +38,8 @@ class TotalChanges:
                 (weights[held] * sheet.withheld[held, j] - old[held]).sum(),
                 np.abs(old).sum(),
                 np.abs(new).sum(),
+                weights[answered].sum(),
+                weights[~answered & ~np.isnan(result.values[:, j])].sum(),
             )
 
     def result(self) -> list[TotalChange]:
@@ -50,17 +54,29 @@ class TotalChanges:
                 size=size_before or size_after,
             )
             for name, (reported, replaced, filled, held, size_before, size_after) in zip(
-                self._names, self.sums.T.tolist(), strict=True
+                self._names, self.sums[:6].T.tolist(), strict=True
             )
         ]
 
     def warnings(self) -> Iterator[str]:
-        moves = [(each.replaced / each.size, each.name) for each in self.result() if each.size]
-        large = sorted((m for m in moves if abs(m[0]) >= LARGE_MOVE), key=lambda m: -abs(m[0]))
-        if large:
-            named = ", ".join(f"{name} {share:+.1%}" for share, name in large[:_NAMED])
-            more = f" and {len(large) - _NAMED:,} more" if len(large) > _NAMED else ""
+        changes = [each for each in self.result() if each.size]
+        if named := _large({each.name: each.replaced / each.size for each in changes}):
             yield (
                 f"Replacing reported values moved a total by {LARGE_MOVE:.0%} or more: "
-                f"{named}{more}. Check the largest changes in the audit before publishing."
+                f"{named}. Check the largest changes in the audit before publishing."
             )
+        filled, size, answers, gaps = self.sums[[2, 5, 6, 7]]
+        kept = size - np.abs(filled)
+        odd = (kept > 0) & (np.abs(filled) * answers > _OUT_OF_PROPORTION * kept * gaps)
+        if named := _large({self._names[k]: filled[k] / kept[k] for k in np.flatnonzero(odd)}):
+            yield (
+                "Imputed values are far larger than the answers, and add much to a total: "
+                f"{named}. Check the largest of them in the audit before publishing."
+            )
+
+
+def _large(moves: dict[str, float]) -> str:
+    """Name the large moves, the largest first."""
+    large = sorted((n for n in moves if abs(moves[n]) >= LARGE_MOVE), key=lambda n: -abs(moves[n]))
+    named = ", ".join(f"{name} {moves[name]:+.1%}" for name in large[:_NAMED])
+    return named + (f" and {len(large) - _NAMED:,} more" if len(large) > _NAMED else "")

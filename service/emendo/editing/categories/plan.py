@@ -110,7 +110,7 @@ def _choose(
     if several in _BY_TARGET and not conditioned:
         return several, False
     one_by_one = several if several in _BY_TARGET else allowed[-1]
-    instead = f'so the targets are imputed one by one ("{one_by_one}"), unconditionally.'
+    instead = f'so the targets are imputed one by one ("{one_by_one}").'
     complete = codes[(codes != MISSING).all(axis=1)]
     if not _represents(complete, codes, setting, 0 if named else _LEAST_COMPLETE):
         if (codes != MISSING).any():
