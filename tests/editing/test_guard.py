@@ -265,12 +265,23 @@ def test_the_guard_stores_no_answer():
     assert not np.isin(figures, [answers, np.log(answers)]).any()
 
 
-@pytest.mark.parametrize(("probability", "held"), [(0.6, True), (0.9, False)])
-def test_a_small_change_needs_evidence_too_if_the_method_is_in_doubt(probability, held):
-    model = claims_model()
-    record = table_of(pd.DataFrame([{"id": "new", "age": 40, "claim": 30}]))
+def is_held(claim, probability, giants=0):
+    """Whether a claim stays, if a method with that probability would put 1,100 in its place."""
+    frame = claims()
+    frame.loc[: giants - 1, "claim"] *= np.geomspace(30, 30_000, giants)
+    model = fit(spec_for(frame, {"targets": ["claim"], **TREE}), frame)
+    record = table_of(pd.DataFrame([{"id": "new", "age": 40, "claim": claim}]))
     sheet = open_sheet(model.schema, read_records(model.schema, record))
     j = model.schema.positions["claim"]
     sheet.found.verdict[0, j], sheet.found.probability[0, j] = Verdict.OUTLIER, probability
     sheet.values[0, j] = 1100
-    assert (unsupported(model.guard, model.schema, sheet) is not None) == held
+    return unsupported(model.guard, model.schema, sheet) is not None
+
+
+def test_a_small_change_needs_evidence_too_if_the_method_is_in_doubt():
+    assert is_held(30, 0.6) and not is_held(30, 0.9)
+
+
+def test_a_giant_is_replaced_only_if_the_fit_met_several_and_the_method_is_sure():
+    assert not is_held(2e6, 0.999, giants=6)
+    assert is_held(2e6, 0.95, giants=6) and is_held(2e6, 0.999, giants=1)

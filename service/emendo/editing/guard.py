@@ -14,7 +14,7 @@ from emendo.editing.sheet import Sheet
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
 from emendo.methods.automatic.discovery import find_balances
 from emendo.methods.compiled import kernel
-from emendo.methods.witnesses import Witnesses, fit_witnesses, testimony
+from emendo.methods.witnesses import Witnesses, fit_witnesses, is_far_above_others, testimony
 from emendo.records.states import State
 from emendo.rules.rule_set import Outcome
 
@@ -32,6 +32,8 @@ _LIKE_A_UNIT = 30
 # An answer clearly disagrees with a witness beyond this many reaches, of 2 standard deviations each
 # in a normal law. Less will do where the method can say which slip inflated a single answer.
 _FAR, _FAR_IF_EXPLAINED = 2.25, 1.5
+# Less again will do for an inflated answer of which the method is this sure.
+_NEARLY_CERTAIN, _FAR_IF_NEARLY_CERTAIN = 0.99, 1.0
 # Among many linked changes a few find support by chance, so one in this many must have it.
 _ONE_IN = 5
 # In votes, of which a cell's witnesses have one.
@@ -158,7 +160,8 @@ def _find(
         joint = _link_joint_errors(groups, changed, reported, edited, verdict)
         for j in range(p):
             if material[j] or (changed[j] and joint[j]):
-                votes[j] = _vote(guard, j, reported, usable, edited[j], verdict[j])
+                said = verdict[j], cells.probability[i, j]
+                votes[j] = _vote(guard, j, reported, usable, edited[j], said)
                 # Witnesses cannot vouch for a giant that would outweigh all the other records.
                 if weights[i] * (abs(edited[j]) - abs(reported[j])) > guard.totals[j]:
                     votes[j] = min(votes[j], 0)
@@ -194,18 +197,26 @@ def _link_joint_errors(
 
 @kernel
 def _vote(
-    guard: Guard, j: int, reported: Floats, usable: Bools, instead: float, verdict: int
+    guard: Guard, j: int, reported: Floats, usable: Bools, instead: float, said: tuple[int, float]
 ) -> int:
-    """Return 1 if the witnesses favour a replacement, -1 if the reported value, and else 0."""
-    k = guard.previous[j]
+    """Return 1 if the witnesses favour a replacement, -1 if the reported value, and else 0.
+
+    `said` is the method's verdict and its probability.
+    """
+    (verdict, probability), k = said, guard.previous[j]
     if k >= 0 and usable[k]:
         distance = abs(reported[j] - reported[k])
         within_a_factor_of_two = distance <= min(abs(reported[j]), abs(reported[k]))
         if within_a_factor_of_two and distance < abs(instead - reported[k]):
             return -1
     explained = Verdict.POWER_OF_TEN.value <= verdict <= Verdict.SLIPPED_DIGIT.value
-    far = _FAR_IF_EXPLAINED if explained and abs(instead) <= abs(reported[j]) else _FAR
-    return int(np.sign(testimony(guard.witnesses, j, reported, usable, instead, far)))
+    inflated = abs(instead) <= abs(reported[j])
+    sure = inflated and probability >= _NEARLY_CERTAIN
+    far = _FAR_IF_NEARLY_CERTAIN if sure else _FAR_IF_EXPLAINED if explained and inflated else _FAR
+    vote = int(np.sign(testimony(guard.witnesses, j, reported, usable, instead, far)))
+    if probability < 0.5:  # a query about an influential answer that is more likely true
+        return min(vote, 0)
+    return vote or int(sure and is_far_above_others(guard.witnesses, j, reported[j]))
 
 
 @kernel

@@ -29,7 +29,8 @@ _NARROW, _FAR_FROM_NARROW, _LEAST_FOR_NARROW = math.log(2), math.log(5), 20
 _TIGHT, _RARE = math.log(3), 0.01
 # The other records count as much as a witness whose reaches add up to this.
 _WIDTH_OF_OTHERS = 3.0
-_LEAST_IN_CLUSTER, _LEAST_FOR_SIDES = 5, 200
+_LEAST_IN_CLUSTER, _LEAST_FOR_SIDES, _LEAST_FOR_HIGH = 5, 200, 100
+_FAR_ABOVE_OTHERS = 1.5  # reaches
 
 
 class Witnesses(NamedTuple):
@@ -41,6 +42,7 @@ class Witnesses(NamedTuple):
     below: Floats  # the reaches
     above: Floats
     centres: Floats  # the mean log of the middle half of the answers
+    highs: Floats  # the reach above the centre, under which 97.5% of the answers lie, or inf
     narrow: Bools
     positive: Bools  # zeros and negative answers are rare
     clusters: Bools  # variables x POWERS
@@ -59,6 +61,7 @@ def fit_witnesses(answers: Floats, flagged: Bools, items: Bools) -> Witnesses:
         below=np.zeros(shape),
         above=np.zeros(shape),
         centres=np.full(p, np.nan),
+        highs=np.full(p, np.inf),
         narrow=np.zeros(p, np.bool_),
         positive=(answers <= 0).sum(axis=0) <= _RARE * (answers > 0).sum(axis=0),
         clusters=np.zeros((p, len(POWERS)), np.bool_),
@@ -72,8 +75,14 @@ def fit_witnesses(answers: Floats, flagged: Bools, items: Bools) -> Witnesses:
             found.intercepts[j, place], found.slopes[j, place] = intercept, slope
         ordered = np.sort(clean[j][~np.isnan(clean[j])])
         found.centres[j] = centre = ordered[len(ordered) // 4 : -(len(ordered) // 4)].mean()
+        if len(ordered) >= _LEAST_FOR_HIGH:
+            found.highs[j] = np.round(np.quantile(ordered, 0.975) - centre, 1)
         found.narrow[j] = _is_narrow(logs[j][~np.isnan(logs[j])] - centre)
         found.clusters[j] = [_has_cluster((logs[j] - centre) / math.log(10), k) for k in POWERS]
+    # One giant may be real. Only where several records have one is it a kind of error.
+    far = np.maximum(_FAR_ABOVE_OTHERS * found.highs, _FAR_FROM_NARROW)
+    if (flagged & (logs.T - found.centres > far)).any(axis=1).sum() < _LEAST_IN_CLUSTER:
+        found.highs[:] = np.inf
     return found
 
 
@@ -166,6 +175,13 @@ def testimony(
             vote = _vote_of_witness(old - predicted, new - predicted, reaches, far, w.positive[j])
             votes += vote / max(reaches[0] + reaches[1], _LEAST_FAR) ** 2
     return votes
+
+
+@kernel
+def is_far_above_others(w: Witnesses, j: int, answer: float) -> bool:
+    """Say whether an answer is far above nearly all answers to its item, whatever their records."""
+    far = max(_FAR_ABOVE_OTHERS * w.highs[j], _FAR_FROM_NARROW)
+    return answer != 0 and bool(math.log(abs(answer)) - w.centres[j] > far)
 
 
 @kernel

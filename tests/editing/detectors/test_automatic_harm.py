@@ -30,7 +30,7 @@ def notices(model):
     return " ".join(model.info.notices)
 
 
-@pytest.mark.parametrize("items", [1, 5, 60])
+@pytest.mark.parametrize("items", [1, 5, pytest.param(60, marks=pytest.mark.full)])
 def test_the_largest_units_of_a_pareto_tail_are_real(items):
     random = np.random.default_rng(items)
     size = 1e4 / (np.arange(1, 601) / 600) ** 1.1  # the largest is 1,100 times the smallest
@@ -42,6 +42,7 @@ def test_the_largest_units_of_a_pareto_tail_are_real(items):
     assert flags(model, frame).mean(axis=None) < 0.005
 
 
+@pytest.mark.full
 def test_a_second_cluster_tells_a_wrong_unit_on_a_wide_form_without_a_register():
     random = np.random.default_rng(0)
     true = (random.lognormal(8, 0.9, (500, 1)) * random.lognormal(0, 0.5, (500, 40))).round()
@@ -124,6 +125,35 @@ def test_a_fit_on_five_interviews_warns_of_nothing_and_says_so(first):
 def test_a_loss_or_a_zero_is_queried_in_an_item_that_never_had_one():
     model = fitted(pd.DataFrame({"sales": np.random.default_rng(0).lognormal(8, 0.5, 400).round()}))
     assert is_flagged(model, "sales", -2000) and is_flagged(model, "sales", 0)
+
+
+def test_a_token_amount_stands_where_zero_is_a_usual_answer():
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame((random.lognormal(9, 0.5, (2, 900)) * random.lognormal(0, 0.5, 900)).T)
+    frame = frame.round().set_axis(["income", "debt"], axis=1)
+    frame.loc[:30, "income"] /= 1000
+    frame.loc[500:, "debt"] = 0
+    model = fitted(frame)
+    assert is_flagged(model, "income", 8, debt=8000)
+    assert not any(is_flagged(model, "debt", token, income=8000) for token in (8, 1, 0.0001))
+
+
+def test_a_record_in_another_currency_gets_no_imputation_that_swamps_the_total():
+    random = np.random.default_rng(0)
+    logs = random.normal(10, 1, (1000, 1)) * [1, 1, 1.6] + random.normal(0, 0.3, (1000, 3))
+    frame = pd.DataFrame(np.exp(logs).round(), columns=["pay", "spending", "tax"])
+    yen = pd.DataFrame({"pay": [4.5e7], "spending": 3e7, "tax": np.nan})
+    yen[["pay_status", "spending_status"]] = "confirmed"
+    assert impute(fitted(frame), yen)["tax"][0] < 3 * frame["tax"].max()
+
+
+def test_a_part_time_post_whose_pay_is_in_proportion_is_no_wrong_unit():
+    random = np.random.default_rng(0)
+    post = np.where(np.arange(70) < 4, 0.5, 1.0)
+    pay = (post * random.lognormal(11, 0.15, 70)).round()
+    frame = pd.DataFrame({"post": post, "pay": pay, "tax": 0.0765 * pay, "pension": 0.17 * pay})
+    tenth = (frame[-1:] / 10).round(1)
+    assert (impute(fitted(frame), tenth, replace_flagged=True)[[*frame]] == tenth).all(axis=None)
 
 
 def test_the_few_who_have_a_rare_item_are_not_queried():

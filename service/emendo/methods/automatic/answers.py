@@ -14,6 +14,8 @@ from emendo.methods.automatic.scratch import Case, Cell
 from emendo.methods.routines import routine
 
 LOG_TEN = math.log(10)
+# Some who mean zero type a token amount, such as 1 or 0.001, far below the usual answer.
+_NEXT_TO_NOTHING, _TOKEN_DENSITY = math.log(100), 0.005
 
 
 @routine
@@ -36,9 +38,10 @@ def unrelated_density(cell: Cell, value: float, log_size: float) -> float:
 
     Where the editor abstains, it is so high that no error can be a better explanation.
     """
-    return float(
-        plausibility(cell, value, -math.inf) * marginal_density(cell, log_size) + cell.abstains
-    )
+    density = plausibility(cell, value, -math.inf) * marginal_density(cell, log_size)
+    if cell.exception_rate and log_size < cell.mean - _NEXT_TO_NOTHING:
+        density += _TOKEN_DENSITY * cell.zero
+    return float(density + cell.abstains)
 
 
 @routine

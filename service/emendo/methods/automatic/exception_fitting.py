@@ -14,8 +14,10 @@ _PRIOR_ANSWERS = 100.0
 _UNSEEN = 0.3 * _PRIOR / _PRIOR.sum()  # answers that a small file cannot rule out
 # A fit starts generously. Otherwise errors claim what is odd, and then vouch for each other.
 START = np.array([1e-3, 3e-3, 5e-3, 5e-3, 5e-3, 0.0, 1e-3, 3e-3, 5e-3, 5e-3, 2e-2])
-# Answers of each kind that may be errors instead: one, and this multiple of the gross errors.
+# Answers of each kind that may be errors instead: one, and this multiple of the gross errors,
+# with some standard errors on top.
 _LIKE_ERRORS = np.array([0.2, 0.2, 0.1, 0.0, 0.0, 0.0, 0.3, 0.2, 0.0, 0.0, 1.0])
+_CHANCE = 3.0
 _MOST = 0.6
 _ALONE = 2.0  # so many answers near each other are no sign that such values are true
 
@@ -37,9 +39,9 @@ def refit_shares(
     grid = item[m.MARGINAL_START] + item[m.MARGINAL_STEP] * np.arange(m.MARGINAL_POINTS)
     marginal = np.interp(logs, grid, item[m.MARGINAL :]) * np.exp(np.minimum(logs - grid[0], 0))
     parts = np.column_stack([tails * item[m.TAILS : m.MARGINAL], marginal])
-    counts = np.maximum(
-        chances / (parts.sum(axis=1) + 1e-300) @ parts - 1 - _LIKE_ERRORS * gross * answers, 0
-    )
+    errors = _LIKE_ERRORS * gross * answers
+    counts = chances / (parts.sum(axis=1) + 1e-300) @ parts
+    counts = np.maximum(counts - 1 - errors - _CHANCE * np.sqrt(errors), 0)
     shares = (counts + _PRIOR_ANSWERS * _PRIOR) / (answers + _PRIOR_ANSWERS)
     shares += _UNSEEN / (answers + 1)
     return np.asarray(shares * min(_MOST / shares.sum(), 1.0))

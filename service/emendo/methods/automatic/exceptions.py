@@ -14,11 +14,10 @@ from emendo.methods.routines import routine
 def tail_density(cell: Cell, residual: float) -> float:
     """Return the density of the item's Pareto tails, which are exponential on the log scale."""
     first = m.TAIL_COUNT if residual > 0 else 0
-    scale, total = m.LONGEST_TAIL, 0.0
-    decay = math.exp(-abs(residual) / scale)
-    for k in range(first, first + m.TAIL_COUNT):
-        total += cell.tails[k] * decay / scale
-        scale, decay = scale / 2, decay * decay
+    total, decay = 0.0, math.exp(abs(residual) * (-1 / m.LONGEST_TAIL))
+    for k in range(m.TAIL_COUNT):
+        total += cell.tails[first + k] * decay
+        decay *= decay
     return total
 
 
@@ -42,5 +41,6 @@ def predictive_tail(case: Case, cell: Cell, offset: float) -> float:
     """Return `tail_density`, averaged over the factors that `leave_out` wrote."""
     total = 0.0
     for g in range(case.nodes if cell.exception_rate else 0):
-        total += case.cavity[g] * tail_density(cell, offset - cell.loading * case.node[g])
+        if case.cavity[g] > 1e-9:
+            total += case.cavity[g] * tail_density(cell, offset - cell.loading * case.node[g])
     return total

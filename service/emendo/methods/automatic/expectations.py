@@ -78,7 +78,7 @@ def describe_item(cell: Cell, j: int, item: Floats) -> None:
     cell.thinning, cell.exception_rate = item[m.THINNING], item[m.EXCEPTION_RATE]
     cell.marginal_start, cell.marginal_step = item[m.MARGINAL_START], item[m.MARGINAL_STEP]
     for k in range(2 * m.TAIL_COUNT):
-        cell.tails[k] = item[m.TAILS + k]
+        cell.tails[k] = item[m.TAILS + k] * (1 << k % m.TAIL_COUNT) / m.LONGEST_TAIL
     for k in range(m.MARGINAL_POINTS):
         cell.marginal[k] = item[m.MARGINAL + k]
 

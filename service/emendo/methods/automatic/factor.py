@@ -74,6 +74,8 @@ def integrate(case: Case, cells: Cells, shapes: Floats) -> None:
         prior = density(shapes[len(cells)], standard)
         if case.blur > 0:
             prior += case.blur * (0.4 * math.exp(-0.5 * standard**2) - prior)
+        if case.size_tail and not case.stray:
+            prior += case.size_tail * case.scale * math.exp(-abs(case.node[g])) / 2
         span = case.node[min(g + 1, case.nodes - 1)] - case.node[max(g - 1, 0)]
         case.prior[g], case.posterior[g] = prior / case.scale, prior * span
     _normalise(case.posterior, case.nodes)
@@ -87,10 +89,6 @@ def integrate(case: Case, cells: Cells, shapes: Floats) -> None:
             for g in range(case.nodes):
                 case.posterior[g] *= cell.likelihood[g]
             case.evidence += math.log(_normalise(case.posterior, case.nodes))
-    case.size_evidence = 0.0
-    for g in range(case.nodes):
-        if case.posterior[g] > 1e-4:
-            case.size_evidence += case.posterior[g] * math.log(case.prior[g] + 1e-100)
 
 
 @routine

@@ -152,6 +152,7 @@ def _judge_rows(
         np.empty((p, m.FEATURES)),
         np.empty(5 * p + 2),
     )
+    cases[0].size_tail = model.priors.size_tail
     for j in range(p):
         describe_item(cells[j], j, model.items[j])
     for i in range(start, stop):
@@ -192,7 +193,8 @@ def _judge_record(
     learning, weight, values = len(task.draws) > 0, records.weights[i], records.values[i]
     for u in range(len(m.UNITS) - 1, -1, -1):  # the usual case last, as it is needed again
         case.chance[u], case.padded[u] = -math.inf, 0.0
-        if u == m.USUAL or is_conceivable(case, cells, u, items, rates):
+        occurs = model.units[u, m.UNIT_RATE] > 0
+        if u == m.USUAL or (occurs and is_conceivable(case, cells, u, items, rates)):
             _study(case, cells, gaps, model, u, values)
             weigh_unit(case, cells, u, model.units, rates, model.rounding)
     wrong = compare_units(case, tallies.units)

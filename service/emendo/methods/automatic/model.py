@@ -80,6 +80,7 @@ class Priors(NamedTuple):
     witnesses: float = math.inf  # a record's answers say no more of its unit than so many would
     mixed_units: float = 0.0  # the share of wrong units that reach only some of a record's amounts
     least_doubt: float = 0.0  # the chance that a flagged answer of the last period was true
+    size_tail: float = 0.0  # the share of records whose factor has a Pareto tail of exponent 1
 
 
 class Model(NamedTuple):

@@ -5,9 +5,9 @@ import numpy as np
 from emendo.methods.arrays import Bools, Floats
 from emendo.methods.automatic import model as m
 
-_LEAST_IN_TAIL, _MOST_IN_TAIL = 8, 100
+_LEAST_IN_TAIL, _MOST_IN_TAIL = 8, 40
 _USUAL_LENGTH, _PRIOR_ANSWERS = 0.6, 2.0  # of a tail, on the log scale
-_SHORTEST, _STEEPEST = 0.1, 4.0
+_SHORTEST, _STEEPEST = 0.05, 6.0
 _FILES = 10  # the tail passes the ceiling in one file of so many
 _LEAST_AT_BOUND, _SHARE_AT_BOUND = 5, 0.01
 _RECURRING = 0.125  # this share of an item's zeros or losses may be true in any kind of record
@@ -30,7 +30,8 @@ def write_ranges(item: Floats, values: Floats, trust: Floats, usual: Floats) -> 
     sized[sized] = (logs <= _end_of_body(logs)) | (usual[sized] > 0.5)
     order = np.argsort(-np.abs(values[sized]), kind="stable")
     sizes, weights = np.abs(values[sized])[order], trust[sized][order]
-    item[[m.CEILING, m.CORRECTION_CEILING, m.THINNING]] = _pareto_tail(np.log(sizes), weights)
+    logs = np.log(_unrounded(sizes, item[m.STEP]))
+    item[[m.CEILING, m.CORRECTION_CEILING, m.THINNING]] = _pareto_tail(logs, weights)
     item[m.BOUND] = _bound(values[sized & (trust > 0.5)])
     near_zero = sizes <= max(_NEAR_ZERO * np.median(sizes), item[m.STEP])
     vouched = min(weights[near_zero].sum() / 2, _MOST_VOUCHED) if (values <= 0).any() else 0.0
@@ -57,17 +58,26 @@ def _end_of_body(logs: Floats) -> float:
     return float(ordered[:-reach][wide & (ordered[:-reach] >= high)].min(initial=np.inf))
 
 
-def _pareto_tail(descending: Floats, weights: Floats) -> tuple[float, float, float]:
-    """Extend the largest log sizes by Hill's (1975) estimate, which no single one decides.
+def _unrounded(descending: Floats, step: float) -> Floats:
+    """Spread equal sizes evenly over the values that round to them."""
+    _, first, place, counts = np.unique(-descending, True, True, True)
+    along = (np.arange(len(descending)) - first[place] + 0.5) / counts[place]
+    return np.asarray(descending + np.minimum(step, descending) * (0.5 - along))
 
+
+def _pareto_tail(descending: Floats, weights: Floats) -> tuple[float, float, float]:
+    """Extend the largest log sizes by Hill's (1975) estimate, with the top tenth trimmed.
+
+    Errors that were missed would otherwise lengthen the tail, and so vouch for themselves.
     Return the ceiling, where the largest of a file would usually lie, and the tail's exponent.
     """
     count = min(int(np.clip(len(weights) / 10, _LEAST_IN_TAIL, _MOST_IN_TAIL)), len(weights) - 1)
     last = min(int(np.searchsorted(np.cumsum(weights), count, "right")), len(weights) - 1)
-    start, mass = descending[last], weights[:last].sum()
-    excess = weights[:last] @ (descending[:last] - start) + _PRIOR_ANSWERS * _USUAL_LENGTH
-    length = max(excess / (mass + _PRIOR_ANSWERS), _SHORTEST)
-    largest = start + length * np.log(mass + 2)
+    start, trimmed = descending[last], last // 10
+    excesses = np.minimum(descending[:last], descending[trimmed]) - start
+    total = weights[:last] @ excesses + _PRIOR_ANSWERS * _USUAL_LENGTH
+    length = max(total / (weights[trimmed:last].sum() + _PRIOR_ANSWERS), _SHORTEST)
+    largest = start + length * np.log(weights[:last].sum() + 2)
     return (
         largest + length * np.log(_FILES),
         largest + length,

@@ -17,7 +17,7 @@ _UNIT_DISCOUNT = np.array([0, 0, 0, 0.5, 1, 1, 0, 2, 2, 2, 2])
 _NEAR_UNITS, _SPREADS_APART = _UNIT_DISCOUNT >= 1, 5.0
 # More records than this share in one of those units are a kind of respondent, and not of error.
 _MOST_IN_NEAR_UNIT = 0.1
-_EXEMPT_AMOUNT, _EXEMPT_OTHER = 0.02, 0.8
+_EXEMPT_AMOUNT, _EXEMPT_OTHER = 0.02, 0.96
 _LEAST_OF_PRIOR = 0.2  # a file that is already edited does not show that respondents never err
 _ITEM_PRIOR = 20.0  # errors of a kind; with so many, an item's rate is half its own
 
@@ -34,12 +34,12 @@ def _exemptions(amounts: Bools) -> Floats:
 
 
 def _discernible(spread: float) -> Floats:
-    """Return 1 for each unit that can be told from a record's size, and else next to nothing.
+    """Return 1 for each unit that can be told from a record's size, and else 0.
 
     `spread` is how far records lie from the size that their covariates lead one to expect.
     """
     hidden = _NEAR_UNITS & (np.abs(m.UNITS) * np.log(10) < _SPREADS_APART * spread)
-    return np.where(hidden, 1e-6, 1.0)
+    return np.where(hidden, 0.0, 1.0)
 
 
 def starting_units(spread: float) -> Floats:

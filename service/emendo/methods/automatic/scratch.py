@@ -20,6 +20,7 @@ Blame: TypeAlias = Any
 
 CASE = np.dtype(
     [
+        ("size_tail", "f8"),  # as in `Priors`
         ("usual_scale", "f8"),  # of the factor
         ("usual_blur", "f8"),  # the share of its variance that unknown covariates add
         ("stray", "i8"),  # whether the covariates are set aside, in the case under study
@@ -28,7 +29,6 @@ CASE = np.dtype(
         ("unit", "f8"),  # the power of ten under study
         ("padding", "f8", PADDED),  # the power of an answer's evidence from 1, 2 or 3 last zeros
         ("evidence", "f8"),  # the log likelihood of the answers in that unit
-        ("size_evidence", "f8"),  # the part of it that comes from the record's overall size
         ("sorted", "i8"),  # whether each answer is known to be in that unit, or exempt
         ("nodes", "i8"),
         ("node", "f8", MOST_NODES),  # the values of the factor over which it is integrated
@@ -54,7 +54,7 @@ CELL = np.dtype(
         ("thinning", "f8"),
         ("abstains", "i8"),
         ("exception_rate", "f8"),
-        ("tails", "f8", 2 * TAIL_COUNT),
+        ("tails", "f8", 2 * TAIL_COUNT),  # the density of each at its start
         ("marginal_start", "f8"),
         ("marginal_step", "f8"),
         ("marginal", "f8", MARGINAL_POINTS),

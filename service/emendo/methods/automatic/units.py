@@ -104,8 +104,11 @@ def count_witnesses(case: Case, cells: Cells, witnesses: float) -> None:
     for j in range(len(cells)):
         answers += not math.isnan(cells[j].reported)
     if answers > witnesses:
-        rest = case.evidence - case.size_evidence
-        case.evidence = case.size_evidence + rest * witnesses / answers
+        of_size = 0.0
+        for g in range(case.nodes):
+            if case.posterior[g] > 1e-4:
+                of_size += case.posterior[g] * math.log(case.prior[g] + 1e-100)
+        case.evidence = of_size + (case.evidence - of_size) * witnesses / answers
 
 
 @routine
