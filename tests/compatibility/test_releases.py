@@ -10,6 +10,8 @@ import pytest
 
 import emendo
 from emendo.editing import registry
+from emendo.store.artefact import FORMAT
+from emendo.store.manifest import read_manifest
 from tests.compatibility.release import HERE, read, results, surface
 from tests.processes import redis_server
 
@@ -41,6 +43,18 @@ def test_stored_models_and_weights_give_the_results_that_they_gave(release, form
     for name, table in found.items():
         then, now = read(release / "results" / name), read(io.StringIO(table.to_csv(index=False)))
         pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-9, atol=1e-12, obj=name)
+
+
+@releases
+def test_an_imported_version_keeps_its_format_and_a_refit_is_newer(release, tmp_path):
+    def format_of(exported):
+        return read_manifest(exported[15 : 15 + int.from_bytes(exported[11:15], "little")]).format
+
+    then = (release / "tree.emendo").read_bytes()
+    with opened(release, "exported", tmp_path, None) as client:
+        assert client.export("tree") == then
+        client.fit(client.get_model("tree").spec, read(release / "firms.csv"))
+        assert format_of(client.export("tree")) == FORMAT >= max(format_of(then), 2)
 
 
 def test_every_method_and_imputation_has_a_stored_model(tmp_path):

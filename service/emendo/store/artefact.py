@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 from emendo_client.errors import InvalidRequest
 
 _NAME = re.compile(r"[\w./-]{1,200}")
+# Format 2 has arrays that release 0.1.0 would ignore, and so edit records wrongly.
+FORMAT = 2
 _VERSION = re.compile(r"[0-9a-f]{16}")
 
 
@@ -44,6 +46,7 @@ class Artefact:
     version: str
     summary: bytes
     arrays: Mapping[str, NDArray[Any]]
+    format: int = FORMAT  # a version keeps its own when it is imported or restored
 
 
 class Reference(NamedTuple):

@@ -119,7 +119,9 @@ class Cache(Generic[T]):
     def copy(self, pinned: Reference) -> Artefact | None:
         """Return a held version as it was stored, if it still has its checksums."""
         if entry := self._entries.get(str(pinned)):
-            artefact = Artefact(self._kind, *pinned, entry.manifest.summary, entry.arrays)
+            artefact = Artefact(
+                self._kind, *pinned, entry.manifest.summary, entry.arrays, entry.manifest.format
+            )
             if manifest_of(artefact) == entry.manifest:
                 return artefact
         return None

@@ -43,7 +43,9 @@ def parse(pieces: Iterable[bytes]) -> Artefact:
         arrays = stored.read_arrays(manifest, manifest.arrays, chunks.pop)
     except stored.Unreadable as fault:
         raise InvalidFile(f"The exported file is damaged: {fault}.", "content") from None
-    return Artefact(kind, manifest.name, manifest.version, manifest.summary, arrays)
+    return Artefact(
+        kind, manifest.name, manifest.version, manifest.summary, arrays, manifest.format
+    )
 
 
 def _identify(manifest: Manifest) -> Kind:

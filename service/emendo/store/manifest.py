@@ -15,11 +15,10 @@ import numpy as np
 from google.protobuf.message import DecodeError, Message
 from numpy.typing import NDArray
 
-from emendo.store.artefact import Artefact, bytes_of, portable
+from emendo.store.artefact import FORMAT, Artefact, bytes_of, portable
 from emendo_client.errors import NewerFormat
 from emendo_client.v1.stored_pb2 import Manifest, StoredArray
 
-FORMAT = 1
 CHUNK_BYTES = 1 << 20
 _SEAL_BYTES = 32
 _TYPE = re.compile(r"\|(b1|[iu]1|S[1-9]\d{0,5})|<([iuf][248])")
@@ -74,7 +73,7 @@ def check_chunk(manifest: Manifest, number: int, chunk: bytes | None) -> bytes:
 
 def manifest_of(artefact: Artefact) -> Manifest:
     manifest = Manifest(
-        format=FORMAT,
+        format=artefact.format,
         kind=artefact.kind,
         name=artefact.name,
         version=artefact.version,

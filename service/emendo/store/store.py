@@ -114,7 +114,9 @@ class Store:
     def load(self, kind: Kind, reference: str) -> Artefact:
         manifest = self.manifest(kind, reference)
         arrays = self.arrays(manifest)
-        return Artefact(kind, manifest.name, manifest.version, manifest.summary, arrays)
+        return Artefact(
+            kind, manifest.name, manifest.version, manifest.summary, arrays, manifest.format
+        )
 
     def read_arrays(
         self, kind: Kind, reference: str, names: Iterable[str]
