@@ -165,7 +165,7 @@ def test_without_the_extra_the_command_says_what_to_install(returns, monkeypatch
     monkeypatch.delitem(sys.modules, "emendo.report.page", raising=False)
     monkeypatch.delattr("emendo.report.page", raising=False)
     monkeypatch.setitem(sys.modules, "jinja2", None)
-    assert "pip install 'emendo[report]'" in returns.refusal("report ledger in.csv -o page.html")
+    assert 'pip install "emendo[report]"' in returns.refusal("report ledger in.csv -o page.html")
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ def report(
     try:
         from emendo.report import page
     except ModuleNotFoundError as error:
-        problem = f"The report needs {error.name}. Run: pip install 'emendo[report]'"
+        problem = f'The report needs {error.name}. Run: pip install "emendo[report]"'
         raise InvalidRequest(problem) from None
     from emendo.cli.connection import open_client
     from emendo.cli.jobs.job import job_on

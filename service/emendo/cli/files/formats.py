@@ -203,5 +203,5 @@ def _module(kind: str, name: str, writing: bool = False) -> Any:
         return importlib.import_module(f"emendo.cli.files.{module}")
     except ModuleNotFoundError as error:
         raise InvalidFile(
-            f"{name}: this format needs {error.name}. Run: pip install 'emendo[files]'"
+            f'{name}: this format needs {error.name}. Run: pip install "emendo[files]"'
         ) from None
