@@ -8,7 +8,7 @@ import pandas as pd
 from tests.simulated_surveys import Survey
 
 MOST_RECORDS = 3000
-_BY_SHAPE = {
+_DEVELOPMENT = {
     "skewed": "ISLR/College ggplot2/midwest AER/CreditCard wooldridge/k401k plm/EmplUK "
     "Ecdat/University AER/Electricity1955 wooldridge/ceosal2 wooldridge/jtrain "
     "Stat2Data/MetroHealth83 Ecdat/Clothing plm/Produc",
@@ -20,6 +20,14 @@ _BY_SHAPE = {
     "openintro/loan50",
     "bounded": "psych/bfi Ecdat/BudgetUK carData/UN98 wooldridge/attend "
     "openintro/sowc_demographics wooldridge/return",
+}
+_KEPT_ASIDE = {
+    "skewed": "wooldridge/campus wooldridge/rental AER/Municipalities ISLR/Hitters MASS/cpus "
+    "Stat2Data/GrinnellHouses",
+    "heaped": "Ecdat/Kakadu wooldridge/sleep75 mosaicData/Gestation",
+    "wide": "wooldridge/card wooldridge/driving openintro/mlb_teams",
+    "small": "Ecdat/Oil Stat2Data/Nursing MASS/Cars93",
+    "bounded": "AER/MASchools stevedata/ESS9GB openintro/sowc_child_mortality",
 }
 
 
@@ -38,9 +46,10 @@ class RealTable:
 
 
 TABLES = [
-    RealTable(name, shape, kept_aside=position % 3 == 2)
-    for shape, names in _BY_SHAPE.items()
-    for position, name in enumerate(names.split())
+    RealTable(name, shape, kept_aside=group is _KEPT_ASIDE)
+    for group in (_DEVELOPMENT, _KEPT_ASIDE)
+    for shape, names in group.items()
+    for name in names.split()
 ]
 
 

@@ -282,6 +282,18 @@ def test_a_small_change_needs_evidence_too_if_the_method_is_in_doubt():
     assert is_held(30, 0.6) and not is_held(30, 0.9)
 
 
+@pytest.mark.parametrize(("probability", "held"), [(0.6, True), (0.9, False)])
+def test_no_witness_is_enough_for_a_change_that_is_both_doubtful_and_material(probability, held):
+    model, frame = firms_model(targets=("sales",)), firms()[["id", "size", "sales"]]
+    largest = frame.nlargest(1, "sales")
+    record = table_of(largest.assign(sales=100 * largest["sales"]))
+    sheet = open_sheet(model.schema, read_records(model.schema, record))
+    j = model.schema.positions["sales"]
+    sheet.found.verdict[0, j], sheet.found.probability[0, j] = Verdict.POWER_OF_TEN, probability
+    sheet.values[0, j] /= 100
+    assert (unsupported(model.guard, model.schema, sheet) is not None) == held
+
+
 def test_a_giant_is_replaced_only_if_the_fit_met_several_and_the_method_is_sure():
     assert not is_held(2e6, 0.999, giants=6)
     assert is_held(2e6, 0.95, giants=6) and is_held(2e6, 0.999, giants=1)

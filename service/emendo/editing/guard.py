@@ -162,8 +162,11 @@ def _find(
             if material[j] or (changed[j] and joint[j]):
                 said = verdict[j], cells.probability[i, j]
                 votes[j] = _vote(guard, j, reported, usable, edited[j], said)
-                # Witnesses cannot vouch for a giant that would outweigh all the other records.
-                if weights[i] * (abs(edited[j]) - abs(reported[j])) > guard.totals[j]:
+                # Witnesses cannot vouch for a giant that would outweigh all the other records, nor
+                # for a change that is both doubtful and large.
+                giant = weights[i] * (abs(edited[j]) - abs(reported[j])) > guard.totals[j]
+                large = weights[i] * abs(edited[j] - reported[j]) > guard.limits[j]
+                if giant or (large and cells.probability[i, j] < SURE_ENOUGH):
                     votes[j] = min(votes[j], 0)
         _weigh_sums(guard.sums, reported, edited, cells.correction[i], changed, votes, groups)
         for rule in range(len(involves)):
