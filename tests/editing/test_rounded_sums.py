@@ -124,3 +124,15 @@ def test_a_language_without_the_text_gets_no_english_one():
     model = fit(spec_for(pd.DataFrame([record]), rules=[rule], messages=messages))
     (failure,) = edit(model, record, language="fr")["failed_rules"]
     assert (failure["rounding"], failure["message"]) == (True, "La somme est fausse.")
+
+
+def test_a_slip_among_rounded_figures_is_offered_what_was_meant_and_not_the_leftover():
+    random = np.random.default_rng(0)
+    sizes = random.lognormal(10.5, 0.5, (600, 1)) * [1, 0.1, 0.001]
+    frame = pd.DataFrame((sizes * random.lognormal(0, 0.2, (600, 3))).round(), columns=[*"abc"])
+    frame["total"] = frame.sum(axis=1)
+    frame.loc[:9, "c"] *= 1000
+    rules = [{"check": "total == a + b + c"}]
+    fitted = fit(spec_for(frame, {"targets": [*frame]}, rules=rules), frame)
+    reply = edit(fitted, {"a": 36_000, "b": 3500, "c": 33_000, "total": 40_000})
+    assert reply["fields"]["c"]["meant"] == 33

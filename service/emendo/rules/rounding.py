@@ -20,6 +20,8 @@ from emendo.rules.rule_set import Balances
 
 _DECIMALS = 6  # a number with more was not rounded
 _CANCELLED = 1e-9  # a coefficient that elimination shrinks by this factor is 0
+_PLAINLY_ROUNDED = 100.0  # to this unit or a coarser one
+_CORRECTED = 0.01  # no answer as it was reported costs so little to change
 
 
 class Sums(NamedTuple):
@@ -161,13 +163,17 @@ def _scapegoats(
     n, widest = len(x), 0.0
     for s in range(len(terms)):
         widest = max(widest, abs(gaps[s]) if live[s] else 0.0)
-    keys, order = np.zeros((n, 5)), np.empty(n, np.int64)
+    keys, order = np.zeros((n, 6)), np.empty(n, np.int64)
+    # A corrected value is the cheapest, but it is right as it stands if others plainly rounded.
+    rounded = (units >= max(_PLAINLY_ROUNDED, widest / 5)) & (cost > _CORRECTED) & (cost < math.inf)
+    spares_corrections = np.count_nonzero(rounded) >= 2
     for k in range(n):
-        keys[k, 0], keys[k, 1], keys[k, 4] = cost[k], -min(units[k], widest), -abs(x[k])
+        keys[k, 0] = spares_corrections and cost[k] <= _CORRECTED
+        keys[k, 1], keys[k, 2], keys[k, 5] = cost[k], -min(units[k], widest), -abs(x[k])
         for s in range(len(terms)):
             if live[s] and terms[s, k] != 0.0:
-                keys[k, 2] += gaps[s] == 0.0
-                keys[k, 3] -= gaps[s] != 0.0
+                keys[k, 3] += gaps[s] == 0.0
+                keys[k, 4] -= gaps[s] != 0.0
         place = k
         while place > 0 and _precedes(keys, k, order[place - 1]):
             order[place] = order[place - 1]
