@@ -218,3 +218,10 @@ def test_negative_answers_are_told_from_missing_codes(desk):
     )
     variables = drafted(desk, frame.astype(int))["variables"].values()
     assert [each.get("missing_codes") for each in variables] == [None, ["-2", "-1"], ["999"]]
+
+
+def test_a_duration_is_left_out_and_its_gaps_are_not_filled(desk):
+    lengths = ["" if row % 4 == 0 else f"{row % 30}:{row % 2 * 30:02}:00" for row in range(200)]
+    rows = (f"r{row},{1000 + row * row},{length}" for row, length in enumerate(lengths))
+    desk.write("in.csv", "\n".join(["id,pay,length", *rows]))
+    assert "length is left out: a time or a duration" in desk.run("init in.csv").stdout

@@ -25,6 +25,7 @@ _SURVEY_SOLUTIONS = ("sssys_irnd", "has__errors", "interview__status", "assignme
 _OWN_SUFFIXES = ("_status", "_reported", "_donor", "_changed")
 _MOST_CODES = 500
 _LEAST_ANSWERS = 10
+_TIME = re.compile(r"-?\d+:\d\d(:\d\d([.,]\d+)?)?")
 _DAY = re.compile(
     r"\d{4}[-/]\d\d?[-/]\d\d?\b|\d\d?[-/.]\d\d?[-/.]\d{4}\b|\d\d?[ -][A-Za-z]{3}[ -]\d\d"
 )
@@ -109,6 +110,8 @@ def _why_left_out(column: Profile, has_latitude: bool) -> str:
             return "a telephone number"
     if all(map(_DAY.match, column.counts)) or (varied and _is_date_in_digits(column)):
         return "a date"
+    if all(map(_TIME.fullmatch, column.counts)):
+        return "a time or a duration"
     if column.counts.total() < min(_LEAST_ANSWERS, len(column.cells) / 2):
         return "too few answers to learn from"
     if len(column.strays) > MOST_STRAYS:
