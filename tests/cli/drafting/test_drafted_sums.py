@@ -99,3 +99,12 @@ def test_a_total_with_two_breakdowns_gets_both():
 @pytest.mark.parametrize("rows", [8, 15, 40])
 def test_a_short_file_of_small_counts_gives_no_sum(rows):
     assert balances(np.random.default_rng(rows).poisson([2, 3, 5] * 8, (rows, 24)) * 1.0) == []
+
+
+def test_a_sum_that_more_records_fail_than_confirm_is_a_coincidence():
+    """The shares of a year under three laws. Two of them often change on the same day."""
+    generator = np.random.default_rng(0)
+    old = np.append(generator.uniform(0.1, 0.9, 40).round(3), generator.integers(0, 2, 960))
+    other = np.append(np.ones(40), generator.random(960) < 0.8)
+    found = balances(np.column_stack([old, 1 - old, other]))
+    assert [(balance.total, balance.parts) for balance in found] == [(None, (0, 1))]

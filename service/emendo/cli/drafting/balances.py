@@ -198,7 +198,9 @@ def _is_no_coincidence(table: Floats, holds: Bools, tolerance: float) -> bool:
     is_copy = matters.shape[1] == 1
     telling = table.any(axis=1) if is_copy else matters.sum(axis=1) > 1
     least = _NEARLY_EVERY if is_copy else _LEAST_SHARE
-    if (telling & holds).sum() < _LEAST_RECORDS or holds[telling].mean() < least:
+    if (telling & holds).sum() < max(_LEAST_RECORDS, (~holds).sum()):
+        return False
+    if holds[telling].mean() < least:
         return False
     # Each part must belong: the sum holds in most records where that part is more than rounding.
     if not ((matters & holds[:, None]).sum(axis=0) > 0.5 * matters.sum(axis=0)).all():
