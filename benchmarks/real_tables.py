@@ -9,25 +9,46 @@ from tests.simulated_surveys import Survey
 
 MOST_RECORDS = 3000
 _DEVELOPMENT = {
-    "skewed": "ISLR/College ggplot2/midwest AER/CreditCard wooldridge/k401k plm/EmplUK "
-    "Ecdat/University AER/Electricity1955 wooldridge/ceosal2 wooldridge/jtrain "
-    "Stat2Data/MetroHealth83 Ecdat/Clothing plm/Produc",
-    "heaped": "wooldridge/smoke wooldridge/charity Ecdat/Workinghours mosaicData/HELPrct "
-    "openintro/babies wooldridge/apple",
-    "wide": "openintro/hfi causaldata/nhefs modeldata/ames wooldridge/loanapp wooldridge/mlb1 "
-    "wooldridge/fringe",
-    "small": "carData/Florida openintro/mammals MASS/UScereal openintro/sp500 wooldridge/saving "
-    "openintro/loan50",
-    "bounded": "psych/bfi Ecdat/BudgetUK carData/UN98 wooldridge/attend "
-    "openintro/sowc_demographics wooldridge/return",
+    "skewed": """
+        ISLR/College ggplot2/midwest AER/CreditCard wooldridge/k401k plm/EmplUK Ecdat/University
+        AER/Electricity1955 wooldridge/ceosal2 wooldridge/jtrain Stat2Data/MetroHealth83
+        Ecdat/Clothing plm/Produc wooldridge/campus wooldridge/rental AER/Municipalities
+        ISLR/Hitters MASS/cpus Stat2Data/GrinnellHouses
+    """,
+    "heaped": """
+        wooldridge/smoke wooldridge/charity Ecdat/Workinghours mosaicData/HELPrct
+        openintro/babies wooldridge/apple Ecdat/Kakadu wooldridge/sleep75 mosaicData/Gestation
+    """,
+    "wide": """
+        openintro/hfi causaldata/nhefs modeldata/ames wooldridge/loanapp wooldridge/mlb1
+        wooldridge/fringe wooldridge/card wooldridge/driving openintro/mlb_teams
+    """,
+    "small": """
+        carData/Florida openintro/mammals MASS/UScereal openintro/sp500 wooldridge/saving
+        openintro/loan50 Ecdat/Oil Stat2Data/Nursing MASS/Cars93
+    """,
+    "bounded": """
+        psych/bfi Ecdat/BudgetUK carData/UN98 wooldridge/attend openintro/sowc_demographics
+        wooldridge/return AER/MASchools stevedata/ESS9GB openintro/sowc_child_mortality
+    """,
 }
 _KEPT_ASIDE = {
-    "skewed": "wooldridge/campus wooldridge/rental AER/Municipalities ISLR/Hitters MASS/cpus "
-    "Stat2Data/GrinnellHouses",
-    "heaped": "Ecdat/Kakadu wooldridge/sleep75 mosaicData/Gestation",
-    "wide": "wooldridge/card wooldridge/driving openintro/mlb_teams",
-    "small": "Ecdat/Oil Stat2Data/Nursing MASS/Cars93",
-    "bounded": "AER/MASchools stevedata/ESS9GB openintro/sowc_child_mortality",
+    "skewed": """
+        AER/Guns AER/Medicaid1986 wooldridge/hprice3 wooldridge/meap01 wooldridge/nbasal
+        wooldridge/lawsch85 mosaicData/SaratogaHouses plm/Cigar openintro/cia_factbook
+    """,
+    "heaped": """
+        wooldridge/fertil2 wooldridge/bwght Ecdat/Tobacco wooldridge/discrim Stat2Data/NCbirths
+    """,
+    "wide": """
+        wooldridge/prison wooldridge/ezunem openintro/esi wooldridge/htv
+    """,
+    "small": """
+        carData/MplsDemo MASS/UScrime wooldridge/hprice1 carData/Ericksen AER/CigarettesSW
+    """,
+    "bounded": """
+        carData/BEPS wooldridge/econmath DAAG/ais openintro/sowc_maternal_newborn
+    """,
 }
 
 

@@ -294,6 +294,18 @@ def test_no_witness_is_enough_for_a_change_that_is_both_doubtful_and_material(pr
     assert (unsupported(model.guard, model.schema, sheet) is not None) == held
 
 
+@pytest.mark.parametrize(("slips", "factor", "held"), [(0, 10, 1), (12, 10, 0), (0, 1000, 0)])
+def test_in_a_clean_file_only_a_change_like_a_unit_may_move_a_total(slips, factor, held):
+    random = np.random.default_rng(0)
+    size = np.sort(random.lognormal(8, 1, 300))
+    frame = pd.DataFrame({"size": size, "sales": (size * random.lognormal(0, 0.1, 300)).round()})
+    frame.loc[: slips - 1, "sales"] *= 10
+    frame.loc[280, "sales"] *= factor
+    model = fit(spec_for(frame, {"targets": ["sales"], "covariates": ["size"]}), frame)
+    status = impute(model, frame, replace_flagged=True)["sales_status"][280]
+    assert status == ("held" if held else "corrected")
+
+
 def test_a_giant_is_replaced_only_if_the_fit_met_several_and_the_method_is_sure():
     assert not is_held(2e6, 0.999, giants=6)
     assert is_held(2e6, 0.95, giants=6) and is_held(2e6, 0.999, giants=1)

@@ -29,6 +29,9 @@ _LEAST_IN_TOTAL = 3
 _SAMPLE_CELLS, _SAMPLE_RECORDS = 400_000, (1000, 5000)
 # Most methods name no wrong unit. Changes by more than this factor, the same way, count as one.
 _LIKE_A_UNIT = 30
+# In a fit with fewer flagged records than this, an answer that is off by less than a unit is as
+# likely the survey's largest true value as its only error.
+_RECURRING = 5
 # An answer clearly disagrees with a witness beyond this many reaches, of 2 standard deviations each
 # in a normal law. Less will do where the method can say which slip inflated a single answer.
 _FAR, _FAR_IF_EXPLAINED = 2.25, 1.5
@@ -54,6 +57,7 @@ class Guard(NamedTuple):
     previous: Ints  # the position of its previous value, or -1
     witnesses: Witnesses
     sums: Sums
+    errors_recur: bool  # the fit flagged answers in many records
 
 
 class _Cells(NamedTuple):
@@ -91,7 +95,8 @@ def fit_guard(schema: Schema, sheet: Sheet) -> Guard | None:
     said = (records.states[rows] <= State.MANUAL.value) & numeric
     answers = np.where(said, records.values[rows], np.nan)
     witnesses = fit_witnesses(answers, sheet.found.flagged[rows], items)
-    return Guard(totals, limits, previous, witnesses, _sums(schema, answers, items))
+    recur = sheet.found.flagged[:, items].any(axis=1).sum() >= _RECURRING
+    return Guard(totals, limits, previous, witnesses, _sums(schema, answers, items), bool(recur))
 
 
 def _total_and_limit(values: Floats, weights: Floats) -> tuple[float, float]:
@@ -163,10 +168,12 @@ def _find(
                 said = verdict[j], cells.probability[i, j]
                 votes[j] = _vote(guard, j, reported, usable, edited[j], said)
                 # Witnesses cannot vouch for a giant that would outweigh all the other records, nor
-                # for a change that is both doubtful and large.
+                # for a large change that is doubtful.
                 giant = weights[i] * (abs(edited[j]) - abs(reported[j])) > guard.totals[j]
                 large = weights[i] * abs(edited[j] - reported[j]) > guard.limits[j]
-                if giant or (large and cells.probability[i, j] < SURE_ENOUGH):
+                sizes = abs(reported[j]), abs(edited[j])
+                lone = not guard.errors_recur and max(sizes) < _LIKE_A_UNIT * min(sizes)
+                if giant or (large and (lone or cells.probability[i, j] < SURE_ENOUGH)):
                     votes[j] = min(votes[j], 0)
         _weigh_sums(guard.sums, reported, edited, cells.correction[i], changed, votes, groups)
         for rule in range(len(involves)):

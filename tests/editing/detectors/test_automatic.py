@@ -77,7 +77,7 @@ def test_the_edited_totals_are_near_the_true_ones(name):
     result = impute(model, survey.raw, replace_flagged=True)
     held = plane(survey, result, "status") == "held"
     edited = np.where(held, survey.true[survey.items], result[survey.items])  # as a clerk would
-    assert held.sum() <= 10
+    assert held.mean() < 0.001
     assert survey.total_errors(np.nan_to_num(survey.raw[survey.items])).mean() > 1
     # Where true values have very long tails, more errors pass for them.
     assert survey.total_errors(edited).mean() < (0.04 if name == "heavy tails" else 0.03)
