@@ -52,6 +52,14 @@ def test_a_second_cluster_tells_a_wrong_unit_on_a_wide_form_without_a_register()
     assert found[wrong].mean(axis=None) > 0.9 and found[~wrong].mean(axis=None) < 0.001
 
 
+def test_the_smallest_units_are_real_too():
+    random = np.random.default_rng(0)
+    logs = np.append(random.normal(15, 1.6, 220), random.normal(8.5, 1.5, 40))
+    sizes = np.exp(logs[:, None] + random.normal([0, -1, -4], 0.8, (260, 3)))
+    frame = pd.DataFrame(sizes.round(), columns=["people", "online", "area"])
+    assert flags(fitted(frame), frame).mean(axis=None) < 0.005
+
+
 def test_ages_and_counts_stay_when_the_amounts_beside_them_are_in_the_wrong_unit():
     random = np.random.default_rng(0)
     income = random.lognormal(8, 0.5, 800)

@@ -36,9 +36,12 @@ def _exemptions(amounts: Bools) -> Floats:
 def _discernible(spread: float) -> Floats:
     """Return 1 for each unit that can be told from a record's size, and else 0.
 
-    `spread` is how far records lie from the size that their covariates lead one to expect.
+    `spread` is how far records lie from the size that their covariates lead one to expect. Tiny
+    units are common, so only a unit that inflates a record can be told by a second cluster alone.
     """
-    hidden = _NEAR_UNITS & (np.abs(m.UNITS) * np.log(10) < _SPREADS_APART * spread)
+    hidden = (_NEAR_UNITS | (np.array(m.UNITS) < 0)) & (
+        np.abs(m.UNITS) * np.log(10) < _SPREADS_APART * spread
+    )
     return np.where(hidden, 0.0, 1.0)
 
 
