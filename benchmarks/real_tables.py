@@ -56,7 +56,7 @@ _KEPT_ASIDE = {
 class RealTable:
     name: str
     shape: str
-    kept_aside: bool  # no change to the editor or to `init` may be guided by its results
+    kept_aside: bool  # while the editor, the guard and `init` were built
 
     def load(self) -> pd.DataFrame:
         frame = _read(self.name)
