@@ -205,7 +205,7 @@ def test_a_confirmation_covers_one_value_and_can_be_withdrawn(page):
 
 
 def test_a_soft_rule_can_be_confirmed_and_a_hard_one_cannot(page):
-    answer(page, staff=95, goods=950, services=190, turnover=1100)
+    answer(page, staff=95, goods=950, services=190, turnover=1177)
     rules = page.get_by_role("list", name="Failed rules")
     expect(rules.get_by_role("listitem")).to_contain_text(["The parts differ.", "So many staff?"])
     rules.get_by_role("button").click()  # This fails if there are two.
