@@ -111,7 +111,8 @@ def test_a_caller_in_process_waits_for_a_paused_redis_only_until_its_deadline():
 
 
 def test_an_acknowledged_model_survives_sigkill_and_the_same_store_reconnects():
-    with redis_server() as server:
+    # By default Redis puts off a write to its file while the last one is still being synced.
+    with redis_server("appendfsync always") as server:
         store = open_store(f"{server.url}?retries=1")
         store.put(artefact(number=3, filler=np.zeros(500_000)))
         server.kill()

@@ -172,7 +172,8 @@ def _find(
                 giant = weights[i] * (abs(edited[j]) - abs(reported[j])) > guard.totals[j]
                 large = weights[i] * abs(edited[j] - reported[j]) > guard.limits[j]
                 sizes = abs(reported[j]), abs(edited[j])
-                lone = not guard.errors_recur and max(sizes) < _LIKE_A_UNIT * min(sizes)
+                near = reported[j] * edited[j] > 0 and max(sizes) < _LIKE_A_UNIT * min(sizes)
+                lone = near and not guard.errors_recur
                 if giant or (large and (lone or cells.probability[i, j] < SURE_ENOUGH)):
                     votes[j] = min(votes[j], 0)
         _weigh_sums(guard.sums, reported, edited, cells.correction[i], changed, votes, groups)
