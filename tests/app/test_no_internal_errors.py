@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 import pandas as pd
+import pytest
 from google.protobuf import json_format
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -15,6 +16,8 @@ from emendo_client.errors import CannotFit, InvalidRequest
 from emendo_client.v1.capture_pb2 import EditRecordRequest
 from tests.interviews import edit
 from tests.support import detect, fit, impute
+
+pytestmark = pytest.mark.full
 
 REFUSALS = (InvalidRequest, CannotFit)
 NUMBERS = st.sampled_from([0.0, 0.0, 1.0, 1.0, 2.0, 7.0, -5.0, 900.0, 1e-9, 4e12, 1e29, math.nan])

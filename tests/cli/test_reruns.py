@@ -7,6 +7,8 @@ import pytest
 from tests.compatibility.release import CENSUS, HERE, ITEMS, STEPS, read
 from tests.support import spec_for
 
+pytestmark = pytest.mark.full
+
 FLAGS = pytest.mark.parametrize("flag", ["", "--replace-flagged"])
 
 

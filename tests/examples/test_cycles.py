@@ -7,6 +7,8 @@ import pytest
 from tests.examples.scripts import run_example
 from tests.support import fit, impute
 
+pytestmark = pytest.mark.full
+
 ITEMS = ["shop", "online", "turnover"]
 
 

@@ -67,6 +67,7 @@ def test_a_taken_port_is_refused_even_if_its_owner_would_share_it(flags, tmp_pat
     assert done.returncode == 1 and f"Cannot listen on 127.0.0.1:{port}" in done.stderr
 
 
+@pytest.mark.full
 def test_a_replica_waits_for_its_store_rides_out_an_outage_and_drains():
     flags = "--drain-seconds", 1, "--poll-seconds", 0.05, "--job-niceness", 1
     with redis_server() as redis:

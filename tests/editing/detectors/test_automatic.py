@@ -202,7 +202,8 @@ def test_an_industry_unlike_the_others_is_no_error(codes, share, effect):
     assert (imputed / usual)[apart].median() == pytest.approx(1, abs=0.06)
 
 
-@pytest.mark.parametrize("items", [60, pytest.param(300, marks=pytest.mark.full)])
+@pytest.mark.full
+@pytest.mark.parametrize("items", [60, 300])
 def test_many_items_without_a_covariate_raise_no_false_alarms(items):
     random = np.random.default_rng(0)
     values = random.lognormal(6, 1, (200, 1)) * random.lognormal(0, 0.4, (200, items))
