@@ -9,7 +9,7 @@ import pandas as pd
 from google.protobuf import json_format
 
 from benchmarks.harness import Row, in_turn, run_r, seconds
-from emendo.editing import fitting
+from emendo.editing.fitting import fit as fitting
 from emendo.records.table import Table, Texts
 from emendo_client.v1.spec_pb2 import Spec
 from tests.support import impute, load, spec_for, table_of

@@ -13,8 +13,8 @@ import pandas as pd
 from google.protobuf import json_format
 
 from benchmarks.harness import Row, in_turn, run_peer, seconds
-from emendo.editing.fitting import fit
-from emendo.editing.tables import detect_table, impute_table
+from emendo.editing.batch.runner import detect_table, impute_table
+from emendo.editing.fitting.fit import fit
 from emendo_client.v1.spec_pb2 import Spec
 from tests.support import frame_of, table_of
 

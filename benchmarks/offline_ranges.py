@@ -13,7 +13,7 @@ import pandas as pd
 
 import emendo
 from benchmarks.harness import DATA, ROOT
-from tests.cli.offline.lookups import looked_up
+from tests.workflows.offline.lookups import looked_up
 
 SPEC = ROOT / "service/emendo/cli/demo_data/utilities.toml"
 ITEMS = ["residential", "commercial", "industrial", "other", "total"]

@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import Row, in_turn, run_peer, seconds
-from emendo.editing.contract import Block, Setting
-from emendo.editing.detectors.robust_tree import RobustTree
 from emendo.methods.arrays import Floats
 from emendo.records.variables import Kind, Variable
 from emendo.rules.rule_set import RuleSet
+from emendo.steps.detectors.robust_tree import RobustTree
+from emendo.steps.interface import Block, Setting
 from emendo_client.v1.rules_pb2 import RepairOptions
 from emendo_client.v1.spec_pb2 import Step
 

@@ -13,8 +13,8 @@ import psutil
 from google.protobuf import json_format
 
 from benchmarks.harness import ROOT, Row
-from emendo.editing.fitting import fit
-from emendo.editing.tables import impute_table
+from emendo.editing.batch.runner import impute_table
+from emendo.editing.fitting.fit import fit
 from emendo.records.table import Table, Texts
 from emendo_client.v1.spec_pb2 import Spec
 

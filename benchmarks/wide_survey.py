@@ -10,9 +10,9 @@ from google.protobuf import json_format
 
 from benchmarks.harness import Row, seconds
 from emendo.app.capture import edit_record
-from emendo.editing.fitting import fit
-from emendo.editing.model import Model
-from emendo.editing.warm import exercise
+from emendo.app.warm_up import exercise
+from emendo.editing.engine.model import Model
+from emendo.editing.fitting.fit import fit
 from emendo.methods.arrays import Floats
 from emendo.records.table import Table
 from emendo_client.v1.capture_pb2 import EditRecordRequest

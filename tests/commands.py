@@ -23,7 +23,7 @@ LEDGER = {
 }
 
 
-class Desk:
+class Workspace:
     def __init__(self, folder, monkeypatch):
         self.folder = folder
         monkeypatch.chdir(folder)

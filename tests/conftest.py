@@ -3,6 +3,8 @@ import os
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+from tests.commands import LEDGER, Workspace
+
 # Property tests are seeded, and a first example may have to wait for the compiler.
 settings.register_profile(
     "emendo",
@@ -21,6 +23,18 @@ def _own_settings(tmp_path_factory):
     for name in [n for n in os.environ if n.startswith("EMENDO_") and n != "EMENDO_CACHE"]:
         del os.environ[name]
     os.environ["EMENDO_STORE"] = f"sqlite:///{tmp_path_factory.mktemp('store') / 'default.db'}"
+
+
+@pytest.fixture
+def workspace(tmp_path, monkeypatch):
+    return Workspace(tmp_path, monkeypatch)
+
+
+@pytest.fixture
+def ledger(workspace):
+    """A workspace whose store holds the model `ledger`."""
+    workspace.fit(LEDGER)
+    return workspace
 
 
 def pytest_make_parametrize_id(val, argname):

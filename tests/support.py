@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from google.protobuf import json_format
 
-from emendo.editing import fitting, tables
-from emendo.editing.model import Model
+from emendo.editing.batch import runner as tables
+from emendo.editing.engine.model import Model
+from emendo.editing.fitting import fit as fitting
 from emendo.records.table import Table, Texts
 from emendo_client.v1.spec_pb2 import Spec
 

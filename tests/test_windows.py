@@ -12,10 +12,10 @@ import psutil
 import pytest
 from click.testing import CliRunner
 
-from emendo.cli.cluster.workspace import workspace_for
 from emendo.cli.main import cli
 from emendo.server.job_pool import JobProcess
 from emendo.server.settings import MIB, Settings
+from emendo.workflows.cluster.workspace import workspace_for
 from tests.processes import wait_until
 
 WINDOWS = os.name == "nt"

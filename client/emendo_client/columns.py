@@ -1,6 +1,7 @@
-"""Which of a table's columns a spec may read. The others need not leave the caller's machine."""
+"""The names of the columns that emendo writes, and of those that a spec may read."""
 
 from collections.abc import Iterator, Mapping
+from enum import StrEnum
 from typing import Any
 
 from google.protobuf.json_format import MessageToDict
@@ -11,6 +12,36 @@ from emendo_client.v1.weights_pb2 import WeightsSpec
 
 _KEYED_BY_COLUMN = ("variables", "within")
 
+FAILED_RULES = "failed_rules"
+NONRESPONSE_WEIGHT = "nonresponse_weight"
+OUTLIER_WEIGHT = "outlier_weight"
+FINAL_WEIGHT = "final_weight"
+
+
+class Suffix(StrEnum):
+    """The ending of a column that says something about the variable whose name it starts with."""
+
+    STATUS = "_status"
+    CHANGED = "_changed"
+    REPORTED = "_reported"
+    DONOR = "_donor"
+    FLAG = "_flag"
+    SCORE = "_score"
+    WEIGHT = "_weight"
+    EXPECTED = "_expected"
+    PROBABILITY = "_probability"
+    REASON = "_reason"
+    NOTE = "_note"
+
+    def of(self, variable: str) -> str:
+        return variable + self
+
+
+IMPUTATION_SUFFIXES = (Suffix.STATUS, Suffix.CHANGED, Suffix.REPORTED, Suffix.DONOR)
+DETECTION_SUFFIXES = tuple(suffix for suffix in Suffix if suffix not in IMPUTATION_SUFFIXES)
+INPUT_SUFFIXES = (Suffix.STATUS, Suffix.REPORTED)
+"""Those that are read back from an edited file."""
+
 
 def id_columns(spec: Spec | WeightsSpec) -> list[str]:
     values = spec.id.list_value.values if spec.id.HasField("list_value") else [spec.id]
@@ -20,12 +51,13 @@ def id_columns(spec: Spec | WeightsSpec) -> list[str]:
 def named_columns(spec: Message) -> list[str]:
     """Return every text in a spec that could name a column, with the columns that accompany one.
 
-    Any method's option may name a column, so this errs toward more.
+    Any method's option may name a column, so this errs toward more. The other columns need not
+    leave the caller's machine.
     """
     options = MessageToDict(spec, preserving_proto_field_name=True)
     options.pop("name", None)
     names = dict.fromkeys(_texts(options))
-    return [f"{name}{suffix}" for suffix in ("", "_status", "_reported") for name in names]
+    return [f"{name}{suffix}" for suffix in ("", *INPUT_SUFFIXES) for name in names]
 
 
 def _texts(option: Any) -> Iterator[str]:

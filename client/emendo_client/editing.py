@@ -10,7 +10,11 @@ from typing import Any, Generic, TypeVar
 from google.protobuf.message import Message
 
 from emendo_client import codec
-from emendo_client.columns import id_columns, named_columns
+from emendo_client.columns import (
+    Suffix,
+    id_columns,
+    named_columns,
+)
 from emendo_client.errors import EmendoError
 from emendo_client.plans import Plan, Stream
 from emendo_client.records import Records
@@ -194,14 +198,16 @@ def imputed_chunks(replies: Iterable[pb.ImputeResponse], number: int) -> Iterato
 
 def edited_variables(info: ModelInfo, names: Sequence[str]) -> list[str]:
     """Return the variables to overwrite by `T_changed`, given the columns of an `Impute` reply."""
-    return [name for name in names if name in info.spec.variables and f"{name}_changed" in names]
+    return [
+        name for name in names if name in info.spec.variables and Suffix.CHANGED.of(name) in names
+    ]
 
 
 def _merged(records: Records, info: ModelInfo, chunks: Iterable[Table]) -> Any:
     columns = _one_row_each(records, chunks)
     changes = {}
     for name in edited_variables(info, list(columns)):
-        changed = columns.pop(f"{name}_changed")
+        changed = columns.pop(Suffix.CHANGED.of(name))
         if name in records.names:
             values = columns.pop(name)
             changes[name] = {row: values[row] for row, flag in enumerate(changed) if flag}

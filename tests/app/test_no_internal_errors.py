@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emendo.app.capture import edit_record
-from emendo.editing import registry
+from emendo.steps import registry
 from emendo_client.errors import CannotFit, InvalidRequest
 from emendo_client.v1.capture_pb2 import EditRecordRequest
 from tests.interviews import edit

@@ -6,7 +6,7 @@ import pytest
 
 import emendo
 from emendo.app import chunks
-from emendo.editing import files
+from emendo.editing.batch import batches
 from emendo_client.errors import InvalidRequest, InvalidTable
 from tests.editing.surveys import TREE, blank, firms
 from tests.support import spec_for
@@ -63,7 +63,7 @@ def test_the_audit_has_one_row_for_each_changed_cell(client):
 def test_batches_and_reply_sizes_change_nothing(client, monkeypatch):
     before = client.impute("m", RAW, replace_flagged=True, audit=True)
     review = client.detect("m", RAW, review=True).review
-    monkeypatch.setattr(files, "BATCH_CELLS", 1)
+    monkeypatch.setattr(batches, "BATCH_CELLS", 1)
     monkeypatch.setattr(chunks, "REPLY_BYTES", 2000)
     after = client.impute("m", RAW, replace_flagged=True, audit=True)
     pd.testing.assert_frame_equal(after.table, before.table)

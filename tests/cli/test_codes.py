@@ -35,12 +35,12 @@ def survey(first, second):
         (("Su\u0308d ", "Nord"), ("Süd", " Su\u0308d")),
     ],
 )
-def test_files_frames_and_records_get_the_same_donors(desk, fitted_from, codes, spellings):
+def test_files_frames_and_records_get_the_same_donors(workspace, fitted_from, codes, spellings):
     frame = survey(*codes)
     frame.to_csv("in.csv", index=False)
     frame.to_parquet("in.parquet")
     frame.to_excel("in.xlsx", index=False)
-    desk.fit(SPEC, f"in.{fitted_from}")
+    workspace.fit(SPEC, f"in.{fitted_from}")
     with emendo.local() as client:
         right = client.impute("codes", frame).table["pay"]
         records = [
@@ -52,25 +52,28 @@ def test_files_frames_and_records_get_the_same_donors(desk, fitted_from, codes, 
     assert (right[:6] > 1000).tolist() == [False, True] * 3
     assert suggested == {right[0]}
     for way in WAYS:
-        desk.run(f"impute codes in.{way} -o out.csv")
+        workspace.run(f"impute codes in.{way} -o out.csv")
         assert pd.read_csv("out.csv")["pay"].tolist() == right.tolist()
 
 
-def test_float_codes_meet_the_specs_codes_and_new_ones_are_spelt_like_them(desk):
+def test_float_codes_meet_the_specs_codes_and_new_ones_are_spelt_like_them(workspace):
     survey(47, 5).to_csv("in.csv", index=False)
     kind = {"type": "category", "levels": ["47", "5"]}
-    desk.fit({**SPEC, "variables": {**SPEC["variables"], "kind": kind}}, "in.csv")
-    desk.run("impute codes in.csv -o edited.csv")
-    desk.write("late.csv", "id,kind\n1000,5\n")
-    assert "appended 0" in desk.run("update codes edited.csv late.csv -o out.csv").stdout
-    assert desk.column("out.csv", "kind")[0] == "5.0"
-    assert set(desk.column("out.csv", "kind")) == {"47.0", "5.0"}
-    assert desk.column("out.csv", "kind_status").count("reported") == 46
+    workspace.fit({**SPEC, "variables": {**SPEC["variables"], "kind": kind}}, "in.csv")
+    workspace.run("impute codes in.csv -o edited.csv")
+    workspace.write("late.csv", "id,kind\n1000,5\n")
+    assert "appended 0" in workspace.run("update codes edited.csv late.csv -o out.csv").stdout
+    assert workspace.column("out.csv", "kind")[0] == "5.0"
+    assert set(workspace.column("out.csv", "kind")) == {"47.0", "5.0"}
+    assert workspace.column("out.csv", "kind_status").count("reported") == 46
 
 
-def test_a_code_that_only_resembles_a_level_is_named(desk):
-    desk.fit({"name": "m", "variables": {"area": {"type": "category", "levels": ["East", "West"]}}})
-    desk.write("in.csv", "area\nWest\nEAST\n")
+def test_a_code_that_only_resembles_a_level_is_named(workspace):
+    workspace.fit(
+        {"name": "m", "variables": {"area": {"type": "category", "levels": ["East", "West"]}}}
+    )
+    workspace.write("in.csv", "area\nWest\nEAST\n")
     assert (
-        'has "EAST", which is not read as the spec\'s "East"' in desk.run("detect m in.csv").stderr
+        'has "EAST", which is not read as the spec\'s "East"'
+        in workspace.run("detect m in.csv").stderr
     )

@@ -6,8 +6,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import emendo
-from emendo.cli.files import delimited
-from emendo.cli.jobs import results
+from emendo.formats import delimited
+from emendo.workflows import results
 from emendo_client import codec
 from tests.commands import LEDGER
 from tests.support import DATA
@@ -40,12 +40,12 @@ def test_every_untouched_cell_comes_back_as_it_was_read(ledger):
     assert "changed" not in edited[0]
 
 
-def test_codes_that_equal_one_number_stay_different_codes(desk):
+def test_codes_that_equal_one_number_stay_different_codes(workspace):
     region = {"type": "category", "levels": ["01", "NA", "1E3"]}
-    desk.fit({"name": "m", "variables": {"region": region}})
-    desk.write("in.csv", "region\n01\n1\nNA\nNone\n1E3\n1000\n")
-    desk.run("detect m in.csv -o out.csv")
-    assert desk.column("out.csv", "region_flag") == ["0", "1", "0", "1", "0", "1"]
+    workspace.fit({"name": "m", "variables": {"region": region}})
+    workspace.write("in.csv", "region\n01\n1\nNA\nNone\n1E3\n1000\n")
+    workspace.run("detect m in.csv -o out.csv")
+    assert workspace.column("out.csv", "region_flag") == ["0", "1", "0", "1", "0", "1"]
 
 
 def test_a_file_comes_back_in_its_own_dialect_and_results_are_plain(ledger):
@@ -182,15 +182,15 @@ def test_a_job_keeps_the_version_that_it_started_with(ledger, monkeypatch):
 
 
 @pytest.fixture
-def schools(desk):
+def schools(workspace):
     lines = (DATA / "schools-sample.csv").read_text().splitlines()
     rows = [line.split(",") for line in lines]
     for row in rows[1:41]:
         row[6] = ""
     rows[50][6] += "000"
-    desk.write("in.csv", "\n".join(map(",".join, rows)))
-    desk.fit(DONORS, "in.csv")
-    return desk
+    workspace.write("in.csv", "\n".join(map(",".join, rows)))
+    workspace.fit(DONORS, "in.csv")
+    return workspace
 
 
 def test_several_imputations_give_several_files_and_their_pooled_total(schools):
@@ -218,12 +218,12 @@ def test_a_gross_error_heads_the_review_list_and_is_replaced_only_on_request(sch
 
 
 @pytest.mark.parametrize("clash", [{"variables": {"failed_rules": {"type": "number"}}}, {}])
-def test_a_spec_cannot_use_the_name_of_a_column_that_emendo_writes(desk, clash):
+def test_a_spec_cannot_use_the_name_of_a_column_that_emendo_writes(workspace, clash):
     variables = {**LEDGER["variables"], **clash.get("variables", {})}
-    desk.write(
+    workspace.write(
         "spec.json", {**LEDGER, "variables": variables, "id": "id" if clash else "goods_flag"}
     )
-    assert "emendo writes a column of that name" in desk.refusal("fit spec.json")
+    assert "emendo writes a column of that name" in workspace.refusal("fit spec.json")
 
 
 def test_a_column_that_an_added_one_replaces_is_noticed_except_in_a_rerun(ledger):

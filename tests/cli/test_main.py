@@ -10,8 +10,8 @@ HEAVY = ("numpy", "pandas", "pyarrow", "grpc", "google.protobuf", "numba", "rich
 
 
 @pytest.mark.parametrize("name", [name for section in COMMANDS.values() for name in section])
-def test_every_listed_command_has_help(desk, name):
-    assert f"Usage: emendo {name}" in desk.run(f"{name} --help").stdout
+def test_every_listed_command_has_help(workspace, name):
+    assert f"Usage: emendo {name}" in workspace.run(f"{name} --help").stdout
 
 
 def test_help_loads_no_heavy_library():
@@ -26,8 +26,8 @@ sys.exit(" ".join(name for name in {HEAVY} if name in sys.modules) or 0)
     assert (done.returncode, done.stderr) == (0, "")
 
 
-def test_a_closed_pipe_ends_the_command_quietly(desk):
-    desk.write("in.csv", "id,x\n1,5.5\n2,6\n")
+def test_a_closed_pipe_ends_the_command_quietly(workspace):
+    workspace.write("in.csv", "id,x\n1,5.5\n2,6\n")
     command = [sys.executable, "-m", "emendo", "init", "in.csv"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
@@ -44,7 +44,7 @@ def test_a_closed_pipe_ends_the_command_quietly(desk):
         ("EMENDO_CLIENT_KEY", "key.pem", "both a certificate and its key"),
     ],
 )
-def test_a_wrong_setting_is_named_before_any_call(desk, monkeypatch, variable, value, said):
+def test_a_wrong_setting_is_named_before_any_call(workspace, monkeypatch, variable, value, said):
     monkeypatch.setenv("EMENDO_SERVER", f"127.0.0.1:{free_port()}")
     monkeypatch.setenv(variable, value)
-    assert said in desk.refusal("list")
+    assert said in workspace.refusal("list")

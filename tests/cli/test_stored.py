@@ -10,8 +10,8 @@ def reference(result):
     return re.search(r"\S+@[0-9a-f]+", result.stdout)[0]
 
 
-def published(desk):
-    return json.loads(desk.run("describe ledger --json").stdout)
+def published(workspace):
+    return json.loads(workspace.run("describe ledger --json").stdout)
 
 
 def test_an_unpublished_fit_waits_until_it_is_published(ledger):
@@ -42,23 +42,29 @@ def test_an_exported_model_is_imported_as_the_same_version(ledger):
     assert "spec.json: " in ledger.refusal("import spec.json")
 
 
-def test_final_weights_are_written_stored_and_looked_up(desk):
+def test_final_weights_are_written_stored_and_looked_up(workspace):
     margins = [{"variable": "sex", "counts": {"F": 30, "M": 50}}]
-    desk.write("w.json", {"name": "w", "id": "id", "weight": "d", "totals": {"margins": margins}})
-    desk.write("in.csv", "ID;sex;d\n01;F;2,5\n02;F;5\n03;M;10\n")
-    desk.run("calibrate w.json in.csv -o out.csv")
-    assert desk.column("out.csv", "ID") == ["01", "02", "03"]
-    assert list(map(float, desk.column("out.csv", "final_weight"))) == pytest.approx([10, 20, 50])
-    assert float(desk.run("weight w 02").stdout) == pytest.approx(20)
-    assert "sex=F" in desk.run("describe w --weights").stdout
-    assert desk.run("list").stdout == "" and "published" in desk.run("list --weights").stdout
+    workspace.write(
+        "w.json", {"name": "w", "id": "id", "weight": "d", "totals": {"margins": margins}}
+    )
+    workspace.write("in.csv", "ID;sex;d\n01;F;2,5\n02;F;5\n03;M;10\n")
+    workspace.run("calibrate w.json in.csv -o out.csv")
+    assert workspace.column("out.csv", "ID") == ["01", "02", "03"]
+    assert list(map(float, workspace.column("out.csv", "final_weight"))) == pytest.approx(
+        [10, 20, 50]
+    )
+    assert float(workspace.run("weight w 02").stdout) == pytest.approx(20)
+    assert "sex=F" in workspace.run("describe w --weights").stdout
+    assert (
+        workspace.run("list").stdout == "" and "published" in workspace.run("list --weights").stdout
+    )
 
 
-def test_a_fault_in_the_spec_names_the_spec_file(desk):
-    desk.write("spec.json", {**LEDGER, "rules": [{"check": "good > 0"}]})
-    assert "spec.json: rules[0]" in desk.refusal("fit spec.json")
+def test_a_fault_in_the_spec_names_the_spec_file(workspace):
+    workspace.write("spec.json", {**LEDGER, "rules": [{"check": "good > 0"}]})
+    assert "spec.json: rules[0]" in workspace.refusal("fit spec.json")
 
 
-def test_steps_need_data(desk):
-    desk.write("spec.json", {**LEDGER, "steps": [{"targets": ["goods"]}]})
-    assert "The spec has steps" in desk.refusal("fit spec.json")
+def test_steps_need_data(workspace):
+    workspace.write("spec.json", {**LEDGER, "steps": [{"targets": ["goods"]}]})
+    assert "The spec has steps" in workspace.refusal("fit spec.json")

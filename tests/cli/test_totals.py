@@ -14,7 +14,7 @@ from tests.support import spec_for
 
 
 @pytest.fixture
-def survey(desk):
+def survey(workspace):
     """The register exposes a slip in one firm's sales. Nothing speaks for or against one grant."""
     frame = firms()[["id", "size", "sales"]]
     random = np.random.default_rng(1)
@@ -26,7 +26,7 @@ def survey(desk):
     frame.loc[20:29, "sales"] = np.nan
     frame.to_csv("in.csv", index=False)
     step = {"targets": ["grants", "rent", "sales"], "covariates": ["size"], **TREE}
-    desk.fit(spec_for(frame, step, weight="w"), "in.csv")
+    workspace.fit(spec_for(frame, step, weight="w"), "in.csv")
     return frame
 
 
@@ -43,8 +43,8 @@ def test_the_reply_parts_each_move_into_replacing_and_filling(survey):
     assert changes["sales"].held == 0 and -9000 < changes["grants"].held / survey.w[8] < -8000
 
 
-def test_impute_ends_with_the_largest_moves_and_warns_of_a_large_one(desk, survey):
-    run = desk.run("impute m in.csv --replace-flagged -o out.csv")
+def test_impute_ends_with_the_largest_moves_and_warns_of_a_large_one(workspace, survey):
+    run = workspace.run("impute m in.csv --replace-flagged -o out.csv")
     old, new = (survey.w * frame.sales for frame in (survey, pd.read_csv("out.csv")))
     share = (new - old).sum() / old.sum()
     _, sales, grants, rest = run.stdout.split("\n\n")[-1].splitlines()
@@ -55,40 +55,42 @@ def test_impute_ends_with_the_largest_moves_and_warns_of_a_large_one(desk, surve
     assert f"by 5% or more: sales {share:+.1%}." in warning
 
 
-def test_filling_gaps_alone_gets_no_warning(desk, survey):
-    run = desk.run("impute m in.csv -o out.csv")
+def test_filling_gaps_alone_gets_no_warning(workspace, survey):
+    run = workspace.run("impute m in.csv -o out.csv")
     assert "by filling gaps" in run.stdout and "or more" not in run.stderr
 
 
-def test_an_imputation_that_swamps_a_total_gets_a_warning(desk, survey):
+def test_an_imputation_that_swamps_a_total_gets_a_warning(workspace, survey):
     survey.loc[3, "sales"] /= 1000
     survey.loc[20, "size"] = survey["size"].sum()
     survey.to_csv("in.csv", index=False)
-    desk.fit(spec_for(survey, {"targets": ["sales"], "covariates": ["size"]}), "in.csv")
-    assert "far larger than the answers" in desk.run("impute m in.csv -o out.csv").stderr
+    workspace.fit(spec_for(survey, {"targets": ["sales"], "covariates": ["size"]}), "in.csv")
+    assert "far larger than the answers" in workspace.run("impute m in.csv -o out.csv").stderr
 
 
-def test_a_held_value_heads_the_review_list_and_shows_in_the_report(desk, survey):
-    desk.run("detect m in.csv -o flags.csv --review review.csv")
+def test_a_held_value_heads_the_review_list_and_shows_in_the_report(workspace, survey):
+    workspace.run("detect m in.csv -o flags.csv --review review.csv")
     first, second, *_ = pd.read_csv("review.csv").itertuples()
     assert (first.id, first.variable, first.reported, first.held) == ("F0008", "grants", 9000, 1)
     assert 50 < first.suggested < 500
     assert (second.id, second.held) == ("F0003", 0) and second.effect > first.effect
-    page = report(desk, "m in.csv --replace-flagged")
+    page = report(workspace, "m in.csv --replace-flagged")
     assert page.table("items-counts")["grants"]["Held"] == "1"
     assert page.table("review-list")["F0008"]["Most doubtful item"] == "grants (held)"
 
 
-def test_a_clerks_value_keeps_the_held_one_as_what_was_reported(desk, survey):
-    desk.run("impute m in.csv --replace-flagged -o out.csv")
-    desk.write("clerk.csv", "id,grants,grants_status\nF0008,90,manual\n")
-    desk.run("update m out.csv clerk.csv -o new.csv")
-    row = desk.rows("new.csv")[8]
+def test_a_clerks_value_keeps_the_held_one_as_what_was_reported(workspace, survey):
+    workspace.run("impute m in.csv --replace-flagged -o out.csv")
+    workspace.write("clerk.csv", "id,grants,grants_status\nF0008,90,manual\n")
+    workspace.run("update m out.csv clerk.csv -o new.csv")
+    row = workspace.rows("new.csv")[8]
     assert (float(row["grants"]), float(row["grants_reported"])) == (90, 9000)
 
 
-def test_a_model_of_the_first_release_says_that_it_has_no_guard(desk):
+def test_a_model_of_the_first_release_says_that_it_has_no_guard(workspace):
     for name in ("tree.emendo", "firms.csv"):
         shutil.copy(HERE / "0.1.0" / name, name)
-    desk.run("import tree.emendo")
-    assert "Fit it again" in desk.run("impute tree firms.csv --replace-flagged -o out.csv").stderr
+    workspace.run("import tree.emendo")
+    assert (
+        "Fit it again" in workspace.run("impute tree firms.csv --replace-flagged -o out.csv").stderr
+    )

@@ -6,7 +6,7 @@ import pytest
 
 from emendo_client import connect, connect_async, errors, pinned
 from tests.certificates import Authority
-from tests.commands import LEDGER, Desk
+from tests.commands import LEDGER, Workspace
 from tests.processes import emendo_server
 
 TOKEN = "a-token-of-enough-length"
@@ -67,12 +67,12 @@ def test_a_caller_without_its_token_or_certificate_is_turned_away(access):
 
 
 def test_the_commands_call_the_server_that_the_environment_names(access, tmp_path, monkeypatch):
-    desk = Desk(tmp_path, monkeypatch)
+    workspace = Workspace(tmp_path, monkeypatch)
     names = {"address": "SERVER", "certificate": "CLIENT_CERT", "key": "CLIENT_KEY"}
     for option, value in access.items():
         monkeypatch.setenv(f"EMENDO_{names.get(option, option.upper())}", str(value))
-    desk.write("in.csv", "id,region,goods,services,turnover\n1,N,,1,5\n")
-    desk.run("impute ledger in.csv -o out.csv")
-    assert desk.column("out.csv", "goods") == ["4"]
-    desk.write("in.csv", "id,region,goods,services,turnover\n1,N,x,1,5\n")
-    assert "in.csv, row 1 (line 2), goods" in desk.refusal("impute ledger in.csv -o out.csv")
+    workspace.write("in.csv", "id,region,goods,services,turnover\n1,N,,1,5\n")
+    workspace.run("impute ledger in.csv -o out.csv")
+    assert workspace.column("out.csv", "goods") == ["4"]
+    workspace.write("in.csv", "id,region,goods,services,turnover\n1,N,x,1,5\n")
+    assert "in.csv, row 1 (line 2), goods" in workspace.refusal("impute ledger in.csv -o out.csv")

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import emendo
-from emendo.editing import registry
+from emendo.steps import registry
 from emendo.store.artefact import FORMAT
 from emendo.store.manifest import read_manifest
 from tests.compatibility.release import HERE, read, results, surface

@@ -10,10 +10,12 @@ from tests.processes import environment
 # Several blocks of rows, so that the work is really shared.
 FIT_AND_IMPUTE = """
 import hashlib
-from emendo.editing.samples import STEPS, _spec, _survey
-from emendo.editing import fitting, samples, tables
+from emendo.app.made_up_survey import STEPS, _spec, _survey
+from emendo.editing.fitting import fit as fitting
+from emendo.app import made_up_survey
+from emendo.editing.batch import runner as tables
 
-samples.RECORDS = 40_000
+made_up_survey.RECORDS = 40_000
 table = _survey()
 for step in [*STEPS, {**STEPS[0], "imputation": "nearest_neighbour"}]:
     model = fitting.fit(_spec(step), table)
@@ -37,15 +39,18 @@ def test_models_and_edits_do_not_depend_on_the_number_of_threads():
 # The automatic editor would take a minute to fit as Python, so it edits with a compiled fit.
 EDIT_SAMPLES = """
 import pickle, sys
-from emendo.editing import fitting, samples, tables
-from emendo.editing.model import Model, ModelInfo
+from emendo.editing.fitting import fit as fitting
+from emendo.app import made_up_survey
+from emendo.editing.batch import runner as tables
+from emendo.editing.engine.model import Model, ModelInfo
 
-samples.RECORDS = 40
-table, given = samples._survey(), pickle.load(sys.stdin.buffer)
+made_up_survey.RECORDS = 40
+table, given = made_up_survey._survey(), pickle.load(sys.stdin.buffer)
 models = [Model.load(ModelInfo.FromString(info), arrays) for info, arrays in given]
-models += [fitting.fit(samples._spec(step), table) for step in samples.STEPS[len(models):]]
+steps = made_up_survey.STEPS[len(models):]
+models += [fitting.fit(made_up_survey._spec(step), table) for step in steps]
 edited = [tables.impute_table(model, table, replace_flagged=True) for model in models]
-columns = [each[step["targets"][0]] for each, step in zip(edited, samples.STEPS)]
+columns = [each[step["targets"][0]] for each, step in zip(edited, made_up_survey.STEPS)]
 automatic = [(models[0].info.SerializeToString(), models[0].arrays())]
 pickle.dump((automatic, [getattr(c, "indices", c) for c in columns]), sys.stdout.buffer)
 """

@@ -1,9 +1,5 @@
 import pytest
 
-from tests.cli.conftest import desk, ledger
-
-__all__ = ["desk", "ledger"]
-
 
 @pytest.fixture
 def small_batches(monkeypatch):

@@ -58,6 +58,6 @@ def number(cell):
     )
 
 
-def report(desk, arguments):
-    desk.run(f"report {arguments} -o page.html")
-    return Page(desk.read("page.html"))
+def report(workspace, arguments):
+    workspace.run(f"report {arguments} -o page.html")
+    return Page(workspace.read("page.html"))

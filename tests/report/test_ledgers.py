@@ -23,10 +23,10 @@ e,5,S,,,
 
 
 @pytest.fixture
-def returns(desk):
-    desk.fit(WEIGHTED)
-    desk.write("in.csv", RETURNS)
-    return desk
+def returns(workspace):
+    workspace.fit(WEIGHTED)
+    workspace.write("in.csv", RETURNS)
+    return workspace
 
 
 def test_weighted_totals_change_by_each_cause(returns):
@@ -81,11 +81,11 @@ def test_an_earlier_edit_that_cannot_be_retraced_is_said(ledger):
     assert "this run differs from it in 1 value" in text
 
 
-def test_an_answer_to_a_skipped_question_is_removed_and_a_skip_is_not_missing(desk):
+def test_an_answer_to_a_skipped_question_is_removed_and_a_skip_is_not_missing(workspace):
     wages = {"type": "number", "applicable_if": "staff > 0"}
-    desk.fit({"name": "m", "variables": {"staff": {"type": "integer"}, "wages": wages}})
-    desk.write("in.csv", "staff,wages\n0,\n0,40\n2,100\n")
-    page = report(desk, "m in.csv --replace-flagged")
+    workspace.fit({"name": "m", "variables": {"staff": {"type": "integer"}, "wages": wages}})
+    workspace.write("in.csv", "staff,wages\n0,\n0,40\n2,100\n")
+    page = report(workspace, "m in.csv --replace-flagged")
     assert number(page.table("totals-causes")["wages"]["Answers removed"]) == -40
     counts = page.table("items-counts")["wages"]
     assert [counts[k] for k in ("Answered", "Does not apply", "Missing")] == ["2", "1", "0"]
@@ -98,25 +98,25 @@ def test_an_absurd_answer_does_not_round_the_rest_of_the_total_away(returns):
     assert number(page.table("totals-overview")["turnover"]["Total after"]) == 175
 
 
-def test_rules_are_told_apart_when_a_name_holds_the_separator(desk):
+def test_rules_are_told_apart_when_a_name_holds_the_separator(workspace):
     checks = {"a": "x > 1", "b; c": "x > 2", "b": "x > 3"}
     rules = [{"name": name, "check": check, "severity": "soft"} for name, check in checks.items()]
-    desk.fit({"name": "m", "variables": {"x": {"type": "number"}}, "rules": rules})
-    desk.write("in.csv", "x\n1\n2\n3\n4\n")
-    page = report(desk, "m in.csv")
+    workspace.fit({"name": "m", "variables": {"x": {"type": "number"}}, "rules": rules})
+    workspace.write("in.csv", "x\n1\n2\n3\n4\n")
+    page = report(workspace, "m in.csv")
     failed = {name: row["Failed before"] for name, row in page.table("rules-failures").items()}
     assert failed == {"a": "1", "b; c": "2", "b": "3"}
     assert "must hold. Afterwards" not in page.text
 
 
-def test_a_code_saved_as_a_number_is_one_code_with_its_spelling_in_the_spec(desk):
+def test_a_code_saved_as_a_number_is_one_code_with_its_spelling_in_the_spec(workspace):
     region = {"type": "category", "levels": ["01", "02"], "missing_codes": ["9"]}
     rule = {"check": 'if x > 5 then region == "01"'}
-    desk.fit(
+    workspace.fit(
         {"name": "m", "variables": {"x": {"type": "number"}, "region": region}, "rules": [rule]}
     )
     pd.DataFrame({"x": [6, 7, 1], "region": [1, 9, 2]}).to_parquet("in.parquet")
-    codes = report(desk, "m in.parquet").table("region")
+    codes = report(workspace, "m in.parquet").table("region")
     counts = {code: (row["Count before"], row["Count after"]) for code, row in codes.items()}
     assert counts == {"01": ("1", "2"), "02": ("1", "1")}
 
@@ -188,9 +188,9 @@ def test_a_degenerate_file_gives_a_page_with_no_undefined_figure(returns, rows):
     assert not {"nan", "inf", "none,"} & {word.strip("%+") for word in page.text.split()}
 
 
-def test_a_new_question_may_have_no_column(desk):
+def test_a_new_question_may_have_no_column(workspace):
     variables = {"old": {"type": "number"}, "new": {"type": "number", "allow_empty": True}}
-    desk.fit({"name": "m", "variables": variables, "rules": [{"check": "new > 0"}]})
-    desk.write("in.csv", "old\n1\n2\n")
-    counts = report(desk, "m in.csv").table("items-counts")
+    workspace.fit({"name": "m", "variables": variables, "rules": [{"check": "new > 0"}]})
+    workspace.write("in.csv", "old\n1\n2\n")
+    counts = report(workspace, "m in.csv").table("items-counts")
     assert counts["new"]["Missing"] == "2"

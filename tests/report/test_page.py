@@ -12,7 +12,7 @@ NAME = '"><u>y'
 
 
 @pytest.fixture
-def awkward(desk):
+def awkward(workspace):
     rows = range(210)
     frame = pd.DataFrame(
         {
@@ -28,8 +28,10 @@ def awkward(desk):
         {"targets": [NAME], "covariates": ["$g$"], "robust_tree": {"threshold": 0.1}},
     )
     rules = [{"name": "<em>", "check": f"`{NAME}` < 1000"}]
-    desk.fit(spec_for(frame, *steps, variables={NAME: {"label": "<q>"}}, rules=rules), "<s>.csv")
-    return report(desk, "m <s>.csv --replace-flagged")
+    workspace.fit(
+        spec_for(frame, *steps, variables={NAME: {"label": "<q>"}}, rules=rules), "<s>.csv"
+    )
+    return report(workspace, "m <s>.csv --replace-flagged")
 
 
 def test_names_and_codes_are_text_in_the_page_and_in_its_charts(awkward):

@@ -17,26 +17,26 @@ ITEMS = ["residential", "commercial", "industrial", "other", "total"]
 RULE = {"check": "total == residential + commercial + industrial + other", "tolerance": 2}
 
 
-def fit_utilities(desk, targets=ITEMS, **method):
+def fit_utilities(workspace, targets=ITEMS, **method):
     raw = load("utilities-raw")
     raw["w"] = np.random.default_rng(1).uniform(1, 9, len(raw)).round(3)
     raw.to_csv("in.csv", index=False)
     step = {"targets": targets, "covariates": ["register"], **method}
-    desk.fit(spec_for(raw, step, weight="w", rules=[RULE] * (targets == ITEMS)), "in.csv")
+    workspace.fit(spec_for(raw, step, weight="w", rules=[RULE] * (targets == ITEMS)), "in.csv")
     return raw
 
 
-def details(desk):
-    return json.loads(desk.run("describe m --json").stdout)["steps"][0]["details"]
+def details(workspace):
+    return json.loads(workspace.run("describe m --json").stdout)["steps"][0]["details"]
 
 
-def test_the_figures_are_those_of_the_imputed_file(desk, small_batches):
-    raw = fit_utilities(desk)
-    desk.run("impute m in.csv --replace-flagged --audit audit.csv -o out.csv")
-    desk.run("detect m in.csv --review review.csv -o flags.csv")
+def test_the_figures_are_those_of_the_imputed_file(workspace, small_batches):
+    raw = fit_utilities(workspace)
+    workspace.run("impute m in.csv --replace-flagged --audit audit.csv -o out.csv")
+    workspace.run("detect m in.csv --review review.csv -o flags.csv")
     out, audit, flags = (pd.read_csv(f"{name}.csv") for name in ("out", "audit", "flags"))
     audit["change"] = raw.w[audit.row - 1].to_numpy() * (audit.new - audit.old.fillna(0))
-    page = report(desk, "m in.csv --replace-flagged")
+    page = report(workspace, "m in.csv --replace-flagged")
     for item in ITEMS:
         totals, causes = page.table("totals-overview")[item], page.table("totals-causes")[item]
         before, after = number(totals["Total before"]), number(totals["Total after"])
@@ -62,13 +62,13 @@ def test_the_figures_are_those_of_the_imputed_file(desk, small_batches):
     unbalanced = (raw.total - raw[ITEMS[:4]].sum(axis=1, skipna=False)).abs() > 2
     failed = page.table("rules-failures")[RULE["check"]]["Failed before"]
     assert number(failed) == int(unbalanced.sum())
-    assert list(page.table("review-list")) == desk.column("review.csv", "id")[:25]
+    assert list(page.table("review-list")) == workspace.column("review.csv", "id")[:25]
     assert page.titles() == [*ITEMS, *ITEMS, "Threshold curve"]
 
 
-def test_a_robust_tree_is_put_in_words_beside_its_threshold_curve(desk):
-    raw = fit_utilities(desk, ["total"], robust_tree={"max_leaves": 4})
-    page = report(desk, "m in.csv")
+def test_a_robust_tree_is_put_in_words_beside_its_threshold_curve(workspace):
+    raw = fit_utilities(workspace, ["total"], robust_tree={"max_leaves": 4})
+    page = report(workspace, "m in.csv")
     _, root, first, *others = page.tables["tree"]
     cut = float(number(first[0].removeprefix("register is at most ")))
     fitted = raw[raw.total > 0]
@@ -77,7 +77,7 @@ def test_a_robust_tree_is_put_in_words_beside_its_threshold_curve(desk):
     assert "Errors found" in dict(page.charts)["Threshold curve"]
 
 
-def test_a_trees_ranges_stay_within_the_variables_bounds(desk):
+def test_a_trees_ranges_stay_within_the_variables_bounds(workspace):
     frame = pd.DataFrame({"x": np.arange(200.0), "y": np.arange(200.0) % 50})
     frame.to_csv("in.csv", index=False)
     step = {
@@ -86,25 +86,25 @@ def test_a_trees_ranges_stay_within_the_variables_bounds(desk):
         "transform": "none",
         "robust_tree": {"threshold": 0.01},
     }
-    desk.fit(spec_for(frame, step, variables={"y": {"minimum": 0, "maximum": 50}}), "in.csv")
-    assert report(desk, "m in.csv").tables["tree"][1][-1] == "0 to 50"
+    workspace.fit(spec_for(frame, step, variables={"y": {"minimum": 0, "maximum": 50}}), "in.csv")
+    assert report(workspace, "m in.csv").tables["tree"][1][-1] == "0 to 50"
 
 
-def test_a_forward_search_has_its_plots(desk):
-    fit_utilities(desk, ["total"], forward_search={})
-    page = report(desk, "m in.csv")
-    assert f"found {details(desk)['searches'][0]['outliers']:.0f} outliers" in page.text
+def test_a_forward_search_has_its_plots(workspace):
+    fit_utilities(workspace, ["total"], forward_search={})
+    page = report(workspace, "m in.csv")
+    assert f"found {details(workspace)['searches'][0]['outliers']:.0f} outliers" in page.text
     assert page.titles()[-2:] == ["Forward plot", "Paths of single records"]
 
 
-def test_categories_have_distributions_a_tree_and_a_cross_table(desk, small_batches):
+def test_categories_have_distributions_a_tree_and_a_cross_table(workspace, small_batches):
     raw, true = (load(f"persons-{kind}").head(3000) for kind in ("raw", "true"))
     raw.to_csv("in.csv", index=False)
     true.to_csv("true.csv", index=False)
-    desk.fit(spec_for(raw, {"targets": ["marital"], "covariates": ["age", "sex"]}), "in.csv")
-    desk.run("impute m in.csv -o out.csv")
-    desk.run("evaluate spec.json in.csv --truth true.csv --keep-flagged -o scores.json")
-    page, out = report(desk, "m in.csv --evaluation scores.json"), pd.read_csv("out.csv")
+    workspace.fit(spec_for(raw, {"targets": ["marital"], "covariates": ["age", "sex"]}), "in.csv")
+    workspace.run("impute m in.csv -o out.csv")
+    workspace.run("evaluate spec.json in.csv --truth true.csv --keep-flagged -o scores.json")
+    page, out = report(workspace, "m in.csv --evaluation scores.json"), pd.read_csv("out.csv")
     for column, frame in (("Count before", raw), ("Count after", out)):
         shown = {code: number(row[column]) for code, row in page.table("marital").items()}
         assert shown == frame.marital.value_counts().to_dict()
@@ -117,12 +117,12 @@ def test_categories_have_distributions_a_tree_and_a_cross_table(desk, small_batc
 
 
 @pytest.mark.full
-def test_the_monthly_example_with_its_past_and_its_weights(desk, monkeypatch):
-    folder = run_example("monthly", desk.folder)
+def test_the_monthly_example_with_its_past_and_its_weights(workspace, monkeypatch):
+    folder = run_example("monthly", workspace.folder)
     monkeypatch.chdir(folder)
     monkeypatch.setenv("EMENDO_STORE", f"sqlite:///{folder / 'store.db'}")
     options = "--previous february-edited.csv --replace-flagged --final-weights march-weights.csv"
-    page = report(desk, f"monthly march.csv {options}")
+    page = report(workspace, f"monthly march.csv {options}")
     out = pd.read_csv("march-edited.csv").merge(pd.read_csv("march-weights.csv"), on="id")
     totals = page.table("weights-totals")["turnover"]
     for title, weights in (("Design", out.weight), ("Final", out.final_weight)):
@@ -130,7 +130,7 @@ def test_the_monthly_example_with_its_past_and_its_weights(desk, monkeypatch):
 
 
 @pytest.mark.full
-def test_a_server_gives_the_same_page_and_ranges_for_unsorted_households(desk, monkeypatch):
+def test_a_server_gives_the_same_page_and_ranges_for_unsorted_households(workspace, monkeypatch):
     shutil.copy(ROOT / "examples/census/census.toml", ".")
     raw = pd.read_csv(ROOT / "examples/census/persons.csv", dtype=str).sample(
         frac=1, random_state=1
@@ -138,12 +138,12 @@ def test_a_server_gives_the_same_page_and_ranges_for_unsorted_households(desk, m
     raw.to_csv("in.csv", index=False)
 
     def outputs():
-        desk.run("fit census.toml in.csv")
-        desk.run("ranges census in.csv -o ranges.tab")
-        return report(desk, "census in.csv --replace-flagged"), desk.read("ranges.tab")
+        workspace.run("fit census.toml in.csv")
+        workspace.run("ranges census in.csv -o ranges.tab")
+        return report(workspace, "census in.csv --replace-flagged"), workspace.read("ranges.tab")
 
     page, ranges = outputs()
-    desk.run("impute census in.csv --replace-flagged -o out.csv")
+    workspace.run("impute census in.csv --replace-flagged -o out.csv")
     corrected = (pd.read_csv("out.csv").age_status == "corrected").sum()
     assert number(page.table("items-counts")["age"]["Answers changed"]) == int(corrected)
     with emendo_server() as server:
@@ -153,7 +153,7 @@ def test_a_server_gives_the_same_page_and_ranges_for_unsorted_households(desk, m
 
 
 @pytest.mark.full
-def test_a_wide_file_lists_every_item_and_draws_a_few(desk):
+def test_a_wide_file_lists_every_item_and_draws_a_few(workspace):
     random = np.random.default_rng(1)
     size = random.lognormal(5, 1, 300)
     items = {f"v{k}": size * random.lognormal(0, 0.2, 300) for k in range(200)}
@@ -161,8 +161,8 @@ def test_a_wide_file_lists_every_item_and_draws_a_few(desk):
     frame = frame.join(pd.Series(size, name="size"))
     frame.to_csv("in.csv", index=False)
     step = {"targets": list(items), "covariates": ["size"], "robust_tree": {"threshold": 0.1}}
-    desk.fit(spec_for(frame, step), "in.csv")
-    page = report(desk, "m in.csv")
+    workspace.fit(spec_for(frame, step), "in.csv")
+    page = report(workspace, "m in.csv")
     assert list(page.table("totals-causes")) == list(items)
     assert len(page.charts) == 3 * MOST_DRAWN and "Shown are 12 of 200" in page.text
     assert len(page.html) < 1_500_000

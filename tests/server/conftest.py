@@ -7,7 +7,7 @@ import pytest
 from tests.certificates import Authority
 from tests.processes import emendo_server, redis_server
 from tests.server import survey
-from tests.server.doors import Grpc, Http
+from tests.server.transports import Grpc, Http
 
 TOKENS = f"""
 tokens = [

@@ -16,8 +16,8 @@ from emendo_client.errors import (
 )
 from tests.processes import wait_until
 from tests.server import survey
-from tests.server.doors import Grpc, Http
 from tests.server.survey import WRONG
+from tests.server.transports import Grpc, Http
 
 BASE = "retail/base"
 # The table in docs/operations.md.

@@ -14,7 +14,7 @@ import yaml
 from emendo.cli.serve import serve
 from emendo.server.settings import Settings
 from emendo.store.redis_url import RedisTarget
-from tests.server.doors import Http
+from tests.server.transports import Http
 
 ROOT = Path(__file__).parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]

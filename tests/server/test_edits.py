@@ -16,8 +16,8 @@ from emendo_client.v1.capture_pb2 import EditRecordResponse
 from tests.editing.accounts import household, roles_spec
 from tests.interviews import edit
 from tests.processes import wait_until
-from tests.server.doors import Http, metric
 from tests.server.survey import WRONG, request
+from tests.server.transports import Http, metric
 from tests.support import fit
 
 

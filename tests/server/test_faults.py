@@ -14,7 +14,7 @@ from emendo.app.rpcs import RPCS
 from emendo_client.errors import Unavailable
 from tests.processes import emendo_server, redis_server, wait_until
 from tests.server import survey
-from tests.server.doors import Grpc, Http, metric, wait_for_gauge
+from tests.server.transports import Grpc, Http, metric, wait_for_gauge
 
 pytestmark = pytest.mark.full
 EDIT = {"model": "retail", "record": survey.WRONG}

@@ -15,8 +15,8 @@ from emendo.server.spool import Disk, Spool
 from emendo_client.errors import LimitExceeded, Unavailable
 from tests.processes import wait_until
 from tests.server import survey
-from tests.server.doors import Grpc, Http, wait_for_gauge
 from tests.server.survey import WRONG
+from tests.server.transports import Grpc, Http, wait_for_gauge
 
 BASE = "retail/base"
 

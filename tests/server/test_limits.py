@@ -11,8 +11,8 @@ from emendo.app.rpcs import RPCS
 from emendo_client.errors import LimitExceeded
 from tests.processes import emendo_server, wait_until
 from tests.server import survey
-from tests.server.doors import Grpc, Http, wait_for_gauge
 from tests.server.survey import WRONG
+from tests.server.transports import Grpc, Http, wait_for_gauge
 
 BASE = "retail/base"
 WIDE = {"columns": [{"name": f"c{n}", "numbers": {"values": [1]}} for n in range(11)]}

@@ -13,8 +13,8 @@ from emendo.store.location import open_store
 from emendo_client.errors import EmendoError, InvalidRequest, InvalidValue, PermissionDenied
 from tests.processes import wait_until
 from tests.server import survey
-from tests.server.doors import Http, metric
 from tests.server.survey import WRONG
+from tests.server.transports import Http, metric
 
 BASE = "retail/base"
 

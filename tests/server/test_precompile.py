@@ -15,7 +15,16 @@ from emendo.server.precompile import precompile
 
 
 def all_kernels():
-    for package in ("methods", "records", "rules", "editing", "weighting", "evaluation"):
+    for package in (
+        "methods",
+        "records",
+        "rules",
+        "steps",
+        "editing",
+        "review",
+        "weighting",
+        "evaluation",
+    ):
         folder = str(Path(emendo.__file__).with_name(package))
         for module in pkgutil.walk_packages([folder], f"emendo.{package}."):
             members = vars(importlib.import_module(module.name)).values()

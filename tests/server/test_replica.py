@@ -13,8 +13,8 @@ from emendo.server.settings import Settings
 from emendo_client.errors import InvalidRequest, Unavailable
 from tests.processes import EMENDO, emendo_server, environment, redis_server, wait_until
 from tests.server import survey
-from tests.server.doors import Grpc, Http, wait_for_gauge
 from tests.server.survey import WRONG
+from tests.server.transports import Grpc, Http, wait_for_gauge
 
 TLS = {"tls_certificate": "server.pem", "tls_key": "server.key"}
 

@@ -9,8 +9,8 @@ import redis
 from emendo_client.errors import Damaged, PermissionDenied, Unavailable
 from tests.processes import EMENDO, emendo_server, environment, free_port, redis_server
 from tests.server import survey
-from tests.server.doors import Grpc, Http, metric, wait_for_gauge
 from tests.server.survey import WRONG
+from tests.server.transports import Grpc, Http, metric, wait_for_gauge
 
 FLAGS = "--poll-seconds", 0.05, "--monitor-port", 0
 

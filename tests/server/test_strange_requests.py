@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import emendo
-from emendo.editing import registry
+from emendo.steps import registry
 from emendo_client.errors import CannotCalibrate, CannotFit, InvalidRequest, NotFound
 from tests.server import survey
 

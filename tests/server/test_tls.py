@@ -4,8 +4,8 @@ from emendo.server.tls import Tls
 from emendo_client.errors import InvalidFile, Unauthenticated, Unavailable
 from tests.certificates import Authority
 from tests.processes import emendo_server, wait_until
-from tests.server.doors import Grpc, Http
 from tests.server.survey import WRONG
+from tests.server.transports import Grpc, Http
 
 TOKEN = "all-0123456789abcdef"
 EDIT = {"model": "retail/base", "record": WRONG}

@@ -11,17 +11,17 @@ from dataclasses import replace
 import numpy as np
 from google.protobuf.struct_pb2 import Value
 
-from emendo.editing import disclosure
-from emendo.editing.answers import Answers, Form
-from emendo.editing.completion import complete, complete_without_imputing
-from emendo.editing.confirmations import WarningKeys
-from emendo.editing.detection import Detection, failing, localise
-from emendo.editing.model import Model
-from emendo.editing.replies import Interview, Queries, RecordReply
-from emendo.editing.rosters import members_at_fault, while_listing
-from emendo.editing.rounded_sums import explain_rounding
-from emendo.editing.sheet import Sheet
-from emendo.editing.suggestions import Candidate, candidates
+from emendo.editing.capture import buffers, disclosure
+from emendo.editing.capture.answers import Answers, Form
+from emendo.editing.capture.confirmations import WarningKeys
+from emendo.editing.capture.replies import Interview, Queries, RecordReply
+from emendo.editing.capture.rosters import members_at_fault, while_listing
+from emendo.editing.capture.rounded_sums import explain_rounding
+from emendo.editing.capture.suggestions import Candidate, candidates
+from emendo.editing.engine.completion import complete, complete_without_imputing
+from emendo.editing.engine.detection import Detection, failing, localise
+from emendo.editing.engine.model import Model
+from emendo.editing.engine.working_copy import WorkingCopy
 from emendo.methods.arrays import Marks
 from emendo.rules import effort
 from emendo.rules.rule_set import Outcome
@@ -45,14 +45,13 @@ def edit_record(
 ) -> EditRecordResponse:
     schema, (members, ignored) = model.schema, _members(model, request)
     effort.spend(_CELL_STEPS * len(members) * len(schema.variables))
-    form, detection = buffers = _buffers(model, len(members))
+    form, detection = taken = buffers.take(model, len(members))
     try:
         answers = form.read(members, request.complete)
         edit = _Edit(model, request, form, answers, show_donors, donor_values)
         reply = edit.reply(detection)
     finally:
-        if len(members) == 1:
-            model.desks.append(buffers)
+        buffers.give_back(model, taken)
     for each in answers:
         ignored.update(each.ignored)
     if ignored:
@@ -89,49 +88,49 @@ class _Edit:
     def reply(self, detection: Detection) -> EditRecordResponse:
         model, schema, interview = self._model, self._schema, self._interview
         reply = EditRecordResponse(model=model.info.name, version=model.info.version)
-        editor, sheet = self._checked(detection)
+        editor, work = self._checked(detection)
         queries, repaired = None, True
-        if not sheet.settled:
+        if not work.settled:
             # A household's rules can be slow to check. One record is quicker to check than to copy.
-            checked = sheet.copy() if schema.grouped else None
-            if (states := self._repair(editor, sheet)) is None:
-                sheet, repaired = checked or self._checked(detection)[1], False
-                broken = failing(sheet.outcomes, schema.rules.hard) @ schema.rules.involves
-                sheet.unresolved |= broken
-            warnings = np.count_nonzero(sheet.found.flagged) + np.count_nonzero(
-                sheet.outcomes == _FAIL
+            checked = work.copy() if schema.grouped else None
+            if (states := self._repair(editor, work)) is None:
+                work, repaired = checked or self._checked(detection)[1], False
+                broken = failing(work.outcomes, schema.rules.hard) @ schema.rules.involves
+                work.unresolved |= broken
+            warnings = np.count_nonzero(work.found.flagged) + np.count_nonzero(
+                work.outcomes == _FAIL
             )
             effort.spend(_WARNING_STEPS * int(warnings))
             queries = Queries(
                 self._keys(),
-                sheet.states if states is None else states,
-                {} if states is None else self._meant(sheet, states),
-                members_at_fault(schema, sheet) if schema.grouped else {},
+                work.states if states is None else states,
+                {} if states is None else self._meant(work, states),
+                members_at_fault(schema, work) if schema.grouped else {},
             )
         if not interview.donor_values:
-            disclosure.coarsen(schema, sheet)
+            disclosure.coarsen(schema, work)
 
         household = bool(self._request.members)
         parts: list[EditRecordResponse | MemberEdit] = []
         for row, each in enumerate(self._answers):
             parts.append(reply.members.add() if household else reply)
-            RecordReply(model, sheet, row, each, interview, queries).write(parts[-1])
+            RecordReply(model, work, row, each, interview, queries).write(parts[-1])
         if household:
             reply.unresolved = any(member.unresolved for member in reply.members)
         if queries is not None:
-            explain_rounding(schema, sheet, parts, interview.wording.rounding)
+            explain_rounding(schema, work, parts, interview.wording.rounding)
         if not repaired:
             reply.repair_left_to_batch = True
             for field in (field for part in parts for field in part.fields.values()):
                 field.ClearField("suggested")
         if not interview.donor_values:
-            disclosure.withhold(schema, sheet, parts)
+            disclosure.withhold(schema, work, parts)
         return reply
 
     def _keys(self) -> WarningKeys:
         return WarningKeys(self._schema, self._form.records, self._answers, self._request.members)
 
-    def _checked(self, detection: Detection) -> tuple[Model, Sheet]:
+    def _checked(self, detection: Detection) -> tuple[Model, WorkingCopy]:
         if not self._schema.grouped:
             return self._model, detection.flag()
         try:
@@ -144,26 +143,26 @@ class _Edit:
                 "members",
             ) from None
 
-    def _allowing_more_members(self, sheet: Sheet) -> tuple[Model, Sheet]:
+    def _allowing_more_members(self, work: WorkingCopy) -> tuple[Model, WorkingCopy]:
         """Flag again, without the failures that a member who is not listed yet could mend."""
         model, request = self._model, self._request
-        if sheet.settled or not model.schema.grouped or request.complete or request.roster_complete:
-            return model, sheet
-        if (schema := while_listing(model.schema, sheet)) is None:
-            return model, sheet
-        return replace(model, schema=schema), Detection(schema, model.steps, sheet.records).flag()
+        if work.settled or not model.schema.grouped or request.complete or request.roster_complete:
+            return model, work
+        if (schema := while_listing(model.schema, work)) is None:
+            return model, work
+        return replace(model, schema=schema), Detection(schema, model.steps, work.records).flag()
 
-    def _repair(self, editor: Model, sheet: Sheet) -> Marks | None:
+    def _repair(self, editor: Model, work: WorkingCopy) -> Marks | None:
         """Return the states from before any gap was filled, or None if the steps ran out."""
         self._form.hash_ids(self._answers)
         with suppress(effort.OutOfSteps), effort.at_most(REPAIRING_STEPS):
-            localise(editor.schema, sheet)
-            states = sheet.states.copy()
-            self._complete(editor, sheet)
+            localise(editor.schema, work)
+            states = work.states.copy()
+            self._complete(editor, work)
             return states
         return None
 
-    def _meant(self, edited: Sheet, states: Marks) -> dict[tuple[int, int], float]:
+    def _meant(self, edited: WorkingCopy, states: Marks) -> dict[tuple[int, int], float]:
         """Return the candidates that pass their trial, as far as the steps reach."""
         schema, interview, answers = self._schema, self._interview, self._answers
         meant: dict[tuple[int, int], float] = {}
@@ -178,11 +177,11 @@ class _Edit:
         return meant
 
     def _try(
-        self, edited: Sheet, offers: Sequence[Candidate], meant: dict[tuple[int, int], float]
+        self, edited: WorkingCopy, offers: Sequence[Candidate], meant: dict[tuple[int, int], float]
     ) -> None:
         """Edit the request again with each candidate in place. Keep those that are not flagged."""
         model = self._model
-        form, detection = buffers = _buffers(model, len(self._answers))
+        form, detection = taken = buffers.take(model, len(self._answers))
         # After detection, an answer is flagged only by a skip, by the repair of a household, or by
         # a hard rule that a held value breaks. Elsewhere the trial can stop early.
         flags_later = model.households is not None or bool(model.schema.skips) or edited.held.any()
@@ -191,28 +190,16 @@ class _Edit:
                 if (row, j) in meant:
                     continue
                 form.copy_with(edited.records, row, j, value)
-                editor, sheet = self._allowing_more_members(detection.flag())
-                if not sheet.settled and not sheet.found.flagged[row, j]:
-                    localise(editor.schema, sheet)
-                    if flags_later and not sheet.found.flagged[row, j]:
+                editor, work = self._allowing_more_members(detection.flag())
+                if not work.settled and not work.found.flagged[row, j]:
+                    localise(editor.schema, work)
+                    if flags_later and not work.found.flagged[row, j]:
                         form.hash_ids(self._answers)
-                        self._complete(editor, sheet)
-                if not sheet.found.flagged[row, j]:
+                        self._complete(editor, work)
+                if not work.found.flagged[row, j]:
                     meant[row, j] = value
         finally:
-            if len(self._answers) == 1:
-                model.desks.append(buffers)
-
-
-def _buffers(model: Model, members: int) -> tuple[Form, Detection]:
-    """Those for a single record are reused."""
-    try:
-        if members == 1:
-            return model.desks.pop()
-    except IndexError:
-        pass
-    form = Form(model.schema, members)
-    return form, Detection(model.schema, model.steps, form.records)
+            buffers.give_back(model, taken)
 
 
 def _members(

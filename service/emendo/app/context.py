@@ -13,7 +13,7 @@ from emendo_client.v1.stored_pb2 import Manifest
 from emendo_client.v1.weights_pb2 import WeightSetInfo
 
 if TYPE_CHECKING:
-    from emendo.editing.model import Model
+    from emendo.editing.engine.model import Model
 
 
 @dataclass(frozen=True)
@@ -49,13 +49,13 @@ class App:
         return self.models if kind is Kind.MODEL else self.weight_sets
 
     def _load_model(self, manifest: Manifest, arrays: Arrays) -> "Model":
-        from emendo.editing.model import Model
+        from emendo.editing.engine.model import Model
 
         info = ModelInfo.FromString(manifest.summary)
         require_known_options(info)
         model = Model.load(info, arrays)
         if self._warm:
-            from emendo.editing.warm import exercise
+            from emendo.app.warm_up import exercise
 
             exercise(model)
         return model

@@ -5,12 +5,12 @@ from functools import partial
 
 from emendo.app.chunks import opened, pieces
 from emendo.app.context import App
-from emendo.editing.columns import detection_columns
-from emendo.editing.file_notices import FileNotices
-from emendo.editing.files import File, Sequencer
-from emendo.editing.review import ReviewList
-from emendo.editing.tables import detected
+from emendo.editing.batch.batches import File, Sequencer
+from emendo.editing.batch.notices import FileNotices
+from emendo.editing.batch.output_columns import detection_columns
+from emendo.editing.batch.runner import detected
 from emendo.records.table import Table
+from emendo.review.queue import ReviewList
 from emendo_client.v1.editing_service_pb2 import DetectOutliersRequest, DetectOutliersResponse
 
 
@@ -29,11 +29,11 @@ def detect_outliers(
             for (table,) in pieces(tables):
                 yield reply(table=table)
 
-    for batch, sheet in detected(model, file, suggest=review is not None):
-        notices.add(batch.table, sheet)
+    for batch, work in detected(model, file, suggest=review is not None):
+        notices.add(batch.table, work)
         if review is not None:
-            review.add(batch.table, sheet)
-        yield from replies(sequencer.add(batch, [detection_columns(model, batch.table, sheet)]))
+            review.add(batch.table, work)
+        yield from replies(sequencer.add(batch, [detection_columns(model, batch.table, work)]))
     yield from replies(sequencer.finish())
     for (table,) in pieces([review.result()]) if review is not None else ():
         yield reply(review=table)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 
 from emendo.app.context import App
-from emendo.editing.fitting import fit
+from emendo.editing.fitting.fit import fit
 from emendo.evaluation.comparison import compare_with_truth
 from emendo.evaluation.options import Options
 from emendo.evaluation.population import Population

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 
 from emendo.app.chunks import opened
 from emendo.app.context import App
-from emendo.editing.fitting import fit_in_stages
-from emendo.editing.model import Model
-from emendo.editing.variables import declared_variables
+from emendo.editing.engine.model import Model
+from emendo.editing.fitting.fit import fit_in_stages
+from emendo.editing.spec.variables import declared_variables
 from emendo.records.table import concatenate
 from emendo.store.artefact import Artefact, Kind, check_name, version_of
 from emendo_client.errors import InvalidRequest

@@ -5,14 +5,14 @@ from functools import partial
 
 from emendo.app.chunks import opened, pieces
 from emendo.app.context import App
-from emendo.editing.columns import audit_columns, imputation_columns
-from emendo.editing.count_variance import CountVariance
-from emendo.editing.file_notices import FileNotices
-from emendo.editing.files import File, Sequencer
-from emendo.editing.model import Model
-from emendo.editing.pooled_totals import PooledTotals
-from emendo.editing.results import settle
-from emendo.editing.tables import completed
+from emendo.editing.batch.batches import File, Sequencer
+from emendo.editing.batch.count_variance import CountVariance
+from emendo.editing.batch.notices import FileNotices
+from emendo.editing.batch.output_columns import audit_columns, imputation_columns
+from emendo.editing.batch.pooled_totals import PooledTotals
+from emendo.editing.batch.runner import completed
+from emendo.editing.engine.model import Model
+from emendo.editing.engine.results import settle
 from emendo.records.table import Table
 from emendo_client.errors import InvalidRequest
 from emendo_client.v1.editing_service_pb2 import ImputeRequest, ImputeResponse
@@ -37,18 +37,18 @@ def impute(app: App, requests: Iterable[ImputeRequest]) -> Iterator[ImputeRespon
             for table, *further in pieces(tables):
                 yield reply(table=table, further_tables=further)
 
-    for batch, sheets in completed(model, file, imputations):
-        results = [settle(schema, sheet, first.replace_flagged) for sheet in sheets]
-        notices.add(batch.table, sheets[0], results[0])
+    for batch, copies in completed(model, file, imputations):
+        results = [settle(schema, work, first.replace_flagged) for work in copies]
+        notices.add(batch.table, copies[0], results[0])
         if totals is not None:
             for index, result in enumerate(results):
                 totals.add(index, result.values[:, numbers], batch.records.weights)
         if counts is not None:
-            counts.add(sheets[0])
+            counts.add(copies[0])
         columns = partial(imputation_columns, model, batch.table)
-        yield from replies(sequencer.add(batch, list(map(columns, sheets, results))))
+        yield from replies(sequencer.add(batch, list(map(columns, copies, results))))
         if first.audit:
-            for (audit,) in pieces([audit_columns(model, batch.table, sheets[0], results[0])]):
+            for (audit,) in pieces([audit_columns(model, batch.table, copies[0], results[0])]):
                 yield reply(audit=audit)
     yield from replies(sequencer.finish())
     yield reply(

@@ -11,7 +11,7 @@ from google.protobuf.message import Message
 from google.protobuf.message_factory import GetMessageClass
 
 from emendo.app.context import App
-from emendo.app.twins import merged, with_one_set_of_options, within_limits
+from emendo.app.streams import merged, with_one_set_of_options, within_limits
 from emendo_client.errors import EmendoError, InvalidRequest, did_you_mean
 from emendo_client.v1 import editing_service_pb2, store_service_pb2
 from emendo_client.v1.capture_pb2 import (

@@ -16,10 +16,15 @@ from emendo.records.ids import (
     shown,
 )
 from emendo.records.options import invalid
+from emendo.records.statuses import Status
 from emendo.records.table import Table, Texts, as_texts, concatenate
 from emendo.store.artefact import Artefact, Kind, check_name, version_of
 from emendo.weighting.buckets import arrays_holding, bucket_arrays, find_weight
 from emendo_client.cells import tidy
+from emendo_client.columns import (
+    FINAL_WEIGHT,
+    Suffix,
+)
 from emendo_client.errors import InvalidRequest, InvalidTable, LimitExceeded, NotFound, did_you_mean
 from emendo_client.v1 import weights_pb2 as pb
 
@@ -27,7 +32,7 @@ from emendo_client.v1 import weights_pb2 as pb
 def calibrate_weights(
     app: App, requests: Iterable[pb.CalibrateWeightsRequest]
 ) -> Iterator[pb.CalibrateWeightsResponse]:
-    from emendo.weighting.stages import FINAL_WEIGHT, weigh  # a lookup need not load SciPy
+    from emendo.weighting.stages import weigh  # a lookup need not load SciPy
 
     first, chunks = opened(requests)
     if not first.HasField("spec"):
@@ -89,7 +94,7 @@ def _robustness(
     app: App, options: pb.OutlierWeights, table: Table, info: pb.WeightSetInfo
 ) -> Floats:
     """Return the target's `T_weight`, and note in `info` which version of the model gave it."""
-    from emendo.editing.tables import detect_table
+    from emendo.editing.batch.runner import detect_table
 
     if not options.model:
         raise invalid("outliers", "model", "It must name the model that finds the outliers.")
@@ -101,18 +106,22 @@ def _robustness(
         raise invalid("outliers", "target", problem)
     info.model = model.reference
     names = [model.schema.variables[j].name for j in model.schema.edited]
-    return np.asarray(detect_table(model, _as_corrected(table, names))[f"{options.target}_weight"])
+    return np.asarray(
+        detect_table(model, _as_corrected(table, names))[Suffix.WEIGHT.of(options.target)]
+    )
 
 
 def _as_corrected(table: Table, names: list[str]) -> Table:
     """Have corrections judged as they stand. They are weighted, and not what was reported."""
     columns = dict(table.columns)
     for name in names:
-        columns.pop(f"{name}_reported", None)
-        if f"{name}_status" in columns:
-            texts = as_texts(columns[f"{name}_status"])
-            plain = ["" if text.strip().lower() == "corrected" else text for text in texts.values]
-            columns[f"{name}_status"] = Texts(plain, texts.indices)
+        columns.pop(Suffix.REPORTED.of(name), None)
+        if Suffix.STATUS.of(name) in columns:
+            texts = as_texts(columns[Suffix.STATUS.of(name)])
+            plain = [
+                "" if text.strip().lower() == Status.CORRECTED else text for text in texts.values
+            ]
+            columns[Suffix.STATUS.of(name)] = Texts(plain, texts.indices)
     return Table(columns, table.first_row)
 
 

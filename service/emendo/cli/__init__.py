@@ -1,1 +1,1 @@
-"""Commands and file formats."""
+"""The commands: their options, and what they print."""

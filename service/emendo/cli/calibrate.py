@@ -3,7 +3,8 @@
 import click
 
 from emendo.cli import arguments, terminal
-from emendo.cli.reading import Reading, reading_options
+from emendo.cli.reading_options import reading_options
+from emendo.formats.reading import Reading
 
 
 @click.command()
@@ -22,11 +23,11 @@ def calibrate(
     """
     from emendo.cli.connection import open_client
     from emendo.cli.descriptions import stages
-    from emendo.cli.jobs import results
-    from emendo.cli.jobs.job import job_on
-    from emendo.cli.jobs.needs import Needs
-    from emendo.cli.jobs.spool import spool
-    from emendo.cli.jobs.tables import TableOutputs
+    from emendo.formats.needs import Needs
+    from emendo.workflows import results
+    from emendo.workflows.job import job_on
+    from emendo.workflows.spool import spool
+    from emendo.workflows.tables import TableOutputs
     from emendo_client import load_spec, pinned
     from emendo_client.v1 import weights_pb2 as pb
 
@@ -45,4 +46,4 @@ def calibrate(
             outputs.write(results.beside_ids(output, lambda: (r.table for r in replies), job))
         weights = next(reply.weight_set for reply in replies if reply.HasField("weight_set"))
     terminal.notify(weights.notices)
-    outputs.report(f"{terminal.stored(publish)} {pinned(weights)}.\n\n{stages(weights)}")
+    terminal.report(outputs, f"{terminal.stored(publish)} {pinned(weights)}.\n\n{stages(weights)}")

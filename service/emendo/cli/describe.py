@@ -3,6 +3,7 @@
 import click
 
 from emendo.cli import arguments, terminal
+from emendo.formats.plain_text import counted
 
 
 @click.command()
@@ -29,6 +30,6 @@ def describe(name: str, kind: str, as_json: bool) -> None:
         tables = [descriptions.variables(info), *descriptions.findings(info)]
     else:
         tables = [descriptions.stages(info), *descriptions.margins(info)]
-    heading = f"{pinned(info)}, from {terminal.counted(info.records, 'record')}"
+    heading = f"{pinned(info)}, from {counted(info.records, 'record')}"
     notices = "\n".join(f"Notice: {notice}" for notice in info.notices)
     terminal.say("\n\n".join(filter(None, [heading, *tables, notices])))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from emendo.cli.terminal import aligned
+from emendo.formats.plain_text import aligned
 from emendo_client.v1.model_pb2 import ModelInfo
 from emendo_client.v1.weights_pb2 import WeightSetInfo
 

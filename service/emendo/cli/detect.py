@@ -3,8 +3,10 @@
 import click
 
 from emendo.cli import arguments, terminal
-from emendo.cli.cluster.option import cluster_option, refuse_on_cluster
-from emendo.cli.reading import Reading, reading_options
+from emendo.cli.cluster_option import cluster_option, refuse_on_cluster
+from emendo.cli.reading_options import reading_options
+from emendo.formats.plain_text import counted
+from emendo.formats.reading import Reading
 
 
 @click.command()
@@ -44,11 +46,11 @@ def detect(
     OUT has the id and, for each edited variable T, the columns T_flag, T_score, T_weight and more.
     """
     from emendo.cli.connection import open_client
-    from emendo.cli.jobs import results
-    from emendo.cli.jobs.job import job_on
-    from emendo.cli.jobs.needs import Needs
-    from emendo.cli.jobs.spool import spool
-    from emendo.cli.jobs.tables import TableOutputs
+    from emendo.formats.needs import Needs
+    from emendo.workflows import results
+    from emendo.workflows.job import job_on
+    from emendo.workflows.spool import spool
+    from emendo.workflows.tables import TableOutputs
     from emendo_client import pinned
     from emendo_client.v1 import editing_service_pb2 as pb
 
@@ -56,7 +58,7 @@ def detect(
         raise click.UsageError("--review-limit and --domain have no effect without --review.")
     if cluster is not None:
         refuse_on_cluster(review=review, previous=previous)
-        from emendo.cli.cluster.run import run_on_cluster
+        from emendo.workflows.cluster.run import run_on_cluster
 
         run_on_cluster(cluster, model, data, output, reading)
         return
@@ -75,4 +77,4 @@ def detect(
             if review:
                 outputs.write(results.alone(review, lambda: (r.review for r in replies), job))
         terminal.notify(notice for reply in replies for notice in reply.notices)
-    outputs.report(f"Checked {terminal.counted(job.source.rows, 'record')} with {pinned(info)}.")
+    terminal.report(outputs, f"Checked {counted(job.source.rows, 'record')} with {pinned(info)}.")

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from emendo.cli import arguments, terminal
-from emendo.cli.reading import Reading, reading_options
+from emendo.cli.reading_options import reading_options
+from emendo.formats.reading import Reading
 
 if TYPE_CHECKING:
-    from emendo.cli.jobs.job import Job
+    from emendo.workflows.job import Job
     from emendo_client import Client
     from emendo_client.v1.evaluation_pb2 import EvaluateRequest, EvaluateResponse
 
@@ -70,10 +71,10 @@ def evaluate(
 
     from emendo.cli import scorecards
     from emendo.cli.connection import open_client
-    from emendo.cli.jobs.job import Job, job_on
-    from emendo.cli.jobs.needs import Needs
-    from emendo.cli.jobs.source import opened
-    from emendo.cli.outputs import Outputs
+    from emendo.formats.needs import Needs
+    from emendo.formats.outputs import Outputs
+    from emendo.formats.source import opened
+    from emendo.workflows.job import Job, job_on
 
     request = _request(specs, options)
     needs = reduce(or_, map(Needs.of_spec, request.specs))
@@ -84,7 +85,9 @@ def evaluate(
                 stack.enter_context(arguments.naming_spec(specs[0]))
             job, true_job = stack.enter_context(job_on(data, needs, reading, previous)), None
             if truth is not None:
-                source = stack.enter_context(opened(truth, needs, reading.for_companion()))
+                source = stack.enter_context(
+                    opened(truth, needs, reading.for_companion(), terminal.NOTICES)
+                )
                 stack.callback(terminal.notify, source.file.notices, source.file.name)
                 true_job = Job(source, None, job.show)
             result = _call(client, request, job, true_job)
@@ -98,7 +101,7 @@ def evaluate(
     terminal.notify(result.notices)
     for label, evaluation in zip(labels, result.evaluations, strict=True):
         terminal.notify(evaluation.notices, label)
-    outputs.report("\n\n".join(scorecards.tables(labels, result.evaluations, details)))
+    terminal.report(outputs, "\n\n".join(scorecards.tables(labels, result.evaluations, details)))
 
 
 def _request(specs: Sequence[str], options: dict[str, Any]) -> "EvaluateRequest":

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from emendo.cli import arguments
+from emendo.cli import arguments, terminal
 
 if TYPE_CHECKING:
     from emendo_client.stored import Kind
@@ -20,10 +20,10 @@ def export(name: str, output: str, kind: "Kind") -> None:
     The file can hold respondents' values. Guard it as you do the data.
     """
     from emendo.cli.connection import open_client
-    from emendo.cli.outputs import Outputs
+    from emendo.formats.outputs import Outputs
     from emendo_client import pinned
 
     with Outputs(output) as outputs, open_client() as client:
         info = client.get_model(name) if kind == "model" else client.get_weight_set(name)
         outputs[output].write_bytes(client.export(pinned(info), kind=kind))
-    outputs.report(f"Exported {pinned(info)}.")
+    terminal.report(outputs, f"Exported {pinned(info)}.")

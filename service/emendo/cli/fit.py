@@ -3,7 +3,9 @@
 import click
 
 from emendo.cli import arguments, terminal
-from emendo.cli.reading import Reading, reading_options
+from emendo.cli.reading_options import reading_options
+from emendo.formats.plain_text import counted
+from emendo.formats.reading import Reading
 
 
 @click.command()
@@ -19,8 +21,8 @@ def fit(spec: str, data: str | None, previous: str | None, publish: bool, readin
     """
     from emendo.cli.connection import open_client
     from emendo.cli.descriptions import findings
-    from emendo.cli.jobs.job import job_on
-    from emendo.cli.jobs.needs import Needs
+    from emendo.formats.needs import Needs
+    from emendo.workflows.job import job_on
     from emendo_client import load_spec, pinned
     from emendo_client.editing import Watched
     from emendo_client.v1.editing_service_pb2 import FitModelRequest
@@ -42,7 +44,7 @@ def fit(spec: str, data: str | None, previous: str | None, publish: bool, readin
             model = replies[-1].model
     terminal.notify(model.notices)
     terminal.say(
-        f"{terminal.stored(publish)} {pinned(model)} ({terminal.counted(model.records, 'record')})."
+        f"{terminal.stored(publish)} {pinned(model)} ({counted(model.records, 'record')})."
     )
     for table in findings(model):
         terminal.say(f"\n{table}")

@@ -6,8 +6,10 @@ from pathlib import Path
 import click
 
 from emendo.cli import arguments, terminal
-from emendo.cli.cluster.option import cluster_option, refuse_on_cluster
-from emendo.cli.reading import Reading, reading_options
+from emendo.cli.cluster_option import cluster_option, refuse_on_cluster
+from emendo.cli.reading_options import reading_options
+from emendo.formats.plain_text import counted
+from emendo.formats.reading import Reading
 
 
 @click.command()
@@ -50,11 +52,11 @@ def impute(
     by saying how far each total moved.
     """
     from emendo.cli.connection import open_client
-    from emendo.cli.jobs import results, summaries
-    from emendo.cli.jobs.job import job_on
-    from emendo.cli.jobs.needs import Needs
-    from emendo.cli.jobs.spool import spool
-    from emendo.cli.jobs.tables import TableOutputs
+    from emendo.formats.needs import Needs
+    from emendo.workflows import results, summaries
+    from emendo.workflows.job import job_on
+    from emendo.workflows.spool import spool
+    from emendo.workflows.tables import TableOutputs
     from emendo_client import pinned
     from emendo_client.editing import imputed_chunks
     from emendo_client.v1.editing_service_pb2 import ImputeRequest, ImputeResponse
@@ -63,8 +65,8 @@ def impute(
         raise click.UsageError("--estimates has no effect without --imputations or --variance.")
     if cluster is not None:
         refuse_on_cluster(imputations=imputations, variance=variance, previous=previous)
-        from emendo.cli.cluster.run import run_on_cluster
-        from emendo.cli.cluster.work import Imputing
+        from emendo.workflows.cluster.run import run_on_cluster
+        from emendo.workflows.cluster.work import Imputing
 
         run_on_cluster(cluster, model, data, output, reading, Imputing(replace_flagged, audit))
         return
@@ -94,8 +96,8 @@ def impute(
         summary = summaries.of_imputation(replies)
         if estimates:
             outputs.write(summary.estimates(estimates))
-    heading = f"Edited {terminal.counted(job.source.rows, 'record')} with {pinned(info)}."
-    outputs.report("\n\n".join([heading, *summary.tables()]))
+    heading = f"Edited {counted(job.source.rows, 'record')} with {pinned(info)}."
+    terminal.report(outputs, "\n\n".join([heading, *summary.tables()]))
     terminal.notify(summary.notices)
 
 

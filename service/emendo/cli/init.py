@@ -5,7 +5,9 @@ from pathlib import Path
 import click
 
 from emendo.cli import arguments, terminal
-from emendo.cli.reading import Reading, reading_options
+from emendo.cli.reading_options import reading_options
+from emendo.formats.plain_text import command_line
+from emendo.formats.reading import Reading
 
 
 @click.command()
@@ -22,9 +24,9 @@ from emendo.cli.reading import Reading, reading_options
 @reading_options
 def init(data: str, output: str, name: str | None, force: bool, reading: Reading) -> None:
     """Draft a commented spec from DATA: id, weight, types, missing codes, skips, sums and steps."""
-    from emendo.cli.drafting.draft import draft, model_name
-    from emendo.cli.files import formats
-    from emendo.cli.outputs import Outputs
+    from emendo.authoring.drafting.draft import draft, model_name
+    from emendo.formats import opening
+    from emendo.formats.outputs import Outputs
     from emendo_client.errors import InvalidFile
 
     if Path(output).suffix.lower() == ".json":
@@ -34,16 +36,16 @@ def init(data: str, output: str, name: str | None, force: bool, reading: Reading
     if Path(output).is_file() and not force:
         raise InvalidFile(f"{output}: it exists, and may hold your own work. --force replaces it.")
     name = name or model_name(data)
-    with Outputs(output, spared=[data]) as outputs, formats.opened(data, reading) as file:
+    with Outputs(output, spared=[data]) as outputs, opening.opened(data, reading) as file:
         try:
             drafted = draft(file, reading, name)
             outputs[output].write_bytes(drafted.spec.encode(errors="replace"))
         finally:
             terminal.notify(file.notices, file.name)
-    outputs.report(drafted.summary)
+    terminal.report(outputs, drafted.summary)
     if output != "-":
         source = [data, *reading.flags()]
-        fit = terminal.command_line("emendo", "fit", output, *source)
-        edited = formats.named_like(data, "edited")
-        impute = terminal.command_line("emendo", "impute", name, *source, "-o", edited)
-        outputs.report(f"\nWrote {output}. Review it, then run:\n\n  {fit}\n  {impute}")
+        fit = command_line("emendo", "fit", output, *source)
+        edited = opening.named_like(data, "edited")
+        impute = command_line("emendo", "impute", name, *source, "-o", edited)
+        terminal.report(outputs, f"\nWrote {output}. Review it, then run:\n\n  {fit}\n  {impute}")

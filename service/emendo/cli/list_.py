@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from emendo.cli import arguments, terminal
+from emendo.formats.plain_text import aligned
 
 if TYPE_CHECKING:
     from emendo_client.stored import Kind
@@ -32,6 +33,6 @@ def list_(prefix: str, kind: "Kind") -> None:
         for stored in history.versions
     ]
     if rows:
-        terminal.say(terminal.aligned(("name", "version", "state", "stored (UTC)", "bytes"), rows))
+        terminal.say(aligned(("name", "version", "state", "stored (UTC)", "bytes"), rows))
     else:
         terminal.tell(f"No {'model' if kind == 'model' else 'weight set'} was found.")

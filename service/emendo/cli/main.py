@@ -80,7 +80,7 @@ class Commands(click.Group):
         except Exception as error:
             if (cause := _cause(error)) is None:
                 raise
-            from emendo.cli.terminal import printable
+            from emendo.formats.plain_text import printable
 
             raise click.ClickException(printable(cause)) from error
 

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 import click
 
 from emendo.cli import arguments, terminal
-from emendo.cli.reading import Reading, reading_options
+from emendo.cli.reading_options import reading_options
+from emendo.formats.plain_text import counted
+from emendo.formats.reading import Reading
 
 if TYPE_CHECKING:
-    from emendo.cli.offline.grids import Grid
+    from emendo.workflows.offline.grids import Grid
     from emendo_client.v1.spec_pb2 import Spec
 
 
@@ -59,16 +61,16 @@ def ranges(
     import numpy as np
 
     from emendo.cli.connection import open_client
-    from emendo.cli.files import formats
-    from emendo.cli.offline import survey_solutions
-    from emendo.cli.offline.grids import ranges_of
-    from emendo.cli.offline.key import key_table
-    from emendo.cli.offline.planning import planned_grids
-    from emendo.cli.outputs import Outputs
+    from emendo.formats import opening
+    from emendo.formats.outputs import Outputs
+    from emendo.workflows.offline import survey_solutions
+    from emendo.workflows.offline.grids import ranges_of
+    from emendo.workflows.offline.key import key_table
+    from emendo.workflows.offline.planning import planned_grids
     from emendo_client import pinned
 
     if key is not None:
-        formats.check_writable(key)
+        opening.check_writable(key)
     with open_client() as client:
         info = client.get_model(model)
         grids = planned_grids(info.spec, by, bands, data, reading, previous)
@@ -86,12 +88,12 @@ def ranges(
                     if np.isinf(found[:, k]).all()
                 )
             if key is not None:
-                formats.write(key_table(key, tables), outputs[key])
+                opening.write(key_table(key, tables), outputs[key])
     lines = [f"Wrote the ranges of {pinned(info)}."]
     for file, (table, grid) in zip(files, tables.items(), strict=True):
         lines += _instructions(file, table, grid, info.spec)
     terminal.notify(notices)
-    outputs.report("\n\n".join(lines))
+    terminal.report(outputs, "\n\n".join(lines))
 
 
 def _numbered(output: str, count: int) -> list[str]:
@@ -102,10 +104,10 @@ def _numbered(output: str, count: int) -> list[str]:
 
 
 def _instructions(file: str, table: str, grid: "Grid", spec: "Spec") -> Iterator[str]:
-    from emendo.cli.offline import survey_solutions
-    from emendo.cli.offline.grids import checking_steps
+    from emendo.workflows.offline import survey_solutions
+    from emendo.workflows.offline.grids import checking_steps
 
-    yield f"Upload {file} ({terminal.counted(grid.rows, 'row')}) as the lookup table {table}."
+    yield f"Upload {file} ({counted(grid.rows, 'row')}) as the lookup table {table}."
     row = survey_solutions.row_expression(grid, spec.variables)
     if len(row) <= survey_solutions.MAX_EXPRESSION:
         yield f"Add the long integer variable {table}_row:\n    {row}"

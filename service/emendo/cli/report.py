@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 import click
 
 from emendo.cli import arguments, terminal
-from emendo.cli.reading import Reading, reading_options
+from emendo.cli.reading_options import reading_options
+from emendo.formats.plain_text import counted
+from emendo.formats.reading import Reading
 
 if TYPE_CHECKING:
     from emendo_client.v1.evaluation_pb2 import EvaluateResponse
@@ -47,10 +49,10 @@ def report(
         problem = f'The report needs {error.name}. Run: pip install "emendo[report]"'
         raise InvalidRequest(problem) from None
     from emendo.cli.connection import open_client
-    from emendo.cli.jobs.job import job_on
-    from emendo.cli.jobs.needs import Needs
-    from emendo.cli.jobs.tallying import tallied
-    from emendo.cli.outputs import Outputs
+    from emendo.formats.needs import Needs
+    from emendo.formats.outputs import Outputs
+    from emendo.workflows.job import job_on
+    from emendo.workflows.tallying import tallied
     from emendo_client import pinned
 
     spared = (data, previous, final_weights, evaluation)
@@ -72,9 +74,10 @@ def report(
             )
             outputs[output].write_bytes(page.render(content).encode(errors="replace"))
     terminal.notify(notices)
-    outputs.report(
-        f"Reported on {terminal.counted(tally.records, 'record')} with {pinned(info)}. "
-        "The page holds respondents' values."
+    terminal.report(
+        outputs,
+        f"Reported on {counted(tally.records, 'record')} with {pinned(info)}. "
+        "The page holds respondents' values.",
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from statistics import fmean
 from typing import Any
 
-from emendo.cli.terminal import aligned, figure
+from emendo.formats.plain_text import aligned, figure
 from emendo_client.v1.evaluation_pb2 import DetectionScore, Evaluation, VariableScores
 
 Entry = tuple[str, VariableScores]

@@ -6,9 +6,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from emendo.cli.terminal import aligned, progress, say
+from emendo.cli.terminal import progress, say
+from emendo.formats.plain_text import aligned
+from emendo.records.statuses import Status
 from emendo_client import Client
 from emendo_client.capture import FieldEdit
+from emendo_client.columns import (
+    FINAL_WEIGHT,
+    Suffix,
+)
 
 DATA = Path(__file__).parent / "demo_data"
 ITEMS = ["residential", "commercial", "industrial", "other", "total"]
@@ -58,8 +64,10 @@ def _interview(client: Client, raw: pd.DataFrame, true: pd.DataFrame) -> None:
 
 def _edit_the_file(client: Client, raw: pd.DataFrame, true: pd.DataFrame) -> None:
     edited = client.impute("utilities", raw, replace_flagged=True).table
-    statuses = edited[[f"{item}_status" for item in ITEMS]].stack().value_counts()
-    counts = ", ".join(f"{n:,} {status}" for status, n in statuses.items() if status != "reported")
+    statuses = edited[[Suffix.STATUS.of(item) for item in ITEMS]].stack().value_counts()
+    counts = ", ".join(
+        f"{n:,} {status}" for status, n in statuses.items() if status != Status.REPORTED
+    )
     say(f"\n3. Edited the whole file: {counts}. The totals:\n")
     _compare({"as reported": raw[ITEMS].sum(), "as edited": edited[ITEMS].sum()}, true)
 
@@ -84,7 +92,7 @@ def _weight_a_sample(client: Client, raw: pd.DataFrame, true: pd.DataFrame) -> N
         "outliers": {"model": "utilities", "target": "total", "strata": ["size"]},
         "totals": {"distance": "raking", "margins": margins},
     }
-    final = client.calibrate(spec, edited).table["final_weight"]
+    final = client.calibrate(spec, edited).table[FINAL_WEIGHT]
     say(
         f"\n4. Weighted an edited sample of {len(sample):,} returns: outlier weights, then "
         "raking to the register.\n   Its estimates of the totals:\n"

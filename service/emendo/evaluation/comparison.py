@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from emendo.editing.fitting import fit
-from emendo.editing.model import Model
+from emendo.editing.engine.model import Model
+from emendo.editing.fitting.fit import fit
 from emendo.evaluation.categories import category_score
 from emendo.evaluation.detection import KnownErrors
 from emendo.evaluation.edits import Edits, edit, without_trees

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emendo.editing.count_variance import CountVariance
-from emendo.editing.files import File
-from emendo.editing.model import Model
-from emendo.editing.results import scores_and_weights, settle
-from emendo.editing.sheet import Sheet
-from emendo.editing.tables import completed
+from emendo.editing.batch.batches import File
+from emendo.editing.batch.count_variance import CountVariance
+from emendo.editing.batch.runner import completed
+from emendo.editing.engine.model import Model
+from emendo.editing.engine.results import scores_and_weights, settle
+from emendo.editing.engine.working_copy import WorkingCopy
 from emendo.methods.arrays import Bools, Floats
+from emendo.records.statuses import Status
 from emendo.records.table import Table
 from emendo_client.v1.classification_tree_pb2 import ClassificationTree
 from emendo_client.v1.spec_pb2 import Spec
@@ -36,29 +37,29 @@ def edit(
     replace_flagged: bool = False,
     counts: CountVariance | None = None,
 ) -> Edits:
-    """Detect and impute as `Impute` does. `counts` is shown every completed sheet."""
+    """Detect and impute as `Impute` does. `counts` is shown every completed working copy."""
     parts, rows = [], []
-    for batch, (sheet,) in completed(model, File(model, [table])):
-        parts.append(_edits_of(model, sheet, replace_flagged))
+    for batch, (work,) in completed(model, File(model, [table])):
+        parts.append(_edits_of(model, work, replace_flagged))
         rows.append(batch.records.rows)
         if counts is not None:
-            counts.add(sheet)
+            counts.add(work)
     order = np.argsort(np.concatenate(rows))
     return Edits._make(np.concatenate(pieces)[order] for pieces in zip(*parts, strict=True))
 
 
-def _edits_of(model: Model, sheet: Sheet, replace_flagged: bool) -> Edits:
-    records, result = sheet.records, settle(model.schema, sheet, replace_flagged)
-    gaps = ~records.answered & ~result.has("not_applicable")
-    found = sheet.found.flagged, result.replaced, *scores_and_weights(sheet)
+def _edits_of(model: Model, work: WorkingCopy, replace_flagged: bool) -> Edits:
+    records, result = work.records, settle(model.schema, work, replace_flagged)
+    gaps = ~records.answered & ~result.has(Status.NOT_APPLICABLE)
+    found = work.found.flagged, result.replaced, *scores_and_weights(work)
     return Edits(records.values, result.values, gaps, *found, records.weights)
 
 
 def imputed_totals(model: Model, table: Table, imputations: int) -> Floats:
     """Return each variable's weighted total in each of several completed files."""
     totals = np.zeros((imputations, len(model.schema.variables)))
-    for batch, sheets in completed(model, File(model, [table]), imputations):
-        files = (settle(model.schema, sheet, replace_flagged=False).values for sheet in sheets)
+    for batch, copies in completed(model, File(model, [table]), imputations):
+        files = (settle(model.schema, work, replace_flagged=False).values for work in copies)
         totals += [batch.records.weights @ np.nan_to_num(values) for values in files]
     return totals
 

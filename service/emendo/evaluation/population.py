@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emendo.editing.model import Model
+from emendo.editing.engine.model import Model
 from emendo.evaluation.edits import edit
 from emendo.evaluation.options import Options
 from emendo.evaluation.truth import TrueColumn, errors_of, true_rows
@@ -13,10 +13,10 @@ from emendo.methods.arrays import Bools
 from emendo.records.ids import id_texts
 from emendo.records.options import invalid
 from emendo.records.table import Column, Table, Texts
+from emendo_client.columns import INPUT_SUFFIXES
 from emendo_client.errors import CannotFit, did_you_mean
 
 # Columns that would tell a model about a masked value, or how to treat it.
-_COMPANIONS = ("status", "reported")
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Population:
         masks = dict(zip(self.names, cells.T, strict=True))
         columns = dict(self.table.columns)
         for name, mask in masks.items():
-            for column in (name, *(f"{name}_{suffix}" for suffix in _COMPANIONS)):
+            for column in (name, *(name + suffix for suffix in INPUT_SUFFIXES)):
                 if column in columns:
                     columns[column] = _emptied(columns[column], mask)
         return Table(columns), masks
@@ -115,7 +115,7 @@ def _with_true_values(
         for name in (name for name in variables if name in names or name in truth):
             TrueColumn.read(truth, variables[name])  # refuses a bad cell by its row in that file
             true[name] = truth[name][rows]
-    stale = {f"{name}_{suffix}" for name in true for suffix in _COMPANIONS}
+    stale = {name + suffix for name in true for suffix in INPUT_SUFFIXES}
     return Table({k: v for k, v in table.columns.items() if k not in stale} | true)
 
 

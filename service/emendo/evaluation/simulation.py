@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from emendo.editing.count_variance import CountVariance
-from emendo.editing.fitting import fit
-from emendo.editing.model import Model
+from emendo.editing.batch.count_variance import CountVariance
+from emendo.editing.engine.model import Model
+from emendo.editing.fitting.fit import fit
 from emendo.evaluation.categories import MAX_CODES, Pairs, category_score
 from emendo.evaluation.edits import Edits, edit, imputed_totals, without_trees
 from emendo.evaluation.numbers import imputation_interval, imputation_score, simulated_estimate

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emendo.editing.model import Model
+from emendo.editing.engine.model import Model
 from emendo.evaluation.categories import Pairs
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.records.codes import Codebook, in_natural_order

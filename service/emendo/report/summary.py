@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from emendo.records.statuses import Status
 from emendo.report.tallies.causes import Cause
 from emendo.report.tallies.file import FileTally
 from emendo.report.tallies.items import Number
@@ -28,7 +29,7 @@ def findings(tally: FileTally) -> list[str]:
 
 def cautions(tally: FileTally, replace_flagged: bool) -> Iterator[str]:
     """Yield what a reader must know before quoting the figures."""
-    held = tally.cells("held")
+    held = tally.cells(Status.HELD)
     if kept := tally.cells("kept"):
         text = f"The edited figures still include {counted(kept, 'flagged value')}."
         doubtful = [item for item in tally.numbers if item.totals.share_kept > 0]
@@ -46,7 +47,7 @@ def cautions(tally: FileTally, replace_flagged: bool) -> Iterator[str]:
             "would move a total materially and no independent evidence supports it. Such values "
             "come first in the review list."
         )
-    if unresolved := tally.cells("unresolved"):
+    if unresolved := tally.cells(Status.UNRESOLVED):
         yield (
             f"Editing left {counted(unresolved, 'value')} unresolved: still missing, invalid or "
             "in breach of a rule."

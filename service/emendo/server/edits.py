@@ -13,7 +13,7 @@ from functools import partial
 from typing import TypeVar
 
 from emendo.app.capture import edit_record
-from emendo.editing.model import Model
+from emendo.editing.engine.model import Model
 from emendo.rules import effort
 from emendo.server import metrics, wire
 from emendo.server.calls import Call

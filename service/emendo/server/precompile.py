@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 import emendo
-from emendo.editing import registry
-from emendo.editing.warm import warm_up
+from emendo.app.warm_up import warm_up
+from emendo.steps import registry
 from emendo_client import Client
 
 _RECORDS = 300

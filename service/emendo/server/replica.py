@@ -11,11 +11,11 @@ from functools import cache
 from typing import Any
 
 from emendo.app.rpcs import RPCS
-from emendo.editing.warm import warm_up
+from emendo.app.warm_up import warm_up
 from emendo.server import logs, metrics
 from emendo.server.asgi import Listener
-from emendo.server.grpc_door import GrpcDoor
-from emendo.server.http_door import HttpDoor
+from emendo.server.grpc_transport import GrpcDoor
+from emendo.server.http_transport import HttpDoor
 from emendo.server.jobs import first_of
 from emendo.server.ports import Ports, joined
 from emendo.server.rotation import Rotating

@@ -16,7 +16,7 @@ from google.protobuf.message import Message
 
 from emendo.app.context import App
 from emendo.app.rpcs import RPCS, failed_edit
-from emendo.editing.model import Model
+from emendo.editing.engine.model import Model
 from emendo.server import logs, metrics, wire
 from emendo.server.access import POLICIES, Grant, Tokens, named_in
 from emendo.server.calls import Call, Origin, as_reported, check_size, limits_of

@@ -10,6 +10,9 @@ from emendo.records.codes import Codebook
 from emendo.records.numbers import parse_number, special_codes
 from emendo.records.table import Column, Table, Texts, as_texts
 from emendo.records.variables import Kind, Variable
+from emendo_client.columns import (
+    Suffix,
+)
 from emendo_client.errors import InvalidValue
 
 _YES, _NO = ("1", "1.0", "true", "yes"), ("0", "0.0", "false", "no")
@@ -32,9 +35,9 @@ def positions_among(table: Table, name: str, codes: Sequence[str]) -> Ints:
 
 def has_status(table: Table, name: str, *statuses: str) -> Bools:
     """Mark the cells of a column whose `T_status`, if the table has it, is one of these."""
-    if f"{name}_status" not in table:
+    if Suffix.STATUS.of(name) not in table:
         return np.zeros(len(table), bool)
-    texts = codes_of(table, f"{name}_status")
+    texts = codes_of(table, Suffix.STATUS.of(name))
     return np.array([text.strip().lower() in statuses for text in texts.values])[texts.indices]
 
 

@@ -12,6 +12,7 @@ from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.records.codes import in_natural_order
 from emendo.records.numbers import LARGEST, plain_numbers
 from emendo.records.options import invalid, number, refuse_ignored
+from emendo.records.statuses import Status
 from emendo.records.table import Table, number_text
 from emendo.weighting.columns import cell_text, has_status, positions_among, refuse_empty
 from emendo_client.errors import CannotCalibrate, InvalidValue, LimitExceeded, did_you_mean
@@ -116,7 +117,7 @@ class _Reader:
             name: positions_among(table, name, list(codes)) for name, codes in self.codes.items()
         }
         self.skipped = {
-            name: has_status(table, name, "not_applicable")
+            name: has_status(table, name, Status.NOT_APPLICABLE)
             for name in {margin.variable for margin in margins}
         }
         self.numbers: dict[str, Floats] = {}

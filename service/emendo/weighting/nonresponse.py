@@ -7,6 +7,7 @@ import numpy as np
 from emendo.methods.arrays import Bools, Floats
 from emendo.methods.reweighting import pass_to_respondents
 from emendo.records.options import invalid, number, refuse_ignored
+from emendo.records.statuses import Status
 from emendo.records.table import Table
 from emendo.weighting.columns import Classes, has_answer, has_status, positions_among, yes_or_no
 from emendo.weighting.sample import Sample, Weights, weighted_anywhere
@@ -92,8 +93,8 @@ def _response(options: NonresponseWeights, sample: Sample, weighted: Bools) -> t
 def _answered(options: NonresponseWeights, table: Table) -> tuple[Bools, Bools]:
     responded, eligible = np.zeros((2, len(table)), bool)
     for name in options.items:
-        made = has_status(table, name, "imputed", "deduced")
-        applies = ~has_status(table, name, "not_applicable")
+        made = has_status(table, name, Status.IMPUTED, Status.DEDUCED)
+        applies = ~has_status(table, name, Status.NOT_APPLICABLE)
         responded |= has_answer(table, name, options.missing_codes) & applies & ~made
         eligible |= applies
     return responded, eligible

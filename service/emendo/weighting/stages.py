@@ -11,11 +11,15 @@ from emendo.weighting.nonresponse import adjust_for_nonresponse
 from emendo.weighting.outliers import adjust_for_outliers
 from emendo.weighting.sample import Sample
 from emendo.weighting.totals import Calibrator
+from emendo_client.columns import (
+    FINAL_WEIGHT,
+    NONRESPONSE_WEIGHT,
+    OUTLIER_WEIGHT,
+)
 from emendo_client.errors import InvalidSpec
 from emendo_client.v1.weights_pb2 import WeightDiagnostics, WeightsSpec, WeightStage
 
-FINAL_WEIGHT = "final_weight"
-_STAGE_COLUMNS = {"nonresponse": "nonresponse_weight", "outliers": "outlier_weight"}
+_STAGE_COLUMNS = {"nonresponse": NONRESPONSE_WEIGHT, "outliers": OUTLIER_WEIGHT}
 
 
 @dataclass(frozen=True)

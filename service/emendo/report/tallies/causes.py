@@ -5,6 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 from emendo.methods.arrays import Bools, Ints
+from emendo.records.statuses import Status
 from emendo.records.table import Column, as_texts
 
 
@@ -33,9 +34,9 @@ def causes_of(had: Bools, has: Bools, differs: Bools, statuses: Column, reasons:
     corrections = np.array([_BY_REASON.get(reason, Cause.OUTLIER) for reason in texts.values])
     cases = {
         Cause.UNCHANGED: ~(had | has) | ~differs,
-        Cause.CLERK: among(statuses, "manual"),
+        Cause.CLERK: among(statuses, Status.MANUAL),
         Cause.REMOVED: ~has,
-        Cause.DEDUCED: ~had & among(statuses, "deduced"),
+        Cause.DEDUCED: ~had & among(statuses, Status.DEDUCED),
         Cause.IMPUTED: ~had,
     }
     return np.select(list(cases.values()), list(cases), corrections[texts.indices])

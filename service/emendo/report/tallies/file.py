@@ -5,18 +5,30 @@ from itertools import repeat
 
 import numpy as np
 
-from emendo.editing.variables import declared_variables
+from emendo.editing.spec.variables import declared_variables
 from emendo.records.numbers import design_weights, plain_numbers
 from emendo.report.tallies.batches import Batch, recut
 from emendo.report.tallies.items import Category, Item, Number
 from emendo.report.tallies.rules import Failures
 from emendo.report.tallies.weights import Weights
+from emendo_client.columns import (
+    FAILED_RULES,
+    Suffix,
+)
 from emendo_client.v1.model_pb2 import ModelInfo
 from emendo_client.v1.table_pb2 import Table
 
 MOST_ROWS_AT_ONCE = 50_000
 _CELLS_AT_ONCE = 1_000_000
-_READ = ("", "_status", "_reported", "_flag", "_reason", "_score", "_expected")
+_READ = (
+    "",
+    Suffix.STATUS,
+    Suffix.REPORTED,
+    Suffix.FLAG,
+    Suffix.REASON,
+    Suffix.SCORE,
+    Suffix.EXPECTED,
+)
 
 
 class FileTally:
@@ -47,7 +59,7 @@ class FileTally:
         """Count the chunks of a request, of its two replies, and of the adjusted weights."""
         weight = self.model.spec.weight
         wanted = {item.name + suffix for item in self.items for suffix in _READ}
-        wanted |= {weight, "failed_rules"}
+        wanted |= {weight, FAILED_RULES}
         rows = min(max(_CELLS_AT_ONCE // len(self.items), 1000), MOST_ROWS_AT_ONCE)
         streams = (recut(chunks, wanted, rows) for chunks in (sent, detected, imputed))
         later = recut(adjusted, self._stages, rows)

@@ -11,14 +11,16 @@ import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.records.numbers import parse_number, read_numbers, special_codes
+from emendo.records.statuses import MADE, Status
 from emendo.records.table import Table, Texts, as_texts, number_text
 from emendo.records.variables import Variable
 from emendo.report.tallies.batches import Batch
 from emendo.report.tallies.causes import Cause, among, causes_of
 from emendo.report.tallies.scores import Scatter, ScoreBins
 from emendo.report.tallies.totals import Totals
-
-_MADE = ("imputed", "deduced", "corrected")
+from emendo_client.columns import (
+    Suffix,
+)
 
 
 @dataclass
@@ -55,13 +57,13 @@ class Item:
     def _compare(self, batch: Batch) -> tuple[Floats, Floats, Ints]:
         """Count the cells. Return their values before and after, and their causes."""
         name, counts = self.name, self.counts
-        after, statuses = self._read(batch.imputed, name), batch.imputed[f"{name}_status"]
+        after, statuses = self._read(batch.imputed, name), batch.imputed[Suffix.STATUS.of(name)]
         before = self._said(batch.sent, after)
         had, has = ~np.isnan(before), ~np.isnan(after)
-        reasons = as_texts(batch.detected[f"{name}_reason"])
+        reasons = as_texts(batch.detected[Suffix.REASON.of(name)])
         causes = causes_of(had, has, before != after, statuses, reasons)
         changed, flagged = causes != Cause.UNCHANGED, self._flagged(batch)
-        skipped = ~had & among(statuses, "not_applicable")
+        skipped = ~had & among(statuses, Status.NOT_APPLICABLE)
         counts.answered += int(had.sum())
         counts.skipped += int(skipped.sum())
         counts.missing += int((~had & ~skipped).sum())
@@ -69,28 +71,28 @@ class Item:
         counts.changed += int((had & changed).sum())
         counts.filled += int((~had & changed).sum())
         counts.kept += int((flagged & had & ~changed).sum())
-        counts.held += int(among(statuses, "held").sum())
-        counts.unresolved += int(among(statuses, "unresolved", "suspect").sum())
+        counts.held += int(among(statuses, Status.HELD).sum())
+        counts.unresolved += int(among(statuses, Status.UNRESOLVED, Status.SUSPECT).sum())
         counts.reasons.update(reasons[flagged].cells())
         return before, after, causes
 
     def _flagged(self, batch: Batch) -> Bools:
-        flagged: Bools = _figures(batch.detected, f"{self.name}_flag") == 1
+        flagged: Bools = _figures(batch.detected, Suffix.FLAG.of(self.name)) == 1
         return flagged
 
     def _said(self, sent: Table, after: Floats) -> Floats:
         values, originals = (
             self._read(sent, column) if column in sent else np.full(len(sent), np.nan)
-            for column in (self.name, f"{self.name}_reported")
+            for column in (self.name, Suffix.REPORTED.of(self.name))
         )
-        if f"{self.name}_status" not in sent:
+        if Suffix.STATUS.of(self.name) not in sent:
             return values
-        statuses, present = sent[f"{self.name}_status"], ~np.isnan(values)
-        made = among(statuses, *_MADE)
-        replaced = among(statuses, "corrected") | (present & among(statuses, "manual"))
+        statuses, present = sent[Suffix.STATUS.of(self.name)], ~np.isnan(values)
+        made = among(statuses, *MADE)
+        replaced = among(statuses, Status.CORRECTED) | (present & among(statuses, Status.MANUAL))
         self.counts.forgotten += int((replaced & np.isnan(originals)).sum())
         self.counts.remade += int((made & present & (values != after)).sum())
-        replaced |= ~present & among(statuses, "not_applicable")
+        replaced |= ~present & among(statuses, Status.NOT_APPLICABLE)
         return np.where(replaced, originals, np.where(made, np.nan, values))
 
 
@@ -103,9 +105,9 @@ class Number(Item):
         before, after, causes = self._compare(batch)
         flagged = self._flagged(batch)
         self.totals.add(before, after, causes, flagged, weights)
-        expected = _figures(batch.detected, f"{self.name}_expected")
+        expected = _figures(batch.detected, Suffix.EXPECTED.of(self.name))
         self.scatter.add(expected, np.where(causes == Cause.CLERK, np.nan, before), flagged)
-        self.scores.add(_figures(batch.detected, f"{self.name}_score"))
+        self.scores.add(_figures(batch.detected, Suffix.SCORE.of(self.name)))
         changed: Bools = causes != Cause.UNCHANGED
         return changed
 

@@ -6,6 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from emendo.records.table import Table, as_texts
+from emendo_client.columns import (
+    FAILED_RULES,
+)
 from emendo_client.errors import EmendoError
 
 _JOINT = "; "
@@ -24,7 +27,7 @@ class Failures:
     def add(self, table: Table) -> None:
         if not self._positions:
             return
-        texts = as_texts(table["failed_rules"]).distinct()
+        texts = as_texts(table[FAILED_RULES]).distinct()
         for text, count in zip(texts.values, np.bincount(texts.indices).tolist(), strict=True):
             rules = self._rules_in(text.split(_JOINT) if text else [])
             self.by_rule.update(dict.fromkeys(rules, count))

@@ -6,11 +6,16 @@ import numpy as np
 
 from emendo.methods.arrays import Floats
 from emendo.report.tallies.scores import Sample
+from emendo_client.columns import (
+    FINAL_WEIGHT,
+    NONRESPONSE_WEIGHT,
+    OUTLIER_WEIGHT,
+)
 
 STAGES = {
-    "nonresponse_weight": "After non-response",
-    "outlier_weight": "After outliers",
-    "final_weight": "Final",
+    NONRESPONSE_WEIGHT: "After non-response",
+    OUTLIER_WEIGHT: "After outliers",
+    FINAL_WEIGHT: "Final",
 }
 """The columns that `CalibrateWeights` can write, in order, with their titles."""
 

@@ -1,0 +1,1 @@
+"""Make a spec from what an agency has."""

@@ -1,0 +1,1 @@
+"""Edit a whole table, batch by batch."""

@@ -1,0 +1,166 @@
+"""Write edited working copies as the columns of `DetectOutliers`, `Impute` and the audit."""
+
+import numpy as np
+
+from emendo.editing.engine.model import Model
+from emendo.editing.engine.results import NOTES, REASONS, Result, reason_codes, scores_and_weights
+from emendo.editing.engine.working_copy import Origin, WorkingCopy
+from emendo.editing.spec.schema import Schema
+from emendo.methods.arrays import Bools, Floats, Ints, Marks
+from emendo.records.states import State
+from emendo.records.statuses import STATUSES
+from emendo.records.table import Column, Table, Texts, as_texts, concatenate
+from emendo.records.variables import UNSEEN
+from emendo.rules.rule_set import Outcome
+from emendo_client.columns import (
+    FAILED_RULES,
+    Suffix,
+)
+
+_NOTES = tuple(" ".join(names) for names in NOTES)
+
+
+def detection_columns(model: Model, table: Table, work: WorkingCopy) -> Table:
+    """`table` holds the working copy's records as they came, in the working copy's order."""
+    schema, found = model.schema, work.found
+    columns = id_columns(schema, table)
+    flagged, reasons, (scores, weights) = (
+        found.flagged,
+        reason_codes(work),
+        scores_and_weights(work),
+    )
+    # Elsewhere a probability is the score itself. The binomial rule has one beside its distance.
+    searched = {j for plan in schema.plans if plan.method == "forward_search" for j in plan.targets}
+    for j in schema.edited:
+        name = schema.variables[j].name
+        columns[Suffix.FLAG.of(name)] = flagged[:, j].astype(np.float64)
+        columns[Suffix.SCORE.of(name)] = scores[:, j]
+        columns[Suffix.WEIGHT.of(name)] = weights[:, j]
+        if schema.variables[j].is_numeric:
+            columns[Suffix.EXPECTED.of(name)] = found.expected[:, j]
+        if j in searched:
+            columns[Suffix.PROBABILITY.of(name)] = found.probability[:, j]
+        columns[Suffix.REASON.of(name)] = Texts(REASONS, reasons[:, j])
+        columns[Suffix.NOTE.of(name)] = Texts(_NOTES, found.notes[:, j].astype(np.int64))
+    return Table(columns | _failed_rules(schema, work.outcomes))
+
+
+def imputation_columns(model: Model, table: Table, work: WorkingCopy, result: Result) -> Table:
+    schema = model.schema
+    columns = id_columns(schema, table)
+    # A value that the user marked as suspect must not come back in a rerun.
+    restorable = result.replaced & (work.records.origins & Origin.SUSPECT.value == 0)
+    for j in schema.edited:
+        name = schema.variables[j].name
+        columns[name] = _final(schema, table, j, result.values[:, j], result.changed[:, j])
+        columns[Suffix.STATUS.of(name)] = Texts(STATUSES, result.statuses[:, j])
+        columns[Suffix.CHANGED.of(name)] = result.changed[:, j].astype(np.float64)
+        if j in model.donated:
+            columns[Suffix.DONOR.of(name)] = _donors(model, result.donors[:, j])
+        if result.replaces_flagged or Suffix.REPORTED.of(name) in table:
+            columns[Suffix.REPORTED.of(name)] = _originals(schema, table, work, j, restorable[:, j])
+    return Table(columns | _failed_rules(schema, result.outcomes))
+
+
+def audit_columns(model: Model, table: Table, work: WorkingCopy, result: Result) -> Table:
+    """Return one row for each changed cell, by record and then by variable."""
+    schema, reasons = model.schema, reason_codes(work)
+    methods = [f"{plan.method}, {plan.imputation}" for plan in schema.plans]
+    methods = [*methods, *(plan.method for plan in schema.plans), "household donor", "rules"]
+    parts = []
+    for j in schema.edited:
+        rows = np.flatnonzero(result.changed[:, j])
+        part, name = table.take(rows), schema.variables[j].name
+        # HOUSEHOLD_DONOR and NO_STEP index the last two names.
+        sources = work.sources[rows, j]
+        sources += len(schema.plans) * ((sources >= 0) & (work.states[rows, j] == State.CORRECTED))
+        gap = ~work.records.answered[rows, j]
+        cells: dict[str, Column] = {
+            "row": np.asarray(work.records.rows[rows] + 1, float),
+            "variable": _constant(name, len(rows)),
+            "old": as_texts(part[name]) if name in part else _constant("", len(rows)),
+            "new": as_texts(decoded(schema, j, result.values[rows, j])),
+            "status": Texts(STATUSES, result.statuses[rows, j]),
+            "reason": Texts((*REASONS, "missing"), np.where(gap, len(REASONS), reasons[rows, j])),
+            "method": Texts(methods, sources % len(methods)),
+            "note": Texts(_NOTES, work.found.notes[rows, j].astype(np.int64)),
+            "donor": _donors(model, result.donors[rows, j]),
+            "model": _constant(model.reference, len(rows)),
+        }
+        parts.append(Table(beside_ids(schema, part, cells)))
+    audit = concatenate(parts)
+    rows_of = np.concatenate([work.records.rows[result.changed[:, j]] for j in schema.edited])
+    return audit.take(np.argsort(rows_of, kind="stable"))
+
+
+def id_columns(schema: Schema, table: Table) -> dict[str, Column]:
+    return {name: table[name] for name in schema.id_columns}
+
+
+def beside_ids(schema: Schema, table: Table, cells: dict[str, Column]) -> dict[str, Column]:
+    """Put the ids before a list's own columns. An id that shares a name with one gets a suffix."""
+    ids = id_columns(schema, table)
+    return {f"{name}_id" if name in cells else name: ids[name] for name in ids} | cells
+
+
+def decoded(schema: Schema, j: int, values: Floats) -> Column:
+    """Return a variable's values as a column: numbers, or a category's codes."""
+    variable = schema.variables[j]
+    if variable.is_numeric:
+        return values
+    return Texts(("", *variable.levels), np.where(values >= 0, values + 1, 0).astype(np.int64))
+
+
+def _final(schema: Schema, table: Table, j: int, values: Floats, changed: Bools) -> Column:
+    """A code that the model does not know, or a missing code, is echoed as it came."""
+    column, name = decoded(schema, j, values), schema.variables[j].name
+    if not isinstance(column, Texts) or name not in table:
+        return column
+    echoed = _choose(changed, column, as_texts(table[name]))
+    if Suffix.REPORTED.of(name) in table:
+        return _choose(
+            changed & (values == UNSEEN), as_texts(table[Suffix.REPORTED.of(name)]), echoed
+        )
+    return echoed
+
+
+def _originals(schema: Schema, table: Table, work: WorkingCopy, j: int, replaced: Bools) -> Column:
+    """Return what the respondent said where it was replaced, now or earlier by a clerk."""
+    name, records = schema.variables[j].name, work.records
+    originals = _constant("", len(table))
+    if name in table:
+        rows = np.flatnonzero(replaced)
+        cells = as_texts(table[name][rows]).cells()
+        originals = Texts(["", *cells], np.where(replaced, np.cumsum(replaced), 0))
+    if Suffix.REPORTED.of(name) not in table:
+        return originals
+    earlier = replaced & (records.origins[:, j] & Origin.CORRECTED.value > 0)
+    return _choose(
+        earlier | records.trusted[:, j], as_texts(table[Suffix.REPORTED.of(name)]), originals
+    )
+
+
+def _choose(first_where: Bools, first: Texts, second: Texts) -> Texts:
+    indices = np.where(first_where, first.indices, second.indices + len(first.values))
+    return Texts([*first.values, *second.values], indices).distinct()
+
+
+def _constant(text: str, rows: int) -> Texts:
+    return Texts([text], np.zeros(rows, np.int64))
+
+
+def _donors(model: Model, donors: Ints) -> Texts:
+    rows, indices = np.unique(donors, return_inverse=True)
+    return Texts([model.donor_ids[row] for row in rows.tolist()], indices)
+
+
+def _failed_rules(schema: Schema, outcomes: Marks) -> dict[str, Column]:
+    if not len(schema.rules):
+        return {}
+    failed = outcomes == Outcome.FAIL.value
+    rows = np.flatnonzero(failed.any(axis=1))
+    patterns, inverse = np.unique(failed[rows], axis=0, return_inverse=True)
+    names = np.array(schema.rules.names, object)
+    indices = np.zeros(len(outcomes), np.int64)
+    indices[rows] = inverse.ravel() + 1
+    return {FAILED_RULES: Texts(["", *("; ".join(names[p]) for p in patterns)], indices)}

@@ -1,0 +1,1 @@
+"""Edit one record or household during its interview."""

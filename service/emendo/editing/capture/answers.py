@@ -1,0 +1,174 @@
+"""Decode the answers of one interview into records."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from google.protobuf.struct_pb2 import Value
+
+from emendo.editing.engine.decoding import apply_statuses, marking_invalid
+from emendo.editing.engine.working_copy import Origin, Records
+from emendo.editing.spec.schema import Schema
+from emendo.records.ids import EXACT_INTEGERS, SEPARATOR, hash_id
+from emendo.records.numbers import LARGEST, parse_number
+from emendo.records.states import State
+from emendo.records.statuses import status_code, unknown_status
+from emendo.records.table import number_text
+from emendo.records.variables import Kind
+from emendo_client.cells import tidy
+from emendo_client.columns import (
+    Suffix,
+)
+from emendo_client.errors import InvalidValue
+
+_REPORTED, _MISSING, _NOT_ASKED = State.REPORTED.value, State.MISSING.value, State.NOT_ASKED.value
+_INVALID = len(State)
+
+
+class Answers(NamedTuple):
+    """One record of a request."""
+
+    given: Mapping[str, Value]
+    asked: list[int]  # the positions of the variables among its keys
+    ignored: list[str]  # the keys that the model does not read
+
+
+class Form:
+    """Room for the records of one request, which the next request can use again."""
+
+    def __init__(self, schema: Schema, members: int) -> None:
+        shape = (members, len(schema.variables))
+        values, states, origins = np.empty(shape), *np.empty((2, *shape), np.uint8)
+        groups = np.array([0, members]) if schema.grouped else None
+        keys, rows = np.zeros(members, np.uint64), np.arange(members)
+        self.records = Records(values, states, origins, np.ones(members), keys, rows, groups)
+        self._schema, self._mark_invalid = schema, marking_invalid(schema, values, states, origins)
+        # A memoryview takes a cell far more quickly than its array does.
+        self._cells: list[Any] = [array.reshape(-1).data for array in (values, states, origins)]
+        self._no_values = np.full(values.size, np.nan).data
+        self._absent = [bytes([state]) * values.size for state in (_NOT_ASKED, _MISSING)]
+
+    def read(self, members: Sequence[Mapping[str, Value]], complete: bool) -> list[Answers]:
+        """A value of the wrong type makes its field invalid. The other fields are still edited."""
+        values, states, origins = self._cells
+        values[:], states[:], origins[:] = (
+            self._no_values,
+            self._absent[complete],
+            bytes(len(values)),
+        )
+        read = [self._read_member(i, given) for i, given in enumerate(members)]
+        self._mark_invalid()
+        return read
+
+    def hash_ids(self, read: Sequence[Answers]) -> None:
+        """Give each record the key of its draws: from its id or, if it has none, its content."""
+        for i, (given, _, _) in enumerate(read):
+            text = id_of(self._schema, given)
+            text = text or SEPARATOR.join(map(repr, self.records.values[i].tolist()))
+            self.records.keys[i] = hash_id(text)
+
+    def copy_with(self, records: Records, row: int, j: int, value: float) -> None:
+        """Hold another form's records, with one answer given anew."""
+        own = self.records
+        own.values[:], own.states[:], own.origins[:] = (
+            records.values,
+            records.states,
+            records.origins,
+        )
+        own.weights[:] = records.weights
+        own.values[row, j], own.states[row, j], own.origins[row, j] = value, _REPORTED, 0
+
+    def _read_member(self, i: int, given: Mapping[str, Value]) -> Answers:
+        schema, (values, states, origins) = self._schema, self._cells
+        asked, ignored, statuses, first = [], [], [], i * len(schema.variables)
+        for name in given:
+            if (j := schema.positions.get(name)) is not None:
+                asked.append(j)
+                values[first + j], state = _read_cell(schema, j, given[name])
+                if state == _INVALID:
+                    state, origins[first + j] = _MISSING, Origin.INVALID.value
+                states[first + j] = state
+            elif name not in schema.known_columns:
+                ignored.append(name)
+            elif name.endswith(Suffix.STATUS):
+                statuses.append(name)
+        for name in statuses:
+            j = schema.positions.get(name.removesuffix(Suffix.STATUS))
+            if j is not None and j in asked:
+                _apply_status(schema, given, self.records, i, j)
+        for name in schema.id_columns:
+            if name in given and abs(given[name].number_value) >= EXACT_INTEGERS:
+                problem = f"{name}: the id has too many digits for a number. Send it as text."
+                raise InvalidValue(problem, name)
+        if schema.weight:
+            self.records.weights[i] = _weight(schema.weight, given)
+        return Answers(given, asked, ignored)
+
+
+def text_of(value: Value) -> str:
+    """Return an answer as a file would hold it."""
+    kind = value.WhichOneof("kind")
+    if kind == "number_value":
+        return number_text(value.number_value) or "NaN"
+    if kind == "bool_value":
+        return "true" if value.bool_value else "false"
+    if kind in ("struct_value", "list_value"):
+        return "[…]"
+    return value.string_value
+
+
+def id_of(schema: Schema, given: Mapping[str, Value]) -> str:
+    """Return a record's id as a file's reader would, or "" if a part of it is lacking."""
+    parts = [tidy(text_of(given[name])) if name in given else "" for name in schema.id_columns]
+    return SEPARATOR.join(parts) if all(parts) else ""
+
+
+def _read_cell(schema: Schema, j: int, value: Value) -> tuple[float, int]:
+    kind = value.WhichOneof("kind")
+    if kind is None or kind == "null_value":
+        return math.nan, schema.special_codes[j][""].value  # as an empty cell in a file
+    if kind == "struct_value" or kind == "list_value":
+        return math.nan, _INVALID
+    if j in schema.codebooks:
+        code = value.string_value or text_of(value)
+        return schema.codebooks[j].read(code, kind == "number_value")
+    codes, number = schema.special_codes[j], value.number_value
+    if kind != "number_value":
+        text = tidy(text_of(value)).strip()
+        if text in codes:
+            return math.nan, codes[text].value
+        parsed = parse_number(text)
+        number = math.nan if parsed is None else parsed
+    if number in codes:
+        return math.nan, codes[number].value
+    fraction = not number.is_integer() and schema.variables[j].kind is Kind.INTEGER
+    return (number, _REPORTED) if abs(number) <= LARGEST and not fraction else (math.nan, _INVALID)
+
+
+def _apply_status(
+    schema: Schema, given: Mapping[str, Value], records: Records, i: int, j: int
+) -> None:
+    name = schema.variables[j].name
+    text = text_of(given[Suffix.STATUS.of(name)])
+    if (code := status_code(text)) is None:
+        raise unknown_status(Suffix.STATUS.of(name), text, Suffix.STATUS.of(name))
+    original = math.nan
+    if Suffix.REPORTED.of(name) in given:
+        original, _ = _read_cell(schema, j, given[Suffix.REPORTED.of(name)])
+    cell, said = np.s_[i, j : j + 1], (np.array([code]), np.array([original]))
+    records.origins[cell] |= apply_statuses(
+        records.values[cell], records.states[cell], *said, schema, j
+    )
+
+
+def _weight(name: str, given: Mapping[str, Value]) -> float:
+    """A questionnaire may not know the weight. One that sends it is held to a file's standard."""
+    if name not in given:
+        return 1.0
+    if not (text := tidy(text_of(given[name]))):
+        raise InvalidValue(f"{name}: the design weight is empty. Send it, or omit the key.", name)
+    weight = parse_number(text)
+    if weight is None or not 0 <= weight <= LARGEST:
+        raise InvalidValue(f'{name}: "{text[:60]}" is not a design weight of 0 or more.', name)
+    return weight

@@ -1,0 +1,1 @@
+"""Edit decoded records with a model: detect, complete, and read the result."""

@@ -1,0 +1,268 @@
+"""The second half of an edit: deduce, impute, adjust, and own up to what is left."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from emendo.editing.engine.detection import Detection, failing, selected
+from emendo.editing.engine.guard import unsupported
+from emendo.editing.engine.model import Model
+from emendo.editing.engine.reasons import revise_reasons
+from emendo.editing.engine.skipping import apply_skips
+from emendo.editing.engine.step_cells import current_block, record_imputations
+from emendo.editing.engine.working_copy import WorkingCopy
+from emendo.editing.spec.schema import Schema
+from emendo.methods.arrays import Bools, Ints, any_along
+from emendo.methods.draws import salt
+from emendo.records.states import State
+from emendo.rules import effort
+from emendo.steps.findings import Note
+from emendo.steps.fitted import FittedStep
+from emendo.steps.interface import Draw, Filler
+from emendo.steps.plan import NO_IMPUTATION
+
+# Imputations that break a rule are drawn again this often before they are moved to its boundary.
+REDRAWS = 6
+# The effort of imputing with one step, and for each of its gaps.
+_IMPUTING_STEPS, _GAP_STEPS = 4000, 300
+
+
+@dataclass(frozen=True)
+class Run:
+    """Which completion is being made."""
+
+    imputation: int = 0
+    whole: Mapping[int, Mapping[int, Filler]] = field(default_factory=dict)  # by step, then by fit
+    redraw: int = 0
+
+
+def complete(model: Model, work: WorkingCopy, run: Run = Run()) -> None:
+    """Fill every gap and every flagged cell of a working copy, so that all hard rules hold.
+
+    The guard judges the replacements that a record would get alone, in a single imputation. So the
+    same values are held in capture, in a file, and in each of several imputations.
+    """
+    if work.settled and not run.whole:
+        return
+    if run.imputation or run.whole:
+        if model.guard is not None:
+            rows, trial = complete_flagged(model, work)
+            if len(some := _households_of(trial, trial.held)):
+                work.put(rows[some], _holding(model, trial, some, trial.held))
+        _fill(model, work, run)
+    else:
+        _fill(model, work, run)
+        _hold_unsupported(model, work)
+    revise_reasons(model.schema, work)
+
+
+def complete_without_imputing(model: Model, work: WorkingCopy) -> None:
+    """Flag as `complete` does, but fill only the gaps that the record's own answers force.
+
+    Hiding imputations afterwards would not keep them secret. Whether one is adjusted, or a value
+    is held, tells a caller who varies the other answers on which side of them it lies.
+    """
+    schema = model.schema
+    _deduce(schema, work, State.DEDUCED)
+    trial = work
+    if model.households is not None:
+        model.households.repair(schema, trial := work.copy())
+        work.found.verdict[:] = trial.found.verdict
+    if schema.skips:
+        apply_skips(schema.skips, work, drop_answers=True)
+    if schema.has_hard_rules:
+        outcomes = schema.rules.check(trial.values, trial.states, work.records.groups)
+        broken = failing(outcomes, schema.rules.hard) @ schema.rules.involves
+        work.unresolved |= broken & schema.changeable
+    revise_reasons(schema, work)
+
+
+def complete_flagged(model: Model, work: WorkingCopy) -> tuple[Ints, WorkingCopy]:
+    """Return the rows that have a flag, with their households, and a completed copy of them."""
+    rows = _households_of(work, work.found.flagged)
+    part = work.take(rows)
+    if len(rows):
+        complete(model, part)
+    return rows, part
+
+
+def _households_of(work: WorkingCopy, cells: Bools) -> Ints:
+    if not cells.any():
+        return np.zeros(0, np.int64)
+    return np.flatnonzero(work.records.with_households(any_along(cells, 1)))
+
+
+def _hold_unsupported(model: Model, work: WorkingCopy) -> None:
+    """Edit again around the values to hold. Their records' other replacements may then differ."""
+    tried: Bools | None = None
+    while model.guard and (cells := unsupported(model.guard, model.schema, work)) is not None:
+        # A cell that was tried before, and is still replaced, is one that a hard rule needs.
+        cells = cells if tried is None else cells & ~tried
+        tried = cells if tried is None else cells | tried
+        if not len(rows := _households_of(work, cells)):
+            return
+        work.withheld[cells] = work.values[cells]
+        part = _holding(model, work, rows, tried)
+        _fill(model, part, Run())
+        work.put(rows, part)
+
+
+def _holding(model: Model, work: WorkingCopy, rows: Ints, cells: Bools) -> WorkingCopy:
+    """Return some rows as they are before completion, with the cells held."""
+    part = Detection(model.schema, model.steps, work.records.take(rows)).run(cells[rows])
+    part.withheld = work.withheld[rows]
+    return part
+
+
+def _fill(model: Model, work: WorkingCopy, run: Run) -> None:
+    schema = model.schema
+    _deduce(schema, work, State.DEDUCED)
+    start = work.copy() if _redraws_help(model) else None
+    _impute(model, work, run)
+    if start is not None:
+        _redraw(model, start, work, run)
+    if schema.has_hard_rules or schema.skips:
+        _adjust(schema, work)
+        if model.households is not None:
+            model.households.repair(schema, work)
+        if schema.skips:
+            apply_skips(schema.skips, work, drop_answers=True)
+            if _gaps(schema, work).any():
+                _impute(model, work, replace(run, whole={}))
+                _adjust(schema, work)
+    _give_up(schema, work)
+
+
+def _gaps(schema: Schema, work: WorkingCopy) -> Bools:
+    gaps: Bools = (work.states == State.MISSING.value) & schema.changeable
+    return gaps
+
+
+def _deduce(schema: Schema, work: WorkingCopy, state: State) -> Bools | None:
+    """Fill what the rules force. Return the gaps that must wait until their question is decided."""
+    waiting = apply_skips(schema.skips, work, drop_answers=False) if schema.skips else None
+    gaps = _gaps(schema, work)
+    if schema.has_hard_rules and gaps.any():
+        held = (work.states == State.MISSING.value) & ~gaps
+        if waiting is not None:
+            held |= waiting & gaps
+        work.states[held] = State.NOT_ASKED.value
+        deduced = schema.repairer.deduce(work.values, work.states)
+        work.states[held] = State.MISSING.value
+        work.states[deduced] = state.value
+        if schema.skips and deduced.any():
+            waiting = apply_skips(schema.skips, work, drop_answers=False)
+    return waiting
+
+
+def _impute(model: Model, work: WorkingCopy, run: Run) -> None:
+    """Run the steps in order, and again while an imputation opens a question or meets a `where`."""
+    schema = model.schema
+    waiting = apply_skips(schema.skips, work, drop_answers=False) if schema.skips else None
+    steps = [step for step in model.steps if step.plan.imputation != NO_IMPUTATION]
+    conditional = bool(schema.skips) or any(step.plan.where for step in steps)
+    for _ in range(len(schema.skips.positions) + len(steps)):
+        before = work.states.copy()
+        for step in steps:
+            if _impute_step(model, step, work, waiting, run):
+                # What follows from an imputed value is no surer than it is.
+                waiting = _deduce(schema, work, State.IMPUTED)
+        if not conditional or np.array_equal(before, work.states):
+            return
+        run = replace(run, whole={})
+
+
+def _impute_step(
+    model: Model, step: FittedStep, work: WorkingCopy, waiting: Bools | None, run: Run
+) -> bool:
+    plan, whole = step.plan, run.whole.get(step.plan.index, {})
+    wanted = work.states.take(plan.targets, axis=1) == State.MISSING.value
+    if waiting is not None:
+        wanted &= ~waiting.take(plan.targets, axis=1)
+    if not whole and not wanted.any():
+        return False
+    rows = selected(plan.where, work)
+    if not whole:
+        rows = rows[wanted[rows].any(axis=1)]
+    if not len(rows):
+        return False
+    effort.spend(_IMPUTING_STEPS + _GAP_STEPS * int(np.count_nonzero(wanted)))
+    block = current_block(plan, work)
+    if len(rows) < len(wanted):
+        block, wanted = block.take(rows), wanted[rows]
+    seed = model.schema.spec.seed
+    draw = Draw(
+        salt(seed, run.redraw) if run.redraw else seed, plan.index, plan.names, run.imputation
+    )
+    record_imputations(model.schema, plan, work, rows, step.impute(block, wanted, draw, whole))
+    return True
+
+
+def _redraws_help(model: Model) -> bool:
+    return model.can_redraw and bool(model.schema.skips or model.schema.loose_rules.any())
+
+
+def _redraw(model: Model, start: WorkingCopy, work: WorkingCopy, run: Run) -> None:
+    """Draw again where imputations break a rule. Moving them would heap values on its boundary."""
+    rows = np.flatnonzero(_badly_imputed(model.schema, work))
+    for attempt in range(1, REDRAWS + 1):
+        if not len(rows):
+            return
+        part = start.take(rows)
+        _impute(model, part, Run(run.imputation, {}, attempt))
+        bad = _badly_imputed(model.schema, part)
+        work.put(rows, part, ~bad)
+        rows = rows[bad]
+
+
+def _badly_imputed(schema: Schema, work: WorkingCopy) -> Bools:
+    records, imputed = work.records, work.states == State.IMPUTED.value
+    outcomes = schema.rules.check(work.values, work.states, records.groups)
+    broken = failing(outcomes, schema.loose_rules) @ schema.rules.involves
+    if schema.skips:
+        conflicts = schema.skips.conflicts(work.values, work.states, records.groups)
+        broken |= conflicts @ schema.skips.involves
+    return records.with_households((broken & imputed).any(axis=1))
+
+
+def _adjust(schema: Schema, work: WorkingCopy) -> None:
+    free = (work.states == State.IMPUTED.value) & schema.changeable
+    if not free.any():
+        return
+    before = work.values.copy()
+    if schema.has_hard_rules:
+        schema.repairer.adjust(work.values, work.states, free)
+    if schema.skips:
+        _keep_questions_open(schema, work, free)
+    work.found.notes[free & (work.values != before)] |= Note.ADJUSTED.value
+
+
+def _keep_questions_open(schema: Schema, work: WorkingCopy, free: Bools) -> None:
+    """Move an imputed value that would close a question which the respondent has answered."""
+    conflicts = schema.skips.conflicts(work.values, work.states, work.records.groups)
+    conflicts &= work.states <= State.MANUAL.value
+    for row in np.flatnonzero(conflicts.any(axis=1) & free.any(axis=1)):
+        answered = [j for j in schema.skips.positions if work.states[row, j] <= State.MANUAL.value]
+        values, states = work.values[[row]], work.states[[row]]
+        if not schema.repairer_given(tuple(answered)).adjust(values, states, free[[row]])[0]:
+            work.values[row] = values[0]
+
+
+def _give_up(schema: Schema, work: WorkingCopy) -> None:
+    """Mark what is still open or failing as unresolved, and give it back its reported value."""
+    cells, groups = _gaps(schema, work), work.records.groups
+    while True:
+        if cells.any():
+            work.restore(cells)
+            work.unresolved |= cells
+        if not schema.has_hard_rules:
+            break
+        failures = failing(schema.rules.check(work.values, work.states, groups), schema.rules.hard)
+        if not failures.any():
+            break
+        cells = (failures @ schema.rules.involves) & schema.changeable & ~work.unresolved
+        if not cells.any():
+            break
+    if schema.skips:
+        work.unresolved |= schema.skips.conflicts(work.values, work.states, groups)

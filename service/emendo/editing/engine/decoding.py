@@ -1,0 +1,150 @@
+"""Decode a table into records: values, states, incoming statuses, weights and keys."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from emendo.editing.engine.working_copy import Origin, Records
+from emendo.editing.spec.schema import Schema
+from emendo.methods.arrays import Bools, Floats, Ints, Keys, Marks
+from emendo.methods.compiled import Stage, kernel
+from emendo.methods.draws import mix
+from emendo.records.ids import hash_ids, id_texts
+from emendo.records.numbers import design_weights, read_numbers
+from emendo.records.states import State
+from emendo.records.statuses import Status, status_code, unknown_status
+from emendo.records.table import Table, Texts, as_texts
+from emendo.records.variables import UNSEEN
+from emendo_client.columns import (
+    Suffix,
+)
+
+_INVALID = Origin.INVALID.value
+
+
+def read_records(schema: Schema, table: Table, rows: Ints | None = None) -> Records:
+    """Decode a table. `rows` are the positions in the file, if they are not consecutive."""
+    schema.require_columns(table)
+    shape = (len(table), len(schema.variables))
+    values, states = np.full(shape, np.nan), np.full(shape, State.MISSING, np.uint8)
+    origins = np.zeros(shape, np.uint8)
+    for j, variable in enumerate(schema.variables):
+        if variable.name in table:
+            values[:, j], states[:, j], origins[:, j] = _read_variable(schema, table, j)
+    marking_invalid(schema, values, states, origins)()
+    if rows is None:
+        rows = np.arange(table.first_row, table.first_row + len(table))
+    weight = schema.spec.weight
+    weights = design_weights(table, weight) if weight else np.ones(len(table))
+    columns = schema.id_columns
+    keys = hash_ids(id_texts(table, columns)) if columns else row_keys(rows)
+    return Records(values, states, origins, weights, keys, rows)
+
+
+def _read_variable(schema: Schema, table: Table, j: int) -> tuple[Floats, Marks, Marks]:
+    name = schema.variables[j].name
+    values, states = _read_cells(schema, table, j, name)
+    if Suffix.STATUS.of(name) not in table:
+        return values, states, np.zeros(len(table), np.uint8)
+    statuses = _read_statuses(table, Suffix.STATUS.of(name))
+    originals = np.full(len(table), np.nan)
+    if schema.changeable[j] and Suffix.REPORTED.of(name) in table:
+        originals, _ = _read_cells(schema, table, j, Suffix.REPORTED.of(name))
+    origins = apply_statuses(values, states, statuses, originals, schema, j)
+    return values, states, origins
+
+
+def _read_cells(schema: Schema, table: Table, j: int, name: str) -> tuple[Floats, Marks]:
+    if j in schema.codebooks:
+        return schema.codebooks[j].read_column(table, name)
+    return read_numbers(table, schema.variables[j], name)
+
+
+def _read_statuses(table: Table, name: str) -> Ints:
+    texts = as_texts(table[name]).distinct()
+    codes = []
+    for index, text in enumerate(texts.values):
+        if (code := status_code(text)) is None:
+            place = table.place(int(np.argmax(texts.indices == index)), name)
+            raise unknown_status(place, text, name)
+        codes.append(code)
+    return np.array(codes, np.int64)[texts.indices]
+
+
+def apply_statuses(
+    values: Floats, states: Marks, statuses: Ints, originals: Floats, schema: Schema, j: int
+) -> Marks:
+    """Let variable j's incoming statuses act on its cells, in place. Return their origins.
+
+    A value that emendo made is dropped, and a correction gives way to the original if the file
+    kept it. A rerun therefore starts from what respondents said.
+    """
+    has = {status: statuses == status.code for status in Status}
+    present = states == State.REPORTED
+    made = has[Status.IMPUTED] | has[Status.DEDUCED] | has[Status.CORRECTED]
+    origins = np.zeros(len(values), np.uint8)
+    states[present & has[Status.CONFIRMED]] = State.CONFIRMED
+    states[present & has[Status.MANUAL]] = State.MANUAL
+    # A condition decides afresh, since an imputed value may have closed the question last time.
+    if not (schema.changeable[j] and j in schema.skips.conditions):
+        states[~present & has[Status.NOT_APPLICABLE]] = State.NOT_APPLICABLE
+    origins[present & has[Status.SUSPECT]] = Origin.SUSPECT
+    if not schema.changeable[j]:
+        # A value that was held last period is still in doubt, so it counts as no answer.
+        states[present & (made | has[Status.HELD])] = State.IMPUTED
+        return origins
+    values[made], states[made], origins[made] = np.nan, State.MISSING, Origin.REMADE
+    corrected = has[Status.CORRECTED] | (
+        ~present & has[Status.NOT_APPLICABLE] & ~np.isnan(originals)
+    )
+    origins[corrected] = Origin.REMADE | Origin.CORRECTED
+    restored = corrected & ~np.isnan(originals)
+    values[restored], states[restored] = originals[restored], State.REPORTED
+    return origins
+
+
+def marking_invalid(schema: Schema, values: Floats, states: Marks, origins: Marks) -> Stage:
+    """Mark reported values outside their variable's bounds or code list."""
+    limits = (schema.minimum, schema.maximum, schema.closed)
+    return partial(_mark_invalid, values, states, origins, *limits)
+
+
+@kernel
+def _mark_invalid(
+    values: Floats, states: Marks, origins: Marks, minimum: Floats, maximum: Floats, closed: Bools
+) -> None:
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            value = values[i, j]
+            outside = value < minimum[j] or value > maximum[j] or (closed[j] and value == UNSEEN)
+            if outside and states[i, j] == State.REPORTED.value:
+                origins[i, j] |= _INVALID
+
+
+@kernel
+def row_keys(rows: Ints) -> Keys:
+    """Stand in for the hashes of ids, in a file that has none."""
+    keys = np.empty(len(rows), np.uint64)
+    for i in range(len(rows)):
+        keys[i] = mix(np.uint64(rows[i]))
+    return keys
+
+
+def by_household(schema: Schema, table: Table) -> tuple[Ints, Ints]:
+    """Return the order that makes households adjacent, and where each then starts.
+
+    Households keep the order of their first members, and members keep theirs.
+    """
+    households = Texts.of(id_texts(table, [schema.spec.group])).distinct().indices
+    starts = np.concatenate([[0], np.cumsum(np.bincount(households))])
+    return np.argsort(households, kind="stable"), starts
+
+
+def read_households(schema: Schema, table: Table, rows: Ints | None = None) -> tuple[Records, Ints]:
+    """Decode a table with its households adjacent. Also return each record's row in the table."""
+    records = read_records(schema, table, rows)
+    if not schema.grouped or not len(table):
+        return records, np.arange(len(table))
+    order, starts = by_household(schema, table)
+    return replace(records.take(order), groups=starts), order

@@ -1,0 +1,75 @@
+"""Open and close the questions that apply only to some records."""
+
+import numpy as np
+
+from emendo.editing.engine.working_copy import WorkingCopy
+from emendo.editing.spec.skips import Skips
+from emendo.methods.arrays import Bools
+from emendo.records.states import State
+from emendo.records.variables import UNSEEN
+from emendo.rules.rule_set import Condition, Outcome
+from emendo.steps.findings import Verdict
+
+
+def apply_skips(skips: Skips, work: WorkingCopy, drop_answers: bool) -> Bools:
+    """Open and close questions by the working copy's values. Return the cells that are undecided.
+
+    An answer to a closed question is flagged and dropped only with `drop_answers`. While a
+    record is being imputed, it is the imputed value that should give way.
+    """
+    undecided = np.zeros(work.values.shape, np.bool_)
+    for j, condition in skips.conditions.items():
+        if drop_answers and skips.open_lists[j]:
+            _query_new_codes(work, j, condition, skips.open_lists[j])
+        outcome = condition.evaluate(work.values, work.states, work.records.groups)
+        undecided[:, j] = outcome == Outcome.UNKNOWN.value
+        skipped = work.states[:, j] == State.NOT_APPLICABLE.value
+        closed = outcome == Outcome.FAIL.value
+        if (closed != skipped).any():
+            _close(work, j, closed & ~skipped, drop_answers)
+            _open(work, j, ~closed & skipped, outcome == Outcome.PASS.value)
+    return undecided
+
+
+def _query_new_codes(work: WorkingCopy, j: int, condition: Condition, columns: list[int]) -> None:
+    """Flag a code that the fit never saw, where it alone would close question `j`.
+
+    It may be misspelt, so it must not cost an answer, or keep a question from being asked. Beside a
+    blank it stands, since the respondent then skipped the question too.
+    """
+    if not any(np.count_nonzero(work.values[:, k] == UNSEEN) for k in columns):
+        return
+    records, new = work.records, np.zeros(work.values.shape, np.bool_)
+    new[:, columns] = (work.values[:, columns] == UNSEEN) & (
+        work.states[:, columns] == State.REPORTED.value
+    )
+    without = np.where(new, np.uint8(State.MISSING), work.states)
+    closed, closed_anyway = (
+        condition.evaluate(work.values, states, records.groups) == Outcome.FAIL.value
+        for states in (work.states, without)
+    )
+    wanted = records.answered[:, j] | (records.states[:, j] == State.NOT_ASKED.value)
+    rows = closed & ~closed_anyway & wanted
+    if condition.on_group:
+        rows = records.with_households(rows)
+    work.set_aside(new & rows[:, None], Verdict.UNLIKELY_CODE)
+
+
+def _close(work: WorkingCopy, j: int, rows: Bools, drop_answers: bool) -> None:
+    cells = np.zeros(work.values.shape, np.bool_)
+    cells[:, j] = rows
+    cells &= ~work.records.trusted
+    if not drop_answers:
+        cells &= work.states != State.REPORTED.value
+    work.flag(cells & work.records.answered, Verdict.SHOULD_BE_SKIPPED)
+    work.blank(cells, State.NOT_APPLICABLE)
+
+
+def _open(work: WorkingCopy, j: int, rows: Bools, certain: Bools) -> None:
+    cells = np.zeros(work.values.shape, np.bool_)
+    cells[:, j] = rows
+    verdict = work.found.verdict
+    verdict[cells & (verdict == Verdict.SHOULD_BE_SKIPPED.value)] = Verdict.UNCHECKED.value
+    work.restore(cells)
+    still_skipped = (work.states == State.NOT_APPLICABLE.value) & certain[:, None]
+    work.blank(cells & (still_skipped | work.found.flagged), State.MISSING)

@@ -1,0 +1,192 @@
+"""Fit one step: its method for the pooled records and for each class, and later its imputers."""
+
+from collections import defaultdict
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from emendo.editing.engine.detection import failing, selected
+from emendo.editing.engine.step_cells import reported_block
+from emendo.editing.engine.working_copy import WorkingCopy
+from emendo.editing.spec.schema import Schema
+from emendo.methods.arrays import Bools, Ints, any_along
+from emendo.records.numbers import plain_numbers
+from emendo.records.table import Table
+from emendo.records.variables import Variable
+from emendo.steps import registry
+from emendo.steps.classes import Classification
+from emendo.steps.findings import Verdict
+from emendo.steps.fitted import POOLED, FittedStep
+from emendo.steps.interface import Detector, Imputer, Setting
+from emendo.steps.limits import FEW_TO_JUDGE, Limits
+from emendo.steps.plan import NO_IMPUTATION, Plan
+from emendo.steps.zeros import ZerosApart
+from emendo_client.errors import CannotFit
+
+MAX_CLASSES = 20_000
+_CLASSES_NAMED = 5
+
+
+class StepFit:
+    """A step while it is being fitted. `step` has its detectors at once, and its imputers later."""
+
+    def __init__(
+        self, schema: Schema, plan: Plan, table: Table, work: WorkingCopy, notices: list[str]
+    ) -> None:
+        self.schema, self.plan, self._notices = schema, plan, notices
+        self.rows = selected(plan.fit_where or plan.where, work)
+        self._block = reported_block(plan, work).take(self.rows)
+        self._heard: dict[str, list[str]] = defaultdict(list)
+        self._refuse_empty_targets(work)
+        pooled = self._pooled_setting(table)
+        self.settings, self._members = [pooled], [np.arange(len(self.rows))]
+        classifications = tuple(self._classify(positions) for positions in plan.by)
+        detectors = tuple(map(self._fit_detector, range(len(self.settings))))
+        limits = tuple(map(self._fit_limits, range(len(detectors)), detectors))
+        self.step = FittedStep(plan, classifications, detectors, (None,) * len(detectors), limits)
+        self._report_unserved()
+
+    def fit_imputers(self, work: WorkingCopy) -> Ints:
+        """Fit the imputers on the clean cells. Return the rows of the file that may donate."""
+        plan, donors = self.plan, np.zeros(0, np.int64)
+        if plan.imputation != NO_IMPUTATION:
+            kind = registry.imputer_class(plan.method, plan.imputation)
+            # Later steps may have flagged covariates. Flagged targets stay, though not as clean.
+            block = reported_block(plan, work).take(self.rows)._replace(targets=self._block.targets)
+            verdict = work.found.verdict[np.ix_(self.rows, plan.targets)]
+            if plan.fit_where or plan.index:
+                verdict = np.maximum(verdict, self.step.detect(self._block).verdict)
+            clean = ~np.isnan(block.targets) & (verdict <= Verdict.ORDINARY.value)
+            clean &= block.passing
+            block.covariates[self._in_failed_rules(work)] = np.nan
+            self._report_few_values(clean)
+            imputers: list[Imputer | None] = []
+            for fit, rows in enumerate(self._members):
+                if self._may_impute(fit):
+                    part, guide = block.take(rows), self.step.guides[fit]
+                    imputers.append(kind.fit(self.settings[fit], part, clean[rows], guide))
+                else:
+                    imputers.append(None)
+            self.step = replace(self.step, imputers=tuple(imputers))
+            if kind.uses_donors:
+                donors = block.rows[clean.any(axis=1)]
+        self._report_heard()
+        return donors
+
+    def _in_failed_rules(self, work: WorkingCopy) -> Bools:
+        """Mark the covariates that may be the reason why their record fails a hard rule."""
+        rules, covariates = self.schema.rules, self.plan.covariates
+        failures = failing(work.outcomes[self.rows], rules.hard)
+        return np.asarray(
+            failures @ rules.involves[:, covariates] & self.schema.changeable[covariates]
+        )
+
+    def _report_few_values(self, clean: Bools) -> None:
+        counts = zip(self.plan.names, clean.sum(axis=0).tolist(), strict=True)
+        if few := [f"{name} ({count})" for name, count in counts if 0 < count < FEW_TO_JUDGE]:
+            self._hear("", f"Imputations rest on very few values of {', '.join(few)}.")
+
+    def _may_impute(self, fit: int) -> bool:
+        """A class too small for a detector still imputes, unless the spec sets a size itself."""
+        needs_detector = self.plan.imputation == "mean" or self.plan.step.HasField("min_class_size")
+        return self.step.detectors[fit] is not None or not needs_detector
+
+    def _pooled_setting(self, table: Table) -> Setting:
+        plan, variables = self.plan, self.schema.variables
+        return Setting(
+            step=plan.step,
+            path=plan.path,
+            targets=tuple(variables[j] for j in plan.targets),
+            covariates=tuple(
+                map(_as_covariate, (variables[j] for j in plan.covariates), plan.skipped_codes)
+            ),
+            has_previous=tuple(bool(j >= 0) for j in plan.previous),
+            variables=variables,
+            positions=plan.targets,
+            transform=plan.transform,
+            rules=self.schema.rules,
+            seed=self.schema.spec.seed,
+            notify=partial(self._hear, ""),
+            column=cache(partial(plain_numbers, table)),
+        )
+
+    def _classify(self, positions: tuple[int, ...]) -> Classification:
+        variables, values = self.schema.variables, self._block.values
+        first = len(self.settings)
+        classes = Classification.observe(positions, variables, values, first, self.plan.path)
+        if first + len(classes.keys) > MAX_CLASSES:
+            raise CannotFit(
+                f"{self.plan.path}.by: {', '.join(variables[j].name for j in positions)} makes "
+                f"{len(classes.keys):,} classes, and the limit is {MAX_CLASSES:,}. Use wider ones.",
+                f"{self.plan.path}.by",
+            )
+        for fit, rows in classes.members(values):
+            by = classes.codes(fit, variables)
+            notify = partial(self._hear, class_label(by))
+            self.settings.append(replace(self.settings[POOLED], by=by, notify=notify))
+            self._members.append(rows)
+        return classes
+
+    def _fit_detector(self, fit: int) -> Detector | None:
+        block = self._block if fit == POOLED else self._block.take(self._members[fit])
+        usable = int((~np.isnan(block.targets)).any(axis=1).sum())
+        if fit != POOLED and usable < self.plan.min_class_size:
+            self.settings[fit].notify("Too few records for a fit of its own; a wider class serves.")
+            return None
+        kind = ZerosApart if self.plan.zeros_apart else registry.detector_class(self.plan.method)
+        return kind.fit(self.settings[fit], block)
+
+    def _fit_limits(self, fit: int, detector: Detector | None) -> Limits | None:
+        plan, setting = self.plan, self.settings[fit]
+        if not setting.targets[0].is_numeric:
+            return None
+        block = self._block if fit == POOLED else self._block.take(self._members[fit])
+        limits = Limits.fit(plan, setting, block)
+        if limits and detector and (notice := limits.notice(setting, detector.served)):
+            setting.notify(notice)
+        return limits
+
+    def _refuse_empty_targets(self, work: WorkingCopy) -> None:
+        answered = any_along(work.records.answered[np.ix_(self.rows, self.plan.targets)], 0)
+        for name, has_values in zip(self.plan.names, answered, strict=True):
+            if not has_values and not self.schema.spec.variables[name].allow_empty:
+                scope = " that the step learns from" if len(self.rows) < len(work.records) else ""
+                raise CannotFit(
+                    f'{self.plan.path}: "{name}" has no reported value in any record{scope}. If it '
+                    "is a new question, set allow_empty on the variable.",
+                    name,
+                )
+
+    def _report_unserved(self) -> None:
+        for setting, detector in zip(self.settings, self.step.detectors, strict=True):
+            unserved = np.flatnonzero(~detector.served) if detector else ()
+            if len(unserved):
+                names = ", ".join(self.plan.names[k] for k in unserved)
+                outcome = "a wider class serves" if setting.by else "this step does not check it"
+                setting.notify(
+                    f"Too few usable values of {names} for {self.plan.method}; {outcome}."
+                )
+
+    def _hear(self, label: str, notice: str) -> None:
+        if label not in self._heard[notice]:
+            self._heard[notice].append(label)
+
+    def _report_heard(self) -> None:
+        """Pass on each notice once, with the classes that it concerns."""
+        for notice, labels in self._heard.items():
+            more = len(labels) - _CLASSES_NAMED
+            named = "; ".join(label or "pooled" for label in labels[:_CLASSES_NAMED])
+            named += f"; and {more:,} more" if more > 0 else ""
+            scope = f" ({named})" if any(labels) else ""
+            self._notices.append(f"{self.plan.path}{scope}: {notice}")
+
+
+def _as_covariate(variable: Variable, skipped_code: float) -> Variable:
+    if np.isnan(skipped_code):
+        return variable
+    return replace(variable, levels=(*variable.levels, "(not applicable)"))
+
+
+def class_label(by: tuple[tuple[str, str], ...]) -> str:
+    return ", ".join(f"{name}={code}" for name, code in by)

@@ -1,0 +1,161 @@
+"""All that a spec says, checked and compiled: the part of a model that needs no fitting."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from emendo.editing.spec.messages import Messages
+from emendo.editing.spec.skips import Skips
+from emendo.methods.arrays import Floats, any_along
+from emendo.records import options
+from emendo.records.codes import Codebook
+from emendo.records.ids import column_names
+from emendo.records.numbers import special_codes
+from emendo.records.table import Table
+from emendo.records.variables import Kind, Variable
+from emendo.rules.repair import Repairer
+from emendo.rules.rule_set import RuleSet
+from emendo.steps.plan import plan_step
+from emendo_client.columns import (
+    DETECTION_SUFFIXES,
+    FAILED_RULES,
+    IMPUTATION_SUFFIXES,
+    Suffix,
+)
+from emendo_client.v1.rules_pb2 import Rule
+from emendo_client.v1.spec_pb2 import Spec
+
+SPARED_RELIABILITY = 100.0
+
+
+class Schema:
+    def __init__(self, spec: Spec, variables: tuple[Variable, ...]) -> None:
+        self.spec = spec
+        self.variables = variables
+        self.positions = {variable.name: j for j, variable in enumerate(variables)}
+        self.id_columns = column_names(spec.id, "id")
+        self.grouped = spec.HasField("group")
+        self.weight = spec.weight
+        self.special_codes = [special_codes(variable) for variable in variables]
+        self.codebooks = {j: Codebook(v) for j, v in enumerate(variables) if not v.is_numeric}
+        self.rules = RuleSet.compile(spec.rules, variables, spec.repair, self.grouped)
+        self.skips = Skips(spec, variables)
+        self.plans = tuple(plan_step(spec, i, self.rules) for i in range(len(spec.steps)))
+        self.messages = Messages(spec)
+        self.previous_columns = {v.previous for v in spec.variables.values() if v.previous}
+
+        self.minimum = np.array([variable.minimum for variable in variables])
+        self.maximum = np.array([variable.maximum for variable in variables])
+        self.whole = np.array([variable.whole for variable in variables])
+        self.integer = np.array([variable.kind is Kind.INTEGER for variable in variables])
+        self.closed = np.array([variable.closed for variable in variables])
+        self.reliability = self._reliability()
+
+        self.edited = self._edited()
+        """The positions of the variables that may change, targets first."""
+        self.changeable = np.zeros(len(variables), np.bool_)
+        self.changeable[self.edited] = True
+        self.has_hard_rules = bool(self.rules.hard.any())
+        self.household_rules = self.rules.hard & self.rules.on_group
+        self.prorates = any(rule.prorating for rule in self.rules.rules)
+        self.loose_rules = self.rules.hard.copy()
+        """The hard rules that a random draw has a chance to meet: all but the balances."""
+        self.loose_rules[self.rules.balances.rule] = False
+        self.repairer_given = lru_cache(64)(self._repairer_given)
+        self._refuse_clashes()
+
+    @cached_property
+    def repairer(self) -> Repairer:
+        return Repairer(self.rules)
+
+    def _repairer_given(self, answered: tuple[int, ...]) -> Repairer:
+        """Return a repairer for which the conditions of the answered questions are hard rules."""
+        names = [self.variables[j].name for j in answered]
+        rules = [Rule(name=f"\0{n}", check=self.spec.variables[n].applicable_if) for n in names]
+        return Repairer(
+            RuleSet.compile(
+                [*self.spec.rules, *rules], self.variables, self.spec.repair, self.grouped
+            )
+        )
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that table calls read when they are present."""
+        roles = [*self.id_columns, self.spec.group, self.spec.weight]
+        statuses = [Suffix.STATUS.of(name) for name in self.positions]
+        originals = [f"{self.variables[j].name}_reported" for j in self.edited]
+        return list(dict.fromkeys(filter(None, [*roles, *self.positions, *statuses, *originals])))
+
+    @cached_property
+    def known_columns(self) -> frozenset[str]:
+        return frozenset(self.columns)
+
+    def require_columns(self, table: Table) -> None:
+        """Refuse a table that lacks a column. Only history and new questions may be absent."""
+        needed = [name for name, v in sorted(self.spec.variables.items()) if not v.allow_empty]
+        for name in (*self.id_columns, self.spec.group, self.spec.weight, *needed):
+            if name and name not in self.previous_columns:
+                table.require(name)
+
+    def _edited(self) -> list[int]:
+        targets = [j for plan in self.plans for j in plan.targets.tolist()]
+        fixed = {*self.id_columns, self.spec.group, self.spec.weight}
+        for plan in self.plans:
+            for name in sorted(fixed.intersection(plan.names)):
+                problem = f'"{name}" is the id, group or weight, which is never edited.'
+                raise options.invalid(plan.path, "targets", problem)
+            for name in plan.names:
+                if self.spec.variables[name].fixed:
+                    problem = f'"{name}" is fixed, so it is never edited. Make it a covariate.'
+                    raise options.invalid(plan.path, "targets", problem)
+        declared = {name for name, variable in self.spec.variables.items() if variable.fixed}
+        fixed |= self.previous_columns | declared
+        checked = any_along(self.rules.involves, 0)
+        checked[self.skips.positions] = True
+        if not self.plans:
+            checked[:] = True
+        others = [j for j, v in enumerate(self.variables) if checked[j] and v.name not in fixed]
+        if declared and not targets and not others:
+            raise options.invalid("", "variables", "All are fixed, so there is nothing to edit.")
+        return list(dict.fromkeys([*targets, *others]))
+
+    def _reliability(self) -> Floats:
+        """Blame a target before a variable that no step edits, unless the spec says otherwise.
+
+        That is a covariate, or a variable to which no balance or household could give a new value.
+        """
+        rules, spared = self.rules, np.full(len(self.variables), bool(self.plans))
+        refills = rules.on_group.copy()
+        refills[rules.balances.rule] = True
+        spared[rules.involves[refills & rules.hard].any(axis=0)] = False
+        for plan in self.plans:
+            spared[[*plan.covariates, *sum(plan.by, ())]] = True
+        for plan in self.plans:
+            spared[plan.targets] = False
+        for name, variable in self.spec.variables.items():
+            spared[self.positions[name]] &= not variable.HasField("reliability")
+        return np.where(spared, SPARED_RELIABILITY, [v.reliability for v in self.variables])
+
+    def _refuse_clashes(self) -> None:
+        for field in ("group", "weight"):
+            if self.spec.HasField(field) and not getattr(self.spec, field):
+                raise options.invalid("", field, "It must name a column.")
+        taken = {*self.positions, *self.id_columns, self.spec.group, self.spec.weight}
+        self._refuse_suffixes(IMPUTATION_SUFFIXES, taken)
+
+    def refuse_names_of_results(self) -> None:
+        """Refuse, at fit, the clashes that a stored model of release 0.1.0 may have."""
+        taken = {*self.positions, *self.id_columns, self.spec.group, self.spec.weight}
+        edited = [self.variables[j].name for j in self.edited]
+        if FAILED_RULES in (taken if len(self.rules) else edited):
+            problem = "emendo writes a column of that name. Rename this one."
+            raise options.invalid("variables", FAILED_RULES, problem)
+        # A result of detection has no other columns of the input than the ids.
+        self._refuse_suffixes(DETECTION_SUFFIXES, set(self.id_columns))
+
+    def _refuse_suffixes(self, suffixes: tuple[str, ...], taken: set[str]) -> None:
+        for name in (self.variables[j].name for j in self.edited):
+            for suffix in suffixes:
+                if name + suffix in taken:
+                    problem = f'emendo writes a column of that name for "{name}". Rename this one.'
+                    raise options.invalid("variables", f"{name}{suffix}", problem)

@@ -1,0 +1,60 @@
+"""What a table call reads from a file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from emendo_client.columns import (
+    Suffix,
+    id_columns,
+    named_columns,
+)
+from emendo_client.v1.model_pb2 import ModelInfo
+from emendo_client.v1.spec_pb2 import Spec, Variable
+from emendo_client.v1.weights_pb2 import WeightsSpec
+
+_NUMBER = Variable(type="number")
+
+
+@dataclass(frozen=True)
+class Needs:
+    """`columns` are sent if the file has them. `holds` gives the variable that a column holds."""
+
+    columns: Sequence[str]
+    ids: Sequence[str] = ()
+    holds: Mapping[str, Variable] = field(default_factory=dict)
+    variables: Mapping[str, Variable] = field(default_factory=dict)
+    spec: Spec | None = None
+
+    @classmethod
+    def of_spec(cls, spec: Spec) -> "Needs":
+        holds = {spec.weight: _NUMBER} if spec.weight else {}
+        for name, variable in spec.variables.items():
+            holds.update(
+                dict.fromkeys(filter(None, (Suffix.REPORTED.of(name), variable.previous)), variable)
+            )
+        return cls(
+            named_columns(spec), id_columns(spec), {**holds, **spec.variables}, spec.variables, spec
+        )
+
+    @classmethod
+    def of_model(cls, model: ModelInfo) -> "Needs":
+        return replace(cls.of_spec(model.spec), columns=list(model.columns))
+
+    @classmethod
+    def of_weights(cls, spec: WeightsSpec) -> "Needs":
+        totals = [margin.variable for margin in spec.totals.margins if margin.HasField("total")]
+        numbers = filter(None, [spec.weight, *spec.replicates, *totals])
+        return cls(named_columns(spec), id_columns(spec), dict.fromkeys(numbers, _NUMBER))
+
+    def __or__(self, other: "Needs") -> "Needs":
+        columns = list(dict.fromkeys([*self.columns, *other.columns]))
+        holds, variables = {**self.holds, **other.holds}, {**self.variables, **other.variables}
+        return Needs(columns, self.ids, holds, variables, self.spec or other.spec)
+
+    def is_number(self, name: str) -> bool:
+        return name in self.holds and self.holds[name].type in ("number", "integer")
+
+    def codes(self, name: str) -> list[str]:
+        """Return the cell values to which the spec gives a meaning in a column."""
+        variable = self.holds.get(name, _NUMBER)
+        return [*variable.missing_codes, *variable.not_applicable_codes, *variable.levels]

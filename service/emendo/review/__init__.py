@@ -1,0 +1,1 @@
+"""Which records a clerk should look at."""

@@ -1,0 +1,106 @@
+"""Classification trees for categories: they flag unlikely codes, and their leaves impute."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from emendo.methods.arrays import Floats, Ints, Marks
+from emendo.methods.cart.tree import Tree, route
+from emendo.methods.cart.unlikely import plausibilities, plausibility
+from emendo.methods.routines import lean_kernel
+from emendo.steps.categories.description import describe_trees
+from emendo.steps.categories.features import Columns
+from emendo.steps.categories.nodes import Classing, answered_targets
+from emendo.steps.categories.tree_fitting import Planted, plant
+from emendo.steps.categories.tree_options import TreeOptions
+from emendo.steps.categories.tree_plan import Plan, Several
+from emendo.steps.findings import Findings, Note, Verdict
+from emendo.steps.interface import Block, Setting
+
+
+@dataclass(frozen=True)
+class ClassificationTree(Classing):
+    default_imputation: ClassVar[str] = "probability"
+
+    trees: tuple[Planted, ...]
+    tables: tuple[Floats, ...]  # for each target, the `plausibilities` of its tree's nodes
+    unlikely_below: float
+
+    @classmethod
+    def fit(cls, setting: Setting, block: Block) -> Self:
+        path = f"{setting.path}.classification_tree"
+        options, columns = TreeOptions.read(setting, path), Columns.of(setting)
+        features = columns.read_for_fit(block)
+        codes = columns.codes(features)
+        plan = Plan.fit(setting, setting.step.classification_tree, path, codes, list(Several))
+        trees = plant(plan, columns, features, block, options, setting.seed)
+        tables = []
+        for target, levels in enumerate(columns.target_levels.tolist()):
+            tree = trees[plan.tree_of(target)].tree
+            rows = (codes[:, target] >= 0) & (codes[:, target] < levels)
+            leaves, weights = route(tree, features[rows])[0], block.weights[rows]
+            tables.append(
+                plausibilities(tree.parents, leaves, codes[rows, target], weights, levels)
+            )
+        answered = answered_targets(columns, features)
+        fitted = cls(
+            columns,
+            plan,
+            options.stakes,
+            answered,
+            (),
+            trees,
+            tuple(tables),
+            options.unlikely_below,
+        )
+        return replace(fitted, pools=fitted.fit_pools(features, block.weights))
+
+    def parents(self, tree: int) -> Ints:
+        return self.trees[tree].tree.parents
+
+    def locate(self, tree: int, features: Floats) -> tuple[Ints, Marks]:
+        leaves, guessed = route(self.trees[tree].tree, features)
+        return leaves, guessed * np.uint8(Note.MISSING_COVARIATE)
+
+    def detect(self, block: Block) -> Findings:
+        findings, features = Findings.blank(*block.targets.shape), self.columns.read(block)
+        for target, table in enumerate(self.tables):
+            if self.answered[target]:
+                tree = self.trees[self.plan.tree_of(target)].tree
+                _judge(tree, table, self.unlikely_below, features, target, *findings[:4])
+        return findings
+
+    def describe(self, setting: Setting) -> dict[str, Any]:
+        return {
+            "several_targets": self.plan.several.value,
+            "unlikely_below": self.unlikely_below,
+            "trees": describe_trees(setting, self.trees, self.pools, self.plan),
+        }
+
+
+@lean_kernel
+def _judge(
+    tree: Tree,
+    table: Floats,
+    threshold: float,
+    features: Floats,
+    target: int,
+    verdicts: Marks,
+    notes: Marks,
+    scores: Floats,
+    weights: Floats,
+) -> None:
+    """Score a code by -log10 of its plausibility. Its weight is one half at the threshold."""
+    column = features.shape[1] - verdicts.shape[1] + target
+    for i in range(len(features)):
+        if features[i, column] < table.shape[1]:
+            plausible, lacking = plausibility(tree, table, features[i], int(features[i, column]))
+            unlikely = plausible < threshold
+            verdicts[i, target] = (
+                Verdict.UNLIKELY_CODE.value if unlikely else Verdict.ORDINARY.value
+            )
+            notes[i, target] = Note.MISSING_COVARIATE.value if lacking else 0
+            scores[i, target] = max(0.0, -math.log10(plausible))
+            weights[i, target] = 1 / (1 + (threshold / plausible) ** 2)

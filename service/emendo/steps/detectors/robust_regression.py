@@ -1,0 +1,281 @@
+"""Robust regression by iteratively reweighted least squares (Wada and Abe)."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from emendo.methods import normality
+from emendo.methods.arrays import Bools, Floats, Ints
+from emendo.methods.compiled import kernel
+from emendo.methods.design_matrix import NO_DIVISOR, Layout
+from emendo.methods.equations import (
+    Chains,
+    Equation,
+    Equations,
+    error_variance,
+    fitted_value,
+    read_terms,
+    scratch,
+)
+from emendo.methods.irls import NORMAL_AAD, Estimator, m_estimate, mean_square, residual_variance
+from emendo.methods.psi import Psi, weight
+from emendo.methods.ties import untied_scale
+from emendo.methods.transforms import forward, inverse
+from emendo.methods.trimmed import least_trimmed_squares
+from emendo.records.options import choice, invalid, is_set, number, refuse_ignored
+from emendo.steps.detectors.off_scale import FAR, flag_off_scale
+from emendo.steps.detectors.regressors import Formula, Regressors, predictors_of
+from emendo.steps.findings import Findings, Note, Verdict
+from emendo.steps.interface import Block, Detector, Setting
+
+
+@dataclass(frozen=True)
+class _Options:
+    estimator: Estimator
+    cutoff: float | None
+    resistant_start: bool
+    ratio: bool | None
+    test: str | None
+    back_transform: str
+
+    @classmethod
+    def read(cls, setting: Setting) -> "_Options":
+        given, path = setting.step.robust_regression, f"{setting.path}.robust_regression"
+        psi = Psi[choice(given, path, "psi", [psi.name.lower() for psi in Psi]).upper()]
+        aad = choice(given, path, "scale", ("mad", "aad")) == "aad"
+        unit = NORMAL_AAD if aad else 1.0
+        if psi is Psi.LEAST_SQUARES:
+            ignored = ("tuning", "tolerance", "max_iterations", "start")
+            refuse_ignored(given, path, ignored, "on least squares")
+        estimator = Estimator(
+            psi,
+            number(given, path, "tuning", psi.tuning / unit, above=0),
+            aad,
+            number(given, path, "tolerance", Estimator.tolerance, above=0, below=1),
+            int(number(given, path, "max_iterations", Estimator.max_iterations, least=1, most=1e4)),
+        )
+        starts = ["lts", "least_squares"]
+        if any(is_set(given, field) for field in ("psi", "scale", "tuning")):
+            starts.reverse()
+        selection = choice(given, path, "selection", ("residuals", *normality.TESTS))
+        if setting.transform != "auto":
+            refuse_ignored(given, path, ["selection"], "unless the step's transform is auto")
+        if not (any(setting.has_previous) or any(v.is_numeric for v in setting.covariates)):
+            if given.ratio:
+                raise invalid(path, "ratio", "A ratio needs a numeric covariate or `previous`.")
+            refuse_ignored(given, path, ["selection"], "without a numeric covariate")
+        return cls(
+            estimator,
+            number(given, path, "cutoff", 0.0, above=0) or None,
+            choice(given, path, "start", starts) == "lts",
+            given.ratio if is_set(given, "ratio") else None,
+            None if selection == "residuals" else selection,
+            choice(given, path, "back_transform", ("robust", "unweighted", "none")),
+        )
+
+
+@dataclass(frozen=True)
+class _Summary:
+    formula: Formula
+    criteria: tuple[tuple[str, float], ...]
+    records: int
+    iterations: int
+    converged: bool
+
+
+class _Link(NamedTuple):
+    equation: Equation
+    scale: float
+    cutoff: float
+    stands_in: bool
+    summary: _Summary
+
+
+@dataclass(frozen=True)
+class RobustRegression(Detector):
+    """Each target has a fit with last period's value if it names one, then a fit without it.
+
+    After a ratio model comes a regression for the records whose divisor is missing or not positive.
+    """
+
+    chains: Chains
+    scales: Floats  # for each equation
+    cutoffs: Floats
+    stand_ins: Bools  # the equations that serve records with no usable divisor
+    estimator: Estimator
+    summaries: tuple[_Summary, ...]
+    chose_scale: bool = False
+
+    @classmethod
+    def fit(cls, setting: Setting, block: Block) -> Self:
+        options, regressors = _Options.read(setting), Regressors.of(setting, block)
+        chains = [_fit_chain(regressors, j, options) for j in range(len(setting.targets))]
+        links = [link for chain in chains for link in chain]
+        equations = [[link.equation for link in chain] for chain in chains]
+        return cls(
+            Chains.of(equations, len(setting.covariates)),
+            np.array([link.scale for link in links], np.float64),
+            np.array([link.cutoff for link in links], np.float64),
+            np.array([link.stands_in for link in links], np.bool_),
+            options.estimator,
+            tuple(link.summary for link in links),
+            setting.transform == "auto",
+        )
+
+    @property
+    def served(self) -> Bools:
+        return np.diff(self.chains.starts) > 0
+
+    def detect(self, block: Block) -> Findings:
+        findings, estimator = Findings.blank(*block.targets.shape), self.estimator
+        _judge(
+            self.chains.equations,
+            self.chains.starts,
+            self.scales,
+            self.cutoffs,
+            self.stand_ins,
+            (estimator.psi.value, estimator.tuning, estimator.unit),
+            block.targets,
+            predictors_of(block),
+            findings,
+            *scratch(self.chains.equations),
+        )
+        if self.chose_scale:
+            flag_off_scale(findings, FAR)
+        return findings
+
+    def predict(self, block: Block) -> Floats:
+        return self.chains.means(predictors_of(block))
+
+    def describe(self, setting: Setting) -> dict[str, Any]:
+        fits = [
+            {
+                **summary.formula.describe(setting),
+                "criteria": dict(summary.criteria),
+                "records": summary.records,
+                "scale": float(self.scales[f]),
+                "cutoff": float(self.cutoffs[f]),
+                "variance": float(self.chains.equations.variances[f]),
+                "iterations": summary.iterations,
+                "converged": summary.converged,
+            }
+            for f, summary in enumerate(self.summaries)
+        ]
+        starts = self.chains.starts
+        return {
+            "psi": self.estimator.psi.name.lower(),
+            "scale": "aad" if self.estimator.aad else "mad",
+            "tuning": self.estimator.tuning,
+            "targets": {
+                target.name: {**fits[start], "fallbacks": fits[start + 1 : stop]}
+                for target, start, stop in zip(setting.targets, starts, starts[1:], strict=False)
+                if stop > start
+            },
+        }
+
+
+def _fit_chain(regressors: Regressors, target: int, options: _Options) -> list[_Link]:
+    chain = []
+    term_sets = regressors.term_sets([target])
+    for terms in term_sets:
+        chosen = regressors.choose(target, terms, options.ratio, options.test)
+        layout = regressors.lay_out([target], [chosen.form], is_last=terms is term_sets[-1])
+        if layout is not None:
+            regressors.notify_left_out([target], layout)
+            chain.append(_fit(regressors, target, layout, options, chosen.criteria, False))
+    if layout is not None and chosen.form.divisor != NO_DIVISOR:
+        others = tuple(term for term in terms if term.source != chosen.form.divisor)
+        chosen = regressors.best(target, others, ratio=False)
+        layout = regressors.lay_out([target], [chosen.form], is_last=True)
+        if layout is not None:
+            chain.append(_fit(regressors, target, layout, options, chosen.criteria, True))
+    return chain
+
+
+def _fit(
+    regressors: Regressors,
+    target: int,
+    layout: Layout,
+    options: _Options,
+    criteria: tuple[tuple[str, float], ...],
+    stands_in: bool,
+) -> _Link:
+    rows, estimator = layout.rows, options.estimator
+    response = regressors.response(target, layout.design.form)[rows]
+    design_weights = regressors.design_weights(rows)
+    start, least = None, 0.0
+    if options.resistant_start:
+        sampler, transform = regressors.sampler.take(rows), layout.design.form.transform
+        start = least_trimmed_squares(layout, response, sampler)
+        least = untied_scale(layout.matrix, response, start, transform, sampler)
+    estimate = m_estimate(layout.matrix, response, design_weights, estimator, start, least)
+    variance = 0.0
+    if options.back_transform == "unweighted":
+        variance = mean_square(estimate.residuals, np.ones(len(rows)), layout.design.width)
+    elif options.back_transform == "robust" and not estimate.exact:
+        variance = residual_variance(estimate, design_weights, estimator)
+    if estimate.exact and not stands_in:
+        regressors.notify_exact([target])
+    if not estimate.converged:
+        regressors.notify(
+            [target],
+            f"the robust regression did not converge in {estimate.iterations} iterations, so its "
+            "last estimate is used. Raise max_iterations or tolerance.",
+        )
+    coefficients = estimate.coefficients
+    summary = _Summary(
+        Formula(layout.design, coefficients),
+        criteria,
+        len(rows),
+        estimate.iterations,
+        estimate.converged,
+    )
+    equation = Equation.of(layout, coefficients, variance, design_weights * estimate.weights)
+    cutoff = options.cutoff or estimator.cutoff(len(rows), layout.design.width)
+    return _Link(equation, estimate.scale, cutoff, stands_in, summary)
+
+
+@kernel
+def _judge(
+    equations: Equations,
+    starts: Ints,
+    scales: Floats,
+    cutoffs: Floats,
+    stand_ins: Bools,
+    constants: tuple[int, float, float],
+    targets: Floats,
+    predictors: Floats,
+    findings: Findings,
+    columns: Ints,
+    values: Floats,
+    work: Floats,
+) -> None:
+    psi, tuning, unit = constants
+    for i in range(len(targets)):
+        for j in range(targets.shape[1]):
+            f, divisor = starts[j] - 1, math.nan
+            while math.isnan(divisor) and f + 1 < starts[j + 1]:
+                f += 1
+                divisor = read_terms(equations, f, predictors[i], columns, values)
+            if math.isnan(divisor):
+                continue
+            centre, added, lacking = fitted_value(equations, f, columns, values, work)
+            if lacking or stand_ins[f]:
+                findings.notes[i, j] = Note.MISSING_COVARIATE.value
+            scale = math.sqrt(error_variance(scales[f] ** 2, centre, added * unit**2))
+            transform, cutoff = equations.transforms[f], cutoffs[f]
+            findings.expected[i, j] = divisor * inverse(centre, transform)
+            findings.low[i, j] = divisor * inverse(centre - cutoff * scale, transform)
+            findings.high[i, j] = divisor * inverse(centre + cutoff * scale, transform)
+            if math.isnan(targets[i, j]):
+                continue
+            score = abs(forward(targets[i, j] / divisor, transform) - centre) / scale
+            if math.isnan(score):
+                findings.notes[i, j] |= Note.OUTSIDE_TRANSFORM.value
+                continue
+            findings.score[i, j] = min(score, 1e300)
+            findings.weight[i, j] = weight(score, psi, tuning)
+            is_outlier = score > cutoff
+            findings.verdict[i, j] = Verdict.OUTLIER.value if is_outlier else Verdict.ORDINARY.value

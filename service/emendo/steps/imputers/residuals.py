@@ -1,0 +1,32 @@
+"""The `residual` option of the imputers that predict."""
+
+from enum import StrEnum
+
+from emendo.methods.arrays import Keys
+from emendo.methods.draws import salt
+from emendo.methods.prediction import Noise
+from emendo.records import options
+from emendo.steps.imputers.number_options import options_path
+from emendo.steps.interface import Draw, Setting
+
+
+class Residual(StrEnum):
+    UNSET = ""  # none, but normal in multiple imputation
+    NONE = "none"
+    NORMAL = "normal"
+    OBSERVED = "observed"
+
+    @classmethod
+    def read(cls, setting: Setting) -> "Residual":
+        message = setting.step.imputation_options
+        if not message.HasField("residual"):
+            return cls.UNSET
+        allowed = [residual.value for residual in cls if residual]
+        return cls(options.choice(message, options_path(setting), "residual", allowed))
+
+    def noise(self, keys: Keys, draw: Draw, target: int, fit: int) -> Noise:
+        """Say what to draw. `fit` keeps the parameters of different classes independent."""
+        multiple = draw.imputation > 0
+        drawn = self is not Residual.NONE and (multiple or self is not Residual.UNSET)
+        purpose = draw.purpose(target) if drawn or multiple else None
+        return Noise(keys, purpose if drawn else None, salt(purpose, fit) if multiple else None)

@@ -1,0 +1,181 @@
+"""What a detector or an imputer is given, and what it must provide.
+
+Both are frozen dataclasses of what `records.packing` can store. `by` classes and their fallback,
+`where`, zeros, cell statuses, rounding and bounds are handled around them. A record's result must
+not depend on the other records of its block.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from emendo.methods.arrays import Bools, Floats, Ints, Keys, Marks
+from emendo.methods.draws import salt
+from emendo.records.variables import Variable
+from emendo.steps.findings import Findings
+from emendo_client.v1.spec_pb2 import Step
+
+if TYPE_CHECKING:
+    from emendo.rules.rule_set import RuleSet
+
+
+class Block(NamedTuple):
+    """One step's view of n records, in C-ordered arrays on the original scale.
+
+    A category is the position of its code in its variable's levels, or `UNSEEN`.
+    """
+
+    targets: Floats  # n x p; NaN unless the cell holds a usable value
+    covariates: Floats  # n x q; NaN if missing or flagged, and for a number that does not apply
+    previous: Floats  # n x p; last period's value, or NaN
+    previous_reported: Bools  # n x p; that value was no imputation, so a fit may learn from it
+    previous_trusted: Bools  # n x p; that value was confirmed or a clerk's
+    trusted: Bools  # n x p; confirmed or a clerk's value, so it is known to be right
+    passing: Bools  # n x p; the target is in no hard rule that the record failed as it was received
+    weights: Floats  # n design weights; 1 without them
+    keys: Keys  # n hashes of the ids, for draws and to keep a record from donating to itself
+    rows: Ints  # n positions in the table; at fit, this is how a donor is named
+    values: Floats  # n x all variables, for rules
+    states: Marks  # n x all variables, as `State`
+
+    def take(self, rows: Ints | Bools | slice) -> "Block":
+        return Block._make(array[rows] for array in self)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a fit knows besides the records."""
+
+    step: Step
+    path: str  # the step's place in the spec, such as "steps[0]"
+    targets: tuple[Variable, ...]
+    covariates: tuple[Variable, ...]
+    has_previous: tuple[bool, ...]  # for each target, whether it names a `previous` column
+    variables: tuple[Variable, ...]  # the columns of `Block.values`
+    positions: Ints  # where the targets are among `variables`
+    transform: str  # for `methods.transforms.choose_transform`
+    rules: "RuleSet"
+    seed: int
+    notify: Callable[[str], None]  # adds a sentence to the model's notices
+    column: Callable[[str], Floats]  # any numeric column of the table; index it by `Block.rows`
+    by: tuple[tuple[str, str], ...] = ()  # the (variable, code) pairs of the class; () if pooled
+
+
+class Detector(ABC):
+    """A method fitted to one class of records."""
+
+    # The imputation of a step that names none.
+    default_imputation: ClassVar[str] = "mean"
+    # Which of the step's options `covariates`, `transform` and `zeros` it takes. With `zeros`, and
+    # unless the spec pools them, a zero reaches it as NaN.
+    step_options: ClassVar[frozenset[str]] = frozenset({"covariates", "transform", "zeros"})
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, setting: Setting, block: Block) -> Self:
+        """Check the options, then fit. A target with too few values, or none, is left unserved."""
+
+    @property
+    @abstractmethod
+    def served(self) -> Bools:
+        """Which targets have a fit. A wider class serves the others."""
+
+    @abstractmethod
+    def detect(self, block: Block) -> Findings:
+        """Judge every target that is served, in one compiled call. It may not read `keys`."""
+
+    def detecting(self, block: Block) -> Callable[[], Findings]:
+        """Bind `detect` to a block that may be refilled. A call may overwrite the last result."""
+        return partial(self.detect, block)
+
+    @abstractmethod
+    def describe(self, setting: Setting) -> dict[str, Any]:
+        """Return the fit as JSON for `emendo describe` and the report: no NaN, and under 200 kB."""
+
+    def predict(self, block: Block) -> Floats:
+        """Return the mean of each number target for such a record, or NaN if there is none."""
+        return self.detect(block).expected
+
+    def classify(self, block: Block) -> Ints:
+        """Return each cell's imputation class: a node of that target's `class_parents`."""
+        return np.zeros(block.targets.shape, np.int64)
+
+    def class_parents(self, target: int) -> Ints:
+        """Return each class's parent. Class 0 is the root, with -1; a parent precedes its child."""
+        return np.array([-1])
+
+    def code_probabilities(self, block: Block, target: int) -> Floats | None:
+        """Return, for a category, each record's probability of each level."""
+        return None
+
+
+@dataclass(frozen=True)
+class Draw:
+    """Which draws an imputation makes. `imputation` is 0, or counts multiple imputations from 1."""
+
+    seed: int
+    step: int
+    names: tuple[str, ...]
+    imputation: int = 0
+
+    def purpose(self, target: int | None = None) -> int:
+        """Return the salt for `methods.draws.uniform`: of one target, or of the whole record."""
+        return salt(
+            self.seed, self.step, "" if target is None else self.names[target], self.imputation
+        )
+
+
+class Filled(NamedTuple):
+    """Imputations for a block, records by targets."""
+
+    values: Floats  # NaN where this imputer cannot serve; a wider class or a later step then does
+    donors: Ints  # the donor's `Block.rows` at fit, or -1
+    notes: Marks
+
+    @classmethod
+    def blank(cls, records: int, targets: int) -> "Filled":
+        shape = (records, targets)
+        return cls(np.full(shape, np.nan), np.full(shape, -1), np.zeros(shape, np.uint8))
+
+
+class Filler(ABC):
+    @abstractmethod
+    def impute(self, block: Block, wanted: Bools, detector: Detector, draw: Draw) -> Filled:
+        """Fill the `wanted` cells, which are NaN in the block. Zeros are values here."""
+
+
+class Tally(ABC):
+    """The first pass of an imputer that needs the whole file."""
+
+    @abstractmethod
+    def add(self, block: Block, wanted: Bools, detector: Detector) -> None:
+        """Count the next records of the file. They include those that want nothing."""
+
+    @abstractmethod
+    def filler(self) -> Filler:
+        """Return a fresh filler for one more pass over the same records in the same order."""
+
+
+class Imputer(Filler):
+    """An imputation fitted to one class of records."""
+
+    # It copies respondents' values, so the model keeps their ids.
+    uses_donors: ClassVar[bool] = False
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, setting: Setting, block: Block, clean: Bools, detector: Detector) -> Self:
+        """Check the options, then fit. Only `clean` cells may train or donate; none may be."""
+
+    @property
+    def is_random(self) -> bool:
+        """Whether its draws carry the uncertainty that multiple imputation needs."""
+        return False
+
+    def tally(self) -> Tally | None:
+        """Return a first pass, if a file is imputed as a whole. `impute` then serves capture."""
+        return None

@@ -1,0 +1,1 @@
+"""File in, file out: what the commands do, as Python functions."""

@@ -1,0 +1,73 @@
+"""Check each file on a worker, and then what only all of them together can show."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+
+from emendo.editing.batch.batches import File
+from emendo.methods.arrays import Keys
+from emendo.records.ids import hash_ids, id_texts, refuse_repeated_ids
+from emendo.records.table import Table
+from emendo.workflows.cluster.dataset import Partition
+from emendo.workflows.cluster.work import Work, tables_of
+from emendo_client.errors import InvalidTable
+
+_ROW = re.compile(r"^row ([0-9]+)|row ([0-9]+)(?=\. [^\"]*$)")
+
+
+@dataclass(frozen=True)
+class Checked:
+    """The hashes have one entry for each record, or none if the spec has no id or no group."""
+
+    ids: Keys
+    households: Keys
+    notices: list[str]
+
+
+def check(work: Work, partition: Partition) -> Checked:
+    model = work.model()
+    group = [model.schema.spec.group] if model.schema.grouped else []
+    ids, households = [np.empty(0, np.uint64)], [np.empty(0, np.uint64)]
+
+    def hashed(tables: Iterator[Table]) -> Iterator[Table]:
+        for table in tables:
+            yield table
+            for hashes, columns in ((ids, model.schema.id_columns), (households, group)):
+                if columns:
+                    hashes.append(hash_ids(id_texts(table, columns)))
+
+    with work.job(partition) as job, job.placing_errors():
+        File(model, hashed(tables_of(job)))
+    return Checked(np.concatenate(ids), np.concatenate(households), [*job.source.file.notices])
+
+
+def require_own_ids(
+    work: Work, columns: Sequence[str], partitions: Sequence[Partition], checks: Sequence[Checked]
+) -> None:
+    """Refuse an id that two files share. Only files with equal hashes are read again."""
+    ordered = np.concatenate([checked.ids for checked in checks])
+    ordered.sort()
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    if not len(repeated):
+        return
+    doubted = [p for p in partitions if np.isin(checks[p.number].ids, repeated).any()]
+    starts = [0, *accumulate(partition.rows for partition in doubted)]
+
+    def tables() -> Iterator[Table]:
+        for partition in doubted:
+            with work.job(partition) as job:
+                yield from tables_of(job)
+
+    def placed(found: re.Match[str]) -> str:
+        row = int(found[1] or found[2])
+        index = int(np.searchsorted(starts, row)) - 1
+        return f"{doubted[index].name}, row {row - starts[index]}"
+
+    try:
+        keys = np.concatenate([checks[partition.number].ids for partition in doubted])
+        refuse_repeated_ids(keys, columns, tables)
+    except InvalidTable as error:
+        raise InvalidTable(_ROW.sub(placed, error.message), error.field) from None

@@ -1,0 +1,98 @@
+"""Which variables class each item, and the model's range for every combination of classes."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from emendo.methods.arrays import Floats
+from emendo.records.variables import Variable
+from emendo.rules.syntax import parse, split_name
+from emendo.rules.tokens import Source
+from emendo.workflows.offline.classing import Class
+from emendo_client import Client
+from emendo_client.capture import edit_request
+from emendo_client.errors import EmendoError, InvalidRequest, did_you_mean
+from emendo_client.v1.spec_pb2 import Spec, Step
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Some items, with a row for each combination of classes. The last variable runs fastest."""
+
+    items: Sequence[str]
+    classes: Mapping[str, Sequence[Class]]
+
+    @property
+    def rows(self) -> int:
+        return math.prod(map(len, self.classes.values()))
+
+    def strides(self) -> dict[str, int]:
+        """A row's number is the sum, over the variables, of this times its class's position."""
+        sizes = list(map(len, self.classes.values()))
+        return {name: math.prod(sizes[k + 1 :]) for k, name in enumerate(self.classes)}
+
+    def probes(self) -> Iterator[tuple[int, dict[str, str | float]]]:
+        """Yield the corners of each row, as records in which no item has been asked yet."""
+        for row, classes in enumerate(product(*self.classes.values())):
+            for corner in product(*(each.probes for each in classes)):
+                answers = zip(self.classes, corner, strict=True)
+                yield row, {name: value for name, value in answers if value is not None}
+
+
+def items_by_classing(
+    spec: Spec, variables: Mapping[str, Variable], by: Sequence[str]
+) -> dict[tuple[str, ...], list[str]]:
+    """Group the numeric targets by what classes them: `by`, or else all that their steps read."""
+    for name in by:
+        if name not in variables:
+            hint = did_you_mean(name, variables)
+            raise InvalidRequest(f'--by: the model has no variable "{name}".{hint}')
+    groups: dict[tuple[str, ...], list[str]] = {}
+    for item in dict.fromkeys(target for step in spec.steps for target in step.targets):
+        if variables[item].is_numeric:
+            read = by or [
+                n for step in checking_steps(spec, item) for n in _read_by(step, variables)
+            ]
+            names = tuple(
+                name for name in dict.fromkeys(read) if name != item and name in variables
+            )
+            groups.setdefault(names, []).append(item)
+    if not groups:
+        raise InvalidRequest(f'Model "{spec.name}" has no step for numbers, so it has no ranges.')
+    return groups
+
+
+def checking_steps(spec: Spec, item: str) -> Iterator[Step]:
+    """Yield an item's steps, up to the first that serves every record."""
+    for step in spec.steps:
+        if item in step.targets:
+            yield step
+            if not step.where:
+                return
+
+
+def _read_by(step: Step, variables: Mapping[str, Variable]) -> Iterator[str]:
+    for entry in step.by:
+        yield from (value.string_value for value in entry.list_value.values or [entry])
+    for node in parse(Source(step.where, "where")).walk() if step.where else ():
+        if node.op == "name":
+            yield split_name(node.text, variables)[1]
+    yield from step.covariates
+
+
+def ranges_of(grid: Grid, client: Client, model: str, show: Callable[[float], None]) -> Floats:
+    """Return rows by items by (low, high): the widest over a row's corners, or infinite."""
+    ranges = np.full((grid.rows, len(grid.items), 2), [math.inf, -math.inf])
+    requests = (edit_request(model, record, ranges=True) for _, record in grid.probes())
+    for (row, _), edit in zip(grid.probes(), client.edit_stream(model, requests), strict=True):
+        if isinstance(edit, EmendoError):
+            raise edit
+        for cell, item in zip(ranges[row], grid.items, strict=True):
+            field = edit.fields[item]
+            cell[0] = min(cell[0], -math.inf if field.low is None else field.low)
+            cell[1] = max(cell[1], math.inf if field.high is None else field.high)
+        show(row / grid.rows)
+    return ranges

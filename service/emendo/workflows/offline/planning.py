@@ -1,0 +1,52 @@
+"""Lay out the lookup tables of a model, with classes from a data file."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from emendo.editing.spec.variables import declared_variables
+from emendo.formats.needs import Needs
+from emendo.formats.reading import Reading
+from emendo.records.table import Table, from_message
+from emendo.workflows.job import Job, job_on
+from emendo.workflows.offline.classing import classes_of
+from emendo.workflows.offline.grids import Grid, items_by_classing
+from emendo.workflows.offline.survey_solutions import MAX_ITEMS, MAX_ROWS
+from emendo_client.errors import LimitExceeded
+from emendo_client.v1.spec_pb2 import Spec
+
+
+def planned_grids(
+    spec: Spec, by: Sequence[str], bands: int, data: str, reading: Reading, previous: str | None
+) -> list[Grid]:
+    """Return a grid for each table. DATA needs only the variables that class the items."""
+    variables = declared_variables(spec)
+    groups = items_by_classing(spec, variables, by)
+    names = list(dict.fromkeys(name for group in groups for name in group))
+    needs = Needs.of_spec(spec)
+    ids = needs.ids if previous else ()
+    with (
+        job_on(data, replace(needs, columns=[*ids, *names], ids=ids), reading, previous) as job,
+        job.placing_errors(),
+    ):
+        classes = classes_of([variables[name] for name in names], _tables(job), bands)
+    grids = [
+        Grid(items[first : first + MAX_ITEMS], {name: classes[name] for name in group})
+        for group, items in groups.items()
+        for first in range(0, len(items), MAX_ITEMS)
+    ]
+    for grid in grids:
+        if grid.rows > MAX_ROWS:
+            sizes = ", ".join(f"{name} {len(each):,}" for name, each in grid.classes.items())
+            raise LimitExceeded(
+                f"The table for {grid.items[0]} would have {grid.rows:,} rows, and Survey "
+                f"Solutions takes {MAX_ROWS:,}. The numbers of classes are: {sizes}. Name fewer "
+                "variables with --by, or lower --bands."
+            )
+    return grids
+
+
+def _tables(job: Job) -> Iterator[Table]:
+    rows = 0
+    for chunk in job.chunks() if job.source.needs.columns else ():
+        yield (table := from_message(chunk, rows))
+        rows += len(table)

@@ -1,0 +1,98 @@
+"""Late returns and clerks' corrections, laid over an edited file by id."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from emendo.formats import arrays
+from emendo.formats.data_file import Array, Batch, DataFile
+from emendo.formats.lookup import Lookup
+from emendo.formats.source import Source
+from emendo.methods.arrays import Bools
+from emendo.records.statuses import TRUSTED, Status
+from emendo.workflows.rewriting import Rewriting
+from emendo_client.columns import (
+    Suffix,
+)
+
+
+class Overlay:
+    """The counts are those of the last complete pass over `table`."""
+
+    def __init__(self, edited: Source, changes: Lookup, name: str) -> None:
+        self._edited, self._changes = edited, changes
+        self._variables = [
+            variable
+            for variable in edited.needs.holds
+            if Suffix.STATUS.of(variable) in edited.needs.columns
+            and {variable, Suffix.STATUS.of(variable)} & changes.columns.keys()
+        ]
+        self._rewriting = Rewriting(edited, name, list(changes.columns))
+        self.table: DataFile = self._rewriting.table(self._batches)
+        self.matched = self.appended = self.spared = 0
+
+    def _batches(self) -> Iterator[Batch]:
+        unmatched, self.spared = np.ones(len(self._changes), bool), 0
+        for batch in self._edited.file.batches():
+            known = self._edited.columns(batch)
+            rows = self._changes.rows_of(known)
+            unmatched[np.array(rows.drop_null())] = False
+            yield self._laid_over(batch, known, rows, skipped=self._edited.needs.ids)
+        self.appended = int(unmatched.sum())
+        self.matched = len(unmatched) - self.appended
+        if self.appended:
+            blank = Batch([pa.nulls(self.appended, column.type) for column in batch.columns])
+            yield self._laid_over(blank, {}, pa.array(np.flatnonzero(unmatched)), skipped=())
+
+    def _laid_over(
+        self, batch: Batch, known: dict[str, Array], rows: Array, skipped: Collection[str]
+    ) -> Batch:
+        columns = self._rewriting.columns(batch)
+        new = {name: self._changes.cells(name, rows) for name in self._changes.columns}
+        for variable in self._variables:
+            self._update(columns, variable, known, new)
+        for name, cells in new.items():
+            if name not in skipped:
+                self._put(columns, name, cells, _filled(cells))
+        return Batch(columns, batch.lines)
+
+    def _update(
+        self, columns: list[Array], name: str, known: dict[str, Array], new: dict[str, Array]
+    ) -> None:
+        """Apply a variable's new values and statuses, and take them out of `new`."""
+        status, reported = Suffix.STATUS.of(name), Suffix.REPORTED.of(name)
+        empty = pa.repeat("", len(columns[0]))
+        value, stated = new.pop(name, empty), _statuses(new.pop(status, empty))
+        held, original = _statuses(known.get(status, empty)), known.get(reported, empty)
+        spared = _filled(value) & ~_filled(stated) & arrays.among(held, TRUSTED)
+        # Left in place, an imputed value would pass for an answer under its new status.
+        replaced = (_filled(value) & ~spared) | arrays.among(stated, [Status.NOT_APPLICABLE])
+        accepted = arrays.among(stated, (Status.CONFIRMED, Status.REPORTED)) & ~replaced
+        restored = accepted & arrays.among(held, [Status.CORRECTED]) & _filled(original)
+        by_clerk = replaced & arrays.among(stated, [Status.MANUAL])
+        self.spared += int(spared.sum())
+        self._put(columns, name, value, replaced)
+        self._put(columns, name, original, restored)
+        self._put(columns, status, pa.repeat(Status.REPORTED, len(empty)), replaced)
+        self._put(columns, status, stated, _filled(stated))
+        self._put(columns, Suffix.DONOR.of(name), empty, replaced | restored)
+        self._put(columns, reported, empty, (replaced & ~by_clerk) | restored)
+        # A clerk's value must not erase what the respondent said.
+        said = arrays.among(
+            held, (Status.REPORTED, Status.CONFIRMED, Status.SUSPECT, Status.HELD, "")
+        )
+        self._put(columns, reported, arrays.as_text(known.get(name, empty)), by_clerk & said)
+
+    def _put(self, columns: list[Array], name: str, cells: Array, changed: Bools) -> None:
+        if name in self._rewriting.positions:
+            self._rewriting.put(columns, name, cells, pa.array(changed))
+
+
+def _filled(cells: Array) -> Bools:
+    return arrays.mask(pc.not_equal(arrays.as_text(cells), ""))
+
+
+def _statuses(cells: Array) -> Array:
+    return pc.utf8_lower(arrays.as_text(cells))

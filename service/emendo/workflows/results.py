@@ -1,0 +1,121 @@
+"""Tables to write: the service's replies, alone or merged into the file that they answer."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from emendo.formats import opening
+from emendo.formats.arrays import is_number
+from emendo.formats.data_file import Array, Batch, DataFile
+from emendo.workflows.job import Job
+from emendo.workflows.messages import from_message
+from emendo.workflows.rewriting import Rewriting
+from emendo_client.columns import (
+    Suffix,
+)
+from emendo_client.editing import edited_variables
+from emendo_client.errors import EmendoError
+from emendo_client.v1.model_pb2 import ModelInfo
+from emendo_client.v1.table_pb2 import Table
+
+Chunks = Callable[[], Iterable[Table]]
+
+
+def alone(name: str, chunks: Chunks, job: Job | None = None) -> DataFile:
+    """Return a table of the service's own, such as the audit trail."""
+    names = _names(chunks)
+
+    def batches() -> Iterator[Batch]:
+        return (Batch(list(from_message(c).values())) for c in chunks() if c.columns)
+
+    if job:
+        spelt = {n: job.source.file.names[job.source.positions[n]] for n in job.source.needs.ids}
+        names = [spelt.get(column, column) for column in names]
+    return DataFile(name, names, batches)
+
+
+def beside_ids(name: str, chunks: Chunks, job: Job) -> DataFile:
+    """Return a result with one row for each record, under the file's own ids."""
+    file, ids = job.source.file, job.source.needs.ids
+    kept = [job.source.positions[column] for column in ids]
+    added = [column for column in _names(chunks) if column not in ids]
+
+    def batches() -> Iterator[Batch]:
+        for batch, reply in _paired(name, job, chunks):
+            yield Batch([*(batch.columns[p] for p in kept), *(reply[column] for column in added)])
+
+    names = [*(file.names[position] for position in kept), *added]
+    return DataFile(
+        name, names, batches, labels=file.labels, untyped=file.untyped, notices=file.notices
+    )
+
+
+def check_names(name: str, job: Job, model: ModelInfo, suffix: str, kept: bool) -> None:
+    """Refuse, before the work, a column that the output cannot name.
+
+    It will have the edited variables with this suffix, and the file's columns if they are `kept`.
+    """
+    edited = [v for v in model.spec.variables if Suffix.REPORTED.of(v) in model.columns]
+    added = [f"{variable}_{suffix}" for variable in edited]
+    file = job.source.file
+    present = file.positions(added)
+    opening.check_names(
+        name, [*(file.names if kept else ()), *(c for c in added if c not in present)]
+    )
+
+
+def completed(name: str, chunks: Chunks, job: Job, model: ModelInfo) -> DataFile:
+    """Return the file with its changed cells overwritten, and the columns that `Impute` adds."""
+    replied = _names(chunks)
+    variables = edited_variables(model, replied)
+    dropped = {*job.source.needs.ids, *(Suffix.CHANGED.of(variable) for variable in variables)}
+    written = [column for column in replied if column not in dropped]
+    rewriting = Rewriting(job.source, name, written)
+    if not any(Suffix.STATUS.of(variable) in job.source.positions for variable in variables):
+        file = job.source.file  # is no output of an earlier run
+        for position in file.positions(c for c in written if c not in variables).values():
+            notice = f'In {name}, emendo\'s own column replaces its "{file.names[position]}".'
+            file.notices[f"{notice} To keep that, rename it."] = None
+
+    def batches() -> Iterator[Batch]:
+        for batch, reply in _paired(name, job, chunks):
+            columns = rewriting.columns(batch)
+            for column in written:
+                merged = column in variables and column in job.source.positions
+                changed = pc.equal(reply[Suffix.CHANGED.of(column)], 1) if merged else None
+                new = reply[column]
+                if rewriting.keeps_single and column in job.source.single and is_number(new):
+                    new = new.cast(pa.float32(), safe=False)
+                rewriting.put(columns, column, new, changed)
+            yield Batch(columns, batch.lines)
+
+    return rewriting.table(batches)
+
+
+def _names(chunks: Chunks) -> list[str]:
+    first = next((chunk for chunk in chunks() if chunk.columns), Table())
+    return [column.name for column in first.columns]
+
+
+def _paired(name: str, job: Job, chunks: Chunks) -> Iterator[tuple[Batch, dict[str, Array]]]:
+    """Yield the file and the replies row for row, cut wherever a batch or a chunk ends."""
+    replies = (from_message(chunk) for chunk in chunks() if chunk.columns)
+    reply: dict[str, Array] = {}
+    done = 0
+    for batch in job.source.file.batches():
+        while len(batch):
+            while not _length(reply.values()):
+                if not (reply := next(replies, {})):
+                    raise EmendoError(f"The service answered only {done:,} records.")
+            rows = min(len(batch), _length(reply.values()))
+            yield batch.rows(0, rows), {column: cells[:rows] for column, cells in reply.items()}
+            batch, reply = batch.rows(rows), {column: c[rows:] for column, c in reply.items()}
+            done += rows
+            job.show(f"Writing {name}", done / job.source.rows)
+    if any(_length(rest.values()) for rest in (reply, *replies)):
+        raise EmendoError(f"The service answered more than the {done:,} records that were sent.")
+
+
+def _length(columns: Iterable[Array]) -> int:
+    return len(next(iter(columns), ()))

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+
+from emendo.editing.batch import runner as tables
+from emendo.editing.batch.batches import File
+from emendo.editing.batch.pooled_totals import PooledTotals
+from emendo.steps.registry import NUMBER_IMPUTATIONS
+from tests import support
+from tests.steps.imputers.firms import PREVIOUS, firms, fit, with_gaps, with_ids
+
+
+def test_totals_are_gathered_in_chunks_and_pooled_by_name():
+    totals = PooledTotals(["a", "b"], 2)
+    for number, imputed in enumerate([2.0, 4.0]):
+        totals.add(number, np.array([[1.0, 5.0]]), np.array([1.0]))
+        totals.add(number, np.array([[imputed, np.nan]]), np.array([1.0]))
+    results = [(t.name, t.estimate, t.between_variance, t.imputations) for t in totals.result()]
+    assert results == [("a", 4, 2, 2), ("b", 5, 0, 2)]
+
+
+@pytest.mark.parametrize(
+    ("imputation", "options", "is_random"),
+    [
+        ("mean", None, False),
+        ("donor", None, True),
+        ("ratio", None, True),
+        ("regression", {"residual": "none"}, False),
+        ("historic", {"residual": "observed"}, True),
+        ("nearest_neighbour", None, True),
+        ("nearest_neighbour", {"neighbours": 1}, False),
+    ],
+)
+def test_an_imputer_says_whether_it_suits_multiple_imputation(imputation, options, is_random):
+    model = fit(with_gaps(firms(40)), imputation, options, variables=PREVIOUS)
+    assert model.steps[0].imputers[0].is_random == is_random
+
+
+def covers(imputation, population, seed, records=300, imputations=10):
+    """Sample a population, lose 40% of the answers, and see if the interval has its total."""
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(50, 150, population)
+    y = 2 * x + rng.normal(0, 3, len(x)) * np.sqrt(x)
+    frame = with_ids(x=x[:records], last=x[:records], y=y[:records], w=len(x) / records)
+    frame.loc[rng.random(records) < 0.4, "y"] = np.nan
+    tree = {"threshold": 0.001, "max_leaves": 6, "min_leaf_size": 20}
+    variables = PREVIOUS if imputation == "historic" else None
+    tree |= {"use_previous": False} if variables else {}
+    model = fit(frame, imputation, weight="w", variables=variables, seed=seed, robust_tree=tree)
+    totals, column = PooledTotals(["y"], imputations), [model.schema.positions["y"]]
+    for _, sheets in tables.completed(model, File(model, [support.table_of(frame)]), imputations):
+        for number, sheet in enumerate(sheets):
+            totals.add(number, sheet.values[:, column], frame.w.to_numpy())
+    (total,) = totals.result()
+    return total.low <= y.sum() <= total.high
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("imputation", sorted(set(NUMBER_IMPUTATIONS) - {"mean"}))
+@pytest.mark.parametrize("population", [300, 3000], ids=["census", "sample"])
+def test_pooled_intervals_cover_the_true_total(imputation, population):
+    coverage = np.mean([covers(imputation, population, seed) for seed in range(200)])
+    print(f"{imputation}, 300 of {population}: {coverage:.1%}")
+    assert 0.9 <= coverage <= 0.99
