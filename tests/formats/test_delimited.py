@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emendo.formats import delimited, opening
+from emendo.formats.listener import Listener
 from emendo.formats.needs import Needs
 from emendo.formats.reading import Reading
 from emendo.formats.source import opened
@@ -70,7 +71,7 @@ SAVED = {
 def read(workspace):
     def columns(content, **options):
         workspace.write("in.csv", content)
-        with opened("in.csv", NEEDS, Reading(**options)) as source:
+        with opened("in.csv", NEEDS, Reading(**options), Listener(print)) as source:
             batches = [source.columns(batch) for batch in source.file.batches()]
             columns.notices = " ".join(source.file.notices)
         return {name: [c for b in batches for c in b[name].to_pylist()] for name in batches[0]}
@@ -214,7 +215,7 @@ def test_a_first_record_of_missing_codes_is_no_row_of_units(workspace, code):
     variables = {"x": {"type": "number", "missing_codes": [code]}, "y": {"type": "number"}}
     needs = Needs.of_spec(load_spec({"variables": variables}, Spec))
     workspace.write("in.csv", f"x,y\n{code},\n1,2\n3,4\n5,6\n")
-    with opened("in.csv", needs, Reading()) as source:
+    with opened("in.csv", needs, Reading(), Listener(print)) as source:
         assert source.rows == 4
 
 

@@ -44,6 +44,7 @@ _CHUNKED = {
     "Impute": "impute:impute",
     "CalibrateWeights": "weights:calibrate_weights",
     "Evaluate": "evaluate:evaluate",
+    "DraftSpec": "drafting:draft_spec",
     "ExportArtefact": "stored:export_artefact",
     "ImportArtefact": "stored:import_artefact",
 }

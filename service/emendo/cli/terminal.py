@@ -3,12 +3,15 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 import click
 
 from emendo.formats.listener import Listener, ShowProgress
-from emendo.formats.outputs import Outputs
 from emendo.formats.plain_text import printable
+
+if TYPE_CHECKING:
+    from emendo.formats.outputs import Outputs
 
 
 def say(text: str) -> None:
@@ -20,7 +23,7 @@ def tell(text: str) -> None:
     click.echo(printable(text), err=True)
 
 
-def report(outputs: Outputs, text: str) -> None:
+def report(outputs: "Outputs", text: str) -> None:
     """Print a summary, to standard error if an output has taken standard output."""
     (tell if outputs.take_standard_output else say)(text)
 

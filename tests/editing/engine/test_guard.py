@@ -13,6 +13,7 @@ from emendo.editing.engine.decoding import read_records
 from emendo.editing.engine.detection import start_copy
 from emendo.editing.engine.guard import unsupported
 from emendo.editing.engine.results import settle
+from emendo.records.statuses import Status
 from emendo.steps.findings import Verdict
 from tests.editing.surveys import firms, written_back
 from tests.interviews import edit, records_of
@@ -251,7 +252,9 @@ def test_every_imputation_holds_the_same_values(options):
     ((_, sheets),) = tables.completed(model, File(model, [table_of(frame)]), imputations=3)
     j = model.schema.positions["claim"]
     results = [settle(model.schema, sheet, replace_flagged=True) for sheet in sheets]
-    assert all(result.has("held")[5, j] and result.values[5, j] == 900_000 for result in results)
+    assert all(
+        result.has(Status.HELD)[5, j] and result.values[5, j] == 900_000 for result in results
+    )
     assert len({tuple(result.values[6:10, j]) for result in results}) == 3
 
 
