@@ -1,26 +1,62 @@
 """The errors of every call, whether it runs in process or on a server."""
 
 import difflib
-from collections.abc import Iterable
-from typing import ClassVar
+from collections.abc import Iterable, Mapping
+from typing import ClassVar, Self
 
-from emendo_client.v1.errors_pb2 import ErrorReason
+from emendo_client.v1.errors_pb2 import ErrorLocation, ErrorReason
 
 
 class EmendoError(Exception):
     """A failed call. `reason` names an `ErrorReason`, and `code` its gRPC status code.
 
     The text of the error may quote a respondent's value, so servers log the reason alone.
-    `field` is the option or column at fault, where there is one.
+    `field` is the option or column at fault, where there is one. `location` says which table and
+    rows the error is about.
     """
 
     reason: ClassVar[str] = "UNSPECIFIED"
     code: ClassVar[str] = "INTERNAL"
 
-    def __init__(self, message: str, field: str = "") -> None:
+    def __init__(
+        self, message: str, field: str = "", location: ErrorLocation | None = None
+    ) -> None:
         super().__init__(message)
         self.message = message
         self.field = field
+        self.location = location or ErrorLocation()
+
+    @classmethod
+    def with_rows(cls, *parts: str | int, field: str = "") -> Self:
+        """Join the parts of a message. A number is a row, counted from 1, and reads `row 14`."""
+        message, location = "", ErrorLocation()
+        for part in parts:
+            if not isinstance(part, str):
+                location.rows.add(row=part, offset=len(message))
+            message += part if isinstance(part, str) else f"row {part}"
+        return cls(message, field, location)
+
+    @property
+    def rows(self) -> list[int]:
+        """The rows that the message names, counted from 1."""
+        return [mention.row for mention in self.location.rows]
+
+    def prefixed(self, words: str) -> Self:
+        """Return the same error, with words before its message."""
+        location = ErrorLocation()
+        location.CopyFrom(self.location)
+        location.heading_length += len(words) if location.table else 0
+        for mention in location.rows:
+            mention.offset += len(words)
+        return type(self)(words + self.message, self.field, location)
+
+    def reworded(self, rows: Mapping[int, str]) -> str:
+        """Return the message without the table's heading, and with these words for its rows."""
+        message = self.message
+        for mention in reversed(self.location.rows):
+            before, after = message[: mention.offset], message[mention.offset :]
+            message = before + after.replace(f"row {mention.row}", rows[mention.row], 1)
+        return message[self.location.heading_length :]
 
     @property
     def reason_number(self) -> ErrorReason.ValueType:

@@ -11,7 +11,7 @@ from google.protobuf.message import DecodeError
 from google.protobuf.unknown_fields import UnknownFieldSet
 
 from emendo_client import errors
-from emendo_client.v1.errors_pb2 import Error, ErrorReason
+from emendo_client.v1.errors_pb2 import Error, ErrorLocation, ErrorReason
 
 # For a status without details, as gRPC itself and proxies make them.
 _BY_CODE = {
@@ -38,8 +38,9 @@ def from_status(failure: Any, address: str) -> errors.EmendoError:
         reason = _text(details.get("ErrorInfo", b""), 1)
         violations = _fields(details.get("BadRequest", b""), 1)
         field = _text(violations[0], 1) if violations else ""
+        location = ErrorLocation.FromString(details.get("ErrorLocation", b""))
     except DecodeError:
-        reason = field = ""
+        reason, field, location = "", "", ErrorLocation()
     kind = errors.BY_REASON.get(reason) or _BY_CODE.get(code, errors.EmendoError)
     if not reason and code == text == "CANCELLED":
         # Not the caller's doing: gRPC ends a call so if it arrives just as a server shuts down.
@@ -50,7 +51,7 @@ def from_status(failure: Any, address: str) -> errors.EmendoError:
             text += ". To call it without the proxy, add its name to no_proxy."
     elif not reason and kind is errors.DeadlineExceeded:
         text = f"The server at {address} did not answer in time."
-    return kind(text or code, field)
+    return kind(text or code, field, location)
 
 
 def from_message(error: Error) -> errors.EmendoError:

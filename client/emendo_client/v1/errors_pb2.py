@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16\x65mendo/v1/errors.proto\x12\temendo.v1\"@\n\x05\x45rror\x12&\n\x06reason\x18\x01 \x01(\x0e\x32\x16.emendo.v1.ErrorReason\x12\x0f\n\x07message\x18\x02 \x01(\t*\xdd\x04\n\x0b\x45rrorReason\x12\x1c\n\x18\x45RROR_REASON_UNSPECIFIED\x10\x00\x12 \n\x1c\x45RROR_REASON_INVALID_REQUEST\x10\x01\x12\x1d\n\x19\x45RROR_REASON_INVALID_SPEC\x10\x02\x12\x1d\n\x19\x45RROR_REASON_INVALID_RULE\x10\x03\x12\x1e\n\x1a\x45RROR_REASON_INVALID_TABLE\x10\x04\x12\x1e\n\x1a\x45RROR_REASON_INVALID_VALUE\x10\x05\x12\x1d\n\x19\x45RROR_REASON_INVALID_FILE\x10\x06\x12\x1b\n\x17\x45RROR_REASON_CANNOT_FIT\x10\x07\x12!\n\x1d\x45RROR_REASON_CANNOT_CALIBRATE\x10\x08\x12\x17\n\x13\x45RROR_REASON_IN_USE\x10\t\x12\x1d\n\x19\x45RROR_REASON_NEWER_FORMAT\x10\n\x12\x1a\n\x16\x45RROR_REASON_NOT_FOUND\x10\x0b\x12\x18\n\x14\x45RROR_REASON_DAMAGED\x10\x0c\x12\x1c\n\x18\x45RROR_REASON_UNAVAILABLE\x10\r\x12\x1f\n\x1b\x45RROR_REASON_LIMIT_EXCEEDED\x10\x0e\x12 \n\x1c\x45RROR_REASON_UNAUTHENTICATED\x10\x0f\x12\"\n\x1e\x45RROR_REASON_PERMISSION_DENIED\x10\x10\x12\"\n\x1e\x45RROR_REASON_DEADLINE_EXCEEDED\x10\x11\x12\x1a\n\x16\x45RROR_REASON_CANCELLED\x10\x12\x42\x31\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16\x65mendo/v1/errors.proto\x12\temendo.v1\"@\n\x05\x45rror\x12&\n\x06reason\x18\x01 \x01(\x0e\x32\x16.emendo.v1.ErrorReason\x12\x0f\n\x07message\x18\x02 \x01(\t\"s\n\rErrorLocation\x12\r\n\x05table\x18\x01 \x01(\t\x12#\n\x04rows\x18\x02 \x03(\x0b\x32\x15.emendo.v1.RowMention\x12\x16\n\x0e\x63olumn_missing\x18\x03 \x01(\x08\x12\x16\n\x0eheading_length\x18\x04 \x01(\r\")\n\nRowMention\x12\x0b\n\x03row\x18\x01 \x01(\r\x12\x0e\n\x06offset\x18\x02 \x01(\r*\xdd\x04\n\x0b\x45rrorReason\x12\x1c\n\x18\x45RROR_REASON_UNSPECIFIED\x10\x00\x12 \n\x1c\x45RROR_REASON_INVALID_REQUEST\x10\x01\x12\x1d\n\x19\x45RROR_REASON_INVALID_SPEC\x10\x02\x12\x1d\n\x19\x45RROR_REASON_INVALID_RULE\x10\x03\x12\x1e\n\x1a\x45RROR_REASON_INVALID_TABLE\x10\x04\x12\x1e\n\x1a\x45RROR_REASON_INVALID_VALUE\x10\x05\x12\x1d\n\x19\x45RROR_REASON_INVALID_FILE\x10\x06\x12\x1b\n\x17\x45RROR_REASON_CANNOT_FIT\x10\x07\x12!\n\x1d\x45RROR_REASON_CANNOT_CALIBRATE\x10\x08\x12\x17\n\x13\x45RROR_REASON_IN_USE\x10\t\x12\x1d\n\x19\x45RROR_REASON_NEWER_FORMAT\x10\n\x12\x1a\n\x16\x45RROR_REASON_NOT_FOUND\x10\x0b\x12\x18\n\x14\x45RROR_REASON_DAMAGED\x10\x0c\x12\x1c\n\x18\x45RROR_REASON_UNAVAILABLE\x10\r\x12\x1f\n\x1b\x45RROR_REASON_LIMIT_EXCEEDED\x10\x0e\x12 \n\x1c\x45RROR_REASON_UNAUTHENTICATED\x10\x0f\x12\"\n\x1e\x45RROR_REASON_PERMISSION_DENIED\x10\x10\x12\"\n\x1e\x45RROR_REASON_DEADLINE_EXCEEDED\x10\x11\x12\x1a\n\x16\x45RROR_REASON_CANCELLED\x10\x12\x42\x31\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,8 +32,12 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'emendo_client.v1.errors_pb2
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\rorg.emendo.v1P\001Z\022emendo/v1;emendov1\252\002\tEmendo.V1'
-  _globals['_ERRORREASON']._serialized_start=104
-  _globals['_ERRORREASON']._serialized_end=709
+  _globals['_ERRORREASON']._serialized_start=264
+  _globals['_ERRORREASON']._serialized_end=869
   _globals['_ERROR']._serialized_start=37
   _globals['_ERROR']._serialized_end=101
+  _globals['_ERRORLOCATION']._serialized_start=103
+  _globals['_ERRORLOCATION']._serialized_end=218
+  _globals['_ROWMENTION']._serialized_start=220
+  _globals['_ROWMENTION']._serialized_end=261
 # @@protoc_insertion_point(module_scope)

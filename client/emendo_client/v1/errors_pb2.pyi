@@ -3,8 +3,10 @@
 isort:skip_file
 """
 
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 import builtins as _builtins
 import sys
@@ -132,3 +134,67 @@ class Error(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Error: _TypeAlias = Error  # noqa: Y015
+
+@_typing.final
+class ErrorLocation(_message.Message):
+    """Where in a table a call failed. It is among the status details, or is `location` in an HTTP body,
+    so that a program which read the table from a file can point to that file and its lines.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TABLE_FIELD_NUMBER: _builtins.int
+    ROWS_FIELD_NUMBER: _builtins.int
+    COLUMN_MISSING_FIELD_NUMBER: _builtins.int
+    HEADING_LENGTH_FIELD_NUMBER: _builtins.int
+    table: _builtins.str
+    """The request's field that holds the table, such as `truth`. Empty for its main table."""
+    column_missing: _builtins.bool
+    """The table lacks the column that the error gives as its field."""
+    heading_length: _builtins.int
+    """How many code points at the start of the message only say which table it is about."""
+    @_builtins.property
+    def rows(self) -> _containers.RepeatedCompositeFieldContainer[Global___RowMention]:
+        """The rows that the error's message names, in that order."""
+
+    def __init__(
+        self,
+        *,
+        table: _builtins.str = ...,
+        rows: _abc.Iterable[Global___RowMention] | None = ...,
+        column_missing: _builtins.bool = ...,
+        heading_length: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["column_missing", b"column_missing", "heading_length", b"heading_length", "rows", b"rows", "table", b"table"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ErrorLocation: _TypeAlias = ErrorLocation  # noqa: Y015
+
+@_typing.final
+class RowMention(_message.Message):
+    """A row that an error's message names, as `row 14`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ROW_FIELD_NUMBER: _builtins.int
+    OFFSET_FIELD_NUMBER: _builtins.int
+    row: _builtins.int
+    """The row's number, from 1 and without a header."""
+    offset: _builtins.int
+    """How many code points of the message come before the mention."""
+    def __init__(
+        self,
+        *,
+        row: _builtins.int = ...,
+        offset: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["offset", b"offset", "row", b"row"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RowMention: _TypeAlias = RowMention  # noqa: Y015

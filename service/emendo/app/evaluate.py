@@ -9,7 +9,7 @@ from emendo.evaluation.comparison import compare_with_truth
 from emendo.evaluation.options import Options
 from emendo.evaluation.population import Population
 from emendo.evaluation.simulation import Simulation
-from emendo.evaluation.truth import errors_of
+from emendo.evaluation.truth import errors_of, errors_of_truth
 from emendo.records.table import Table, concatenate, from_message
 from emendo_client.errors import InvalidRequest, InvalidTable
 from emendo_client.v1.evaluation_pb2 import EvaluateRequest, EvaluateResponse
@@ -53,7 +53,7 @@ def _received(requests: Iterable[EvaluateRequest]) -> tuple[EvaluateRequest, Tab
     for request in requests:
         first = first or request
         tables.append(from_message(request.table))
-        with errors_of("The true file"):
+        with errors_of_truth():
             truths.append(from_message(request.truth))
     if first is None:
         raise InvalidRequest("The stream has no message.")

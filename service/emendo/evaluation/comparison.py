@@ -9,7 +9,7 @@ from emendo.evaluation.detection import KnownErrors
 from emendo.evaluation.edits import Edits, edit, without_trees
 from emendo.evaluation.numbers import imputation_score, total_score
 from emendo.evaluation.options import Options
-from emendo.evaluation.truth import TrueColumn, errors_of, true_rows
+from emendo.evaluation.truth import TrueColumn, errors_of_truth, true_rows
 from emendo.records.table import Table
 from emendo_client.errors import InvalidTable
 from emendo_client.v1.evaluation_pb2 import Evaluation, VariableScores
@@ -46,7 +46,7 @@ def compare_with_truth(spec: Spec, table: Table, truth: Table, options: Options)
 def _true_columns(model: Model, table: Table, truth: Table, result: Evaluation) -> list[TrueColumn]:
     rows = true_rows(model, table, truth)
     edited = [model.schema.variables[j] for j in model.schema.edited]
-    with errors_of("The true file"):
+    with errors_of_truth():
         columns = [TrueColumn.read(truth, v).take(rows) for v in edited if v.name in truth]
     columns = [true for true in columns if not np.isnan(true.values).all()]
     scored = {true.variable.name for true in columns}

@@ -8,7 +8,7 @@ import numpy as np
 from emendo.editing.engine.model import Model
 from emendo.evaluation.edits import edit
 from emendo.evaluation.options import Options
-from emendo.evaluation.truth import TrueColumn, errors_of, true_rows
+from emendo.evaluation.truth import TrueColumn, errors_of_truth, true_rows
 from emendo.methods.arrays import Bools
 from emendo.records.ids import id_texts
 from emendo.records.options import invalid
@@ -111,7 +111,7 @@ def _with_true_values(
     rows = true_rows(models[0], table, truth)
     variables = {v.name: v for model in models for v in model.schema.variables}
     true = {}
-    with errors_of("The true file"):
+    with errors_of_truth():
         for name in (name for name in variables if name in names or name in truth):
             TrueColumn.read(truth, variables[name])  # refuses a bad cell by its row in that file
             true[name] = truth[name][rows]

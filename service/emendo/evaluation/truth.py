@@ -66,7 +66,7 @@ def true_rows(model: Model, table: Table, truth: Table) -> Ints:
                 "truth",
             )
         return np.arange(len(table))
-    with errors_of("The true file"):
+    with errors_of_truth():
         ids = id_texts(truth, columns)
         refuse_repeated_ids(hash_ids(ids), columns, lambda: [truth])
     rows = {text: row for row, text in enumerate(ids)}
@@ -74,7 +74,9 @@ def true_rows(model: Model, table: Table, truth: Table) -> Ints:
     found = np.array([rows.get(text, -1) for text in wanted])
     for row in np.flatnonzero(found < 0)[:1]:
         problem = f'the true file has no record with the id "{shown(wanted[row])[:60]}".'
-        raise InvalidTable(f"{table.place(row, ', '.join(columns))}: {problem}", columns[0])
+        raise InvalidTable.with_rows(
+            row + 1, f", {', '.join(columns)}: {problem}", field=columns[0]
+        )
     return found
 
 
@@ -84,4 +86,14 @@ def errors_of(source: str) -> Iterator[None]:
     try:
         yield
     except EmendoError as error:
-        raise type(error)(f"{source}: {error.message}", error.field) from None
+        raise error.prefixed(f"{source}: ") from None
+
+
+@contextmanager
+def errors_of_truth() -> Iterator[None]:
+    """Mark any error of the block as one of the true file."""
+    try:
+        yield
+    except EmendoError as error:
+        error.location.table = "truth"
+        raise error.prefixed("The true file: ") from None

@@ -12,7 +12,7 @@ from emendo.methods.draws import mix
 from emendo.records.options import invalid
 from emendo.records.table import Table, Texts, as_texts
 from emendo_client.cells import PADDING, tidy
-from emendo_client.errors import InvalidTable, InvalidValue
+from emendo_client.errors import InvalidTable
 
 SEPARATOR = "\x1f"
 """Joins the parts of an id of several columns."""
@@ -38,10 +38,10 @@ def id_texts(table: Table, columns: Sequence[str]) -> list[str]:
         if not isinstance(column, Texts):
             for row in np.flatnonzero(np.abs(column) >= EXACT_INTEGERS)[:1]:
                 problem = "the id has too many digits for a number. Send it as text."
-                raise InvalidValue(f"{table.place(row, name)}: {problem}", name)
+                raise table.invalid(row, name, problem)
         cells = _tidied(as_texts(column).cells())
         if "" in cells:
-            raise InvalidValue(f"{table.place(cells.index(''), name)}: the id is empty.", name)
+            raise table.invalid(cells.index(""), name, "the id is empty.")
         parts.append(cells)
     return parts[0] if len(parts) == 1 else list(map(SEPARATOR.join, zip(*parts, strict=True)))
 
@@ -103,9 +103,11 @@ def refuse_repeated_ids(
         for row, text in zip(rows.tolist(), id_texts(table.take(rows), columns), strict=True):
             first = first_rows.setdefault(text, start + row)
             if first != start + row:
-                raise InvalidTable(
-                    f'row {start + row + 1}, {", ".join(columns)}: the id "{shown(text)[:60]}" is '
-                    f"also that of row {first + 1}. Each record needs its own id.",
-                    columns[0],
+                raise InvalidTable.with_rows(
+                    start + row + 1,
+                    f', {", ".join(columns)}: the id "{shown(text)[:60]}" is also that of ',
+                    first + 1,
+                    ". Each record needs its own id.",
+                    field=columns[0],
                 )
         start += len(table)

@@ -9,8 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 from emendo.methods.arrays import Bools, Floats, Ints
-from emendo_client.errors import InvalidTable, did_you_mean
+from emendo_client.errors import InvalidTable, InvalidValue, did_you_mean
 from emendo_client.v1 import table_pb2
+from emendo_client.v1.errors_pb2 import ErrorLocation
 
 
 @dataclass(frozen=True)
@@ -66,10 +67,12 @@ class Table:
         self.require(name)
         return self.columns[name]
 
-    def require(self, name: str) -> None:
+    def require(self, name: str, advice: str = "") -> None:
+        """Refuse a table without this column. `advice` ends the sentence in place of a hint."""
         if name not in self.columns:
-            hint = did_you_mean(name, self.columns)
-            raise InvalidTable(f'The table has no column "{name}".{hint}', name)
+            ending = advice or f".{did_you_mean(name, self.columns)}"
+            message = f'The table has no column "{name}"{ending}'
+            raise InvalidTable(message, name, ErrorLocation(column_missing=True))
 
     def take(self, rows: Ints | Bools | slice) -> "Table":
         skipped = (rows.start or 0) if isinstance(rows, slice) else 0
@@ -84,8 +87,12 @@ class Table:
         }
         return Table(columns, self.first_row)
 
+    def invalid(self, row: int, name: str, problem: str) -> InvalidValue:
+        """Return the error for a cell, which reads `row 14, turnover: ` and then the problem."""
+        return InvalidValue.with_rows(self.first_row + row + 1, f", {name}: {problem}", field=name)
+
     def place(self, row: int, name: str) -> str:
-        """Name a cell for an error. Rows count from 1, without the header."""
+        """Deprecated: raise `invalid` instead, whose error carries the row as data."""
         return f"row {self.first_row + row + 1}, {name}"
 
 

@@ -113,7 +113,7 @@ class _Runner:
                     self._link.send(Frame.REPLY, wire.encode(reply, job.as_json))
         except Exception as fault:
             error = as_reported(fault, job.who)
-            self._link.send(Frame.FAILED, pickle.dumps((error.reason, error.message, error.field)))
+            self._link.send(Frame.FAILED, pickle.dumps(error))
         else:
             self._link.send(Frame.DONE)
 

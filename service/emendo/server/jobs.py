@@ -13,7 +13,7 @@ from emendo.server.job_pool import JobPool, JobProcess
 from emendo.server.settings import MIB, Settings
 from emendo.server.spool import Claim, Disk, Spool
 from emendo.store.store import Change
-from emendo_client.errors import BY_REASON, LimitExceeded
+from emendo_client.errors import LimitExceeded
 
 T = TypeVar("T")
 Read: TypeAlias = Callable[[], Awaitable[bytes | None]]
@@ -78,8 +78,7 @@ class Jobs:
             tables.resize(0)
             self.pool.give_back(process, finished=failure is not None)
         if failure:
-            reason, message, field = pickle.loads(failure)
-            raise BY_REASON[reason](message, field)
+            raise pickle.loads(failure)
 
     async def _feed(self, process: JobProcess, read: Read, sent: asyncio.Event) -> bytes:
         while (request := await self._from_caller(read())) is not None:

@@ -13,7 +13,6 @@ from emendo.records.variables import Kind, Variable
 from emendo_client.columns import (
     Suffix,
 )
-from emendo_client.errors import InvalidValue
 
 _YES, _NO = ("1", "1.0", "true", "yes"), ("0", "0.0", "false", "no")
 
@@ -61,7 +60,7 @@ def _is_empty(column: Column) -> Bools:
 def refuse_empty(table: Table, name: str, rows: Ints) -> None:
     for row in rows[_is_empty(table[name][rows])][:1]:
         problem = "the cell is empty, and the record's weight depends on it. Impute it first."
-        raise InvalidValue(f"{table.place(row, name)}: {problem}", name)
+        raise table.invalid(row, name, problem)
 
 
 def cell_text(table: Table, name: str, row: int) -> str:
@@ -75,7 +74,7 @@ def yes_or_no(table: Table, name: str, needed: Bools, advice: str = "") -> Bools
     yes, no = (np.array([text in kind for text in folded])[texts.indices] for kind in (_YES, _NO))
     for row in np.flatnonzero(needed & ~yes & ~no)[:1]:
         problem = f'"{cell_text(table, name, row)}" is not 1 or 0, true or false, or yes or no.'
-        raise InvalidValue(f"{table.place(row, name)}: {problem}{advice}", name)
+        raise table.invalid(row, name, problem + advice)
     return np.asarray(yes)
 
 

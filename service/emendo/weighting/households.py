@@ -13,7 +13,6 @@ from scipy import sparse
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.weighting.columns import Classes, codes_of
 from emendo.weighting.margins import Margins
-from emendo_client.errors import InvalidValue
 from emendo_client.v1.weights_pb2 import Margin
 
 
@@ -58,8 +57,5 @@ def require_shared_values(margins: Iterable[Margin], homes: Classes, weighted: B
     for name in sorted(names):
         codes = codes_of(homes.table, name).indices.astype(np.float64)
         for row in np.flatnonzero(weighted & (households.common(codes) != codes))[:1]:
-            raise InvalidValue(
-                f"{homes.table.place(row, name)}: the members of {homes.label(row)} differ, so a "
-                "margin cannot count their household once.",
-                name,
-            )
+            problem = f"the members of {homes.label(row)} differ, so a margin cannot count their"
+            raise homes.table.invalid(row, name, f"{problem} household once.")

@@ -15,7 +15,7 @@ from emendo.records.options import invalid, number, refuse_ignored
 from emendo.records.statuses import Status
 from emendo.records.table import Table, number_text
 from emendo.weighting.columns import cell_text, has_status, positions_among, refuse_empty
-from emendo_client.errors import CannotCalibrate, InvalidValue, LimitExceeded, did_you_mean
+from emendo_client.errors import CannotCalibrate, LimitExceeded, did_you_mean
 from emendo_client.v1.weights_pb2 import Calibration, Margin
 
 MAX_TOTALS = 20_000
@@ -153,11 +153,9 @@ class _Reader:
         refuse_empty(self.table, name, others[~self.skipped[name][others]])
         if not margin.partial:
             code = cell_text(self.table, name, others[0])
-            raise InvalidValue(
-                f'{self.table.place(others[0], name)}: "{code}" has no count in the margin'
-                f"{_within(margin)}.{did_you_mean(code, codes)} Add it, or set partial = true.",
-                name,
-            )
+            problem = f'"{code}" has no count in the margin{_within(margin)}.'
+            advice = f"{did_you_mean(code, codes)} Add it, or set partial = true."
+            raise self.table.invalid(others[0], name, problem + advice)
         return rows[columns >= 0], columns[columns >= 0]
 
     def summed(self, margin: Margin, rows: Ints) -> Floats:

@@ -61,7 +61,8 @@ class Sample:
             try:
                 adjusted.append(adjust(start, scale, False))
             except CannotCalibrate as error:
-                raise CannotCalibrate(f'Replicate "{name}": {error.message}', name) from None
+                error.field = name
+                raise error.prefixed(f'Replicate "{name}": ') from None
         return adjusted
 
     def kept_advice(self, rows: Bools) -> str:

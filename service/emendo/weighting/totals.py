@@ -114,19 +114,21 @@ class Calibrator:
         """A member whose weight is kept holds the whole household at that weight."""
         for row in np.flatnonzero(self.sample.kept & (start != base))[:1]:
             advice = self.sample.kept_advice(np.arange(len(start)) == row)
-            raise CannotCalibrate(
-                f"row {row + 1}: its weight is kept, but differs from the others in its "
+            raise CannotCalibrate.with_rows(
+                row + 1,
+                ": its weight is kept, but differs from the others in its "
                 f"household, so they cannot be equal.{advice}",
-                f"{PATH}.equal_within",
+                field=f"{PATH}.equal_within",
             )
         return households.sum(self.sample.kept)[households.index] > 0
 
     def _refuse_crossed_bounds(self, low: Floats, high: Floats) -> None:
         for row in np.flatnonzero(low > high * (1 + 1e-12))[:1]:
-            raise CannotCalibrate(
-                f"row {row + 1}: no weight lies within both the bounds on the ratio and the limits "
+            raise CannotCalibrate.with_rows(
+                row + 1,
+                ": no weight lies within both the bounds on the ratio and the limits "
                 "of trimming. Widen one of them.",
-                PATH,
+                field=PATH,
             )
 
     def _refusal(self, problem: Problem) -> CannotCalibrate:

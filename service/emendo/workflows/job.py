@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
+from typing import Any
 
 from google.protobuf.message import Message
 
 from emendo.cli import terminal
-from emendo.formats.listener import ShowProgress
+from emendo.formats.listener import Listener, ShowProgress
 from emendo.formats.needs import Needs
 from emendo.formats.plain_text import counted
 from emendo.formats.reading import Reading
@@ -18,6 +19,7 @@ from emendo_client import Client
 from emendo_client.editing import with_chunks
 from emendo_client.errors import EmendoError, InvalidRequest, InvalidTable, InvalidValue
 from emendo_client.plans import Sink, Stream
+from emendo_client.v1.errors_pb2 import ErrorLocation
 from emendo_client.v1.table_pb2 import Table
 
 _ROW = re.compile(r'"[^"]*"|\b[Rr]ow ([0-9]+)\b')  # a quoted cell is passed over
@@ -56,29 +58,50 @@ class Job:
             ] = None
         self.show("Working", None)
 
-    def send(self, client: Client, method: str, options: Message, replies: Sink) -> None:
-        """Make a streaming call with the options and then the file."""
-        with self.placing_errors():
-            client.call(Stream(method, lambda: with_chunks(options, self.chunks()), replies))
+    def send(
+        self,
+        client: Client,
+        method: str,
+        options: Message,
+        replies: Sink,
+        truth: "Job | None" = None,
+    ) -> None:
+        """Make a streaming call with the options, then the file, and then any true file."""
+        kind: Any = type(options)
+
+        def requests() -> Iterator[Message]:
+            yield from with_chunks(options, self.chunks())
+            yield from (kind(truth=chunk) for chunk in (truth.chunks() if truth else ()))
+
+        with self.placing_errors(), truth.placing_errors("truth") if truth else nullcontext():
+            client.call(Stream(method, requests, replies))
 
     @contextmanager
-    def placing_errors(self) -> Iterator[None]:
-        """Make the service's errors about the table name the file and its lines."""
+    def placing_errors(self, table: str = "") -> Iterator[None]:
+        """Make the service's errors about one of a call's tables name the file and its lines."""
         file = self.source.file
         try:
             yield
         except EmendoError as error:
             if error.message.startswith((f"{file.name}:", f"{file.name},")):
                 raise
+            if table != error.location.table:
+                raise
+            if table:
+                message = error.message[error.location.heading_length :]
+                error = type(error)(message, error.field)
             if isinstance(error, InvalidTable) and f'no column "{error.field}"' in error.message:
-                raise self._lacking(error.field) from None
+                lacking = self._lacking(error.field)
+                lacking.location.table = file.name
+                raise lacking from None
             rows = {int(found[1]) for found in _ROW.finditer(error.message) if found[1]}
             if not rows and not isinstance(error, InvalidTable | InvalidValue):
                 raise
             places = file.places(rows)
             message = _ROW.sub(lambda m: places[int(m[1])] if m[1] else m[0], error.message)
             joint = "," if message.startswith("row ") else ":"
-            raise type(error)(f"{file.name}{joint} {message}", error.field) from None
+            placed = ErrorLocation(table=file.name)
+            raise type(error)(f"{file.name}{joint} {message}", error.field, placed) from None
 
     def _lacking(self, name: str) -> InvalidTable:
         error = self.source.lacking(name)
@@ -90,13 +113,17 @@ class Job:
 
 
 @contextmanager
-def job_on(data: str, needs: Needs, reading: Reading, previous: str | None = None) -> Iterator[Job]:
-    with terminal.progress() as show:
-        show(f"Checking {data}", None)
-        with (
-            opened(data, needs, reading, terminal.NOTICES) as source,
-            nullcontext()
-            if previous is None
-            else previous_period(previous, needs, reading) as last,
-        ):
-            yield Job(source, last, show)
+def job_on(
+    data: str,
+    needs: Needs,
+    reading: Reading,
+    previous: str | None = None,
+    listener: Listener | None = None,
+) -> Iterator[Job]:
+    with ExitStack() as stack:
+        listener = listener or Listener(terminal.notice, stack.enter_context(terminal.progress()))
+        listener.progress(f"Checking {data}", None)
+        source, last = stack.enter_context(opened(data, needs, reading, listener)), None
+        if previous is not None:
+            last = stack.enter_context(previous_period(previous, needs, reading))
+        yield Job(source, last, listener.progress)

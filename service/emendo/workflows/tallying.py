@@ -8,6 +8,7 @@ from google.protobuf.message import Message
 
 from emendo.cli import terminal
 from emendo.formats import arrays
+from emendo.formats.listener import Listener
 from emendo.formats.lookup import Lookup
 from emendo.formats.needs import Needs
 from emendo.formats.plain_text import counted
@@ -39,6 +40,7 @@ def tallied(
     replace_flagged: bool,
     final_weights: str | None,
     reading: Reading,
+    listener: Listener = terminal.NOTICES,
 ) -> tuple[FileTally, list[Table], list[str]]:
     """Return the tally, the chunks of the review list, and the service's notices."""
     with (
@@ -54,7 +56,7 @@ def tallied(
 
         for chunk in job.chunks():
             sent.append(chunk)
-        for chunk in _joined(final_weights, sent, job, reading) if final_weights else ():
+        for chunk in _joined(final_weights, sent, job, reading, listener) if final_weights else ():
             adjusted.append(chunk)
         job.show("Imputing", None)
         reference = pinned(model)
@@ -78,13 +80,15 @@ def _names(chunks: Iterable[Table]) -> list[str]:
     return [column.name for column in next(iter(chunks), Table()).columns]
 
 
-def _joined(name: str, sent: Iterable[Table], job: Job, reading: Reading) -> Iterator[Table]:
+def _joined(
+    name: str, sent: Iterable[Table], job: Job, reading: Reading, listener: Listener
+) -> Iterator[Table]:
     """Yield the weights of each stage for the records that were sent, in their order."""
     ids = job.source.needs.ids
     if not ids:
         raise InvalidRequest("--final-weights joins records by id, but the spec has no `id`.")
     needs = Needs([*ids, *STAGES], ids, dict.fromkeys(STAGES, Variable(type="number")))
-    with opened(name, needs, Reading(decimal=reading.decimal), terminal.NOTICES) as source:
+    with opened(name, needs, Reading(decimal=reading.decimal), listener) as source:
         if FINAL_WEIGHT not in source.positions:
             raise source.lacking(FINAL_WEIGHT)
         lookup = Lookup(source)

@@ -68,12 +68,11 @@ class File:
             first = first or chunk.take(slice(0, 1))
             require_same_columns(first, chunk)
             for name in model.history:
-                if name not in chunk:
-                    raise InvalidTable(
-                        f'The table has no column "{name}", and the model was fitted with last '
-                        "period's values. Join last period's file, or add the column empty.",
-                        name,
-                    )
+                chunk.require(
+                    name,
+                    ", and the model was fitted with last period's values. Join last period's "
+                    "file, or add the column empty.",
+                )
             self._schema.require_columns(chunk)
             table = Table({k: v for k, v in chunk.columns.items() if k in wanted})
             for start in range(0, len(chunk), self.batch_rows):

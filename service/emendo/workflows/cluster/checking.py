@@ -1,6 +1,5 @@
 """Check each file on a worker, and then what only all of them together can show."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
@@ -14,8 +13,6 @@ from emendo.records.table import Table
 from emendo.workflows.cluster.dataset import Partition
 from emendo.workflows.cluster.work import Work, tables_of
 from emendo_client.errors import InvalidTable
-
-_ROW = re.compile(r"^row ([0-9]+)|row ([0-9]+)(?=\. [^\"]*$)")
 
 
 @dataclass(frozen=True)
@@ -61,8 +58,7 @@ def require_own_ids(
             with work.job(partition) as job:
                 yield from tables_of(job)
 
-    def placed(found: re.Match[str]) -> str:
-        row = int(found[1] or found[2])
+    def placed(row: int) -> str:
         index = int(np.searchsorted(starts, row)) - 1
         return f"{doubted[index].name}, row {row - starts[index]}"
 
@@ -70,4 +66,5 @@ def require_own_ids(
         keys = np.concatenate([checks[partition.number].ids for partition in doubted])
         refuse_repeated_ids(keys, columns, tables)
     except InvalidTable as error:
-        raise InvalidTable(_ROW.sub(placed, error.message), error.field) from None
+        message = error.reworded({row: placed(row) for row in error.rows})
+        raise InvalidTable(message, error.field) from None

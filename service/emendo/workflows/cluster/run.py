@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from emendo.app.context import require_known_options
 from emendo.cli import terminal
 from emendo.cli.connection import open_client
 from emendo.editing.engine.model import Model
+from emendo.formats.listener import Listener
 from emendo.formats.plain_text import counted
 from emendo.formats.reading import Reading
 from emendo.workflows import results
@@ -21,7 +22,7 @@ from emendo.workflows.cluster.work import INFO, MODEL, Imputing, Work
 from emendo.workflows.cluster.workspace import workspace_for
 from emendo.workflows.summaries import Summary
 from emendo.workflows.tables import TableOutputs
-from emendo_client import pinned
+from emendo_client import Client, pinned
 from emendo_client.v1.table_pb2 import Table
 
 
@@ -33,6 +34,37 @@ def run_on_cluster(
     reading: Reading,
     imputing: Imputing | None = None,
 ) -> None:
+    """Deprecated: call `edit_on_cluster`, and print what it returns."""
+    with open_client() as client, terminal.progress() as show:
+        listener = Listener(terminal.notice, show)
+        done = edit_on_cluster(
+            client, address, reference, data, output, reading, imputing, listener
+        )
+    records = counted(done.records, "record")
+    heading = f"{'Edited' if imputing else 'Checked'} {records} with {done.model}."
+    say = terminal.tell if imputing and imputing.audit == "-" else terminal.say
+    say("\n\n".join([heading, *done.summary.tables()]))
+    terminal.notify(done.summary.notices)
+
+
+@dataclass(frozen=True)
+class ClusterResult:
+    model: str  # as name@version
+    records: int
+    summary: Summary
+
+
+def edit_on_cluster(
+    client: Client,
+    address: str,
+    reference: str,
+    data: str,
+    output: str,
+    reading: Reading,
+    imputing: Imputing | None,
+    listener: Listener,
+) -> ClusterResult:
+    """Detect, or with `imputing` impute. The listener hears how the files were read."""
     audit = imputing.audit if imputing else None
     partitions = partitions_of(data)
     with (
@@ -40,11 +72,11 @@ def run_on_cluster(
         workspace_for(output, data, audit) as space,
     ):
         work = Work(space, reading, imputing)
-        model = _hand_over(work, reference)
+        model = _hand_over(client, work, reference)
         editing.refuse_whole_file_steps(model, imputing is not None)
-        with terminal.progress() as show, connected(address, show) as scheduler:
+        with connected(address, listener) as scheduler:
             work = _settle_spelling(scheduler, work, partitions)
-            loans = _check(scheduler, work, model, partitions, data)
+            loans = _check(scheduler, work, model, partitions, data, listener)
             edits = _edit(scheduler, work, partitions, loans)
             left = _left(edits, editing.RESULTS, partitions)
             calls = [(work, partition, left[partition.number]) for partition in partitions]
@@ -57,21 +89,17 @@ def run_on_cluster(
                 outputs.write(results.alone(audit, lambda: _audit(work, listed), job))
         space.deliver((draft for each in drafts for draft in each), output)
     whole, summary = PartNotices(model), _summary(shapes)
-    notices = whole.total(each.noticed for each in edits)
+    summary.notices = whole.total(each.noticed for each in edits)
     summary.changes = whole.totals.result() if imputing else []
-    records = counted(sum(partition.rows for partition in partitions), "record")
-    heading = f"{'Edited' if imputing else 'Checked'} {records} with {model.reference}."
-    terminal.report(outputs, "\n\n".join([heading, *summary.tables()]))
-    terminal.notify(notices)
+    return ClusterResult(model.reference, sum(each.rows for each in partitions), summary)
 
 
-def _hand_over(work: Work, reference: str) -> Model:
+def _hand_over(client: Client, work: Work, reference: str) -> Model:
     """Put one version in the workspace, so that the workers need neither store nor token."""
-    with open_client() as client:
-        info = client.get_model(reference)
-        require_known_options(info)
-        work.space.write(INFO, [info.SerializeToString()])
-        work.space.write(MODEL, [client.export(pinned(info))])
+    info = client.get_model(reference)
+    require_known_options(info)
+    work.space.write(INFO, [info.SerializeToString()])
+    work.space.write(MODEL, [client.export(pinned(info))])
     return work.model()
 
 
@@ -82,10 +110,15 @@ def _settle_spelling(scheduler: Scheduler, work: Work, partitions: Sequence[Part
 
 
 def _check(
-    scheduler: Scheduler, work: Work, model: Model, partitions: Sequence[Partition], data: str
+    scheduler: Scheduler,
+    work: Work,
+    model: Model,
+    partitions: Sequence[Partition],
+    data: str,
+    listener: Listener,
 ) -> list[households.Loans]:
     checks = scheduler.each("Checking", checking.check, [(work, each) for each in partitions])
-    terminal.notify((notice for checked in checks for notice in checked.notices), data)
+    listener.notify((notice for checked in checks for notice in checked.notices), data)
     checking.require_own_ids(work, model.schema.id_columns, partitions, checks)
     return households.plan_loans([checked.households for checked in checks])
 

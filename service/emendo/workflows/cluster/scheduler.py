@@ -7,8 +7,7 @@ from contextlib import contextmanager
 from importlib import metadata
 from typing import Any, TypeVar
 
-from emendo.cli import terminal
-from emendo.formats.listener import ShowProgress
+from emendo.formats.listener import Listener, ShowProgress
 from emendo_client.errors import InvalidRequest, Unavailable
 
 R = TypeVar("R")
@@ -61,12 +60,12 @@ class _Attempt:
 
 
 @contextmanager
-def connected(address: str, show: ShowProgress) -> Iterator[Scheduler]:
+def connected(address: str, listener: Listener) -> Iterator[Scheduler]:
     try:
         from distributed import Client
     except ModuleNotFoundError:
         raise InvalidRequest('--cluster needs Dask. Run: pip install "emendo[dask]"') from None
-    show(f"Connecting to {address}", None)
+    listener.progress(f"Connecting to {address}", None)
     try:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
@@ -76,8 +75,8 @@ def connected(address: str, show: ShowProgress) -> Iterator[Scheduler]:
         for worker, release in releases.items():
             _require_release(f"The worker at {worker}", release, metadata.version("emendo"))
         if not releases:
-            terminal.notify([f"The cluster at {address} has no workers yet. Waiting for one."])
-        yield Scheduler(client, show)
+            listener.notice(f"The cluster at {address} has no workers yet. Waiting for one.")
+        yield Scheduler(client, listener.progress)
 
 
 def _require_release(worker: str, found: object, release: str) -> None:
