@@ -72,6 +72,8 @@ def _setting(step: Step) -> Setting:
     names = ["y", *(f"x{column}" for column in range(COVARIATES))]
     variables = tuple(Variable(name, Kind.NUMBER) for name in names)
     return Setting(
+        method=RobustTree,
+        imputer=None,
         step=step,
         path="steps[0]",
         targets=variables[:1],

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.records.packing import Arrays, pack, unpack
-from emendo.steps import registry
 from emendo.steps.classes import Classification
 from emendo.steps.findings import Findings, Note
 from emendo.steps.interface import Block, Detector, Draw, Filled, Filler, Imputer
@@ -76,8 +75,8 @@ class FittedStep:
 
     def _bound(self, fit: int, block: Block, filled: Filled) -> None:
         """Limit what a fitted slope gives. Donors, ratios and trends cannot run wild."""
-        limits = self.limits[fit]
-        if limits is not None and self.plan.imputation in ("mean", "regression"):
+        limits, imputer = self.limits[fit], self.plan.imputer
+        if limits and imputer and (imputer.uses_predictions or imputer.fits_slopes):
             filled.values[:] = limits.bounded(block, filled.values)
 
     def impute(
@@ -133,12 +132,11 @@ class FittedStep:
         for fit in range(1 + sum(len(classes.keys) for classes in classifications)):
             detector = imputer = None
             if (place := f"{path}/{fit}/detector") in arrays:
-                detector = unpack(registry.detector_class(plan.method), arrays, place)
+                detector = unpack(plan.detector, arrays, place)
                 if (place := f"{path}/{fit}/zeros") in arrays:
                     detector = ZerosApart(detector, unpack(Zeros, arrays, place))
-            if (place := f"{path}/{fit}/imputer") in arrays:
-                kind = registry.imputer_class(plan.method, plan.imputation)
-                imputer = unpack(kind, arrays, place)
+            if plan.imputer and (place := f"{path}/{fit}/imputer") in arrays:
+                imputer = unpack(plan.imputer, arrays, place)
             detectors.append(detector)
             imputers.append(imputer)
             place = f"{path}/{fit}/limits"
@@ -151,7 +149,8 @@ def guide_of(plan: Plan, own: Detector | None, pooled: Detector) -> Detector:
 
     A class too small to judge values still has donors of its own, and the pooled fit guides them.
     """
-    if own is not None and (plan.imputation == "mean" or (own.served >= pooled.served).all()):
+    predicts = plan.imputer is not None and plan.imputer.uses_predictions
+    if own is not None and (predicts or (own.served >= pooled.served).all()):
         return own
     return pooled
 

@@ -51,6 +51,8 @@ class Setting:
     """What a fit knows besides the records."""
 
     step: Step
+    method: "type[Detector]"
+    imputer: "type[Imputer] | None"
     path: str  # the step's place in the spec, such as "steps[0]"
     targets: tuple[Variable, ...]
     covariates: tuple[Variable, ...]
@@ -66,13 +68,35 @@ class Setting:
 
 
 class Detector(ABC):
-    """A method fitted to one class of records."""
+    """A method fitted to one class of records. Its class variables declare what it can do."""
 
     # The imputation of a step that names none.
     default_imputation: ClassVar[str] = "mean"
-    # Which of the step's options `covariates`, `transform` and `zeros` it takes. With `zeros`, and
+    # Which of the step's options `covariates`, `transform` and `zeros` it reads. With `zeros`, and
     # unless the spec pools them, a zero reaches it as NaN.
     step_options: ClassVar[frozenset[str]] = frozenset({"covariates", "transform", "zeros"})
+    # It judges reported values. If not, only types and rules flag them.
+    judges: ClassVar[bool] = True
+    # Its score is the probability that the value is wrong.
+    score_is_probability: ClassVar[bool] = False
+    # It gives a probability beside its score, so the output has a column for each.
+    gives_probability: ClassVar[bool] = False
+    # If `limits` restrains it where values are few or tied: its score for a value that is far off.
+    far_score: ClassVar[float | None] = None
+    # `classify` sorts records by their covariates, so donors resemble their recipients.
+    makes_classes: ClassVar[bool] = False
+    # Its means follow a form that may not suit the data, so a fit checks that they add up.
+    means_need_check: ClassVar[bool] = True
+
+    @classmethod
+    def follows_paper(cls, step: Step) -> bool:
+        """Whether the step asks for the method as published, which `limits` must leave alone."""
+        return False
+
+    @classmethod
+    def baseline(cls, step: Step) -> Step | None:
+        """Return a simpler step that `evaluate` compares this one with, if the method has one."""
+        return None
 
     @classmethod
     @abstractmethod
@@ -161,10 +185,24 @@ class Tally(ABC):
 
 
 class Imputer(Filler):
-    """An imputation fitted to one class of records."""
+    """An imputation fitted to one class of records. Its class variables declare what it does."""
 
+    # Which of the step's options `covariates` and `transform` it reads, whatever the method does.
+    step_options: ClassVar[frozenset[str]] = frozenset()
+    # The fields of the step's `imputation_options` that it reads. The others are refused.
+    own_options: ClassVar[tuple[str, ...]] = ()
     # It copies respondents' values, so the model keeps their ids.
     uses_donors: ClassVar[bool] = False
+    # It imputes what the detector predicts, so a class needs a detector of its own.
+    uses_predictions: ClassVar[bool] = False
+    # It fits slopes of its own, which `limits` restrains where values are few.
+    fits_slopes: ClassVar[bool] = False
+    # It gives the likeliest code, not a draw, so counts are biased.
+    picks_likeliest: ClassVar[bool] = False
+    # By design, a record's result depends on the rest of its file. It then has a `tally`.
+    depends_on_file: ClassVar[bool] = False
+    # Its formula in `methods.cart.variance` for the variance of a count, if there is one.
+    variance_formula: ClassVar[str] = ""
 
     @classmethod
     @abstractmethod

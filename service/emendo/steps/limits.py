@@ -15,7 +15,6 @@ from emendo.steps.detectors.off_scale import FAR
 from emendo.steps.findings import Findings, Verdict
 from emendo.steps.interface import Block, Setting
 from emendo.steps.plan import Plan
-from emendo_client.v1.spec_pb2 import Step
 
 # Fewer values do not tell their spread, so a flag needs a value this many times too high or low.
 FEW_TO_JUDGE, FACTOR = 10, 5.0
@@ -26,13 +25,6 @@ FEW_TO_EXTRAPOLATE = 30
 # Beside a heap, a value is flagged if it is this many times below all but a twentieth of the rest.
 FAR_BELOW = 20.0
 _MARGIN = 1.25
-# The methods that are limited, each with the score that it gives a value that is far off.
-_SCORES = {
-    "robust_tree": 1.0,
-    "robust_regression": FAR,
-    "forward_search": FAR,
-    "hidiroglou_berthelot": FAR,
-}
 _NO_RANGE = (np.nan, np.nan)
 
 
@@ -50,8 +42,9 @@ class Limits:
     @classmethod
     def fit(cls, plan: Plan, setting: Setting, block: Block) -> Self | None:
         """Return None if no limit applies."""
-        judges = plan.method in _SCORES
-        if not (judges or plan.imputation == "regression") or _follows_a_paper(plan.step):
+        judges = plan.detector.far_score is not None
+        slopes = plan.imputer is not None and plan.imputer.fits_slopes
+        if not (judges or slopes) or plan.detector.follows_paper(plan.step):
             return None
         quartiles, ranges = np.full((2, 2, len(plan.targets)), np.nan)
         floors = np.full(len(plan.targets), np.nan)
@@ -73,7 +66,7 @@ class Limits:
             return None
         signed = np.asarray((block.targets < 0).any(axis=0))
         sizes = _sizes(setting, block)
-        return cls(signed, quartiles, floors, ranges, sizes, _SCORES.get(plan.method, FAR))
+        return cls(signed, quartiles, floors, ranges, sizes, plan.detector.far_score or FAR)
 
     def notice(self, setting: Setting, served: Bools) -> str | None:
         few = np.flatnonzero(~np.isnan(self.quartiles[0]) & served)
@@ -155,13 +148,3 @@ def _one_digit(size: float, up: bool = False) -> float:
         return 0.0
     unit = 10.0 ** np.floor(np.log10(size))
     return float(f"{unit * (np.ceil if up else np.floor)(round(size / unit, 9)):.1g}")
-
-
-def _follows_a_paper(step: Step) -> bool:
-    """Whether the step has the option that marks its method's published recipe."""
-    return (
-        step.robust_tree.leaf_mean == "robust"
-        or step.robust_regression.scale == "aad"
-        or step.forward_search.start == "m_estimate"
-        or step.hidiroglou_berthelot.HasField("outlier_multiplier")
-    )

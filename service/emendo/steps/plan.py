@@ -10,6 +10,7 @@ from emendo.records import options
 from emendo.records.variables import Variable
 from emendo.rules.rule_set import Condition, RuleSet
 from emendo.steps import registry
+from emendo.steps.interface import Detector, Imputer
 from emendo_client.errors import did_you_mean
 from emendo_client.v1.spec_pb2 import Spec, Step
 
@@ -24,6 +25,8 @@ class Plan:
     step: Step
     method: str
     imputation: str
+    detector: type[Detector]
+    imputer: type[Imputer] | None  # None if the step does not impute
     names: tuple[str, ...]  # of the targets
     targets: Ints
     covariates: Ints
@@ -60,7 +63,7 @@ def plan_step(spec: Spec, index: int, rules: RuleSet) -> Plan:
     detector = registry.detector_class(method)
     imputations = [detector.default_imputation, *registry.imputations_of(method), NO_IMPUTATION]
     imputation = options.choice(step, path, "imputation", list(dict.fromkeys(imputations)))
-    _refuse_ignored(step, path, method, imputation)
+    imputer = None if imputation == NO_IMPUTATION else registry.imputer_class(method, imputation)
 
     def condition(field: str) -> Condition | None:
         if not options.is_set(step, field):
@@ -69,11 +72,13 @@ def plan_step(spec: Spec, index: int, rules: RuleSet) -> Plan:
         return Condition.compile(text, variables, f"{path}.{field}", spec.HasField("group"))
 
     zeros = options.choice(step, path, "zeros", ("apart", "pooled"))
-    return Plan(
+    plan = Plan(
         index=index,
         step=step,
         method=method,
         imputation=imputation,
+        detector=detector,
+        imputer=imputer,
         names=tuple(step.targets),
         targets=np.array(targets, np.int64),
         covariates=np.array(covariates, np.int64),
@@ -87,6 +92,8 @@ def plan_step(spec: Spec, index: int, rules: RuleSet) -> Plan:
         transform=options.choice(step, path, "transform", TRANSFORMS),
         zeros_apart="zeros" in detector.step_options and zeros == "apart",
     )
+    _refuse_ignored(plan)
+    return plan
 
 
 def _skipped_code(spec: Spec, variable: Variable) -> float:
@@ -112,32 +119,33 @@ def positions_of(
 
 
 def _method(step: Step, path: str, targets: list[Variable]) -> str:
-    numbers = [target.name for target in targets if target.is_numeric]
-    categories = [target.name for target in targets if not target.is_numeric]
-    if numbers and categories:
-        problem = (
-            f'"{numbers[0]}" is a number and "{categories[0]}" is not. Give each its own step.'
-        )
-        raise options.invalid(path, "targets", problem)
-    methods = registry.NUMBER_METHODS if numbers else registry.CATEGORY_METHODS
-    default = next(iter(methods))
-    method: str = step.WhichOneof("method") or default
-    if method not in methods:
-        problem = f'It cannot take the {targets[0].kind} "{targets[0].name}". '
-        raise options.invalid(path, method, f"{problem}Use one of {', '.join(methods)}.")
+    first, methods = targets[0], registry.methods_for(target.kind for target in targets)
+    if not methods:
+        other = next(t for t in targets if not registry.methods_for([first.kind, t.kind]))
+        problem = f'No method takes both the {first.kind} "{first.name}" and the {other.kind} '
+        raise options.invalid(path, "targets", f'{problem}"{other.name}". Give each its own step.')
+    method: str = step.WhichOneof("method") or methods[0]
+    for target in targets:
+        if target.kind not in registry.METHODS[method].takes:
+            problem = f'It cannot take the {target.kind} "{target.name}". '
+            raise options.invalid(path, method, f"{problem}Use one of {', '.join(methods)}.")
     return method
 
 
-def _refuse_ignored(step: Step, path: str, method: str, imputation: str) -> None:
-    taken = set(registry.detector_class(method).step_options)
-    if imputation in registry.IMPUTATIONS_WITH_COVARIATES:
-        taken.add("covariates")
-    if method in registry.NUMBER_METHODS and imputation == "regression":
-        taken.add("transform")
-    if method in registry.NUMBER_METHODS and imputation != NO_IMPUTATION:
-        taken.add("imputation_options")
-    ignored = sorted({"covariates", "transform", "zeros", "imputation_options"} - taken)
-    options.refuse_ignored(step, path, ignored, f'with {method} and imputation "{imputation}"')
+def _refuse_ignored(plan: Plan) -> None:
+    """Refuse the options that neither the method nor the imputation declares that it reads."""
+    step, path, imputer = plan.step, plan.path, plan.imputer or Imputer
+    read = plan.detector.step_options | imputer.step_options
+    ignored = sorted({"covariates", "transform", "zeros"} - read)
+    why = f'with {plan.method} and imputation "{plan.imputation}"'
+    options.refuse_ignored(step, path, ignored, why)
+    given, place = step.imputation_options, f"{path}.imputation_options"
+    ignored = [
+        field.name for field, _ in given.ListFields() if field.name not in imputer.own_options
+    ]
+    options.refuse_ignored(given, place, ignored, f'with imputation = "{plan.imputation}"')
+    if (plan.previous < 0).all():
+        options.refuse_ignored(given, place, ["use_previous"], "unless a target has `previous`")
     if not step.by:
         options.refuse_ignored(step, path, ["min_class_size"], "without `by`")
 

@@ -1,60 +1,77 @@
-"""The detectors and imputers that a spec can name. Each is imported when it is first used."""
+"""The methods and imputations that a spec can name. Each is imported when it is first used.
 
+A line gives the name, the types of target, and the class. The class declares the rest: see the
+class variables of `Detector` and `Imputer`. An imputation goes with the methods that take the same
+types as it does, and a step that names no method gets the first that takes all its targets.
+"""
+
+from collections.abc import Iterable
 from importlib import import_module
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
+from emendo.records.variables import Kind
 from emendo.steps.interface import Detector, Imputer
 
-# In each table the first entry is the default. A value is "module.Class" within its package.
-NUMBER_METHODS = {
-    "automatic": "automatic.AutomaticEditor",
-    "robust_tree": "robust_tree.RobustTree",
-    "robust_regression": "robust_regression.RobustRegression",
-    "forward_search": "forward_search.ForwardSearch",
-    "hidiroglou_berthelot": "hidiroglou_berthelot.HidiroglouBerthelot",
-    "rules_only": "rules_only.RulesOnly",
-}
-CATEGORY_METHODS = {
-    "classification_tree": "classification_tree.ClassificationTree",
-    "hot_deck": "hot_deck.HotDeck",
-}
-NUMBER_IMPUTATIONS = {
-    "mean": "mean.Mean",
-    "donor": "donor.Donor",
-    "ratio": "ratio.Ratio",
-    "regression": "regression.Regression",
-    "historic": "historic.Historic",
-    "nearest_neighbour": "nearest_neighbour.NearestNeighbour",
-    "predictive_mean_matching": "predictive_mean_matching.PredictiveMeanMatching",
-}
-CATEGORY_IMPUTATIONS = {
-    "probability": "probability.Probability",
-    "frequency": "frequency.Frequency",
-    "mode": "mode.Mode",
-    "nearest_neighbour": "nearest_match.NearestMatch",
-    "sequential": "sequential.Sequential",
-}
-# These read the step's covariates themselves, even if its method takes none.
-IMPUTATIONS_WITH_COVARIATES = (
-    "ratio",
-    "regression",
-    "nearest_neighbour",
-    "predictive_mean_matching",
+NUMBERS = frozenset({Kind.NUMBER, Kind.INTEGER})
+CATEGORIES = frozenset({Kind.CATEGORY, Kind.ORDINAL})
+
+
+class Entry(NamedTuple):
+    name: str
+    takes: frozenset[Kind]
+    place: str  # "package.module.Class" within `emendo.steps`
+
+    def load(self) -> Any:
+        module, name = self.place.rsplit(".", 1)
+        return getattr(import_module(f"emendo.steps.{module}"), name)
+
+
+ENTRIES = (
+    Entry("automatic", NUMBERS, "detectors.automatic.AutomaticEditor"),
+    Entry("robust_tree", NUMBERS, "detectors.robust_tree.RobustTree"),
+    Entry("robust_regression", NUMBERS, "detectors.robust_regression.RobustRegression"),
+    Entry("forward_search", NUMBERS, "detectors.forward_search.ForwardSearch"),
+    Entry("hidiroglou_berthelot", NUMBERS, "detectors.hidiroglou_berthelot.HidiroglouBerthelot"),
+    Entry("rules_only", NUMBERS, "detectors.rules_only.RulesOnly"),
+    Entry("classification_tree", CATEGORIES, "detectors.classification_tree.ClassificationTree"),
+    Entry("hot_deck", CATEGORIES, "detectors.hot_deck.HotDeck"),
+    Entry("mean", NUMBERS, "imputers.mean.Mean"),
+    Entry("donor", NUMBERS, "imputers.donor.Donor"),
+    Entry("ratio", NUMBERS, "imputers.ratio.Ratio"),
+    Entry("regression", NUMBERS, "imputers.regression.Regression"),
+    Entry("historic", NUMBERS, "imputers.historic.Historic"),
+    Entry("nearest_neighbour", NUMBERS, "imputers.nearest_neighbour.NearestNeighbour"),
+    Entry("predictive_mean_matching", NUMBERS, "imputers.mean_matching.PredictiveMeanMatching"),
+    Entry("probability", CATEGORIES, "imputers.probability.Probability"),
+    Entry("frequency", CATEGORIES, "imputers.frequency.Frequency"),
+    Entry("mode", CATEGORIES, "imputers.mode.Mode"),
+    Entry("nearest_neighbour", CATEGORIES, "imputers.nearest_match.NearestMatch"),
+    Entry("sequential", CATEGORIES, "imputers.sequential.Sequential"),
 )
+METHODS = {entry.name: entry for entry in ENTRIES if entry.place.startswith("detectors.")}
+
+
+def methods_for(kinds: Iterable[Kind]) -> list[str]:
+    """Return the methods that take targets of all these types, the default first."""
+    wanted = set(kinds)
+    return [name for name, entry in METHODS.items() if wanted <= entry.takes]
+
+
+def imputations_of(method: str) -> dict[str, Entry]:
+    imputers = (entry for entry in ENTRIES if entry.place.startswith("imputers."))
+    return {entry.name: entry for entry in imputers if entry.takes == METHODS[method].takes}
 
 
 def detector_class(method: str) -> type[Detector]:
-    return cast(type[Detector], _load("detectors", (NUMBER_METHODS | CATEGORY_METHODS)[method]))
+    return cast(type[Detector], METHODS[method].load())
 
 
 def imputer_class(method: str, imputation: str) -> type[Imputer]:
-    return cast(type[Imputer], _load("imputers", imputations_of(method)[imputation]))
+    return cast(type[Imputer], imputations_of(method)[imputation].load())
 
 
-def imputations_of(method: str) -> dict[str, str]:
-    return NUMBER_IMPUTATIONS if method in NUMBER_METHODS else CATEGORY_IMPUTATIONS
-
-
-def _load(package: str, entry: str) -> Any:
-    module, name = entry.split(".")
-    return getattr(import_module(f"emendo.steps.{package}.{module}"), name)
+# Former names, until their last users are converted.
+NUMBER_METHODS = dict.fromkeys(methods_for(NUMBERS))
+CATEGORY_METHODS = dict.fromkeys(methods_for(CATEGORIES))
+NUMBER_IMPUTATIONS = imputations_of("automatic")
+CATEGORY_IMPUTATIONS = imputations_of("hot_deck")

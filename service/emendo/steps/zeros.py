@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Ints
-from emendo.steps import registry
 from emendo.steps.findings import Findings, Note, Verdict
 from emendo.steps.interface import Block, Detector, Setting
 
@@ -39,13 +38,12 @@ class ZerosApart(Detector):
 
     @classmethod
     def fit(cls, setting: Setting, block: Block) -> Self:
-        kind = registry.detector_class(setting.step.WhichOneof("method") or "automatic")
         zero, present = block.targets == 0, ~np.isnan(block.targets)
         others = present & ~zero
         # A target that is zero throughout is an ordinary constant, unless a wider class has more.
         apart = others.any(axis=0) | bool(setting.by)
         hidden = block._replace(targets=np.where(zero & apart, np.nan, block.targets))
-        method = kind.fit(setting, hidden)
+        method = setting.method.fit(setting, hidden)
         zeros, sizes = ((cells * block.weights[:, None]).sum(axis=0) for cells in (zero, present))
         shares = zeros / np.where(sizes > 0, sizes, 1.0)
         unusual = np.maximum(zero.sum(axis=0) - 1, 0) + 0.5 < UNUSUAL_SHARE * present.sum(axis=0)

@@ -90,7 +90,7 @@ def model_of(step):
 
 def number_step(method, imputation, options=None):
     step = {"targets": ["pay", "rent"], method: {}, "imputation": imputation, "by": ["class"]}
-    if method != "rules_only" or imputation in registry.IMPUTATIONS_WITH_COVARIATES:
+    if method != "rules_only" or registry.imputer_class(method, imputation).step_options:
         step["covariates"] = ["size"]
     return step | {"min_class_size": 1} | ({"imputation_options": options} if options else {})
 

@@ -14,13 +14,12 @@ from emendo.methods.arrays import Bools, Ints, any_along
 from emendo.records.numbers import plain_numbers
 from emendo.records.table import Table
 from emendo.records.variables import Variable
-from emendo.steps import registry
 from emendo.steps.classes import Classification
 from emendo.steps.findings import Verdict
 from emendo.steps.fitted import POOLED, FittedStep
 from emendo.steps.interface import Detector, Imputer, Setting
 from emendo.steps.limits import FEW_TO_JUDGE, Limits
-from emendo.steps.plan import NO_IMPUTATION, Plan
+from emendo.steps.plan import Plan
 from emendo.steps.zeros import ZerosApart
 from emendo_client.errors import CannotFit
 
@@ -50,8 +49,7 @@ class StepFit:
     def fit_imputers(self, work: WorkingCopy) -> Ints:
         """Fit the imputers on the clean cells. Return the rows of the file that may donate."""
         plan, donors = self.plan, np.zeros(0, np.int64)
-        if plan.imputation != NO_IMPUTATION:
-            kind = registry.imputer_class(plan.method, plan.imputation)
+        if (kind := plan.imputer) is not None:
             # Later steps may have flagged covariates. Flagged targets stay, though not as clean.
             block = reported_block(plan, work).take(self.rows)._replace(targets=self._block.targets)
             verdict = work.found.verdict[np.ix_(self.rows, plan.targets)]
@@ -63,7 +61,7 @@ class StepFit:
             self._report_few_values(clean)
             imputers: list[Imputer | None] = []
             for fit, rows in enumerate(self._members):
-                if self._may_impute(fit):
+                if self._may_impute(fit, kind):
                     part, guide = block.take(rows), self.step.guides[fit]
                     imputers.append(kind.fit(self.settings[fit], part, clean[rows], guide))
                 else:
@@ -87,15 +85,17 @@ class StepFit:
         if few := [f"{name} ({count})" for name, count in counts if 0 < count < FEW_TO_JUDGE]:
             self._hear("", f"Imputations rest on very few values of {', '.join(few)}.")
 
-    def _may_impute(self, fit: int) -> bool:
+    def _may_impute(self, fit: int, kind: type[Imputer]) -> bool:
         """A class too small for a detector still imputes, unless the spec sets a size itself."""
-        needs_detector = self.plan.imputation == "mean" or self.plan.step.HasField("min_class_size")
+        needs_detector = kind.uses_predictions or self.plan.step.HasField("min_class_size")
         return self.step.detectors[fit] is not None or not needs_detector
 
     def _pooled_setting(self, table: Table) -> Setting:
         plan, variables = self.plan, self.schema.variables
         return Setting(
             step=plan.step,
+            method=plan.detector,
+            imputer=plan.imputer,
             path=plan.path,
             targets=tuple(variables[j] for j in plan.targets),
             covariates=tuple(
@@ -134,13 +134,11 @@ class StepFit:
         if fit != POOLED and usable < self.plan.min_class_size:
             self.settings[fit].notify("Too few records for a fit of its own; a wider class serves.")
             return None
-        kind = ZerosApart if self.plan.zeros_apart else registry.detector_class(self.plan.method)
+        kind = ZerosApart if self.plan.zeros_apart else self.plan.detector
         return kind.fit(self.settings[fit], block)
 
     def _fit_limits(self, fit: int, detector: Detector | None) -> Limits | None:
         plan, setting = self.plan, self.settings[fit]
-        if not setting.targets[0].is_numeric:
-            return None
         block = self._block if fit == POOLED else self._block.take(self._members[fit])
         limits = Limits.fit(plan, setting, block)
         if limits and detector and (notice := limits.notice(setting, detector.served)):

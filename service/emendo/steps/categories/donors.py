@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from emendo.steps.interface import Block, Detector, Draw, Setting
 
 @dataclass(frozen=True)
 class DonorImputer(PoolImputer):
-    uses_donors: ClassVar[bool] = True
+    uses_donors = True
 
     matched: Ints  # the columns of the features that donors are matched on
     bands: tuple[Bands, ...]

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Batch(NamedTuple):
 
 @dataclass(frozen=True)
 class Classing(Detector):
-    step_options: ClassVar[frozenset[str]] = frozenset({"covariates"})
+    step_options = frozenset({"covariates"})
 
     columns: Columns
     plan: Plan

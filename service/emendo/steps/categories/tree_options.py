@@ -96,7 +96,8 @@ def _class_probability(setting: Setting, path: str, criterion: Criterion) -> boo
     possible = criterion is Criterion.GINI and not options.costs
     if options.class_probability and not possible:
         raise invalid(path, "class_probability", 'It needs criterion = "gini" and no costs.')
-    return flag(options, "class_probability", possible and setting.step.imputation != "mode")
+    likeliest = setting.imputer is not None and setting.imputer.picks_likeliest
+    return flag(options, "class_probability", possible and not likeliest)
 
 
 def _check_variables(setting: Setting, path: str, criterion: Criterion) -> None:

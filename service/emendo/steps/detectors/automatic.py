@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -47,7 +47,10 @@ _CLASS_SIZE, _MOST_CLASS_DEPTH = 20, 8
 
 @dataclass(frozen=True)
 class AutomaticEditor(Detector):
-    step_options: ClassVar[frozenset[str]] = frozenset({"covariates"})
+    step_options = frozenset({"covariates"})
+    score_is_probability = True
+    makes_classes = True
+    means_need_check = False
 
     policy: Policy
     fitted: Bools

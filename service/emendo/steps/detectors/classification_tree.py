@@ -1,8 +1,9 @@
 """Classification trees for categories: they flag unlikely codes, and their leaves impute."""
 
 import math
+from copy import deepcopy
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,15 +19,28 @@ from emendo.steps.categories.tree_options import TreeOptions
 from emendo.steps.categories.tree_plan import Plan, Several
 from emendo.steps.findings import Findings, Note, Verdict
 from emendo.steps.interface import Block, Setting
+from emendo_client.v1.classification_tree_pb2 import ClassificationTree as TreeMessage
+from emendo_client.v1.spec_pb2 import Step
 
 
 @dataclass(frozen=True)
 class ClassificationTree(Classing):
-    default_imputation: ClassVar[str] = "probability"
+    default_imputation = "probability"
 
     trees: tuple[Planted, ...]
     tables: tuple[Floats, ...]  # for each target, the `plausibilities` of its tree's nodes
     unlikely_below: float
+
+    @classmethod
+    def baseline(cls, step: Step) -> Step | None:
+        """A tree with one leaf, which imputes without the covariates."""
+        if step.classification_tree.leaves == 1:
+            return None
+        names = ("several_targets", "condition_on_reported")
+        kept = {f.name: v for f, v in step.classification_tree.ListFields() if f.name in names}
+        simpler = deepcopy(step)
+        simpler.classification_tree.CopyFrom(TreeMessage(leaves=1, **kept))
+        return simpler
 
     @classmethod
     def fit(cls, setting: Setting, block: Block) -> Self:

@@ -33,6 +33,7 @@ from emendo.steps.detectors.search_fit import clean_equations, search_chains
 from emendo.steps.detectors.search_options import SearchOptions
 from emendo.steps.findings import Findings, Note, Verdict
 from emendo.steps.interface import Block, Detector, Setting
+from emendo_client.v1.spec_pb2 import Step
 
 _TUNING = Psi.TUKEY.tuning
 _MOST_NUMBERS_TRACED = 12_000
@@ -51,6 +52,9 @@ class _Summary:
 
 @dataclass(frozen=True)
 class ForwardSearch(Detector):
+    gives_probability = True  # under the binomial rule
+    far_score = FAR
+
     equations: Equations
     searches: Searches
     clean: Chains  # the fits that impute
@@ -59,6 +63,10 @@ class ForwardSearch(Detector):
     reject_record: bool
     summaries: tuple[_Summary, ...]
     chose_scale: bool = False
+
+    @classmethod
+    def follows_paper(cls, step: Step) -> bool:
+        return step.forward_search.start == "m_estimate"
 
     @classmethod
     def fit(cls, setting: Setting, block: Block) -> Self:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -17,9 +17,11 @@ from emendo.methods.hidiroglou_berthelot import (
 )
 from emendo.methods.psi import Psi, weight
 from emendo.records.options import choice, invalid, is_set, number, refuse_ignored
+from emendo.steps.detectors.off_scale import FAR
 from emendo.steps.detectors.regressors import Regressors, name_of, predictors_of
 from emendo.steps.findings import Findings, Note, Verdict
 from emendo.steps.interface import Block, Detector, Setting
+from emendo_client.v1.spec_pb2 import Step
 
 _NO_BASE = -1
 
@@ -48,11 +50,16 @@ class _Edits(NamedTuple):
 
 @dataclass(frozen=True)
 class HidiroglouBerthelot(Detector):
-    step_options: ClassVar[frozenset[str]] = frozenset({"covariates", "zeros"})
+    step_options = frozenset({"covariates", "zeros"})
+    far_score = FAR
 
     edits: _Edits
     limits: _Limits
     targets: int
+
+    @classmethod
+    def follows_paper(cls, step: Step) -> bool:
+        return step.hidiroglou_berthelot.HasField("outlier_multiplier")
 
     @classmethod
     def fit(cls, setting: Setting, block: Block) -> Self:
@@ -131,7 +138,8 @@ def _bases(setting: Setting, path: str) -> list[list[int]]:
     basis = choice(given, path, "basis", ("ratio", "change", "value"))
     if basis == "ratio" and not covariates:
         raise invalid(path, "basis", "A ratio needs a numeric covariate.")
-    if basis != "ratio" and covariates and setting.step.imputation in ("", "mean", "none"):
+    imputes_alone = setting.imputer is not None and not setting.imputer.uses_predictions
+    if basis != "ratio" and covariates and not imputes_alone:
         refuse_ignored(setting.step, setting.path, ["covariates"], f"on the basis {basis}")
     if basis == "change" and not all(previous):
         name = setting.targets[previous.index([])].name

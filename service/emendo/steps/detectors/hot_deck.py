@@ -1,7 +1,7 @@
 """Imputation cells that cross-classify the covariates. They judge no reported code."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,7 +21,8 @@ _SHOWN_CUTS = 200
 
 @dataclass(frozen=True)
 class HotDeck(Classing):
-    default_imputation: ClassVar[str] = "sequential"
+    default_imputation = "sequential"
+    judges = False
 
     bands: tuple[Bands, ...]
     crossing: Crossing

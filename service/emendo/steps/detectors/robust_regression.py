@@ -29,6 +29,7 @@ from emendo.steps.detectors.off_scale import FAR, flag_off_scale
 from emendo.steps.detectors.regressors import Formula, Regressors, predictors_of
 from emendo.steps.findings import Findings, Note, Verdict
 from emendo.steps.interface import Block, Detector, Setting
+from emendo_client.v1.spec_pb2 import Step
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,8 @@ class RobustRegression(Detector):
     After a ratio model comes a regression for the records whose divisor is missing or not positive.
     """
 
+    far_score = FAR
+
     chains: Chains
     scales: Floats  # for each equation
     cutoffs: Floats
@@ -107,6 +110,10 @@ class RobustRegression(Detector):
     estimator: Estimator
     summaries: tuple[_Summary, ...]
     chose_scale: bool = False
+
+    @classmethod
+    def follows_paper(cls, step: Step) -> bool:
+        return step.robust_regression.scale == "aad"
 
     @classmethod
     def fit(cls, setting: Setting, block: Block) -> Self:

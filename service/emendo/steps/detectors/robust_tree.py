@@ -22,6 +22,7 @@ from emendo.steps.detectors.robust_tree_fit import Judge, Planter, Trees
 from emendo.steps.detectors.robust_tree_options import TreeOptions
 from emendo.steps.findings import Findings, Note, Verdict
 from emendo.steps.interface import Block, Detector, Setting
+from emendo_client.v1.spec_pb2 import Step
 
 _LEAST_VALUES = 3  # a majority can then outvote one error
 _LEAST_CHANGES = 20
@@ -35,10 +36,17 @@ _NO_BASES = np.empty((0, 0))
 class RobustTree(Detector):
     """Trees of the targets' values, and of their changes for records with a last period."""
 
+    far_score = 1.0
+    makes_classes = True
+
     levels: Trees
     changes: Trees | None
     chose_scale: bool = False
     lines: tuple[Line, ...] = ()
+
+    @classmethod
+    def follows_paper(cls, step: Step) -> bool:
+        return step.robust_tree.leaf_mean == "robust"
 
     @classmethod
     def fit(cls, setting: Setting, block: Block) -> Self:

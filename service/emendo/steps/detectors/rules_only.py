@@ -1,7 +1,7 @@
 """No model judges the values: only types and rules flag them, as in a Fellegi-Holt system."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from emendo.steps.interface import Block, Detector, Setting
 
 @dataclass(frozen=True)
 class RulesOnly(Detector):
-    default_imputation: ClassVar[str] = "nearest_neighbour"
-    step_options: ClassVar[frozenset[str]] = frozenset()
+    default_imputation = "nearest_neighbour"
+    step_options = frozenset()
+    judges = False
 
     means: Floats  # weighted, over the values that are in no failed hard rule
 

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -66,7 +66,7 @@ Chooser: TypeAlias = Callable[[int, Ints, Recipients], Choice]
 
 @dataclass(frozen=True)
 class Copying(Imputer):
-    uses_donors: ClassVar[bool] = True
+    uses_donors = True
 
     pools: tuple[Pool, ...]
     limit: int  # on the copies of one value; 0 for none

@@ -17,19 +17,17 @@ from emendo.steps.imputers.copying import (
     members_of,
     read_limit,
 )
-from emendo.steps.imputers.number_options import accept_only
 from emendo.steps.interface import Block, Detector, Draw, Setting
-
-_WITHOUT_CLASSES = ("robust_regression", "forward_search", "hidiroglou_berthelot")
 
 
 @dataclass(frozen=True)
 class Donor(Copying):
+    own_options = ("linked", "max_donor_uses")
+
     classes: tuple[Classes, ...]  # for each pool
 
     @classmethod
     def fit(cls, setting: Setting, block: Block, clean: Bools, detector: Detector) -> Self:
-        accept_only(setting, "donor", "linked", "max_donor_uses")
         _warn_of_idle_covariates(setting)
         homes = detector.classify(block)
         pools, classes = [], []
@@ -54,8 +52,8 @@ class Donor(Copying):
 
 
 def _warn_of_idle_covariates(setting: Setting) -> None:
-    method = setting.step.WhichOneof("method")
-    if method in _WITHOUT_CLASSES and setting.covariates and not setting.step.by:
+    if setting.covariates and not (setting.method.makes_classes or setting.step.by):
+        method = setting.step.WhichOneof("method")
         setting.notify(
             f"With {method}, a donor is drawn from all records, whatever their covariates. Give "
             'classes in by, or use imputation = "predictive_mean_matching".'

@@ -15,6 +15,9 @@ from emendo.steps.interface import Block, Detector, Draw, Filled, Filler, Tally
 
 @dataclass(frozen=True)
 class Frequency(Probability):
+    depends_on_file = True
+    variance_formula = "frequency"
+
     def tally(self) -> Tally:
         return _Sizes(self)
 

@@ -9,7 +9,7 @@ from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.methods.draws import salt
 from emendo.methods.ratios import Rate
 from emendo.records import options
-from emendo.steps.imputers.number_options import accept_only, options_path
+from emendo.steps.imputers.number_options import options_path
 from emendo.steps.imputers.rates import LEAST_PAIRS, apply_rate, reported_twice
 from emendo.steps.imputers.residuals import Residual
 from emendo.steps.interface import Block, Detector, Draw, Filled, Imputer, Setting
@@ -38,13 +38,14 @@ class _Trend(NamedTuple):
 
 @dataclass(frozen=True)
 class Historic(Imputer):
+    own_options = ("residual", "trend", "expected_trends", "min_pairs")
+
     trends: tuple[tuple[_Trend, ...], ...]  # for each target, in order of preference
     residual: Residual
     salt: int
 
     @classmethod
     def fit(cls, setting: Setting, block: Block, clean: Bools, detector: Detector) -> Self:
-        accept_only(setting, "historic", "residual", "trend", "expected_trends", "min_pairs")
         for target, named in zip(setting.targets, setting.has_previous, strict=True):
             if not named:
                 problem = f'"historic" needs a last value. Give {target.name} a `previous` column.'

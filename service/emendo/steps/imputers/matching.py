@@ -42,6 +42,9 @@ def indexed_pool(
 
 @dataclass(frozen=True)
 class Matching(Copying):
+    step_options = frozenset({"covariates"})
+    own_options = ("linked", "max_donor_uses", "neighbours", "use_previous")
+
     indexes: tuple[Index | None, ...]  # for each pool; None if it is empty
     neighbours: tuple[int, int]
 

@@ -10,7 +10,6 @@ from emendo.methods.robust_tree.binning import Covariate
 from emendo.methods.trimmed import Sampler
 from emendo.methods.zero_shares import ZeroShares
 from emendo.steps.detectors.robust_tree import tree_covariates
-from emendo.steps.imputers.number_options import accept_only
 from emendo.steps.interface import Block, Detector, Draw, Filled, Imputer, Setting
 from emendo.steps.zeros import ZerosApart
 
@@ -22,13 +21,14 @@ _LARGE_MISS, _SURE_MISS = 0.1, 3.0
 
 @dataclass(frozen=True)
 class Mean(Imputer):
+    uses_predictions = True
+
     # The plain mean of a target with too few values for the method, if no wider class exists.
     spare: Floats
     zeros: tuple[ZeroShares | None, ...] = ()  # for each target, if the method keeps zeros apart
 
     @classmethod
     def fit(cls, setting: Setting, block: Block, clean: Bools, detector: Detector) -> Self:
-        accept_only(setting, "mean")
         spare = np.full(len(setting.targets), np.nan)
         for j in np.flatnonzero(~detector.served & (not setting.by)):
             if (weights := block.weights[clean[:, j]]).any():
@@ -36,7 +36,7 @@ class Mean(Imputer):
         mean = cls(spare)
         if isinstance(detector, ZerosApart):
             mean = cls(spare, _zero_shares(setting, block, clean, detector))
-        if setting.step.WhichOneof("method") not in (None, "automatic"):
+        if setting.method.means_need_check:
             rows = Sampler(block.keys, 0).sample(_MOST_COMPARED)
             some = block.take(rows)
             _warn_of_bias(setting, some, clean[rows], mean._means(some, detector))

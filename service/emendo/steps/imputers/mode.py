@@ -17,6 +17,9 @@ _TIE = 1e-9
 
 @dataclass(frozen=True)
 class Mode(PoolImputer):
+    picks_likeliest = True
+    variance_formula = "mode"
+
     def impute(self, block: Block, wanted: Bools, detector: Detector, draw: Draw) -> Filled:
         stakes = as_classing(detector).stakes
 

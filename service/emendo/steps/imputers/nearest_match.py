@@ -22,6 +22,8 @@ _POISSON_STEPS = np.cumsum([math.exp(-1) / math.factorial(count) for count in ra
 
 @dataclass(frozen=True)
 class NearestMatch(DonorImputer):
+    variance_formula = "nearest_neighbour"
+
     @classmethod
     def matching_bands(cls, columns: Columns, features: Floats) -> tuple[Bands, ...]:
         return columns.bands(features, _BANDS, _EXACT_VALUES)

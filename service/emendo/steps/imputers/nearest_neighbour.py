@@ -11,10 +11,9 @@ from emendo.methods.transforms import Transform, choose_transform, transformed
 from emendo.records.variables import Kind
 from emendo.steps.imputers.copying import Choice, Chooser, linked_groups, members_of, read_limit
 from emendo.steps.imputers.matching import Matching, indexed_pool, read_neighbours
-from emendo.steps.imputers.number_options import accept_only, uses_previous
+from emendo.steps.imputers.number_options import uses_previous
 from emendo.steps.interface import Block, Detector, Draw, Setting
 
-_OPTIONS = ("linked", "max_donor_uses", "neighbours", "use_previous")
 _FEW_GAPS = 0.3  # as a share of the targets
 _NORMAL_DECILE_RANGE = 2.563
 
@@ -41,7 +40,6 @@ class NearestNeighbour(Matching):
 
     @classmethod
     def fit(cls, setting: Setting, block: Block, clean: Bools, detector: Detector) -> Self:
-        accept_only(setting, "nearest_neighbour", *_OPTIONS)
         has_levels = np.array([not v.is_numeric for v in setting.covariates], np.bool_)
         known = block._replace(targets=np.where(clean, block.targets, np.nan))
         features, items = _features(known, slice(None), has_levels), len(setting.targets)

@@ -13,6 +13,8 @@ from emendo.steps.interface import Block, Detector, Draw, Filled
 
 @dataclass(frozen=True)
 class Probability(PoolImputer):
+    variance_formula = "probability"
+
     @property
     def is_random(self) -> bool:
         return True

@@ -10,7 +10,7 @@ from emendo.methods.draws import salt
 from emendo.methods.ratios import Rate
 from emendo.records import options
 from emendo.steps.findings import Note
-from emendo.steps.imputers.number_options import accept_only, uses_previous
+from emendo.steps.imputers.number_options import uses_previous
 from emendo.steps.imputers.rates import LEAST_PAIRS, apply_rate, reported_twice
 from emendo.steps.imputers.residuals import Residual
 from emendo.steps.interface import Block, Detector, Draw, Filled, Imputer, Setting
@@ -27,13 +27,15 @@ class _Basis(NamedTuple):
 
 @dataclass(frozen=True)
 class Ratio(Imputer):
+    step_options = frozenset({"covariates"})
+    own_options = ("residual", "use_previous")
+
     bases: tuple[tuple[_Basis, ...], ...]  # for each target, in order of preference
     residual: Residual
     salt: int
 
     @classmethod
     def fit(cls, setting: Setting, block: Block, clean: Bools, detector: Detector) -> Self:
-        accept_only(setting, "ratio", "residual", "use_previous")
         residual = Residual.read(setting)
         numeric = [c for c, covariate in enumerate(setting.covariates) if covariate.is_numeric]
         bases = []

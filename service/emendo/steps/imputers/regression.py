@@ -9,20 +9,22 @@ from emendo.methods.arrays import Bools
 from emendo.methods.draws import salt
 from emendo.steps.findings import Note
 from emendo.steps.imputers.item_model import ItemModel
-from emendo.steps.imputers.number_options import accept_only
 from emendo.steps.imputers.residuals import Residual
 from emendo.steps.interface import Block, Detector, Draw, Filled, Imputer, Setting
 
 
 @dataclass(frozen=True)
 class Regression(Imputer):
+    step_options = frozenset({"covariates", "transform"})
+    own_options = ("residual", "use_previous")
+    fits_slopes = True
+
     models: tuple[ItemModel, ...]
     residual: Residual
     salt: int
 
     @classmethod
     def fit(cls, setting: Setting, block: Block, clean: Bools, detector: Detector) -> Self:
-        accept_only(setting, "regression", "residual", "use_previous")
         residual = Residual.read(setting)
         models = tuple(
             ItemModel.fit(setting, block, clean, j, observed=residual is Residual.OBSERVED)

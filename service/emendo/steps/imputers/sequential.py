@@ -21,6 +21,8 @@ from emendo.steps.interface import Block, Detector, Draw, Filled, Filler, Tally
 
 @dataclass(frozen=True)
 class Sequential(DonorImputer):
+    depends_on_file = True
+
     @classmethod
     def matching_bands(cls, columns: Columns, features: Floats) -> tuple[Bands, ...]:
         return ()

@@ -12,11 +12,8 @@ from emendo.methods.prediction import Noise
 from emendo.steps.imputers.copying import Choice, Chooser, linked_groups, members_of, read_limit
 from emendo.steps.imputers.item_model import ItemModel
 from emendo.steps.imputers.matching import Matching, indexed_pool, read_neighbours
-from emendo.steps.imputers.number_options import accept_only
 from emendo.steps.imputers.residuals import Residual
 from emendo.steps.interface import Block, Detector, Draw, Setting
-
-_OPTIONS = ("linked", "max_donor_uses", "neighbours", "use_previous")
 
 
 @dataclass(frozen=True)
@@ -26,7 +23,6 @@ class PredictiveMeanMatching(Matching):
 
     @classmethod
     def fit(cls, setting: Setting, block: Block, clean: Bools, detector: Detector) -> Self:
-        accept_only(setting, "predictive_mean_matching", *_OPTIONS)
         models, indexed = [], []
         for targets in linked_groups(setting):
             members, first = members_of(block, clean, targets), int(targets[0])
