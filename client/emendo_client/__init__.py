@@ -4,6 +4,7 @@ from emendo_client.aio import AsyncClient
 from emendo_client.capture import FieldEdit, MemberEdit, RecordEdit, edit_request
 from emendo_client.client import Client
 from emendo_client.connecting import connect, connect_async
+from emendo_client.drafting import Draft
 from emendo_client.editing import Detection, Imputation, Weights, pinned
 from emendo_client.errors import EmendoError
 from emendo_client.specs import load_spec
@@ -12,6 +13,7 @@ __all__ = [
     "AsyncClient",
     "Client",
     "Detection",
+    "Draft",
     "EmendoError",
     "FieldEdit",
     "Imputation",

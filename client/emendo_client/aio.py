@@ -5,7 +5,7 @@ from collections.abc import AsyncIterable, AsyncIterator, Callable, Coroutine, I
 from dataclasses import replace
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar, cast
 
-from emendo_client import capture, editing, evaluation, stored
+from emendo_client import capture, drafting, editing, evaluation, stored
 from emendo_client.capture import Record, RecordEdit
 from emendo_client.errors import EmendoError, Unavailable
 from emendo_client.plans import Patience, Plan, Stream, Unary, as_method
@@ -32,6 +32,7 @@ class AsyncClient:
         self.transport = transport
         self.patience = patience or Patience()
 
+    draft = _awaited(drafting.draft)
     fit = _awaited(editing.fit)
     detect = _awaited(editing.detect)
     impute = _awaited(editing.impute)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
-from emendo_client import capture, editing, evaluation, stored
+from emendo_client import capture, drafting, editing, evaluation, stored
 from emendo_client.capture import Record, RecordEdit
 from emendo_client.errors import EmendoError, Unavailable
 from emendo_client.plans import Patience, Plan, Stream, Unary, as_method
@@ -30,6 +30,7 @@ class Client:
         self.transport = transport
         self.patience = patience or Patience()
 
+    draft = _blocking(drafting.draft)
     fit = _blocking(editing.fit)
     detect = _blocking(editing.detect)
     impute = _blocking(editing.impute)

@@ -23,7 +23,8 @@ BASE = "retail/base"
 # The table in docs/operations.md.
 ALLOWED = {
     "edit": {"EditRecord"},
-    "files": {"DetectOutliers", "Impute", "Evaluate", "CalibrateWeights", "LookUpWeight"},
+    "files": {"DetectOutliers", "Impute", "Evaluate", "DraftSpec"}
+    | {"CalibrateWeights", "LookUpWeight"},
     "admin": {"FitModel", "RestoreArtefacts"}
     | {f"{v}Artefact" for v in ("Publish", "Delete", "Prune", "Export", "Import")},
 }

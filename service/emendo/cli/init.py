@@ -1,7 +1,5 @@
 """`emendo init`"""
 
-from pathlib import Path
-
 import click
 
 from emendo.cli import arguments, terminal
@@ -24,28 +22,19 @@ from emendo.formats.reading import Reading
 @reading_options
 def init(data: str, output: str, name: str | None, force: bool, reading: Reading) -> None:
     """Draft a commented spec from DATA: id, weight, types, missing codes, skips, sums and steps."""
-    from emendo.authoring.drafting.draft import draft, model_name
-    from emendo.formats import opening
+    from emendo.authoring.drafting.draft import draft_file
+    from emendo.formats.opening import named_like
     from emendo.formats.outputs import Outputs
-    from emendo_client.errors import InvalidFile
+    from emendo_client.drafting import check_draft_path
 
-    if Path(output).suffix.lower() == ".json":
-        raise InvalidFile(
-            f"{output}: the draft is TOML, since it has comments. End its name in .toml."
-        )
-    if Path(output).is_file() and not force:
-        raise InvalidFile(f"{output}: it exists, and may hold your own work. --force replaces it.")
-    name = name or model_name(data)
-    with Outputs(output, spared=[data]) as outputs, opening.opened(data, reading) as file:
-        try:
-            drafted = draft(file, reading, name)
-            outputs[output].write_bytes(drafted.spec.encode(errors="replace"))
-        finally:
-            terminal.notify(file.notices, file.name)
-    terminal.report(outputs, drafted.summary)
+    check_draft_path(output, force, "--force")
+    with Outputs(output, spared=[data]) as outputs:
+        draft = draft_file(data, reading, terminal.NOTICES, name)
+        outputs[output].write_bytes(draft.text.encode(errors="replace"))
+    terminal.report(outputs, draft.summary)
     if output != "-":
         source = [data, *reading.flags()]
         fit = command_line("emendo", "fit", output, *source)
-        edited = opening.named_like(data, "edited")
-        impute = command_line("emendo", "impute", name, *source, "-o", edited)
+        edited = named_like(data, "edited")
+        impute = command_line("emendo", "impute", draft["name"], *source, "-o", edited)
         terminal.report(outputs, f"\nWrote {output}. Review it, then run:\n\n  {fit}\n  {impute}")

@@ -37,6 +37,7 @@ POLICIES = {
     "DetectOutliers": Policy((Scope.FILES,), ("model",)),
     "Impute": Policy((Scope.FILES,), ("model",)),
     "Evaluate": Policy((Scope.FILES,)),
+    "DraftSpec": Policy((Scope.FILES,)),  # It quotes only the caller's own table.
     "CalibrateWeights": Policy((Scope.FILES,), ("spec.name", "spec.outliers.model"), audited=True),
     "LookUpWeight": Policy((Scope.FILES,), ("weight_set",)),
     "GetArtefact": Policy(tuple(Scope), ("reference",)),

@@ -1,13 +1,13 @@
-"""Write the guesses as a commented TOML spec."""
+"""Draft a spec from a file or a table, and write it as commented TOML."""
 
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 from emendo.authoring.drafting import names
 from emendo.authoring.drafting.guesses import Guesses, Sum, guesses_of
@@ -16,16 +16,20 @@ from emendo.authoring.drafting.profiles import Profile, profiles
 from emendo.authoring.drafting.roles import Roles, roles_of
 from emendo.authoring.drafting.skips import Skip
 from emendo.authoring.drafting.steps import Purpose, Step
-from emendo.authoring.drafting.summary import doubts, summary
+from emendo.authoring.drafting.summary import doubts, summary, unreadable_as_table
 from emendo.authoring.drafting.writing import comment, expression, key, list_option, listed, quoted
-from emendo.formats.data_file import DataFile
+from emendo.formats import opening
+from emendo.formats.data_file import Batch, DataFile, batch_rows, refuse_repeated_names
+from emendo.formats.listener import Listener
 from emendo.formats.plain_text import counted, figure
 from emendo.formats.reading import Reading
 from emendo.methods.blas import one_thread
 from emendo.records.codes import in_natural_order
 from emendo_client.cells import text
+from emendo_client.drafting import Draft
 from emendo_client.errors import InvalidTable
 
+DEFAULT_NAME = "survey"
 _SHOWN_CODES = 50  # characters
 _STEPS = {  # each with its comment and its options
     Purpose.FILL_CATEGORIES: (
@@ -47,19 +51,32 @@ _STEPS = {  # each with its comment and its options
 }
 
 
-@dataclass(frozen=True)
-class Draft:
-    spec: str
-    summary: str
+def draft_file(data: str, reading: Reading, listener: Listener, name: str | None = None) -> Draft:
+    """Draft from a data file, or from standard input for `-`. Notices follow even if it fails."""
+    with opening.opened(data, reading) as file:
+        try:
+            return _draft(file, reading, name or _model_name(data))
+        finally:
+            listener.notify(file.notices, file.name)
 
 
-def model_name(data: str) -> str:
+def draft_table(table: pa.RecordBatch, name: str) -> Draft:
+    refuse_repeated_names("the table", table.schema.names)
+    step = batch_rows(table.num_columns)
+    batches = [Batch(table.slice(start, step).columns) for start in range(0, len(table), step)]
+    file = DataFile("the table", table.schema.names, batches.__iter__, schema=table.schema)
+    draft = _draft(file, Reading(), name)
+    draft.notices += unreadable_as_table(table, draft["variables"])
+    return draft
+
+
+def _model_name(data: str) -> str:
     stem = unicodedata.normalize("NFKD", Path(data.removesuffix(".gz")).stem)
     plain = re.sub(r"[^A-Za-z0-9_]+", "-", stem.encode("ascii", "ignore").decode()).strip("-_")
-    return plain[:60] or "survey"
+    return plain[:60] or DEFAULT_NAME
 
 
-def draft(file: DataFile, reading: Reading, name: str) -> Draft:
+def _draft(file: DataFile, reading: Reading, name: str) -> Draft:
     columns, rows = profiles(file, reading)
     with one_thread():
         roles = roles_of(columns, ids_of(file, reading, columns))
@@ -77,7 +94,8 @@ def draft(file: DataFile, reading: Reading, name: str) -> Draft:
         *map(_step, guesses.steps),
         *_rules(guesses.sums),
     ]
-    return Draft("\n\n".join("\n".join(lines) for lines in sections) + "\n", summary(guesses))
+    toml = "\n\n".join("\n".join(lines) for lines in sections) + "\n"
+    return Draft(toml, summary(guesses), file.notices)
 
 
 def _heading(basis: str, name: str, roles: Roles) -> Iterator[str]:

@@ -22,7 +22,7 @@ from emendo.formats.reading import Reading
 from emendo.formats.source import Source
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.records.numbers import LARGEST
-from emendo_client.errors import InvalidFile
+from emendo_client.errors import InvalidFile, InvalidTable
 from emendo_client.v1.spec_pb2 import Variable
 
 SAMPLE_CELLS = 2_000_000
@@ -102,6 +102,8 @@ class Profile:
 def profiles(file: DataFile, reading: Reading) -> tuple[list[Profile], int]:
     """Profile the named columns on an even sample. Also return the file's number of records."""
     header = [name.strip() for name in file.names if name.strip()]
+    if not header:
+        raise InvalidTable(f"{file.name}: it has no column names.")
     if not reading.header_row and file.schema is None:
         _refuse_a_record_as_header(file.name, header)
     labels = {name.strip(): file.labels.get(name, Labels()) for name in file.names}

@@ -1,13 +1,17 @@
-"""What `init` says on the terminal: its doubts, its guesses, and the columns that it left out."""
+"""What is said beside a draft: its doubts, its guesses, and the columns that it left out."""
 
 import textwrap
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import pyarrow as pa
 
 from emendo.authoring.drafting.guesses import Guesses
 from emendo.authoring.drafting.profiles import Profile
 from emendo.authoring.drafting.steps import Purpose
 from emendo.authoring.drafting.writing import WIDTH, listed
+from emendo.formats import arrays
 from emendo.formats.source import PRESET_ADVICE, UNANSWERED
 from emendo.records.codes import likeness
 
@@ -35,6 +39,19 @@ def doubts(guesses: Guesses) -> Iterator[str]:
             if (other := spellings.setdefault(likeness(code), code)) != code:
                 yield f'{column.name} has "{other[:30]}" and "{code[:30]}", which are two codes.'
                 break
+
+
+def unreadable_as_table(table: pa.RecordBatch, variables: Mapping[str, Any]) -> Iterator[str]:
+    """Yield what a file's reader would put right, but `fit` refuses in a table."""
+    for name, cells in zip(table.schema.names, table.columns, strict=True):
+        options = variables.get(name.strip(), {})
+        if name.strip() not in ("", name):
+            yield f'Before fitting, remove the spaces around the column name "{name}".'
+        if options.get("type") in ("number", "integer"):
+            codes = options.get("missing_codes", []) + options.get("not_applicable_codes", [])
+            plain = arrays.matching(cells, f"{arrays.PLAIN_NUMBER}|") | arrays.among(cells, codes)
+            for cell in cells.filter(~plain)[:1].to_pylist():
+                yield f'Before fitting, convert {name} to numbers. It has the text "{cell[:30]}".'
 
 
 def summary(guesses: Guesses) -> str:
