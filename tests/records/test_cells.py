@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from emendo.records.codes import Codebook, in_natural_order
+from emendo.records.codes import in_natural_order
 from emendo.records.ids import hash_id, hash_ids, id_texts, refuse_repeated_ids
-from emendo.records.numbers import design_weights, read_numbers
+from emendo.records.numbers import design_weights
 from emendo.records.states import State
 from emendo.records.table import Table, Texts
 from emendo.records.variables import UNSEEN, Kind, Variable
@@ -17,7 +17,7 @@ def texts(*cells):
 
 
 def test_codes_match_as_text_and_as_numbers():
-    values, states = read_numbers(texts("12.5", " +1e3 ", "-9.0", "n/a", "", "-8", "0"), INCOME)
+    values, states = INCOME.type.read_column(texts("12.5", " +1e3 ", "-9.0", "n/a", "", "-8", "0"))
     np.testing.assert_array_equal(values, [12.5, 1000, *[np.nan] * 4, 0])
     assert [State(s).name for s in states[2:]] == [*["MISSING"] * 3, "NOT_APPLICABLE", "REPORTED"]
 
@@ -27,12 +27,12 @@ def test_codes_match_as_text_and_as_numbers():
 )
 def test_a_cell_that_is_no_plain_number_is_refused_with_its_place(cell):
     with pytest.raises(InvalidValue, match="row 2, x: "):
-        read_numbers(texts("1", cell), INCOME)
+        INCOME.type.read_column(texts("1", cell))
 
 
 def test_an_integer_variable_refuses_a_fraction():
     with pytest.raises(InvalidValue, match=r"row 102, x: -2\.5 is not a whole number"):
-        read_numbers(Table({"x": np.array([1, -2.5])}, 100), Variable("x", Kind.INTEGER))
+        Variable("x", Kind.INTEGER).type.read_column(Table({"x": np.array([1, -2.5])}, 100))
 
 
 @pytest.mark.parametrize(("weight", "problem"), [(np.nan, "empty"), (-1, "negative")])
@@ -43,13 +43,13 @@ def test_a_bad_design_weight_is_refused_by_row(weight, problem):
 
 def test_look_alike_codes_stay_apart():
     levels = ("01", "1", "NA", "None", "1E3")
-    book = Codebook(Variable("x", Kind.CATEGORY, levels))
+    book = Variable("x", Kind.CATEGORY, levels).type
     values, _ = book.read_column(texts(*levels, "1000"), "x")
     assert values.tolist() == [0, 1, 2, 3, 4, UNSEEN]
 
 
 def test_a_number_finds_its_code_only_if_one_code_has_that_value():
-    book = Codebook(Variable("x", Kind.CATEGORY, ("01", "02", "002")))
+    book = Variable("x", Kind.CATEGORY, ("01", "02", "002")).type
     assert book.read_column(Table({"x": np.array([1.0, 2.0])}), "x")[0].tolist() == [0, UNSEEN]
 
 
@@ -83,7 +83,7 @@ def test_equal_hashes_are_refused_only_if_the_ids_are_equal():
 
 
 def test_a_code_is_found_as_other_programs_spell_it_unless_that_is_a_code_too():
-    book = Codebook(Variable("x", Kind.CATEGORY, ("47", "5.0", "True", "Süd", "1", "1.0")))
+    book = Variable("x", Kind.CATEGORY, ("47", "5.0", "True", "Süd", "1", "1.0")).type
     cells = texts("47.0", "5", "TRUE", " Su\u0308d ", "1", "1.0", "1.00", "047", "süd")
     assert book.read_column(cells, "x")[0].tolist() == [0, 1, 2, 3, 4, 5, *[UNSEEN] * 3]
 

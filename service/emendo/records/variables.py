@@ -3,6 +3,11 @@
 import math
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from emendo.records.types.base import VariableType
 
 UNSEEN = -1.0
 """The value of a category's code that the model's levels do not hold."""
@@ -25,11 +30,17 @@ class Variable:
     closed: bool = False  # the spec lists the levels, so any other code is invalid
     minimum: float = -math.inf
     maximum: float = math.inf
-    whole: bool = False  # an integer, or a number whose every value at fit was one
+    whole: bool = False  # an integer, or a number that had no fractions at fit
     reliability: float = 1.0
     missing_codes: tuple[str, ...] = ()
     not_applicable_codes: tuple[str, ...] = ()
 
+    @cached_property
+    def type(self) -> "VariableType":
+        from emendo.records.types import TYPES  # imported late, as the types import this module
+
+        return TYPES[self.kind](self)
+
     @property
     def is_numeric(self) -> bool:
-        return self.kind in (Kind.NUMBER, Kind.INTEGER)
+        return self.type.is_quantity

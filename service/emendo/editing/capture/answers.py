@@ -15,7 +15,7 @@ from emendo.records.numbers import LARGEST, parse_number
 from emendo.records.states import State
 from emendo.records.statuses import status_code, unknown_status
 from emendo.records.table import number_text
-from emendo.records.variables import Kind
+from emendo.records.types.base import UNREADABLE, VariableType
 from emendo_client.cells import tidy
 from emendo_client.columns import (
     Suffix,
@@ -23,7 +23,6 @@ from emendo_client.columns import (
 from emendo_client.errors import InvalidValue
 
 _REPORTED, _MISSING, _NOT_ASKED = State.REPORTED.value, State.MISSING.value, State.NOT_ASKED.value
-_INVALID = len(State)
 
 
 class Answers(NamedTuple):
@@ -85,8 +84,13 @@ class Form:
         for name in given:
             if (j := schema.positions.get(name)) is not None:
                 asked.append(j)
-                values[first + j], state = _read_cell(schema, j, given[name])
-                if state == _INVALID:
+                value = given[name]
+                # Most answers are neither 0 nor empty, and this finds them fastest.
+                if cell := value.number_value or value.string_value:
+                    values[first + j], state = schema.types[j].read(cell)
+                else:
+                    values[first + j], state = _read_value(schema.types[j], value)
+                if state == UNREADABLE:
                     state, origins[first + j] = _MISSING, Origin.INVALID.value
                 states[first + j] = state
             elif name not in schema.known_columns:
@@ -124,26 +128,13 @@ def id_of(schema: Schema, given: Mapping[str, Value]) -> str:
     return SEPARATOR.join(parts) if all(parts) else ""
 
 
-def _read_cell(schema: Schema, j: int, value: Value) -> tuple[float, int]:
+def _read_value(variable_type: VariableType, value: Value) -> tuple[float, int]:
     kind = value.WhichOneof("kind")
-    if kind is None or kind == "null_value":
-        return math.nan, schema.special_codes[j][""].value  # as an empty cell in a file
+    if kind == "number_value":
+        return variable_type.read(value.number_value)
     if kind == "struct_value" or kind == "list_value":
-        return math.nan, _INVALID
-    if j in schema.codebooks:
-        code = value.string_value or text_of(value)
-        return schema.codebooks[j].read(code, kind == "number_value")
-    codes, number = schema.special_codes[j], value.number_value
-    if kind != "number_value":
-        text = tidy(text_of(value)).strip()
-        if text in codes:
-            return math.nan, codes[text].value
-        parsed = parse_number(text)
-        number = math.nan if parsed is None else parsed
-    if number in codes:
-        return math.nan, codes[number].value
-    fraction = not number.is_integer() and schema.variables[j].kind is Kind.INTEGER
-    return (number, _REPORTED) if abs(number) <= LARGEST and not fraction else (math.nan, _INVALID)
+        return math.nan, UNREADABLE
+    return variable_type.read(text_of(value))
 
 
 def _apply_status(
@@ -155,7 +146,7 @@ def _apply_status(
         raise unknown_status(Suffix.STATUS.of(name), text, Suffix.STATUS.of(name))
     original = math.nan
     if Suffix.REPORTED.of(name) in given:
-        original, _ = _read_cell(schema, j, given[Suffix.REPORTED.of(name)])
+        original, _ = _read_value(schema.types[j], given[Suffix.REPORTED.of(name)])
     cell, said = np.s_[i, j : j + 1], (np.array([code]), np.array([original]))
     records.origins[cell] |= apply_statuses(
         records.values[cell], records.states[cell], *said, schema, j

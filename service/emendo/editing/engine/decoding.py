@@ -11,7 +11,7 @@ from emendo.methods.arrays import Bools, Floats, Ints, Keys, Marks
 from emendo.methods.compiled import Stage, kernel
 from emendo.methods.draws import mix
 from emendo.records.ids import hash_ids, id_texts
-from emendo.records.numbers import design_weights, read_numbers
+from emendo.records.numbers import design_weights
 from emendo.records.states import State
 from emendo.records.statuses import Status, status_code, unknown_status
 from emendo.records.table import Table, Texts, as_texts
@@ -44,21 +44,15 @@ def read_records(schema: Schema, table: Table, rows: Ints | None = None) -> Reco
 
 def _read_variable(schema: Schema, table: Table, j: int) -> tuple[Floats, Marks, Marks]:
     name = schema.variables[j].name
-    values, states = _read_cells(schema, table, j, name)
+    values, states = schema.types[j].read_column(table)
     if Suffix.STATUS.of(name) not in table:
         return values, states, np.zeros(len(table), np.uint8)
     statuses = _read_statuses(table, Suffix.STATUS.of(name))
     originals = np.full(len(table), np.nan)
     if schema.changeable[j] and Suffix.REPORTED.of(name) in table:
-        originals, _ = _read_cells(schema, table, j, Suffix.REPORTED.of(name))
+        originals, _ = schema.types[j].read_column(table, Suffix.REPORTED.of(name))
     origins = apply_statuses(values, states, statuses, originals, schema, j)
     return values, states, origins
-
-
-def _read_cells(schema: Schema, table: Table, j: int, name: str) -> tuple[Floats, Marks]:
-    if j in schema.codebooks:
-        return schema.codebooks[j].read_column(table, name)
-    return read_numbers(table, schema.variables[j], name)
 
 
 def _read_statuses(table: Table, name: str) -> Ints:

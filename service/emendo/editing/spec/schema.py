@@ -8,11 +8,9 @@ from emendo.editing.spec.messages import Messages
 from emendo.editing.spec.skips import Skips
 from emendo.methods.arrays import Floats, any_along
 from emendo.records import options
-from emendo.records.codes import Codebook
 from emendo.records.ids import column_names
-from emendo.records.numbers import special_codes
 from emendo.records.table import Table
-from emendo.records.variables import Kind, Variable
+from emendo.records.variables import Variable
 from emendo.rules.repair import Repairer
 from emendo.rules.rule_set import RuleSet
 from emendo.steps.plan import plan_step
@@ -36,8 +34,9 @@ class Schema:
         self.id_columns = column_names(spec.id, "id")
         self.grouped = spec.HasField("group")
         self.weight = spec.weight
-        self.special_codes = [special_codes(variable) for variable in variables]
-        self.codebooks = {j: Codebook(v) for j, v in enumerate(variables) if not v.is_numeric}
+        self.types = tuple(variable.type for variable in variables)
+        self.special_codes = [each.special_codes for each in self.types]  # superseded by `types`
+        self.codebooks = {j: t for j, t in enumerate(self.types) if t.has_levels}  # likewise
         self.rules = RuleSet.compile(spec.rules, variables, spec.repair, self.grouped)
         self.skips = Skips(spec, variables)
         self.plans = tuple(plan_step(spec, i, self.rules) for i in range(len(spec.steps)))
@@ -47,7 +46,7 @@ class Schema:
         self.minimum = np.array([variable.minimum for variable in variables])
         self.maximum = np.array([variable.maximum for variable in variables])
         self.whole = np.array([variable.whole for variable in variables])
-        self.integer = np.array([variable.kind is Kind.INTEGER for variable in variables])
+        self.integer = np.array([variable.type.whole_only for variable in variables])
         self.closed = np.array([variable.closed for variable in variables])
         self.reliability = self._reliability()
 

@@ -3,12 +3,9 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from emendo.records import options
-from emendo.records.codes import all_numbers, in_natural_order
-from emendo.records.numbers import read_numbers
 from emendo.records.table import Table, as_texts
+from emendo.records.types import TYPES
 from emendo.records.variables import Kind, Variable
 from emendo.rules.syntax import literal_codes
 from emendo_client.v1 import spec_pb2
@@ -25,21 +22,26 @@ def declared_variables(spec: Spec) -> dict[str, Variable]:
         if message.HasField("previous"):
             column = message.previous
             last = variables.setdefault(column, replace(variable, name=column))
-            if column in ("", name) or last.is_numeric != variable.is_numeric:
+            if column in ("", name) or not _comparable(last, variable):
                 problem = "It must name another column, of the same type."
                 raise options.invalid(f"variables.{name}", "previous", problem)
     return variables
+
+
+def _comparable(one: Variable, other: Variable) -> bool:
+    """Whether one type is the other or a special case of it, as an integer is of a number."""
+    return isinstance(one.type, type(other.type)) or isinstance(other.type, type(one.type))
 
 
 def _declared(name: str, message: spec_pb2.Variable) -> Variable:
     path = f"variables.{name}"
     if not name or not message.type:
         raise options.invalid(
-            path, "type", f"A variable needs a name and one of {', '.join(Kind)}."
+            path, "type", f"A variable needs a name and one of {', '.join(TYPES)}."
         )
     variable = Variable(
         name,
-        Kind(options.choice(message, path, "type", list(Kind))),
+        Kind(options.choice(message, path, "type", list(TYPES))),
         levels=tuple(message.levels),
         closed=bool(message.levels),
         minimum=options.number(message, path, "minimum", -math.inf),
@@ -48,23 +50,16 @@ def _declared(name: str, message: spec_pb2.Variable) -> Variable:
         missing_codes=tuple(message.missing_codes),
         not_applicable_codes=tuple(message.not_applicable_codes),
     )
-    ignored = ["levels"] if variable.is_numeric else ["minimum", "maximum"]
+    ignored = [o for t in TYPES.values() for o in t.options if o not in variable.type.options]
     options.refuse_ignored(message, path, ignored, f"on a variable of type {variable.kind}")
     if message.fixed:
         options.refuse_ignored(message, path, ["reliability"], "on a fixed variable")
-    if variable.kind is Kind.INTEGER:
-        low, high = float(np.ceil(variable.minimum)), float(np.floor(variable.maximum))
-        variable = replace(variable, minimum=low, maximum=high, whole=True)
-    if variable.minimum > variable.maximum:
-        raise options.invalid(path, "minimum", "No value lies between it and the maximum.")
     seen: set[str] = set()
     for code in (*variable.levels, *variable.missing_codes, *variable.not_applicable_codes):
         if code in seen:
             raise options.invalid(path, "", f'The code "{code}" is listed twice.')
         seen.add(code)
-    if "" in variable.levels:
-        raise options.invalid(path, "levels", "A level cannot be empty: that is a missing answer.")
-    return variable
+    return variable.type.checked(path)
 
 
 def learn_variables(spec: Spec, table: Table, notices: list[str]) -> tuple[Variable, ...]:
@@ -79,40 +74,22 @@ def learn_variables(spec: Spec, table: Table, notices: list[str]) -> tuple[Varia
             columns[last] = columns[name]
     learnt = []
     for name, variable in variables.items():
-        if variable.is_numeric:
-            learnt.append(_with_wholeness(variable, table))
-        elif variable.closed:
-            learnt.append(variable)
-        else:
-            seen = {code for column in columns[name] for code in _codes_in(table, column, variable)}
-            for code in sorted(named[name] - seen) if seen else ():
+        codes: set[str] = set()
+        if variable.type.has_levels and not variable.closed:
+            codes = {code for each in columns[name] for code in _codes_in(table, each, variable)}
+            for code in sorted(named[name] - codes) if codes else ():
                 notices.append(
                     f'A rule or condition names the code "{code}", but no {name} has it.'
                 )
-            wanted = seen.union(*(named[column] for column in columns[name]))
-            learnt.append(_with_levels(variable, wanted))
+            codes.update(*(named[column] for column in columns[name]))
+        learnt.append(variable.type.learnt(table, codes))
     return tuple(learnt)
-
-
-def _with_wholeness(variable: Variable, table: Table) -> Variable:
-    if variable.whole or variable.name not in table:
-        return variable
-    values, _ = read_numbers(table, variable)
-    return replace(variable, whole=not (np.isnan(values).all() or (values % 1 > 0).any()))
 
 
 def _codes_in(table: Table, column: str, variable: Variable) -> set[str]:
     if column not in table:
         return set()
-    special = {"", *variable.missing_codes, *variable.not_applicable_codes}
-    return set(as_texts(table[column]).distinct().values) - special
-
-
-def _with_levels(variable: Variable, codes: set[str]) -> Variable:
-    if variable.kind is Kind.ORDINAL and not all_numbers(codes):
-        problem = "An ordinal whose codes are words needs its levels, from lowest to highest."
-        raise options.invalid(f"variables.{variable.name}", "levels", problem)
-    return replace(variable, levels=in_natural_order(codes))
+    return set(as_texts(table[column]).distinct().values) - variable.type.special_codes.keys()
 
 
 def _named_codes(spec: Spec, variables: dict[str, Variable]) -> dict[str, set[str]]:

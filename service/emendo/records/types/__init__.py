@@ -1,0 +1,31 @@
+"""The types of variable. Each checks its options, learns from data, and reads and writes cells.
+
+`variable.type` is a variable's `VariableType`. Ask it for the ability that you need, and never
+which type it is, so that your code stays right when a type is added:
+
+    to index `levels` or count each code          has_levels     category, ordinal
+    to sort, or to compare with `<`               is_ordered     number, integer, ordinal
+    to average, regress or measure a distance     is_quantity    number, integer
+    to add up a total, or to take a ratio         is_summable    number, integer
+    to know whether a fraction is unreadable      whole_only     integer
+
+`is_numeric` becomes one of those, `not is_numeric` and `j in schema.codebooks` become `has_levels`,
+`Kind.INTEGER` becomes `whole_only`, and `Kind.ORDINAL` becomes `has_levels and is_ordered`.
+`read_numbers` and `Codebook` become `read_column` and `read`, `special_codes(variable)` becomes
+`special_codes`, and `levels[int(value)]` becomes `write`, `text` or `write_column`.
+
+A date would be a quantity that is not summable. Do not take the lack of one ability for another.
+
+To add a type, write a subclass of `VariableType` in a file of its own, and list it in `TYPES`.
+"""
+
+from emendo.records.types.base import VariableType
+from emendo.records.types.category import Category, Ordinal
+from emendo.records.types.number import Integer, Number
+
+TYPES: dict[str, type[VariableType]] = {
+    "number": Number,
+    "integer": Integer,
+    "category": Category,
+    "ordinal": Ordinal,
+}
