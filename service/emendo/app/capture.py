@@ -4,9 +4,8 @@ Each part of the work is bounded by counted steps, so a request gets one reply u
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 from google.protobuf.struct_pb2 import Value
@@ -15,9 +14,10 @@ from emendo.editing.capture import buffers, disclosure
 from emendo.editing.capture.answers import Answers, Form
 from emendo.editing.capture.confirmations import WarningKeys
 from emendo.editing.capture.replies import Interview, Queries, RecordReply
-from emendo.editing.capture.rosters import members_at_fault, while_listing
+from emendo.editing.capture.rosters import allowing_more_members, members_at_fault
 from emendo.editing.capture.rounded_sums import explain_rounding
-from emendo.editing.capture.suggestions import Candidate, candidates
+from emendo.editing.capture.suggestions import candidates
+from emendo.editing.capture.trials import passing_candidates
 from emendo.editing.engine.completion import complete, complete_without_imputing
 from emendo.editing.engine.detection import Detection, failing, localise
 from emendo.editing.engine.model import Model
@@ -127,6 +127,11 @@ class _Edit:
             disclosure.withhold(schema, work, parts)
         return reply
 
+    @property
+    def _roster_is_open(self) -> bool:
+        request = self._request
+        return self._schema.grouped and not (request.complete or request.roster_complete)
+
     def _keys(self) -> WarningKeys:
         return WarningKeys(self._schema, self._form.records, self._answers, self._request.members)
 
@@ -135,22 +140,14 @@ class _Edit:
             return self._model, detection.flag()
         try:
             with effort.at_most(CHECKING_STEPS):
-                return self._allowing_more_members(detection.flag())
+                model, work = self._model, detection.flag()
+                return allowing_more_members(model, work) if self._roster_is_open else (model, work)
         except effort.OutOfSteps:
             raise LimitExceeded(
                 f"The rules on households take too long to check on {len(self._answers)} members "
                 "during an interview. Edit this household in a file.",
                 "members",
             ) from None
-
-    def _allowing_more_members(self, work: WorkingCopy) -> tuple[Model, WorkingCopy]:
-        """Flag again, without the failures that a member who is not listed yet could mend."""
-        model, request = self._model, self._request
-        if work.settled or not model.schema.grouped or request.complete or request.roster_complete:
-            return model, work
-        if (schema := while_listing(model.schema, work)) is None:
-            return model, work
-        return replace(model, schema=schema), Detection(schema, model.steps, work.records).flag()
 
     def _repair(self, editor: Model, work: WorkingCopy) -> Marks | None:
         """Return the states from before any gap was filled, or None if the steps ran out."""
@@ -172,34 +169,12 @@ class _Edit:
             offers = candidates(schema, edited, states, answers, interview.wording.decimal_mark)
             if not interview.donor_values:
                 offers = disclosure.declared_only(schema, offers)
-            if offers:
-                self._try(edited, offers[: math.ceil(MAX_TRIALS / len(answers))], meant)
-        return meant
-
-    def _try(
-        self, edited: WorkingCopy, offers: Sequence[Candidate], meant: dict[tuple[int, int], float]
-    ) -> None:
-        """Edit the request again with each candidate in place. Keep those that are not flagged."""
-        model = self._model
-        form, detection = taken = buffers.take(model, len(self._answers))
-        # After detection, an answer is flagged only by a skip, by the repair of a household, or by
-        # a hard rule that a held value breaks. Elsewhere the trial can stop early.
-        flags_later = model.households is not None or bool(model.schema.skips) or edited.held.any()
-        try:
-            for row, j, value in offers:
-                if (row, j) in meant:
-                    continue
-                form.copy_with(edited.records, row, j, value)
-                editor, work = self._allowing_more_members(detection.flag())
-                if not work.settled and not work.found.flagged[row, j]:
-                    localise(editor.schema, work)
-                    if flags_later and not work.found.flagged[row, j]:
-                        form.hash_ids(self._answers)
-                        self._complete(editor, work)
-                if not work.found.flagged[row, j]:
+            if offers := offers[: math.ceil(MAX_TRIALS / len(answers))]:
+                for row, j, value in passing_candidates(
+                    self._model, edited, answers, offers, self._complete, self._roster_is_open
+                ):
                     meant[row, j] = value
-        finally:
-            buffers.give_back(model, taken)
+        return meant
 
 
 def _members(

@@ -9,6 +9,7 @@ import pytest
 
 from emendo.app import capture
 from emendo.cli import tour
+from emendo.editing.engine.detection import Detection
 from tests.editing.surveys import TREE, firms
 from tests.interviews import edit, records_of
 from tests.support import DATA, fit, load, spec_for
@@ -263,3 +264,22 @@ def test_an_ordinary_zero_is_not_shown_beside_a_range_that_excludes_it():
     model = fit(spec_for(frame, {"targets": ["goods"], "covariates": ["size"], **TREE}), frame)
     zero, usual = (edit(model, FIRM | {"goods": n})["fields"]["goods"] for n in (0, 300))
     assert (zero["reason"], zero.get("low", 0)) == ("", 0) and usual["low"] > 50
+
+
+def test_the_values_of_a_wrong_unit_take_fewer_edits_than_one_each(monkeypatch):
+    """Yet each, accepted alone, settles its own warning."""
+    model, true, edits = utilities("automatic"), load("utilities-true"), []
+    flag = Detection.flag
+    monkeypatch.setattr(Detection, "flag", lambda *given: edits.append(1) or flag(*given))
+    offers = trials = 0
+    for meant in records_of(true[(true[ITEMS] > 50).all(axis=1)][:1200:40]):
+        typed = meant | {name: 1000 * meant[name] for name in ITEMS}
+        edits.clear()
+        fields = edit(model, typed)["fields"]
+        trials += len(edits) - 1
+        for name in (name for name in ITEMS if "meant" in fields[name]):
+            offers += 1
+            assert not edit(model, typed | {name: fields[name]["meant"]})["fields"][name].get(
+                "flagged"
+            )
+    assert trials < offers / 2

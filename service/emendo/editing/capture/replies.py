@@ -65,12 +65,12 @@ class RecordReply:
         interview: Interview,
         queries: Queries | None,
     ) -> None:
-        self._model, self._schema, self._sheet, self._row = model, model.schema, work, row
+        self._model, self._schema, self._work, self._row = model, model.schema, work, row
         self._answers, self._interview, self._queries = answers, interview, queries
         self._hard_failures: set[int] = set()
 
     def write(self, reply: EditRecordResponse | MemberEdit) -> None:
-        schema, work, row, interview = self._schema, self._sheet, self._row, self._interview
+        schema, work, row, interview = self._schema, self._work, self._row, self._interview
         if self._queries is not None:
             self._write_rules(reply, self._queries)
             reply.unresolved = self._is_unresolved()
@@ -84,7 +84,7 @@ class RecordReply:
                 self._write_field(fields[schema.variables[j].name], j, verdict)
 
     def _write_field(self, field: FieldEdit, j: int, verdict: int) -> None:
-        row, work, found = self._row, self._sheet, self._sheet.found
+        row, work, found = self._row, self._work, self._work.found
         score, low, high = found.score.item(row, j), found.low.item(row, j), found.high.item(row, j)
         value = answer = work.values.item(row, j)
         if score == score:
@@ -116,7 +116,7 @@ class RecordReply:
             self._add_probabilities(field, j)
 
     def _suggest(self, field: FieldEdit, j: int, value: float) -> None:
-        work, row = self._sheet, self._row
+        work, row = self._work, self._row
         made = self._queries is not None and work.states.item(row, j) > _MANUAL
         if made and self._schema.changeable.item(j) and self._interview.show_donors:
             field.donor = self._model.donor_ids[work.donors.item(row, j)]
@@ -173,7 +173,7 @@ class RecordReply:
         return self._rule_message(failed[0], queries) if failed else ""
 
     def _explain_unchecked(self, field: FieldEdit, j: int) -> None:
-        work, row = self._sheet, self._row
+        work, row = self._work, self._row
         received, state = work.records.states.item(row, j), work.states.item(row, j)
         if received == _NOT_ASKED and self._queries is not None:
             # An imputed value must not tell the questionnaire to skip a question.
@@ -202,7 +202,7 @@ class RecordReply:
         )
 
     def _add_probabilities(self, field: FieldEdit, j: int) -> None:
-        work, row, levels = self._sheet, self._row, self._schema.variables[j].levels
+        work, row, levels = self._work, self._row, self._schema.variables[j].levels
         for step in self._model.steps:
             if j in step.plan.targets and row in selected(step.plan.where, work):
                 block = reported_block(step.plan, work).take(slice(row, row + 1))
@@ -218,7 +218,7 @@ class RecordReply:
 
     def _write_rules(self, reply: EditRecordResponse | MemberEdit, queries: Queries) -> None:
         rules = self._schema.rules
-        for k in np.flatnonzero(self._sheet.outcomes[self._row] == Outcome.FAIL.value).tolist():
+        for k in np.flatnonzero(self._work.outcomes[self._row] == Outcome.FAIL.value).tolist():
             hard = rules.hard.item(k)
             key = "" if hard else queries.keys.of_rule(self._row, k)
             if hard:
@@ -238,13 +238,13 @@ class RecordReply:
         return [self._schema.variables[j].name for j in self._schema.rules.positions[k]]
 
     def _rule_message(self, k: int, queries: Queries) -> str:
-        members = queries.members.get(k, ()) if len(self._sheet.values) > 1 else ()
+        members = queries.members.get(k, ()) if len(self._work.values) > 1 else ()
         name = self._schema.rules.names[k]
         return self._interview.wording.rule(k, name, self._names_in(k), members)
 
     def _is_unresolved(self) -> bool:
         """A gap that nothing could fill is no failure of the respondent's."""
-        work = self._sheet
+        work = self._work
         return bool((work.unresolved[self._row] & work.records.answered[self._row]).any())
 
 

@@ -1,9 +1,12 @@
 """Rules on a household during its interview: which must wait, and whom the others concern."""
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 
+from emendo.editing.engine.detection import Detection
+from emendo.editing.engine.model import Model
 from emendo.editing.engine.skipping import apply_skips
 from emendo.editing.engine.working_copy import WorkingCopy
 from emendo.editing.spec.schema import Schema
@@ -16,6 +19,13 @@ from emendo.steps.findings import Verdict
 # The search takes a power of the household's size. In a larger one, no members are singled out.
 LARGEST_SEARCHED = 25
 _FAIL = Outcome.FAIL.value
+
+
+def allowing_more_members(model: Model, work: WorkingCopy) -> tuple[Model, WorkingCopy]:
+    """Flag again, without the failures that a member who is not listed yet could mend."""
+    if work.settled or (schema := while_listing(model.schema, work)) is None:
+        return model, work
+    return replace(model, schema=schema), Detection(schema, model.steps, work.records).flag()
 
 
 def while_listing(schema: Schema, work: WorkingCopy) -> Schema | None:
