@@ -1,8 +1,8 @@
 import pytest
 
+from emendo.formats.listener import Listener
 from emendo.formats.needs import Needs
-from emendo.formats.reading import Reading
-from emendo.workflows.job import job_on
+from emendo.workflows.calls import job_on
 from emendo_client import codec, load_spec
 from emendo_client.v1.spec_pb2 import Spec
 
@@ -30,7 +30,9 @@ def panel(workspace):
 
 
 def test_last_periods_values_and_statuses_are_joined_by_id(panel):
-    with job_on("now.csv", Needs.of_spec(load_spec(SPEC, Spec)), Reading(), "last.csv") as job:
+    with job_on(
+        "now.csv", Needs.of_spec(load_spec(SPEC, Spec)), Listener(print), "last.csv"
+    ) as job:
         sent = codec.columns_of(job.chunks())
     assert sent["staff_before"] == ["10", "20.5", None]
     assert sent["staff_before_status"] == ["reported", "imputed", None]

@@ -1,8 +1,5 @@
 """Arguments and options that several commands share."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import click
 
 data = click.argument("data", type=click.Path(allow_dash=True, readable=False))
@@ -29,14 +26,8 @@ publish = click.option(
 kind = click.option(
     "--weights", "kind", flag_value="weights", default="model", help="A weight set, not a model."
 )
-
-
-@contextmanager
-def naming_spec(path: str) -> Iterator[None]:
-    """Put the spec file's name before what the service says about the spec."""
-    from emendo_client.errors import InvalidSpec
-
-    try:
-        yield
-    except InvalidSpec as error:
-        raise type(error)(f"{path}: {error.message}", error.field) from None
+cluster = click.option(
+    "--cluster",
+    metavar="ADDRESS",
+    help="Work on this Dask scheduler's cluster. DATA and OUT are then folders of Parquet files.",
+)

@@ -2,7 +2,7 @@
 
 import os
 
-import emendo
+from emendo import _in_process
 from emendo_client import Client, connect
 from emendo_client.errors import InvalidRequest
 
@@ -16,7 +16,7 @@ def server_address() -> str | None:
 def open_client() -> Client:
     address = server_address()
     if address is None:
-        return emendo.local()
+        return _in_process()
     tls = (_setting("TLS") or "0").lower()
     if tls not in _SWITCH:
         raise InvalidRequest(f'EMENDO_TLS: "{tls}" is neither 1 nor 0.')

@@ -1,11 +1,11 @@
 """`emendo detect`"""
 
+from typing import Any
+
 import click
 
 from emendo.cli import arguments, terminal
-from emendo.cli.cluster_option import cluster_option, refuse_on_cluster
-from emendo.cli.reading_options import reading_options
-from emendo.formats.plain_text import counted
+from emendo.cli.reading_options import file, reading_options
 from emendo.formats.reading import Reading
 
 
@@ -13,7 +13,7 @@ from emendo.formats.reading import Reading
 @click.argument("model")
 @arguments.data
 @arguments.output
-@click.option("--review", metavar="FILE", help="Also list the records to review, weightiest first.")
+@click.option("--review", metavar="FILE", help="List the records to review, most important first.")
 @click.option(
     "--review-limit",
     type=click.IntRange(1, 2**32 - 1),
@@ -28,53 +28,17 @@ from emendo.formats.reading import Reading
     help="Rank by the effect on the totals within this category's classes. May be repeated.",
 )
 @arguments.previous
-@cluster_option
+@arguments.cluster
 @reading_options
-def detect(
-    model: str,
-    data: str,
-    output: str,
-    review: str | None,
-    review_limit: int | None,
-    domains: tuple[str, ...],
-    previous: str | None,
-    cluster: str | None,
-    reading: Reading,
-) -> None:
+def detect(model: str, data: str, reading: Reading, **options: Any) -> None:
     """Score and flag the values of DATA with MODEL, which is a name or name@version.
 
     OUT has the id and, for each edited variable T, the columns T_flag, T_score, T_weight and more.
     """
-    from emendo.cli.connection import open_client
-    from emendo.formats.needs import Needs
-    from emendo.workflows import results
-    from emendo.workflows.job import job_on
-    from emendo.workflows.spool import spool
-    from emendo.workflows.tables import TableOutputs
-    from emendo_client import pinned
-    from emendo_client.v1 import editing_service_pb2 as pb
+    from emendo.workflows import editing
 
-    if review is None and (review_limit or domains):
+    if options["review"] is None and (options["review_limit"] or options["domains"]):
         raise click.UsageError("--review-limit and --domain have no effect without --review.")
-    if cluster is not None:
-        refuse_on_cluster(review=review, previous=previous)
-        from emendo.workflows.cluster.run import run_on_cluster
-
-        run_on_cluster(cluster, model, data, output, reading)
-        return
-    with (
-        TableOutputs(output, review, spared=(data, previous)) as outputs,
-        open_client() as client,
-        spool(pb.DetectOutliersResponse) as replies,
-    ):
-        info = client.get_model(model)
-        listing = pb.ReviewOptions(limit=review_limit, domains=domains) if review else None
-        options = pb.DetectOutliersRequest(model=pinned(info), review=listing)
-        with job_on(data, Needs.of_model(info) | Needs(domains), reading, previous) as job:
-            results.check_names(output, job, info, "reason", kept=False)
-            job.send(client, "DetectOutliersStream", options, replies)
-            outputs.write(results.beside_ids(output, lambda: (r.table for r in replies), job))
-            if review:
-                outputs.write(results.alone(review, lambda: (r.review for r in replies), job))
-        terminal.notify(notice for reply in replies for notice in reply.notices)
-    terminal.report(outputs, f"Checked {counted(job.source.rows, 'record')} with {pinned(info)}.")
+    done: Any = terminal.run(editing.detect, model, file(data, reading), **options)
+    terminal.notify(done.notices)
+    terminal.summarise(done.summary, options["output"], options["review"])

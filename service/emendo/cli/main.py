@@ -5,6 +5,7 @@ import importlib
 import io
 import signal
 import sys
+from importlib.util import find_spec
 from typing import Any
 
 import click
@@ -15,7 +16,7 @@ COMMANDS = {
         "fit": "Fit a model to a data file, and store it.",
         "detect": "Score and flag the values of a data file.",
         "impute": "Fill the gaps of a data file.",
-        "update": "Lay late returns or corrections over an edited file.",
+        "update": "Apply late returns or corrections to an edited file.",
         "calibrate": "Compute final weights, and store them.",
         "evaluate": "Score specs against the true file, or by masking values.",
         "report": "Write a page that shows what editing does to a data file.",
@@ -37,7 +38,7 @@ COMMANDS = {
         "demo": "Edit a real survey from start to finish.",
     },
 }
-"""Each command with its summary. Module `emendo.cli.X` defines command X under that same name."""
+"""Each command with its summary. Command X is in the module X, or else in `stored`."""
 
 _KEYWORDS = {"import": "import_", "list": "list_"}
 INTERRUPTED = 128 + signal.SIGINT
@@ -51,7 +52,8 @@ class Commands(click.Group):
         if cmd_name not in self.list_commands(ctx):
             return None
         name = _KEYWORDS.get(cmd_name, cmd_name)
-        command: click.Command = getattr(importlib.import_module(f"emendo.cli.{name}"), name)
+        module = f"emendo.cli.{name}" if find_spec(f"emendo.cli.{name}") else "emendo.cli.stored"
+        command: click.Command = getattr(importlib.import_module(module), name)
         return command
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
@@ -114,7 +116,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # Unwinding removes the drafts of outputs, which the signal's default action would leave.
+    # Exiting by an exception removes half-written outputs, which the signal would leave behind.
     for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
         ending = getattr(signal, name, None)
         if ending and signal.getsignal(ending) != signal.SIG_IGN:  # as under nohup

@@ -1,6 +1,5 @@
 """The options that say how to read a data file where the file itself does not."""
 
-import codecs
 import functools
 from collections.abc import Callable
 from dataclasses import fields
@@ -8,7 +7,8 @@ from typing import Any
 
 import click
 
-from emendo.formats.reading import DECIMAL_MARKS, PRESETS, Reading
+from emendo.formats.reading import PRESETS, Reading
+from emendo.workflows.file import CHECKS, File
 
 
 def reading_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -24,31 +24,20 @@ def reading_options(command: Callable[..., None]) -> Callable[..., None]:
     return with_reading
 
 
-def _delimiter(text: str) -> str:
-    delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(text.lower(), text)
-    if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n':
-        raise ValueError('it must be one character, or "tab".')
-    return delimiter
-
-
-def _decimal(text: str) -> str:
-    if text.lower() not in DECIMAL_MARKS:
-        raise ValueError('it must be "point" or "comma".')
-    return DECIMAL_MARKS[text.lower()]
-
-
-def _encoding(text: str) -> str:
-    try:
-        "".encode(text)
-    except LookupError:
-        raise ValueError(f'"{text}" is no known encoding. Try utf-8, cp1250 or gbk.') from None
-    return codecs.lookup(text).name
+def file(path: str, reading: Reading) -> File:
+    return File(path, **vars(reading))
 
 
 _OPTIONS = (
-    click.option("--delimiter", type=_delimiter, metavar="CHAR", help="What separates the cells."),
-    click.option("--decimal", type=_decimal, metavar="point|comma", help="The decimal mark."),
-    click.option("--encoding", type=_encoding, metavar="NAME", help="Such as cp1250 or gbk."),
+    click.option(
+        "--delimiter", type=CHECKS["delimiter"], metavar="CHAR", help="What separates the cells."
+    ),
+    click.option(
+        "--decimal", type=CHECKS["decimal"], metavar="point|comma", help="The decimal mark."
+    ),
+    click.option(
+        "--encoding", type=CHECKS["encoding"], metavar="NAME", help="Such as cp1250 or gbk."
+    ),
     click.option(
         "--header-row",
         type=click.IntRange(1, 200),

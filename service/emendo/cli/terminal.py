@@ -1,9 +1,9 @@
 """What the commands say: notices and progress on standard error, listings on standard output."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Concatenate, TypeVar
 
 import click
 
@@ -12,6 +12,9 @@ from emendo.formats.plain_text import printable
 
 if TYPE_CHECKING:
     from emendo.formats.outputs import Outputs
+    from emendo_client import Client
+
+T = TypeVar("T")
 
 
 def say(text: str) -> None:
@@ -21,6 +24,12 @@ def say(text: str) -> None:
 def tell(text: str) -> None:
     """Write to standard error, which stays free when a table goes to standard output."""
     click.echo(printable(text), err=True)
+
+
+def summarise(text: str, *outputs: str | None) -> None:
+    from emendo.formats.outputs import Outputs
+
+    report(Outputs(*outputs), text)
 
 
 def report(outputs: "Outputs", text: str) -> None:
@@ -40,6 +49,25 @@ def stored(published: bool) -> str:
     return "Published" if published else "Stored, but did not publish,"
 
 
+def client() -> "Client":
+    from emendo.cli.connection import open_client
+
+    return open_client()
+
+
+def run(
+    workflow: Callable[Concatenate["Client", Listener, ...], T], *args: Any, **options: Any
+) -> T:
+    """Call a workflow with the commands' client, and show its notices and its progress."""
+    from emendo.workflows.calls import InvalidOptions
+
+    try:
+        with client() as opened, progress() as show:
+            return workflow(opened, Listener(notice, show), *args, **options)
+    except InvalidOptions as error:
+        raise click.UsageError(error.message) from None
+
+
 @contextmanager
 def progress() -> Iterator[ShowProgress]:
     """Show one bar while the block runs, if standard error is a terminal."""
@@ -49,6 +77,8 @@ def progress() -> Iterator[ShowProgress]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
+    from emendo.workflows.calls import DONE
+
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn())
     with Progress(
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
@@ -56,6 +86,8 @@ def progress() -> Iterator[ShowProgress]:
         tasks = {"": bars.add_task("Starting", total=None)}
 
         def show(stage: str, done: float | None) -> None:
+            if stage == DONE:  # A table may follow on standard output.
+                bars.stop()
             key = f"{stage}{done is None}"
             if key not in tasks:
                 bars.remove_task(tasks.popitem()[1])

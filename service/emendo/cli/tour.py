@@ -1,4 +1,4 @@
-"""The demo's story, told through the Python client."""
+"""The steps of `emendo demo`, which use the Python client."""
 
 import time
 from pathlib import Path
@@ -11,10 +11,7 @@ from emendo.formats.plain_text import aligned
 from emendo.records.statuses import Status
 from emendo_client import Client
 from emendo_client.capture import FieldEdit
-from emendo_client.columns import (
-    FINAL_WEIGHT,
-    Suffix,
-)
+from emendo_client.columns import FINAL_WEIGHT, Suffix
 
 DATA = Path(__file__).parent / "demo_data"
 ITEMS = ["residential", "commercial", "industrial", "other", "total"]

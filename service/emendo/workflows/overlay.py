@@ -1,6 +1,8 @@
-"""Late returns and clerks' corrections, laid over an edited file by id."""
+"""Update an edited table with late returns and clerks' corrections, matched by id."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -8,14 +10,58 @@ import pyarrow.compute as pc
 
 from emendo.formats import arrays
 from emendo.formats.data_file import Array, Batch, DataFile
+from emendo.formats.listener import Listener
 from emendo.formats.lookup import Lookup
+from emendo.formats.needs import Needs
+from emendo.formats.plain_text import counted
 from emendo.formats.source import Source
 from emendo.methods.arrays import Bools
 from emendo.records.statuses import TRUSTED, Status
+from emendo.workflows.calls import Written
+from emendo.workflows.file import FilePath
 from emendo.workflows.rewriting import Rewriting
-from emendo_client.columns import (
-    Suffix,
-)
+from emendo.workflows.tables import IN_MEMORY, TableOutputs, name_of, opened, reading_of
+from emendo_client import Client
+from emendo_client.columns import Suffix
+from emendo_client.errors import InvalidRequest, did_you_mean
+
+
+def update(
+    client: Client,
+    listener: Listener,
+    model: str,
+    edited: Any,
+    changes: Any,
+    *,
+    output: FilePath | None = None,
+) -> Written:
+    """Apply the late returns or corrections in `changes` to `edited`, matched by the model's id.
+
+    Each non-empty cell replaces the old one, and new ids are appended. A clerk's value stays unless
+    `changes` gives it a status. Without `output`, the result's `table` is a pandas frame.
+    """
+    needs = Needs.of_model(client.get_model(model))
+    needs |= Needs([Suffix.DONOR.of(variable) for variable in needs.variables])
+    if not needs.ids:
+        raise InvalidRequest(f"update joins records by id, but the spec of {model} has no `id`.")
+    old, new = name_of(edited, "the edited table"), name_of(changes, "the changes")
+    with (
+        TableOutputs(output, spared=(edited, changes)) as outputs,
+        opened(edited, old, needs, reading_of(edited, changes), listener, as_exported=True) as base,
+    ):
+        needs = replace(needs, columns=[*needs.columns, *base.other_names()])
+        with opened(changes, new, needs, reading_of(changes), listener, as_exported=True) as source:
+            for name in source.other_names():
+                hint = did_you_mean(name, base.file.names)
+                source.file.notices[f'Ignored "{name}", which {old} lacks.{hint}'] = None
+            overlay = Overlay(base, Lookup(source), name_of(output, IN_MEMORY))
+            table = outputs.write(overlay.table)
+    notices = []
+    if overlay.spared:
+        kept = counted(overlay.spared, "manual or confirmed cell")
+        notices.append(f"Kept {kept} of {old}. To replace one, give its status in {new}.")
+    summary = f"Updated {counted(overlay.matched, 'record')}, and appended {overlay.appended:,}."
+    return Written(table, summary=summary, notices=notices)
 
 
 class Overlay:
@@ -39,14 +85,14 @@ class Overlay:
             known = self._edited.columns(batch)
             rows = self._changes.rows_of(known)
             unmatched[np.array(rows.drop_null())] = False
-            yield self._laid_over(batch, known, rows, skipped=self._edited.needs.ids)
+            yield self._updated(batch, known, rows, skipped=self._edited.needs.ids)
         self.appended = int(unmatched.sum())
         self.matched = len(unmatched) - self.appended
         if self.appended:
             blank = Batch([pa.nulls(self.appended, column.type) for column in batch.columns])
-            yield self._laid_over(blank, {}, pa.array(np.flatnonzero(unmatched)), skipped=())
+            yield self._updated(blank, {}, pa.array(np.flatnonzero(unmatched)), skipped=())
 
-    def _laid_over(
+    def _updated(
         self, batch: Batch, known: dict[str, Array], rows: Array, skipped: Collection[str]
     ) -> Batch:
         columns = self._rewriting.columns(batch)

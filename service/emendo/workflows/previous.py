@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
-from emendo.cli import terminal
 from emendo.formats.data_file import Array
+from emendo.formats.listener import Listener
 from emendo.formats.lookup import Lookup
 from emendo.formats.needs import Needs
 from emendo.formats.reading import Reading
-from emendo.formats.source import opened
-from emendo_client.columns import (
-    Suffix,
-)
+from emendo.workflows.tables import opened
+from emendo_client.columns import Suffix
 from emendo_client.errors import InvalidRequest
+
+_PRINTING = Listener(print)
 
 
 class Previous:
@@ -30,7 +31,9 @@ class Previous:
 
 
 @contextmanager
-def previous_period(name: str, needs: Needs, reading: Reading) -> Iterator[Previous]:
+def previous_period(
+    table: Any, needs: Needs, reading: Reading, listener: Listener = _PRINTING
+) -> Iterator[Previous]:
     variables = {own: variable for own, variable in needs.variables.items() if variable.previous}
     if not variables:
         raise InvalidRequest("--previous has no effect: no variable has a `previous` column.")
@@ -42,7 +45,7 @@ def previous_period(name: str, needs: Needs, reading: Reading) -> Iterator[Previ
         for suffix in ("", Suffix.STATUS)
     }
     wanted = Needs([*needs.ids, *renamed.values()], needs.ids, variables)
-    with opened(name, wanted, reading.for_companion(), terminal.NOTICES) as source:
+    with opened(table, "last period's table", wanted, reading, listener) as source:
         for lacking in sorted(variables.keys() - source.positions.keys()):
             raise source.lacking(lacking)
         yield Previous(Lookup(source), renamed)

@@ -1,17 +1,104 @@
-"""The tables that a command writes."""
+"""The tables that a workflow reads and writes, which may be files or be held in memory."""
 
-from collections.abc import Iterable
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 
-from emendo.formats import opening
-from emendo.formats.data_file import DataFile
+import pandas as pd
+import pyarrow as pa
+
+from emendo.formats import arrays, opening, source
+from emendo.formats.data_file import Array, Batch, DataFile, batch_rows
+from emendo.formats.listener import Listener
+from emendo.formats.needs import Needs
 from emendo.formats.outputs import Outputs
+from emendo.formats.reading import Reading
+from emendo.workflows.file import File, path_of
+from emendo_client.tables import records_of
+
+IN_MEMORY = "<result>.parquet"
+"""The name of a result that is returned as a frame. It has the types that Parquet would give it."""
+
+
+def name_of(table: object, role: str = "the table") -> str:
+    """Return what messages call a table: its path, or else its role."""
+    return role if (path := path_of(table)) is None else path
+
+
+def reading_of(table: object, main: object = None) -> Reading:
+    """A second file with no options of its own shares some with the `main` one."""
+    if isinstance(table, File):
+        return table.reading
+    return main.reading.for_companion() if isinstance(main, File) else Reading()
+
+
+@contextmanager
+def opened(
+    table: Any,
+    role: str,
+    needs: Needs,
+    reading: Reading,
+    listener: Listener,
+    as_exported: bool = False,
+) -> Iterator[source.Source]:
+    """Open a file or a table in memory. Notices on how it was read follow, whatever the outcome."""
+    if (path := path_of(table)) is not None:
+        with source.opened(path, needs, reading, listener, as_exported) as found:
+            yield found
+        return
+    file = as_file(table, role)
+    try:
+        yield source.Source(file, needs, Reading(), as_exported)
+    finally:
+        listener.notify(file.notices, role)
+
+
+def as_file(table: Any, name: str) -> DataFile:
+    records = records_of(table)
+    whole = Batch([_column(records.values(column)) for column in records.names])
+    step = batch_rows(len(records.names))
+    batches = [whole.rows(start, start + step) for start in range(0, records.rows, step)]
+    return DataFile(name, records.names, batches.__iter__)
+
+
+def _column(values: list[Any]) -> Array:
+    try:
+        return pa.array(values, from_pandas=True)
+    except (pa.ArrowException, OverflowError):  # such as "n/a" among numbers
+        return pa.array(map(arrays.value_text, values), pa.string())
+
+
+@contextmanager
+def as_parquet(table: DataFile) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="emendo-") as folder:
+        opening.write(table, path := Path(folder, "table.parquet"))
+        yield path
 
 
 class TableOutputs(Outputs):
-    def __init__(self, *names: str | None, spared: Iterable[str | None] = ()) -> None:
-        super().__init__(*names, spared=spared)
+    """Of `names` and `spared`, only those that are paths count."""
+
+    def __init__(self, *names: object, spared: Iterable[object] = ()) -> None:
+        super().__init__(*map(path_of, names), spared=map(path_of, spared))
         for name in self.names:
             opening.check_writable(name)
 
-    def write(self, table: DataFile) -> None:
-        opening.write(table, self[table.name])
+    def write(self, table: DataFile, as_frame: bool = True) -> Any:
+        """Write a table and return its path. Return an `IN_MEMORY` one as a frame, if wanted."""
+        if table.name != IN_MEMORY:
+            opening.write(table, self[table.name])
+            return Path(table.name)
+        if not as_frame:
+            return None
+        with as_parquet(table) as path:
+            return pd.read_parquet(path)
+
+
+def numbered(name: str, count: int) -> list[str]:
+    """Name several outputs after the first: out.csv, out-2.csv and so on."""
+    suffixes = Path(name).suffixes
+    extension = "".join(suffixes[-2:] if suffixes[-1:] == [".gz"] else suffixes[-1:])
+    stem = name.removesuffix(extension)
+    return [name, *(f"{stem}-{number}{extension}" for number in range(2, count + 1))]

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from emendo.editing.spec.variables import declared_variables
+from emendo.formats.listener import Listener
 from emendo.formats.needs import Needs
-from emendo.formats.reading import Reading
 from emendo.records.table import Table, from_message
-from emendo.workflows.job import Job, job_on
+from emendo.workflows.calls import job_on
+from emendo.workflows.job import Job
 from emendo.workflows.offline.classing import classes_of
 from emendo.workflows.offline.grids import Grid, items_by_classing
 from emendo.workflows.offline.survey_solutions import MAX_ITEMS, MAX_ROWS
@@ -16,16 +18,16 @@ from emendo_client.v1.spec_pb2 import Spec
 
 
 def planned_grids(
-    spec: Spec, by: Sequence[str], bands: int, data: str, reading: Reading, previous: str | None
+    spec: Spec, by: Sequence[str], bands: int, data: Any, previous: Any, listener: Listener
 ) -> list[Grid]:
-    """Return a grid for each table. DATA needs only the variables that class the items."""
+    """Return a grid for each table. `data` needs only the variables that class the items."""
     variables = declared_variables(spec)
     groups = items_by_classing(spec, variables, by)
     names = list(dict.fromkeys(name for group in groups for name in group))
     needs = Needs.of_spec(spec)
-    ids = needs.ids if previous else ()
+    ids = needs.ids if previous is not None else ()
     with (
-        job_on(data, replace(needs, columns=[*ids, *names], ids=ids), reading, previous) as job,
+        job_on(data, replace(needs, columns=[*ids, *names], ids=ids), listener, previous) as job,
         job.placing_errors(),
     ):
         classes = classes_of([variables[name] for name in names], _tables(job), bands)

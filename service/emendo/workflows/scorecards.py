@@ -5,7 +5,12 @@ from statistics import fmean
 from typing import Any
 
 from emendo.formats.plain_text import aligned, figure
-from emendo_client.v1.evaluation_pb2 import DetectionScore, Evaluation, VariableScores
+from emendo_client.v1.evaluation_pb2 import (
+    DetectionScore,
+    EvaluateResponse,
+    Evaluation,
+    VariableScores,
+)
 
 Entry = tuple[str, VariableScores]
 """A spec's label, and its scores for one variable."""
@@ -13,16 +18,20 @@ Entry = tuple[str, VariableScores]
 _DETECTION = ("errors", "flagged", "R1", "R_sig", "R2", "R1(1-R2)")
 
 
-def tables(labels: Sequence[str], evaluations: Sequence[Evaluation], details: bool) -> list[str]:
+def score_tables(scores: EvaluateResponse, *, details: bool = False) -> str:
+    """Lay out the result of `evaluate`. `details` adds each threshold and the cross-tables."""
+    evaluations, labels = scores.evaluations, [each.spec for each in scores.evaluations]
+    if len(set(labels)) < len(labels):
+        labels = [f"{label} ({number})" for number, label in enumerate(labels, 1)]
     entries = [(k, v) for k, e in zip(labels, evaluations, strict=True) for v in e.variables]
-    names = list(dict.fromkeys(scores.name for _, scores in entries))
+    names = list(dict.fromkeys(v.name for _, v in entries))
     entries.sort(key=lambda entry: names.index(entry[1].name))
     shown = [_detection(entries), _imputation(entries), _totals(entries), _categories(entries)]
     shown.append(_estimates(entries))
     if details:
         shown += [_thresholds(entries), *map(_cross_table, entries)]
     shown.append(_summary(labels, evaluations))
-    return [table for table in shown if table]
+    return "\n\n".join(filter(None, shown))
 
 
 def _detection(entries: Sequence[Entry]) -> str:

@@ -1,0 +1,85 @@
+"""Write the HTML report."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from google.protobuf.json_format import Parse, ParseError
+
+from emendo.formats.listener import Listener
+from emendo.formats.needs import Needs
+from emendo.formats.outputs import Outputs
+from emendo.formats.plain_text import counted
+from emendo.workflows.calls import DONE, Outcome, job_on
+from emendo.workflows.file import FilePath, path_of
+from emendo.workflows.tables import as_file, as_parquet, name_of, reading_of
+from emendo_client import Client, pinned
+from emendo_client.errors import InvalidFile, InvalidRequest
+from emendo_client.v1.evaluation_pb2 import EvaluateResponse
+
+
+def report(
+    client: Client,
+    listener: Listener,
+    model: str,
+    table: Any,
+    *,
+    output: FilePath,
+    replace_flagged: bool = False,
+    final_weights: Any = None,
+    evaluation: EvaluateResponse | FilePath | None = None,
+    previous: Any = None,
+) -> Outcome:
+    """Write one HTML page on what `impute` does to a table. The page holds respondents' values.
+
+    `final_weights` is the table from `calibrate`, and `evaluation` the result of `evaluate`.
+    """
+    try:
+        from emendo.report import page
+        from emendo.workflows.tallying import tallied
+    except ModuleNotFoundError as error:
+        problem = f'The report needs {error.name}. Run: pip install "emendo[report]"'
+        raise InvalidRequest(problem) from None
+    inputs = map(path_of, (table, previous, final_weights, evaluation))
+    with Outputs(name := name_of(output), spared=inputs) as outputs, ExitStack() as stack:
+        scores, info = _scores(evaluation), client.get_model(model)
+        if final_weights is not None and path_of(final_weights) is None:
+            final_weights = stack.enter_context(as_parquet(as_file(final_weights, "w.parquet")))
+        job = stack.enter_context(job_on(table, Needs.of_model(info), listener, previous))
+        weights, reading = path_of(final_weights), reading_of(final_weights, table)
+        tally, review, notices = tallied(
+            client, info, job, replace_flagged, weights, reading, listener
+        )
+        job.show("Drawing", None)
+        content = page.Report(
+            Path(job.source.file.name).name,
+            None if previous is None else Path(name_of(previous, "last period's table")).name,
+            replace_flagged,
+            tally,
+            review,
+            [*job.source.file.notices, *notices],
+            scores,
+        )
+        outputs[name].write_bytes(page.render(content).encode(errors="replace"))
+        listener.progress(DONE, 1)
+    summary = f"Reported on {counted(tally.records, 'record')} with {pinned(info)}."
+    return Outcome(summary=f"{summary} The page holds respondents' values.", notices=notices)
+
+
+def _scores(evaluation: EvaluateResponse | FilePath | None) -> EvaluateResponse:
+    if evaluation is None:
+        return EvaluateResponse()
+    name = name_of(evaluation, "the evaluation")
+    foreign = InvalidFile(f"{name}: it is not the JSON that `emendo evaluate -o` writes.")
+    if not isinstance(evaluation, EvaluateResponse):
+        try:
+            text = Path(name).read_text("utf-8-sig")
+            evaluation = Parse(text, EvaluateResponse(), ignore_unknown_fields=True)
+        except (ParseError, UnicodeDecodeError):
+            raise foreign from None
+    tables = [v.categories.codes for each in evaluation.evaluations for v in each.variables]
+    if not tables or any(len(row.imputed_as) != len(rows) for rows in tables for row in rows):
+        raise foreign
+    if not any(tables):
+        raise InvalidFile(f"{name}: it scores no imputed category, so it has no cross-table.")
+    return evaluation
