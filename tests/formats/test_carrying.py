@@ -416,3 +416,85 @@ def test_statas_longest_names_and_labels_are_kept(ledger, version, label):
     assert "out.dta" not in ledger.run("impute ledger in.dta -o out.dta").stderr
     assert pd.read_stata("out.dta")[names].equals(pd.read_stata("in.dta")[names])
     assert raw("out.dta")[1].column_labels[0] == label * 80
+
+
+@pytest.mark.parametrize("suffix", ["sav", "dta", "xpt"])
+def test_a_time_zone_is_not_lost_in_silence(ledger, suffix):
+    seen = pa.array([0, 3600], pa.timestamp("s", "Europe/Oslo"))
+    pq.write_table(pa.table(returns(2) | {"seen": seen}), "in.parquet")
+    said = ledger.run(f"impute ledger in.parquet -o out.{suffix}").stderr
+    assert f"out.{suffix} has the local times, and not the time zone, of seen." in said
+    assert "zone" not in ledger.run(f"impute ledger out.{suffix} -o out.csv").stderr
+    assert ledger.column("out.csv", "seen")[0] == "1970-01-01 01:00:00"
+
+
+@pytest.mark.parametrize(
+    ("suffix", "lost", "plain"),
+    [("dta", "%tm", "%9.2f"), ("sav", "N8", "F8.2"), ("xpt", "MONYY7.", "BEST12.")],
+)
+def test_a_format_that_gives_numbers_a_meaning_is_not_lost_in_silence(ledger, suffix, lost, plain):
+    options = {"variable_format": {"code": lost, "goods": plain}}
+    save(f"in.{suffix}", returns(2) | {"code": [793.0, 794.0]}, **options)
+    assert not ledger.run(f"impute ledger in.{suffix} -o out.{suffix}").stderr.count("format")
+    for output in ("out.csv", "out.sav" if suffix == "dta" else "out.dta"):
+        said = ledger.run(f"impute ledger in.{suffix} -o {output}").stderr
+        assert f"{output} has the stored numbers, and not the format {lost}, of code." in said
+        assert said.count("format") == 1
+
+
+def test_a_sheets_leading_zeros_and_percentages_are_not_lost_in_silence(ledger):
+    book = openpyxl.Workbook()
+    book.active.append([*returns(1), "postcode", "share"])
+    book.active.append(["r0", 3, "N", 2, 5, 150, 0.25])
+    for place, display in {"B2": "0.00", "F2": "0000", "G2": "0%"}.items():
+        book.active[place].number_format = display
+    book.save("in.xlsx")
+    said = ledger.run("impute ledger in.xlsx -o out.csv").stderr
+    assert "0000, of postcode." in said and "0%, of share." in said and "of goods" not in said
+    assert "format" not in ledger.run("impute ledger in.xlsx -o out.xlsx").stderr
+
+
+def test_labels_and_notes_are_not_lost_in_silence(ledger):
+    save("in.sav", returns(2), column_labels={"id": "Key"}, note="Provisional")
+    for output, lost in {
+        "o.csv": "variable and value labels or its notes",
+        "o.dta": "notes",
+    }.items():
+        said = ledger.run(f"impute ledger in.sav -o {output}").stderr
+        assert f"{output} does not keep its {lost}." in said
+    assert "keep" not in ledger.run("detect ledger in.sav -o flags.csv").stderr
+
+
+def test_an_xls_file_with_empty_cells_warns_that_they_may_be_errors(ledger):
+    for goods, warned in (3, False), (None, True):
+        book = xlwt.Workbook()
+        sheet = book.add_sheet("data")
+        for column, (name, cells) in enumerate((returns(1) | {"goods": [goods]}).items()):
+            sheet.write(0, column, name)
+            if cells[0] is None:
+                sheet.row(1).set_cell_error(column, "#DIV/0!")
+            else:
+                sheet.write(1, column, cells[0])
+        book.save("in.xls")
+        assert ("save it as .xlsx" in ledger.run("impute ledger in.xls").stderr) == warned
+
+
+@pytest.mark.parametrize("suffix", ["sav", "dta", "xpt"])
+def test_a_variable_with_a_space_in_its_name_is_written_and_found_again(workspace, suffix):
+    variables = {name: {"type": "number"} for name in ("Other goods", "services", "turnover")}
+    rules = [{"check": "`Other goods` + services == turnover"}]
+    workspace.fit({"name": "m", "id": "id", "variables": variables, "rules": rules})
+    given = returns(2)
+    save(f"in.{suffix}", {"Other_goods": given.pop("goods"), **given})
+    said = workspace.run(f"impute m in.{suffix} -o once.{suffix}").stderr
+    assert 'has "_" for each space in the name of Other goods_status' in said
+    workspace.run(f"impute m once.{suffix} -o twice.{suffix}")
+    workspace.run(f"detect m in.{suffix} -o flags.{suffix}")
+    once, twice = raw(f"once.{suffix}")[0], raw(f"twice.{suffix}")[0]
+    assert once == twice and once["Other_goods_status"] == ["deduced", "reported"]
+    assert "Other_goods_flag" in raw(f"flags.{suffix}")[0]
+
+
+def test_names_that_differ_only_in_a_space_are_refused_for_spss(ledger):
+    pd.DataFrame(returns(1) | {"a b": [1], "a_b": [2]}).to_csv("in.csv", index=False)
+    assert 'too like "a b"' in ledger.refusal("impute ledger in.csv -o out.sav")

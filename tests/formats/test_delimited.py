@@ -250,3 +250,16 @@ def test_survey_solutions_quotes_are_read_and_written_back_as_they_were(ledger, 
         ledger.run(f"impute ledger in.tab --preset survey-solutions -o {name}")
     assert record in ledger.read("out.tab")
     assert [*ledger.rows("out.csv")[0].values()][1:6:4] == ['A "B"', '"Best" shoes']
+
+
+@pytest.mark.parametrize(("cache", "passes"), [(opening.CACHE_BYTES, 1), (0, 3)])
+def test_a_file_is_parsed_once_or_if_it_is_large_three_times(ledger, monkeypatch, cache, passes):
+    """Those find the decimal marks, send the records, and write them back."""
+    started, batches = [], delimited._Blocks.batches
+    monkeypatch.setattr(
+        delimited._Blocks, "batches", lambda self: started.append(1) or batches(self)
+    )
+    monkeypatch.setattr(opening, "CACHE_BYTES", cache)
+    ledger.write("in.csv", "id,region,goods,services,turnover\n1,N,,1,5\n")
+    assert "1,N,4,1,5" in ledger.run("impute ledger in.csv").stdout
+    assert len(started) == passes

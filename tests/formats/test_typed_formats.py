@@ -166,10 +166,10 @@ def test_text_stays_text_in_a_workbook(ledger):
 
 
 def test_what_a_format_cannot_hold_is_refused(ledger, monkeypatch):
-    ledger.write("in.csv", CSV.replace("note", "my note"))
+    ledger.write("in.csv", CSV.replace("note", "my-note"))
     monkeypatch.setattr(workbook_writer, "ROW_LIMIT", 1)
     assert "a sheet holds 1 records" in ledger.refusal("impute ledger in.csv -o out.xlsx")
-    assert "my note" in ledger.refusal("impute ledger in.csv -o out.dta")
+    assert "my-note" in ledger.refusal("impute ledger in.csv -o out.dta")
     assert "Use .xpt" in ledger.refusal("impute ledger in.csv -o out.sas7bdat")
 
 

@@ -9,9 +9,10 @@ import pyarrow.compute as pc
 
 from emendo.formats.data_file import Array
 from emendo.methods.arrays import Bools, Floats
+from emendo.records import numbers as records_numbers
 from emendo_client import cells
 
-PLAIN_NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
+PLAIN_NUMBER = records_numbers.PLAIN_NUMBER.pattern
 
 
 def is_text(column: Array) -> bool:

@@ -3,17 +3,20 @@
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
 from emendo.methods.arrays import Bools, Floats, Ints
-from emendo_client.errors import InvalidFile
+from emendo_client.errors import EmendoError, InvalidFile
+from emendo_client.v1.errors_pb2 import ErrorLocation
 
 Array: TypeAlias = Any
 """An Arrow array. In a text column, null and the empty string are both an empty cell."""
+
+E = TypeVar("E", bound=EmendoError)
 
 BATCH_CELLS = 500_000
 FAMILIES = {"sav": "SPSS", "por": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS"}
@@ -38,6 +41,11 @@ class Batch:
     def where(self, kept: Bools) -> "Batch":
         lines = None if self.lines is None else self.lines[kept]
         return Batch([column.filter(pa.array(kept)) for column in self.columns], lines)
+
+    def split(self) -> list["Batch"]:
+        """Cut a whole table into batches of the usual size."""
+        step = batch_rows(len(self.columns))
+        return [self.rows(start, start + step) for start in range(0, len(self), step)]
 
 
 @dataclass(frozen=True)
@@ -115,6 +123,12 @@ class DataFile:
         """Whether its cells still have any quotation marks that were put around them."""
         return self.dialect is not None and not self.dialect.quoted
 
+    def converted(self, convert: Callable[[Sequence[Array]], Sequence[Array]]) -> "DataFile":
+        """Return the table with the columns of each batch passed through a function."""
+        return replace(
+            self, batches=lambda: (Batch(convert(b.columns), b.lines) for b in self.batches())
+        )
+
     def notice_columns(self, problem: str, column: str) -> None:
         """Keep one notice for each problem, which lists the first columns that have it."""
         start = f"{problem} of "
@@ -137,6 +151,11 @@ class DataFile:
                     found[row] += f" ({unit} {batch.lines[row - before - 1]})"
             before += len(batch)
         return found
+
+    def located(self, error: E) -> E:
+        """Make an error that starts with a row name this file, and the line of each of its rows."""
+        message = f"{self.name}, {error.reworded(self.places(error.rows))}"
+        return type(error)(message, error.field, ErrorLocation(table=self.name))
 
     def positions(self, wanted: Iterable[str]) -> dict[str, int]:
         """Find the wanted columns, in the file's order. Case and spacing may differ."""

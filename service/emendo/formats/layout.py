@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -16,7 +16,7 @@ from emendo.formats.numbers import MARKS, plain
 from emendo.methods.arrays import Bools, Floats
 
 SAMPLE_ROWS = 200
-_FOOTER_ROWS = 20
+_EDGE_ROWS = 20  # at the top and at the bottom, searched for rows that are no records
 _NUMBER_LIKE = re.compile(r"[-+(]?[0-9][0-9.,\s]*\)?")
 _NOTE = re.compile(r"[#*].*\s.*|```|\S.*:(\s.*)?|\([0-9]+ rows?.*\)|\x1a", re.DOTALL)
 _NOTE_HEADING = re.compile(r"sources?|notes?|quelle|fuente|fonte|bron", re.IGNORECASE)
@@ -55,13 +55,22 @@ def find_header(rows: Sequence[Sequence[str]], expected: Collection[str]) -> int
 def tidied(grid: DataFile, codes: Collection[str]) -> DataFile:
     """Return the records among the rows below a header, without unused columns."""
     refuse_repeated_names(grid.name, grid.names)
-    body = replace(grid, batches=lambda: _without_gaps(grid))
-    top = _top(body)
-    if all(len(cells) > 1 and cells[1].startswith('{"ImportId":') for cells in top):
-        body = _without_first(body, 2, "the two rows in which Qualtrics describes its columns")
-    elif _starts_with_units(top, codes):
-        body = _without_first(body, 1, "the row below the header, which seems to hold units")
-    return _without_unused_columns(replace(body, batches=partial(_without_footer, body)))
+    body = replace(grid, batches=lambda: _without_descriptions(grid, codes))
+    ends: list[int] = []  # of the last batch, once it is known: finding it may take another pass
+
+    def batches() -> Iterator[Batch]:
+        held = None
+        for batch in body.batches():
+            if held is not None and len(batch) < _EDGE_ROWS:
+                batch = _joined(held, batch)
+            elif held is not None:
+                yield held
+            held = batch
+        if held is not None:
+            ends[:] = ends or [_last_record(body, held)]
+            yield held.rows(0, ends[0])
+
+    return _without_unused_columns(replace(body, batches=batches))
 
 
 def _blank(column: Array) -> Bools:
@@ -69,7 +78,7 @@ def _blank(column: Array) -> Bools:
 
 
 def _rows_where(batch: Batch, test: Callable[[int, Array], Bools]) -> Bools:
-    """Return the rows in which every cell passes. Most batches are settled by the first column."""
+    """Return the rows in which every cell passes. Most batches are decided by the first column."""
     passing = np.ones(len(batch), bool)
     for position, column in enumerate(batch.columns):
         passing &= test(position, column)
@@ -78,7 +87,7 @@ def _rows_where(batch: Batch, test: Callable[[int, Array], Bools]) -> Bools:
     return passing
 
 
-def _without_gaps(grid: DataFile) -> Iterator[Batch]:
+def _without_empty_rows(grid: DataFile) -> Iterator[Batch]:
     for batch in grid.batches():
         dropped = _rows_where(batch, lambda _, column: _blank(column))
         if (dropped[:-1] & ~dropped[1:]).any():
@@ -92,15 +101,21 @@ def _without_gaps(grid: DataFile) -> Iterator[Batch]:
             yield batch.where(~dropped) if dropped.any() else batch
 
 
-def _top(body: DataFile) -> list[list[str]]:
-    """Return the first cells of each column."""
-    top: list[list[str]] = [[] for _ in body.names]
-    for batch in body.batches():
-        for cells, column in zip(top, batch.rows(0, _FOOTER_ROWS).columns, strict=True):
-            cells.extend(map(str.strip, as_text(column).to_pylist()))
-        if len(top[0]) >= _FOOTER_ROWS:
-            break
-    return top
+def _without_descriptions(grid: DataFile, codes: Collection[str]) -> Iterator[Batch]:
+    """Drop the empty rows, and the rows just below the header that describe the columns."""
+    batches = _without_empty_rows(grid)
+    if (first := next(batches, None)) is None:
+        return
+    while len(first) < _EDGE_ROWS and (more := next(batches, None)):
+        first = _joined(first, more)
+    top = [[cell.strip() for cell in as_text(c[:_EDGE_ROWS]).to_pylist()] for c in first.columns]
+    if all(len(cells) > 1 and cells[1].startswith('{"ImportId":') for cells in top):
+        grid.notices["Skipped the two rows in which Qualtrics describes its columns."] = None
+        first = first.rows(2)
+    elif _starts_with_units(top, codes):
+        grid.notices["Skipped the row below the header, which seems to hold units."] = None
+        first = first.rows(1)
+    yield from chain(filter(len, [first]), batches)
 
 
 def _starts_with_units(top: Sequence[Sequence[str]], codes: Collection[str]) -> bool:
@@ -116,30 +131,6 @@ def _starts_with_units(top: Sequence[Sequence[str]], codes: Collection[str]) -> 
     return lacking and all(is_unit(*cells) for cells in top if cells[0])
 
 
-def _without_first(body: DataFile, rows: int, what: str) -> DataFile:
-    def batches() -> Iterator[Batch]:
-        left = rows
-        for batch in body.batches():
-            if len(batch) > left:
-                yield batch.rows(left)
-            left = max(0, left - len(batch))
-
-    body.notices[f"Skipped {what}."] = None
-    return replace(body, batches=batches)
-
-
-def _without_footer(body: DataFile) -> Iterator[Batch]:
-    held = None
-    for batch in body.batches():
-        if held is not None and len(batch) < _FOOTER_ROWS:
-            batch = _joined(held, batch)
-        elif held is not None:
-            yield held
-        held = batch
-    if held is not None:
-        yield held.rows(0, _last_record(body, held))
-
-
 def _joined(first: Batch, second: Batch) -> Batch:
     pairs = zip(first.columns, second.columns, strict=True)
     lines = np.concatenate([lines for lines in (first.lines, second.lines) if lines is not None])
@@ -152,7 +143,7 @@ def _last_record(body: DataFile, batch: Batch) -> int:
     end, unit = len(batch), "line" if body.dialect else "sheet row"
     first = as_text(batch.columns[0][:1])[0].as_py().strip()
     gaps = np.flatnonzero(np.diff(batch.lines) > 1) + 1
-    while end > max(1, len(batch) - _FOOTER_ROWS) and len(body.names) > 1:
+    while end > max(1, len(batch) - _EDGE_ROWS) and len(body.names) > 1:
         cells = [as_text(column[end - 1 : end])[0].as_py().strip() for column in batch.columns]
         filled, line = [cell for cell in cells if cell], int(batch.lines[end - 1])
         if _is_note(cells, first, apart=bool(((end - 4 <= gaps) & (gaps < end)).any())):
@@ -194,8 +185,8 @@ def _holds_sums(body: DataFile, cells: Sequence[str], line: int) -> bool:
         for mark in MARKS:
             sums[mark] += [np.nansum(_figures(as_text(column), mark)) for column in above]
     for mark in MARKS:
-        telling = np.abs(stated[mark]) > 0
-        if np.isclose(sums[mark], stated[mark], rtol=1e-3)[telling].sum() > telling.sum() / 2:
+        nonzero = np.abs(stated[mark]) > 0
+        if np.isclose(sums[mark], stated[mark], rtol=1e-3)[nonzero].sum() > nonzero.sum() / 2:
             return True
     return False
 
@@ -210,11 +201,6 @@ def _without_unused_columns(file: DataFile) -> DataFile:
         unused = {position for position in unused if _blank(batch.columns[position]).all()}
         if not unused:
             break
-    if not unused:
-        return file
     kept = [position for position in range(len(file.names)) if position not in unused]
-
-    def batches() -> Iterator[Batch]:
-        return (Batch([b.columns[position] for position in kept], b.lines) for b in file.batches())
-
-    return replace(file, names=[file.names[position] for position in kept], batches=batches)
+    file = file.converted(lambda columns: [columns[position] for position in kept])
+    return replace(file, names=[file.names[position] for position in kept])

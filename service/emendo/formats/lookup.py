@@ -14,9 +14,7 @@ from emendo.formats.source import Source
 from emendo.methods.arrays import Bools, Keys
 from emendo.records.numbers import CODE_ADVICE
 from emendo.records.statuses import status_code, unknown_status
-from emendo_client.columns import (
-    Suffix,
-)
+from emendo_client.columns import Suffix
 from emendo_client.errors import InvalidTable, InvalidValue
 
 _SEPARATOR = "\x1f"

@@ -3,11 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from emendo_client.columns import (
-    Suffix,
-    id_columns,
-    named_columns,
-)
+from emendo.records.types import TYPES
+from emendo_client.columns import Suffix, id_columns, named_columns
 from emendo_client.v1.model_pb2 import ModelInfo
 from emendo_client.v1.spec_pb2 import Spec, Variable
 from emendo_client.v1.weights_pb2 import WeightsSpec
@@ -29,12 +26,10 @@ class Needs:
     def of_spec(cls, spec: Spec) -> "Needs":
         holds = {spec.weight: _NUMBER} if spec.weight else {}
         for name, variable in spec.variables.items():
-            holds.update(
-                dict.fromkeys(filter(None, (Suffix.REPORTED.of(name), variable.previous)), variable)
-            )
-        return cls(
-            named_columns(spec), id_columns(spec), {**holds, **spec.variables}, spec.variables, spec
-        )
+            beside = filter(None, (Suffix.REPORTED.of(name), variable.previous))
+            holds.update(dict.fromkeys(beside, variable))
+        holds.update(spec.variables)
+        return cls(named_columns(spec), id_columns(spec), holds, spec.variables, spec)
 
     @classmethod
     def of_model(cls, model: ModelInfo) -> "Needs":
@@ -52,7 +47,8 @@ class Needs:
         return Needs(columns, self.ids, holds, variables, self.spec or other.spec)
 
     def is_number(self, name: str) -> bool:
-        return name in self.holds and self.holds[name].type in ("number", "integer")
+        kind = TYPES.get(self.holds[name].type) if name in self.holds else None
+        return kind is not None and kind.is_summable
 
     def codes(self, name: str) -> list[str]:
         """Return the cell values to which the spec gives a meaning in a column."""

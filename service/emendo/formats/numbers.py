@@ -39,17 +39,22 @@ def _tidied(texts: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Sighting:
+class MarkedCell:
     row: int
     cell: str
+    mark: str
+
+    @property
+    def demand(self) -> str:
+        return f"needs a decimal {_NAMES[self.mark]}"
 
 
 @dataclass
 class Evidence:
-    """What one column shows of its decimal mark: the first cell of each telling kind."""
+    """What one column shows of its decimal mark: the first cell that proves each, or may."""
 
-    proofs: dict[str, Sighting] = field(default_factory=dict)
-    doubts: dict[str, Sighting] = field(default_factory=dict)  # by the mark that the cell holds
+    proofs: dict[str, MarkedCell] = field(default_factory=dict)
+    doubts: dict[str, MarkedCell] = field(default_factory=dict)  # by the mark that the cell holds
     unmarked: bool = False  # it has a number such as 850
 
     def observe(self, texts: Array, before: int, codes: Collection[str]) -> None:
@@ -66,13 +71,13 @@ class Evidence:
         fits = {mark: matching(tidied, SYNTAX[mark]) for mark in MARKS}
         for mark, other in OTHER_MARK.items():
             holds = mask(pc.match_substring(tidied, mark))
-            for seen, telling in (
+            for seen, where in (
                 (self.proofs, fits[mark] & ~fits[other]),
                 (self.doubts, fits[mark] & fits[other] & holds),
             ):
-                for first in np.flatnonzero(telling)[:1]:
-                    sighting = Sighting(before + int(rows[first]) + 1, cells[first].as_py())
-                    seen.setdefault(mark, sighting)
+                for first in np.flatnonzero(where)[:1]:
+                    found = MarkedCell(before + int(rows[first]) + 1, cells[first].as_py(), mark)
+                    seen.setdefault(mark, found)
 
 
 def decimal_marks(
@@ -89,20 +94,25 @@ def decimal_marks(
     for name, evidence in columns.items():
         candidates = set(evidence.proofs) or ({stated} if stated else proved)
         if len(evidence.proofs) > 1:
-            raise _mixed(file, name, evidence)
+            first, later = sorted(evidence.proofs.values(), key=lambda seen: seen.row)
+            other = (f'but "{first.cell}" in ', first.row, f" {first.demand}")
+            advice = ". Write the column's numbers in one way."
+            raise _refused(file, name, later, f"{later.demand}, ", *other, advice)
         if stated and stated not in candidates and evidence.doubts:
-            raise _contradicted(file, name, *next(iter(evidence.proofs.items())))
+            (proof,) = evidence.proofs.values()
+            asked = f"the options ask for a decimal {_NAMES[stated]}"
+            raise _refused(file, name, proof, f"{proof.demand}, but {asked}.")
         if len(candidates) != 1 and evidence.doubts:
-            raise _ambiguous(file, name, *next(iter(evidence.doubts.items())))
+            raise _ambiguous(file, name, next(iter(evidence.doubts.values())))
         marks[name] = mark = min(candidates) if len(candidates) == 1 else "."
         # Beside 850, 1,240 looks like thousands, whatever mark the other columns use.
         doubt = None if evidence.proofs or stated else evidence.doubts.get(mark)
         if doubt and evidence.unmarked and (mark != ordinary or _is_sheet_text(file, name, doubt)):
-            raise _ambiguous(file, name, mark, doubt)
+            raise _ambiguous(file, name, doubt)
     return marks
 
 
-def _is_sheet_text(file: DataFile, name: str, seen: Sighting) -> bool:
+def _is_sheet_text(file: DataFile, name: str, seen: MarkedCell) -> bool:
     """Tell whether a cell is text in a workbook, which a person typed as they would write it."""
     if not file.member or file.labels:
         return False
@@ -112,29 +122,13 @@ def _is_sheet_text(file: DataFile, name: str, seen: Sighting) -> bool:
     )
 
 
-def _mixed(file: DataFile, name: str, evidence: Evidence) -> InvalidFile:
-    (mark, first), (other, later) = sorted(evidence.proofs.items(), key=lambda item: item[1].row)
-    places = file.places([first.row, later.row])
-    return InvalidFile(
-        f'{file.name}, {places[later.row]}, {name}: "{later.cell}" needs a decimal '
-        f'{_NAMES[other]}, but "{first.cell}" in {places[first.row]} needs a decimal '
-        f"{_NAMES[mark]}. Write the column's numbers in one way.",
-        name,
-    )
+def _ambiguous(file: DataFile, name: str, seen: MarkedCell) -> InvalidFile:
+    own, other = _NAMES[seen.mark], _NAMES[OTHER_MARK[seen.mark]]
+    advice = f"Pass --decimal {own} for decimals, or --decimal {other} for thousands."
+    problem = f"is ambiguous, since the {own} may mark decimals or thousands. {advice}"
+    return _refused(file, name, seen, problem)
 
 
-def _contradicted(file: DataFile, name: str, mark: str, seen: Sighting) -> InvalidFile:
-    return InvalidFile(
-        f'{file.name}, {file.places([seen.row])[seen.row]}, {name}: "{seen.cell}" needs a decimal '
-        f"{_NAMES[mark]}, but the options ask for a decimal {_NAMES[OTHER_MARK[mark]]}.",
-        name,
-    )
-
-
-def _ambiguous(file: DataFile, name: str, mark: str, seen: Sighting) -> InvalidFile:
-    return InvalidFile(
-        f'{file.name}, {file.places([seen.row])[seen.row]}, {name}: "{seen.cell}" is ambiguous, '
-        f"since the {_NAMES[mark]} may mark decimals or thousands. Pass --decimal {_NAMES[mark]} "
-        f"for decimals, or --decimal {_NAMES[OTHER_MARK[mark]]} for thousands.",
-        name,
-    )
+def _refused(file: DataFile, name: str, seen: MarkedCell, *problem: str | int) -> InvalidFile:
+    error = InvalidFile.with_rows(seen.row, f', {name}: "{seen.cell}" ', *problem, field=name)
+    return file.located(error)

@@ -1,10 +1,11 @@
 """Open a data file by its content, and write one by its name."""
 
 import importlib
+import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +19,7 @@ from emendo.formats.layout import tidied
 from emendo.formats.reading import Reading
 from emendo_client.errors import InvalidFile, InvalidRequest
 
+CACHE_BYTES = 32 * 2**20
 _SIGNATURES = {
     b"PAR1": "parquet",
     b"PK\x03\x04": "workbook",
@@ -44,6 +46,13 @@ _READ_ONLY = {
     ".por": ".sav",
     ".json": ".csv",
     ".zip": ".csv.gz",
+}
+# Formats that show a number as something else: a period, a percentage, or a code with zeros.
+_MEANINGFUL_FORMATS = {
+    "Stata": r"%-?t.*|%0.*",
+    "SPSS": r"(?!(A|E|F|COMMA|DOT)[0-9])[A-Z].*",
+    "SAS": r"(?!(E|F|BEST|CHAR|COMMAX?)[0-9.]*$)[A-Z].*",
+    "": r"00[-0 ]*|.*0 ?%",  # a sheet's
 }
 _APPLICABLE = {
     "delimiter": {"delimited"},
@@ -76,12 +85,30 @@ def opened(
         if kind in _APPLICABLE["header_row"]:
             file = tidied(file, codes)
 
+        read = _cached(file.batches)
+
         def batches() -> Iterator[Batch]:
-            yield from file.batches()
+            yield from read()
             if _stamp(path) != stamp:
                 raise InvalidFile(f"{name}: the file changed while it was being read.")
 
         yield replace(file, batches=batches)
+
+
+def _cached(read: Callable[[], Iterator[Batch]]) -> Callable[[], Iterator[Batch]]:
+    """Keep a table of up to `CACHE_BYTES` once it is read. A larger one is read in each pass."""
+    whole: list[Batch] = []
+
+    def batches() -> Iterator[Batch]:
+        kept: list[Batch] = []
+        size = 0
+        for batch in read():
+            size += sum(column.nbytes for column in batch.columns)
+            kept = [*kept, batch] if size <= CACHE_BYTES else []
+            yield batch
+        whole[:] = kept
+
+    return lambda: iter(whole) if whole else batches()
 
 
 def check_writable(name: str) -> None:
@@ -132,17 +159,10 @@ def write(table: DataFile, path: Path) -> None:
     """Write a table to `path`, in the format that the table's own name asks for."""
     suffix = Path(table.name).suffix.lower()
     kind = _WRITTEN.get(suffix, "")
-    family = FAMILIES.get(kind)
-    for name in table.names:
-        labels = table.labels.get(name, Labels())
-        marked = family == "SPSS" if labels.family == "SPSS" else family is not None
-        if (labels.missing_codes or labels.missing_range) and not marked:
-            table.notice_columns(
-                f"{table.name} cannot mark its user-missing codes as such: those", name
-            )
-    if table.extras and (family or kind == "workbook"):
-        table.notices[f"{table.name} does not keep {' or '.join(table.extras)}."] = None
-    table = _with_dates(table, family)
+    _notice_losses(table, kind)
+    labels = [table.labels.get(name, Labels()) for name in table.names]
+    foreign = [Labels() if own.family == FAMILIES.get(kind) else own for own in labels]
+    table = table.converted(lambda columns: list(map(clocks.shown, columns, foreign)))
     if kind:
         _module(kind, table.name, writing=True).write(table, path, kind)
     else:
@@ -150,19 +170,25 @@ def write(table: DataFile, path: Path) -> None:
         write_delimited(table, path, dialect, zipped=suffix == ".gz")
 
 
-def _with_dates(table: DataFile, family: str | None) -> DataFile:
-    """Decode the dates and times that were stored by another family of formats."""
-    labels = [table.labels.get(name, Labels()) for name in table.names]
-    foreign = {p: own for p, own in enumerate(labels) if own.clock and own.family != family}
-
-    def batches() -> Iterator[Batch]:
-        for batch in table.batches():
-            columns = list(batch.columns)
-            for position, own in foreign.items():
-                columns[position] = clocks.shown(columns[position], own)
-            yield Batch(columns, batch.lines)
-
-    return replace(table, batches=batches) if foreign else table
+def _notice_losses(table: DataFile, kind: str) -> None:
+    """Name what the input says about its values, and this kind of output cannot."""
+    family, lost = FAMILIES.get(kind), [*table.extras]
+    for name in table.names:
+        own = table.labels.get(name, Labels())
+        marked = family == "SPSS" if own.family == "SPSS" else family is not None
+        if (own.missing_codes or own.missing_range) and not marked:
+            problem = "cannot mark its user-missing codes as such: those"
+            table.notice_columns(f"{table.name} {problem}", name)
+        display = own.display or table.number_formats.get(name, "")
+        carried = own.clock or (own.family == family if own.family else kind == "workbook")
+        if not carried and re.fullmatch(_MEANINGFUL_FORMATS[own.family], display):
+            problem = f"has the stored numbers, and not the format {display},"
+            table.notice_columns(f"{table.name} {problem}", name)
+    is_copy = table.labels.keys() <= set(table.names)  # and not a result beside the input's ids
+    if is_copy and not family and any(own.label or own.values for own in table.labels.values()):
+        lost.append("its variable and value labels")
+    if lost := lost + ["its notes"] * bool(table.notes and family != "SPSS"):
+        table.notices[f"{table.name} does not keep {' or '.join(lost)}."] = None
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""A data file's columns as the service wants them: under the spec's names, in plain notation."""
+"""A data file's columns as the service takes them: under the spec's names, in plain notation."""
 
 import re
 from collections.abc import Iterator
@@ -17,11 +17,8 @@ from emendo.methods.arrays import Bools
 from emendo.records.codes import TRUTHS, likeness
 from emendo.records.numbers import parse_number
 from emendo.records.statuses import Status
-from emendo.workflows.single_precision import Sums
 from emendo_client.cells import EXACT_INTEGERS, PADDING, text, tidy
-from emendo_client.columns import (
-    Suffix,
-)
+from emendo_client.columns import Suffix
 from emendo_client.errors import InvalidTable, did_you_mean
 
 UNANSWERED = ("-999999999", "##N/A##")
@@ -30,7 +27,7 @@ PRESET_ADVICE = "If Survey Solutions exported it, pass --preset survey-solutions
 
 
 class Source:
-    """Reads the file once when it is made, to count its records and settle how it writes numbers.
+    """Reads the file once when it is made, to count its records and find how it writes numbers.
 
     With `as_exported`, empty cells, a preset's codes and the user-missing codes of the columns that
     are no variable are left as they are, to be copied.
@@ -49,19 +46,17 @@ class Source:
         evidence = {name: numbers.Evidence() for name in self.positions if needs.is_number(name)}
         endings = {n: Ending.unless_among(needs.codes(n)) for n in self.positions.keys() - evidence}
         self.rows = 0
-        self._slipped: set[str] = set()
+        self._misspelt: set[str] = set()
         self.single = {name for name in evidence if self.labels(name).single}
         """The number variables that are stored in 32-bit floats."""
         for batch in file.batches():
-            self.single |= {
-                n for n in evidence if batch.columns[self.positions[n]].type == pa.float32()
-            }
             for name, position in self.positions.items():
-                if not arrays.is_text(column := arrays.decoded(batch.columns[position])):
-                    continue
-                if name in evidence:
+                column = arrays.decoded(batch.columns[position])
+                if name in evidence and column.type == pa.float32():
+                    self.single.add(name)
+                elif name in evidence and arrays.is_text(column):
                     evidence[name].observe(_trimmed(column), self.rows, needs.codes(name))
-                elif not endings[name].refuted:
+                elif arrays.is_text(column) and not endings[name].refuted:
                     endings[name].observe(_trimmed(column))
             self.rows += len(batch)
         if not self.rows:
@@ -69,8 +64,11 @@ class Source:
         stated = reading.decimal or ("." if reading.preset else None)
         self.marks = numbers.decimal_marks(file, evidence, stated)
         self.endings = {name: ending for name, ending in endings.items() if ending.zeros}
-        spec = needs.spec
-        self._sums = Sums.of(spec, self.single) if spec and spec.rules and self.single else None
+        self._sums = None
+        if needs.spec and needs.spec.rules and self.single:
+            from emendo.formats.single_precision import Float32Sums  # the rules are slow to import
+
+            self._sums = Float32Sums.of(needs.spec, self.single)
 
     def other_names(self) -> list[str]:
         """Return the names of the columns that are not needed."""
@@ -88,22 +86,20 @@ class Source:
         """Return the needed columns of a batch, each as doubles or as text."""
         found = {name: self._cleaned(name, batch.columns[p]) for name, p in self.positions.items()}
         for name in self.positions if self._skips_are_empty else ():
-            if (
-                name in self.needs.holds
-                and (status := Suffix.STATUS.of(name)) in self.needs.columns
-            ):
+            status = Suffix.STATUS.of(name)
+            if name in self.needs.holds and status in self.needs.columns:
                 skipped = pc.equal(_trimmed(batch.columns[self.positions[name]]), "")
                 given = arrays.as_text(found.get(status, pa.nulls(len(batch))))
                 skipped = pc.and_(skipped, pc.equal(given, ""))
                 found[status] = pc.if_else(skipped, Status.NOT_APPLICABLE, given)
-        return found | self._sums.settled(found) if self._sums else found
+        return found | self._sums.adjusted(found) if self._sums else found
 
     def settled(self, batch: Batch) -> dict[str, Array]:
-        """Return the 32-bit columns whose sums need more digits in a wider format."""
+        """Return the 32-bit columns with the further digits that make the rules' sums exact."""
         if not self._sums:
             return {}
         names = self.positions.keys() & self._sums.names
-        return self._sums.settled(
+        return self._sums.adjusted(
             {n: self._cleaned(n, batch.columns[self.positions[n]]) for n in names}
         )
 
@@ -134,7 +130,7 @@ class Source:
             cells = self.endings[name].removed(_trimmed(column))
         else:
             cells = _composed(_trimmed(column))
-            self._notice_slips(name, cells)
+            self._notice_misspelt_code(name, cells)
         if not self._preset:
             self._notice_unanswered(name, cells)
         return cells
@@ -145,19 +141,17 @@ class Source:
         texts = numbers.plain(texts, self.marks[name], self.needs.codes(name))
         return texts if (doubles := arrays.parsed(texts)) is None else doubles
 
-    def _notice_slips(self, name: str, texts: Array) -> None:
+    def _notice_misspelt_code(self, name: str, texts: Array) -> None:
         """Name a code that only resembles one of the spec's, since it will not count as that."""
         codes = self.needs.codes(name)
-        if not codes or name in self._slipped:
+        if not codes or name in self._misspelt:
             return
         meant = {likeness(code): code for code in codes if code.lower() not in TRUTHS}
         for cell in pc.unique(texts.filter(~arrays.among(texts, ["", *codes]))).to_pylist():
             if code := meant.get(likeness(cell)):
-                notice = (
-                    f'{name} has "{cell[:60]}", which is not read as the spec\'s "{code[:60]}".'
-                )
-                self.file.notices[notice] = None
-                self._slipped.add(name)
+                problem = f'which is not read as the spec\'s "{code[:60]}"'
+                self.file.notices[f'{name} has "{cell[:60]}", {problem}.'] = None
+                self._misspelt.add(name)
                 return
 
     def _notice_unanswered(self, name: str, cells: Array) -> None:

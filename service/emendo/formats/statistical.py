@@ -17,7 +17,7 @@ import pyreadstat
 from pyreadstat._readstat_parser import parser_entry_point
 
 from emendo.formats import arrays, clocks
-from emendo.formats.data_file import FAMILIES, Array, Batch, DataFile, Labels, batch_rows
+from emendo.formats.data_file import FAMILIES, Array, Batch, DataFile, Labels
 from emendo.formats.reading import Reading
 from emendo_client.cells import cell, text
 from emendo_client.errors import InvalidFile
@@ -29,10 +29,9 @@ _SPSS_WEIGHT = slice(76, 80)  # in the header: the position of the weight variab
 
 
 def read(path: Path, name: str, kind: str, reading: Reading, expected: Collection[str]) -> DataFile:
+    value_labels = {}
     if kind == "sas7bdat" and (catalogue := path.with_suffix(".sas7bcat")).is_file():
         value_labels = _parsed(name, "sas7bcat", catalogue, reading.encoding)[1].value_labels
-    else:
-        value_labels = {}
     values, meta = _parsed(name, kind, path, reading.encoding)
     family, names = FAMILIES[kind], list(meta.column_names)
     whole = Batch([_column(values.pop(column), column, meta) for column in names])
@@ -40,15 +39,13 @@ def read(path: Path, name: str, kind: str, reading: Reading, expected: Collectio
     for column, cells in zip(names, whole.columns, strict=True):
         own = _labels(column, meta, family, value_labels)
         labels[column] = own if own.length else replace(own, clock=clocks.clock_of(cells, own))
-    step = batch_rows(len(names))
-    batches = [whole.rows(start, start + step) for start in range(0, len(whole), step)]
     mixed = list(meta.missing_user_values)
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
         version, extras = _version(content[:64], kind), list(_extras(content, kind, meta))
     return DataFile(
         name,
         names,
-        lambda: iter(batches),
+        lambda: iter(whole.split()),
         labels=labels,
         title=meta.file_label or "",
         notes=meta.notes if family == "SPSS" else (),

@@ -45,28 +45,32 @@ def check_names(file: str, names: Sequence[str], kind: str) -> None:
     family = FAMILIES[kind]
     first: dict[str, str] = {}
     for number, name in enumerate(map(str.strip, names), 1):
+        key = _spelt(name) if family == "Stata" else _spelt(name).casefold()
         if not name:
             raise InvalidFile(f"{file}: column {number} has no name, which {family} needs.")
         if len(name) > _LONGEST_NAME[family]:
-            raise _unfit(file, family, name, f"It has over {_LONGEST_NAME[family]} characters")
-        if first.setdefault(name.casefold(), name) != name and family != "Stata":
-            raise _unfit(
-                file, family, name, f'Only its case differs from "{first[name.casefold()]}"'
-            )
-    for name in map(str.strip, names) if _objection(names, kind) else ():
-        if problem := _objection([name], kind):
-            raise _unfit(file, family, name, problem)
+            raise _bad_name(file, family, name, f"It has over {_LONGEST_NAME[family]} characters")
+        if first.setdefault(key, name) != name:
+            raise _bad_name(file, family, name, f'It is too like "{first[key]}"')
+    for name in map(str.strip, names) if _name_problem(names, kind) else ():
+        if problem := _name_problem([name], kind):
+            raise _bad_name(file, family, name, problem)
 
 
-def _objection(names: Sequence[str], kind: str) -> str:
+def _spelt(name: str) -> str:
+    """None of these formats has spaces in names. A rerun finds `net sales` in `net_sales`."""
+    return "_".join(name.split())
+
+
+def _name_problem(names: Sequence[str], kind: str) -> str:
     try:
-        _save(pd.DataFrame(0.0, [0], list(map(str.strip, names))), Path(os.devnull), kind)
+        _save(pd.DataFrame(0.0, [0], list(map(_spelt, names))), Path(os.devnull), kind)
     except FAILURES as error:
         return f"{str(error)[:1].upper()}{str(error)[1:]}".replace("A provided", "The")
     return ""
 
 
-def _unfit(file: str, family: str, name: str, problem: str) -> InvalidFile:
+def _bad_name(file: str, family: str, name: str, problem: str) -> InvalidFile:
     advice = "Rename it or its variable, or write .csv or .parquet."
     return InvalidFile(f'{file}: {family} cannot name a column "{name}". {problem}. {advice}', name)
 
@@ -81,11 +85,11 @@ def write(table: DataFile, path: Path, kind: str) -> None:
         cells = pa.chunked_array([b.columns[position] for b in batches], types[position])
         columns.append(_prepared(table, name, arrays.decoded(cells.combine_chunks()), family))
     options = _options(table, columns, family)
-    stand_ins = _stand_ins(columns, options) if family == "Stata" else {}
+    placeholders = _placeholders(columns, options) if family == "Stata" else {}
     for option, given in options.items():
         if isinstance(given, dict):
-            options[option] = {stand_ins.get(name, name): value for name, value in given.items()}
-    frame = pd.DataFrame({stand_ins.get(c.name, c.name): _series(c, family) for c in columns})
+            options[option] = {placeholders.get(name, name): value for name, value in given.items()}
+    frame = pd.DataFrame({placeholders.get(c.name, c.name): _series(c, family) for c in columns})
     try:
         _save(frame, path, kind, **options)
     except FAILURES as error:
@@ -96,8 +100,8 @@ def write(table: DataFile, path: Path, kind: str) -> None:
         raise OSError(errno.ENOSPC, _FAILED)
     if family == "SAS":
         _put_sas_letters(path, columns)
-    if stand_ins:
-        _put_stata_names(path, stand_ins)
+    if placeholders:
+        _put_stata_names(path, placeholders)
 
 
 def _records_in(path: Path, kind: str, column: str) -> int | None:
@@ -116,8 +120,15 @@ def _save(frame: pd.DataFrame, path: Path, kind: str, **options: Any) -> None:
 
 def _prepared(table: DataFile, name: str, cells: Array, family: str) -> _Column:
     labels, letters = table.labels.get(name, Labels()), None
+    if _spelt(name) != name.strip():
+        table.notice_columns(f'{table.name} has "_" for each space in the name', name)
+    if getattr(cells.type, "tz", None):
+        table.notice_columns(f"{table.name} has the local times, and not the time zone,", name)
     if labels.family != family:
-        cells, labels = _in_another_family(cells, labels, family)
+        labels = replace(labels, display="")  # this family would not know the format
+        if kind := labels.clock.kind if labels.clock else clocks.kind_of(cells.type):
+            cells = clocks.stored(cells, clocks.clock_for(family, kind))
+            labels = replace(labels, display=clocks.DISPLAYS[family][kind])
     if arrays.is_text(cells) and labels.family and not labels.length:
         texts = arrays.as_text(cells)
         lettered = pa.array(arrays.matching(texts, LETTERED))
@@ -137,17 +148,8 @@ def _prepared(table: DataFile, name: str, cells: Array, family: str) -> _Column:
             doubles = doubles.cast(pa.float32(), safe=False).cast(pa.float64())
         if pa.types.is_floating(cells.type) or size < EXACT_INTEGERS:
             cells = cells.cast(pa.int32()) if whole and size <= 2e9 else doubles
-            return _Column(name.strip(), cells, labels, letters)
-    return _Column(name.strip(), arrays.as_text(cells), labels)
-
-
-def _in_another_family(cells: Array, labels: Labels, family: str) -> tuple[Array, Labels]:
-    """Count dates and times in the family's way, and drop the format, which it would not know."""
-    kind = labels.clock.kind if labels.clock else clocks.kind_of(cells.type)
-    if kind is None:
-        return cells, replace(labels, display="")
-    clock = clocks.clock_for(family, kind)
-    return clocks.stored(cells, clock), replace(labels, display=clocks.DISPLAYS[family][kind])
+            return _Column(_spelt(name), cells, labels, letters)
+    return _Column(_spelt(name), arrays.as_text(cells), labels)
 
 
 def _series(column: _Column, family: str) -> "pd.Series[Any]":
@@ -265,7 +267,7 @@ def _missing_ranges(column: _Column) -> list[Any]:
     return [{"lo": limits[0], "hi": limits[1]}, *codes] if limits else list(codes)
 
 
-def _stand_ins(columns: Sequence[_Column], options: dict[str, Any]) -> dict[str, str]:
+def _placeholders(columns: Sequence[_Column], options: dict[str, Any]) -> dict[str, str]:
     """pyreadstat names a set of labels by its variable and a number, which must fit in 32 too."""
     return {
         column.name: f"{column.name[:18]}_{position}_"
@@ -274,11 +276,11 @@ def _stand_ins(columns: Sequence[_Column], options: dict[str, Any]) -> dict[str,
     }
 
 
-def _put_stata_names(path: Path, stand_ins: dict[str, str]) -> None:
+def _put_stata_names(path: Path, placeholders: dict[str, str]) -> None:
     """Each name has a field of fixed width, padded with zeros, near the start of the file."""
     with path.open("r+b") as file, mmap.mmap(file.fileno(), 0) as content:
-        for name, stand_in in stand_ins.items():
-            content.seek(content.find(f"{stand_in}\0".encode(), 0))
+        for name, placeholder in placeholders.items():
+            content.seek(content.find(f"{placeholder}\0".encode(), 0))
             content.write(f"{name}\0".encode())
 
 

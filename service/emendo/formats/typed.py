@@ -1,13 +1,10 @@
 """One type for each column, as the typed formats need before their first row."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-
 import numpy as np
 import pyarrow as pa
 
 from emendo.formats import arrays
-from emendo.formats.data_file import Array, Batch, DataFile
+from emendo.formats.data_file import Array, DataFile
 from emendo_client.cells import EXACT_INTEGERS
 
 
@@ -25,12 +22,7 @@ def typed(table: DataFile) -> tuple[list[pa.DataType], DataFile]:
         _common(kinds - {pa.null()}) if kinds - {pa.null()} else _of_empty(table, name)
         for name, kinds in zip(table.names, seen, strict=True)
     ]
-
-    def batches() -> Iterator[Batch]:
-        for batch in table.batches():
-            yield Batch([_cast(*pair) for pair in zip(batch.columns, types, strict=True)])
-
-    return types, replace(table, batches=batches)
+    return types, table.converted(lambda columns: list(map(_cast, columns, types)))
 
 
 def _of_empty(table: DataFile, name: str) -> pa.DataType:

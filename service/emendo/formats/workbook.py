@@ -13,7 +13,7 @@ import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from emendo.formats import arrays, sheet_details
-from emendo.formats.data_file import Array, Batch, DataFile, batch_rows, folded
+from emendo.formats.data_file import Array, Batch, DataFile, folded
 from emendo.formats.layout import SAMPLE_ROWS, find_header, header_match
 from emendo.formats.reading import Reading
 from emendo.formats.sheet_details import Grid, Range
@@ -41,10 +41,9 @@ def read(path: Path, name: str, kind: str, reading: Reading, expected: Collectio
     notices = {f'Read the sheet "{title}".': None} if several and not reading.sheet else {}
     if not reading.header_row and any(any(_texts(row)) for row in grid[:header]):
         notices[f"The header is row {header + 1}. Skipped the text above it."] = None
-    body, step = grid[header + 1 :], batch_rows(len(names))
+    body = grid[header + 1 :]
     columns = [_column([row[position] for row in body]) for position in range(len(names))]
     whole = Batch([cells for cells, _ in columns], np.arange(len(body)) + header + 2)
-    batches = [whole.rows(start, start + step) for start in range(0, len(body), step)]
     mixed = {
         column: dict(enumerate(cells, header + 2))
         for column, (_, cells) in zip(names, columns, strict=True)
@@ -53,7 +52,7 @@ def read(path: Path, name: str, kind: str, reading: Reading, expected: Collectio
     file = DataFile(
         name,
         names,
-        lambda: iter(batches),
+        lambda: iter(whole.split()),
         member=title,
         extras=["its other sheets"] * several + ["its formulas"] * bool(xlsx and xlsx.has_formulas),
         number_formats=xlsx.number_formats(names, header) if xlsx else {},
@@ -63,6 +62,10 @@ def read(path: Path, name: str, kind: str, reading: Reading, expected: Collectio
     )
     for position in filled:
         file.notice_columns("Gave each row the value of the merged cells", names[position])
+    is_binary = not xlsx and b"content.xml" not in content  # .xls or .xlsb
+    if is_binary and any("" in row for row in body if any(row)):
+        problem = "An error such as #DIV/0! is read as an empty cell in this format."
+        notices[f"{problem} If it may have any, save it as .xlsx."] = None
     for column, cells in () if xlsx else mixed.items():
         if {date, time} <= set(map(type, cells.values())):
             file.notice_columns("Read as a time any date before 1900 among the dates", column)
@@ -122,13 +125,13 @@ def _chosen_sheet(book: Any, name: str, reading: Reading, expected: Collection[s
         raise InvalidFile(f'{name}: it has no sheet "{reading.sheet}".{hint}')
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     shown = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
-    merits = {}
+    scores = {}
     for sheet in shown if len(shown) > 1 else ():
         top = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False, nrows=SAMPLE_ROWS)
         if (header := _header(top, reading, expected)) < len(top):
             names = _texts(top[header])
-            merits[sheet] = (header_match(names, expected), sum(map(bool, names)) > 1)
-    best = [sheet for sheet, merit in merits.items() if merit == max(merits.values())] or shown[:1]
+            scores[sheet] = (header_match(names, expected), sum(map(bool, names)) > 1)
+    best = [sheet for sheet, score in scores.items() if score == max(scores.values())] or shown[:1]
     if len(best) != 1:
         raise InvalidFile(f"{name}: the data could be in {_listed(best)}. Choose with --sheet.")
     return str(best[0])

@@ -26,14 +26,15 @@ _ESCAPED = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
 def write(table: DataFile, path: Path, kind: str) -> None:
-    rows = sum(map(len, table.batches()))
+    rows = 0
+    for batch in table.batches():
+        rows += len(batch)
+        _refuse_long_texts(table, batch)
     if rows > ROW_LIMIT or len(table.names) > COLUMN_LIMIT:
         raise InvalidFile(
             f"{table.name}: a sheet holds {ROW_LIMIT:,} records and {COLUMN_LIMIT:,} columns, but "
             f"this table has {rows:,} and {len(table.names):,}. Use .csv or .parquet."
         )
-    for batch in table.batches():
-        _refuse_long_texts(table, batch)
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet(table.member if _SHEET_NAME.fullmatch(table.member) else "data")
     sheet.freeze_panes = "A2"

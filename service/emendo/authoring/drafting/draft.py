@@ -19,7 +19,7 @@ from emendo.authoring.drafting.steps import Purpose, Step
 from emendo.authoring.drafting.summary import doubts, summary, unreadable_as_table
 from emendo.authoring.drafting.writing import comment, expression, key, list_option, listed, quoted
 from emendo.formats import opening
-from emendo.formats.data_file import Batch, DataFile, batch_rows, refuse_repeated_names
+from emendo.formats.data_file import Batch, DataFile, refuse_repeated_names
 from emendo.formats.listener import Listener
 from emendo.formats.plain_text import counted, figure
 from emendo.formats.reading import Reading
@@ -62,9 +62,8 @@ def draft_file(data: str, reading: Reading, listener: Listener, name: str | None
 
 def draft_table(table: pa.RecordBatch, name: str) -> Draft:
     refuse_repeated_names("the table", table.schema.names)
-    step = batch_rows(table.num_columns)
-    batches = [Batch(table.slice(start, step).columns) for start in range(0, len(table), step)]
-    file = DataFile("the table", table.schema.names, batches.__iter__, schema=table.schema)
+    batches = Batch(table.columns).split()
+    file = DataFile("the table", table.schema.names, lambda: iter(batches), schema=table.schema)
     draft = _draft(file, Reading(), name)
     draft.notices += unreadable_as_table(table, draft["variables"])
     return draft

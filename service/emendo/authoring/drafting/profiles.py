@@ -120,9 +120,9 @@ def profiles(file: DataFile, reading: Reading) -> tuple[list[Profile], int]:
             found.append(_of_figures(name, texts[name], labels[name], source.marks[name]))
         else:
             codes = pc.unique(texts[name]).to_pylist()
-            missing = tuple(code for code in codes[:5000] if is_missing_word(code, codes))
             skipped = skip_codes(codes[:5000], labels[name].values)
-            missing = tuple(code for code in missing if code not in skipped)
+            others = (code for code in codes[:5000] if code not in skipped)
+            missing = tuple(code for code in others if is_missing_word(code, codes))
             found.append(Profile(name, texts[name], labels[name], None, missing, (), skipped))
     return found, rows
 
@@ -192,8 +192,7 @@ def _is_code(word: str) -> bool:
 
 def _of_figures(name: str, texts: Array, labels: Labels, mark: str) -> Profile:
     cells = numbers.plain(texts, mark)
-    readable = pa.array(arrays.matching(cells, arrays.PLAIN_NUMBER))
-    values = np.array(pc.if_else(readable, cells, "nan").cast(pa.float64()))
+    values = arrays.figures(cells)
     numeric = np.abs(values) <= LARGEST
     words = pc.unique(cells.filter(~numeric)).to_pylist()
     skipped = skip_codes(words, labels.values)

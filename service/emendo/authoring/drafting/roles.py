@@ -12,11 +12,7 @@ from emendo.authoring.drafting.profiles import MOST_STRAYS, Profile
 from emendo.authoring.drafting.weights import Weights, weights_among
 from emendo.formats.data_file import folded
 from emendo.records.statuses import status_code
-from emendo_client.columns import (
-    FAILED_RULES,
-    IMPUTATION_SUFFIXES,
-    Suffix,
-)
+from emendo_client.columns import FAILED_RULES, IMPUTATION_SUFFIXES, Suffix
 
 _EARLIER = (
     *(f"{{}}_{word}" for word in ("prev", "previous", "last", "lag", "lag1", "ly")),

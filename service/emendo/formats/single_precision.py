@@ -6,6 +6,7 @@ rounding, one cell is read as the number that makes the sum exact.
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +15,10 @@ import pyarrow.compute as pc
 from emendo.formats import arrays
 from emendo.formats.data_file import Array
 from emendo.methods.arrays import Bools, Floats
+from emendo.records import options
+from emendo.records.numbers import LARGEST
+from emendo.records.variables import Kind, Variable
+from emendo.rules.rule_set import RuleSet
 from emendo_client.v1.spec_pb2 import Spec
 
 _CELLS_AT_ONCE = 2_000_000
@@ -21,7 +26,7 @@ _WHOLE_UP_TO = 2**24
 
 
 @dataclass(frozen=True)
-class Sums:
+class Float32Sums:
     """The rules `coefficients @ x == constants`, for the variables `names`."""
 
     names: list[str]
@@ -31,24 +36,27 @@ class Sums:
     constants: Floats
 
     @classmethod
-    def of(cls, spec: Spec, single: Collection[str]) -> "Sums":
-        from emendo.editing.spec.variables import declared_variables  # slow to import
-        from emendo.rules.rule_set import RuleSet
-
-        variables = list(declared_variables(spec).values())
+    def of(cls, spec: Spec, single: Collection[str]) -> "Float32Sums":
+        messages = dict(sorted(spec.variables.items()))
+        for message in [message for message in messages.values() if message.previous]:
+            messages.setdefault(message.previous, message)
+        variables = []
+        for name, message in messages.items():
+            kind = options.choice(message, f"variables.{name}", "type", list(Kind))
+            variables.append(Variable(name, Kind(kind), tuple(message.levels)))
         rules = RuleSet.compile(spec.rules, variables, spec.repair, spec.HasField("group"))
         exact = rules.balances.tolerances == 0
         used = rules.balances.coefficients[exact].any(axis=0)
-        names = [variable.name for variable, kept in zip(variables, used, strict=True) if kept]
+        terms = list(compress(variables, used))
         return cls(
-            names,
-            np.array([name in single for name in names], bool),
-            np.array([spec.variables[name].type == "integer" for name in names], bool),
+            [term.name for term in terms],
+            np.array([term.name in single for term in terms], bool),
+            np.array([term.type.whole_only for term in terms], bool),
             rules.balances.coefficients[exact][:, used],
             rules.balances.constants[exact],
         )
 
-    def settled(self, columns: Mapping[str, Array]) -> dict[str, Array]:
+    def adjusted(self, columns: Mapping[str, Array]) -> dict[str, Array]:
         """Return the columns in which some cell is read differently."""
         if not self.single.any():
             return {}
@@ -66,7 +74,7 @@ class Sums:
 
     def _moves(self, values: Floats) -> Floats:
         """Solve each record's nearly exact sums together, by Gauss-Jordan elimination."""
-        known = np.abs(values) < 1e30
+        known = np.abs(values) < LARGEST
         values, sizes = np.where(known, values, 0), np.abs(self.coefficients).T
         spacing = np.spacing(np.abs(values).astype(np.float32)) * (self.single & (values != 0))
         spacing[self.integer & (np.abs(values) <= _WHOLE_UP_TO)] = 0
