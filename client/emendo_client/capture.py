@@ -1,18 +1,21 @@
 """Edits of one record or household, as requests and as results."""
 
-from collections.abc import Iterable, Mapping
+import inspect
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ParamSpec
 
 from google.protobuf.struct_pb2 import NULL_VALUE, Struct, Value
 
 from emendo_client.cells import Cell, answer
+from emendo_client.display import Summary, counted, prints_as
 from emendo_client.errors import EmendoError, InvalidRequest
 from emendo_client.plans import Plan, Unary
 from emendo_client.status import from_message
 from emendo_client.v1 import capture_pb2
 from emendo_client.v1.capture_pb2 import EditRecordRequest, RuleFailure
 
+P = ParamSpec("P")
 Record = Mapping[str, Any]
 
 
@@ -45,37 +48,24 @@ class MemberEdit:
     unresolved: bool
 
 
+def _summary(edit: "RecordEdit") -> Summary:
+    people = [("", edit), *((f"member {n}, ", m) for n, m in enumerate(edit.members, 1))]
+    fields = [(who + name, field) for who, one in people for name, field in one.fields.items()]
+    flags = [f"{name} ({field.reason}): {field.message}" for name, field in fields if field.flagged]
+    return f"Edit by {edit.model}: {len(flags)} of {counted(len(fields), 'field')} flagged", {
+        "fields": flags,
+        "failed_rules": (who + rule.name for who, one in people for rule in one.failed_rules),
+        "unresolved": (f"{who}no repair was found" for who, one in people if one.unresolved),
+    }
+
+
+@prints_as(_summary)
 @dataclass(frozen=True)
 class RecordEdit(MemberEdit):
     """`model` is `name@version`: send it for the rest of the interview."""
 
     model: str
     members: list[MemberEdit]
-
-
-def edit(
-    model: str,
-    record: Record,
-    *,
-    members: Iterable[Record] = (),
-    complete: bool = False,
-    acknowledged: Iterable[str] = (),
-    ranges: bool = False,
-    language: str = "",
-    roster_complete: bool = False,
-) -> Plan[RecordEdit]:
-    """Edit one record. An absent key has not been asked yet; None or NaN is a missing answer."""
-    request = edit_request(
-        model,
-        record,
-        members=members,
-        complete=complete,
-        acknowledged=acknowledged,
-        ranges=ranges,
-        language=language,
-        roster_complete=roster_complete,
-    )
-    return _record_edit((yield Unary("EditRecord", request)))
 
 
 def edit_request(
@@ -103,6 +93,19 @@ def edit_request(
     for member in members:
         _put(request.members.add(), member)
     return request
+
+
+def _sending(build: Callable[P, EditRecordRequest]) -> Callable[P, Plan[RecordEdit]]:
+    def edit(*args: P.args, **options: P.kwargs) -> Plan[RecordEdit]:
+        """Edit one record. An absent key is not asked yet; None or NaN is a missing answer."""
+        return _record_edit((yield Unary("EditRecord", build(*args, **options))))
+
+    signature = inspect.signature(build).replace(return_annotation=Plan[RecordEdit])
+    edit.__signature__ = signature  # type: ignore[attr-defined]
+    return edit
+
+
+edit = _sending(edit_request)
 
 
 def stream_request(model: str, record: Record | EditRecordRequest) -> EditRecordRequest:

@@ -1,6 +1,7 @@
 """Calls on whole tables: fit, detect, impute and calibrate.
 
-A table is a pandas DataFrame, a dict of columns or a list of dicts. Results have the same shape.
+A table is a pandas or Polars DataFrame, an Arrow Table, a dict of columns or a list of dicts.
+Results have the same shape.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,14 +11,11 @@ from typing import Any, Generic, TypeVar
 from google.protobuf.message import Message
 
 from emendo_client import codec
-from emendo_client.columns import (
-    Suffix,
-    id_columns,
-    named_columns,
-)
+from emendo_client.caller_table import CallerTable
+from emendo_client.columns import Suffix, id_columns, named_columns
+from emendo_client.display import Summary, counted, prints_as, weight_set_summary
 from emendo_client.errors import EmendoError
 from emendo_client.plans import Plan, Stream
-from emendo_client.records import Records
 from emendo_client.specs import SpecSource, load_spec
 from emendo_client.stored import get_model
 from emendo_client.tables import records_of
@@ -35,6 +33,27 @@ OnProgress = Callable[[str, float], None]
 """Called with a stage in words and the share that is done."""
 
 
+def _summary(result: "Detection[Any] | Imputation[Any]") -> Summary:
+    def size(table: Any) -> str:
+        records = records_of(table)
+        return f"{counted(records.rows, 'row')}, {counted(len(records.names), 'column')}"
+
+    parts: dict[str, Iterable[str]] = {
+        name: [size(table)]
+        for name in ("table", "review", "audit")
+        if (table := getattr(result, name, None)) is not None
+    }
+    if isinstance(result, Imputation):
+        parts["tables"] = [f"{len(result.tables)} imputations"] if result.tables[1:] else []
+        parts["changes"] = (
+            f"{c.name}: total {c.reported:,.1f} as reported, {c.edited:,.1f} as edited"
+            for c in result.changes
+            if c.replaced or c.filled
+        )
+    return f"{type(result).__name__} by {result.model}", parts | {"notices": result.notices}
+
+
+@prints_as(_summary)
 @dataclass(frozen=True)
 class Detection(Generic[T]):
     """`model` is the `name@version` that answered."""
@@ -45,6 +64,7 @@ class Detection(Generic[T]):
     review: T | None
 
 
+@prints_as(_summary)
 @dataclass(frozen=True)
 class Imputation(Generic[T]):
     """`tables` holds one completed table for each imputation.
@@ -65,6 +85,7 @@ class Imputation(Generic[T]):
         return self.tables[0]
 
 
+@prints_as(lambda weights: weight_set_summary(weights.info))
 @dataclass(frozen=True)
 class Weights(Generic[T]):
     table: T
@@ -203,7 +224,7 @@ def edited_variables(info: ModelInfo, names: Sequence[str]) -> list[str]:
     ]
 
 
-def _merged(records: Records, info: ModelInfo, chunks: Iterable[Table]) -> Any:
+def _merged(records: CallerTable, info: ModelInfo, chunks: Iterable[Table]) -> Any:
     columns = _one_row_each(records, chunks)
     changes = {}
     for name in edited_variables(info, list(columns)):
@@ -215,7 +236,7 @@ def _merged(records: Records, info: ModelInfo, chunks: Iterable[Table]) -> Any:
     return records.edited(changes, {n: cells for n, cells in columns.items() if n not in ids})
 
 
-def _one_row_each(records: Records, chunks: Iterable[Table]) -> dict[str, list[Any]]:
+def _one_row_each(records: CallerTable, chunks: Iterable[Table]) -> dict[str, list[Any]]:
     columns = codec.columns_of(chunks)
     for name, cells in columns.items():
         if len(cells) != records.rows:
@@ -223,5 +244,5 @@ def _one_row_each(records: Records, chunks: Iterable[Table]) -> dict[str, list[A
     return columns
 
 
-def _side_table(records: Records, chunks: Iterable[Table], asked: bool) -> Any:
+def _side_table(records: CallerTable, chunks: Iterable[Table], asked: bool) -> Any:
     return records.shaped(codec.columns_of(chunks)) if asked else None

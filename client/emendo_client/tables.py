@@ -1,30 +1,44 @@
-"""The caller's table in any of its three shapes, and results in that same shape."""
+"""The caller's table in any of its shapes, and results in that same shape."""
 
 import sys
 from collections.abc import Collection, Mapping, Sequence
+from importlib.util import find_spec
 from typing import Any
 
+from emendo_client.caller_table import CallerTable, Changes, Columns, distinct_names, overwritten
 from emendo_client.errors import InvalidTable
-from emendo_client.records import Changes, Columns, Records, distinct_names, overwritten
 
 
-def records_of(table: Any) -> Records:
-    pandas = sys.modules.get("pandas")
-    if pandas and isinstance(table, pandas.DataFrame):
-        from emendo_client.frames import Frame
+def records_of(table: Any) -> CallerTable:
+    if _is_a(table, "pandas", "DataFrame"):
+        from emendo_client.pandas_table import PandasTable
 
-        return Frame(table)
+        return PandasTable(table)
+    if _is_a(table, "polars", "DataFrame") or _is_a(table, "pyarrow", "Table"):
+        if not find_spec("narwhals"):
+            raise InvalidTable("Polars and Arrow tables need narwhals: pip install narwhals")
+        from emendo_client.narwhals_table import NarwhalsTable
+
+        distinct_names(getattr(table, "column_names", ()))
+        return NarwhalsTable(table)
+    if _is_a(table, "polars", "LazyFrame"):
+        raise InvalidTable("A LazyFrame holds no rows yet. Pass the result of its collect().")
     if isinstance(table, Mapping):
         return _ColumnDict(table)
     if isinstance(table, Sequence) and not isinstance(table, str | bytes):
         return _RowList(table)
     raise InvalidTable(
-        "A table is a pandas DataFrame, a dict of columns or a list of dicts, "
-        f"not a {type(table).__name__}."
+        "A table is a pandas or Polars DataFrame, an Arrow Table, a dict of columns or a list of "
+        f"dicts, not a {type(table).__name__}."
     )
 
 
-class _ColumnDict(Records):
+def _is_a(table: Any, library: str, kind: str) -> bool:
+    """Import nothing: a caller who has such a table has imported its library."""
+    return isinstance(table, getattr(sys.modules.get(library), kind, ()))
+
+
+class _ColumnDict(CallerTable):
     def __init__(self, table: Mapping[Any, Any]) -> None:
         self._keys = distinct_names(table)
         self.names = list(self._keys)
@@ -57,7 +71,7 @@ def _listed(column: Any, name: str) -> list[Any]:
     return list(column)
 
 
-class _RowList(Records):
+class _RowList(CallerTable):
     """A key that a row lacks is an empty cell. It stays absent unless the cell is changed."""
 
     def __init__(self, table: Sequence[Any]) -> None:

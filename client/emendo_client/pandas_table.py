@@ -7,11 +7,18 @@ import numpy as np
 import pandas as pd
 
 from emendo_client import codec
+from emendo_client.caller_table import (
+    CallerTable,
+    Changes,
+    Columns,
+    Encoder,
+    distinct_names,
+    overwritten,
+)
 from emendo_client.cells import EXACT_INTEGERS, Cell
-from emendo_client.records import Changes, Columns, Encoder, Records, distinct_names, overwritten
 
 
-class Frame(Records):
+class PandasTable(CallerTable):
     """A named level of the index counts as a column, so the id may be the index."""
 
     def __init__(self, frame: pd.DataFrame) -> None:

@@ -17,8 +17,8 @@ Changes: TypeAlias = Mapping[str, Mapping[int, Cell]]
 Encoder: TypeAlias = Callable[[Column, int, int], None]
 
 
-class Records(ABC):
-    """A DataFrame, a dict of columns or a list of dicts. Nothing here alters the caller's own."""
+class CallerTable(ABC):
+    """A table that the caller passed, in any shape. Nothing here alters it."""
 
     names: list[str]
     rows: int
