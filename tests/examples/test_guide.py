@@ -8,11 +8,11 @@ from tests.examples.guide import rows
 from tests.examples.scripts import ROOT
 
 
-def test_the_guide_lists_every_rpc_and_twin():
+def test_the_guide_lists_every_rpc_and_streaming_variant():
     listed = {
         f"/emendo.v1.{service}/{name}{suffix}"
-        for service, name, twin, _ in rows("The RPCs")
-        for suffix in ("", "Stream" if twin else "")
+        for service, name, streams, _ in rows("The RPCs")
+        for suffix in ("", "Stream" if streams else "")
     }
     assert listed == {rpc.path for rpc in RPCS.values()}
 

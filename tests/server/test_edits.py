@@ -97,25 +97,25 @@ def test_one_caller_gets_only_a_share_and_work_stops_when_its_caller_goes(monkey
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
         await work.until(0)
-        assert await slow.run(call_from("greedy:8"), lambda: "served") == "served"
+        assert await slow.run(call_from("greedy:8"), lambda: "answered") == "answered"
 
     asyncio.run(scenario())
 
 
 def test_interviews_go_on_beside_a_slow_edit_which_ends_at_its_deadline(open_server):
     """Left alone, the slow one would run for seconds, and end as over the limit."""
-    door = open_server.door()
-    door("FitModel", spec=roles_spec("slow", " + this.age"))
-    door("EditRecord", model="slow", **household(3))
+    client = open_server.client()
+    client("FitModel", spec=roles_spec("slow", " + this.age"))
+    client("EditRecord", model="slow", **household(3))
 
     def ended():
         return metric(open_server, "emendo_calls_total", rpc="EditRecord", outcome="CANCELLED")
 
     before, answered = ended(), 0
     with ThreadPoolExecutor(1) as pool:
-        slow = pool.submit(door, "EditRecord", timeout=1, model="slow", **household(200))
+        slow = pool.submit(client, "EditRecord", timeout=1, model="slow", **household(200))
         while not slow.done():
-            open_server.door(Http)("EditRecord", model="retail/base", record=WRONG)
+            open_server.client(Http)("EditRecord", model="retail/base", record=WRONG)
             answered += 1
     assert isinstance(slow.exception(), DeadlineExceeded) and answered > 1
     wait_until(lambda: ended() == before + 1, "the slow edit to be cancelled")

@@ -29,8 +29,8 @@ SERVICE_CONFIG = """{
 }"""
 
 
-def fit(door, name="retail", seed=0):
-    return door("FitModel", spec=survey.spec(name), table=survey.table(seed=seed)).model.version
+def fit(client, name="retail", seed=0):
+    return client("FitModel", spec=survey.spec(name), table=survey.table(seed=seed)).model.version
 
 
 @contextmanager
@@ -66,8 +66,8 @@ def sentinel_group():
         redis_server(*login) as primary,
         redis_server(*login, f"replicaof 127.0.0.1 {primary.port}"),
     ):
-        client = redis.Redis("127.0.0.1", primary.port, password="secret")
-        wait_until(lambda: client.info().get("slave0", {}).get("state") == "online", "the replica")
+        admin = redis.Redis("127.0.0.1", primary.port, password="secret")
+        wait_until(lambda: admin.info().get("slave0", {}).get("state") == "online", "the replica")
         with redis_server(
             "requirepass watcher",
             f"sentinel monitor main 127.0.0.1 {primary.port} 1",
@@ -92,19 +92,23 @@ def test_two_replicas_serve_through_a_failover_and_the_loss_of_one():
         servers = [stack.enter_context(emendo_server(url, *flags, until=None)) for _ in "ab"]
         for server in servers:
             server.wait_for("ready")
-        first, second = doors = [Grpc(server) for server in servers]
+        first, second = clients = [Grpc(server) for server in servers]
 
         with ThreadPoolExecutor(2) as pool:
-            rivals = set(pool.map(fit, doors, ["rival"] * 2, [1, 2]))
+            rivals = set(pool.map(fit, clients, ["rival"] * 2, [1, 2]))
         (history,) = first("ListArtefacts", prefix="rival").histories
         assert {entry.version for entry in history.versions} == rivals and len(rivals) == 2
-        assert len({door("EditRecord", **EDIT | {"model": "rival"}).version for door in doors}) == 1
+        assert (
+            len({client("EditRecord", **EDIT | {"model": "rival"}).version for client in clients})
+            == 1
+        )
 
         with emendo.local(f"{url}&replicas=1") as local:
             request = survey.request("FitModel", spec=survey.spec("retail"), table=survey.table())
             version = local.transport.unary("FitModel", request, None).model.version
         edits = (
-            lambda door=door: door("EditRecord", **EDIT) for door in (*doors, Http(servers[0]))
+            lambda client=client: client("EditRecord", **EDIT)
+            for client in (*clients, Http(servers[0]))
         )
         with steady_edits(*edits):
             primary.kill()
@@ -140,10 +144,10 @@ def test_sigkill_of_one_of_two_replicas_loses_no_edit_and_no_model_on_sqlite(tmp
         assert Grpc(second)("EditRecord", **EDIT | {"model": "last"}).version == last
 
 
-def stored_again(door, version):
+def stored_again(client, version):
     try:
-        assert door("GetArtefact", reference="retail").model.version == version
-        return fit(door, "after")
+        assert client("GetArtefact", reference="retail").model.version == version
+        return fit(client, "after")
     except Unavailable:
         return None
 
@@ -151,17 +155,19 @@ def stored_again(door, version):
 def test_sigkill_of_redis_and_the_server_loses_no_model_and_shows_no_half_fit():
     with redis_server() as store:
         with emendo_server(store.url, "--poll-seconds", 0.05) as server:
-            door = Grpc(server)
-            version = fit(door)
-            edit = door("EditRecord", **EDIT)
-            edits = (lambda port=port: port("EditRecord", **EDIT) for port in (door, Http(server)))
+            client = Grpc(server)
+            version = fit(client)
+            edit = client("EditRecord", **EDIT)
+            edits = (
+                lambda port=port: port("EditRecord", **EDIT) for port in (client, Http(server))
+            )
             with steady_edits(*edits) as more:
                 store.kill()
                 server.wait_for("store_unavailable")
                 more()
                 store.start()
                 server.wait_for("store_available")
-            with door.open("FitModelStream") as half:
+            with client.open("FitModelStream") as half:
                 half.send(spec=survey.spec("retail"), table=survey.table(seed=1))
                 wait_for_gauge(server, "emendo_jobs", 1)
                 children = psutil.Process(server.process.pid).children()

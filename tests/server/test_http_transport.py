@@ -17,13 +17,13 @@ BODY = json.dumps({"model": "retail/base", "record": survey.WRONG})
 
 
 @pytest.fixture
-def door(open_server):
-    return open_server.door(Http)
+def client(open_server):
+    return open_server.client(Http)
 
 
-def test_a_reply_spells_out_false_and_echoes_the_request_id(door):
+def test_a_reply_spells_out_false_and_echoes_the_request_id(client):
     body = BODY.replace(str(survey.WRONG["turnover"]), "200")
-    reply = door.send("POST", PATH, body, x_request_id="case-3")
+    reply = client.send("POST", PATH, body, x_request_id="case-3")
     assert json.loads(reply.body)["fields"]["turnover"]["flagged"] is False
     assert reply.headers["x-request-id"] == "case-3"
 
@@ -42,8 +42,8 @@ def test_a_reply_spells_out_false_and_echoes_the_request_id(door):
         pytest.param("[" * 100_000, "not valid JSON", id="nested"),
     ],
 )
-def test_a_bad_body_is_refused_with_its_cause(door, path, body, cause):
-    reply = door.send("POST", path, body)
+def test_a_bad_body_is_refused_with_its_cause(client, path, body, cause):
+    reply = client.send("POST", path, body)
     assert (reply.status, json.loads(reply.body)["reason"]) == (400, "INVALID_REQUEST")
     assert cause in json.loads(reply.body)["message"]
 
@@ -51,8 +51,8 @@ def test_a_bad_body_is_refused_with_its_cause(door, path, body, cause):
 @pytest.mark.parametrize(
     "answer", ["1" + "0" * 400, "1e999", "NaN", '"\\ud800"', "[[1]]", '{"\\ud800": 1}', "true"]
 )
-def test_no_strange_answer_is_an_internal_error(door, answer):
-    reply = door.send("POST", PATH, BODY.replace(str(survey.WRONG["turnover"]), answer))
+def test_no_strange_answer_is_an_internal_error(client, answer):
+    reply = client.send("POST", PATH, BODY.replace(str(survey.WRONG["turnover"]), answer))
     assert reply.status in (200, 400)
 
 
@@ -65,28 +65,28 @@ def test_no_strange_answer_is_an_internal_error(door, answer):
         ("GET", "/../settings.py", 404, "nothing at"),
     ],
 )
-def test_a_wrong_address_says_what_is_right(door, method, path, status, cause):
-    reply = door.send(method, path)
+def test_a_wrong_address_says_what_is_right(client, method, path, status, cause):
+    reply = client.send(method, path)
     assert reply.status == status and cause in json.loads(reply.body)["message"]
 
 
-def test_a_body_without_a_declared_size_is_limited_too(door):
-    reply = door.send("POST", PATH, iter([b" " * 300_000] * 2))
+def test_a_body_without_a_declared_size_is_limited_too(client):
+    reply = client.send("POST", PATH, iter([b" " * 300_000] * 2))
     assert reply.status == 429 and b"max-record-kb" in reply.body
 
 
-def test_a_declared_size_past_the_limit_is_refused_before_the_body_is_sent(door):
-    with closing(door.connect()) as connection:
+def test_a_declared_size_past_the_limit_is_refused_before_the_body_is_sent(client):
+    with closing(client.connect()) as connection:
         headers = {"content-type": "application/json", "content-length": str(10**12)}
         connection.request("POST", "/emendo.v1.EditingService/Impute", None, headers)
         assert b"max-message-mb" in connection.getresponse().read()
 
 
-def test_a_listed_origin_may_call_and_read_errors(door):
+def test_a_listed_origin_may_call_and_read_errors(client):
     origin = "https://forms.example"
-    preflight = door.send("OPTIONS", PATH, origin=origin, access_control_request_method="POST")
+    preflight = client.send("OPTIONS", PATH, origin=origin, access_control_request_method="POST")
     assert "authorization" in preflight.headers["access-control-allow-headers"]
-    replies = preflight, *(door.send("POST", PATH, body, origin=origin) for body in (BODY, "{"))
+    replies = preflight, *(client.send("POST", PATH, body, origin=origin) for body in (BODY, "{"))
     assert [reply.status for reply in replies] == [204, 200, 400]
     assert {reply.headers["access-control-allow-origin"] for reply in replies} == {origin}
 
@@ -105,20 +105,20 @@ def test_a_listed_origin_may_call_and_read_errors(door):
         ({"host": "proxy.example"}, 200),
     ],
 )
-def test_an_open_server_refuses_what_another_site_s_page_could_send(door, headers, status):
-    reply = door.send("POST", PATH, BODY, **headers)
+def test_an_open_server_refuses_what_another_site_s_page_could_send(client, headers, status):
+    reply = client.send("POST", PATH, BODY, **headers)
     assert reply.status == status
     assert "access-control-allow-origin" not in reply.headers
 
 
-def test_the_try_it_page_is_served_only_on_request(door, guarded_server):
-    page = door.send("GET", "/")
+def test_the_try_it_page_is_served_only_on_request(client, guarded_server):
+    page = client.send("GET", "/")
     assert (page.status, page.headers.get_content_type()) == (200, "text/html")
-    assert guarded_server.door(Http).send("GET", "/").status == 404
+    assert guarded_server.client(Http).send("GET", "/").status == 404
 
 
-def test_the_openapi_description_has_every_unary_rpc_and_fits_real_traffic(door):
-    document = json.loads(door.send("GET", "/openapi.json").body)
+def test_the_openapi_description_has_every_unary_rpc_and_fits_real_traffic(client):
+    document = json.loads(client.send("GET", "/openapi.json").body)
     assert set(document["paths"]) == {rpc.path for rpc in RPCS.values() if not rpc.streaming}
     schemas = document["components"]["schemas"]
     assert set(re.findall(r'schemas/(\w+)"', json.dumps(document))) == set(schemas)
@@ -135,7 +135,7 @@ def test_the_openapi_description_has_every_unary_rpc_and_fits_real_traffic(door)
         ("GetArtefact", {"reference": "retail/base"}, "200"),
     ):
         operation = document["paths"][RPCS[method].path]["post"]
-        reply = door.send("POST", RPCS[method].path, json.dumps(body))
+        reply = client.send("POST", RPCS[method].path, json.dumps(body))
         check(operation["requestBody"], body)
         check(operation["responses"][outcome], json.loads(reply.body))
 

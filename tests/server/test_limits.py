@@ -32,71 +32,71 @@ OPTIONS = {
 )
 def test_every_table_call_has_the_limits(guarded_server, kind, method, table, limit):
     with pytest.raises(LimitExceeded, match=limit):
-        guarded_server.door(kind)(method, **OPTIONS[method], table=table)
+        guarded_server.client(kind)(method, **OPTIONS[method], table=table)
 
 
 def test_rows_are_counted_over_all_chunks_and_the_limit_itself_is_allowed(guarded_server):
     chunks = [
         {"table": survey.table(rows, start)} for start, rows in ((0, 500), (500, 500), (1000, 1))
     ]
-    replies = guarded_server.door().stream("DetectOutliersStream", {"model": BASE}, *chunks[:2])
+    replies = guarded_server.client().stream("DetectOutliersStream", {"model": BASE}, *chunks[:2])
     assert len(survey.cells([reply.table for reply in replies], "id")) == 1000
     with pytest.raises(LimitExceeded, match="max-rows"):
-        guarded_server.door().stream("DetectOutliersStream", {"model": BASE}, *chunks)
+        guarded_server.client().stream("DetectOutliersStream", {"model": BASE}, *chunks)
 
 
 def test_a_record_has_a_size_limit(guarded_server, kind):
     with pytest.raises(LimitExceeded, match="max-record-kb"):
-        guarded_server.door(kind)("EditRecord", model=BASE, record={**WRONG, "note": "x" * 5000})
+        guarded_server.client(kind)("EditRecord", model=BASE, record={**WRONG, "note": "x" * 5000})
 
 
 def test_a_record_on_a_stream_has_the_size_limit_and_the_stream_goes_on(guarded_server):
     edits = ({"model": BASE, "record": {**WRONG, "note": "x" * size}} for size in (5000, 0))
-    refused, edited = guarded_server.door().stream("EditRecordStream", *edits)
+    refused, edited = guarded_server.client().stream("EditRecordStream", *edits)
     assert "max-record-kb" in refused.error.message and edited.edit.version
 
 
 def test_a_message_has_a_size_limit(guarded_server, kind):
     with pytest.raises(LimitExceeded, match="max-message-mb"):
-        guarded_server.door(kind)("Impute", model=BASE, table=HEAVY)
+        guarded_server.client(kind)("Impute", model=BASE, table=HEAVY)
 
 
 @pytest.mark.parametrize("copies", [1, 3])
 def test_an_oversized_chunk_fails_the_fit_instead_of_ending_its_table(guarded_server, copies):
-    door, heavy = guarded_server.door(), {"columns": HEAVY["columns"] * copies}
+    client, heavy = guarded_server.client(), {"columns": HEAVY["columns"] * copies}
     with pytest.raises(LimitExceeded):
-        door.stream(
+        client.stream(
             "FitModelStream", OPTIONS["FitModel"], {"table": survey.table()}, {"table": heavy}
         )
     wait_for_gauge(guarded_server, "emendo_jobs", 0)
-    assert not door("ListArtefacts", prefix="retail/refused").histories
+    assert not client("ListArtefacts", prefix="retail/refused").histories
 
 
 def test_streams_past_the_limit_are_refused_until_one_ends(guarded_server):
-    door = guarded_server.door()
+    client = guarded_server.client()
     wait_for_gauge(guarded_server, "emendo_streams", 0)
-    with door.open("EditRecordStream") as first, door.open("EditRecordStream") as second:
+    with client.open("EditRecordStream") as first, client.open("EditRecordStream") as second:
         for stream in (first, second):
             stream.ask(model=BASE, record=WRONG)
         with pytest.raises(LimitExceeded, match="max-streams"):
-            door.stream("EditRecordStream")
+            client.stream("EditRecordStream")
         first.finish()
-        assert door.stream("EditRecordStream") == []
+        assert client.stream("EditRecordStream") == []
 
 
 def test_fits_and_jobs_past_their_limits_are_refused_while_edits_go_on(guarded_server, kind):
-    server, door = guarded_server, guarded_server.door(kind)
+    server, client = guarded_server, guarded_server.client(kind)
     with ExitStack() as held:
-        held.enter_context(server.door().open("FitModelStream"))
+        held.enter_context(server.client().open("FitModelStream"))
         wait_for_gauge(server, "emendo_jobs", 1)
         for method in ("FitModel", "Evaluate"):
             with pytest.raises(LimitExceeded, match="max-fits"):
-                door(method, **OPTIONS[method], table=survey.table())
-        held.enter_context(server.door().open("ImputeStream"))
+                client(method, **OPTIONS[method], table=survey.table())
+        held.enter_context(server.client().open("ImputeStream"))
         wait_for_gauge(server, "emendo_jobs", 2)
         with pytest.raises(LimitExceeded, match="max-jobs"):
-            door("Impute", model=BASE, table=survey.table())
-        assert door("EditRecord", model=BASE, record=WRONG).version
+            client("Impute", model=BASE, table=survey.table())
+        assert client("EditRecord", model=BASE, record=WRONG).version
     wait_for_gauge(server, "emendo_jobs", 0)
 
 
@@ -131,8 +131,8 @@ def test_a_caller_that_stops_sending_is_cut_off_on_both_ports(impatient_server):
 
 @pytest.mark.full
 def test_an_idle_edit_stream_gives_up_its_slot_and_a_slow_one_keeps_it(impatient_server):
-    door = Grpc(impatient_server)
-    with door.open("EditRecordStream") as idle, door.open("EditRecordStream") as slow:
+    client = Grpc(impatient_server)
+    with client.open("EditRecordStream") as idle, client.open("EditRecordStream") as slow:
         idle.ask(model=BASE, record=WRONG)
         wait_until(lambda: slow.ask(model=BASE, record=WRONG) and idle.call.done(), "its end")
         assert idle.call.code() == grpc.StatusCode.RESOURCE_EXHAUSTED
@@ -153,21 +153,21 @@ def long_table():
 
 @pytest.mark.full
 def test_a_table_past_the_spool_limit_is_refused_and_its_space_is_free_again(impatient_server):
-    door = Grpc(impatient_server)
+    client = Grpc(impatient_server)
     with pytest.raises(LimitExceeded, match=r"max-spool-mb.*smaller table"):
-        door.stream("DetectOutliersStream", *long_table())
-    assert door("DetectOutliers", model=BASE, table=survey.table()).table.columns
+        client.stream("DetectOutliersStream", *long_table())
+    assert client("DetectOutliers", model=BASE, table=survey.table()).table.columns
 
 
 @pytest.mark.full
 def test_a_table_that_the_disk_cannot_take_is_refused_with_that_cause(impatient_server):
-    door, server = Grpc(impatient_server), psutil.Process(impatient_server.process.pid)
-    expected = door("DetectOutliers", model=BASE, table=survey.table())
+    client, server = Grpc(impatient_server), psutil.Process(impatient_server.process.pid)
+    expected = client("DetectOutliers", model=BASE, table=survey.table())
     for job_process in server.children():
         job_process.rlimit(psutil.RLIMIT_FSIZE, (8 << 20, 8 << 20))
     with pytest.raises(LimitExceeded, match="does not fit in the temporary folder"):
-        door.stream("DetectOutliersStream", *long_table())
-    assert door("DetectOutliers", model=BASE, table=survey.table()) == expected
+        client.stream("DetectOutliersStream", *long_table())
+    assert client("DetectOutliers", model=BASE, table=survey.table()) == expected
     assert not impatient_server.events("fault")
 
 

@@ -24,14 +24,14 @@ def audit_log(server):
 
 
 def test_no_answer_reaches_the_log_or_the_metrics(guarded_server, kind):
-    door, table = guarded_server.door(kind), survey.table(2)
-    door("EditRecord", model=BASE, record={**WRONG, "staff": "Xanthe", "Xanthe": 1})
+    client, table = guarded_server.client(kind), survey.table(2)
+    client("EditRecord", model=BASE, record={**WRONG, "staff": "Xanthe", "Xanthe": 1})
     with pytest.raises(InvalidRequest, match="Xanthe"):
-        door("EditRecord", model="Xanthe Doe", record=WRONG)
+        client("EditRecord", model="Xanthe Doe", record=WRONG)
     table["columns"][1] = {"name": "staff", "texts": {"values": ["4", "Xanthe"]}}
     with pytest.raises(InvalidValue, match="Xanthe"):
-        door("Impute", model=BASE, table=table)
-    metrics = guarded_server.door(Http).send("GET", "/metrics").body.decode()
+        client("Impute", model=BASE, table=table)
+    metrics = guarded_server.client(Http).send("GET", "/metrics").body.decode()
     outcomes = [(line["rpc"], line["outcome"]) for line in guarded_server.events("call")[-3:]]
     assert outcomes == [
         ("EditRecord", "OK"),
@@ -50,7 +50,7 @@ def test_a_fault_is_logged_by_type_and_place_under_the_id_that_the_caller_gets(
     whole = store.load(Kind.MODEL, BASE)
     store.put(dataclasses.replace(whole, name="retail/hollow", arrays={}))
     with pytest.raises(EmendoError) as failure:
-        guarded_server.door(kind)(method, model="retail/hollow")
+        guarded_server.client(kind)(method, model="retail/hollow")
     fault = guarded_server.events("fault")[-1]
     assert failure.value.code == "INTERNAL" and fault["request_id"] in failure.value.message
     assert fault["exception"] == "KeyError" and "model.py" in str(fault["stack"])
@@ -74,14 +74,14 @@ def test_the_text_of_exceptions_warnings_and_other_libraries_is_never_written():
 
 
 def test_the_audit_log_says_who_fitted_moved_exported_and_deleted_what(guarded_server, kind):
-    name, door = f"retail/{uuid.uuid4().hex}", guarded_server.door(kind, "admin")
-    fitted = door("FitModel", spec=survey.spec(name), table=survey.table(), publish=False)
+    name, client = f"retail/{uuid.uuid4().hex}", guarded_server.client(kind, "admin")
+    fitted = client("FitModel", spec=survey.spec(name), table=survey.table(), publish=False)
     version = fitted.model.version
-    door("PublishArtefact", reference=f"{name}@{version}")
-    door("ExportArtefact", reference=name)
+    client("PublishArtefact", reference=f"{name}@{version}")
+    client("ExportArtefact", reference=name)
     with pytest.raises(PermissionDenied):
-        guarded_server.door(kind, "census")("DeleteArtefact", reference=name)
-    door("DeleteArtefact", reference=name, force=True)
+        guarded_server.client(kind, "census")("DeleteArtefact", reference=name)
+    client("DeleteArtefact", reference=name, force=True)
     lines = [line for line in audit_log(guarded_server) if line.get("name") == name]
     keys = "rpc", "token", "outcome", "stored", "published", "deleted"
     assert [tuple(line[key] for key in keys if line.get(key)) for line in lines] == [
@@ -96,10 +96,10 @@ def test_the_audit_log_says_who_fitted_moved_exported_and_deleted_what(guarded_s
 
 def test_metrics_count_calls_and_give_the_flag_rate_by_model_and_field(guarded_server):
     server, name = guarded_server, f"retail/{uuid.uuid4().hex}"
-    server.door()("FitModel", spec=survey.spec(name), table=survey.table())
+    server.client()("FitModel", spec=survey.spec(name), table=survey.table())
     before = metric(server, "emendo_calls_total", rpc="EditRecord", outcome="OK")
     for turnover in (200, 205, 195, 200_000, None):
-        server.door()("EditRecord", model=name, record={**WRONG, "turnover": turnover})
+        server.client()("EditRecord", model=name, record={**WRONG, "turnover": turnover})
     wait_until(
         lambda: metric(server, "emendo_calls_total", rpc="EditRecord", outcome="OK") == before + 5,
         "the calls to be counted",
@@ -112,6 +112,6 @@ def test_metrics_count_calls_and_give_the_flag_rate_by_model_and_field(guarded_s
 
 
 def test_the_monitor_port_serves_probes_and_nothing_else(guarded_server):
-    door = Http(guarded_server, url=guarded_server.monitor_url)
-    assert [door.send("GET", path).status for path in ("/livez", "/readyz")] == [200, 200]
-    assert door.send("POST", "/emendo.v1.StoreService/ListArtefacts", "{}").status == 404
+    client = Http(guarded_server, url=guarded_server.monitor_url)
+    assert [client.send("GET", path).status for path in ("/livez", "/readyz")] == [200, 200]
+    assert client.send("POST", "/emendo.v1.StoreService/ListArtefacts", "{}").status == 404

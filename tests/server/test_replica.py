@@ -77,36 +77,36 @@ def test_a_replica_waits_for_its_store_rides_out_an_outage_and_drains():
             assert probes(server) == [True, False] * 2
             redis.start()
             server.wait_for("ready")
-            door = Grpc(server)
-            door("FitModel", spec=survey.spec("retail"), table=survey.table())
-            edit = door("EditRecord", model="retail", record=WRONG)
+            client = Grpc(server)
+            client("FitModel", spec=survey.spec("retail"), table=survey.table())
+            edit = client("EditRecord", model="retail", record=WRONG)
 
             redis.kill()
             server.wait_for("store_unavailable", 2)
             assert probes(server) == [True, True] * 2
-            assert door("EditRecord", model="retail", record=WRONG) == edit
+            assert client("EditRecord", model="retail", record=WRONG) == edit
             with pytest.raises(Unavailable, match="Redis"):
-                door("EditRecord", model="census", record=WRONG)
+                client("EditRecord", model="census", record=WRONG)
             redis.start()
 
             children = psutil.Process(server.process.pid).children()
             assert {child.nice() for child in children} == {min(19, os.nice(0) + 1)}
-            check_draining(server, door, edit)
+            check_draining(server, client, edit)
             assert server.process.wait(30) == 0
             assert not any(child.is_running() for child in children)
             assert list((server.folder / "tmp").iterdir()) == []
             assert not server.events("fault") + server.events("library")
 
 
-def check_draining(server, door, edit):
+def check_draining(server, client, edit):
     """An idle edit stream is sent elsewhere, and a table call in progress finishes."""
-    with door.open("EditRecordStream") as edits, door.open("ImputeStream") as job:
+    with client.open("EditRecordStream") as edits, client.open("ImputeStream") as job:
         edits.ask(model="retail", record=WRONG)
         job.send(model="retail", table=survey.table())
         wait_for_gauge(server, "emendo_jobs", 1)
         server.process.terminate()
         wait_until(lambda: probes(server) == [True, False] * 2, "the server to be unready")
-        assert door("EditRecord", model="retail", record=WRONG) == edit
+        assert client("EditRecord", model="retail", record=WRONG) == edit
         with pytest.raises(grpc.RpcError) as ended:
             next(edits.call)
         assert ended.value.code() == grpc.StatusCode.UNAVAILABLE

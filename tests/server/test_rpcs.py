@@ -36,8 +36,8 @@ def name():
     return f"retail/{uuid.uuid4().hex}"
 
 
-def fit(door, name, seed=0, **options):
-    reply = door("FitModel", spec=survey.spec(name), table=survey.table(seed=seed), **options)
+def fit(client, name, seed=0, **options):
+    reply = client("FitModel", spec=survey.spec(name), table=survey.table(seed=seed), **options)
     return reply.model.version
 
 
@@ -46,7 +46,7 @@ def text(content):
 
 
 def test_a_record_gets_the_same_edit_as_in_process(server, kind):
-    reply = server.door(kind)("EditRecord", model=BASE, record=WRONG)
+    reply = server.client(kind)("EditRecord", model=BASE, record=WRONG)
     assert reply.fields["turnover"].flagged
     assert 100 < reply.fields["turnover"].suggested.number_value < 400
     with emendo.local(server.store) as local:
@@ -57,7 +57,7 @@ def test_a_record_gets_the_same_edit_as_in_process(server, kind):
 def test_an_edit_stream_keeps_its_order_and_outlives_a_failed_request(server):
     plausible = {**WRONG, "turnover": 200}
     asked = [(BASE, WRONG), ("nothing", WRONG), (BASE, plausible)]
-    first, failed, last = server.door().stream(
+    first, failed, last = server.client().stream(
         "EditRecordStream", *({"model": model, "record": record} for model, record in asked)
     )
     assert first.edit.fields["turnover"].flagged
@@ -66,125 +66,127 @@ def test_an_edit_stream_keeps_its_order_and_outlives_a_failed_request(server):
 
 
 def test_detect_and_impute_find_the_planted_errors_and_fill_the_gaps(server, kind):
-    door, table = server.door(kind), survey.table()
-    flags = cells([door("DetectOutliers", model=BASE, table=table).table], "turnover_flag")
+    client, table = server.client(kind), survey.table()
+    flags = cells([client("DetectOutliers", model=BASE, table=table).table], "turnover_flag")
     assert flags[::50] == [1] * 4
-    statuses = cells([door("Impute", model=BASE, table=table).table], "turnover_status")
+    statuses = cells([client("Impute", model=BASE, table=table).table], "turnover_status")
     assert statuses == ["imputed" if row % 50 == 1 else "reported" for row in range(200)]
 
 
 @pytest.mark.parametrize(
     ("method", "column"), [("DetectOutliers", "turnover_flag"), ("Impute", "turnover")]
 )
-def test_a_streaming_twin_gives_the_unary_result(server, method, column):
-    door, chunks = server.door(), [survey.table(100, start) for start in (0, 100, 200)]
-    replies = door.stream(f"{method}Stream", {"model": BASE}, *({"table": c} for c in chunks))
-    apart = [door(method, model=BASE, table=chunk).table for chunk in chunks]
+def test_a_streaming_variant_gives_the_unary_result(server, method, column):
+    client, chunks = server.client(), [survey.table(100, start) for start in (0, 100, 200)]
+    replies = client.stream(f"{method}Stream", {"model": BASE}, *({"table": c} for c in chunks))
+    apart = [client(method, model=BASE, table=chunk).table for chunk in chunks]
     assert cells([reply.table for reply in replies], column) == cells(apart, column)
     assert len(cells(apart, column)) == 300
 
 
 def test_a_streamed_fit_reports_progress_and_equals_the_unary_one(server, name):
-    door = server.door()
-    *progress, last = door.stream(
+    client = server.client()
+    *progress, last = client.stream(
         "FitModelStream", {"spec": survey.spec(name)}, {"table": survey.table()}
     )
     assert progress and all(reply.progress.stage for reply in progress)
-    assert last.model.version == fit(door, name)
+    assert last.model.version == fit(client, name)
 
 
 def test_weights_are_stored_and_looked_up(server, kind, name):
-    door, spec = server.door(kind), survey.weights_spec(name)
-    reply = door("CalibrateWeights", spec=spec, table=survey.table())
+    client, spec = server.client(kind), survey.weights_spec(name)
+    reply = client("CalibrateWeights", spec=spec, table=survey.table())
     assert cells([reply.table], "final_weight") == pytest.approx([3] * 200)
-    assert door("LookUpWeight", weight_set=name, id=["firm-7"]).final_weight == pytest.approx(3)
-    assert door("GetArtefact", kind="weights", reference=name).weight_set.records == 200
-    streamed = server.door().stream(
+    assert client("LookUpWeight", weight_set=name, id=["firm-7"]).final_weight == pytest.approx(3)
+    assert client("GetArtefact", kind="weights", reference=name).weight_set.records == 200
+    streamed = server.client().stream(
         "CalibrateWeightsStream", {"spec": spec}, {"table": survey.table()}
     )
     assert streamed[-1].weight_set.version == reply.weight_set.version
-    door("DeleteArtefact", kind="weights", reference=name, force=True)
+    client("DeleteArtefact", kind="weights", reference=name, force=True)
     with pytest.raises(NotFound):
-        door("LookUpWeight", weight_set=name, id=["firm-7"])
+        client("LookUpWeight", weight_set=name, id=["firm-7"])
 
 
 def test_an_evaluation_is_the_same_unary_and_streamed_and_stores_nothing(server, kind, name):
     options = {"specs": [survey.spec(name)], "masking": {"repeats": 2, "rate": 0.1}}
-    (whole,) = server.door(kind)("Evaluate", **options, table=survey.table()).evaluations
-    replies = server.door().stream("EvaluateStream", options, {"table": survey.table()})
+    (whole,) = server.client(kind)("Evaluate", **options, table=survey.table()).evaluations
+    replies = server.client().stream("EvaluateStream", options, {"table": survey.table()})
     assert [each for reply in replies for each in reply.evaluations] == [whole]
     assert (whole.spec, whole.repeats) == (name, 2)
-    assert not server.door()("ListArtefacts", prefix=name).histories
+    assert not server.client()("ListArtefacts", prefix=name).histories
 
 
 def test_each_change_to_a_name_is_served_at_once(server, kind, name):
-    door = server.door(kind)
+    client = server.client(kind)
 
-    def served(reference=name):
-        return door("EditRecord", model=reference, record=WRONG).version
+    def answering(reference=name):
+        return client("EditRecord", model=reference, record=WRONG).version
 
-    first = fit(door, name)
-    assert served() == first
-    second = fit(door, name, seed=1)
-    assert (served(), served(f"{name}@{first}")) == (second, first)
-    staged = fit(door, name, seed=2, publish=False)
-    assert served() == second
-    assert door("PublishArtefact", reference=f"{name}@{first}").history.published == first
-    assert served() == door("GetArtefact", reference=name).model.version == first
-    pruned = door("PruneArtefact", name=name, keep=0)
+    first = fit(client, name)
+    assert answering() == first
+    second = fit(client, name, seed=1)
+    assert (answering(), answering(f"{name}@{first}")) == (second, first)
+    staged = fit(client, name, seed=2, publish=False)
+    assert answering() == second
+    assert client("PublishArtefact", reference=f"{name}@{first}").history.published == first
+    assert answering() == client("GetArtefact", reference=name).model.version == first
+    pruned = client("PruneArtefact", name=name, keep=0)
     assert (pruned.deleted, pruned.spared) == ([staged], [second])
-    (history,) = door("ListArtefacts", prefix=name).histories
+    (history,) = client("ListArtefacts", prefix=name).histories
     assert [entry.version for entry in history.versions] == [second, first]
     with pytest.raises(InUse):
-        door("DeleteArtefact", reference=name)
-    assert set(door("DeleteArtefact", reference=name, force=True).deleted) == {first, second}
+        client("DeleteArtefact", reference=name)
+    assert set(client("DeleteArtefact", reference=name, force=True).deleted) == {first, second}
     with pytest.raises(NotFound):
-        served(f"{name}@{first}")
+        answering(f"{name}@{first}")
 
 
 def test_a_refit_by_another_process_reaches_the_server(server, name):
-    door = server.door()
-    fit(door, name)
-    door("EditRecord", model=name, record=WRONG)
+    client = server.client()
+    fit(client, name)
+    client("EditRecord", model=name, record=WRONG)
     with emendo.local(server.store) as local:
         request = survey.request("FitModel", spec=survey.spec(name), table=survey.table(seed=1))
         version = local.transport.unary("FitModel", request, None).model.version
-    wait_until(lambda: door("EditRecord", model=name, record=WRONG).version == version, "the refit")
+    wait_until(
+        lambda: client("EditRecord", model=name, record=WRONG).version == version, "the refit"
+    )
 
 
 @pytest.mark.parametrize("backwards", [False, True])
 def test_a_model_moves_between_stores(open_server, guarded_server, kind, name, backwards):
     source, target = [open_server, guarded_server][:: -1 if backwards else 1]
-    version = fit(source.door(), name)
-    content = source.door(kind)("ExportArtefact", reference=name).content
-    pieces = source.door().stream("ExportArtefactStream", {"reference": name})
+    version = fit(source.client(), name)
+    content = source.client(kind)("ExportArtefact", reference=name).content
+    pieces = source.client().stream("ExportArtefactStream", {"reference": name})
     assert b"".join(piece.content for piece in pieces) == content
-    imported = target.door(kind)("ImportArtefact", content=text(content), publish=False)
+    imported = target.client(kind)("ImportArtefact", content=text(content), publish=False)
     assert (imported.kind, imported.name, imported.version) == ("model", name, version)
-    assert not target.door()("ListArtefacts", prefix=name).histories[0].published
+    assert not target.client()("ListArtefacts", prefix=name).histories[0].published
     halves = ({"content": text(half)} for half in (content[:7], content[7:]))
-    target.door().stream("ImportArtefactStream", *halves)
-    edits = [each.door()("EditRecord", model=name, record=WRONG) for each in (source, target)]
+    target.client().stream("ImportArtefactStream", *halves)
+    edits = [each.client()("EditRecord", model=name, record=WRONG) for each in (source, target)]
     assert edits[0] == edits[1]
 
 
 def test_a_failed_fit_leaves_the_previous_model_in_service(server, kind, name):
-    door, table = server.door(kind), survey.table()
-    version = fit(door, name)
+    client, table = server.client(kind), survey.table()
+    version = fit(client, name)
     table["columns"][2]["numbers"]["values"] = ["NaN"] * 200
     with pytest.raises(CannotFit, match="turnover"):
-        door("FitModel", spec=survey.spec(name), table=table)
-    assert door("EditRecord", model=name, record=WRONG).version == version
+        client("FitModel", spec=survey.spec(name), table=table)
+    assert client("EditRecord", model=name, record=WRONG).version == version
 
 
 def test_a_damaged_model_is_refused_by_name(server, kind, name):
-    door = server.door(kind)
-    version = fit(door, name)
+    client = server.client(kind)
+    version = fit(client, name)
     overwrite(server.store, name, version, 1, b"scribble")
     with pytest.raises(Damaged, match=f"{name}@{version}"):
-        door("EditRecord", model=name, record=WRONG)
+        client("EditRecord", model=name, record=WRONG)
     with pytest.raises(Damaged, match=f"{name}@{version}"):
-        door("Impute", model=name, table=survey.table())
+        client("Impute", model=name, table=survey.table())
 
 
 RAGGED = {"columns": [*survey.table(3)["columns"][:2], *survey.table(2)["columns"][2:]]}
@@ -204,7 +206,7 @@ RAGGED = {"columns": [*survey.table(3)["columns"][:2], *survey.table(2)["columns
 )
 def test_bad_input_names_its_cause(open_server, kind, method, fields, error, cause):
     with pytest.raises(error, match=cause):
-        open_server.door(kind)(method, **fields)
+        open_server.client(kind)(method, **fields)
 
 
 @pytest.mark.parametrize(
@@ -212,7 +214,7 @@ def test_bad_input_names_its_cause(open_server, kind, method, fields, error, cau
 )
 def test_a_table_stream_with_no_request_is_invalid(open_server, method):
     with pytest.raises(InvalidRequest):
-        open_server.door().stream(method)
+        open_server.client().stream(method)
 
 
 def test_a_failure_has_the_standard_details_and_the_caller_s_request_id(open_server):
@@ -235,7 +237,7 @@ def test_a_failure_has_the_standard_details_and_the_caller_s_request_id(open_ser
 def test_an_error_too_long_for_grpc_s_trailers_still_arrives(open_server):
     column = {"name": "é" * 20_000, "numbers": {"values": [1]}}
     with pytest.raises(InvalidTable, match="2 columns named"):
-        open_server.door()("Impute", model=BASE, table={"columns": [column, column]})
+        open_server.client()("Impute", model=BASE, table={"columns": [column, column]})
 
 
 @pytest.mark.parametrize("method", ["EditRecord", "Impute", "GetArtefact"])

@@ -15,8 +15,8 @@ from tests.server.transports import Grpc, Http, metric, wait_for_gauge
 FLAGS = "--poll-seconds", 0.05, "--monitor-port", 0
 
 
-def fit(door, seed):
-    reply = door("FitModel", spec=survey.spec("retail"), table=survey.table(seed=seed))
+def fit(client, seed):
+    reply = client("FitModel", spec=survey.spec("retail"), table=survey.table(seed=seed))
     return f"retail@{reply.model.version}"
 
 
@@ -29,8 +29,8 @@ def command(*arguments, **variables):
 
 def test_restoring_every_name_needs_a_token_that_covers_them_all(guarded_server, kind):
     with pytest.raises(PermissionDenied):
-        guarded_server.door(kind, "census")("RestoreArtefacts")
-    assert not guarded_server.door(kind, "census")("RestoreArtefacts", name="census/a").missing
+        guarded_server.client(kind, "census")("RestoreArtefacts")
+    assert not guarded_server.client(kind, "census")("RestoreArtefacts", name="census/a").missing
 
 
 @pytest.mark.full
@@ -41,21 +41,21 @@ def test_replicas_report_a_loss_serve_through_it_and_restore_the_store_together(
         emendo_server(store.url, *FLAGS) as second,
     ):
         first.wait_for("ready")
-        door, other = Grpc(first), Grpc(second)
-        oldest = fit(door, 0)
+        client, other = Grpc(first), Grpc(second)
+        oldest = fit(client, 0)
         redis.from_url(store.url).save()
-        pinned, published = fit(door, 1), fit(door, 2)
-        exported = door("ExportArtefact", reference=published).content
+        pinned, published = fit(client, 1), fit(client, 2)
+        exported = client("ExportArtefact", reference=published).content
 
         def edits():
-            asked = (door, pinned), (other, "retail"), (other, published)
+            asked = (client, pinned), (other, "retail"), (other, published)
             return [each("EditRecord", model=model, record=WRONG) for each, model in asked]
 
         def restore():
             done = command("restore", EMENDO_SERVER=first.address)
             for server in (first, second):
                 wait_for_gauge(server, "emendo_store_lost_names", 0)
-            assert door("ExportArtefact", reference="retail").content == exported
+            assert client("ExportArtefact", reference="retail").content == exported
             assert edits() == before
             return done
 
@@ -69,10 +69,10 @@ def test_replicas_report_a_loss_serve_through_it_and_restore_the_store_together(
             wait_for_gauge(server, "emendo_store_lost_names", 1)
         assert edits() == before
         with pytest.raises(Damaged, match="emendo restore"):
-            door("Impute", model="retail", table=survey.table())
+            client("Impute", model="retail", table=survey.table())
         done = restore()
         assert done.stdout == f"Restored {pinned}.\n" and f"no copy of {published}" in done.stderr
-        assert door("Impute", model="retail", table=survey.table()).version in published
+        assert client("Impute", model="retail", table=survey.table()).version in published
 
         redis.from_url(store.url).flushall()
         for server in (first, second):
@@ -90,8 +90,8 @@ def test_with_redis_paused_every_call_fails_with_the_cause_before_its_deadline()
         redis_server() as store,
         emendo_server(f"{store.url}?timeout=3600", *FLAGS) as server,
     ):
-        door = Grpc(server)
-        fit(door, 0)
+        client = Grpc(server)
+        fit(client, 0)
         store.process.send_signal(signal.SIGSTOP)
         calls = {
             "EditRecord": {"model": "retail", "record": WRONG},
@@ -101,14 +101,14 @@ def test_with_redis_paused_every_call_fails_with_the_cause_before_its_deadline()
         # Past its deadline a call would get DeadlineExceeded. HTTP has none.
         for method, fields in calls.items():
             with pytest.raises(Unavailable, match="answer"):
-                door(method, timeout=2, **fields)
+                client(method, timeout=2, **fields)
         server.wait_for("store_unavailable")
         for method, fields in calls.items():
             with pytest.raises(Unavailable, match="did not answer in time"):
                 Http(server)(method, **fields)
         store.process.send_signal(signal.SIGCONT)
         wait_for_gauge(server, "emendo_store_up", 1)
-        assert door("EditRecord", **calls["EditRecord"]).version
+        assert client("EditRecord", **calls["EditRecord"]).version
         wait_for_gauge(server, "emendo_models_held", 1)
         assert metric(server, "emendo_cache_bytes") > 0
 

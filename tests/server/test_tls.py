@@ -39,7 +39,7 @@ def test_certificates_and_authorities_rotate_while_a_stream_stays_open(guarded_s
         for kind in (Grpc, Http):
             wait_until(lambda kind=kind: connects(kind, server, **tls), "the new certificate")
 
-    with server.door().open("EditRecordStream") as stream:
+    with server.client().open("EditRecordStream") as stream:
         before = stream.ask(**EDIT)
         try:
             renewed = [path.read_bytes() for path in (*authority.issue("server"), authority.path)]

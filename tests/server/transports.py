@@ -1,4 +1,4 @@
-"""Call either port of a server in the same way: `door("EditRecord", model=..., record=...)`."""
+"""Call either port of a server in the same way: `client("EditRecord", model=..., record=...)`."""
 
 import http.client
 import json

@@ -41,7 +41,7 @@ class EditRecordRequest(_message.Message):
     ranges: _builtins.bool
     """Also give the plausible range of each target that has not been asked yet."""
     language: _builtins.str
-    """The language tag of the messages. The default language serves where the spec has no text."""
+    """The language tag of the messages. The default language is used where the spec has no text."""
     roster_complete: _builtins.bool
     """`members` lists the whole household. Until this or `complete` is set, a rule that one more
     member could still satisfy, such as that there is a head, does not fail.
@@ -273,7 +273,7 @@ class FieldEdit(_message.Message):
 
     @_builtins.property
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """Where the model had to make do: `pooled_class`, `missing_covariate`, `outside_transform`, or
+        """Fallbacks that were applied: `pooled_class`, `missing_covariate`, `outside_transform`, or
         `adjusted` if the imputed value was then moved so that the hard rules hold. `held` marks a
         flagged answer that a file keeps, since replacing it would move a total without evidence.
         `rounding` marks one that only takes up a sum's rounding difference, and need not be queried.

@@ -60,7 +60,7 @@ class ImputationOptions(_message.Message):
 
     @_builtins.property
     def expected_trends(self) -> _containers.RepeatedCompositeFieldContainer[Global___ExpectedTrend]:
-        """For `historic`: the trends that serve until enough returns exist. The first that fits is used."""
+        """For `historic`: the trends to use until enough returns exist. The first that matches is used."""
 
     def __init__(
         self,

@@ -1,1 +1,1 @@
-"""The gRPC and HTTP doors, with their tokens, limits and metrics."""
+"""The gRPC and HTTP transports, with their tokens, limits and metrics."""

@@ -1,4 +1,4 @@
-"""The little of ASGI that the HTTP ports need, and uvicorn to serve it."""
+"""HTTP requests and responses over ASGI, and the uvicorn server that carries them."""
 
 import asyncio
 import json

@@ -1,4 +1,4 @@
-"""One call through either door: who makes it, and how its end is reported and recorded."""
+"""One call over gRPC or HTTP: who makes it, and how its end is reported and recorded."""
 
 import logging
 import re
@@ -23,7 +23,7 @@ _REFUSALS = ("UNAUTHENTICATED", "PERMISSION_DENIED")
 
 
 class Origin(Protocol):
-    """What a door knows about a caller. It is asked only when needed, to keep edits quick."""
+    """What a transport knows about a caller. It is asked only when needed, to keep edits quick."""
 
     as_json: bool
 
@@ -107,7 +107,7 @@ def check_size(size: int, settings: Settings, chunked: bool) -> None:
     if size > settings.max_message_mb * MIB:
         raise LimitExceeded(
             f"The request is larger than the limit of {settings.max_message_mb:,} MiB "
-            "(max-message-mb). Send a large table in chunks, on the RPC's streaming twin."
+            "(max-message-mb). Send a large table in chunks, on the RPC's streaming variant."
         )
 
 

@@ -1,7 +1,7 @@
 """Run the edits of single records so that a slow one holds up no other interview.
 
-An edit starts on the event loop, since most cost less than a hop to a thread. One that passes a
-few milliseconds' worth of steps is dropped, and starts again in a thread. Its reply is the same.
+An edit starts on the event loop, since most take less time than handing them to a thread. One that
+runs for more than a few milliseconds is stopped and run again in a thread, with the same reply.
 """
 
 import asyncio

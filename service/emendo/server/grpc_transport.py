@@ -21,11 +21,11 @@ ERROR_DOMAIN = "emendo"
 LIVENESS = "liveness"
 """The health service of this name is SERVING for as long as the process answers."""
 
-# Clients drop trailers past 8 KiB. The text is there twice, at up to three bytes for each of its.
+# Clients drop trailers past 8 KiB. They hold the text twice, and escaping can triple its size.
 _MESSAGE_BYTES = 1200
 
 
-class GrpcDoor:
+class GrpcServer:
     def __init__(self, service: Service, tls: Tls | None) -> None:
         settings = service.settings
         self._server = grpc.aio.server(options=_options(settings))

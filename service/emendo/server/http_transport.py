@@ -37,7 +37,7 @@ _PAGE_POLICY = (
 )
 
 
-class HttpDoor:
+class HttpRoutes:
     """With `monitor`, it serves only the probes and the metrics, and asks for no token."""
 
     def __init__(self, service: Service, monitor: bool = False) -> None:

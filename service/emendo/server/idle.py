@@ -1,4 +1,4 @@
-"""End a stream of record edits on which nothing moves, so that it gives up its slot."""
+"""End a stream of record edits that is idle, so that it no longer counts toward max-streams."""
 
 import asyncio
 from time import monotonic

@@ -140,8 +140,8 @@ class JobPool:
 
     def give_back(self, process: JobProcess, finished: bool) -> None:
         """Keep a process that finished its job, unless it holds much memory or is one too many."""
-        lean = process.memory() < min(_RETIRING_BYTES, self._settings.max_job_mb * MIB)
-        if finished and lean and not (process.stopped or self._closed) and len(self._idle) < 2:
+        small = process.memory() < min(_RETIRING_BYTES, self._settings.max_job_mb * MIB)
+        if finished and small and not (process.stopped or self._closed) and len(self._idle) < 2:
             self._idle.append(process)
         else:
             self._in_background(process.stop())

@@ -25,7 +25,7 @@ WORKERS_LOST = Counter("emendo_job_processes_lost", "Job processes that died una
 STORE_UP = Gauge("emendo_store_up", "1 if the store last answered.", multiprocess_mode="livemin")
 STORE_LOSSES = Counter("emendo_store_losses", "Times that a name was found to have lost data.")
 STORE_LOST = Gauge(
-    "emendo_store_lost_names", "Names whose loss is not mended yet.", multiprocess_mode="livemax"
+    "emendo_store_lost_names", "Names whose loss is not restored yet.", multiprocess_mode="livemax"
 )
 CACHE_BYTES = Gauge(
     "emendo_cache_bytes", "Memory that held models take.", multiprocess_mode="livemax"

@@ -14,8 +14,8 @@ from emendo.app.rpcs import RPCS
 from emendo.app.warm_up import warm_up
 from emendo.server import logs, metrics
 from emendo.server.asgi import Listener
-from emendo.server.grpc_transport import GrpcDoor
-from emendo.server.http_transport import HttpDoor
+from emendo.server.grpc_transport import GrpcServer
+from emendo.server.http_transport import HttpRoutes
 from emendo.server.jobs import first_of
 from emendo.server.ports import Ports, joined
 from emendo.server.rotation import Rotating
@@ -60,14 +60,14 @@ class _Replica:
         self._secrets: list[Rotating[Any]] = [tls.files] if tls else []
         if service.tokens:
             self._secrets.append(service.tokens.file)
-        self._grpc = GrpcDoor(service, tls)
-        self._doors: list[GrpcDoor | Listener] = [self._grpc]
+        self._grpc = GrpcServer(service, tls)
+        self._servers: list[GrpcServer | Listener] = [self._grpc]
         if ports.http:
             context = tls.http_context() if tls else None
-            self._doors.append(Listener(HttpDoor(service).answer, ports.http, context))
+            self._servers.append(Listener(HttpRoutes(service).answer, ports.http, context))
         self._monitor = None
         if ports.monitor:
-            self._monitor = Listener(HttpDoor(service, monitor=True).answer, ports.monitor, None)
+            self._monitor = Listener(HttpRoutes(service, monitor=True).answer, ports.monitor, None)
         self._told_to_stop = asyncio.Event()
         self._losses_counted = 0
 
@@ -76,8 +76,8 @@ class _Replica:
             with suppress(NotImplementedError):
                 asyncio.get_running_loop().add_signal_handler(number, self._told_to_stop.set)
         await self._report(ready=False)
-        for door in filter(None, (*self._doors, self._monitor)):
-            await door.start()
+        for server in filter(None, (*self._servers, self._monitor)):
+            await server.start()
         logs.event("listening", **self._addresses())
         try:
             await self._service.jobs.pool.keep_spare()
@@ -164,7 +164,7 @@ class _Replica:
 
     async def _drain(self) -> None:
         service, grace = self._service, self._settings.grace_seconds
-        stopping = asyncio.gather(*(door.stop(grace) for door in self._doors))
+        stopping = asyncio.gather(*(server.stop(grace) for server in self._servers))
         service.closing.set()
         while service.calls and not stopping.done():
             await asyncio.sleep(0.05)

@@ -1,4 +1,4 @@
-"""What both doors do with a call: check its token and limits, and send it where it runs.
+"""What both transports do with a call: check its token and limits, and send it where it runs.
 
 A record goes to `edits`, a small store call to a thread, and a table to a job process.
 """
@@ -206,7 +206,7 @@ class Service:
         await self.in_thread(self._follow, change)
 
     def _follow(self, change: Change) -> None:
-        """Serve a change from the moment that its maker hears of it. Failing that, a poll will."""
+        """Load a change before its caller gets the reply. If that fails, the next poll will."""
         with suppress(Unavailable):
             self.app.cache(change.kind).refresh(change.name)
 
