@@ -111,7 +111,7 @@ def test_chunks_fit_the_message_limit_however_uneven_the_rows():
     [
         ({"id": [1, 2], "goods": [1]}, InvalidTable, '"goods" has 1 cells'),
         ({"id": "a", "goods": 1}, InvalidTable, "put it in a list"),
-        ("in.csv", InvalidTable, "not a str"),
+        ({1, 2}, InvalidTable, "not a set"),
         ([[1, 2]], InvalidTable, "Row 1 is a list"),
         (pd.DataFrame([[1, 2]], columns=["id", "id"]), InvalidTable, '2 columns named "id"'),
         ({**COLUMNS, "goods": [[1], 2, 3]}, InvalidValue, "goods: a list is neither"),
