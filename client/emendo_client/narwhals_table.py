@@ -4,6 +4,7 @@ import math
 import struct
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
+from datetime import date, datetime
 from typing import Any
 
 import narwhals as nw
@@ -60,6 +61,10 @@ class NarwhalsTable(CallerTable):
         """Return a column with its changes, in the first type that holds every value exactly."""
         old: nw.Series[Any] = self._frame[name]
         values = overwritten(self.values(name), new)
+        if isinstance(old.dtype, nw.Date | nw.Datetime):  # One that no row has is still text.
+            kind = date if old.dtype == nw.Date else datetime
+            with suppress(ValueError):
+                values = [kind.fromisoformat(v) if isinstance(v, str) else v for v in values]
         for native in self._candidates(old.to_native(), values):
             series: nw.Series[Any] = nw.from_native(native, series_only=True)
             if all(map(_same, _widened(series).to_list(), values)):
@@ -76,9 +81,9 @@ class NarwhalsTable(CallerTable):
         and the width of its indices and of strings.
         """
         lib = self._library
-        errors = (TypeError, ValueError, OverflowError, NotImplementedError, RuntimeError)
+        refusal = lib.ArrowException if self._arrow else lib.exceptions.PolarsError
         for own_type in (True, False):
-            with suppress(*errors, () if self._arrow else lib.exceptions.PolarsError):  # type: ignore[arg-type]
+            with suppress(TypeError, ValueError, OverflowError, RuntimeError, refusal):
                 if not self._arrow:
                     dtype = old.dtype
                     if isinstance(dtype, lib.Enum):
@@ -113,4 +118,5 @@ def _fits_doubles(series: nw.Series[Any]) -> bool:
 
 def _widened(series: nw.Series[Any]) -> nw.Series[Any]:
     """Through its shortest text a float32's 0.1 stays 0.1, and still passes a balance rule."""
-    return series.cast(nw.String).cast(nw.Float64) if series.dtype == nw.Float32 else series
+    narrow = series.dtype.is_float() and series.dtype != nw.Float64
+    return series.cast(nw.Float32).cast(nw.String).cast(nw.Float64) if narrow else series

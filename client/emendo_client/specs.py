@@ -26,7 +26,7 @@ SpecSource: TypeAlias = M | Mapping[str, Any] | str | os.PathLike[str]
 """A spec message, its JSON mapping as a dict, or the path of a TOML or JSON file."""
 
 SPEC_BYTES = 4 * 2**20
-_SLIPS = {
+_HINTS = {
     "[\u201c\u201d]": "It has curly quotes: write straight ones around text.",
     "\xa0": "It has no-break spaces: write ordinary ones outside quotes.",
     r"(?m)^\s*//|,\s*}": "Remove any // comment, and any comma before a closing brace.",
@@ -82,7 +82,7 @@ def _read(path: Path) -> Any:
     try:
         return json.loads(words, object_pairs_hook=_once) if is_json else tomllib.loads(words)
     except (ValueError, RecursionError) as error:
-        hint = "".join(f" {advice}" for sign, advice in _SLIPS.items() if re.search(sign, words))
+        hint = "".join(f" {advice}" for sign, advice in _HINTS.items() if re.search(sign, words))
         language = "JSON" if is_json else "TOML"
         raise InvalidFile(f"{path}: this is not valid {language}: {error}.{hint}") from None
 

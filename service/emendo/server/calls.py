@@ -22,7 +22,7 @@ _FAULTS = ("UNSPECIFIED", "DAMAGED", "NEWER_FORMAT")
 _REFUSALS = ("UNAUTHENTICATED", "PERMISSION_DENIED")
 
 
-class Origin(Protocol):
+class CallOrigin(Protocol):
     """What a transport knows about a caller. It is asked only when needed, to keep edits quick."""
 
     as_json: bool
@@ -44,7 +44,7 @@ class Origin(Protocol):
 class Call:
     __slots__ = ("_id", "audited", "grant", "name", "origin", "rpc", "started")
 
-    def __init__(self, rpc: Rpc, origin: Origin) -> None:
+    def __init__(self, rpc: Rpc, origin: CallOrigin) -> None:
         self.rpc, self.origin = rpc, origin
         self.grant = _OPEN
         self.name = ""

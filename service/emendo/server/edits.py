@@ -37,7 +37,7 @@ _SWITCH_SECONDS = 0.0002
 
 
 @dataclass
-class _Share:
+class _CallerLoad:
     """One caller's edits that run in a thread, or wait for one."""
 
     edits: int = 0
@@ -51,27 +51,27 @@ class SlowEdits:
 
     def __init__(self) -> None:
         self._threads = ThreadPoolExecutor(THREADS, "edit")
-        self._shares: dict[tuple[str, str], _Share] = {}
+        self._loads: dict[tuple[str, str], _CallerLoad] = {}
 
     async def run(self, call: Call, work: Callable[[], T]) -> T:
         """Stop the work as soon as the caller's deadline passes, or the caller hangs up."""
         sys.setswitchinterval(_SWITCH_SECONDS)
-        share = self._shares.setdefault(caller := call.caller(), _Share())
-        if share.edits >= EDITS_FOR_A_CALLER:
+        load = self._loads.setdefault(caller := call.caller(), _CallerLoad())
+        if load.edits >= EDITS_FOR_A_CALLER:
             raise LimitExceeded(
-                f"This caller already has {share.edits} slow edits under way. Send this one again "
+                f"This caller already has {load.edits} slow edits under way. Send this one again "
                 "when some are answered, or send many records as a table."
             )
-        share.edits += 1
+        load.edits += 1
         try:
-            return await first_of(self._in_turn(share, work), call.origin.abandoned())
+            return await first_of(self._in_turn(load, work), call.origin.abandoned())
         finally:
-            share.edits -= 1
-            if not share.edits:
-                del self._shares[caller]
+            load.edits -= 1
+            if not load.edits:
+                del self._loads[caller]
 
-    async def _in_turn(self, share: _Share, work: Callable[[], T]) -> T:
-        async with share.threads:
+    async def _in_turn(self, load: _CallerLoad, work: Callable[[], T]) -> T:
+        async with load.threads:
             meter = effort.Meter()
             running = self._threads.submit(meter.run, work)
             ended = asyncio.wrap_future(running)

@@ -19,7 +19,7 @@ from emendo.app.rpcs import RPCS, failed_edit
 from emendo.editing.engine.model import Model
 from emendo.server import logs, metrics, wire
 from emendo.server.access import POLICIES, Grant, Tokens, named_in
-from emendo.server.calls import Call, Origin, as_reported, check_size, limits_of
+from emendo.server.calls import Call, CallOrigin, as_reported, check_size, limits_of
 from emendo.server.edits import answer_edit
 from emendo.server.frames import StoreView
 from emendo.server.idle import Idle
@@ -160,7 +160,7 @@ class Service:
         seconds = patience(call.origin.seconds_left())
         return StoreView(self.app.store.watch.expectations(), seconds, self._seconds_for_a_read())
 
-    async def _edit_all(self, origin: Origin, read: Read, spool: Spool) -> None:
+    async def _edit_all(self, origin: CallOrigin, read: Read, spool: Spool) -> None:
         """Treat each request as a call of its own, so that a revoked token ends the stream."""
         while (request := await read()) is not None:
             call = Call(_EDIT, origin)
