@@ -7,19 +7,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+import emendo.records.numbers
 from emendo.formats.data_file import Array
 from emendo.methods.arrays import Bools, Floats
-from emendo.records import numbers as records_numbers
 from emendo_client import cells
 
-PLAIN_NUMBER = records_numbers.PLAIN_NUMBER.pattern
+PLAIN_NUMBER = emendo.records.numbers.PLAIN_NUMBER.pattern
 
 
 def is_text(column: Array) -> bool:
-    kind = column.type
-    return bool(
-        pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind)
-    )
+    return column.type in (pa.string(), pa.large_string(), pa.string_view())
 
 
 def is_number(column: Array) -> bool:

@@ -1,6 +1,6 @@
 """Dates and times as SPSS, Stata and SAS store them: numbers with a format.
 
-They travel as those numbers. Only a spec's category, or a file of another kind, gets them as dates.
+They stay numbers, and become dates only for a spec's category or for a file of another kind.
 """
 
 import re

@@ -25,7 +25,7 @@ LETTERED = r"\.[A-Za-z_]"
 
 
 @dataclass(frozen=True)
-class Batch:
+class RowBatch:
     """Consecutive records. `lines` has the line or sheet row of each, if the format has those."""
 
     columns: Sequence[Array]
@@ -34,18 +34,21 @@ class Batch:
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
 
-    def rows(self, start: int, stop: int | None = None) -> "Batch":
+    def rows(self, start: int, stop: int | None = None) -> "RowBatch":
         lines = None if self.lines is None else self.lines[start:stop]
-        return Batch([column[start:stop] for column in self.columns], lines)
+        return RowBatch([column[start:stop] for column in self.columns], lines)
 
-    def where(self, kept: Bools) -> "Batch":
+    def where(self, kept: Bools) -> "RowBatch":
         lines = None if self.lines is None else self.lines[kept]
-        return Batch([column.filter(pa.array(kept)) for column in self.columns], lines)
+        return RowBatch([column.filter(pa.array(kept)) for column in self.columns], lines)
 
-    def split(self) -> list["Batch"]:
+    def split(self) -> list["RowBatch"]:
         """Cut a whole table into batches of the usual size."""
         step = batch_rows(len(self.columns))
         return [self.rows(start, start + step) for start in range(0, len(self), step)]
+
+
+Batch = RowBatch  # its former name
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ class Dialect:
 
 @dataclass(frozen=True)
 class Clock:
-    """How a column of numbers counts time: in ticks of so many seconds, from an epoch."""
+    """How numbers stand for dates or times: as counts of `tick` seconds from an epoch."""
 
     kind: str  # date, datetime or duration
     tick: float
@@ -102,7 +105,7 @@ class DataFile:
 
     name: str
     names: Sequence[str]
-    batches: Callable[[], Iterator[Batch]]
+    batches: Callable[[], Iterator[RowBatch]]
     dialect: Dialect | None = None
     labels: Mapping[str, Labels] = field(default_factory=dict)
     title: str = ""
@@ -126,7 +129,7 @@ class DataFile:
     def converted(self, convert: Callable[[Sequence[Array]], Sequence[Array]]) -> "DataFile":
         """Return the table with the columns of each batch passed through a function."""
         return replace(
-            self, batches=lambda: (Batch(convert(b.columns), b.lines) for b in self.batches())
+            self, batches=lambda: (RowBatch(convert(b.columns), b.lines) for b in self.batches())
         )
 
     def notice_columns(self, problem: str, column: str) -> None:

@@ -18,7 +18,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from emendo.formats.data_file import Batch, DataFile, Dialect
+from emendo.formats.data_file import DataFile, Dialect, RowBatch
 from emendo.formats.layout import SAMPLE_ROWS, find_header, has_words, header_match
 from emendo.formats.reading import Reading
 from emendo_client.decoding import LEGACY, encoding_of
@@ -39,13 +39,10 @@ class _Shape:
     titles: int  # lines with text above the header
     start: int  # lines up to and including the header
     padded: bool  # a space follows each delimiter
-    merit: tuple[float, ...]
-
-    def reader(self, lines: Iterator[str]) -> Any:
-        return _reader(lines, self.dialect, self.padded)
+    score: tuple[float, ...]  # higher is more plausible
 
 
-def read_delimited(path: Path, name: str, reading: Reading, expected: Collection[str]) -> DataFile:
+def read(path: Path, name: str, kind: str, reading: Reading, expected: Collection[str]) -> DataFile:
     csv.field_size_limit(CELL_LIMIT)
     encoding = _encoding(path, name, reading)
 
@@ -107,14 +104,14 @@ def _shape(sample: list[str], name: str, reading: Reading, expected: Collection[
     newline = "\r\n" if sample[min(1, len(sample) - 1)].endswith("\r\n") else "\n"
     unquoted = "\t" if reading.preset == "survey-solutions" else None
     dialects = [Dialect(d, reading.encoding or "", newline, d != unquoted) for d in delimiters]
-    shapes = [_tried(sample, dialect, reading.header_row, expected) for dialect in dialects]
-    best = max(shapes, key=lambda shape: shape.merit)
+    shapes = [_shape_in(sample, dialect, reading.header_row, expected) for dialect in dialects]
+    best = max(shapes, key=lambda shape: shape.score)
     if not any(cell.strip() for cell in best.names):
         raise InvalidFile(f"{name}: line {reading.header_row or 1} has no column names.")
     return best
 
 
-def _tried(
+def _shape_in(
     sample: list[str],
     dialect: Dialect,
     header_row: int | None,
@@ -131,11 +128,11 @@ def _tried(
     names = rows[position] if position < len(rows) else []
     spaced = len(names) > 1 and all(cell.startswith(" ") for cell in names[1:])
     if not padded and (spaced or any(re.match(' +"', cell) for cell in names)):
-        return _tried(sample, dialect, header_row, expected, padded=True)
+        return _shape_in(sample, dialect, header_row, expected, padded=True)
     below = [len(row) == len(names) for row in rows[position:] if any(row)]
     regular = sum(below) / len(below) if len(names) > 1 and below else 0.0
     titles = sum(any(map(str.strip, row)) for row in rows[:position])
-    merit = (
+    score = (
         header_match(names, expected),
         has_words(names),
         regular * len(below),
@@ -143,7 +140,7 @@ def _tried(
         len(names),
         sum(below),
     )
-    return _Shape(dialect, names, titles, ends[min(position + 1, len(rows))], padded, merit)
+    return _Shape(dialect, names, titles, ends[min(position + 1, len(rows))], padded, score)
 
 
 @dataclass(frozen=True)
@@ -155,7 +152,7 @@ class _Blocks:
     shape: _Shape
     notices: dict[str, None]
 
-    def batches(self) -> Iterator[Batch]:
+    def batches(self) -> Iterator[RowBatch]:
         with _decoding(self.name, self.shape.dialect.encoding), self.text() as stream:
             for _ in range(done := self.shape.start):
                 stream.readline()
@@ -165,10 +162,10 @@ class _Blocks:
                 done += lines
                 yield batch
 
-    def _regular(self, block: str, done: int) -> tuple[Batch, int] | None:
+    def _regular(self, block: str, done: int) -> tuple[RowBatch, int] | None:
         dialect, content = self.shape.dialect, block.encode()
         if self.shape.padded or (
-            dialect.quoted and b'"' in content and not _closed(block, dialect)
+            dialect.quoted and b'"' in content and not _ends_outside_quotes(block, dialect)
         ):
             return None
         keys = [str(position) for position in range(len(self.shape.names))]
@@ -189,12 +186,13 @@ class _Blocks:
         if len(table) != ends + (not block.endswith(("\n", "\r"))):
             return None
         columns = [column.combine_chunks() for column in table.columns]
-        return Batch(columns, np.arange(len(table)) + done + 1), len(table)
+        return RowBatch(columns, np.arange(len(table)) + done + 1), len(table)
 
-    def _irregular(self, block: str, stream: IO[str], done: int) -> tuple[Batch, int]:
+    def _irregular(self, block: str, stream: IO[str], done: int) -> tuple[RowBatch, int]:
         lines = list(io.StringIO(block, newline=""))
         ended: list[bool] = []
-        reader = self.shape.reader(chain(lines, iter(stream.readline, ""), _noting(ended)))
+        following = chain(lines, iter(stream.readline, ""), _noting_end(ended))
+        reader = _reader(following, self.shape.dialect, self.shape.padded)
         rows, starts = [], []
         while reader.line_num < len(lines):
             starts.append(done + reader.line_num + 1)
@@ -203,15 +201,15 @@ class _Blocks:
             except csv.Error:
                 raise self._unclosed(starts[-1]) from None
             record = lines[starts[-1] - done - 1 : reader.line_num]
-            if ended or self._swallows(record):
+            if ended or self._has_stray_quotes(record):
                 raise self._unclosed(starts[-1])
             if done + reader.line_num > starts[-1]:
                 self._notice_records_in_a_cell(row, starts[-1], done + reader.line_num)
-            rows.append(self._fitted(row, starts[-1]))
+            rows.append(self._to_width(row, starts[-1]))
         columns = [pa.array(cells, pa.string()) for cells in zip(*rows, strict=True)]
-        return Batch(columns, np.array(starts)), reader.line_num
+        return RowBatch(columns, np.array(starts)), reader.line_num
 
-    def _swallows(self, record: list[str]) -> bool:
+    def _has_stray_quotes(self, record: list[str]) -> bool:
         """Tell whether a stray quote ran on over whole lines until it met another stray one."""
         dialect = self.shape.dialect
         try:
@@ -235,7 +233,7 @@ class _Blocks:
         if not any(notice.startswith(problem) for notice in self.notices):
             self.notices[f"{problem} {place}"] = None
 
-    def _fitted(self, row: list[str], line: int) -> list[str]:
+    def _to_width(self, row: list[str], line: int) -> list[str]:
         width = len(self.shape.names)
         if any(map(str.strip, row[width:])):
             raise InvalidFile(
@@ -254,18 +252,18 @@ class _Blocks:
         )
 
 
-def _closed(block: str, dialect: Dialect) -> bool:
+def _ends_outside_quotes(block: str, dialect: Dialect) -> bool:
     """Tell whether a block's last line ends outside quotes, if it starts outside them."""
     body = block.rstrip("\r\n")
     last = body[max(body.rfind("\n"), body.rfind("\r")) + 1 :]
     ended: list[bool] = []
     with suppress(csv.Error):
-        next(_reader(chain([last + "\n"], _noting(ended)), dialect, padded=False))
+        next(_reader(chain([last + "\n"], _noting_end(ended)), dialect, padded=False))
         return not ended
     return False
 
 
-def _noting(ended: list[bool]) -> Iterator[str]:
+def _noting_end(ended: list[bool]) -> Iterator[str]:
     """Yield no lines, but note that a reader asked for more than there are."""
     ended.append(True)
     yield from ()

@@ -14,7 +14,8 @@ from emendo.formats.data_file import Array, DataFile, Dialect
 from emendo_client.errors import InvalidFile
 
 
-def write_delimited(table: DataFile, path: Path, dialect: Dialect, zipped: bool = False) -> None:
+def write(table: DataFile, path: Path, kind: str) -> None:
+    dialect, zipped = table.dialect or Dialect(), table.name.lower().endswith(".gz")
     encoder = codecs.getincrementalencoder(dialect.encoding)()
 
     def encoded(columns: Sequence[Array]) -> bytes:

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from emendo.formats.arrays import as_text, figures, mask
-from emendo.formats.data_file import Array, Batch, DataFile, folded, refuse_repeated_names
+from emendo.formats.data_file import Array, DataFile, RowBatch, folded, refuse_repeated_names
 from emendo.formats.numbers import MARKS, plain
 from emendo.methods.arrays import Bools, Floats
 
@@ -58,7 +58,7 @@ def tidied(grid: DataFile, codes: Collection[str]) -> DataFile:
     body = replace(grid, batches=lambda: _without_descriptions(grid, codes))
     ends: list[int] = []  # of the last batch, once it is known: finding it may take another pass
 
-    def batches() -> Iterator[Batch]:
+    def batches() -> Iterator[RowBatch]:
         held = None
         for batch in body.batches():
             if held is not None and len(batch) < _EDGE_ROWS:
@@ -77,7 +77,7 @@ def _blank(column: Array) -> Bools:
     return mask(pc.equal(pc.utf8_trim_whitespace(as_text(column)), ""))
 
 
-def _rows_where(batch: Batch, test: Callable[[int, Array], Bools]) -> Bools:
+def _rows_where(batch: RowBatch, test: Callable[[int, Array], Bools]) -> Bools:
     """Return the rows in which every cell passes. Most batches are decided by the first column."""
     passing = np.ones(len(batch), bool)
     for position, column in enumerate(batch.columns):
@@ -87,7 +87,7 @@ def _rows_where(batch: Batch, test: Callable[[int, Array], Bools]) -> Bools:
     return passing
 
 
-def _without_empty_rows(grid: DataFile) -> Iterator[Batch]:
+def _without_empty_rows(grid: DataFile) -> Iterator[RowBatch]:
     for batch in grid.batches():
         dropped = _rows_where(batch, lambda _, column: _blank(column))
         if (dropped[:-1] & ~dropped[1:]).any():
@@ -101,7 +101,7 @@ def _without_empty_rows(grid: DataFile) -> Iterator[Batch]:
             yield batch.where(~dropped) if dropped.any() else batch
 
 
-def _without_descriptions(grid: DataFile, codes: Collection[str]) -> Iterator[Batch]:
+def _without_descriptions(grid: DataFile, codes: Collection[str]) -> Iterator[RowBatch]:
     """Drop the empty rows, and the rows just below the header that describe the columns."""
     batches = _without_empty_rows(grid)
     if (first := next(batches, None)) is None:
@@ -131,13 +131,13 @@ def _starts_with_units(top: Sequence[Sequence[str]], codes: Collection[str]) -> 
     return lacking and all(is_unit(*cells) for cells in top if cells[0])
 
 
-def _joined(first: Batch, second: Batch) -> Batch:
+def _joined(first: RowBatch, second: RowBatch) -> RowBatch:
     pairs = zip(first.columns, second.columns, strict=True)
     lines = np.concatenate([lines for lines in (first.lines, second.lines) if lines is not None])
-    return Batch([pa.concat_arrays(pair) for pair in pairs], lines)
+    return RowBatch([pa.concat_arrays(pair) for pair in pairs], lines)
 
 
-def _last_record(body: DataFile, batch: Batch) -> int:
+def _last_record(body: DataFile, batch: RowBatch) -> int:
     """Return how many rows of the last batch come before the notes and the totals."""
     assert batch.lines is not None
     end, unit = len(batch), "line" if body.dialect else "sheet row"

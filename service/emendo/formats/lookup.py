@@ -1,6 +1,6 @@
 """A second file, held in memory so that its records can be found by id."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import count
 
 import numpy as np
@@ -12,12 +12,12 @@ from emendo.formats import arrays
 from emendo.formats.data_file import Array
 from emendo.formats.source import Source
 from emendo.methods.arrays import Bools, Keys
+from emendo.records.ids import SEPARATOR, shown
 from emendo.records.numbers import CODE_ADVICE
 from emendo.records.statuses import status_code, unknown_status
 from emendo_client.columns import Suffix
 from emendo_client.errors import InvalidTable, InvalidValue
 
-_SEPARATOR = "\x1f"
 _HASHED_AT_ONCE = 100_000
 
 
@@ -55,13 +55,12 @@ class Lookup:
         return arrays.as_text(taken) if arrays.is_text(taken) else taken
 
     def _check(self, name: str, cells: Array, before: int) -> None:
-        needs = self._source.needs
+        needs, file = self._source.needs, self._source.file
 
-        def first(wrong: Bools) -> list[tuple[str, str]]:
-            return [
-                (f"{self._place(before + row)}, {name}", arrays.as_text(cells)[row].as_py())
-                for row in np.flatnonzero(wrong)[:1].tolist()
-            ]
+        def first(wrong: Bools) -> Iterator[tuple[str, str]]:
+            for row in np.flatnonzero(wrong)[:1].tolist():
+                (place,) = file.places([before + row + 1]).values()
+                yield f"{file.name}, {place}, {name}", arrays.as_text(cells)[row].as_py()
 
         if name in needs.ids:
             for place, _ in first(arrays.among(arrays.as_text(cells), [""])):
@@ -75,9 +74,6 @@ class Lookup:
             readable = arrays.matching(cells, f"{arrays.PLAIN_NUMBER}|")
             for place, cell in first(~readable & ~arrays.among(cells, needs.codes(name))):
                 raise InvalidValue(f'{place}: "{cell[:60]}" is not a number. {CODE_ADVICE}', name)
-
-    def _place(self, row: int) -> str:
-        return f"{self.name}, {self._source.file.places([row + 1])[row + 1]}"
 
     def _compact(self, name: str, parts: list[Array]) -> Array:
         if list(self._source.needs.ids) == [name]:
@@ -99,16 +95,13 @@ class Lookup:
                 return
             first, second = self._order[ties[0] : ties[0] + 2].tolist()
             if self._ids[first] == self._ids[second]:
-                shown = self._ids[first].as_py().replace(_SEPARATOR, "/")[:60]
-                earlier = self._source.file.places([first + 1])[first + 1]
-                raise InvalidTable(
-                    f'{self._place(second)}: the id "{shown}" is also that of {earlier}. '
-                    "Each record needs its own id."
-                )
+                repeated = f': the id "{shown(self._ids[first].as_py())[:60]}" is also that of '
+                parts = (second + 1, repeated, first + 1, ". Each record needs its own id.")
+                raise self._source.file.located(InvalidTable.with_rows(*parts))
 
     def _id_texts(self, columns: Mapping[str, Array]) -> Array:
         parts = [arrays.as_text(columns[name]) for name in self._source.needs.ids]
-        return pc.binary_join_element_wise(*parts, _SEPARATOR)
+        return pc.binary_join_element_wise(*parts, SEPARATOR)
 
     def _hashes(self, ids: Array) -> Keys:
         starts = range(0, len(ids), _HASHED_AT_ONCE)

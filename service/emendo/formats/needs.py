@@ -14,7 +14,7 @@ _NUMBER = Variable(type="number")
 
 @dataclass(frozen=True)
 class Needs:
-    """`columns` are sent if the file has them. `holds` gives the variable that a column holds."""
+    """`columns` are sent if the file has them. `holds` gives the variable whose values each has."""
 
     columns: Sequence[str]
     ids: Sequence[str] = ()

@@ -6,15 +6,13 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from emendo.formats import clocks
-from emendo.formats.data_file import FAMILIES, Batch, DataFile, Dialect, Labels, folded
-from emendo.formats.delimited import read_delimited
-from emendo.formats.delimited_writer import write_delimited
+from emendo.formats.data_file import FAMILIES, DataFile, Dialect, Labels, RowBatch, folded
 from emendo.formats.layout import tidied
 from emendo.formats.reading import Reading
 from emendo_client.errors import InvalidFile, InvalidRequest
@@ -78,16 +76,12 @@ def opened(
                 flag = option.replace("_", "-")
                 raise InvalidRequest(f"{name}: --{flag} does not apply to this kind of file.")
         wanted = {folded(column) for column in expected} - {""}
-        if kind == "delimited":
-            file = read_delimited(path, name, reading, wanted)
-        else:
-            file = _module(kind, name).read(path, name, kind, reading, wanted)
+        file = _module(kind, name).read(path, name, kind, reading, wanted)
         if kind in _APPLICABLE["header_row"]:
             file = tidied(file, codes)
-
         read = _cached(file.batches)
 
-        def batches() -> Iterator[Batch]:
+        def batches() -> Iterator[RowBatch]:
             yield from read()
             if _stamp(path) != stamp:
                 raise InvalidFile(f"{name}: the file changed while it was being read.")
@@ -95,12 +89,12 @@ def opened(
         yield replace(file, batches=batches)
 
 
-def _cached(read: Callable[[], Iterator[Batch]]) -> Callable[[], Iterator[Batch]]:
+def _cached(read: Callable[[], Iterator[RowBatch]]) -> Callable[[], Iterator[RowBatch]]:
     """Keep a table of up to `CACHE_BYTES` once it is read. A larger one is read in each pass."""
-    whole: list[Batch] = []
+    whole: list[RowBatch] = []
 
-    def batches() -> Iterator[Batch]:
-        kept: list[Batch] = []
+    def batches() -> Iterator[RowBatch]:
+        kept: list[RowBatch] = []
         size = 0
         for batch in read():
             size += sum(column.nbytes for column in batch.columns)
@@ -118,18 +112,17 @@ def check_writable(name: str) -> None:
         raise InvalidFile(f"{name}: only delimited text can be gzipped. Leave out .gz.")
     if suffix in _READ_ONLY:
         raise InvalidFile(f"{name}: {suffix} files cannot be written. Use {_READ_ONLY[suffix]}.")
-    if suffix in _WRITTEN:
-        _module(_WRITTEN[suffix], name, writing=True)
+    _module(_kind_written(name), name, writing=True)
 
 
 def check_names(name: str, columns: Sequence[str]) -> None:
     """Refuse the columns that an output cannot name."""
-    if (kind := _WRITTEN.get(Path(name).suffix.lower(), "")) in FAMILIES:
+    if (kind := _kind_written(name)) in FAMILIES:
         _module(kind, name, writing=True).check_names(name, columns, kind)
 
 
 def holds_single_precision(name: str) -> bool:
-    return _WRITTEN.get(Path(name).suffix.lower()) == "parquet"
+    return _kind_written(name) == "parquet"
 
 
 def named_like(source: str, stem: str) -> str:
@@ -157,17 +150,17 @@ def dialect_for(name: str, source: Dialect | None = None) -> Dialect | None:
 
 def write(table: DataFile, path: Path) -> None:
     """Write a table to `path`, in the format that the table's own name asks for."""
-    suffix = Path(table.name).suffix.lower()
-    kind = _WRITTEN.get(suffix, "")
+    kind = _kind_written(table.name)
     _notice_losses(table, kind)
     labels = [table.labels.get(name, Labels()) for name in table.names]
     foreign = [Labels() if own.family == FAMILIES.get(kind) else own for own in labels]
     table = table.converted(lambda columns: list(map(clocks.shown, columns, foreign)))
-    if kind:
-        _module(kind, table.name, writing=True).write(table, path, kind)
-    else:
-        dialect = table.dialect or dialect_for(table.name) or Dialect()
-        write_delimited(table, path, dialect, zipped=suffix == ".gz")
+    table = replace(table, dialect=table.dialect or dialect_for(table.name))
+    _module(kind, table.name, writing=True).write(table, path, kind)
+
+
+def _kind_written(name: str) -> str:
+    return _WRITTEN.get(Path(name).suffix.lower(), "delimited")
 
 
 def _notice_losses(table: DataFile, kind: str) -> None:
@@ -199,12 +192,9 @@ def _rereadable(name: str) -> Iterator[Path]:
         return
     with tempfile.TemporaryDirectory(prefix="emendo-") as folder:
         copy = Path(folder, "input")
-        with copy.open("wb") as target:
-            if name == "-":
-                shutil.copyfileobj(sys.stdin.buffer, target)
-            else:
-                with path.open("rb") as pipe:
-                    shutil.copyfileobj(pipe, target)
+        pipe = nullcontext(sys.stdin.buffer) if name == "-" else path.open("rb")
+        with pipe as content, copy.open("wb") as target:
+            shutil.copyfileobj(content, target)
         yield copy
 
 

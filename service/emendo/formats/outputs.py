@@ -19,14 +19,15 @@ _NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 
 class Outputs:
-    """Hands out a draft for each name, and moves the drafts into place if no error is raised.
+    """Gives a temporary `.part` file for each name, and renames those if no error is raised.
 
-    `-` is standard output. Drafts are made at once, so an unwritable place fails before any work.
+    `-` is standard output. The files are made at once, so an unwritable place fails before any
+    work. `spared` are the inputs, which no output may replace.
     """
 
     def __init__(self, *names: str | None, spared: Iterable[str | None] = ()) -> None:
         self.names = [name for name in names if name is not None]
-        self._drafts: dict[str, Path] = {}
+        self._parts: dict[str, Path] = {}
         self._latest: str | None = None  # the output being written
         places = [Path(name).resolve() for name in self.names]
         inputs = {Path(name).resolve() for name in spared if name and name != "-"}
@@ -34,15 +35,14 @@ class Outputs:
             if places.count(place) > 1:
                 raise InvalidFile(f"{name}: two outputs have this name.")
             if place in inputs:
-                raise InvalidFile(
-                    f"{name}: this is an input, and would be lost. Choose another name."
-                )
+                problem = "this is an input, and would be lost. Choose another name."
+                raise InvalidFile(f"{name}: {problem}")
 
     def __enter__(self) -> Self:
         try:
             for name in self.names:
-                self._drafts[name] = _draft_path(name)
-                _create(self._drafts[name], name)
+                self._parts[name] = _part_path(name)
+                _create(self._parts[name], name)
         except BaseException:
             self._discard()
             raise
@@ -50,15 +50,15 @@ class Outputs:
 
     def __getitem__(self, name: str) -> Path:
         self._latest = name
-        return self._drafts[name]
+        return self._parts[name]
 
     def __exit__(
         self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
     ) -> None:
         try:
             if kind is None:
-                _deliver(self._drafts)
-            elif self._latest and isinstance(error, OSError) and self._is_about_a_draft(error):
+                _move_into_place(self._parts)
+            elif self._latest and isinstance(error, OSError) and self._is_about_a_part(error):
                 raise _unwritten(self._latest, error) from None
         finally:
             self._discard()
@@ -67,15 +67,15 @@ class Outputs:
     def take_standard_output(self) -> bool:
         return not _STANDARD.isdisjoint(self.names)
 
-    def _is_about_a_draft(self, error: OSError) -> bool:
+    def _is_about_a_part(self, error: OSError) -> bool:
         """A full disk is reported without a file's name."""
-        drafts = map(str, self._drafts.values())
-        return str(error.filename) in drafts if error.filename else error.errno in _NO_ROOM
+        parts = map(str, self._parts.values())
+        return str(error.filename) in parts if error.filename else error.errno in _NO_ROOM
 
     def _discard(self) -> None:
-        for draft in self._drafts.values():
+        for part in self._parts.values():
             with suppress(OSError):
-                draft.unlink()
+                part.unlink()
 
 
 def _is_stream(name: str) -> bool:
@@ -83,14 +83,14 @@ def _is_stream(name: str) -> bool:
     return name in _STANDARD or (path.exists() and not path.is_file())
 
 
-def _draft_path(name: str) -> Path:
+def _part_path(name: str) -> Path:
     if not name or Path(name).is_dir() or name.endswith(("/", os.sep)):
         raise InvalidFile(f"{name or '.'}: this is a folder. Name a file in it.")
     folder = Path(tempfile.gettempdir()) if _is_stream(name) else Path(name).resolve().parent
     return folder / f".emendo-{secrets.token_hex(6)}.part"
 
 
-def _create(draft: Path, name: str) -> None:
+def _create(part: Path, name: str) -> None:
     target = Path(name)
     if not _is_stream(name) and target.exists():
         if not os.access(target, os.W_OK):
@@ -98,39 +98,39 @@ def _create(draft: Path, name: str) -> None:
         with _naming(name):
             target.open("r+b").close()  # Windows refuses this while Excel has the file open
     try:
-        draft.touch(0o600 if _is_stream(name) or target.exists() else 0o666, exist_ok=False)
+        part.touch(0o600 if _is_stream(name) or target.exists() else 0o666, exist_ok=False)
     except FileNotFoundError:
         raise InvalidFile(f"{name}: the folder {target.parent} does not exist.") from None
     except OSError as error:
         raise InvalidFile(f"{name}: cannot write there: {error.strerror}.") from None
 
 
-def _deliver(drafts: Mapping[str, Path]) -> None:
+def _move_into_place(parts: Mapping[str, Path]) -> None:
     """Streams go first, since only files can be taken back if a later output fails."""
-    files = [name for name in drafts if not _is_stream(name)]
-    for name in drafts:
+    files = [name for name in parts if not _is_stream(name)]
+    for name in parts:
         if name not in files:
             with _naming(name):
-                _copy_to_stream(drafts[name], name)
+                _copy_to_stream(parts[name], name)
     with ExitStack() as undo:
         for name in files:
-            draft, target = drafts[name], Path(name).resolve()
+            part, target = parts[name], Path(name).resolve()
             with _naming(name):
                 if not target.exists():
                     undo.callback(target.unlink, missing_ok=True)
                 else:
-                    shutil.copymode(target, draft)
+                    shutil.copymode(target, part)
                     if name != files[-1]:
-                        target.replace(old := draft.with_suffix(".old"))
+                        target.replace(old := part.with_suffix(".old"))
                         undo.callback(old.replace, target)
-                draft.replace(target)
+                part.replace(target)
         undo.pop_all()
     for name in files:
-        drafts[name].with_suffix(".old").unlink(missing_ok=True)
+        parts[name].with_suffix(".old").unlink(missing_ok=True)
 
 
-def _copy_to_stream(draft: Path, name: str) -> None:
-    with draft.open("rb") as content:
+def _copy_to_stream(part: Path, name: str) -> None:
+    with part.open("rb") as content:
         if name in _STANDARD:
             shutil.copyfileobj(content, sys.stdout.buffer)
             sys.stdout.buffer.flush()

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from emendo.formats.data_file import Batch, DataFile, batch_rows, refuse_repeated_names
+from emendo.formats.data_file import DataFile, RowBatch, batch_rows, refuse_repeated_names
 from emendo.formats.reading import Reading
 from emendo.formats.typed import typed
 from emendo_client.errors import InvalidFile
@@ -37,13 +37,13 @@ def read(path: Path, name: str, kind: str, reading: Reading, expected: Collectio
     for column in nanosecond:
         schema = schema.set(schema.get_field_index(column), exact.field(column))
 
-    def batches() -> Iterator[Batch]:
+    def batches() -> Iterator[RowBatch]:
         finer = batches_of("ns", nanosecond)
         for batch in batches_of("us"):
             columns = dict(zip(schema.names, batch.columns, strict=True))
             if nanosecond:
                 columns |= zip(nanosecond, next(finer).select(nanosecond).columns, strict=True)
-            yield Batch(list(columns.values()))
+            yield RowBatch(list(columns.values()))
 
     return DataFile(name, schema.names, batches, schema=schema, notices=notices)
 

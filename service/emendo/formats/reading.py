@@ -1,4 +1,4 @@
-"""How to read a data file where the file itself does not."""
+"""The options that say how to read a data file."""
 
 from dataclasses import asdict, dataclass, replace
 
@@ -8,7 +8,7 @@ DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 @dataclass(frozen=True)
 class Reading:
-    """None means that the reader finds out."""
+    """None means that the reader detects it."""
 
     delimiter: str | None = None
     decimal: str | None = None

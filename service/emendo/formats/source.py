@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from emendo.formats import arrays, clocks, numbers, opening
-from emendo.formats.data_file import LETTERED, Array, Batch, DataFile, Labels
+from emendo.formats.data_file import LETTERED, Array, DataFile, Labels, RowBatch
 from emendo.formats.float_codes import Ending
 from emendo.formats.listener import Listener
 from emendo.formats.needs import Needs
@@ -82,7 +82,7 @@ class Source:
         hint = did_you_mean(name, self.other_names()) or f" Its columns are {listed}{more}."
         return InvalidTable(f'{self.file.name}: it has no column "{name}".{hint}', name)
 
-    def columns(self, batch: Batch) -> dict[str, Array]:
+    def columns(self, batch: RowBatch) -> dict[str, Array]:
         """Return the needed columns of a batch, each as doubles or as text."""
         found = {name: self._cleaned(name, batch.columns[p]) for name, p in self.positions.items()}
         for name in self.positions if self._skips_are_empty else ():
@@ -94,7 +94,7 @@ class Source:
                 found[status] = pc.if_else(skipped, Status.NOT_APPLICABLE, given)
         return found | self._sums.adjusted(found) if self._sums else found
 
-    def settled(self, batch: Batch) -> dict[str, Array]:
+    def settled(self, batch: RowBatch) -> dict[str, Array]:
         """Return the 32-bit columns with the further digits that make the rules' sums exact."""
         if not self._sums:
             return {}

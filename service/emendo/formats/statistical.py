@@ -17,7 +17,7 @@ import pyreadstat
 from pyreadstat._readstat_parser import parser_entry_point
 
 from emendo.formats import arrays, clocks
-from emendo.formats.data_file import FAMILIES, Array, Batch, DataFile, Labels
+from emendo.formats.data_file import FAMILIES, Array, DataFile, Labels, RowBatch
 from emendo.formats.reading import Reading
 from emendo_client.cells import cell, text
 from emendo_client.errors import InvalidFile
@@ -34,7 +34,7 @@ def read(path: Path, name: str, kind: str, reading: Reading, expected: Collectio
         value_labels = _parsed(name, "sas7bcat", catalogue, reading.encoding)[1].value_labels
     values, meta = _parsed(name, kind, path, reading.encoding)
     family, names = FAMILIES[kind], list(meta.column_names)
-    whole = Batch([_column(values.pop(column), column, meta) for column in names])
+    whole = RowBatch([_column(values.pop(column), column, meta) for column in names])
     labels = {}
     for column, cells in zip(names, whole.columns, strict=True):
         own = _labels(column, meta, family, value_labels)

@@ -13,7 +13,7 @@ import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from emendo.formats import arrays, sheet_details
-from emendo.formats.data_file import Array, Batch, DataFile, folded
+from emendo.formats.data_file import Array, DataFile, RowBatch, folded
 from emendo.formats.layout import SAMPLE_ROWS, find_header, header_match
 from emendo.formats.reading import Reading
 from emendo.formats.sheet_details import Grid, Range
@@ -43,7 +43,7 @@ def read(path: Path, name: str, kind: str, reading: Reading, expected: Collectio
         notices[f"The header is row {header + 1}. Skipped the text above it."] = None
     body = grid[header + 1 :]
     columns = [_column([row[position] for row in body]) for position in range(len(names))]
-    whole = Batch([cells for cells, _ in columns], np.arange(len(body)) + header + 2)
+    whole = RowBatch([cells for cells, _ in columns], np.arange(len(body)) + header + 2)
     mixed = {
         column: dict(enumerate(cells, header + 2))
         for column, (_, cells) in zip(names, columns, strict=True)
@@ -73,7 +73,7 @@ def read(path: Path, name: str, kind: str, reading: Reading, expected: Collectio
 
 
 def _opened(content: bytes) -> tuple[bytes, CalamineWorkbook]:
-    """Repack an archive whose two listings differ, as in their dates. Only calamine minds that."""
+    """Repack an archive whose two listings differ, as in their dates. Calamine refuses those."""
     try:
         return content, CalamineWorkbook.from_filelike(io.BytesIO(content))
     except CalamineError:

@@ -14,7 +14,7 @@ from openpyxl.styles.numbers import is_date_format
 from openpyxl.writer.excel import ExcelWriter
 
 from emendo.formats import arrays
-from emendo.formats.data_file import Batch, DataFile
+from emendo.formats.data_file import DataFile, RowBatch
 from emendo.records.numbers import parse_number
 from emendo_client.cells import cell, text
 from emendo_client.errors import InvalidFile
@@ -55,7 +55,7 @@ def write(table: DataFile, path: Path, kind: str) -> None:
         raise
 
 
-def _refuse_long_texts(table: DataFile, batch: Batch) -> None:
+def _refuse_long_texts(table: DataFile, batch: RowBatch) -> None:
     for name, column in zip(table.names, batch.columns, strict=True):
         if arrays.is_text(column) and (pc.max(pc.utf8_length(column)).as_py() or 0) > TEXT_LIMIT:
             raise InvalidFile(
@@ -65,7 +65,7 @@ def _refuse_long_texts(table: DataFile, batch: Batch) -> None:
             )
 
 
-def _values(table: DataFile, batch: Batch, position: int) -> list[Any]:
+def _values(table: DataFile, batch: RowBatch, position: int) -> list[Any]:
     name, column = table.names[position], batch.columns[position]
     try:
         values: list[Any] = column.to_pylist()

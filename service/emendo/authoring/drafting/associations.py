@@ -14,13 +14,13 @@ _COMMON_CODES, _BANDS = 4, 6
 _LEAST_EXPLAINED = 0.02  # of what is left of one target's variance
 
 
-def _thinned(column: Profile) -> Ints:
+def _sampled_rows(column: Profile) -> Ints:
     return np.linspace(0, len(column.cells) - 1, min(len(column.cells), MOST_RECORDS), dtype=int)
 
 
 def _ranks(column: Profile) -> Floats:
     """Return each answer's mid-rank between 0 and 1, and NaN for a gap."""
-    codes = column.codes[_thinned(column)]
+    codes = column.codes[_sampled_rows(column)]
     counts = np.bincount(codes[codes >= 0], minlength=len(column.answers))
     middles = (counts.cumsum() - counts / 2) / max(counts.sum(), 1)
     return np.asarray(np.append(middles, np.nan)[codes])
@@ -41,7 +41,7 @@ def correlations(left: Sequence[Profile], right: Sequence[Profile]) -> Floats:
 
 def is_determined(column: Profile, by: Sequence[Profile]) -> bool:
     """Tell whether a column has one value in each class of others, and the classes are large."""
-    rows = _thinned(column)
+    rows = _sampled_rows(column)
     classes = np.zeros(len(rows), np.int64)
     for other in by:
         classes = classes * (len(other.answers) + 1) + other.codes[rows] + 1
@@ -72,8 +72,8 @@ def best_predictors(
     answers = known.sum(axis=0).clip(1)
     left = np.where(known, scores - np.nansum(scores, axis=0) / answers, 0)
     whole = (left**2).sum(axis=0) + 1e-9
-    for witness in given:
-        x = np.nan_to_num(_ranks(witness) - 0.5)[:, None] * known
+    for covariate in given:
+        x = np.nan_to_num(_ranks(covariate) - 0.5)[:, None] * known
         left -= x * (x * left).sum(axis=0) / ((x * x).sum(axis=0) + 1e-9)
     rows = np.arange(len(left))
     classes = {c: _classes(c, c in numbers) for c in candidates}
@@ -109,7 +109,7 @@ def _scores(column: Profile, ordered: bool) -> list[Floats]:
     """Return a number's ranks, or the indicators of a category's commonest codes."""
     if ordered:
         return [_ranks(column)]
-    codes = column.codes[_thinned(column)]
+    codes = column.codes[_sampled_rows(column)]
     common = np.argsort(-np.bincount(codes[codes >= 0], minlength=1), kind="stable")
     shown = common[: min(_COMMON_CODES, max(len(common) - 1, 1))]
     return [np.where(codes >= 0, codes == code, np.nan) for code in shown]
@@ -119,4 +119,4 @@ def _classes(column: Profile, ordered: bool) -> Ints:
     """Return a category's codes or a number's bands. Gaps are class 0."""
     if ordered:
         return np.nan_to_num(np.ceil(_ranks(column) * _BANDS)).astype(np.int64)
-    return column.codes[_thinned(column)] + 1
+    return column.codes[_sampled_rows(column)] + 1

@@ -48,19 +48,19 @@ def balances(values: Floats, skipped: Bools | None = None) -> list[Balance]:
     searched = values[fullest[:: max(1, len(fullest) // _SEARCH_ROWS)]]
     found = []
     for total in range(values.shape[1]):
-        telling = searched[np.nan_to_num(searched[:, total]) != 0]
-        candidates, copies = _candidates(telling, total, columns)
+        informative = searched[np.nan_to_num(searched[:, total]) != 0]
+        candidates, copies = _candidates(informative, total, columns)
         guesses: Iterable[Ints] = copies[copies < total, None] if total < columns else ()
         # A total may be broken down in several ways, such as by purpose and by kind of cost.
         while True:
-            fitted = _fitted(telling, total, np.setdiff1d(candidates, copies))
-            guesses = chain(guesses, _simple(telling, total, candidates, units), fitted)
+            fitted = _fitted(informative, total, np.setdiff1d(candidates, copies))
+            guesses = chain(guesses, _simple(informative, total, candidates, units), fitted)
             tried = dict.fromkeys(tuple(parts.tolist()) for parts in guesses)
             new = [b for parts in tried if (b := table.balance(total, parts))]
             found += new
             if not (sums := [balance for balance in new if len(balance.parts) > 1]):
                 break
-            candidates = np.setdiff1d(candidates, min(sums, key=_demerit).parts)
+            candidates = np.setdiff1d(candidates, min(sums, key=_rank).parts)
     return _independent(found, columns)
 
 
@@ -106,7 +106,7 @@ def _simple(values: Floats, total: int, candidates: Ints, units: Floats) -> Iter
 
 
 def _fitted(values: Floats, total: int, candidates: Ints) -> Iterator[Ints]:
-    """Yield the columns whose coefficients are near 1, as a robust fit settles."""
+    """Yield the columns whose coefficients are near 1, at each round of a robust fit."""
     candidates = candidates[_nearest(candidates, total, _MOST_CANDIDATES)]  # the cost is cubic
     table = values[:, [*candidates, total]]
     complete = ~np.isnan(table).any(axis=1)
@@ -196,31 +196,31 @@ def _is_no_coincidence(table: Floats, holds: Bools, tolerance: float) -> bool:
     """Records of zeros, or of one part alone, would satisfy many a false balance."""
     matters = np.abs(table[:, 1:]) > 2 * tolerance
     is_copy = matters.shape[1] == 1
-    telling = table.any(axis=1) if is_copy else matters.sum(axis=1) > 1
+    informative = table.any(axis=1) if is_copy else matters.sum(axis=1) > 1
     least = _NEARLY_EVERY if is_copy else _LEAST_SHARE
-    if (telling & holds).sum() < max(_LEAST_RECORDS, (~holds).sum()):
+    if (informative & holds).sum() < max(_LEAST_RECORDS, (~holds).sum()):
         return False
-    if holds[telling].mean() < least:
+    if holds[informative].mean() < least:
         return False
     # Each part must belong: the sum holds in most records where that part is more than rounding.
     if not ((matters & holds[:, None]).sum(axis=0) > 0.5 * matters.sum(axis=0)).all():
         return False
     # With few different values, terms from different records would add up as well.
-    mixed = np.random.default_rng(0).permuted(np.tile(table[telling][:500], (4, 1)), axis=0)
+    mixed = np.random.default_rng(0).permuted(np.tile(table[informative][:500], (4, 1)), axis=0)
     by_chance = (np.abs(mixed[:, 0] - mixed[:, 1:].sum(axis=1)) <= tolerance + 1e-9).mean()
-    agreeing, records = holds[telling].sum(), telling.sum()
+    agreeing, records = holds[informative].sum(), informative.sum()
     return bool(by_chance < 0.6 and bdtrc(agreeing - 1, records, by_chance) < 1e-5)
 
 
 def _look_like_errors(failing: Floats, rounding: float) -> bool:
-    """Tell slips from the small or one-sided misses that a part outside the file would leave."""
+    """Tell mistakes from the small or one-sided misses that a part outside the file would leave."""
     terms = failing * np.append(-1, np.ones(failing.shape[1] - 1))
     misses = terms.sum(axis=1, keepdims=True)
     slips = np.zeros(len(failing), np.bool_)
     for factor in (-1, 10, 100, 1000, 0.1, 0.01, 0.001):
         slack = rounding * max(factor, 1)
-        mended = np.abs(misses + terms * (factor - 1)) <= slack
-        slips |= (mended & (np.abs(terms * factor) > 3 * slack)).any(axis=1)
+        corrected = np.abs(misses + terms * (factor - 1)) <= slack
+        slips |= (corrected & (np.abs(terms * factor) > 3 * slack)).any(axis=1)
     if 3 * slips.sum() >= len(failing):
         return True
     gross = np.abs(misses[:, 0]) > np.maximum(0.1 * np.abs(failing[:, 0]), 20 * rounding)
@@ -237,7 +237,7 @@ def _unit(column: Floats) -> float:
     return 1e-6
 
 
-def _demerit(balance: Balance) -> tuple[float, int, int]:
+def _rank(balance: Balance) -> tuple[float, int, int]:
     """Prefer the balances that fail least often, then the short ones, then the compact ones."""
     places = [*balance.parts, *([] if balance.total is None else [balance.total])]
     failing = 0 if balance.is_hard else balance.failures / balance.records
@@ -247,7 +247,7 @@ def _demerit(balance: Balance) -> tuple[float, int, int]:
 def _independent(found: list[Balance], columns: int) -> list[Balance]:
     """Drop each balance that follows from better ones."""
     kept, basis = [], np.empty((0, columns + 1))
-    for balance in sorted(found, key=_demerit):
+    for balance in sorted(found, key=_rank):
         row = np.zeros(columns + 1)
         row[list(balance.parts)] = 1
         row[columns if balance.total is None else balance.total] = -(balance.constant or 1)

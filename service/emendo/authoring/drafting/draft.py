@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +15,11 @@ from emendo.authoring.drafting.ids import ids_of
 from emendo.authoring.drafting.profiles import Profile, profiles
 from emendo.authoring.drafting.roles import Roles, roles_of
 from emendo.authoring.drafting.skips import Skip
-from emendo.authoring.drafting.steps import Purpose, Step
+from emendo.authoring.drafting.steps import Step
 from emendo.authoring.drafting.summary import doubts, summary, unreadable_as_table
 from emendo.authoring.drafting.writing import comment, expression, key, list_option, listed, quoted
 from emendo.formats import opening
-from emendo.formats.data_file import Batch, DataFile, refuse_repeated_names
+from emendo.formats.data_file import DataFile, RowBatch, refuse_repeated_names
 from emendo.formats.listener import Listener
 from emendo.formats.plain_text import counted, figure
 from emendo.formats.reading import Reading
@@ -31,24 +31,6 @@ from emendo_client.errors import InvalidTable
 
 DEFAULT_NAME = "survey"
 _SHOWN_CODES = 50  # characters
-_STEPS = {  # each with its comment and its options
-    Purpose.FILL_CATEGORIES: (
-        "Fills gaps in categories. Delete its last line to also flag codes that are very unlikely.",
-        ["classification_tree = { unlikely_below = 0 }"],
-    ),
-    Purpose.CHECK_SIZE: (
-        "Checks a head count by itself, so that it can then show amounts in the wrong unit.",
-        ['imputation = "none"'],
-    ),
-    Purpose.EDIT_NUMBERS: (
-        "Checks and fills the numbers, with the automatic editor since no method is named.",
-        [],
-    ),
-    Purpose.FILL_COVARIATES: (
-        "Fills gaps in the sizes that served as covariates, from similar records.",
-        ["rules_only = {}"],
-    ),
-}
 
 
 def draft_file(data: str, reading: Reading, listener: Listener, name: str | None = None) -> Draft:
@@ -62,7 +44,7 @@ def draft_file(data: str, reading: Reading, listener: Listener, name: str | None
 
 def draft_table(table: pa.RecordBatch, name: str) -> Draft:
     refuse_repeated_names("the table", table.schema.names)
-    batches = Batch(table.columns).split()
+    batches = RowBatch(table.columns).split()
     file = DataFile("the table", table.schema.names, lambda: iter(batches), schema=table.schema)
     draft = _draft(file, Reading(), name)
     draft.notices += unreadable_as_table(table, draft["variables"])
@@ -100,10 +82,10 @@ def _draft(file: DataFile, reading: Reading, name: str) -> Draft:
 def _heading(basis: str, name: str, roles: Roles) -> Iterator[str]:
     yield from comment(f"A draft from {basis}. Each line is a guess: review it.")
     yield f"name = {quoted(name)}"
-    if not roles.ids:
-        yield '# id = "..."  # No column identifies the records, so draws follow row numbers.'
+    if ids := [column.name for column in roles.ids]:
+        yield f"id = {listed(ids) if ids[1:] else quoted(ids[0])}"
     else:
-        yield f"id = {listed(_names(roles.ids)) if roles.ids[1:] else quoted(roles.ids[0].name)}"
+        yield '# id = "..."  # No column identifies the records, so draws follow row numbers.'
     if len(roles.ids) > 1 and roles.ids[0].is_called(names.HOUSEHOLD):
         yield f"# group = {quoted(roles.ids[0].name)}  # Edits a household's records together."
     if weight := roles.weights.design:
@@ -193,11 +175,12 @@ def _declared(column: Profile) -> str:
 
 
 def _step(step: Step) -> Iterator[str]:
-    remark, options = _STEPS[step.purpose]
-    yield from (f"# {remark}", "[[steps]]", *list_option("targets", _names(step.targets)))
+    remark, option = step.purpose.value
+    yield from (f"# {remark}", "[[steps]]", *list_option("targets", [c.name for c in step.targets]))
     if step.covariates:
-        yield from list_option("covariates", _names(step.covariates))
-    yield from options
+        yield from list_option("covariates", [c.name for c in step.covariates])
+    if option:
+        yield option
 
 
 def _rules(sums: Sequence[Sum]) -> Iterator[list[str]]:
@@ -218,7 +201,3 @@ def _rules(sums: Sequence[Sum]) -> Iterator[list[str]]:
             f"tolerance = {text(balance.tolerance)}",
             *([] if balance.is_hard else ['severity = "soft"']),
         ]
-
-
-def _names(columns: Iterable[Profile]) -> list[str]:
-    return [column.name for column in columns]

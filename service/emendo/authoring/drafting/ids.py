@@ -18,7 +18,7 @@ _NEARLY_UNIQUE = 0.9
 
 
 def ids_of(file: DataFile, reading: Reading, columns: Sequence[Profile]) -> list[Profile]:
-    """Return an id that the whole file bears out. A notice says why a likely one does not serve."""
+    """Return an id that is unique in the whole file. A notice says why a likely one is not."""
     likely = _unique(columns) or [c for c in columns if _is_nearly_an_id(c)][:1]
     key = [column.name for column in likely]
     try:
@@ -51,10 +51,10 @@ def _unique(columns: Sequence[Profile]) -> list[Profile]:
                 return list(key)
     if any(map(_is_nearly_an_id, columns)):
         return []
-    return [c for c in usable[:1] if c is columns[0] and c.is_unique and _counts_off(c)]
+    return [c for c in usable[:1] if c is columns[0] and c.is_unique and _labels_records(c)]
 
 
-def _counts_off(column: Profile) -> bool:
+def _labels_records(column: Profile) -> bool:
     """Tell whether a unique first column labels the records, and does not measure them."""
     if column.values is None:
         return True

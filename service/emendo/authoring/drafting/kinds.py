@@ -41,13 +41,13 @@ def numbers_among(columns: Sequence[Profile]) -> set[Profile]:
     return numbers
 
 
-def _tally(column: Profile) -> tuple[Floats, Ints]:
+def _frequencies(column: Profile) -> tuple[Floats, Ints]:
     return np.unique(column.known, return_counts=True)
 
 
 def _is_plainly_a_number(column: Profile) -> bool | None:
     """Decide by a column's own name, labels and values. None is for a few small whole numbers."""
-    distinct, counts = _tally(column)
+    distinct, counts = _frequencies(column)
     if np.mean([value in column.labels.values for value in distinct]) > 0.5:
         return False
     if not column.is_whole:
@@ -85,7 +85,7 @@ def _is_dense(distinct: Floats) -> bool:
 
 def _labels_groups(column: Profile) -> bool:
     """Schools or households are numbered from 1, and their records follow each other."""
-    distinct, counts = _tally(column)
+    distinct, counts = _frequencies(column)
     runs = 1 + np.count_nonzero(np.diff(column.known))
     return runs == len(distinct) and counts.mean() >= 2 and distinct[0] == 1 and _is_dense(distinct)
 
@@ -108,8 +108,8 @@ def _has_shape_of_code_list(distinct: Floats, counts: Ints) -> bool:
 
 
 def _has_shape_of_count(column: Profile) -> bool:
-    """Codes run from 1 without holes. Counts thin out smoothly, and may have stragglers."""
-    distinct, counts = _tally(column)
+    """Codes run from 1 without holes. Counts thin out smoothly, and may have a few far values."""
+    distinct, counts = _frequencies(column)
     if len(distinct) < 3:
         return bool(distinct[0] == 0 and distinct[-1] >= 100)
     holes = np.flatnonzero(np.diff(distinct) > 1)
@@ -167,7 +167,7 @@ def _scales(
 
 def _scale_ends(column: Profile) -> tuple[float, float] | None:
     """Return the ends of the run of points that holds nearly all answers, if it is short."""
-    distinct, counts = _tally(column)
+    distinct, counts = _frequencies(column)
     runs = np.append(0, np.cumsum(np.diff(distinct) > 1))
     run = runs == runs[counts.argmax()]
     if 3 <= run.sum() <= FEW_CODES and counts[run].sum() >= 0.95 * counts.sum():

@@ -37,7 +37,7 @@ def is_missing_word(word: str, codes: Collection[str] | None = None) -> bool:
 
 
 def is_answer_in_words(word: str) -> bool:
-    """Tell whether a word among figures, such as `<5` or `10+`, is an answer and not a slip."""
+    """Tell whether a word among figures, such as `<5` or `10+`, is an answer and not a mistake."""
     return bool(_ANSWER_IN_WORDS.fullmatch(word.casefold()))
 
 
@@ -82,7 +82,7 @@ def _negative_answers(counts: Mapping[float, int]) -> list[float]:
 
 def _apart(code: float, count: int, others: Floats) -> bool:
     if code > 0:
-        # A few slips of a digit may lie beyond a common code.
+        # A few mistyped values may lie beyond a common code.
         beyond = (others >= (0.8 if count > 1 else 0.2) * code).sum()
         return bool(beyond <= min(count // 10, len(others) // 100))
     if others.min() < 0:

@@ -99,20 +99,20 @@ class _Search:
         # A column that is empty in just the same records was skipped too, and is not the reason.
         positions = np.flatnonzero(possible & (gaps[:, 0] < gaps.sum(axis=1)))
         gaps, sizes = gaps[positions], sizes[positions]
-        promise = _fit(gaps, sizes).sum(axis=1) - (sizes > 0).sum(axis=1) / 2
-        positions = positions[np.argsort(-promise, kind="stable")[:_MOST_TRIED]]
+        scores = _fit(gaps, sizes).sum(axis=1) - (sizes > 0).sum(axis=1) / 2
+        positions = positions[np.argsort(-scores, kind="stable")[:_MOST_TRIED]]
         tried = [self._columns[position] for position in positions.tolist()]
         everyone = _fit((empty & asked).sum(), asked.sum())
         best, most = None, _LEAST_EVIDENCE + np.log(max(deciders, 1))
         for condition in (c for column in tried for c in self._conditions(column, empty, asked)):
             parts = asked & condition.fails, asked & ~condition.fails
-            (skipped, left), (shut, reached) = (
+            (skipped, left), (excluded, reached) = (
                 [(part & rows).sum() for part in parts] for rows in (empty, asked)
             )
-            exceptions = shut - skipped
+            exceptions = excluded - skipped
             if skipped < _LEAST_SKIPPED or exceptions > _MOST_EXCEPTIONS * min(skipped, reached):
                 continue
-            evidence = _fit(skipped, shut) + _fit(left, reached) - everyone - condition.choices
+            evidence = _fit(skipped, excluded) + _fit(left, reached) - everyone - condition.choices
             if evidence > most + 1e-9:
                 best, most = condition, float(evidence)
         return best
@@ -129,12 +129,12 @@ class _Search:
         found = [
             _Condition(own.condition if own and own.is_exact else f"applicable({name})", skipped, 1)
         ]
-        for leeway in (0, _MOST_EXCEPTIONS):
+        for tolerance in (0, _MOST_EXCEPTIONS):
             if column in self._numbers:
-                words, closed = _range(name, column, gaps, answers, leeway)
+                words, closed = _range(name, column, gaps, answers, tolerance)
                 choices = np.log(len(closed))
             else:
-                words, closed = _membership(name, column.answers, gaps, answers, leeway)
+                words, closed = _membership(name, column.answers, gaps, answers, tolerance)
                 choices = np.log(2) * np.count_nonzero(gaps + answers)
             if words:
                 found.append(_Condition(words, np.append(closed, False)[codes] | skipped, choices))
@@ -153,17 +153,17 @@ def _fit(gaps: Ints | np.integer, sizes: Ints | np.integer) -> Floats:
 
 
 def _membership(
-    name: str, codes: Sequence[str], gaps: Ints, answers: Ints, leeway: float
+    name: str, codes: Sequence[str], gaps: Ints, answers: Ints, tolerance: float
 ) -> tuple[str, Bools]:
     """Name the codes that are asked or those that are not, whichever are fewer."""
-    closed = (gaps >= 3) & (answers <= leeway * gaps)
+    closed = (gaps >= 3) & (answers <= tolerance * gaps)
     if closed.all() or not closed.any():
         return "", closed
     # A code too rare to tell goes with the majority.
     if ((answers > 0) & ~closed).sum() <= closed.sum():
         closed |= answers == 0
     inside = (~closed).sum() <= closed.sum()
-    named = [code for code, shut in zip(codes, closed, strict=True) if shut != inside]
+    named = [code for code, excluded in zip(codes, closed, strict=True) if excluded != inside]
     if not 0 < len(named) <= _MOST_CODES_NAMED or any(quoted(c) != f'"{c}"' for c in named):
         return "", closed
     if len(named) == 1:
@@ -172,7 +172,7 @@ def _membership(
 
 
 def _range(
-    name: str, column: Profile, gaps: Ints, answers: Ints, leeway: float
+    name: str, column: Profile, gaps: Ints, answers: Ints, tolerance: float
 ) -> tuple[str, Bools]:
     """Return the limits outside which a question is skipped, and the values that they exclude."""
     values = np.array(column.answers, float)
@@ -181,7 +181,7 @@ def _range(
     def excluded(order: slice) -> int:
         """Count the values at one end that are skipped, unless chance would explain their gaps."""
         empty, given = gaps[order].cumsum(), answers[order].cumsum()
-        worth = np.where(given <= leeway * empty, empty - 5 * given, 0)
+        worth = np.where(given <= tolerance * empty, empty - 5 * given, 0)
         last = int(worth.argmax())
         left = gaps.sum() - empty[last]
         inner = (left + 1) / (left + answers.sum() + 2)

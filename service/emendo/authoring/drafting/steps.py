@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import Enum
 
 import numpy as np
 
@@ -19,10 +19,24 @@ _RELATED = 0.4  # a rank correlation
 
 
 class Purpose(Enum):
-    FILL_CATEGORIES = auto()
-    CHECK_SIZE = auto()
-    EDIT_NUMBERS = auto()
-    FILL_COVARIATES = auto()
+    """Each has the step's comment and its last line."""
+
+    FILL_CATEGORIES = (
+        "Fills gaps in categories. Delete its last line to also flag codes that are very unlikely.",
+        "classification_tree = { unlikely_below = 0 }",
+    )
+    CHECK_SIZE = (
+        "Checks a head count by itself, so that it can then show amounts in the wrong unit.",
+        'imputation = "none"',
+    )
+    EDIT_NUMBERS = (
+        "Checks and fills the numbers, with the automatic editor since no method is named.",
+        "",
+    )
+    FILL_COVARIATES = (
+        "Fills gaps in the sizes that served as covariates, from similar records.",
+        "rules_only = {}",
+    )
 
 
 @dataclass(frozen=True)
@@ -64,7 +78,7 @@ def steps_of(
         Step(Purpose.CHECK_SIZE, head_counts, classifiers(head_counts)),
         *(
             Step(Purpose.EDIT_NUMBERS, some, [*sizes, *classifiers(some, sizes)])
-            for some in _batches(items, summed)
+            for some in _target_groups(items, summed)
         ),
         Step(Purpose.FILL_COVARIATES, incomplete, best_predictors(incomplete, items, numbers, 3)),
     ]
@@ -112,8 +126,8 @@ def _head_count(free: Sequence[Profile], items: Sequence[Profile]) -> list[Profi
     return best
 
 
-def _batches(items: list[Profile], summed: Collection[Profile]) -> list[list[Profile]]:
-    """Numbers inform each other, so only a very short file parts them. Sums stay together."""
+def _target_groups(items: list[Profile], summed: Collection[Profile]) -> list[list[Profile]]:
+    """Numbers predict each other, so only a very short file splits them. Sums stay together."""
     most = max(_FEW_TARGETS, len(items[0].cells) // _RECORDS_A_TARGET) if items else 0
     if len(items) <= most:
         return [items]

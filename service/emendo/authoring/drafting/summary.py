@@ -42,7 +42,7 @@ def doubts(guesses: Guesses) -> Iterator[str]:
 
 
 def unreadable_as_table(table: pa.RecordBatch, variables: Mapping[str, Any]) -> Iterator[str]:
-    """Yield what a file's reader would put right, but `fit` refuses in a table."""
+    """Yield what a file's reader would correct, but `fit` refuses in a table."""
     for name, cells in zip(table.schema.names, table.columns, strict=True):
         options = variables.get(name.strip(), {})
         if name.strip() not in ("", name):

@@ -24,9 +24,8 @@ def listed(items: Iterable[str]) -> str:
     return f"[{', '.join(map(quoted, items))}]"
 
 
-def list_option(option: str, items: Iterable[str]) -> list[str]:
+def list_option(option: str, items: list[str]) -> list[str]:
     """Return the lines of an option whose value is a list, wrapped between items if it is long."""
-    items = list(items)
     if len(line := f"{option} = {listed(items)}") <= WIDTH:
         return [line]
     lines = [" "]
