@@ -3,17 +3,23 @@
 In a `console` block, a command follows `$ ` and its output follows it, where `...` stands for
 anything. An `sh` block has commands alone, which need only succeed. Other blocks are not run.
 
+A page of Python has `python` blocks instead. A `text` block right after one shows what it prints.
+
 `python -m tests.manual PAGE FOLDER` rewrites the outputs on a page that are out of date.
 """
 
+import io
 import math
+import os
 import re
 import shutil
 import subprocess
 import sys
 import tempfile
+from contextlib import chdir, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
+from unittest import mock
 
 from tests.examples.scripts import run_commands
 
@@ -23,6 +29,7 @@ _STEPS = {
     "console": re.compile(rf"^\$ {_COMMAND}(?P<shown>(?:(?!\$ ).*\n)*)", re.MULTILINE),
     "sh": re.compile(rf"^(?!#){_COMMAND}", re.MULTILINE),
 }
+_PYTHON = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```$)?", re.MULTILINE | re.DOTALL)
 _VERSION = re.compile(r"\b[0-9a-f]{16}\b")
 _FRACTION = re.compile(r"([-+]?[0-9]+\.[0-9]+)")
 
@@ -70,6 +77,8 @@ def outdated(text, folder, skipped=()):
 
     Commands that start with any of `skipped`, such as "pip " or "emendo serve", are not run.
     """
+    if not steps(text) and _PYTHON.search(text):
+        return _outdated_python(text, folder)
     chosen = [step for step in steps(text) if not step.command.startswith(tuple(skipped))]
     assert chosen, "The page has no commands."
     wrong = []
@@ -78,6 +87,20 @@ def outdated(text, folder, skipped=()):
             folder = (folder / step.command.removeprefix("cd ")).resolve(strict=True)
         elif not step.agrees_with(printed := _run(step.command, folder)):
             wrong.append((step, printed))
+    return wrong
+
+
+def _outdated_python(text, folder):
+    wrong, names = [], {}
+    store = {"EMENDO_STORE": f"sqlite:///{folder / 'store.db'}"}
+    with chdir(folder), mock.patch.dict(os.environ, store):
+        for block in _PYTHON.finditer(text):
+            with redirect_stdout(io.StringIO()) as printed:
+                exec(block[1], names)
+            if not (step := Step(block[1], block[2], block.start(2))).agrees_with(
+                printed.getvalue()
+            ):
+                wrong.append((step, printed.getvalue()))
     return wrong
 
 

@@ -29,9 +29,27 @@ $ emendo \\
 """
 
 
-def test_the_tutorial_prints_what_it_shows_and_ends_near_the_truth(tmp_path):
-    folder = shutil.copytree(ROOT / "examples" / "tutorial", tmp_path / "copy")
-    manual.follow(ROOT / "docs" / "tutorial.md", folder)
+def followed(page, folder):
+    """Check that a tutorial prints what it shows, and return the folder in which it worked."""
+    manual.follow(ROOT / "docs" / page, shutil.copytree(ROOT / "examples" / "tutorial", folder))
+    return folder
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return followed("tutorial.md", tmp_path_factory.mktemp("commands") / "copy")
+
+
+def test_the_tutorial_in_python_writes_the_same_bytes_as_the_commands(folder, tmp_path):
+    def files(place):
+        return {p.name: p.read_bytes() for p in place.iterdir() if "store.db" not in p.name}
+
+    in_python = files(followed("tutorial-python.md", tmp_path / "copy"))
+    assert {"shops.toml", "review.csv", "audit.csv", "report.html"} < in_python.keys()
+    assert in_python == files(folder)
+
+
+def test_the_tutorial_ends_near_the_truth(folder):
     assert "Turnover adds up" in (folder / "report.html").read_text(encoding="utf-8")
     edited = pd.read_csv(folder / "edited.csv", sep=";", decimal=",", thousands=".")
     true = pd.read_csv(folder / "checked.csv")
@@ -43,3 +61,8 @@ def test_the_tutorial_prints_what_it_shows_and_ends_near_the_truth(tmp_path):
 def test_a_page_that_shows_another_output_is_found_out(tmp_path, shown, wrong):
     page = PAGE.replace("0.12345679", shown)
     assert [step.command for step, _ in manual.outdated(page, tmp_path, ["pip "])] == wrong
+
+
+def test_a_page_of_python_that_shows_another_output_is_found_out(tmp_path):
+    page = "```python\nx = 2\n```\n\n```python\nprint(x)\n```\n\n```text\n3\n```\n"
+    assert [printed for _, printed in manual.outdated(page, tmp_path)] == ["2\n"]

@@ -94,7 +94,7 @@ def _is_error(value):
 def _signatures(name, value):
     if inspect.isfunction(value):
         return {name: [*inspect.signature(value).parameters]}
-    found = {name: []}
+    found = {name: [*inspect.signature(value).parameters] if value is emendo.File else []}
     if inspect.isclass(value) and not _is_error(value):
         for member in (*dir(value), *getattr(value, "__annotations__", ())):
             if not member.startswith("_"):

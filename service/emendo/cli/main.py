@@ -1,11 +1,10 @@
-"""The `emendo` command. A command's module is loaded only when that command runs."""
+"""The `emendo` command. Heavy libraries are loaded only when a command runs."""
 
 import errno
 import importlib
 import io
 import signal
 import sys
-from importlib.util import find_spec
 from typing import Any
 
 import click
@@ -38,7 +37,9 @@ COMMANDS = {
         "demo": "Edit a real survey from start to finish.",
     },
 }
-"""Each command with its summary. Command X is in the module X, or else in `stored`."""
+"""Each command with its summary."""
+
+_MODULES = ("files", "stored")  # The other commands each have a module of their own name.
 
 _KEYWORDS = {"import": "import_", "list": "list_"}
 INTERRUPTED = 128 + signal.SIGINT
@@ -52,8 +53,8 @@ class Commands(click.Group):
         if cmd_name not in self.list_commands(ctx):
             return None
         name = _KEYWORDS.get(cmd_name, cmd_name)
-        module = f"emendo.cli.{name}" if find_spec(f"emendo.cli.{name}") else "emendo.cli.stored"
-        command: click.Command = getattr(importlib.import_module(module), name)
+        modules = (importlib.import_module(f"emendo.cli.{each}") for each in (*_MODULES, name))
+        command: click.Command = next(getattr(m, name) for m in modules if hasattr(m, name))
         return command
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from emendo.formats.reading import PRESETS, Reading
-from emendo.workflows.file import CHECKS, File
+from emendo.workflows.file import CHECKS
 
 
 def reading_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -22,10 +22,6 @@ def reading_options(command: Callable[..., None]) -> Callable[..., None]:
     for option in reversed(_OPTIONS):
         option(with_reading)
     return with_reading
-
-
-def file(path: str, reading: Reading) -> File:
-    return File(path, **vars(reading))
 
 
 _OPTIONS = (

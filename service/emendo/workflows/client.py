@@ -1,5 +1,6 @@
 """The library's client: the stand-alone one, with files wherever it takes or gives a table."""
 
+import functools
 import inspect
 import logging
 import re
@@ -49,6 +50,7 @@ def _method(
 ) -> Callable[Concatenate["Client", P], T]:
     """Make a workflow a method that gives every notice to `on_notice`, and to its result."""
 
+    @functools.wraps(workflow)
     def method(self: "Client", /, *args: P.args, **options: P.kwargs) -> T:
         heard: list[str] = []
 
@@ -78,12 +80,9 @@ def _method(
         return result
 
     signature = inspect.signature(workflow)
-    parameters = list(signature.parameters.values())[2:]
     receiver = inspect.Parameter("self", inspect.Parameter.POSITIONAL_ONLY)
-    described: Any = method
-    described.__name__ = described.__qualname__ = workflow.__name__
-    described.__doc__ = workflow.__doc__
-    described.__signature__ = signature.replace(parameters=[receiver, *parameters])
+    parameters = [receiver, *list(signature.parameters.values())[2:]]
+    vars(method)["__signature__"] = signature.replace(parameters=parameters)
     return method
 
 

@@ -57,15 +57,17 @@ def update(
             overlay = Overlay(base, Lookup(source), name_of(output, IN_MEMORY))
             table = outputs.write(overlay.table)
     notices = []
-    if overlay.spared:
-        kept = counted(overlay.spared, "manual or confirmed cell")
+    if overlay.kept:
+        kept = counted(overlay.kept, "manual or confirmed cell")
         notices.append(f"Kept {kept} of {old}. To replace one, give its status in {new}.")
     summary = f"Updated {counted(overlay.matched, 'record')}, and appended {overlay.appended:,}."
     return Written(table, summary=summary, notices=notices)
 
 
 class Overlay:
-    """The counts are those of the last complete pass over `table`."""
+    """`table` is the updated file. Reading it through counts the `matched` and `appended` records,
+    and the clerks' cells that were `kept`.
+    """
 
     def __init__(self, edited: Source, changes: Lookup, name: str) -> None:
         self._edited, self._changes = edited, changes
@@ -77,10 +79,10 @@ class Overlay:
         ]
         self._rewriting = Rewriting(edited, name, list(changes.columns))
         self.table: DataFile = self._rewriting.table(self._batches)
-        self.matched = self.appended = self.spared = 0
+        self.matched = self.appended = self.kept = 0
 
     def _batches(self) -> Iterator[Batch]:
-        unmatched, self.spared = np.ones(len(self._changes), bool), 0
+        unmatched, self.kept = np.ones(len(self._changes), bool), 0
         for batch in self._edited.file.batches():
             known = self._edited.columns(batch)
             rows = self._changes.rows_of(known)
@@ -111,14 +113,14 @@ class Overlay:
         status, reported = Suffix.STATUS.of(name), Suffix.REPORTED.of(name)
         empty = pa.repeat("", len(columns[0]))
         value, stated = new.pop(name, empty), _statuses(new.pop(status, empty))
-        held, original = _statuses(known.get(status, empty)), known.get(reported, empty)
-        spared = _filled(value) & ~_filled(stated) & arrays.among(held, TRUSTED)
+        old_status, original = _statuses(known.get(status, empty)), known.get(reported, empty)
+        kept = _filled(value) & ~_filled(stated) & arrays.among(old_status, TRUSTED)
         # Left in place, an imputed value would pass for an answer under its new status.
-        replaced = (_filled(value) & ~spared) | arrays.among(stated, [Status.NOT_APPLICABLE])
+        replaced = (_filled(value) & ~kept) | arrays.among(stated, [Status.NOT_APPLICABLE])
         accepted = arrays.among(stated, (Status.CONFIRMED, Status.REPORTED)) & ~replaced
-        restored = accepted & arrays.among(held, [Status.CORRECTED]) & _filled(original)
+        restored = accepted & arrays.among(old_status, [Status.CORRECTED]) & _filled(original)
         by_clerk = replaced & arrays.among(stated, [Status.MANUAL])
-        self.spared += int(spared.sum())
+        self.kept += int(kept.sum())
         self._put(columns, name, value, replaced)
         self._put(columns, name, original, restored)
         self._put(columns, status, pa.repeat(Status.REPORTED, len(empty)), replaced)
@@ -127,7 +129,7 @@ class Overlay:
         self._put(columns, reported, empty, (replaced & ~by_clerk) | restored)
         # A clerk's value must not erase what the respondent said.
         said = arrays.among(
-            held, (Status.REPORTED, Status.CONFIRMED, Status.SUSPECT, Status.HELD, "")
+            old_status, (Status.REPORTED, Status.CONFIRMED, Status.SUSPECT, Status.HELD, "")
         )
         self._put(columns, reported, arrays.as_text(known.get(name, empty)), by_clerk & said)
 

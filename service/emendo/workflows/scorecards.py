@@ -1,16 +1,11 @@
-"""The tables that `emendo evaluate` prints. Specs stand side by side under each variable."""
+"""The scores of `evaluate` as text tables. Specs stand side by side under each variable."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from statistics import fmean
 from typing import Any
 
 from emendo.formats.plain_text import aligned, figure
-from emendo_client.v1.evaluation_pb2 import (
-    DetectionScore,
-    EvaluateResponse,
-    Evaluation,
-    VariableScores,
-)
+from emendo_client.v1.evaluation_pb2 import DetectionScore, EvaluateResponse, VariableScores
 
 Entry = tuple[str, VariableScores]
 """A spec's label, and its scores for one variable."""
@@ -30,7 +25,7 @@ def score_tables(scores: EvaluateResponse, *, details: bool = False) -> str:
     shown.append(_estimates(entries))
     if details:
         shown += [_thresholds(entries), *map(_cross_table, entries)]
-    shown.append(_summary(labels, evaluations))
+    shown.append(_summary(labels, [each.variables for each in evaluations]))
     return "\n\n".join(filter(None, shown))
 
 
@@ -135,8 +130,8 @@ def _estimates(entries: Sequence[Entry]) -> str:
     return _table("Estimates over the repeats", ("variable", "estimate", "spec"), figures, rows)
 
 
-def _summary(labels: Sequence[str], evaluations: Sequence[Evaluation]) -> str:
-    summaries = [_means(evaluation.variables) for evaluation in evaluations]
+def _summary(labels: Sequence[str], scores: Sequence[Sequence[VariableScores]]) -> str:
+    summaries = [_means(variables) for variables in scores]
     figures = [name for name in summaries[0] if any(cells[name] for cells in summaries)]
     rows = (
         [label, *(cells[name] or "-" for name in figures)]

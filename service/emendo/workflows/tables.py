@@ -93,7 +93,10 @@ class TableOutputs(Outputs):
         if not as_frame:
             return None
         with as_parquet(table) as path:
-            return pd.read_parquet(path)
+            frame = pd.read_parquet(path)
+        for name in filter(lambda name: pd.api.types.is_string_dtype(frame[name]), frame):
+            frame[name] = frame[name].mask(frame[name] == "")  # so that `isna` finds empty cells
+        return frame
 
 
 def numbered(name: str, count: int) -> list[str]:

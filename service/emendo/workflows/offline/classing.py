@@ -16,7 +16,10 @@ from emendo.records.variables import Variable
 
 @dataclass(frozen=True)
 class Class:
-    """A code, or the numbers from `start` and below `stop`. The model is asked about `probes`."""
+    """A code, or the numbers from `start` and below `stop`.
+
+    `probes` are the values for which the model's range is computed: the code, or the band's ends.
+    """
 
     probes: tuple[str | float | None, ...]
     code: str | None = None
@@ -55,7 +58,7 @@ def classes_of(
 
 
 def _bands(values: Floats, most: int) -> list[Class]:
-    """Each band is probed at both ends. The outer ones are open, and end where the data do."""
+    """Cut numbers into bands. The outer two are open, and their probes end where the data do."""
     distinct = np.unique(values)
     if not len(distinct):
         return []

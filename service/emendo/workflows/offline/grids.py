@@ -1,4 +1,4 @@
-"""Which variables class each item, and the model's range for every combination of classes."""
+"""Each item's class variables, and the model's range for every combination of their classes."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -35,7 +35,7 @@ class Grid:
         return {name: math.prod(sizes[k + 1 :]) for k, name in enumerate(self.classes)}
 
     def probes(self) -> Iterator[tuple[int, dict[str, str | float]]]:
-        """Yield the corners of each row, as records in which no item has been asked yet."""
+        """Yield a record for each combination of the ends of a row's classes, with the row."""
         for row, classes in enumerate(product(*self.classes.values())):
             for corner in product(*(each.probes for each in classes)):
                 answers = zip(self.classes, corner, strict=True)
@@ -45,7 +45,7 @@ class Grid:
 def items_by_classing(
     spec: Spec, variables: Mapping[str, Variable], by: Sequence[str]
 ) -> dict[tuple[str, ...], list[str]]:
-    """Group the numeric targets by what classes them: `by`, or else all that their steps read."""
+    """Group the numeric targets by their class variables: `by`, or all that their steps read."""
     for name in by:
         if name not in variables:
             hint = did_you_mean(name, variables)
@@ -66,7 +66,7 @@ def items_by_classing(
 
 
 def checking_steps(spec: Spec, item: str) -> Iterator[Step]:
-    """Yield an item's steps, up to the first that serves every record."""
+    """Yield an item's steps, up to the first that applies to every record."""
     for step in spec.steps:
         if item in step.targets:
             yield step
@@ -84,7 +84,7 @@ def _read_by(step: Step, variables: Mapping[str, Variable]) -> Iterator[str]:
 
 
 def ranges_of(grid: Grid, client: Client, model: str, show: Callable[[float], None]) -> Floats:
-    """Return rows by items by (low, high): the widest over a row's corners, or infinite."""
+    """Return rows by items by (low, high): the widest over a row's probes, or infinite."""
     ranges = np.full((grid.rows, len(grid.items), 2), [math.inf, -math.inf])
     requests = (edit_request(model, record, ranges=True) for _, record in grid.probes())
     for (row, _), edit in zip(grid.probes(), client.edit_stream(model, requests), strict=True):

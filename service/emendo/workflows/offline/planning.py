@@ -20,7 +20,7 @@ from emendo_client.v1.spec_pb2 import Spec
 def planned_grids(
     spec: Spec, by: Sequence[str], bands: int, data: Any, previous: Any, listener: Listener
 ) -> list[Grid]:
-    """Return a grid for each table. `data` needs only the variables that class the items."""
+    """Return a grid for each table. `data` needs only the variables that define the classes."""
     variables = declared_variables(spec)
     groups = items_by_classing(spec, variables, by)
     names = list(dict.fromkeys(name for group in groups for name in group))

@@ -1,0 +1,277 @@
+"""The commands that work on data files. Each calls the function of its name in `workflows`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from emendo.cli import arguments, terminal
+from emendo.cli.reading_options import reading_options
+from emendo.formats.plain_text import counted
+from emendo.formats.reading import Reading
+from emendo.workflows.file import File
+
+_FILE = click.Path(readable=False)
+_MASKING = ("repeats", "seed", "rate", "variables", "imputations")
+_WHOLE = click.IntRange(0, 2**32 - 1)
+
+
+def _file(path: str, reading: Reading) -> File:
+    return File(path, **vars(reading))
+
+
+@click.command()
+@arguments.spec
+@click.argument("data", type=click.Path(allow_dash=True, readable=False), required=False)
+@arguments.previous
+@arguments.publish
+@reading_options
+def fit(spec: str, data: str | None, previous: str | None, publish: bool, reading: Reading) -> None:
+    """Fit the TOML or JSON file SPEC to DATA, and store the model under the spec's name.
+
+    A spec with rules and no steps needs no DATA.
+    """
+    from emendo.cli.descriptions import findings
+    from emendo.workflows import editing
+    from emendo_client import load_spec, pinned
+    from emendo_client.v1.spec_pb2 import Spec
+
+    if data is None and (
+        (steps := load_spec(spec, Spec).steps) or previous or reading != Reading()
+    ):
+        why = "The spec has steps, which learn from data" if steps else "Options need it"
+        raise click.UsageError(f"Missing argument 'DATA'. {why}.")
+    table = None if data is None else _file(data, reading)
+    model = terminal.run(editing.fit, spec, table, publish=publish, previous=previous)
+    terminal.notify(model.notices)
+    heading = f"{terminal.stored(publish)} {pinned(model)} ({counted(model.records, 'record')})."
+    terminal.say("\n\n".join([heading, *findings(model)]))
+
+
+@click.command()
+@click.argument("model")
+@arguments.data
+@arguments.output
+@click.option("--review", metavar="FILE", help="List the records to review, most important first.")
+@click.option(
+    "--review-limit",
+    type=click.IntRange(1, 2**32 - 1),
+    metavar="N",
+    help="The most records to list. The default is 1,000.",
+)
+@click.option(
+    "--domain",
+    "domains",
+    multiple=True,
+    metavar="CATEGORY",
+    help="Rank by the effect on the totals within this category's classes. May be repeated.",
+)
+@arguments.previous
+@arguments.cluster
+@reading_options
+def detect(model: str, data: str, reading: Reading, **options: Any) -> None:
+    """Score and flag the values of DATA with MODEL, which is a name or name@version.
+
+    OUT has the id and, for each edited variable T, the columns T_flag, T_score, T_weight and more.
+    """
+    from emendo.workflows import editing
+
+    if options["review"] is None and (options["review_limit"] or options["domains"]):
+        raise click.UsageError("--review-limit and --domain have no effect without --review.")
+    done: Any = terminal.run(editing.detect, model, _file(data, reading), **options)
+    terminal.notify(done.notices)
+    terminal.summarise(done.summary, options["output"], options["review"])
+
+
+@click.command()
+@click.argument("model")
+@arguments.data
+@arguments.output
+@click.option(
+    "--replace-flagged",
+    is_flag=True,
+    help="Also replace reported values that look wrong. A large change needs independent evidence.",
+)
+@click.option("--audit", metavar="FILE", help="Also list every changed cell, with the reason.")
+@click.option(
+    "--imputations",
+    type=click.IntRange(2, 100),
+    metavar="M",
+    help="Write M completed files: OUT, then OUT-2 and so on. Prints the pooled totals.",
+)
+@click.option("--variance", is_flag=True, help="Print each code's count, with its variance.")
+@click.option("--estimates", metavar="FILE", help="Also write those totals and counts as a table.")
+@arguments.previous
+@arguments.cluster
+@reading_options
+def impute(model: str, data: str, reading: Reading, **options: Any) -> None:
+    """Fill the gaps of DATA with MODEL, which is a name or name@version.
+
+    OUT is DATA with the gaps filled and, for each edited variable T, the column T_status. It ends
+    by saying how far each total moved.
+    """
+    from emendo.workflows import editing
+
+    done: Any = terminal.run(editing.impute, model, _file(data, reading), **options)
+    terminal.summarise(done.summary, options["output"], options["audit"], options["estimates"])
+    terminal.notify(done.notices)  # last, since they may be about the totals above
+
+
+@click.command()
+@click.argument("model")
+@click.argument("edited", type=_FILE)
+@click.argument("changes", type=click.Path(allow_dash=True, readable=False))
+@arguments.output
+@reading_options
+def update(model: str, edited: str, changes: str, output: str, reading: Reading) -> None:
+    """Apply the late returns or corrections in CHANGES to the file EDITED, matched by MODEL's id.
+
+    Each non-empty cell replaces the old one, and new ids are appended. A clerk's value stays unless
+    CHANGES gives it a status. Run `impute` on OUT afterwards.
+    """
+    from emendo.workflows import overlay
+
+    done = terminal.run(overlay.update, model, edited, _file(changes, reading), output=output)
+    terminal.notify(done.notices)
+    terminal.summarise(done.summary, output)
+
+
+@click.command()
+@arguments.spec
+@arguments.data
+@arguments.output
+@arguments.publish
+@arguments.previous
+@reading_options
+def calibrate(spec: str, data: str, reading: Reading, **options: Any) -> None:
+    """Compute the final weights of DATA as SPEC says, and store them under the spec's name.
+
+    OUT has the id and final_weight.
+    """
+    from emendo.cli.descriptions import stages
+    from emendo.workflows import editing
+    from emendo_client import pinned
+
+    weights = terminal.run(editing.calibrate, spec, _file(data, reading), **options).info
+    terminal.notify(weights.notices)
+    heading = f"{terminal.stored(options['publish'])} {pinned(weights)}."
+    terminal.summarise(f"{heading}\n\n{stages(weights)}", options["output"])
+
+
+@click.command()
+@click.argument("specs", type=_FILE, nargs=-1, required=True, metavar="SPEC...")
+@arguments.data
+@click.option("--truth", type=_FILE, metavar="FILE", help="The true values, to be joined by id.")
+@arguments.previous
+@click.option("--details", is_flag=True, help="Also print each threshold and the cross-tables.")
+@click.option("-o", "--output", metavar="OUT", help="Write every figure as JSON.")
+@click.option("--keep-flagged", is_flag=True, help="Leave flagged values as they were reported.")
+@click.option(
+    "--transform",
+    type=click.Choice(["none", "log1p"]),
+    help="The scale on which imputed and true numbers are compared.",
+)
+@click.option(
+    "--threshold-on",
+    type=click.Choice(["weight", "score"]),
+    help="Try thresholds on T_weight (the default) or T_score.",
+)
+@click.option("--threshold", "thresholds", type=float, multiple=True, help="A threshold to try.")
+@click.option(
+    "--degrees-of-freedom", type=click.Choice(["rank", "categories"]), help="Of the Wald test."
+)
+@click.option("--repeats", type=_WHOLE, metavar="N", help="How often to mask. The default is 20.")
+@click.option("--seed", type=_WHOLE, metavar="N", help="The seed of the masks.")
+@click.option("--rate", type=float, help="The share of records to mask. The default is DATA's.")
+@click.option("--mask", "variables", multiple=True, metavar="NAME", help="Mask only this variable.")
+@click.option(
+    "--imputations", type=_WHOLE, metavar="M", help="Imputations a repeat, for a total's coverage."
+)
+@reading_options
+def evaluate(
+    specs: Sequence[str], data: str, details: bool, reading: Reading, **options: Any
+) -> None:
+    """Fit each SPEC to DATA, and score its edits. Nothing is stored.
+
+    With --truth, flags and imputations are compared with the true values. Without it, or with any
+    option for masking, known values are masked and imputed, again and again.
+    """
+    from emendo.workflows import evaluating
+    from emendo.workflows.scorecards import score_tables
+
+    given = {name: value for name, value in options.items() if value not in (None, ())}
+    masking = {name: given.pop(name) for name in _MASKING if name in given} or None
+    scores = terminal.run(
+        evaluating.evaluate, specs, _file(data, reading), masking=masking, **given
+    )
+    terminal.notify(scores.notices)
+    names = {evaluation.spec for evaluation in scores.evaluations} - {""}
+    for path, evaluation in zip(specs, scores.evaluations, strict=True):
+        if len(names) < len(specs):  # Their names do not tell the specs apart.
+            evaluation.spec = path
+        terminal.notify(evaluation.notices, evaluation.spec)
+    terminal.summarise(score_tables(scores, details=details), options["output"])
+
+
+@click.command()
+@click.argument("model")
+@arguments.data
+@click.option("-o", "--output", required=True, metavar="FILE", help="The HTML file to write.")
+@click.option(
+    "--replace-flagged", is_flag=True, help="Show the figures with flagged values replaced."
+)
+@click.option("--final-weights", metavar="FILE", help="What `calibrate` wrote, to be joined by id.")
+@click.option(
+    "--evaluation", metavar="FILE", help="What `evaluate -o` wrote, for its cross-tables."
+)
+@arguments.previous
+@reading_options
+def report(model: str, data: str, reading: Reading, **options: Any) -> None:
+    """Write one HTML page on what `impute` does to DATA with MODEL, a name or name@version.
+
+    The page holds respondents' values. Guard it as you do the data.
+    """
+    from emendo.workflows import reporting
+
+    done = terminal.run(reporting.report, model, _file(data, reading), **options)
+    terminal.notify(done.notices)
+    terminal.summarise(done.summary, options["output"])
+
+
+@click.command()
+@click.argument("model")
+@arguments.data
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    metavar="FILE",
+    help="The tab-delimited table to write. Any others are FILE-2 and so on.",
+)
+@click.option("--key", metavar="FILE", help="Also list what each code and band adds to rowcode.")
+@click.option(
+    "--by",
+    multiple=True,
+    metavar="VARIABLE",
+    help="Class by this variable. May be repeated. The default is all that an item's step reads.",
+)
+@click.option(
+    "--bands",
+    type=click.IntRange(2, 500),
+    default=30,
+    metavar="N",
+    help="The most bands of a number. The default is 30.",
+)
+@arguments.previous
+@reading_options
+def ranges(model: str, data: str, reading: Reading, **options: Any) -> None:
+    """Write MODEL's plausible ranges by class, as lookup tables for Survey Solutions.
+
+    DATA, such as the sample frame, gives the codes and the size bands. The expressions to paste
+    into the questionnaire are printed.
+    """
+    from emendo.workflows.offline import ranges
+
+    done = terminal.run(ranges.ranges, model, _file(data, reading), **options)
+    terminal.notify(done.notices)
+    terminal.summarise(done.summary, options["output"], options["key"])
