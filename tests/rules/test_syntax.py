@@ -3,7 +3,7 @@ import random
 import numpy as np
 import pytest
 
-from emendo.records.variables import Kind
+from emendo.records.variables import Kind, Variable
 from emendo.rules.syntax import MAX_NESTING, literal_codes
 from emendo_client.errors import InvalidRule, InvalidSpec
 from tests.rules.cases import GRID, SMALL, Survey, category, numbers, random_test
@@ -108,8 +108,9 @@ def test_a_bad_option_is_refused_by_name(rules, field):
 
 def test_literal_codes_are_found_as_written():
     kinds = {"size": Kind.CATEGORY, "home region": Kind.ORDINAL, "staff": Kind.NUMBER}
+    variables = {name: Variable(name, kind) for name, kind in kinds.items()}
     text = 'if 01 == size or size in [-9, "x"] then any(p.`home region` > "N" for p) and staff == 3'
-    assert literal_codes(text, kinds, "") == {"size": ["01", "-9", "x"], "home region": ["N"]}
+    assert literal_codes(text, variables, "") == {"size": ["01", "-9", "x"], "home region": ["N"]}
 
 
 def test_no_text_gives_an_internal_error():

@@ -7,7 +7,6 @@ import numpy as np
 from emendo.methods.arrays import Floats, Marks
 from emendo.records.table import Table, number_text
 from emendo.records.variables import Kind, Variable
-from emendo_client.errors import InvalidValue
 
 # Far past this, squares of ratios overflow. No survey measures anything so large.
 LARGEST = 1e30
@@ -39,8 +38,8 @@ def design_weights(table: Table, name: str) -> Floats:
     """Return a column of weights, refusing one that is empty or negative."""
     weights = plain_numbers(table, name)
     for row in np.flatnonzero(np.isnan(weights))[:1]:
-        raise InvalidValue(f"{table.place(row, name)}: the design weight is empty.", name)
+        raise table.invalid(row, name, "the design weight is empty.")
     for row in np.flatnonzero(weights < 0)[:1]:
         problem = f"{number_text(weights.item(row))} is negative, which no weight can be."
-        raise InvalidValue(f"{table.place(row, name)}: {problem}", name)
+        raise table.invalid(row, name, problem)
     return weights

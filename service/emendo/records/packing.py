@@ -45,7 +45,7 @@ def pack(value: object, path: str) -> dict[str, NDArray[Any]]:
 
 
 def unpack(kind: type[T], arrays: Arrays, path: str) -> T:
-    """Rebuild what `pack` flattened. Arrays come back writable, as kernels were compiled for."""
+    """Rebuild what `pack` flattened. Arrays come back writable, since kernels expect that."""
     return cast(T, _unpack(kind, arrays, path))
 
 

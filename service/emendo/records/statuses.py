@@ -35,6 +35,10 @@ def status_code(text: str) -> int | None:
     return _CODES.get(text.strip().lower())
 
 
+def not_a_status(text: str) -> str:
+    return f'"{text[:60]}" is not one of {", ".join(STATUSES)}.{did_you_mean(text, STATUSES)}'
+
+
 def unknown_status(place: str, text: str, name: str) -> InvalidValue:
-    hint = did_you_mean(text, STATUSES)
-    return InvalidValue(f'{place}: "{text[:60]}" is not one of {", ".join(STATUSES)}.{hint}', name)
+    """Superseded by `not_a_status`."""
+    return InvalidValue(f"{place}: {not_a_status(text)}", name)

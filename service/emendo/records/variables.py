@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
-from typing import TYPE_CHECKING
+from importlib import import_module
+from typing import TYPE_CHECKING, cast
 
 if TYPE_CHECKING:
     from emendo.records.types.base import VariableType
@@ -14,10 +15,16 @@ UNSEEN = -1.0
 
 
 class Kind(StrEnum):
+    """The name of a type. See `emendo.records.types`."""
+
     NUMBER = "number"
     INTEGER = "integer"
     CATEGORY = "category"
     ORDINAL = "ordinal"
+
+    def load(self) -> "type[VariableType]":
+        module = import_module(f"emendo.records.types.{self}")
+        return cast("type[VariableType]", getattr(module, self.title()))
 
 
 @dataclass(frozen=True)
@@ -37,9 +44,7 @@ class Variable:
 
     @cached_property
     def type(self) -> "VariableType":
-        from emendo.records.types import TYPES  # imported late, as the types import this module
-
-        return TYPES[self.kind](self)
+        return self.kind.load()(self)
 
     @property
     def is_numeric(self) -> bool:

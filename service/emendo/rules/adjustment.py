@@ -52,7 +52,7 @@ def _aim(p: Problem, concessions: int) -> None:
 def _spread(p: Problem) -> None:
     """Aim at a point where the parts of a broken sum have moved in proportion to their sizes.
 
-    These are successive projections in the chi-square distance. Left to itself, the search would
+    These are successive projections in the chi-square distance. Without them, the search would
     put the whole difference on the largest part.
     """
     focus = p.focus[0]

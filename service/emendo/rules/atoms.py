@@ -98,7 +98,7 @@ def slope(p: Problem, t: int) -> tuple[int, float]:
 
 @routine
 def judge(p: Problem, a: int) -> int:
-    """Judge an atom. One that multiplies free cells is given the benefit of the doubt."""
+    """Judge an atom. One that multiplies free cells is assumed to be able to hold."""
     atom = p.atoms[a]
     if atom["settled"] >= 0:
         return HOLDS if atom["settled"] else STUCK
@@ -131,7 +131,7 @@ def ways_out(p: Problem, c: int) -> int:
 
 @routine
 def ignore_stuck(p: Problem) -> int:
-    """Set aside the clauses that the free cells cannot mend. Count the other failures."""
+    """Set aside the clauses that the free cells cannot repair. Count the other failures."""
     failing = 0
     for c in range(p.focus[0]["clauses"], p.focus[0]["clauses_end"]):
         ways = ways_out(p, c)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from emendo.records.variables import Kind, Variable
+from emendo.records.variables import Variable
 from emendo.rules import formulas as f
 from emendo.rules.syntax import COMPARISONS, Node, parse, split_name
 from emendo.rules.tokens import Source
@@ -251,11 +251,11 @@ class _Scope:
         return self.variables[self._cell(node).position]
 
     def _is_category(self, node: Node) -> bool:
-        return node.op == "name" and not self._variable(node).is_numeric
+        return node.op == "name" and self._variable(node).type.has_levels
 
     def _ordinal(self, node: Node) -> Variable:
         variable = self._variable(node)
-        if variable.kind != Kind.ORDINAL:
+        if not variable.type.is_ordered:
             problem = f"{variable.name} has no order. Make it an ordinal, or use in [...]."
             raise self.source.error(node.at, problem)
         return variable

@@ -1,7 +1,7 @@
 """Count the work of an edit in steps, so that it can be bounded and stopped without a clock.
 
 A step is about a tenth of a microsecond of work. Code that can run for long reports its steps to
-the meter that is in force. A file is edited with none, and the reports then do nothing.
+the current meter. A file is edited without one, and the reports then do nothing.
 """
 
 from collections.abc import Callable, Iterator
@@ -25,7 +25,7 @@ class OutOfSteps(Exception):
 
 
 class Interrupted(Exception):
-    """Whoever runs the edit has stopped it. That says nothing about the record."""
+    """The caller has stopped the edit. That says nothing about the record."""
 
 
 class Meter:

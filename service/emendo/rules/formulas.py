@@ -98,8 +98,6 @@ Number: TypeAlias = Constant | Cell | Sum | Product | Function | Lookup | Loop
 Test: TypeAlias = Comparison | Among | Presence | Distinct | Junction | Loop
 Formula: TypeAlias = Number | Test
 
-ALWAYS = Junction("and", ())
-
 
 def children(formula: Formula) -> tuple[Formula, ...]:
     match formula:

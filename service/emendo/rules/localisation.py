@@ -1,7 +1,7 @@
 """Fellegi and Holt's (1976) error localisation: the cheapest fields that cover every conflict.
 
 A conflict is a set of cells of which one must change. They are found as they are needed: the
-cheapest cover of those known so far either lets the record pass, or brings a new one to light.
+cheapest cover of those known so far either lets the record pass, or reveals a new one.
 """
 
 import math
@@ -45,7 +45,7 @@ def _blame_if_gentler(p: Problem, gentlest: float) -> float:
     change: float = focus["cost"]
     for v in range(focus["cells"], focus["cells_end"]):
         cell = p.cells[v]
-        # A cell that did not move is in a product of free cells, which may not be mended.
+        # A cell that did not move is in a product of free cells, which may not be repaired.
         change += 1e9 if cell["free"] and cell["valued"] and cell["best"] == cell["value"] else 0.0
     if change >= gentlest * (1.0 - 1e-9):
         return gentlest

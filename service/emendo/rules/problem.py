@@ -1,4 +1,4 @@
-"""Clauses laid out in arrays for the repair kernels, with the room in which those work.
+"""Clauses laid out in arrays for the repair kernels, with the scratch space that they need.
 
 Variables that share no clause are repaired apart, so cells and clauses are sorted by connected
 component. A kernel focuses on one component of one record at a time.
@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emendo.methods.arrays import Floats, Ints
-from emendo.records.variables import Kind, Variable
+from emendo.records.variables import Variable
 from emendo.rules.clauses import Atom, AtomKind, Clause
 from emendo.rules.effort import NO_LIMIT
 
-Records: TypeAlias = NDArray[Any]
+Structs: TypeAlias = NDArray[Any]
+"""A structured array, with one of the layouts below."""
 
 FEASIBLE, INFEASIBLE, UNSURE = 0, 1, 2
 """How a search ended. It is unsure if it ran out of effort."""
@@ -65,22 +66,22 @@ _FOCUS = _layout(
 
 
 class Problem(NamedTuple):
-    cells: Records  # the last is the constant 1
-    atoms: Records  # from `focus.limits` on come x >= 0 and -x >= 0 for each cell
-    clauses: Records
+    cells: Structs  # the last is the constant 1
+    atoms: Structs  # from `focus.limits` on come x >= 0 and -x >= 0 for each cell
+    clauses: Structs
     factors: Ints  # the cells that each term multiplies
     coefficients: Floats  # of each term: with the rule's tolerance, and without
     pool: Ints
     components: Ints  # the first cell and the first clause of each, and of none at the end
-    trail: Records  # the constraints that the search has imposed
-    basis: Records
+    trail: Structs  # the constraints that the search has imposed
+    basis: Structs
     inverse: Floats  # row k moves the cells so that basis row k alone rises by 1
     conflicts: Ints  # each row is a count and then that many cells
-    focus: Records  # one record
+    focus: Structs  # one element
     steps_left: Ints  # every search is unsure once `focus.spent` exceeds this
 
     def fresh(self) -> "Problem":
-        """Return a copy for another thread."""
+        """Return a copy with scratch space of its own. The original is never written to."""
         written = ("cells", "atoms", "clauses", "trail", "basis", "focus")
         copies = {name: getattr(self, name).copy() for name in written}
         copies |= {name: np.empty_like(getattr(self, name)) for name in ("inverse", "conflicts")}
@@ -175,7 +176,7 @@ def _components(members: list[list[int]], width: int) -> list[int]:
     return [root(v) if v in used else width for v in range(width)]
 
 
-def _cells(order: list[int], variables: Sequence[Variable], choices: Sequence[int]) -> Records:
+def _cells(order: list[int], variables: Sequence[Variable], choices: Sequence[int]) -> Structs:
     cells = np.zeros(len(order) + 1, _CELL)
     cells["column"], cells["slot"], cells["minimum"], cells["maximum"] = -1, -1, -math.inf, math.inf
     cells["value"][-1] = cells["x"][-1] = 1.0
@@ -185,10 +186,8 @@ def _cells(order: list[int], variables: Sequence[Variable], choices: Sequence[in
             continue
         variable = variables[v]
         cell["column"], cell["levels"] = v, len(variable.levels)
-        if variable.is_numeric:
-            cell["minimum"], cell["maximum"] = variable.minimum, variable.maximum
-            cell["integer"] = variable.kind == Kind.INTEGER
-            cell["whole"] = variable.whole or cell["integer"]
-        else:
-            cell["category"], cell["open"] = True, not variable.closed
+        cell["minimum"], cell["maximum"] = variable.minimum, variable.maximum
+        cell["integer"], cell["whole"] = variable.type.whole_only, variable.whole
+        cell["category"] = variable.type.has_levels
+        cell["open"] = variable.type.has_levels and not variable.closed
     return cells

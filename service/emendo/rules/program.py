@@ -42,18 +42,18 @@ class Program:
         states = np.ascontiguousarray(states, np.uint8)
         outcomes = np.empty((len(values), self.tests), np.uint8)
         if self.tests:
-            self.stage(values, states, groups, outcomes)()
+            self.bind(values, states, groups, outcomes)()
         return outcomes
 
-    def stage(self, values: Floats, states: Marks, groups: Ints | None, outcomes: Marks) -> Stage:
-        """Bind `run` to C-ordered arrays."""
+    def bind(self, values: Floats, states: Marks, groups: Ints | None, outcomes: Marks) -> Stage:
+        """Return a function that does `run` on these arrays, which must be C-ordered."""
         offsets = _NO_GROUPS if groups is None else np.ascontiguousarray(groups, np.int64)
         work = partial(run, self.code, self.numbers, values, states, offsets, self.memos, outcomes)
         if groups is None:
             return over_blocks(partial(work, effort.NO_LIMIT), len(values))
 
         def counted() -> None:
-            """A rule with roles takes a power of the household's size."""
+            """Count the work, since for a rule with roles it grows as a power of the members."""
             steps = in_blocks(partial(work, effort.steps_left()), len(offsets) - 1)
             effort.spend(_STEPS_IN_A_CALL + sum(steps))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Marks
 from emendo.records.states import State
-from emendo.records.variables import Kind, Variable
+from emendo.records.variables import Variable
 from emendo.rules.edit_rule import EditRule, Prorating
 from emendo.rules.evaluation import SLACK
 
@@ -38,27 +38,27 @@ def prorate(
     skipped = states[:, columns] == State.NOT_APPLICABLE
     parts, total = np.where(skipped, 0.0, values[:, columns]), values[:, prorating.total]
     sizes = np.where(changeable[:, columns], np.abs(parts), 0.0)
-    gap, room = total - _sums(parts), _sums(sizes)
+    gap, size = total - _sums(parts), _sums(sizes)
     fails = np.abs(gap) > tolerance + SLACK * (np.abs(total) + _sums(np.abs(parts)))
-    rows = np.flatnonzero(fails & (np.abs(gap) <= min(prorating.limit, 1e6) * room * (1 + SLACK)))
+    rows = np.flatnonzero(fails & (np.abs(gap) <= min(prorating.limit, 1e6) * size * (1 + SLACK)))
     if not len(rows):
         return
     parts, sizes, gap = parts[rows], sizes[rows], gap[rows]
-    moves = sizes * (gap / room[rows])[:, None]
-    kinds = [variables[column] for column in columns]
-    integer = np.array([variable.kind == Kind.INTEGER for variable in kinds])
-    whole = (integer | [variable.whole for variable in kinds]) & (parts == np.rint(parts))
+    moves = sizes * (gap / size[rows])[:, None]
+    used = [variables[column] for column in columns]
+    integer = np.array([variable.type.whole_only for variable in used])
+    whole = np.array([variable.whole for variable in used]) & (parts == np.rint(parts))
     # A gap with a fraction cannot be closed by whole numbers alone.
     closable = (gap == np.rint(gap)) | ((sizes > 0) & ~whole).any(axis=1)
     new = parts + _rounded(moves, np.where(closable[:, None], whole, integer) & (sizes > 0), sizes)
-    bounded = (new >= [v.minimum for v in kinds]) & (new <= [v.maximum for v in kinds])
+    bounded = (new >= [v.minimum for v in used]) & (new <= [v.maximum for v in used])
     fits = ((bounded & (new * parts >= 0)) | (sizes == 0)).all(axis=1)
     cells = np.ix_(rows[fits], columns)
     values[cells] = np.where(sizes > 0, new, values[rows][:, columns])[fits]
 
 
 def _rounded(moves: Floats, whole: Bools, sizes: Floats) -> Floats:
-    """Round the `whole` moves by largest remainders. The other parts take up what is left."""
+    """Round the `whole` moves by largest remainders. The other parts absorb what is left."""
     floors = np.where(whole, np.floor(moves), moves)
     remainders = moves - floors
     ranks = np.argsort(np.argsort(-remainders, axis=1, kind="stable"), axis=1)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -29,6 +30,8 @@ from emendo.rules.rule_set import RuleSet
 _BLOCK_ROWS = 4_096
 _STEPS_IN_A_CALL = 300
 _FAIL = Outcome.FAIL.value
+# Each repairer's scratch buffers that are not in use. A thread takes one out while it works.
+_scratch: "WeakKeyDictionary[Repairer, list[Problem]]" = WeakKeyDictionary()
 
 
 class Localised(NamedTuple):
@@ -40,7 +43,7 @@ class Repairer:
     """Cells that are missing or not yet asked may take any value. Only the missing are filled.
 
     A repaired value also keeps to its variable's bounds, levels and type. Arrays must be C-ordered,
-    as some are changed in place. One repairer serves any number of threads.
+    as some are changed in place. Any number of threads can share a repairer.
     """
 
     def __init__(self, rule_set: RuleSet) -> None:
@@ -62,7 +65,7 @@ class Repairer:
         terms = (term for _, clause in clauses for atom in clause for term in atom.terms)
         self._products = sorted({term for term in terms if len(term) > 1})
         self._problem = lay_out(clauses, rule_set.variables, writer.choices)
-        self._idle: list[Problem] = []
+        _scratch[self] = []
 
     def prorate(self, values: Floats, states: Marks, changeable: Bools) -> Bools:
         """Scale parts to their totals, unless that breaks another rule. Returns what changed."""
@@ -231,18 +234,18 @@ class Repairer:
             yield p
 
     def _run(self, kernel: Callable[..., None], *arrays: Floats | Marks | Bools | Ints) -> None:
-        steps_left = effort.steps_left()
+        steps_left, unused = effort.steps_left(), _scratch[self]
 
         def work(start: int, stop: int) -> int:
             try:
-                p = self._idle.pop()
+                p = unused.pop()
             except IndexError:
                 p = self._problem.fresh()
             spent = p.focus["spent"]
             spent[0] = 0
             kernel(p._replace(steps_left=steps_left), *(array[start:stop] for array in arrays))
             steps: int = spent.item(0)
-            self._idle.append(p)
+            unused.append(p)
             return steps
 
         effort.spend(_STEPS_IN_A_CALL + sum(in_blocks(work, len(arrays[0]), _BLOCK_ROWS)))

@@ -1,4 +1,4 @@
-"""Look over a set of rules at fit: refuse contradictions, and note rules that do little."""
+"""Review a set of rules at fit: refuse contradictions, and note redundant rules."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -42,7 +42,7 @@ def review(
         if rule.hard and not f.is_on_group(rule.test):
             notices += _limits_of_repair(rule, logic.clauses.get(k))
         notices += _lookalike_codes(rule, variables)
-    return notices + list(_idle_rules(rules, hard, logic))[::-1]
+    return notices + list(_useless_rules(rules, hard, logic))[::-1]
 
 
 class _Logic:
@@ -105,7 +105,7 @@ class _Logic:
         return outcome
 
 
-def _idle_rules(rules: Sequence[EditRule], hard: list[int], logic: _Logic) -> Iterator[str]:
+def _useless_rules(rules: Sequence[EditRule], hard: list[int], logic: _Logic) -> Iterator[str]:
     """Go from the last rule to the first, so that of two that say the same the later is named."""
     for k, rule in reversed(list(enumerate(rules))):
         if logic.effort > _MOST_EFFORT:
@@ -146,11 +146,8 @@ def _asks_for_a_gap(test: f.Presence) -> bool:
 
 
 def _lookalike_codes(rule: EditRule, variables: Sequence[Variable]) -> Iterator[str]:
-    involved = {
-        variables[position].name: variables[position] for position in f.positions(rule.test)
-    }
-    kinds = {name: variable.kind for name, variable in involved.items()}
-    for name, codes in literal_codes(rule.source.text, kinds, rule.source.path).items():
+    involved = {variables[j].name: variables[j] for j in f.positions(rule.test)}
+    for name, codes in literal_codes(rule.source.text, involved, rule.source.path).items():
         named = {_plain(code): code for code in codes}
         for level in () if involved[name].closed else involved[name].levels:
             if _plain(level) in named and level not in codes:
@@ -182,7 +179,7 @@ def _refusal(conflict: list[EditRule], variables: Sequence[Variable]) -> Invalid
 
 def _is_limited(variable: Variable) -> bool:
     bounded = np.isfinite([variable.minimum, variable.maximum]).any()
-    return bool(bounded) or variable.closed or variable.kind == "integer"
+    return bool(bounded) or variable.closed or variable.type.whole_only
 
 
 def _names(rules: Sequence[EditRule]) -> str:

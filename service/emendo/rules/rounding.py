@@ -1,6 +1,6 @@
-"""Settle the sums that are off only by rounding, with no search (Scholtus, 2012).
+"""Correct the sums that are off only by rounding, with no search (Scholtus, 2012).
 
-As many cells as there are independent sums take up the differences, so one linear system gives
+As many cells as there are independent sums absorb the differences, so one linear system gives
 their values. Scholtus draws these cells among the largest. Here they are the most coarsely rounded,
 and a difference counts as rounding if the last digits of the sum's own terms can explain it.
 """
@@ -14,7 +14,7 @@ import numpy as np
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
 from emendo.methods.compiled import kernel
 from emendo.records.states import State
-from emendo.records.variables import Kind, Variable
+from emendo.records.variables import Variable
 from emendo.rules.evaluation import SLACK, Outcome
 from emendo.rules.rule_set import Balances
 
@@ -43,7 +43,6 @@ def sums_of(balances: Balances, kept: Ints, variables: Sequence[Variable]) -> Su
     chosen = np.isin(balances.rule, kept)
     columns = np.flatnonzero(balances.coefficients[chosen].any(axis=0))
     used = [variables[j] for j in columns.tolist()]
-    integer = np.array([variable.kind == Kind.INTEGER for variable in used], np.bool_)
     return Sums(
         np.ascontiguousarray(balances.coefficients[np.ix_(chosen, columns)]),
         balances.constants[chosen],
@@ -52,8 +51,8 @@ def sums_of(balances: Balances, kept: Ints, variables: Sequence[Variable]) -> Su
         columns,
         np.array([variable.minimum for variable in used], np.float64),
         np.array([variable.maximum for variable in used], np.float64),
-        integer,
-        integer | np.array([variable.whole for variable in used], np.bool_),
+        np.array([variable.type.whole_only for variable in used], np.bool_),
+        np.array([variable.whole for variable in used], np.bool_),
     )
 
 
@@ -61,9 +60,9 @@ def sums_of(balances: Balances, kept: Ints, variables: Sequence[Variable]) -> Su
 def settle(
     sums: Sums, values: Floats, states: Marks, costs: Floats, outcomes: Marks, unfit: Bools
 ) -> None:
-    """Settle in place. Mark as `unfit` the new values that break a bound, a sign or a type."""
+    """Correct in place. Mark as `unfit` the new values that break a bound, a sign or a type."""
     m, n = sums.coefficients.shape
-    terms, gaps, slack, live = np.empty((m, n)), np.empty(m), np.empty(m), np.empty(m, np.bool_)
+    terms, gaps, slack, active = np.empty((m, n)), np.empty(m), np.empty(m), np.empty(m, np.bool_)
     x, units, cost, pivots = np.empty(n), np.empty(n), np.empty(n), np.empty(n, np.int64)
     for i in range(len(values)):
         for k in range(n):
@@ -72,21 +71,21 @@ def settle(
             units[k] = _unit(x[k], sums.integer[k])
             cost[k] = costs[i, j] if x[k] != 0.0 else math.inf  # a zero is exact
         for s in range(m):
-            gaps[s], slack[s], live[s] = sums.constants[s], sums.tolerances[s], True
+            gaps[s], slack[s], active[s] = sums.constants[s], sums.tolerances[s], True
             for k in range(n):
                 terms[s, k] = sums.coefficients[s, k]
                 gaps[s] -= terms[s, k] * x[k]
                 slack[s] += SLACK * abs(terms[s, k] * x[k])
             if outcomes[i, sums.rules[s]] == Outcome.PASS.value:
                 gaps[s] = 0.0
-        # A gap takes up one of its sums. The others are then about the known cells alone.
+        # A gap absorbs one of its sums. The others are then about the known cells alone.
         for k in range(n):
             if State.MISSING.value <= states[i, sums.columns[k]] <= State.NOT_ASKED.value:
-                _eliminate(terms, gaps, slack, live, k)
-        if not _keep_rounding(terms, gaps, slack, live, units):
+                _eliminate(terms, gaps, slack, active, k)
+        if not _keep_rounding(terms, gaps, slack, active, units):
             continue
-        for k in _scapegoats(terms, gaps, live, x, units, cost):
-            pivots[k] = _eliminate(terms, gaps, slack, live, k) if cost[k] < math.inf else -1
+        for k in _scapegoats(terms, gaps, active, x, units, cost):
+            pivots[k] = _eliminate(terms, gaps, slack, active, k) if cost[k] < math.inf else -1
         for k in range(n):
             if pivots[k] >= 0 and gaps[pivots[k]] != 0.0:
                 new = _without_noise(x[k] + gaps[pivots[k]] / terms[pivots[k], k], slack[pivots[k]])
@@ -114,15 +113,15 @@ def _unit(value: float, integer: bool) -> float:
 
 
 @kernel
-def _eliminate(terms: Floats, gaps: Floats, slack: Floats, live: Bools, k: int) -> int:
-    """Give cell k the live sum with the largest term in it, and clear it from all the others."""
+def _eliminate(terms: Floats, gaps: Floats, slack: Floats, active: Bools, k: int) -> int:
+    """Give cell k the active sum with the largest term in it, and clear it from the others."""
     pivot, largest = -1, 0.0
     for s in range(len(terms)):
-        if live[s] and abs(terms[s, k]) > largest:
+        if active[s] and abs(terms[s, k]) > largest:
             pivot, largest = s, abs(terms[s, k])
     if pivot < 0:
         return -1
-    live[pivot] = False
+    active[pivot] = False
     for s in range(len(terms)):
         if s != pivot and terms[s, k] != 0.0:
             factor = terms[s, k] / terms[pivot, k]
@@ -136,8 +135,10 @@ def _eliminate(terms: Floats, gaps: Floats, slack: Floats, live: Bools, k: int) 
 
 
 @kernel
-def _keep_rounding(terms: Floats, gaps: Floats, slack: Floats, live: Bools, units: Floats) -> bool:
-    """Leave live the sums that hold or are off by rounding. Return whether any is off."""
+def _keep_rounding(
+    terms: Floats, gaps: Floats, slack: Floats, active: Bools, units: Floats
+) -> bool:
+    """Keep active only the sums that hold or are off by rounding. Return whether any is off."""
     any_off = False
     for s in range(len(terms)):
         reach = 0.0
@@ -146,23 +147,23 @@ def _keep_rounding(terms: Floats, gaps: Floats, slack: Floats, live: Bools, unit
         if abs(gaps[s]) <= slack[s]:
             gaps[s] = 0.0
         elif abs(gaps[s]) >= reach * (1.0 - 1e-9):
-            live[s] = False
-        any_off |= live[s] and gaps[s] != 0.0
+            active[s] = False
+        any_off |= active[s] and gaps[s] != 0.0
     return any_off
 
 
 @kernel
 def _scapegoats(
-    terms: Floats, gaps: Floats, live: Bools, x: Floats, units: Floats, cost: Floats
+    terms: Floats, gaps: Floats, active: Bools, x: Floats, units: Floats, cost: Floats
 ) -> Ints:
-    """Order the cells: the cheapest first, then the coarsest, then so that few must change.
+    """Order the cells to change: cheapest first, then coarsest, then so that few must change.
 
     A unit beyond the largest difference is no better than that difference. Otherwise an exact
-    subtotal that happens to end in 0 would take up a difference of 1, and pass it on to its total.
+    subtotal that happens to end in 0 would absorb a difference of 1, and pass it on to its total.
     """
     n, widest = len(x), 0.0
     for s in range(len(terms)):
-        widest = max(widest, abs(gaps[s]) if live[s] else 0.0)
+        widest = max(widest, abs(gaps[s]) if active[s] else 0.0)
     keys, order = np.zeros((n, 6)), np.empty(n, np.int64)
     # A corrected value is the cheapest, but it is right as it stands if others plainly rounded.
     rounded = (units >= max(_PLAINLY_ROUNDED, widest / 5)) & (cost > _CORRECTED) & (cost < math.inf)
@@ -171,7 +172,7 @@ def _scapegoats(
         keys[k, 0] = spares_corrections and cost[k] <= _CORRECTED
         keys[k, 1], keys[k, 2], keys[k, 5] = cost[k], -min(units[k], widest), -abs(x[k])
         for s in range(len(terms)):
-            if live[s] and terms[s, k] != 0.0:
+            if active[s] and terms[s, k] != 0.0:
                 keys[k, 3] += gaps[s] == 0.0
                 keys[k, 4] -= gaps[s] != 0.0
         place = k

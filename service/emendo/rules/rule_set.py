@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
+from emendo.methods.automatic.discovery import find_balances
 from emendo.methods.compiled import Stage
 from emendo.records import options as read
 from emendo.records.variables import Variable
@@ -26,7 +27,7 @@ from emendo_client.v1.rules_pb2 import RepairOptions, Rule
 __all__ = ["Balances", "Condition", "Outcome", "RuleSet"]
 
 MAX_RULES = 10_000
-_KEPT_VARIANTS = 64
+_CACHED_VARIANTS = 64
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,16 @@ class Balances(NamedTuple):
     constants: Floats
     tolerances: Floats
     hard: Bools
-    rule: Ints
+    rule: Ints  # -1 if no rule declares it
+
+    def with_found(self, values: Floats, positions: Ints) -> "Balances":
+        """Add the other balances that most records meet. `values` has the columns `positions`."""
+        inside = ~np.delete(self.coefficients, positions, axis=1).any(axis=1)
+        found, tolerances = find_balances(values, self.coefficients[inside][:, positions])
+        rows, zeros = np.zeros((len(found), self.coefficients.shape[1])), np.zeros(len(found), int)
+        rows[:, positions] = found
+        more = (rows, zeros, tolerances, zeros > 0, zeros - 1)
+        return Balances._make(map(np.concatenate, zip(self, more, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -111,7 +121,8 @@ class RuleSet:
         return self._program.run(values, states, groups)
 
     def checking(self, values: Floats, states: Marks, groups: Ints | None, into: Marks) -> Stage:
-        return self._program.stage(values, states, groups, into)
+        """Return a function that runs `check` on these arrays, and writes `into`."""
+        return self._program.bind(values, states, groups, into)
 
     @cached_property
     def positions(self) -> tuple[list[int], ...]:
@@ -126,13 +137,13 @@ class RuleSet:
                 for rule, is_chosen in zip(self.rules, chosen, strict=True)
             ]
             found = replace(self, _program=Program.of(tests))
-            if len(self._listing) < _KEPT_VARIANTS:
+            if len(self._listing) < _CACHED_VARIANTS:
                 self._listing[key] = found
         return found
 
     @cached_property
     def _listing(self) -> dict[bytes, "RuleSet"]:
-        return {}
+        return {}  # a cache. Entries never change, so two threads at worst compute one twice
 
     @cached_property
     def each_while_listing(self) -> dict[int, Program]:

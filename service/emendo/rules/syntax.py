@@ -4,7 +4,7 @@ from collections.abc import Callable, Container, Iterator, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
-from emendo.records.variables import Kind
+from emendo.records.variables import Variable
 from emendo.rules.tokens import KEYWORDS, Source, Token
 from emendo_client.errors import InvalidRule
 
@@ -51,7 +51,7 @@ def split_name(text: str, variables: Container[str]) -> tuple[str, str]:
     return (role, name) if dot and text not in variables else ("", text)
 
 
-def literal_codes(text: str, kinds: Mapping[str, Kind], path: str) -> dict[str, list[str]]:
+def literal_codes(text: str, variables: Mapping[str, Variable], path: str) -> dict[str, list[str]]:
     """Return the codes with which a text compares each category, so that they become levels."""
     codes: dict[str, dict[str, None]] = {}
     for node in parse(Source(text, path)).walk():
@@ -59,14 +59,14 @@ def literal_codes(text: str, kinds: Mapping[str, Kind], path: str) -> dict[str, 
             continue
         literals = [part.text for part in node.parts if part.op in ("number", "code")]
         for part in node.parts:
-            name = split_name(part.text, kinds)[1] if part.op == "name" else None
-            if literals and name and kinds.get(name) in (Kind.CATEGORY, Kind.ORDINAL):
+            name = split_name(part.text, variables)[1] if part.op == "name" else ""
+            if literals and name in variables and variables[name].type.has_levels:
                 codes.setdefault(name, {}).update(dict.fromkeys(literals))
     return {name: list(found) for name, found in codes.items()}
 
 
 class _Parser:
-    """Recursive descent, with one method for each level of precedence, loosest first."""
+    """Recursive descent, with one method for each level of precedence, lowest first."""
 
     def __init__(self, source: Source) -> None:
         self._source = source

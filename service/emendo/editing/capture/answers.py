@@ -13,13 +13,11 @@ from emendo.editing.spec.schema import Schema
 from emendo.records.ids import EXACT_INTEGERS, SEPARATOR, hash_id
 from emendo.records.numbers import LARGEST, parse_number
 from emendo.records.states import State
-from emendo.records.statuses import status_code, unknown_status
+from emendo.records.statuses import not_a_status, status_code
 from emendo.records.table import number_text
 from emendo.records.types.base import UNREADABLE, VariableType
 from emendo_client.cells import tidy
-from emendo_client.columns import (
-    Suffix,
-)
+from emendo_client.columns import Suffix
 from emendo_client.errors import InvalidValue
 
 _REPORTED, _MISSING, _NOT_ASKED = State.REPORTED.value, State.MISSING.value, State.NOT_ASKED.value
@@ -33,8 +31,8 @@ class Answers(NamedTuple):
     ignored: list[str]  # the keys that the model does not read
 
 
-class Form:
-    """Room for the records of one request, which the next request can use again."""
+class AnswerReader:
+    """Reads the records of one request into arrays, which the next request can use again."""
 
     def __init__(self, schema: Schema, members: int) -> None:
         shape = (members, len(schema.variables))
@@ -51,37 +49,30 @@ class Form:
     def read(self, members: Sequence[Mapping[str, Value]], complete: bool) -> list[Answers]:
         """A value of the wrong type makes its field invalid. The other fields are still edited."""
         values, states, origins = self._cells
-        values[:], states[:], origins[:] = (
-            self._no_values,
-            self._absent[complete],
-            bytes(len(values)),
-        )
+        values[:], states[:] = self._no_values, self._absent[complete]
+        origins[:] = bytes(len(values))
         read = [self._read_member(i, given) for i, given in enumerate(members)]
         self._mark_invalid()
         return read
 
     def hash_ids(self, read: Sequence[Answers]) -> None:
-        """Give each record the key of its draws: from its id or, if it has none, its content."""
+        """Give each record the key that seeds its draws: a hash of its id, or else its values."""
         for i, (given, _, _) in enumerate(read):
             text = id_of(self._schema, given)
             text = text or SEPARATOR.join(map(repr, self.records.values[i].tolist()))
             self.records.keys[i] = hash_id(text)
 
     def copy_with(self, records: Records, row: int, j: int, value: float) -> None:
-        """Hold another form's records, with one answer given anew."""
+        """Copy another reader's records, with one answer changed."""
         own = self.records
-        own.values[:], own.states[:], own.origins[:] = (
-            records.values,
-            records.states,
-            records.origins,
-        )
-        own.weights[:] = records.weights
+        own.values[:], own.states[:] = records.values, records.states
+        own.origins[:], own.weights[:] = records.origins, records.weights
         own.values[row, j], own.states[row, j], own.origins[row, j] = value, _REPORTED, 0
 
     def _read_member(self, i: int, given: Mapping[str, Value]) -> Answers:
         schema, (values, states, origins) = self._schema, self._cells
-        asked, ignored, statuses, first = [], [], [], i * len(schema.variables)
-        for name in given:
+        asked, ignored, names, first = [], [], list(given), i * len(schema.variables)
+        for name in names:
             if (j := schema.positions.get(name)) is not None:
                 asked.append(j)
                 value = given[name]
@@ -95,11 +86,8 @@ class Form:
                 states[first + j] = state
             elif name not in schema.known_columns:
                 ignored.append(name)
-            elif name.endswith(Suffix.STATUS):
-                statuses.append(name)
-        for name in statuses:
-            j = schema.positions.get(name.removesuffix(Suffix.STATUS))
-            if j is not None and j in asked:
+        for name in sorted(schema.status_columns.keys() & names):
+            if (j := schema.status_columns[name]) in asked:
                 _apply_status(schema, given, self.records, i, j)
         for name in schema.id_columns:
             if name in given and abs(given[name].number_value) >= EXACT_INTEGERS:
@@ -108,6 +96,9 @@ class Form:
         if schema.weight:
             self.records.weights[i] = _weight(schema.weight, given)
         return Answers(given, asked, ignored)
+
+
+Form = AnswerReader  # its former name
 
 
 def text_of(value: Value) -> str:
@@ -140,24 +131,22 @@ def _read_value(variable_type: VariableType, value: Value) -> tuple[float, int]:
 def _apply_status(
     schema: Schema, given: Mapping[str, Value], records: Records, i: int, j: int
 ) -> None:
-    name = schema.variables[j].name
-    text = text_of(given[Suffix.STATUS.of(name)])
-    if (code := status_code(text)) is None:
-        raise unknown_status(Suffix.STATUS.of(name), text, Suffix.STATUS.of(name))
-    original = math.nan
-    if Suffix.REPORTED.of(name) in given:
-        original, _ = _read_value(schema.types[j], given[Suffix.REPORTED.of(name)])
+    status, reported = (s.of(schema.variables[j].name) for s in (Suffix.STATUS, Suffix.REPORTED))
+    if (code := status_code(text := text_of(given[status]))) is None:
+        raise InvalidValue(f"{status}: {not_a_status(text)}", status)
+    original, state = _read_value(schema.types[j], given.get(reported, Value()))
     cell, said = np.s_[i, j : j + 1], (np.array([code]), np.array([original]))
-    records.origins[cell] |= apply_statuses(
-        records.values[cell], records.states[cell], *said, schema, j
-    )
+    origins = apply_statuses(records.values[cell], records.states[cell], *said, schema, j)
+    if state == UNREADABLE and origins[0] & Origin.CORRECTED.value:
+        origins |= Origin.INVALID.value
+    records.origins[cell] |= origins
 
 
 def _weight(name: str, given: Mapping[str, Value]) -> float:
-    """A questionnaire may not know the weight. One that sends it is held to a file's standard."""
+    """The weight may be left out. If it is sent, it is checked as it would be in a file."""
     if name not in given:
         return 1.0
-    if not (text := tidy(text_of(given[name]))):
+    if not (text := tidy(text_of(given[name])).strip()):
         raise InvalidValue(f"{name}: the design weight is empty. Send it, or omit the key.", name)
     weight = parse_number(text)
     if weight is None or not 0 <= weight <= LARGEST:

@@ -1,4 +1,4 @@
-"""The second half of an edit: deduce, impute, adjust, and own up to what is left."""
+"""The second half of an edit: deduce, impute, adjust, and mark what is left as unresolved."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -30,10 +30,13 @@ _IMPUTING_STEPS, _GAP_STEPS = 4000, 300
 
 @dataclass(frozen=True)
 class Run:
-    """Which completion is being made."""
+    """Which of several imputations is being made, and which repeated draw of it.
+
+    `whole` has the imputers that have made a first pass over the file, by step and then by fit.
+    """
 
     imputation: int = 0
-    whole: Mapping[int, Mapping[int, Filler]] = field(default_factory=dict)  # by step, then by fit
+    whole: Mapping[int, Mapping[int, Filler]] = field(default_factory=dict)
     redraw: int = 0
 
 
@@ -94,7 +97,7 @@ def _households_of(work: WorkingCopy, cells: Bools) -> Ints:
 
 
 def _hold_unsupported(model: Model, work: WorkingCopy) -> None:
-    """Edit again around the values to hold. Their records' other replacements may then differ."""
+    """Edit again with the unsupported values held. Other replacements may then differ too."""
     tried: Bools | None = None
     while model.guard and (cells := unsupported(model.guard, model.schema, work)) is not None:
         # A cell that was tried before, and is still replaced, is one that a hard rule needs.
@@ -131,7 +134,7 @@ def _fill(model: Model, work: WorkingCopy, run: Run) -> None:
             if _gaps(schema, work).any():
                 _impute(model, work, replace(run, whole={}))
                 _adjust(schema, work)
-    _give_up(schema, work)
+    _mark_unresolved(schema, work)
 
 
 def _gaps(schema: Schema, work: WorkingCopy) -> Bools:
@@ -140,16 +143,16 @@ def _gaps(schema: Schema, work: WorkingCopy) -> Bools:
 
 
 def _deduce(schema: Schema, work: WorkingCopy, state: State) -> Bools | None:
-    """Fill what the rules force. Return the gaps that must wait until their question is decided."""
+    """Fill what the rules force. Return the cells of which it is unknown whether they apply."""
     waiting = apply_skips(schema.skips, work, drop_answers=False) if schema.skips else None
     gaps = _gaps(schema, work)
     if schema.has_hard_rules and gaps.any():
-        held = (work.states == State.MISSING.value) & ~gaps
+        hidden = (work.states == State.MISSING.value) & ~gaps
         if waiting is not None:
-            held |= waiting & gaps
-        work.states[held] = State.NOT_ASKED.value
+            hidden |= waiting & gaps
+        work.states[hidden] = State.NOT_ASKED.value
         deduced = schema.repairer.deduce(work.values, work.states)
-        work.states[held] = State.MISSING.value
+        work.states[hidden] = State.MISSING.value
         work.states[deduced] = state.value
         if schema.skips and deduced.any():
             waiting = apply_skips(schema.skips, work, drop_answers=False)
@@ -200,7 +203,7 @@ def _impute_step(
 
 
 def _redraws_help(model: Model) -> bool:
-    return model.can_redraw and bool(model.schema.skips or model.schema.loose_rules.any())
+    return model.can_redraw and bool(model.schema.skips or model.schema.hard_except_balances.any())
 
 
 def _redraw(model: Model, start: WorkingCopy, work: WorkingCopy, run: Run) -> None:
@@ -219,7 +222,7 @@ def _redraw(model: Model, start: WorkingCopy, work: WorkingCopy, run: Run) -> No
 def _badly_imputed(schema: Schema, work: WorkingCopy) -> Bools:
     records, imputed = work.records, work.states == State.IMPUTED.value
     outcomes = schema.rules.check(work.values, work.states, records.groups)
-    broken = failing(outcomes, schema.loose_rules) @ schema.rules.involves
+    broken = failing(outcomes, schema.hard_except_balances) @ schema.rules.involves
     if schema.skips:
         conflicts = schema.skips.conflicts(work.values, work.states, records.groups)
         broken |= conflicts @ schema.skips.involves
@@ -249,8 +252,8 @@ def _keep_questions_open(schema: Schema, work: WorkingCopy, free: Bools) -> None
             work.values[row] = values[0]
 
 
-def _give_up(schema: Schema, work: WorkingCopy) -> None:
-    """Mark what is still open or failing as unresolved, and give it back its reported value."""
+def _mark_unresolved(schema: Schema, work: WorkingCopy) -> None:
+    """Mark what is still missing or failing as unresolved, and give it back its reported value."""
     cells, groups = _gaps(schema, work), work.records.groups
     while True:
         if cells.any():

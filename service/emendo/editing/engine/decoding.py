@@ -13,12 +13,10 @@ from emendo.methods.draws import mix
 from emendo.records.ids import hash_ids, id_texts
 from emendo.records.numbers import design_weights
 from emendo.records.states import State
-from emendo.records.statuses import Status, status_code, unknown_status
+from emendo.records.statuses import Status, not_a_status, status_code
 from emendo.records.table import Table, Texts, as_texts
 from emendo.records.variables import UNSEEN
-from emendo_client.columns import (
-    Suffix,
-)
+from emendo_client.columns import Suffix
 
 _INVALID = Origin.INVALID.value
 
@@ -45,7 +43,7 @@ def read_records(schema: Schema, table: Table, rows: Ints | None = None) -> Reco
 def _read_variable(schema: Schema, table: Table, j: int) -> tuple[Floats, Marks, Marks]:
     name = schema.variables[j].name
     values, states = schema.types[j].read_column(table)
-    if Suffix.STATUS.of(name) not in table:
+    if Suffix.STATUS.of(name) not in table or Suffix.STATUS.of(name) not in schema.status_columns:
         return values, states, np.zeros(len(table), np.uint8)
     statuses = _read_statuses(table, Suffix.STATUS.of(name))
     originals = np.full(len(table), np.nan)
@@ -60,8 +58,7 @@ def _read_statuses(table: Table, name: str) -> Ints:
     codes = []
     for index, text in enumerate(texts.values):
         if (code := status_code(text)) is None:
-            place = table.place(int(np.argmax(texts.indices == index)), name)
-            raise unknown_status(place, text, name)
+            raise table.invalid(int(np.argmax(texts.indices == index)), name, not_a_status(text))
         codes.append(code)
     return np.array(codes, np.int64)[texts.indices]
 
@@ -69,10 +66,10 @@ def _read_statuses(table: Table, name: str) -> Ints:
 def apply_statuses(
     values: Floats, states: Marks, statuses: Ints, originals: Floats, schema: Schema, j: int
 ) -> Marks:
-    """Let variable j's incoming statuses act on its cells, in place. Return their origins.
+    """Apply variable j's incoming statuses to its cells, in place. Return their origins.
 
-    A value that emendo made is dropped, and a correction gives way to the original if the file
-    kept it. A rerun therefore starts from what respondents said.
+    A value that emendo made is dropped, and a correction is replaced by the original if the file
+    kept that. A rerun therefore starts from what respondents said.
     """
     has = {status: statuses == status.code for status in Status}
     present = states == State.REPORTED
@@ -80,7 +77,7 @@ def apply_statuses(
     origins = np.zeros(len(values), np.uint8)
     states[present & has[Status.CONFIRMED]] = State.CONFIRMED
     states[present & has[Status.MANUAL]] = State.MANUAL
-    # A condition decides afresh, since an imputed value may have closed the question last time.
+    # `applicable_if` decides again, since an imputed value may have closed the question last time.
     if not (schema.changeable[j] and j in schema.skips.conditions):
         states[~present & has[Status.NOT_APPLICABLE]] = State.NOT_APPLICABLE
     origins[present & has[Status.SUSPECT]] = Origin.SUSPECT
@@ -99,7 +96,7 @@ def apply_statuses(
 
 
 def marking_invalid(schema: Schema, values: Floats, states: Marks, origins: Marks) -> Stage:
-    """Mark reported values outside their variable's bounds or code list."""
+    """Return a function that marks reported values outside their bounds or code list."""
     limits = (schema.minimum, schema.maximum, schema.closed)
     return partial(_mark_invalid, values, states, origins, *limits)
 
@@ -118,7 +115,7 @@ def _mark_invalid(
 
 @kernel
 def row_keys(rows: Ints) -> Keys:
-    """Stand in for the hashes of ids, in a file that has none."""
+    """Hash the row numbers, to seed each record's random draws in a file that has no ids."""
     keys = np.empty(len(rows), np.uint64)
     for i in range(len(rows)):
         keys[i] = mix(np.uint64(rows[i]))

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from emendo.editing.engine.skipping import apply_skips
-from emendo.editing.engine.step_cells import recording, reported_cells
+from emendo.editing.engine.step_cells import bind_findings, bind_reported_block
 from emendo.editing.engine.working_copy import Records, WorkingCopy
 from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
@@ -21,28 +21,27 @@ from emendo.steps.fitted import FittedStep
 USUAL_ERROR_RATE = 0.02
 # Changing a suggested correction costs far less than changing an answer.
 CORRECTION_COST = 1e-3
-# The effort of running one stage, and of judging one cell, in steps.
-_STAGE_STEPS, _CELL_STEPS = 50, 25
+# The effort of one bound call, and of judging one cell, in steps.
+_CALL_STEPS, _CELL_STEPS = 50, 25
 
 
 class Detection:
     """Flags what looks wrong in some records, and sets it aside.
 
-    Its work is bound to the records' arrays beforehand, so capture can refill and run it again. One
-    record costs mostly Python and allocation, of which a run then has little left.
+    It is a list of calls that are bound to the records' arrays in advance. Capture refills those
+    arrays and runs it again, which saves the allocations that would take most of a record's time.
     """
 
     def __init__(self, schema: Schema, steps: Iterable[FittedStep], records: Records) -> None:
         self._schema = schema
-        self._sheet = work = WorkingCopy.blank_for(records, len(schema.rules))
-        self._opening = _opening(schema, work)
-        self._stages: list[Stage] = []
+        self._work = work = WorkingCopy.blank_for(records, len(schema.rules))
+        self._checks = _bind_checks(schema, work)
+        self._judgments: list[Stage] = []
         for step in steps:
-            self._stages += _judging(schema, step, work)
-        self._stages += _skipping(schema, work)
-        self._steps = (
-            _STAGE_STEPS * len(self._opening + self._stages) + _CELL_STEPS * work.values.size
-        )
+            self._judgments += _bind_step(schema, step, work)
+        self._judgments += _bind_skips(schema, work)
+        calls = len(self._checks + self._judgments)
+        self._steps = _CALL_STEPS * calls + _CELL_STEPS * work.values.size
         marks = (work.found.verdict, work.states, work.outcomes)
         self._is_settled = partial(_is_settled, *marks, schema.changeable)
 
@@ -55,10 +54,10 @@ class Detection:
 
     def flag(self, held: Bools | None = None) -> WorkingCopy:
         """As `run`, but blame no field for a failed rule. `localise` does that."""
-        work = self._sheet
+        work = self._work
         effort.spend(self._steps)
-        _run(self._opening)
-        _run_without_rounding(self._schema, work, self._stages)
+        _run(self._checks)
+        _run_without_rounding(self._schema, work, self._judgments)
         if held is not None:
             _hold(self._schema, work, held)
         work.settled = self._is_settled()
@@ -74,31 +73,31 @@ def detect(schema: Schema, steps: Iterable[FittedStep], records: Records) -> Wor
 def start_copy(schema: Schema, records: Records) -> WorkingCopy:
     """Apply all that needs no model: types, statuses, skips, rules and prorating."""
     work = WorkingCopy.blank_for(records, len(schema.rules))
-    _run(_opening(schema, work))
+    _run(_bind_checks(schema, work))
     return work
 
 
 def judge(schema: Schema, step: FittedStep, work: WorkingCopy) -> None:
-    """Let one step judge the records that it serves."""
-    _run(_judging(schema, step, work))
+    """Let one step judge the records that its `where` selects."""
+    _run(_bind_step(schema, step, work))
 
 
-def _run(stages: list[Stage]) -> None:
-    for stage in stages:
-        stage()
+def _run(calls: list[Stage]) -> None:
+    for call in calls:
+        call()
 
 
-def _opening(schema: Schema, work: WorkingCopy) -> list[Stage]:
-    stages, rules = [work.copying(), *_skipping(schema, work)], schema.rules
+def _bind_checks(schema: Schema, work: WorkingCopy) -> list[Stage]:
+    calls, rules = [work.copying(), *_bind_skips(schema, work)], schema.rules
     if len(rules):
-        stages += [
+        calls += [
             rules.checking(work.values, work.states, work.records.groups, work.outcomes),
             partial(_mark_failing, work.outcomes, rules.hard, work.passing),
         ]
-    return [*stages, partial(_prorate, schema, work)] if schema.prorates else stages
+    return [*calls, partial(_prorate, schema, work)] if schema.prorates else calls
 
 
-def _skipping(schema: Schema, work: WorkingCopy) -> list[Stage]:
+def _bind_skips(schema: Schema, work: WorkingCopy) -> list[Stage]:
     return [partial(apply_skips, schema.skips, work, drop_answers=True)] if schema.skips else []
 
 
@@ -109,18 +108,18 @@ def _prorate(schema: Schema, work: WorkingCopy) -> None:
     work.states[changed] = State.CORRECTED.value
 
 
-def _judging(schema: Schema, step: FittedStep, work: WorkingCopy) -> list[Stage]:
+def _bind_step(schema: Schema, step: FittedStep, work: WorkingCopy) -> list[Stage]:
     plan, everyone = step.plan, selected(None, work)
-    (block, gather), record = reported_cells(plan, work), recording(schema, plan, work)
+    (block, gather), record = bind_reported_block(plan, work), bind_findings(schema, plan, work)
     detect_all = step.detecting(block)
 
-    def judge_those_served() -> None:
+    def judge_selected() -> None:
         rows = everyone if plan.where is None else selected(plan.where, work)
         if len(rows):
             whole = len(rows) == len(everyone)
             record(detect_all() if whole else step.detect(block.take(rows)), rows)
 
-    return [gather, judge_those_served]
+    return [gather, judge_selected]
 
 
 def selected(condition: Condition | None, work: WorkingCopy) -> Ints:
@@ -169,7 +168,7 @@ def _costs(
 
 
 def _hold(schema: Schema, work: WorkingCopy, cells: Bools) -> None:
-    """Hold the cells, but for those that a hard rule would then be blamed on."""
+    """Hold the cells, except those that would then be blamed for failing a hard rule."""
     if schema.has_hard_rules:
         trial = work.copy()
         trial.restore(cells)
@@ -198,19 +197,19 @@ def _without_rounding(schema: Schema, work: WorkingCopy) -> tuple[Floats, Bools]
     return values, changed
 
 
-def _run_without_rounding(schema: Schema, work: WorkingCopy, stages: list[Stage]) -> None:
+def _run_without_rounding(schema: Schema, work: WorkingCopy, calls: list[Stage]) -> None:
     """Let the steps see sums that hold, or they would blame a rounding difference on an answer."""
     if (settled := _without_rounding(schema, work)) is None:
-        _run(stages)
+        _run(calls)
         return
     values, changed = settled
     received, work.values[:] = work.values.copy(), values
-    _run(stages)
+    _run(calls)
     np.copyto(work.values, received, where=changed & (work.values == values))
 
 
 def _settle_rounding(schema: Schema, work: WorkingCopy) -> None:
-    """This follows the steps, since a value that they flag can take up a difference itself."""
+    """Correct rounding differences. It runs after the steps, as a flagged value can absorb one."""
     if (settled := _without_rounding(schema, work)) is not None:
         work.values[:], changed = settled
         work.found.notes[changed & ~work.found.flagged] |= Note.ROUNDING.value

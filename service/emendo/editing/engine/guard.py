@@ -1,7 +1,10 @@
 """Find the replacements that would move a total materially, and that no evidence supports.
 
 Such a value is held: it stays as reported, for a clerk to review (selective editing; Granquist and
-Kovar, 1997). The guard works behind every method, and reads only the model and the record.
+Kovar, 1997). The guard checks every method's replacements, from the model and the record.
+
+The evidence is counted in votes. It comes from the record's sums and rules, last period's value,
+and the "witnesses": the record's other answers that best predict the item.
 """
 
 from typing import NamedTuple
@@ -11,7 +14,6 @@ import numpy as np
 from emendo.editing.engine.working_copy import WorkingCopy
 from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
-from emendo.methods.automatic.discovery import find_balances
 from emendo.methods.compiled import kernel
 from emendo.methods.witnesses import Witnesses, fit_witnesses, is_far_above_others, testimony
 from emendo.records.states import State
@@ -27,20 +29,20 @@ SURE_ENOUGH = 0.75
 # The total of fewer answers would give them away, so it is not kept, and every move is material.
 _LEAST_IN_TOTAL = 3
 _SAMPLE_CELLS, _SAMPLE_RECORDS = 400_000, (1000, 5000)
-# Most methods name no wrong unit. Changes by more than this factor, the same way, count as one.
+# Most methods cannot name a wrong unit, so changes by over this factor, the same way, count as one.
 _LIKE_A_UNIT = 30
 # In a fit with fewer flagged records than this, an answer that is off by less than a unit is as
 # likely the survey's largest true value as its only error.
 _RECURRING = 5
-# An answer clearly disagrees with a witness beyond this many reaches, of 2 standard deviations each
-# in a normal law. Less will do where the method can say which slip inflated a single answer.
+# An answer clearly disagrees with a witness beyond this distance, in units of about 2 standard
+# deviations. Less will do where the method can say which slip inflated a single answer.
 _FAR, _FAR_IF_EXPLAINED = 2.25, 1.5
 # Less again will do for an inflated answer of which the method is this sure.
 _NEARLY_CERTAIN, _FAR_IF_NEARLY_CERTAIN = 0.99, 1.0
 # Among many linked changes a few find support by chance, so one in this many must have it.
 _ONE_IN = 5
-# In votes, of which a cell's witnesses have one.
-_MENDED_SUM, _HOUSEHOLD_RULE = 3, 1_000_000
+# The votes of these two kinds of evidence. All of a cell's witnesses together have one vote.
+_REPAIRED_SUM, _HOUSEHOLD_RULE = 3, 1_000_000
 
 
 class Sums(NamedTuple):
@@ -70,11 +72,11 @@ class _Cells(NamedTuple):
 
 
 def judged_numbers(schema: Schema) -> Bools:
-    """Mark the variables that the guard watches: the numbers that some step judges."""
+    """Mark the variables that the guard checks: the summable ones that some step judges."""
     items = np.zeros(len(schema.variables), np.bool_)
     for plan in schema.plans:
-        if plan.method != "rules_only":
-            items[plan.targets] = schema.variables[plan.targets[0]].is_numeric
+        if plan.detector.judges:
+            items[plan.targets] = [schema.types[j].is_summable for j in plan.targets]
     return items
 
 
@@ -91,8 +93,8 @@ def fit_guard(schema: Schema, work: WorkingCopy) -> Guard | None:
         previous[plan.targets] = plan.previous
     size = int(np.clip(_SAMPLE_CELLS // len(items), *_SAMPLE_RECORDS))
     rows = np.argsort(records.keys, kind="stable")[:size]
-    numeric = [variable.is_numeric for variable in schema.variables]
-    said = (records.states[rows] <= State.MANUAL.value) & numeric
+    summable = [each.is_summable for each in schema.types]
+    said = (records.states[rows] <= State.MANUAL.value) & summable
     answers = np.where(said, records.values[rows], np.nan)
     witnesses = fit_witnesses(answers, work.found.flagged[rows], items)
     recur = work.found.flagged[:, items].any(axis=1).sum() >= _RECURRING
@@ -110,20 +112,13 @@ def _total_and_limit(values: Floats, weights: Floats) -> tuple[float, float]:
 
 
 def _sums(schema: Schema, answers: Floats, items: Bools) -> Sums:
-    declared = schema.rules.balances
-    coefficients, tolerances = declared.coefficients, declared.tolerances
+    balances = schema.rules.balances
     for plan in schema.plans:
         options = plan.step.automatic
         wanted = options.find_balances or not options.HasField("find_balances")
         if wanted and items[plan.targets[0]]:
-            inside = ~np.delete(coefficients, plan.targets, axis=1).any(axis=1)
-            known = coefficients[inside][:, plan.targets]
-            found, slack = find_balances(answers[:, plan.targets], known)
-            more = np.zeros((len(found), len(items)))
-            more[:, plan.targets] = found
-            coefficients, tolerances = np.vstack([coefficients, more]), np.append(tolerances, slack)
-    constants = np.pad(declared.constants, (0, len(tolerances) - len(declared.constants)))
-    return Sums(coefficients, constants, tolerances)
+            balances = balances.with_found(answers[:, plan.targets], plan.targets)
+    return Sums(balances.coefficients, balances.constants, balances.tolerances)
 
 
 def unsupported(guard: Guard, schema: Schema, work: WorkingCopy) -> Bools | None:
@@ -165,17 +160,7 @@ def _find(
         joint = _link_joint_errors(groups, changed, reported, edited, verdict)
         for j in range(p):
             if material[j] or (changed[j] and joint[j]):
-                said = verdict[j], cells.probability[i, j]
-                votes[j] = _vote(guard, j, reported, usable, edited[j], said)
-                # Witnesses cannot vouch for a giant that would outweigh all the other records, nor
-                # for a large change that is doubtful.
-                giant = weights[i] * (abs(edited[j]) - abs(reported[j])) > guard.totals[j]
-                large = weights[i] * abs(edited[j] - reported[j]) > guard.limits[j]
-                sizes = abs(reported[j]), abs(edited[j])
-                near = reported[j] * edited[j] > 0 and max(sizes) < _LIKE_A_UNIT * min(sizes)
-                lone = near and not guard.errors_recur
-                if giant or (large and (lone or cells.probability[i, j] < SURE_ENOUGH)):
-                    votes[j] = min(votes[j], 0)
+                votes[j] = _vote(guard, cells, i, j, usable, weights[i])
         _weigh_sums(guard.sums, reported, edited, cells.correction[i], changed, votes, groups)
         for rule in range(len(involves)):
             if outcomes[i, rule] != Outcome.FAIL.value:
@@ -207,27 +192,29 @@ def _link_joint_errors(
 
 
 @kernel
-def _vote(
-    guard: Guard, j: int, reported: Floats, usable: Bools, instead: float, said: tuple[int, float]
-) -> int:
-    """Return 1 if the witnesses favour a replacement, -1 if the reported value, and else 0.
-
-    `said` is the method's verdict and its probability.
-    """
-    (verdict, probability), k = said, guard.previous[j]
+def _vote(guard: Guard, cells: _Cells, i: int, j: int, usable: Bools, weight: float) -> int:
+    """Return 1 if the evidence favours a replacement, -1 if the reported value, and else 0."""
+    record, new, probability = cells.reported[i], cells.edited[i, j], cells.probability[i, j]
+    old, k = record[j], guard.previous[j]
     if k >= 0 and usable[k]:
-        distance = abs(reported[j] - reported[k])
-        within_a_factor_of_two = distance <= min(abs(reported[j]), abs(reported[k]))
-        if within_a_factor_of_two and distance < abs(instead - reported[k]):
+        distance = abs(old - record[k])
+        within_a_factor_of_two = distance <= min(abs(old), abs(record[k]))
+        if within_a_factor_of_two and distance < abs(new - record[k]):
             return -1
-    explained = Verdict.POWER_OF_TEN.value <= verdict <= Verdict.SLIPPED_DIGIT.value
-    inflated = abs(instead) <= abs(reported[j])
+    explained = Verdict.POWER_OF_TEN.value <= cells.verdict[i, j] <= Verdict.SLIPPED_DIGIT.value
+    inflated = abs(new) <= abs(old)
     sure = inflated and probability >= _NEARLY_CERTAIN
     far = _FAR_IF_NEARLY_CERTAIN if sure else _FAR_IF_EXPLAINED if explained and inflated else _FAR
-    vote = int(np.sign(testimony(guard.witnesses, j, reported, usable, instead, far)))
-    if probability < 0.5:  # a query about an influential answer that is more likely true
+    vote = int(np.sign(testimony(guard.witnesses, j, record, usable, new, far)))
+    # Witnesses cannot support a change to an answer that is more likely true, a new value that
+    # would outweigh all the other records, or a large change that is doubtful.
+    outweighs = weight * (abs(new) - abs(old)) > guard.totals[j]
+    large = weight * abs(new - old) > guard.limits[j]
+    near = old * new > 0 and max(abs(old), abs(new)) < _LIKE_A_UNIT * min(abs(old), abs(new))
+    doubtful = probability < SURE_ENOUGH or (near and not guard.errors_recur)
+    if probability < 0.5 or outweighs or (large and doubtful):
         return min(vote, 0)
-    return vote or int(sure and is_far_above_others(guard.witnesses, j, reported[j]))
+    return vote or int(sure and is_far_above_others(guard.witnesses, j, old))
 
 
 @kernel
@@ -240,7 +227,7 @@ def _weigh_sums(
     votes: Ints,
     groups: Ints,
 ) -> None:
-    """Mending a sum speaks for the changes in it, and breaking one speaks against them.
+    """Vote for the changes that make a sum hold, and against those that break one.
 
     The discrepancy must be about as large as the changes: a sum that is out by 3 is no reason to
     divide all its terms by 1,000.
@@ -259,16 +246,16 @@ def _weigh_sums(
                     largest = max(largest, abs(terms[j] * (edited[j] - reported[j])))
         before, after, tolerance = abs(before), abs(after), sums.tolerances[s]
         failed = before > max(tolerance, largest / 2)
-        mended = failed and after <= max(tolerance, before / 4)
+        repaired = failed and after <= max(tolerance, before / 4)
         holds = not before > max(tolerance, largest / 100)  # or cannot be checked
         # Corrections that break a hard rule have been overridden, which must not hide the break.
         upset = max(after, abs(meant)) > max(tolerance, largest / 4)
         broken = holds and upset and not np.isnan(before)
         for j in range(len(terms)):
             if changed[j] and terms[j] != 0:
-                if mended:
-                    votes[j] = _MENDED_SUM
-                elif broken and votes[j] < _MENDED_SUM:
+                if repaired:
+                    votes[j] = _REPAIRED_SUM
+                elif broken and votes[j] < _REPAIRED_SUM:
                     votes[j] = -1
         if holds:
             _link(groups, changed, terms != 0)

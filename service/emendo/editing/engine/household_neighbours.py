@@ -1,6 +1,6 @@
 """Compare a household's members with similar people in households that pass the rules.
 
-They tell how plausible an answer is, and which value should replace it.
+These neighbours tell how plausible an answer is, and which value should replace it.
 """
 
 import math
@@ -35,13 +35,13 @@ class Members:
     scales: Floats  # a number's distance is its difference over this; 0 for a category
     keys: Keys
     households: Ints  # each person's, counted from 0
-    _weights: dict[int, Floats] = field(default_factory=dict)
+    _weights: dict[int, Floats] = field(default_factory=dict)  # a cache; entries never change
 
     @cached_property
     def housemates(self) -> tuple[Ints, Ints]:
-        """Each person's housemates end to end, and where they start.
+        """Each person's housemates, as one joined list, and where each person's part starts.
 
-        In place of the person, each list has the position past the last one: nobody.
+        The person's own entry is replaced by the number of people, which stands for nobody.
         """
         first = np.searchsorted(self.households, self.households)
         sizes = np.bincount(self.households)[self.households]
@@ -53,10 +53,10 @@ class Members:
     def weights(self, target: int) -> Floats:
         """Return how much each variable says about the target, from 0 to 1 for the best one."""
         if target not in self._weights:
-            told = np.array([_information(self._codes[target], own) for own in self._codes])
-            told[target] = 0.0
-            told[np.argsort(-told, kind="stable")[_MOST_PREDICTORS:]] = 0.0
-            self._weights[target] = told / (told.max() or 1.0)
+            information = np.array([_information(self._codes[target], own) for own in self._codes])
+            information[target] = 0.0
+            information[np.argsort(-information, kind="stable")[_MOST_PREDICTORS:]] = 0.0
+            self._weights[target] = information / (information.max() or 1.0)
         return self._weights[target]
 
     @cached_property
@@ -73,7 +73,7 @@ class Members:
 
 
 class Neighbours:
-    """The donors as seen from one household, which is never its own donor."""
+    """The donors for one household, which is never its own donor."""
 
     def __init__(self, members: Members, keys: Keys, together: Bools) -> None:
         """`together` marks, variables by variables, those that share a rule on households."""
@@ -129,7 +129,7 @@ class Neighbours:
     ) -> tuple[Floats, list[Floats]]:
         """Return how far each donor is from the person, leaving the variable out.
 
-        Also return, for each other member, how far from them each donor's likest housemate is.
+        Also return, for each other member, how far from them each donor's nearest housemate is.
         """
         ruled = self._together[variable].astype(np.float64)
         weights = np.maximum(self._members.weights(variable), ruled)

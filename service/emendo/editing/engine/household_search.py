@@ -154,12 +154,12 @@ class Search:
                     heapq.heappush(queue, (cost, sum(map(plausibility, cells)), cells))
 
     def _conflict(self, blamed: frozenset[Cell]) -> list[Cell]:
-        """Return answers that fail together, none of which is idle in that."""
-        idle = blamed
+        """Return a minimal set of answers that fail together."""
+        needless = blamed
         for cell in self._reported:
-            if cell not in blamed and self._fails(self._without(idle | {cell})):
-                idle |= {cell}
-        return [cell for cell in self._reported if cell not in idle]
+            if cell not in blamed and self._fails(self._without(needless | {cell})):
+                needless |= {cell}
+        return [cell for cell in self._reported if cell not in needless]
 
     def _without(self, cells: frozenset[Cell]) -> _Draft:
         values, states = self._answers.values.copy(), self._answers.states.copy()

@@ -34,7 +34,7 @@ class HouseholdDonors:
     compared: Ints  # the variables that measure distance
     copied: Ints  # those of them that a donor may give
     scales: Floats  # a number's distance is its difference over this; 0 for a category
-    values: Floats  # members x compared; NaN where there is no sound value
+    values: Floats  # members x compared; NaN where there is no usable value
     rows: Ints
     keys: Keys
     sizes: Ints  # for each member, the size of its household
@@ -51,11 +51,11 @@ class HouseholdDonors:
         kept = kept[np.argsort(sizes[kept], kind="stable")]
         members = [np.arange(starts[h], starts[h] + sizes[h]) for h in kept.tolist()]
         rows = np.concatenate([np.zeros(0, np.int64), *members])
-        unsound = work.found.flagged[rows] | (work.states[rows] > State.MANUAL.value)
-        unsound |= failing(work.outcomes[rows], schema.rules.hard) @ schema.rules.involves
-        values = np.where(unsound, np.nan, work.values[rows])[:, compared]
+        wrong = work.found.flagged[rows] | (work.states[rows] > State.MANUAL.value)
+        wrong |= failing(work.outcomes[rows], schema.rules.hard) @ schema.rules.involves
+        values = np.where(wrong, np.nan, work.values[rows])[:, compared]
         scales = [
-            _scale(values[:, k]) * (j not in schema.codebooks) for k, j in enumerate(compared)
+            _scale(values[:, k]) * schema.types[j].is_quantity for k, j in enumerate(compared)
         ]
         involved = any_along(schema.rules.involves[schema.rules.hard], 0)
         involved[schema.skips.positions] = True
@@ -144,16 +144,16 @@ class _Advice:
 
     def options(self, household: Floats, cell: Cell) -> tuple[Floats, bool]:
         variable = self._schema.variables[cell[1]]
-        if not variable.is_numeric:
+        if variable.type.has_levels:
             return np.arange(len(variable.levels), dtype=np.float64), True
         least, most = variable.minimum, variable.maximum
-        if self._schema.integer[cell[1]] and most - least < MOST_OPTIONS:
+        if variable.type.whole_only and most - least < MOST_OPTIONS:
             return np.arange(least, most + 1), True
         donated = self._donors.distinct[self._as_compared(household, cell)[2]]
-        if self._schema.integer[cell[1]] and len(donated) and np.ptp(donated) < MOST_OPTIONS:
+        if variable.type.whole_only and len(donated) and np.ptp(donated) < MOST_OPTIONS:
             donated = np.arange(donated[0], donated[-1] + 1)
         values = np.concatenate([donated, household[:, cell[1]], self._balancing(household, cell)])
-        values = np.unique(np.rint(values) if self._schema.integer[cell[1]] else values)
+        values = np.unique(np.rint(values) if variable.type.whole_only else values)
         return values[(values >= least) & (values <= most)], False
 
     def ranked(self, household: Floats, cell: Cell, values: Floats) -> list[tuple[float, int]]:
@@ -168,7 +168,7 @@ class _Advice:
         """Return the values that would make a sum hold, over the members or within the person."""
         (member, j), schema = cell, self._schema
         partners = np.flatnonzero(self._together[j])
-        numbers = [k for k in partners if k != j and k not in schema.codebooks]
+        numbers = [k for k in partners if k != j and schema.types[k].is_summable]
         rest = household[member, numbers] - np.nansum(household[:, j])
         record = household[[member]]
         states = np.where(np.isnan(record), State.NOT_ASKED, State.REPORTED).astype(np.uint8)
@@ -204,7 +204,7 @@ def _sections(schema: Schema, copied: Ints) -> list[Section]:
 
 
 def _compared(schema: Schema) -> Ints:
-    """Return the variables that tell people apart. A member's number counts, if it is one."""
+    """Return the variables that tell people apart. A member's number counts, if it is declared."""
     unused = {schema.spec.group, schema.spec.weight, *schema.previous_columns}
     positions = [j for j, variable in enumerate(schema.variables) if variable.name not in unused]
     return np.array(positions, np.int64)

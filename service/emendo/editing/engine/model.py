@@ -40,6 +40,8 @@ class DonorIds:
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """Threads share a model, so no edit changes it."""
+
     info: ModelInfo
     schema: Schema
     steps: tuple[FittedStep, ...]
@@ -64,10 +66,9 @@ class Model:
     @cached_property
     def can_redraw(self) -> bool:
         """Whether another draw could give other values, without passing a limit on donor reuse."""
-        imputers = [(step, step.imputers[0]) for step in self.steps if step.imputers[0]]
-        numeric = [i for s, i in imputers if self.schema.variables[s.plan.targets[0]].is_numeric]
-        limited = any(imputer.tally() is not None for imputer in numeric)
-        return not limited and any(i.is_random or i.uses_donors for _, i in imputers)
+        imputers = [step.imputers[0] for step in self.steps if step.imputers[0]]
+        limited = any(i.tally() is not None and not i.depends_on_file for i in imputers)
+        return not limited and any(i.is_random or i.uses_donors for i in imputers)
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         arrays = pack(self.schema.variables, "variables") | pack(self.donor_ids, "donor_ids")

@@ -34,7 +34,7 @@ class Result:
     values: Floats
     statuses: Ints  # positions in `STATUSES`
     changed: Bools  # the input's cell is to be overwritten
-    replaced: Bools  # a reported value gave way
+    replaced: Bools  # a reported value was replaced
     donors: Ints
     outcomes: Marks  # of the rules, on these values
     replaces_flagged: bool
@@ -51,9 +51,9 @@ def settle(schema: Schema, work: WorkingCopy, replace_flagged: bool) -> Result:
     value that looks wrong. A flagged value that stays, and cannot be right, is unresolved.
     """
     records, flagged = work.records, work.found.flagged
-    unasked = records.origins & (Origin.SUSPECT | Origin.CORRECTED).value > 0
-    kept = flagged & ~(schema.changeable & (unasked | replace_flagged))
-    kept |= flagged & (work.values == records.values) & ~unasked
+    requested = records.origins & (Origin.SUSPECT | Origin.CORRECTED).value > 0
+    kept = flagged & ~(schema.changeable & (requested | replace_flagged))
+    kept |= flagged & (work.values == records.values) & ~requested
     held = work.held & (work.values == records.values)
     kept |= held
     values = np.where(kept, records.values, work.values)
@@ -68,7 +68,7 @@ def settle(schema: Schema, work: WorkingCopy, replace_flagged: bool) -> Result:
     statuses = _STATUS_OF_STATE[states]
     made = (states >= State.IMPUTED.value) & (states <= State.CORRECTED.value) & schema.changeable
     replaced = records.answered & flagged & ~kept & ~work.unresolved
-    statuses[made & (replaced | unasked)] = Status.CORRECTED.code
+    statuses[made & (replaced | requested)] = Status.CORRECTED.code
     statuses[held] = Status.HELD.code
     statuses[unresolved] = Status.UNRESOLVED.code
     # The user's mark stays on a value that could not be replaced, or a rerun would trust it.
@@ -89,7 +89,7 @@ def reason_codes(work: WorkingCopy) -> Ints:
 
 
 def direction(value: float, expected: float) -> int:
-    """Return `reason_codes` for one outlier."""
+    """Return one outlier's position in `REASONS`."""
     return TOO_HIGH if value > expected else TOO_LOW if value < expected else Verdict.OUTLIER.value
 
 

@@ -15,7 +15,7 @@ def apply_skips(skips: Skips, work: WorkingCopy, drop_answers: bool) -> Bools:
     """Open and close questions by the working copy's values. Return the cells that are undecided.
 
     An answer to a closed question is flagged and dropped only with `drop_answers`. While a
-    record is being imputed, it is the imputed value that should give way.
+    record is being imputed, it is the imputed value that should change.
     """
     undecided = np.zeros(work.values.shape, np.bool_)
     for j, condition in skips.conditions.items():
@@ -34,8 +34,8 @@ def apply_skips(skips: Skips, work: WorkingCopy, drop_answers: bool) -> Bools:
 def _query_new_codes(work: WorkingCopy, j: int, condition: Condition, columns: list[int]) -> None:
     """Flag a code that the fit never saw, where it alone would close question `j`.
 
-    It may be misspelt, so it must not cost an answer, or keep a question from being asked. Beside a
-    blank it stands, since the respondent then skipped the question too.
+    It may be misspelt, so it must not cause an answer to be dropped, or a question not to be asked.
+    If `j` is blank, the code is accepted, since the respondent skipped the question too.
     """
     if not any(np.count_nonzero(work.values[:, k] == UNSEEN) for k in columns):
         return

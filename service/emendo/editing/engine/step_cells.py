@@ -21,16 +21,16 @@ DIGITS = 12
 
 
 def reported_block(plan: Plan, work: WorkingCopy) -> Block:
-    block, gather = reported_cells(plan, work)
+    block, gather = bind_reported_block(plan, work)
     gather()
     return block
 
 
-def reported_cells(plan: Plan, work: WorkingCopy) -> tuple[Block, Stage]:
-    """Return room for what a step may judge or learn from, and the stage that fills it.
+def bind_reported_block(plan: Plan, work: WorkingCopy) -> tuple[Block, Stage]:
+    """Return an empty block for what a step may judge or learn from, and a function that fills it.
 
-    That is no value that this run has made, and no flagged covariate. Last period's imputations are
-    left out too, since a right answer can be far from a guess.
+    It excludes values imputed or corrected in this run, and flagged covariates. It also excludes
+    last period's imputations, since a right answer can be far from a guess.
     """
     return _cells(plan, work, State.IMPUTED.value, State.MANUAL.value, True)
 
@@ -45,7 +45,7 @@ def current_block(plan: Plan, work: WorkingCopy) -> Block:
 def _cells(
     plan: Plan, work: WorkingCopy, last: int, last_before: int, hide_queried: bool
 ) -> tuple[Block, Stage]:
-    """`last` is the last state that counts as a value, and `last_before` the same for history."""
+    """`last` is the last state that counts as a value, and `last_before` that for last period."""
     values, states, records = work.values, work.states, work.records
     shape, x = (len(values), len(plan.targets)), np.empty((len(values), len(plan.covariates)))
     marks = np.empty((4, *shape), np.bool_)
@@ -70,7 +70,7 @@ def _gather(
     hide_queried: bool,
     passes_all: Bools,
     outcomes: Marks,
-    ruled: Bools,
+    in_rule: Bools,
     y: Floats,
     x: Floats,
     before: Floats,
@@ -93,13 +93,15 @@ def _gather(
             before_reported[i, k] = state <= State.MANUAL.value
             before_trusted[i, k] = State.REPORTED.value < state <= State.MANUAL.value
             passing[i, k] = True
-        for rule in range(0 if passes_all[i] else len(ruled)):
+        for rule in range(0 if passes_all[i] else len(in_rule)):
             for k in range(len(targets) if outcomes[i, rule] == Outcome.FAIL.value else 0):
-                passing[i, k] &= not ruled[rule, k]
+                passing[i, k] &= not in_rule[rule, k]
 
 
-def recording(schema: Schema, plan: Plan, work: WorkingCopy) -> Callable[[Findings, Ints], None]:
-    """Return what enters a step's findings on some rows, and sets the flagged values aside.
+def bind_findings(
+    schema: Schema, plan: Plan, work: WorkingCopy
+) -> Callable[[Findings, Ints], None]:
+    """Return a function that records a step's findings, and sets the flagged values aside.
 
     A cell that an earlier step has judged keeps that verdict. An unlikely code is only queried: it
     stays unless a rule fails, since rare people exist and nothing says what else was meant.
@@ -138,7 +140,7 @@ def _record_findings(
             if verdict >= Verdict.OUTLIER.value and states[i, j] != State.REPORTED.value:
                 verdict = Verdict.EXTREME.value
             correction = found.correction[r, k]
-            correction = np.rint(correction) if whole[j] else _tidy(correction)
+            correction = np.rint(correction) if whole[j] else _rounded(correction)
             usable = minimum[j] <= correction <= maximum[j] and correction != values[i, j]
             work.verdict[i, j] = verdict
             work.score[i, j], work.weight[i, j] = found.score[r, k], found.weight[r, k]
@@ -153,7 +155,7 @@ def _record_findings(
 def record_imputations(
     schema: Schema, plan: Plan, work: WorkingCopy, rows: Ints, filled: Filled
 ) -> None:
-    """Enter a step's imputations, within each variable's type and bounds."""
+    """Record a step's imputations, within each variable's type and bounds."""
     limits = (schema.minimum, schema.maximum, schema.integer)
     cells = (work.values, work.states, work.sources, work.donors, work.found.notes)
     _record_imputations(*cells, filled, rows, plan.targets, plan.index, *limits)
@@ -181,7 +183,7 @@ def _record_imputations(
                 if integer[j]:
                     value = np.rint(value)
                 elif donor < 0:
-                    value = _tidy(value)
+                    value = _rounded(value)
                 values[i, j] = min(max(value, minimum[j]), maximum[j]) + 0.0
                 states[i, j], sources[i, j], donors[i, j] = State.IMPUTED.value, step, donor
                 notes[i, j] |= filled.notes[r, k]
@@ -193,7 +195,7 @@ def _within(value: float, minimum: float, maximum: float) -> float:
 
 
 @kernel
-def _tidy(value: float) -> float:
+def _rounded(value: float) -> float:
     if not 1e-9 < abs(value) < 10.0**DIGITS:
         return value
     scale = 10.0 ** (DIGITS - math.ceil(math.log10(abs(value))))

@@ -23,7 +23,7 @@ class Origin(IntFlag):
     INVALID = 1  # outside the variable's type, bounds or code list
     SUSPECT = 2  # the user wants it replaced
     REMADE = 4  # the input held a value that emendo made; it was dropped
-    CORRECTED = 8  # that value was a correction, so the cell may be corrected again unasked
+    CORRECTED = 8  # that value was a correction, so another needs no `replace_flagged`
 
 
 _INVALID, _SUSPECT = Origin.INVALID.value, Origin.SUSPECT.value
@@ -89,7 +89,7 @@ class WorkingCopy:
 
     @classmethod
     def blank_for(cls, records: Records, rules: int) -> Self:
-        """Make room. `copying` must run before anything reads it."""
+        """Allocate the arrays. Call what `copying` returns before reading any of them."""
         shape = records.values.shape
         return cls(
             records,
@@ -111,7 +111,7 @@ class WorkingCopy:
         return held
 
     def copying(self) -> Stage:
-        """Start afresh from the records, with their invalid and suspect values set aside."""
+        """Return a function that copies in the records, without invalid and suspect values."""
         received = (self.records.values, self.records.states, self.records.origins)
         marks = (self.found, self.donors, self.sources, self.passing, self.unresolved)
         return partial(_copy_in, *(*received, self.values, self.states, *marks))
@@ -147,18 +147,8 @@ class WorkingCopy:
 
     def take(self, rows: Ints) -> "WorkingCopy":
         found = Findings._make(array[rows] for array in self.found)
-        return WorkingCopy(
-            self.records.take(rows),
-            self.values[rows],
-            self.states[rows],
-            found,
-            self.donors[rows],
-            self.sources[rows],
-            self.outcomes[rows],
-            self.passing[rows],
-            self.unresolved[rows],
-            self.withheld[rows],
-        )
+        arrays = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return WorkingCopy(self.records.take(rows), found=found, settled=False, **arrays)
 
     def put(self, rows: Ints, part: "WorkingCopy", chosen: Bools | slice = slice(None)) -> None:
         """Copy back the `chosen` records of a part that was taken at `rows`."""

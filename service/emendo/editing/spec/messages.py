@@ -131,7 +131,7 @@ def _templates(spec: Spec, tag: str) -> dict[str, str]:
         templates[key] = item.string_value
     if (closing := templates.get("please_check")) is None:
         return templates
-    # A language that closes its warnings in its own words should not get an English closing.
+    # A language that translates "Please check it." should not get English hints in its place.
     hints = dict.fromkeys(("type_a_number", "type_a_whole_number"), closing)
     return {**hints, "members": "({members})", "rounding": "", **templates}
 

@@ -9,24 +9,23 @@ from emendo.editing.spec.skips import Skips
 from emendo.methods.arrays import Floats, any_along
 from emendo.records import options
 from emendo.records.ids import column_names
+from emendo.records.statuses import status_code
 from emendo.records.table import Table
 from emendo.records.variables import Variable
 from emendo.rules.repair import Repairer
 from emendo.rules.rule_set import RuleSet
 from emendo.steps.plan import plan_step
-from emendo_client.columns import (
-    DETECTION_SUFFIXES,
-    FAILED_RULES,
-    IMPUTATION_SUFFIXES,
-    Suffix,
-)
+from emendo_client.columns import DETECTION_SUFFIXES, FAILED_RULES, IMPUTATION_SUFFIXES, Suffix
 from emendo_client.v1.rules_pb2 import Rule
 from emendo_client.v1.spec_pb2 import Spec
 
-SPARED_RELIABILITY = 100.0
+# The default reliability of a variable that no step edits, which is blamed only as a last resort.
+UNEDITED_RELIABILITY = 100.0
 
 
 class Schema:
+    """Threads share a schema, so nothing in it changes. Its caches hold only what it implies."""
+
     def __init__(self, spec: Spec, variables: tuple[Variable, ...]) -> None:
         self.spec = spec
         self.variables = variables
@@ -34,6 +33,8 @@ class Schema:
         self.id_columns = column_names(spec.id, "id")
         self.grouped = spec.HasField("group")
         self.weight = spec.weight
+        self.roles = (*self.id_columns, spec.group, spec.weight)
+        """The id, group and weight columns. One that the spec does not name is empty."""
         self.types = tuple(variable.type for variable in variables)
         self.special_codes = [each.special_codes for each in self.types]  # superseded by `types`
         self.codebooks = {j: t for j, t in enumerate(self.types) if t.has_levels}  # likewise
@@ -57,9 +58,10 @@ class Schema:
         self.has_hard_rules = bool(self.rules.hard.any())
         self.household_rules = self.rules.hard & self.rules.on_group
         self.prorates = any(rule.prorating for rule in self.rules.rules)
-        self.loose_rules = self.rules.hard.copy()
-        """The hard rules that a random draw has a chance to meet: all but the balances."""
-        self.loose_rules[self.rules.balances.rule] = False
+        self.hard_except_balances = self.rules.hard.copy()
+        """The hard rules that a random draw has a chance to meet."""
+        self.hard_except_balances[self.rules.balances.rule] = False
+        self.loose_rules = self.hard_except_balances  # its former name
         self.repairer_given = lru_cache(64)(self._repairer_given)
         self._refuse_clashes()
 
@@ -69,36 +71,44 @@ class Schema:
 
     def _repairer_given(self, answered: tuple[int, ...]) -> Repairer:
         """Return a repairer for which the conditions of the answered questions are hard rules."""
-        names = [self.variables[j].name for j in answered]
-        rules = [Rule(name=f"\0{n}", check=self.spec.variables[n].applicable_if) for n in names]
-        return Repairer(
-            RuleSet.compile(
-                [*self.spec.rules, *rules], self.variables, self.spec.repair, self.grouped
-            )
-        )
+        spec, rules = self.spec, list(self.spec.rules)
+        for name in (self.variables[j].name for j in answered):
+            rules.append(Rule(name=f"\0{name}", check=spec.variables[name].applicable_if))
+        return Repairer(RuleSet.compile(rules, self.variables, spec.repair, self.grouped))
 
     @property
     def columns(self) -> list[str]:
         """The columns that table calls read when they are present."""
-        roles = [*self.id_columns, self.spec.group, self.spec.weight]
-        statuses = [Suffix.STATUS.of(name) for name in self.positions]
-        originals = [f"{self.variables[j].name}_reported" for j in self.edited]
-        return list(dict.fromkeys(filter(None, [*roles, *self.positions, *statuses, *originals])))
+        originals = [Suffix.REPORTED.of(self.variables[j].name) for j in self.edited]
+        names = [*self.roles, *self.positions, *self.status_columns, *originals]
+        return list(dict.fromkeys(filter(None, names)))
+
+    @cached_property
+    def status_columns(self) -> dict[str, int]:
+        """The position of the variable whose statuses each `_status` column holds.
+
+        A question can have such a name too, as `job_status` beside `job`. Its levels tell.
+        """
+        columns = {Suffix.STATUS.of(name): j for name, j in self.positions.items()}
+        for variable in self.variables:
+            if not variable.levels or None in map(status_code, variable.levels):
+                columns.pop(variable.name, None)
+        return columns
 
     @cached_property
     def known_columns(self) -> frozenset[str]:
         return frozenset(self.columns)
 
     def require_columns(self, table: Table) -> None:
-        """Refuse a table that lacks a column. Only history and new questions may be absent."""
+        """Refuse a table that lacks a column, other than a `previous` or `allow_empty` one."""
         needed = [name for name, v in sorted(self.spec.variables.items()) if not v.allow_empty]
-        for name in (*self.id_columns, self.spec.group, self.spec.weight, *needed):
+        for name in (*self.roles, *needed):
             if name and name not in self.previous_columns:
                 table.require(name)
 
     def _edited(self) -> list[int]:
         targets = [j for plan in self.plans for j in plan.targets.tolist()]
-        fixed = {*self.id_columns, self.spec.group, self.spec.weight}
+        fixed = set(self.roles)
         for plan in self.plans:
             for name in sorted(fixed.intersection(plan.names)):
                 problem = f'"{name}" is the id, group or weight, which is never edited.'
@@ -119,34 +129,33 @@ class Schema:
         return list(dict.fromkeys([*targets, *others]))
 
     def _reliability(self) -> Floats:
-        """Blame a target before a variable that no step edits, unless the spec says otherwise.
+        """Return the cost of changing each variable. Unless the spec sets it, targets cost least.
 
-        That is a covariate, or a variable to which no balance or household could give a new value.
+        A covariate costs more, as does a variable to which no balance or household rule could give
+        a new value.
         """
-        rules, spared = self.rules, np.full(len(self.variables), bool(self.plans))
-        refills = rules.on_group.copy()
-        refills[rules.balances.rule] = True
-        spared[rules.involves[refills & rules.hard].any(axis=0)] = False
+        rules, protected = self.rules, np.full(len(self.variables), bool(self.plans))
+        can_fill = rules.on_group.copy()
+        can_fill[rules.balances.rule] = True
+        protected[rules.involves[can_fill & rules.hard].any(axis=0)] = False
         for plan in self.plans:
-            spared[[*plan.covariates, *sum(plan.by, ())]] = True
+            protected[[*plan.covariates, *sum(plan.by, ())]] = True
         for plan in self.plans:
-            spared[plan.targets] = False
+            protected[plan.targets] = False
         for name, variable in self.spec.variables.items():
-            spared[self.positions[name]] &= not variable.HasField("reliability")
-        return np.where(spared, SPARED_RELIABILITY, [v.reliability for v in self.variables])
+            protected[self.positions[name]] &= not variable.HasField("reliability")
+        return np.where(protected, UNEDITED_RELIABILITY, [v.reliability for v in self.variables])
 
     def _refuse_clashes(self) -> None:
         for field in ("group", "weight"):
             if self.spec.HasField(field) and not getattr(self.spec, field):
                 raise options.invalid("", field, "It must name a column.")
-        taken = {*self.positions, *self.id_columns, self.spec.group, self.spec.weight}
-        self._refuse_suffixes(IMPUTATION_SUFFIXES, taken)
+        self._refuse_suffixes(IMPUTATION_SUFFIXES, {*self.positions, *self.roles})
 
     def refuse_names_of_results(self) -> None:
-        """Refuse, at fit, the clashes that a stored model of release 0.1.0 may have."""
-        taken = {*self.positions, *self.id_columns, self.spec.group, self.spec.weight}
+        """Refuse names of output columns that release 0.1.0 allowed. Only a new fit calls this."""
         edited = [self.variables[j].name for j in self.edited]
-        if FAILED_RULES in (taken if len(self.rules) else edited):
+        if FAILED_RULES in ([*self.positions, *self.roles] if len(self.rules) else edited):
             problem = "emendo writes a column of that name. Rename this one."
             raise options.invalid("variables", FAILED_RULES, problem)
         # A result of detection has no other columns of the input than the ids.

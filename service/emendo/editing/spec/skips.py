@@ -55,17 +55,11 @@ class Skips:
 def _open_lists(
     text: str, path: str, condition: Condition, variables: Sequence[Variable]
 ) -> list[int]:
-    """Return the categories of a condition that have no declared levels.
+    """Return the categories of a condition whose levels were learnt from data, not declared.
 
-    One whose only known codes are those that the condition names, as after a fit with no data, is
-    left out. Any other answer to it is bound to be new.
+    A category whose only levels are the codes that the condition names, as after a fit with no
+    data, is left out: any other answer is bound to be new, which is then no sign of a slip.
     """
-    undeclared = [
-        k for k in condition.positions if not (variables[k].is_numeric or variables[k].closed)
-    ]
-    named = literal_codes(text, {v.name: v.kind for v in variables}, path) if undeclared else {}
-    return [
-        k
-        for k in undeclared
-        if set(variables[k].levels).difference(named.get(variables[k].name, ()))
-    ]
+    undeclared = {k: v for k in condition.positions if (v := variables[k]).levels and not v.closed}
+    named = literal_codes(text, {v.name: v for v in variables}, path) if undeclared else {}
+    return [k for k, v in undeclared.items() if set(v.levels).difference(named.get(v.name, ()))]

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from emendo.records import options
 from emendo.records.table import Table, as_texts
-from emendo.records.types import TYPES
 from emendo.records.variables import Kind, Variable
 from emendo.rules.syntax import literal_codes
 from emendo_client.v1 import spec_pb2
@@ -37,11 +36,11 @@ def _declared(name: str, message: spec_pb2.Variable) -> Variable:
     path = f"variables.{name}"
     if not name or not message.type:
         raise options.invalid(
-            path, "type", f"A variable needs a name and one of {', '.join(TYPES)}."
+            path, "type", f"A variable needs a name and one of {', '.join(Kind)}."
         )
     variable = Variable(
         name,
-        Kind(options.choice(message, path, "type", list(TYPES))),
+        Kind(options.choice(message, path, "type", list(Kind))),
         levels=tuple(message.levels),
         closed=bool(message.levels),
         minimum=options.number(message, path, "minimum", -math.inf),
@@ -50,7 +49,7 @@ def _declared(name: str, message: spec_pb2.Variable) -> Variable:
         missing_codes=tuple(message.missing_codes),
         not_applicable_codes=tuple(message.not_applicable_codes),
     )
-    ignored = [o for t in TYPES.values() for o in t.options if o not in variable.type.options]
+    ignored = [o for kind in Kind for o in kind.load().options if o not in variable.type.options]
     options.refuse_ignored(message, path, ignored, f"on a variable of type {variable.kind}")
     if message.fixed:
         options.refuse_ignored(message, path, ["reliability"], "on a fixed variable")
@@ -63,7 +62,7 @@ def _declared(name: str, message: spec_pb2.Variable) -> Variable:
 
 
 def learn_variables(spec: Spec, table: Table, notices: list[str]) -> tuple[Variable, ...]:
-    """Complete the variables with the codes that occur, and with whether values are whole."""
+    """Let each variable's type learn from the table what the spec leaves open."""
     variables = declared_variables(spec)
     named = _named_codes(spec, variables)
     columns = {name: [name] for name in variables}
@@ -98,9 +97,8 @@ def _named_codes(spec: Spec, variables: dict[str, Variable]) -> dict[str, set[st
         texts[f"variables.{name}.applicable_if"] = spec.variables[name].applicable_if
     for i, step in enumerate(spec.steps):
         texts |= {f"steps[{i}].where": step.where, f"steps[{i}].fit_where": step.fit_where}
-    kinds = {name: variable.kind for name, variable in variables.items()}
     named: dict[str, set[str]] = {name: set() for name in variables}
     for path, text in texts.items():
-        for name, codes in (literal_codes(text, kinds, path) if text else {}).items():
+        for name, codes in (literal_codes(text, variables, path) if text else {}).items():
             named[name].update(codes)
     return named

@@ -16,16 +16,10 @@ which type it is, so that your code stays right when a type is added:
 
 A date would be a quantity that is not summable. Do not take the lack of one ability for another.
 
-To add a type, write a subclass of `VariableType` in a file of its own, and list it in `TYPES`.
+To add a type, add its name to `Kind`, and write a subclass of `VariableType` in a file of that
+name: `Date` in `date.py`.
 """
 
-from emendo.records.types.base import VariableType
-from emendo.records.types.category import Category, Ordinal
-from emendo.records.types.number import Integer, Number
+from emendo.records.variables import Kind
 
-TYPES: dict[str, type[VariableType]] = {
-    "number": Number,
-    "integer": Integer,
-    "category": Category,
-    "ordinal": Ordinal,
-}
+TYPES = {kind.value: kind.load() for kind in Kind}

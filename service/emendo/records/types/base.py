@@ -1,17 +1,15 @@
 """What every type of variable can do."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Set
 
 import numpy as np
 
-from emendo.methods.arrays import Floats, Ints, Marks
+from emendo.methods.arrays import Floats, Marks
 from emendo.records.numbers import CODE_ADVICE, parse_number
 from emendo.records.states import State
-from emendo.records.table import Column, Table, Texts, number_text
+from emendo.records.table import Column, Table, Texts, as_texts, number_text
 from emendo.records.variables import Variable
-from emendo_client.errors import InvalidValue
 
 REPORTED = State.REPORTED.value
 UNREADABLE = len(State)
@@ -42,7 +40,7 @@ class VariableType(ABC):
 
     @abstractmethod
     def checked(self, path: str) -> Variable:
-        """Refuse impossible options, and return the variable with what they imply."""
+        """Refuse impossible options, and return the variable with what its options imply."""
 
     @abstractmethod
     def learnt(self, table: Table, codes: Set[str]) -> Variable:
@@ -69,32 +67,27 @@ class VariableType(ABC):
         cell = self.write(value)
         return cell if isinstance(cell, str) else number_text(cell)
 
-    def why_unreadable(self, cell: float | str, advice: str) -> str:
-        return f'"{str(cell)[:60]}" is not a {self.variable.kind}. {advice}'
-
     def read_column(
         self, table: Table, name: str = "", advice: str = CODE_ADVICE
     ) -> tuple[Floats, Marks]:
         """Read the variable's column, or the one called `name`. An unreadable cell is an error."""
         name = name or self.variable.name
-        values = self._read_plain(table[name])
-        states, rest = np.full(len(values), REPORTED, np.uint8), np.flatnonzero(np.isnan(values))
-        cells, indices = _distinct(table[name][rest])
-        found = np.array([self.read(cell) for cell in cells], np.float64).reshape(-1, 2)
-        values[rest], states[rest] = found[:, 0][indices], found[:, 1].astype(np.uint8)[indices]
-        for k in np.flatnonzero(states[rest] == UNREADABLE)[:1]:
-            problem = self.why_unreadable(cells[indices[k]], advice)
-            raise InvalidValue(f"{table.place(rest[k], name)}: {problem}", name)
+        values, states = self._read_cells(column := table[name])
+        for row in np.flatnonzero(states == UNREADABLE)[:1]:
+            (cell,) = as_texts(column[row : row + 1]).cells()
+            raise table.invalid(row, name, self._why_unreadable(cell, advice))
         return values, states
 
-    def _read_plain(self, column: Column) -> Floats:
-        """A shortcut for speed: the values of the ordinary cells, and NaN where `read` decides."""
-        return np.full(len(column), math.nan)
+    def _read_cells(self, column: Column) -> tuple[Floats, Marks]:
+        """Read each distinct cell once."""
+        if isinstance(column, Texts):
+            texts = column.distinct()
+            found, indices = [self.read(text) for text in texts.values], texts.indices
+        else:
+            numbers, indices = np.unique(column, return_inverse=True)
+            found = [self.read(number if number == number else "") for number in numbers.tolist()]
+        values, states = np.array(found, np.float64).reshape(-1, 2).T
+        return values[indices], states.astype(np.uint8)[indices]
 
-
-def _distinct(column: Column) -> tuple[list[float | str], Ints]:
-    if isinstance(column, Texts):
-        texts = column.distinct()
-        return list(texts.values), texts.indices
-    numbers, indices = np.unique(column, return_inverse=True)
-    return [number if number == number else "" for number in numbers.tolist()], indices
+    def _why_unreadable(self, cell: str, advice: str) -> str:
+        return f'"{cell[:60]}" is not a {self.variable.kind}. {advice}'

@@ -1,4 +1,4 @@
-"""Categories and ordinals. The value of a code is its position among the variable's levels."""
+"""A category. The value of a code is its position among the variable's levels."""
 
 import math
 import re
@@ -69,10 +69,6 @@ class Category(VariableType):
 
     def accepts(self, value: float) -> bool:
         return value >= 0
-
-
-class Ordinal(Category):
-    is_ordered = True
 
 
 def _plainest(code: str) -> str:

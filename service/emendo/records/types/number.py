@@ -1,4 +1,4 @@
-"""Numbers and integers, in plain notation. The forms of other locales are the file reader's job."""
+"""A number, in plain notation. The notations of other locales are the file reader's job."""
 
 import math
 from collections.abc import Set
@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emendo.methods.arrays import Floats
+from emendo.methods.arrays import Floats, Marks
 from emendo.records import options
 from emendo.records.numbers import LARGEST, PLAIN_NUMBER, parse_number
-from emendo.records.table import Column, Table, Texts, number_text
+from emendo.records.table import Column, Table, Texts
 from emendo.records.types.base import REPORTED, UNREADABLE, VariableType
 from emendo.records.variables import Variable
 from emendo_client.cells import tidy
@@ -23,13 +23,9 @@ class Number(VariableType):
     typing_hint = "type_a_number"
 
     def checked(self, path: str) -> Variable:
-        variable = self.variable
-        if self.whole_only:
-            low, high = float(np.ceil(variable.minimum)), float(np.floor(variable.maximum))
-            variable = replace(variable, minimum=low, maximum=high, whole=True)
-        if variable.minimum > variable.maximum:
+        if self.variable.minimum > self.variable.maximum:
             raise options.invalid(path, "minimum", "No value lies between it and the maximum.")
-        return variable
+        return self.variable
 
     def learnt(self, table: Table, codes: Set[str]) -> Variable:
         if self.variable.whole or self.variable.name not in table:
@@ -49,28 +45,26 @@ class Number(VariableType):
             return cell, REPORTED
         return math.nan, UNREADABLE
 
-    def why_unreadable(self, cell: float | str, advice: str) -> str:
-        number = parse_number(tidy(cell).strip()) if isinstance(cell, str) else cell
-        if number is None:
-            return f'"{str(cell)[:60]}" is not a number. {advice}'
-        problem = 'not a whole number. Correct it, or make the type "number"'
-        if abs(number) > LARGEST:
-            problem = "not a finite number" if math.isinf(number) else "too large"
-        return f"{number_text(number)} is {problem}."
-
-    def _read_plain(self, column: Column) -> Floats:
-        if isinstance(column, Texts):
-            texts = pc.ascii_trim_whitespace(pa.array(column.values, pa.large_string()))
-            plain = pc.match_substring_regex(texts, f"^(?:{PLAIN_NUMBER.pattern})$")
-            column = pc.if_else(plain, texts, "nan").cast(pa.float64()).to_numpy()[column.indices]
-        numbers = np.asarray(column)
-        ordinary = np.abs(numbers) <= LARGEST
+    def _read_cells(self, column: Column) -> tuple[Floats, Marks]:
+        """For speed, take the ordinary numbers all at once. `read` decides on the other cells."""
+        values = _parsed(column) if isinstance(column, Texts) else column.copy()
+        empty = np.isnan(values)
+        odd = (np.abs(values) > LARGEST) | (empty & isinstance(column, Texts))
         for code in self.special_codes:
             if not isinstance(code, str):
-                ordinary &= numbers != code
+                odd |= values == code
         if self.whole_only:
-            ordinary &= numbers == np.floor(numbers)
-        return np.where(ordinary, numbers, np.nan)
+            odd |= values > np.floor(values)
+        states, rows = empty * np.uint8(self.special_codes[""]), np.flatnonzero(odd)
+        if len(rows):
+            values[rows], states[rows] = super()._read_cells(column[rows])
+        return values, states
+
+    def _why_unreadable(self, cell: str, advice: str) -> str:
+        if (number := parse_number(tidy(cell).strip())) is None:
+            return f'"{cell[:60]}" is not a number. {advice}'
+        problem = 'not a whole number. Correct it, or make the type "number"'
+        return f"{cell[:60]} is {'too large' if abs(number) > LARGEST else problem}."
 
     def write(self, value: float) -> float:
         return value
@@ -83,6 +77,8 @@ class Number(VariableType):
         return within and self.read(value)[1] == REPORTED
 
 
-class Integer(Number):
-    whole_only = True
-    typing_hint = "type_a_whole_number"
+def _parsed(column: Texts) -> Floats:
+    """Apply `parse_number` to a whole column, with NaN for None."""
+    texts = pc.ascii_trim_whitespace(pa.array(column.values, pa.large_string()))
+    plain = pc.match_substring_regex(texts, f"^(?:{PLAIN_NUMBER.pattern})$")
+    return np.asarray(pc.if_else(plain, texts, "nan").cast(pa.float64()))[column.indices]
