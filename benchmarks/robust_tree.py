@@ -16,7 +16,7 @@ from emendo.methods.arrays import Floats
 from emendo.records.variables import Kind, Variable
 from emendo.rules.rule_set import RuleSet
 from emendo.steps.detectors.robust_tree import RobustTree
-from emendo.steps.interface import Block, Setting
+from emendo.steps.interface import Block, FitContext
 from emendo_client.v1.rules_pb2 import RepairOptions
 from emendo_client.v1.spec_pb2 import Step
 
@@ -44,7 +44,7 @@ def rows() -> Iterator[Row]:
     y = 10 + x[:, 0] + np.sin(2 * x[:, 1]) + x[:, 2] * x[:, 3] / 2 + random.normal(0, 0.5, RECORDS)
     wrong = random.random(RECORDS) < 0.03
     data = np.column_stack([np.where(wrong, 1000 * y, y), x])
-    given, estimated = (_setting(Step(robust_tree=own)) for own in ({"threshold": 0.1}, {}))
+    given, estimated = (_context(Step(robust_tree=own)) for own in ({"threshold": 0.1}, {}))
     block = _block(data)
 
     tree = RobustTree.fit(estimated, block)
@@ -68,10 +68,10 @@ def rows() -> Iterator[Row]:
     )
 
 
-def _setting(step: Step) -> Setting:
+def _context(step: Step) -> FitContext:
     names = ["y", *(f"x{column}" for column in range(COVARIATES))]
     variables = tuple(Variable(name, Kind.NUMBER) for name in names)
-    return Setting(
+    return FitContext(
         method=RobustTree,
         imputer=None,
         step=step,

@@ -23,17 +23,12 @@ class Classification:
 
     @classmethod
     def observe(
-        cls,
-        positions: Sequence[int],
-        variables: Sequence[Variable],
-        values: Floats,
-        first: int,
-        path: str,
+        cls, by: Sequence[int], variables: Sequence[Variable], values: Floats, first: int, path: str
     ) -> "Classification":
-        sizes = [len(variables[j].levels) for j in positions]
+        sizes = [len(variables[j].levels) for j in by]
         if math.prod(sizes) >= 2**62:
             raise options.invalid(path, "by", "These variables have too many combinations.")
-        columns, radices = np.array(positions, np.int64), np.array(sizes, np.int64)
+        columns, radices = np.array(by, np.int64), np.array(sizes, np.int64)
         keys = np.unique(_keys(values, columns, radices))
         return cls(columns, radices, keys[keys >= 0], first)
 

@@ -29,11 +29,11 @@ class Verdict(IntEnum):
 
 
 class Note(IntFlag):
-    """Where a model had to make do. Kernels combine `Note.X.value`."""
+    """The fallbacks and adjustments applied to a cell. Kernels combine `Note.X.value`."""
 
-    POOLED_CLASS = 1  # the record's `by` class had no fit or no donor, so a wider one served
+    POOLED_CLASS = 1  # the record's `by` class had no fit or no donor, so a wider one was used
     MISSING_COVARIATE = 2  # a covariate was missing, unseen or outside the transform
-    OUTSIDE_TRANSFORM = 4  # the value has no place on the model's scale, so it was not judged
+    OUTSIDE_TRANSFORM = 4  # the transform is not defined for the value, so it was not judged
     ADJUSTED = 8  # the imputed value was then moved so that the hard rules hold
     HELD = 16  # the flagged value stays, since replacing it would move a total without evidence
     ROUNDING = 32  # the value took up the difference of a sum that was off only by rounding

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emendo.methods.arrays import Bools, Floats, Ints
-from emendo.records.packing import Arrays, pack, unpack
+from emendo.records.packing import Arrays, T, pack, unpack
 from emendo.steps.classes import Classification
 from emendo.steps.findings import Findings, Note
 from emendo.steps.interface import Block, Detector, Draw, Filled, Filler, Imputer
-from emendo.steps.limits import Limits
+from emendo.steps.limits import SmallSampleLimits
 from emendo.steps.plan import Plan
 from emendo.steps.zeros import Zeros, ZerosApart
 
@@ -28,7 +28,7 @@ class FittedStep:
     classifications: tuple[Classification, ...]
     detectors: tuple[Detector | None, ...]
     imputers: tuple[Imputer | None, ...]
-    limits: tuple[Limits | None, ...]
+    limits: tuple[SmallSampleLimits | None, ...]
 
     @property
     def pooled(self) -> Detector:
@@ -37,9 +37,18 @@ class FittedStep:
         return detector
 
     @cached_property
-    def guides(self) -> tuple[Detector, ...]:
-        """The detector that each imputer works with."""
-        return tuple(guide_of(self.plan, own, self.pooled) for own in self.detectors)
+    def imputers_detectors(self) -> tuple[Detector, ...]:
+        """For each class, the detector whose classes and predictions its imputer uses.
+
+        A class too small to judge values still has donors of its own. It uses the pooled detector.
+        """
+        predicts = self.plan.imputer is not None and self.plan.imputer.uses_predictions
+        return tuple(
+            own if own and (predicts or (own.has_fit >= self.pooled.has_fit).all()) else self.pooled
+            for own in self.detectors
+        )
+
+    guides = property(lambda self: self.imputers_detectors)  # the former name
 
     def fits(self, values: Floats) -> Iterator[tuple[int, Ints, bool]]:
         """Yield each fit's number and its rows, finest classes first, and if it is a fallback."""
@@ -56,7 +65,7 @@ class FittedStep:
         for fit, members, fallback in self.fits(block.values):
             if (detector := self.detectors[fit]) is None:
                 continue
-            cells = waiting[members] & (detector.served | (fit == POOLED))
+            cells = waiting[members] & (detector.has_fit | (fit == POOLED))
             if len(rows := members[needed := cells.any(axis=1)]):
                 part = block.take(rows)
                 own = self._limited(fit, part, detector.detect(part))
@@ -74,7 +83,7 @@ class FittedStep:
         return found if limits is None else limits.apply(block, found)
 
     def _bound(self, fit: int, block: Block, filled: Filled) -> None:
-        """Limit what a fitted slope gives. Donors, ratios and trends cannot run wild."""
+        """Limit what a fitted slope gives. Donors, ratios and trends need no limit."""
         limits, imputer = self.limits[fit], self.plan.imputer
         if limits and imputer and (imputer.uses_predictions or imputer.fits_slopes):
             filled.values[:] = limits.bounded(block, filled.values)
@@ -97,7 +106,7 @@ class FittedStep:
                 part = block.take(rows)
                 made = filled.values[rows]
                 part = part._replace(targets=np.where(np.isnan(made), part.targets, made))
-                result = filler.impute(part, waiting[rows], self.guides[fit], draw)
+                result = filler.impute(part, waiting[rows], self.imputers_detectors[fit], draw)
                 self._bound(fit, part, result)
                 cells = waiting[rows] & ~np.isnan(result.values)
                 _enter(filled, result, rows, cells, fallback)
@@ -108,7 +117,7 @@ class FittedStep:
         """Return one record's probability of each level of a category."""
         for fit, _, _ in self.fits(record.values):
             detector = self.detectors[fit]
-            if detector is not None and detector.served[target]:
+            if detector is not None and detector.has_fit[target]:
                 return detector.code_probabilities(record, target)
         return None
 
@@ -126,33 +135,16 @@ class FittedStep:
     @classmethod
     def load(cls, plan: Plan, arrays: Arrays, path: str) -> Self:
         classifications = unpack(tuple[Classification, ...], arrays, f"{path}/classes")
-        detectors: list[Detector | None] = []
-        imputers: list[Imputer | None] = []
-        limits: list[Limits | None] = []
-        for fit in range(1 + sum(len(classes.keys) for classes in classifications)):
-            detector = imputer = None
-            if (place := f"{path}/{fit}/detector") in arrays:
-                detector = unpack(plan.detector, arrays, place)
-                if (place := f"{path}/{fit}/zeros") in arrays:
-                    detector = ZerosApart(detector, unpack(Zeros, arrays, place))
-            if plan.imputer and (place := f"{path}/{fit}/imputer") in arrays:
-                imputer = unpack(plan.imputer, arrays, place)
-            detectors.append(detector)
-            imputers.append(imputer)
-            place = f"{path}/{fit}/limits"
-            limits.append(unpack(Limits, arrays, place) if place in arrays else None)
-        return cls(plan, classifications, tuple(detectors), tuple(imputers), tuple(limits))
+        fits = range(1 + sum(len(classes.keys) for classes in classifications))
 
+        def parts(kind: type[T] | None, name: str) -> tuple[T | None, ...]:
+            places = (f"{path}/{fit}/{name}" for fit in fits)
+            return tuple(unpack(kind, arrays, p) if kind and p in arrays else None for p in places)
 
-def guide_of(plan: Plan, own: Detector | None, pooled: Detector) -> Detector:
-    """Choose the detector whose classes and predictions a class's imputer uses.
-
-    A class too small to judge values still has donors of its own, and the pooled fit guides them.
-    """
-    predicts = plan.imputer is not None and plan.imputer.uses_predictions
-    if own is not None and (predicts or (own.served >= pooled.served).all()):
-        return own
-    return pooled
+        pairs = zip(parts(plan.detector, "detector"), parts(Zeros, "zeros"), strict=True)
+        detectors = tuple(ZerosApart(own, zeros) if own and zeros else own for own, zeros in pairs)
+        imputers, limits = parts(plan.imputer, "imputer"), parts(SmallSampleLimits, "limits")
+        return cls(plan, classifications, detectors, imputers, limits)
 
 
 def _enter(

@@ -1,22 +1,24 @@
 """What a detector or an imputer is given, and what it must provide.
 
-Both are frozen dataclasses of what `records.packing` can store. `by` classes and their fallback,
-`where`, zeros, cell statuses, rounding and bounds are handled around them. A record's result must
-not depend on the other records of its block.
+Both are frozen dataclasses of what `records.packing` can store, so their field names may not
+change. They need not deal with `by` classes, `where`, zeros, cell statuses, rounding or bounds: the
+engine does. A record's result must not depend on the other records of its block.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Ints, Keys, Marks
 from emendo.methods.draws import salt
+from emendo.records import options
 from emendo.records.variables import Variable
 from emendo.steps.findings import Findings
+from emendo_client.errors import did_you_mean
 from emendo_client.v1.spec_pb2 import Step
 
 if TYPE_CHECKING:
@@ -38,16 +40,21 @@ class Block(NamedTuple):
     passing: Bools  # n x p; the target is in no hard rule that the record failed as it was received
     weights: Floats  # n design weights; 1 without them
     keys: Keys  # n hashes of the ids, for draws and to keep a record from donating to itself
-    rows: Ints  # n positions in the table; at fit, this is how a donor is named
+    rows: Ints  # n positions in the table; at fit, donors are identified by these
     values: Floats  # n x all variables, for rules
     states: Marks  # n x all variables, as `State`
+
+    @property
+    def predictors(self) -> Floats:
+        """The covariates, followed by each target's value in the last period."""
+        return np.concatenate((self.covariates, self.previous), axis=1)
 
     def take(self, rows: Ints | Bools | slice) -> "Block":
         return Block._make(array[rows] for array in self)
 
 
 @dataclass(frozen=True)
-class Setting:
+class FitContext:
     """What a fit knows besides the records."""
 
     step: Step
@@ -66,6 +73,31 @@ class Setting:
     column: Callable[[str], Floats]  # any numeric column of the table; index it by `Block.rows`
     by: tuple[tuple[str, str], ...] = ()  # the (variable, code) pairs of the class; () if pooled
 
+    @cached_property
+    def names(self) -> list[str]:
+        return [target.name for target in self.targets]
+
+    @cached_property
+    def predictor_names(self) -> list[str]:
+        return [*(v.name for v in self.covariates), *(f"previous {name}" for name in self.names)]
+
+    @property
+    def options_path(self) -> str:
+        return f"{self.path}.imputation_options"
+
+    @property
+    def uses_previous(self) -> list[bool]:
+        """For each target, whether the imputation is to use its last value."""
+        given = self.step.imputation_options
+        allowed = given.use_previous or not given.HasField("use_previous")
+        return [allowed and named for named in self.has_previous]
+
+    def check_targets(self, names: Iterable[str], path: str, field: str) -> None:
+        """Refuse an option that names anything but targets of the step."""
+        for name in sorted(set(names) - set(self.names)):
+            problem = f'"{name}" is not a target of this step.{did_you_mean(name, self.names)}'
+            raise options.invalid(path, field, problem)
+
 
 class Detector(ABC):
     """A method fitted to one class of records. Its class variables declare what it can do."""
@@ -83,15 +115,13 @@ class Detector(ABC):
     gives_probability: ClassVar[bool] = False
     # If `limits` restrains it where values are few or tied: its score for a value that is far off.
     far_score: ClassVar[float | None] = None
+    # The option, with its value or None for any, that asks for the method exactly as published.
+    # `limits` then leaves it alone.
+    published_option: ClassVar[tuple[str, str | None] | None] = None
     # `classify` sorts records by their covariates, so donors resemble their recipients.
     makes_classes: ClassVar[bool] = False
     # Its means follow a form that may not suit the data, so a fit checks that they add up.
     means_need_check: ClassVar[bool] = True
-
-    @classmethod
-    def follows_paper(cls, step: Step) -> bool:
-        """Whether the step asks for the method as published, which `limits` must leave alone."""
-        return False
 
     @classmethod
     def baseline(cls, step: Step) -> Step | None:
@@ -100,24 +130,24 @@ class Detector(ABC):
 
     @classmethod
     @abstractmethod
-    def fit(cls, setting: Setting, block: Block) -> Self:
-        """Check the options, then fit. A target with too few values, or none, is left unserved."""
+    def fit(cls, context: FitContext, block: Block) -> Self:
+        """Check the options, then fit. A target with too few values, or none, gets no fit."""
 
     @property
     @abstractmethod
-    def served(self) -> Bools:
-        """Which targets have a fit. A wider class serves the others."""
+    def has_fit(self) -> Bools:
+        """Which targets have a fit. The others are left to a wider class."""
 
-    @abstractmethod
     def detect(self, block: Block) -> Findings:
-        """Judge every target that is served, in one compiled call. It may not read `keys`."""
+        """Judge every target that has a fit, in one compiled call. It may not read `keys`."""
+        return Findings.blank(*block.targets.shape)
 
     def detecting(self, block: Block) -> Callable[[], Findings]:
         """Bind `detect` to a block that may be refilled. A call may overwrite the last result."""
         return partial(self.detect, block)
 
     @abstractmethod
-    def describe(self, setting: Setting) -> dict[str, Any]:
+    def describe(self, context: FitContext) -> dict[str, Any]:
         """Return the fit as JSON for `emendo describe` and the report: no NaN, and under 200 kB."""
 
     def predict(self, block: Block) -> Floats:
@@ -156,7 +186,7 @@ class Draw:
 class Filled(NamedTuple):
     """Imputations for a block, records by targets."""
 
-    values: Floats  # NaN where this imputer cannot serve; a wider class or a later step then does
+    values: Floats  # NaN where this imputer has nothing; a wider class or a later step then tries
     donors: Ints  # the donor's `Block.rows` at fit, or -1
     notes: Marks
 
@@ -167,6 +197,8 @@ class Filled(NamedTuple):
 
 
 class Filler(ABC):
+    """Fills gaps: an imputer, or the stand-in that its `Tally` makes for one file."""
+
     @abstractmethod
     def impute(self, block: Block, wanted: Bools, detector: Detector, draw: Draw) -> Filled:
         """Fill the `wanted` cells, which are NaN in the block. Zeros are values here."""
@@ -182,6 +214,19 @@ class Tally(ABC):
     @abstractmethod
     def filler(self) -> Filler:
         """Return a fresh filler for one more pass over the same records in the same order."""
+
+
+@dataclass(frozen=True)
+class InFileOrder(Tally):
+    """For an imputer that needs the file's order, and none of its counts."""
+
+    start: Callable[[], Filler]
+
+    def add(self, block: Block, wanted: Bools, detector: Detector) -> None:
+        pass
+
+    def filler(self) -> Filler:
+        return self.start()
 
 
 class Imputer(Filler):
@@ -206,8 +251,8 @@ class Imputer(Filler):
 
     @classmethod
     @abstractmethod
-    def fit(cls, setting: Setting, block: Block, clean: Bools, detector: Detector) -> Self:
-        """Check the options, then fit. Only `clean` cells may train or donate; none may be."""
+    def fit(cls, context: FitContext, block: Block, clean: Bools, detector: Detector) -> Self:
+        """Check the options, then fit. Only `clean` cells, if any, may train or donate."""
 
     @property
     def is_random(self) -> bool:
@@ -215,5 +260,5 @@ class Imputer(Filler):
         return False
 
     def tally(self) -> Tally | None:
-        """Return a first pass, if a file is imputed as a whole. `impute` then serves capture."""
+        """Return a first pass, if a file is imputed as a whole. Capture still uses `impute`."""
         return None

@@ -1,7 +1,7 @@
 """Limits on what a fit may conclude from few values, or from values that heap on one number.
 
 A scale from a handful of values can be near zero by chance, and a slope can be anything. These
-limits stand around a step's method, whose own formulas stay as published.
+limits are applied to a method's results, so its own formulas stay as published.
 """
 
 from dataclasses import dataclass
@@ -13,12 +13,12 @@ from emendo.methods.arrays import Bools, Floats
 from emendo.methods.ties import commonest, fewest_ties
 from emendo.steps.detectors.off_scale import FAR
 from emendo.steps.findings import Findings, Verdict
-from emendo.steps.interface import Block, Setting
+from emendo.steps.interface import Block, FitContext
 from emendo.steps.plan import Plan
 
-# Fewer values do not tell their spread, so a flag needs a value this many times too high or low.
+# Below this count the spread is unknown, so a flag needs a value this many times too high or low.
 FEW_TO_JUDGE, FACTOR = 10, 5.0
-# Nor do these numbers of values, if this share of them are equal.
+# The spread is also unknown below each of these counts, if this share of the values are equal.
 _TOO_TIED = ((50, 0.4), (np.inf, 0.75))
 # With fewer values, predictions go beyond them at most in proportion to a covariate.
 FEW_TO_EXTRAPOLATE = 30
@@ -29,22 +29,22 @@ _NO_RANGE = (np.nan, np.nan)
 
 
 @dataclass(frozen=True)
-class Limits:
+class SmallSampleLimits:
     """NaN where a limit does not apply. Figures keep one digit, so that none reveals an answer."""
 
     signed: Bools  # the targets with negative values
-    quartiles: Floats  # 2 x targets: of the values' sizes, if they do not tell their spread
+    quartiles: Floats  # 2 x targets: of the values' sizes, if their spread is unknown
     floors: Floats  # for each target: a positive value below this is far below a heap
     ranges: Floats  # 2 x targets: the least and the greatest value, if too few for a slope
     sizes: Floats  # 2 x (covariates + targets): the same of the covariates and the last values
     far_score: float
 
     @classmethod
-    def fit(cls, plan: Plan, setting: Setting, block: Block) -> Self | None:
+    def fit(cls, plan: Plan, context: FitContext, block: Block) -> Self | None:
         """Return None if no limit applies."""
         judges = plan.detector.far_score is not None
         slopes = plan.imputer is not None and plan.imputer.fits_slopes
-        if not (judges or slopes) or plan.detector.follows_paper(plan.step):
+        if not (judges or slopes) or _follows_the_paper(plan):
             return None
         quartiles, ranges = np.full((2, 2, len(plan.targets)), np.nan)
         floors = np.full(len(plan.targets), np.nan)
@@ -65,15 +65,15 @@ class Limits:
         if np.isnan([quartiles[0], floors, ranges[0]]).all():
             return None
         signed = np.asarray((block.targets < 0).any(axis=0))
-        sizes = _sizes(setting, block)
+        sizes = _sizes(context, block)
         return cls(signed, quartiles, floors, ranges, sizes, plan.detector.far_score or FAR)
 
-    def notice(self, setting: Setting, served: Bools) -> str | None:
-        few = np.flatnonzero(~np.isnan(self.quartiles[0]) & served)
+    def notice(self, context: FitContext, has_fit: Bools) -> str | None:
+        few = np.flatnonzero(~np.isnan(self.quartiles[0]) & has_fit)
         if not len(few):
             return None
         return (
-            f"Too few different values of {', '.join(setting.targets[j].name for j in few)} to "
+            f"Too few different values of {', '.join(context.names[j] for j in few)} to "
             f"know their spread, so a value is flagged only if it is also {FACTOR:g} times too "
             "high or too low."
         )
@@ -82,7 +82,7 @@ class Limits:
         """Keep predictions among the fit's values, stretched as far as a covariate is beyond."""
         if np.isnan(self.ranges).all():
             return predictions
-        sizes, (least, greatest) = _predictors(block), self.sizes
+        sizes, (least, greatest) = block.predictors, self.sizes
         below = np.where(least > 0, least / np.maximum(sizes, 1e-30), 1.0)
         beyond = np.fmax(np.fmax(np.abs(sizes) / greatest, below), 1.0)
         shared, own = np.split(beyond, [block.covariates.shape[1]], axis=1)
@@ -95,10 +95,10 @@ class Limits:
         """Amend a method's findings in place."""
         values, expected = block.targets, self.bounded(block, found.expected)
         # A prediction that had to be bounded is no ground for a flag either.
-        wild = np.abs(expected - found.expected) > 0
+        runaway = np.abs(expected - found.expected) > 0
         usual = np.where(np.isnan(self.quartiles), self.ranges, self.quartiles)
         found.expected[:] = expected
-        if (unsure := wild | ~np.isnan(self.quartiles[0])).any():
+        if (unsure := runaway | ~np.isnan(self.quartiles[0])).any():
             high = FACTOR * np.fmax(np.abs(expected), usual[1])
             low = np.where(self.signed, -high, np.fmin(expected, usual[0]) / FACTOR)
             np.minimum(found.low, low, out=found.low, where=unsure)
@@ -117,6 +117,11 @@ class Limits:
         return found
 
 
+def _follows_the_paper(plan: Plan) -> bool:
+    option, given = plan.detector.published_option, getattr(plan.step, plan.method).ListFields()
+    return any(option in ((field.name, value), (field.name, None)) for field, value in given)
+
+
 def _quartiles_if_unsure(values: Floats, ties: int) -> tuple[float, float]:
     """Return the quartiles of the non-zero sizes, if the values are too few or too tied."""
     count = len(values)
@@ -128,18 +133,16 @@ def _quartiles_if_unsure(values: Floats, ties: int) -> tuple[float, float]:
     return _one_digit(sizes[outside]), _one_digit(sizes[-1 - outside])
 
 
-def _sizes(setting: Setting, block: Block) -> Floats:
-    predictors = _predictors(block)[~np.isnan(block.targets).all(axis=1)]
+def _sizes(context: FitContext, block: Block) -> Floats:
+    predictors = block.predictors[~np.isnan(block.targets).all(axis=1)]
     sizes = np.full((2, predictors.shape[1]), np.nan)
-    for k in np.flatnonzero([*(v.is_numeric for v in setting.covariates), *setting.has_previous]):
+    for k in np.flatnonzero(
+        [*(v.type.is_quantity for v in context.covariates), *context.has_previous]
+    ):
         own = predictors[~np.isnan(predictors[:, k]), k]
         if own.any():
             sizes[:, k] = _one_digit(own.min(), up=True), _one_digit(np.abs(own).max())
     return sizes
-
-
-def _predictors(block: Block) -> Floats:
-    return np.hstack([block.covariates, block.previous])
 
 
 def _one_digit(size: float, up: bool = False) -> float:

@@ -97,10 +97,10 @@ def plan_step(spec: Spec, index: int, rules: RuleSet) -> Plan:
 
 
 def _skipped_code(spec: Spec, variable: Variable) -> float:
-    """That a question does not apply says much about a record, so it is a level of its own."""
+    """Return the extra level for "not applicable", which says much about a record, or NaN."""
     skips = variable.name in spec.variables and spec.variables[variable.name].applicable_if
     can_be_skipped = skips or variable.not_applicable_codes
-    return len(variable.levels) if can_be_skipped and not variable.is_numeric else np.nan
+    return len(variable.levels) if can_be_skipped and variable.type.has_levels else np.nan
 
 
 def positions_of(
@@ -159,7 +159,7 @@ def _classifications(
         raise options.invalid(path, "by", "It must be a list of names, or a list of such lists.")
     found = [positions_of([i.string_value for i in items], known, path, "by") for items in lists]
     for position in sum(found, ()):
-        if variables[position].is_numeric:
+        if not variables[position].type.has_levels:
             problem = f'"{variables[position].name}" is a number. Make its type "category".'
             raise options.invalid(path, "by", problem)
     return tuple(positions for positions in found if positions)

@@ -27,7 +27,7 @@ from emendo_client.v1.model_pb2 import ModelInfo
 from emendo_client.v1.spec_pb2 import Spec
 
 
-class Stage(NamedTuple):
+class FitProgress(NamedTuple):
     name: str
     done: float
 
@@ -39,13 +39,13 @@ def fit(spec: Spec, table: Table) -> Model:
     return model
 
 
-def fit_in_stages(spec: Spec, table: Table) -> Iterator[Stage | Model]:
+def fit_in_stages(spec: Spec, table: Table) -> Iterator[FitProgress | Model]:
     """Yield each stage of the fit as it starts, and then the model."""
     with one_thread():
         yield from _stages(spec, table)
 
 
-def _stages(spec: Spec, table: Table) -> Iterator[Stage | Model]:
+def _stages(spec: Spec, table: Table) -> Iterator[FitProgress | Model]:
     notices: list[str] = []
     if not len(table):
         table = _no_records(spec)
@@ -58,15 +58,13 @@ def _stages(spec: Spec, table: Table) -> Iterator[Stage | Model]:
 
     fits, stages = [], 2 * len(schema.plans)
     for plan in schema.plans:
-        yield Stage(f"Fitting {plan.method} for {', '.join(plan.names)}", plan.index / stages)
+        yield FitProgress(f"Fitting {plan.method} for {', '.join(plan.names)}", plan.index / stages)
         fits.append(StepFit(schema, plan, table, work, notices))
         judge(schema, fits[-1].step, work)
     donates = np.zeros(len(table), np.bool_)
     for each in fits:
-        yield Stage(
-            f"Fitting the imputation of {', '.join(each.plan.names)}",
-            0.5 + each.plan.index / stages,
-        )
+        names = ", ".join(each.plan.names)
+        yield FitProgress(f"Fitting the imputation of {names}", 0.5 + each.plan.index / stages)
         donates[each.fit_imputers(work)] = True
     households = _household_donors(schema, work, donates, notices)
 
@@ -79,8 +77,8 @@ def _stages(spec: Spec, table: Table) -> Iterator[Stage | Model]:
 
 
 def _no_records(spec: Spec) -> Table:
-    needy = [t for step in spec.steps for t in step.targets if t in spec.variables]
-    if not all(spec.variables[target].allow_empty for target in needy):
+    targets = [t for step in spec.steps for t in step.targets if t in spec.variables]
+    if not all(spec.variables[target].allow_empty for target in targets):
         raise InvalidTable(
             "The table has no records, and the spec's steps need some to learn from."
         )

@@ -17,8 +17,8 @@ from emendo.records.variables import Variable
 from emendo.steps.classes import Classification
 from emendo.steps.findings import Verdict
 from emendo.steps.fitted import POOLED, FittedStep
-from emendo.steps.interface import Detector, Imputer, Setting
-from emendo.steps.limits import FEW_TO_JUDGE, Limits
+from emendo.steps.interface import Detector, FitContext, Imputer
+from emendo.steps.limits import FEW_TO_JUDGE, SmallSampleLimits
 from emendo.steps.plan import Plan
 from emendo.steps.zeros import ZerosApart
 from emendo_client.errors import CannotFit
@@ -36,15 +36,13 @@ class StepFit:
         self.schema, self.plan, self._notices = schema, plan, notices
         self.rows = selected(plan.fit_where or plan.where, work)
         self._block = reported_block(plan, work).take(self.rows)
-        self._heard: dict[str, list[str]] = defaultdict(list)
+        self._noted: dict[str, list[str]] = defaultdict(list)
         self._refuse_empty_targets(work)
-        pooled = self._pooled_setting(table)
-        self.settings, self._members = [pooled], [np.arange(len(self.rows))]
+        pooled = self._pooled_context(table)
+        self.contexts, self._members = [pooled], [np.arange(len(self.rows))]
         classifications = tuple(self._classify(positions) for positions in plan.by)
-        detectors = tuple(map(self._fit_detector, range(len(self.settings))))
-        limits = tuple(map(self._fit_limits, range(len(detectors)), detectors))
+        detectors, limits = zip(*map(self._fit_class, self.contexts, self._members), strict=True)
         self.step = FittedStep(plan, classifications, detectors, (None,) * len(detectors), limits)
-        self._report_unserved()
 
     def fit_imputers(self, work: WorkingCopy) -> Ints:
         """Fit the imputers on the clean cells. Return the rows of the file that may donate."""
@@ -59,17 +57,17 @@ class StepFit:
             clean &= block.passing
             block.covariates[self._in_failed_rules(work)] = np.nan
             self._report_few_values(clean)
-            imputers: list[Imputer | None] = []
+            # A class too small for a detector still imputes, unless the spec sets a size itself.
+            needs_detector = kind.uses_predictions or plan.step.HasField("min_class_size")
+            imputers: list[Imputer | None] = [None] * len(self._members)
             for fit, rows in enumerate(self._members):
-                if self._may_impute(fit, kind):
-                    part, guide = block.take(rows), self.step.guides[fit]
-                    imputers.append(kind.fit(self.settings[fit], part, clean[rows], guide))
-                else:
-                    imputers.append(None)
+                if self.step.detectors[fit] is not None or not needs_detector:
+                    part, detector = block.take(rows), self.step.imputers_detectors[fit]
+                    imputers[fit] = kind.fit(self.contexts[fit], part, clean[rows], detector)
             self.step = replace(self.step, imputers=tuple(imputers))
             if kind.uses_donors:
                 donors = block.rows[clean.any(axis=1)]
-        self._report_heard()
+        self._pass_on_notices()
         return donors
 
     def _in_failed_rules(self, work: WorkingCopy) -> Bools:
@@ -83,16 +81,11 @@ class StepFit:
     def _report_few_values(self, clean: Bools) -> None:
         counts = zip(self.plan.names, clean.sum(axis=0).tolist(), strict=True)
         if few := [f"{name} ({count})" for name, count in counts if 0 < count < FEW_TO_JUDGE]:
-            self._hear("", f"Imputations rest on very few values of {', '.join(few)}.")
+            self._note("", f"Imputations rest on very few values of {', '.join(few)}.")
 
-    def _may_impute(self, fit: int, kind: type[Imputer]) -> bool:
-        """A class too small for a detector still imputes, unless the spec sets a size itself."""
-        needs_detector = kind.uses_predictions or self.plan.step.HasField("min_class_size")
-        return self.step.detectors[fit] is not None or not needs_detector
-
-    def _pooled_setting(self, table: Table) -> Setting:
+    def _pooled_context(self, table: Table) -> FitContext:
         plan, variables = self.plan, self.schema.variables
-        return Setting(
+        return FitContext(
             step=plan.step,
             method=plan.detector,
             imputer=plan.imputer,
@@ -107,13 +100,13 @@ class StepFit:
             transform=plan.transform,
             rules=self.schema.rules,
             seed=self.schema.spec.seed,
-            notify=partial(self._hear, ""),
+            notify=partial(self._note, ""),
             column=cache(partial(plain_numbers, table)),
         )
 
     def _classify(self, positions: tuple[int, ...]) -> Classification:
         variables, values = self.schema.variables, self._block.values
-        first = len(self.settings)
+        first = len(self.contexts)
         classes = Classification.observe(positions, variables, values, first, self.plan.path)
         if first + len(classes.keys) > MAX_CLASSES:
             raise CannotFit(
@@ -123,27 +116,26 @@ class StepFit:
             )
         for fit, rows in classes.members(values):
             by = classes.codes(fit, variables)
-            notify = partial(self._hear, class_label(by))
-            self.settings.append(replace(self.settings[POOLED], by=by, notify=notify))
+            notify = partial(self._note, class_label(by))
+            self.contexts.append(replace(self.contexts[POOLED], by=by, notify=notify))
             self._members.append(rows)
         return classes
 
-    def _fit_detector(self, fit: int) -> Detector | None:
-        block = self._block if fit == POOLED else self._block.take(self._members[fit])
-        usable = int((~np.isnan(block.targets)).any(axis=1).sum())
-        if fit != POOLED and usable < self.plan.min_class_size:
-            self.settings[fit].notify("Too few records for a fit of its own; a wider class serves.")
-            return None
-        kind = ZerosApart if self.plan.zeros_apart else self.plan.detector
-        return kind.fit(self.settings[fit], block)
-
-    def _fit_limits(self, fit: int, detector: Detector | None) -> Limits | None:
-        plan, setting = self.plan, self.settings[fit]
-        block = self._block if fit == POOLED else self._block.take(self._members[fit])
-        limits = Limits.fit(plan, setting, block)
-        if limits and detector and (notice := limits.notice(setting, detector.served)):
-            setting.notify(notice)
-        return limits
+    def _fit_class(
+        self, context: FitContext, rows: Ints
+    ) -> tuple[Detector | None, SmallSampleLimits | None]:
+        plan, block = self.plan, self._block.take(rows) if context.by else self._block
+        limits = SmallSampleLimits.fit(plan, context, block)
+        if context.by and (~np.isnan(block.targets)).any(axis=1).sum() < plan.min_class_size:
+            context.notify("Too few records for a fit of its own, so a wider class is used.")
+            return None, limits
+        detector = (ZerosApart if plan.zeros_apart else plan.detector).fit(context, block)
+        if limits and (notice := limits.notice(context, detector.has_fit)):
+            context.notify(notice)
+        if names := ", ".join(plan.names[k] for k in np.flatnonzero(~detector.has_fit)):
+            outcome = "a wider class is used" if context.by else "this step does not check it"
+            context.notify(f"Too few usable values of {names} for {plan.method}, so {outcome}.")
+        return detector, limits
 
     def _refuse_empty_targets(self, work: WorkingCopy) -> None:
         answered = any_along(work.records.answered[np.ix_(self.rows, self.plan.targets)], 0)
@@ -156,23 +148,13 @@ class StepFit:
                     name,
                 )
 
-    def _report_unserved(self) -> None:
-        for setting, detector in zip(self.settings, self.step.detectors, strict=True):
-            unserved = np.flatnonzero(~detector.served) if detector else ()
-            if len(unserved):
-                names = ", ".join(self.plan.names[k] for k in unserved)
-                outcome = "a wider class serves" if setting.by else "this step does not check it"
-                setting.notify(
-                    f"Too few usable values of {names} for {self.plan.method}; {outcome}."
-                )
+    def _note(self, label: str, notice: str) -> None:
+        if label not in self._noted[notice]:
+            self._noted[notice].append(label)
 
-    def _hear(self, label: str, notice: str) -> None:
-        if label not in self._heard[notice]:
-            self._heard[notice].append(label)
-
-    def _report_heard(self) -> None:
+    def _pass_on_notices(self) -> None:
         """Pass on each notice once, with the classes that it concerns."""
-        for notice, labels in self._heard.items():
+        for notice, labels in self._noted.items():
             more = len(labels) - _CLASSES_NAMED
             named = "; ".join(label or "pooled" for label in labels[:_CLASSES_NAMED])
             named += f"; and {more:,} more" if more > 0 else ""

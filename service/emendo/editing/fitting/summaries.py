@@ -37,15 +37,11 @@ def summarise_steps(
         plan, cells = each.plan, np.ix_(each.rows, each.plan.targets)
         summary = info.steps.add(method=plan.method, imputation=plan.imputation)
         summary.classes = sum(detector is not None for detector in each.step.detectors) - 1
-        reported = work.records.answered[cells].sum(axis=0).tolist()
-        missing = (work.records.states[cells] == State.MISSING.value) & (
-            work.states[cells] != State.NOT_APPLICABLE.value
-        )
-        flagged = work.found.flagged[cells].sum(axis=0).tolist()
-        for name, *counts in zip(
-            plan.names, reported, missing.sum(axis=0).tolist(), flagged, strict=True
-        ):
-            summary.targets.add(name=name, reported=counts[0], missing=counts[1], flagged=counts[2])
+        missing = work.records.states[cells] == State.MISSING.value
+        missing &= work.states[cells] != State.NOT_APPLICABLE.value
+        counts = np.sum([work.records.answered[cells], missing, work.found.flagged[cells]], axis=1)
+        for name, (reported, gaps, flagged) in zip(plan.names, counts.T.tolist(), strict=True):
+            summary.targets.add(name=name, reported=reported, missing=gaps, flagged=flagged)
         notices += [
             f"{plan.path}: {target.flagged / target.reported:.0%} of the values of {target.name} "
             "are flagged. If many are true, add the covariate that sets them apart."
@@ -57,18 +53,18 @@ def summarise_steps(
 
 
 def _describe(fits: Sequence[StepFit], info: ModelInfo) -> bool:
-    """Describe the pooled fits, then the classes, while there is room. Return whether all fit."""
-    room = DETAIL_BYTES
+    """Describe the pooled fits, then the classes, up to the size limit. Return if all are in."""
+    bytes_left = DETAIL_BYTES
     pooled = [(each, POOLED) for each in fits]
-    classes = [(each, fit) for each in fits for fit in range(1, len(each.settings))]
+    classes = [(each, fit) for each in fits for fit in range(1, len(each.contexts))]
     for each, fit in (*pooled, *classes):
-        detector, setting = each.step.detectors[fit], each.settings[fit]
+        detector, context = each.step.detectors[fit], each.contexts[fit]
         if detector is not None:
             summary = info.steps[each.plan.index]
-            details = summary.class_details[class_label(setting.by)] if fit else summary.details
-            details.update(detector.describe(setting))
-            room -= details.ByteSize()
-            if room < 0:
+            details = summary.class_details[class_label(context.by)] if fit else summary.details
+            details.update(detector.describe(context))
+            bytes_left -= details.ByteSize()
+            if bytes_left < 0:
                 details.Clear()
                 return False
     return True

@@ -12,10 +12,10 @@ from emendo.methods.cart.binning import MISSING
 from emendo.methods.cart.pools import Pool
 from emendo.methods.cart.splitting import LEFT, RIGHT
 from emendo.methods.cart.tree import BY_LEVEL, BY_SUM, LOW_RIGHT, Split
-from emendo.steps.categories.features import names_of, variables_of
-from emendo.steps.categories.tree_fitting import Planted
-from emendo.steps.categories.tree_plan import Plan
-from emendo.steps.interface import Setting
+from emendo.steps.categories.features import variables_of
+from emendo.steps.categories.tree_fitting import FittedTree
+from emendo.steps.categories.tree_plan import TreePlan
+from emendo.steps.interface import FitContext
 
 # All the trees together get this many bytes of JSON. Their deepest nodes are the first to go.
 _BYTES = 150_000
@@ -27,31 +27,31 @@ _LEADING_CODES = 3
 
 
 def describe_trees(
-    setting: Setting, trees: Sequence[Planted], pools: Sequence[Pool], plan: Plan
+    context: FitContext, trees: Sequence[FittedTree], pools: Sequence[Pool], plan: TreePlan
 ) -> list[dict[str, Any]]:
-    words, described = _Words(setting), []
-    for planted, pool, parts in zip(trees, pools, plan.parts, strict=True):
-        shares = planted.importance / (planted.importance.sum() or 1)
+    words, described = _Words(context), []
+    for fitted, pool, parts in zip(trees, pools, plan.parts, strict=True):
+        shares = fitted.importance / (fitted.importance.sum() or 1)
         summary = {
-            "targets": [setting.targets[target].name for target in np.flatnonzero(parts)],
-            "leaves": int(np.count_nonzero(planted.tree.rights < 0)),
+            "targets": [context.names[target] for target in np.flatnonzero(parts)],
+            "leaves": int(np.count_nonzero(fitted.tree.rights < 0)),
             "importance": [
                 {"covariate": words.names[c], "share": _figure(shares[c])}
                 for c in np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
             ],
-            "sizes": _sizes(planted, pool, words),
-            "nodes": _nodes(planted, pool, words),
+            "sizes": _sizes(fitted, pool, words),
+            "nodes": _nodes(fitted, pool, words),
         }
         described.append(_cut_to(summary, _BYTES // len(trees)))
     return described
 
 
 class _Words:
-    def __init__(self, setting: Setting) -> None:
-        self.names = names_of(setting)
-        self.variables = variables_of(setting)
+    def __init__(self, context: FitContext) -> None:
+        self.names = [*context.predictor_names, *context.names]
+        self.variables = variables_of(context)
         self.levels = [(*variable.levels, "not applicable") for variable in self.variables]
-        self.target_levels = self.levels[-len(setting.targets) :]
+        self.target_levels = self.levels[-len(context.targets) :]
 
     def combination(self, codes: Ints) -> str:
         parts = zip(self.target_levels, codes, strict=True)
@@ -65,7 +65,7 @@ class _Words:
             terms = [f"{c:.4g} * {n}" for c, n in zip(split.terms, self.names, strict=True) if c]
             return f"{' + '.join(terms).replace('+ -', '- ')} {comparison}"
         name, levels = self.names[split.column], self.levels[split.column]
-        if self.variables[split.column].is_numeric:
+        if not self.variables[split.column].type.has_levels:
             return f"{name} {comparison}"
         if split.kind != BY_LEVEL:
             first_high = math.ceil(split.cut)
@@ -77,9 +77,9 @@ class _Words:
         return f"{name} is {'one of ' * (len(chosen) > 1)}{', '.join(chosen[:_SHOWN_LEVELS])}{more}"
 
 
-def _nodes(planted: Planted, pool: Pool, words: _Words) -> list[dict[str, Any]]:
+def _nodes(fitted: FittedTree, pool: Pool, words: _Words) -> list[dict[str, Any]]:
     """List the nodes nearest the root, in preorder."""
-    tree, cells = planted.tree, pool.cells
+    tree, cells = fitted.tree, pool.cells
     depths = np.zeros(len(tree.parents), np.int64)
     for node in range(1, len(depths)):
         depths[node] = depths[tree.parents[node]] + 1
@@ -108,12 +108,12 @@ def _nodes(planted: Planted, pool: Pool, words: _Words) -> list[dict[str, Any]]:
     return nodes
 
 
-def _sizes(planted: Planted, pool: Pool, words: _Words) -> list[dict[str, Any]]:
+def _sizes(fitted: FittedTree, pool: Pool, words: _Words) -> list[dict[str, Any]]:
     """List the subtrees that pruning chose among, with their mistakes in the commonest classes."""
-    curve = planted.curve
+    curve = fitted.curve
     if curve is None:
         return []
-    totals = np.bincount(pool.cells.classes, pool.cells.weights)[pool.classes_of(planted.classes)]
+    totals = np.bincount(pool.cells.classes, pool.cells.weights)[pool.classes_of(fitted.classes)]
     common = np.argsort(-totals, kind="stable")[:_SHOWN_CLASSES]
     return [
         {
@@ -125,7 +125,7 @@ def _sizes(planted: Planted, pool: Pool, words: _Words) -> list[dict[str, Any]]:
             "misclassified": _figure(curve.wrong[size]),
             "held_out_misclassified": _figure(curve.held_wrong[size]),
             "misclassified_by_code": {
-                words.combination(planted.classes[c]): _figure(curve.wrong_by_class[size, c])
+                words.combination(fitted.classes[c]): _figure(curve.wrong_by_class[size, c])
                 for c in common
             },
         }

@@ -9,8 +9,8 @@ from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.methods.cart.binning import MISSING, Bands
 from emendo.methods.cart.learning import Covariates
 from emendo.records.states import State
-from emendo.records.variables import UNSEEN, Kind, Variable
-from emendo.steps.interface import Block, Setting
+from emendo.records.variables import UNSEEN, Variable
+from emendo.steps.interface import Block, FitContext
 
 _NOT_APPLICABLE = State.NOT_APPLICABLE.value
 
@@ -27,17 +27,19 @@ class Columns:
     target_levels: Ints
 
     @classmethod
-    def of(cls, setting: Setting) -> Self:
-        variables = variables_of(setting)
-        places = {variable.name: place for place, variable in enumerate(setting.variables)}
-        skip_codes = np.array([np.nan if v.is_numeric else float(len(v.levels)) for v in variables])
+    def of(cls, context: FitContext) -> Self:
+        variables = variables_of(context)
+        places = {variable.name: place for place, variable in enumerate(context.variables)}
+        skip_codes = np.array(
+            [len(v.levels) if v.type.has_levels else np.nan for v in variables], float
+        )
         return cls(
             positions=np.array([places[variable.name] for variable in variables]),
             skip_codes=skip_codes,
             unseen_codes=np.where(np.isnan(skip_codes), np.nan, UNSEEN),
-            ordered=np.array([variable.kind is not Kind.CATEGORY for variable in variables]),
-            predictors=np.flatnonzero([True] * len(setting.covariates) + [*setting.has_previous]),
-            target_levels=np.array([len(target.levels) for target in setting.targets]),
+            ordered=np.array([variable.type.is_ordered for variable in variables]),
+            predictors=np.flatnonzero([True] * len(context.covariates) + [*context.has_previous]),
+            target_levels=np.array([len(target.levels) for target in context.targets]),
         )
 
     @property
@@ -75,10 +77,5 @@ class Columns:
         )
 
 
-def variables_of(setting: Setting) -> tuple[Variable, ...]:
-    return (*setting.covariates, *setting.targets, *setting.targets)
-
-
-def names_of(setting: Setting) -> list[str]:
-    names = [target.name for target in setting.targets]
-    return [*(v.name for v in setting.covariates), *(f"previous {n}" for n in names), *names]
+def variables_of(context: FitContext) -> tuple[Variable, ...]:
+    return (*context.covariates, *context.targets, *context.targets)

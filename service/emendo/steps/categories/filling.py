@@ -1,8 +1,8 @@
 """What every imputer of categories does around its own choice of a class."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -10,14 +10,14 @@ from emendo.methods.arrays import Bools, Floats, Ints, Marks
 from emendo.methods.cart.binning import MISSING
 from emendo.methods.cart.pools import Pool
 from emendo.methods.draws import salt, uniforms
-from emendo.steps.categories.nodes import Batch, Classing
+from emendo.steps.categories.nodes import CategoryDetector, GapGroup
 from emendo.steps.findings import Note
-from emendo.steps.interface import Block, Detector, Draw, Filled, Imputer, Setting
+from emendo.steps.interface import Block, Detector, Draw, Filled, FitContext, Imputer
 
 
 class Chosen(NamedTuple):
     classes: Ints  # `MISSING` where there is none
-    widened: Marks  # 1 where the record's own node could not serve
+    widened: Marks  # 1 where the record's own node had no donor
     donors: Ints  # rows of the fit, or -1
 
     @classmethod
@@ -27,11 +27,8 @@ class Chosen(NamedTuple):
     def otherwise(self, other: "Chosen") -> "Chosen":
         """Take another choice where this one has none."""
         found = self.classes != MISSING
-        return Chosen(
-            np.where(found, self.classes, other.classes),
-            np.where(found, self.widened, other.widened),
-            np.where(found, self.donors, other.donors),
-        )
+        pairs: Iterable[tuple[Any, Any]] = zip(self, other, strict=True)
+        return Chosen._make(np.where(found, own, spare) for own, spare in pairs)
 
 
 @dataclass(frozen=True)
@@ -40,44 +37,49 @@ class PoolImputer(Imputer):
     stream: int  # keeps the draws of different `by` classes apart
 
     @classmethod
-    def fit(cls, setting: Setting, block: Block, clean: Bools, detector: Detector) -> Self:
-        classing = as_classing(detector)
-        features = classing.columns.read_for_fit(block, clean)
-        return cls(classing.fit_pools(features, block.weights), salt(setting.by))
+    def fit(cls, context: FitContext, block: Block, clean: Bools, detector: Detector) -> Self:
+        sorter = as_category_detector(detector)
+        features = sorter.columns.read_for_fit(block, clean)
+        return cls(sorter.fit_pools(features, block.weights), salt(context.by))
 
     def fill(
-        self, block: Block, wanted: Bools, detector: Detector, choose: Callable[[Batch], Chosen]
+        self, block: Block, wanted: Bools, detector: Detector, choose: Callable[[GapGroup], Chosen]
     ) -> Filled:
-        classing = as_classing(detector)
-        filled, features = Filled.blank(*wanted.shape), classing.columns.read(block)
-        for batch in self._batches(classing, features, wanted, filled):
-            chosen = choose(batch)
+        sorter = as_category_detector(detector)
+        filled, features = Filled.blank(*wanted.shape), sorter.columns.read(block)
+        for group in self._gap_groups(sorter, features, wanted, filled):
+            chosen = choose(group)
             found = np.flatnonzero(chosen.classes != MISSING)
-            rows, targets = batch.rows[found, None], np.flatnonzero(batch.fills)
-            codes = self.pools[batch.tree].codes[chosen.classes[found, None], targets]
+            rows, targets = group.rows[found, None], np.flatnonzero(group.fills)
+            codes = self.pools[group.tree].codes[chosen.classes[found, None], targets]
             filled.values[rows, targets] = codes
-            features[rows, classing.columns.first_target + targets] = codes
-            notes = batch.notes | chosen.widened * np.uint8(Note.POOLED_CLASS)
+            features[rows, sorter.columns.first_target + targets] = codes
+            notes = group.notes | chosen.widened * np.uint8(Note.POOLED_CLASS)
             filled.notes[rows, targets] = notes[found, None]
             filled.donors[rows, targets] = chosen.donors[found, None]
         return filled
 
-    def _batches(
-        self, classing: Classing, features: Floats, wanted: Bools, filled: Filled
-    ) -> Iterator[Batch]:
-        """After the plan's stages, take one by one the targets that no respondent has together."""
-        yield from classing.batches(self.pools, features, wanted)
+    def _gap_groups(
+        self, sorter: CategoryDetector, features: Floats, wanted: Bools, filled: Filled
+    ) -> Iterator[GapGroup]:
+        """Follow the plan. Where no respondent has all the targets, then impute each separately."""
+        yield from sorter.gap_groups(self.pools, features, wanted)
         left = wanted & np.isnan(filled.values)
         for target in np.flatnonzero(left.any(axis=0)).tolist():
-            tree, alone = classing.plan.tree_of(target), np.arange(left.shape[1]) == target
+            tree, alone = sorter.plan.tree_of(target), np.arange(left.shape[1]) == target
             rows = np.flatnonzero(left[:, target])
-            yield from classing.stage(self.pools[tree], features, rows, tree, alone)
+            yield from sorter.stage(self.pools[tree], features, rows, tree, alone)
 
 
-def as_classing(detector: Detector) -> Classing:
-    assert isinstance(detector, Classing), "the registry pairs these imputers with such detectors"
+def as_category_detector(detector: Detector) -> CategoryDetector:
+    assert isinstance(detector, CategoryDetector), (
+        "the registry pairs these imputers with such detectors"
+    )
     return detector
 
 
-def own_draws(block: Block, batch: Batch, draw: Draw) -> Floats:
-    return uniforms(block.keys[batch.rows], draw.purpose(int(batch.fills.argmax())))
+as_classing = as_category_detector  # the former name
+
+
+def own_draws(block: Block, group: GapGroup, draw: Draw) -> Floats:
+    return uniforms(block.keys[group.rows], draw.purpose(int(group.fills.argmax())))

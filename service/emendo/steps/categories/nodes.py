@@ -2,23 +2,23 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
 from emendo.methods.cart.pools import Pool, class_weights, sum_by
 from emendo.steps.categories.features import Columns
-from emendo.steps.categories.priors_and_costs import Stakes
-from emendo.steps.categories.tree_plan import Plan
+from emendo.steps.categories.priors_and_costs import PriorsAndCosts
+from emendo.steps.categories.tree_plan import TreePlan
 from emendo.steps.interface import Block, Detector
 
-# A batch's matrices of records by classes hold at most this many entries.
-_BATCH_ENTRIES = 2**20
+# A group's matrices of records by classes hold at most this many entries.
+_GROUP_ENTRIES = 2**20
 
 
-class Batch(NamedTuple):
+class GapGroup(NamedTuple):
     """Records whose same targets are to be filled from one tree."""
 
     rows: Ints
@@ -31,12 +31,12 @@ class Batch(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Classing(Detector):
+class CategoryDetector(Detector):
     step_options = frozenset({"covariates"})
 
     columns: Columns
-    plan: Plan
-    stakes: Stakes
+    plan: TreePlan
+    stakes: PriorsAndCosts  # stored under this name
     answered: Bools  # the targets that some record has a code for
     pools: tuple[Pool, ...]  # for each tree, of every reported code
 
@@ -49,8 +49,18 @@ class Classing(Detector):
         """Return each record's node, and its `Note`. It may fill missing features."""
 
     @property
-    def served(self) -> Bools:
+    def has_fit(self) -> Bools:
         return self.answered
+
+    @classmethod
+    def with_pools(
+        cls, columns: Columns, plan: TreePlan, costs: PriorsAndCosts, block: Block, *own: Any
+    ) -> Self:
+        """Build the detector from its `own` fields, and pool the block's codes in its nodes."""
+        features = columns.read_for_fit(block)
+        answered = np.asarray((features[:, columns.first_target :] < columns.target_levels).any(0))
+        empty = cls(columns, plan, costs, answered, (), *own)
+        return replace(empty, pools=empty.fit_pools(features, block.weights))
 
     def fit_pools(self, features: Floats, weights: Floats) -> tuple[Pool, ...]:
         pools = []
@@ -62,10 +72,12 @@ class Classing(Detector):
     def codes_for(self, tree: int, features: Floats) -> Ints:
         return self.plan.codes_for(tree, self.columns.codes(features))
 
-    def batches(self, pools: tuple[Pool, ...], features: Floats, wanted: Bools) -> Iterator[Batch]:
+    def gap_groups(
+        self, pools: tuple[Pool, ...], features: Floats, wanted: Bools
+    ) -> Iterator[GapGroup]:
         """Go through the stages of each pattern of wanted targets.
 
-        A batch reads `features` as it is yielded, so it sees the codes written there since.
+        A group reads `features` as it is yielded, so it sees the codes written there since.
         """
         waiting = np.flatnonzero(wanted.any(axis=1))
         while len(waiting):
@@ -77,6 +89,8 @@ class Classing(Detector):
                 yield from self.stage(pools[tree], features, rows, tree, fills, unknown)
                 pattern = pattern & ~fills
 
+    batches = gap_groups  # the former name
+
     def stage(
         self,
         pool: Pool,
@@ -85,11 +99,11 @@ class Classing(Detector):
         tree: int,
         fills: Bools,
         unknown: Bools | None = None,
-    ) -> Iterator[Batch]:
+    ) -> Iterator[GapGroup]:
         """With `unknown`, the targets still wanted, condition on the other targets' codes."""
         if not len(pool.codes):
             return
-        size = _BATCH_ENTRIES // max(len(pool.codes), len(pool.combinations)) + 1
+        size = _GROUP_ENTRIES // max(len(pool.codes), len(pool.combinations)) + 1
         levels = self.columns.target_levels
         for start in range(0, len(rows), size):
             some = rows[start : start + size]
@@ -98,7 +112,7 @@ class Classing(Detector):
                 allowed = pool.applicable(fills, levels)[None].repeat(len(some), axis=0)
             else:
                 allowed = pool.compatible(self.columns.codes(records), unknown, levels)
-            yield Batch(some, tree, fills, *self.locate(tree, records), records, allowed)
+            yield GapGroup(some, tree, fills, *self.locate(tree, records), records, allowed)
 
     def code_probabilities(self, block: Block, target: int) -> Floats:
         features = self.columns.read(block)
@@ -107,13 +121,12 @@ class Classing(Detector):
         wanted[:, target] = True
         levels = int(self.columns.target_levels[target])
         shares = np.zeros((len(features), levels))
-        for batch in self.batches(self.pools, features, wanted):
-            pool = self.pools[batch.tree]
-            weights = class_weights(pool.cells, batch.nodes, batch.allowed)[0]
-            shares[batch.rows] = sum_by(weights, pool.codes[:, target], levels + 1)[:, :levels]
+        for group in self.gap_groups(self.pools, features, wanted):
+            pool = self.pools[group.tree]
+            weights = class_weights(pool.cells, group.nodes, group.allowed)[0]
+            shares[group.rows] = sum_by(weights, pool.codes[:, target], levels + 1)[:, :levels]
         totals = shares.sum(axis=1, keepdims=True)
         return shares / np.where(totals > 0, totals, 1)
 
 
-def answered_targets(columns: Columns, features: Floats) -> Bools:
-    return np.asarray((features[:, columns.first_target :] < columns.target_levels).any(axis=0))
+Batch = GapGroup  # the former name

@@ -10,7 +10,7 @@ from emendo.methods.arrays import Floats, Ints
 from emendo.methods.cart.binning import MISSING
 from emendo.records.options import choice, invalid, is_set, number, refuse_ignored
 from emendo.records.variables import Variable
-from emendo.steps.interface import Setting
+from emendo.steps.interface import FitContext
 from emendo_client.errors import did_you_mean
 from emendo_client.v1.classification_tree_pb2 import (
     ClassificationTree,
@@ -22,7 +22,7 @@ _PRIOR_SUM_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True)
-class Stakes:
+class PriorsAndCosts:
     """A combination's prior factor is the product of its parts', and its cost their sum."""
 
     equal_priors: bool = False
@@ -30,7 +30,7 @@ class Stakes:
     costs: tuple[Floats, ...] = ()  # for each target: true by imputed, "not applicable" last
 
     @classmethod
-    def read(cls, options: ClassificationTree, path: str, setting: Setting) -> Self:
+    def read(cls, options: ClassificationTree, path: str, context: FitContext) -> Self:
         kinds = ["data", "equal", "given"]
         implied = bool(options.given_priors) and not is_set(options, "priors")
         kind = "given" if implied else choice(options, path, "priors", kinds)
@@ -40,8 +40,8 @@ class Stakes:
             raise invalid(path, "given_priors", 'priors = "given" needs them.')
         return cls(
             kind == "equal",
-            _read_priors(options.given_priors, path, setting.targets) if kind == "given" else (),
-            _read_costs(options.costs, path, setting.targets) if options.costs else (),
+            _read_priors(options.given_priors, path, context.targets) if kind == "given" else (),
+            _read_costs(options.costs, path, context.targets) if options.costs else (),
         )
 
     def factors(self, codes: Ints, totals: Floats) -> Floats:

@@ -8,10 +8,9 @@ from emendo.methods.cart.fitting import Recipe
 from emendo.methods.cart.growing import Growth
 from emendo.methods.cart.pruning import Pruning, Sizing
 from emendo.records.options import choice, invalid, is_set, number, refuse_ignored
-from emendo.records.variables import Kind
-from emendo.steps.categories.priors_and_costs import Stakes
+from emendo.steps.categories.priors_and_costs import PriorsAndCosts
 from emendo.steps.categories.tree_plan import flag
-from emendo.steps.interface import Setting
+from emendo.steps.interface import FitContext
 from emendo_client.v1.classification_tree_pb2 import ClassificationTree
 
 _MOST_LEVELS = 10_000
@@ -29,27 +28,27 @@ _SPLIT_OPTIONS = [
 
 
 @dataclass(frozen=True)
-class TreeOptions:
+class ClassificationOptions:
     recipe: Recipe
-    stakes: Stakes
+    priors_and_costs: PriorsAndCosts
     class_probability: bool
     fill_covariates: bool
     unlikely_below: float
 
     @classmethod
-    def read(cls, setting: Setting, path: str) -> Self:
-        options = setting.step.classification_tree
+    def read(cls, context: FitContext, path: str) -> Self:
+        options = context.step.classification_tree
         pruning = _pruning(options, path)
         if pruning.sizing is Sizing.LEAVES and pruning.leaves == 1:
             refuse_ignored(options, path, _SPLIT_OPTIONS, "with one leaf")
         growth = _growth(options, path, pruning)
-        _check_variables(setting, path, growth.criterion)
+        _check_variables(context, path, growth.criterion)
         discount = flag(options, "discount_many_levels", True)
         missing = choice(options, path, "missing_covariates", ["surrogates", "node_mode"])
         return cls(
             Recipe(growth, pruning, options.linear_combinations, discount),
-            Stakes.read(options, path, setting),
-            _class_probability(setting, path, growth.criterion),
+            PriorsAndCosts.read(options, path, context),
+            _class_probability(context, path, growth.criterion),
             missing == "node_mode",
             number(options, path, "unlikely_below", 0.005, least=0, most=0.025),
         )
@@ -91,32 +90,32 @@ def _growth(options: ClassificationTree, path: str, pruning: Pruning) -> Growth:
     )
 
 
-def _class_probability(setting: Setting, path: str, criterion: Criterion) -> bool:
-    options = setting.step.classification_tree
+def _class_probability(context: FitContext, path: str, criterion: Criterion) -> bool:
+    options = context.step.classification_tree
     possible = criterion is Criterion.GINI and not options.costs
     if options.class_probability and not possible:
         raise invalid(path, "class_probability", 'It needs criterion = "gini" and no costs.')
-    likeliest = setting.imputer is not None and setting.imputer.picks_likeliest
+    likeliest = context.imputer is not None and context.imputer.picks_likeliest
     return flag(options, "class_probability", possible and not likeliest)
 
 
-def _check_variables(setting: Setting, path: str, criterion: Criterion) -> None:
-    options = setting.step.classification_tree
-    for variable in (*setting.covariates, *setting.targets):
+def _check_variables(context: FitContext, path: str, criterion: Criterion) -> None:
+    options = context.step.classification_tree
+    for variable in (*context.covariates, *context.targets):
         if len(variable.levels) > _MOST_LEVELS:
             raise invalid(
-                setting.path,
-                "targets" if variable in setting.targets else "covariates",
+                context.path,
+                "targets" if variable in context.targets else "covariates",
                 f"{variable.name} has {len(variable.levels):,} codes, and a classification tree "
                 f"takes at most {_MOST_LEVELS:,}. If it identifies records, remove it.",
             )
-    if options.linear_combinations and sum(v.is_numeric for v in setting.covariates) < 2:
+    if options.linear_combinations and sum(v.type.is_quantity for v in context.covariates) < 2:
         raise invalid(path, "linear_combinations", "It needs two numeric covariates or more.")
     if criterion is Criterion.ORDERED_TWOING:
-        for target in setting.targets:
-            if target.kind is not Kind.ORDINAL:
+        for target in context.targets:
+            if not target.type.is_ordered:
                 problem = f"ordered_twoing needs ordinal targets, and {target.name} is not one."
                 raise invalid(path, "criterion", problem)
-        if len(setting.targets) > 1 and options.several_targets not in ("separate", "in_order"):
+        if len(context.targets) > 1 and options.several_targets not in ("separate", "in_order"):
             problem = 'Combinations have no order. Set several_targets to "separate" or "in_order".'
             raise invalid(path, "criterion", problem)

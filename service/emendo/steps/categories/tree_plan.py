@@ -11,14 +11,14 @@ from google.protobuf.message import Message
 from emendo.methods.arrays import Bools, Ints
 from emendo.methods.cart.binning import MISSING, distinct_rows
 from emendo.records.options import choice, is_set, refuse_ignored
-from emendo.steps.interface import Setting
+from emendo.steps.interface import FitContext
 
-# Besides one for each single target. The joint tree serves the rarer patterns.
+# Besides one for each single target. The joint tree takes the rarer patterns.
 _MOST_PATTERNS = 20
 # Unless the spec asks for a joint tree, it needs this share of the best-answered target's records.
 _LEAST_COMPLETE = 0.1
 # Past the first number of combinations, or past the second if most are unique, matching on the
-# reported targets is slow and leaves the covariates no say.
+# reported targets is slow and ignores the covariates.
 _MOST_COMBINATIONS = 5000
 _MANY_COMBINATIONS = 1000
 
@@ -35,7 +35,7 @@ _BY_TARGET = (Several.SEPARATE, Several.IN_ORDER)
 
 
 @dataclass(frozen=True)
-class Plan:
+class TreePlan:
     several: Several
     conditioned: bool  # on the reported targets
     parts: Bools  # trees x targets: those that each tree classifies. A joint tree comes first.
@@ -43,15 +43,15 @@ class Plan:
 
     @classmethod
     def fit(
-        cls, setting: Setting, options: Message, path: str, codes: Ints, allowed: list[Several]
+        cls, context: FitContext, options: Message, path: str, codes: Ints, allowed: list[Several]
     ) -> Self:
         """`allowed` lists the default first, and last the way to impute targets one by one."""
-        targets = len(setting.targets)
+        targets = len(context.targets)
         if targets == 1:
             fields = ["several_targets", "condition_on_reported"]
             refuse_ignored(options, path, fields, "on a step with one target")
             return cls(Several.JOINT, False, *np.ones((2, 1, 1), np.bool_))
-        several, conditioned = _choose(setting, options, path, codes, allowed)
+        several, conditioned = _choose(context, options, path, codes, allowed)
         singles = np.eye(targets, dtype=np.bool_)
         if several in _BY_TARGET:
             parts = singles
@@ -101,9 +101,9 @@ def flag(options: Message, field: str, default: bool) -> bool:
 
 
 def _choose(
-    setting: Setting, options: Message, path: str, codes: Ints, allowed: list[Several]
+    context: FitContext, options: Message, path: str, codes: Ints, allowed: list[Several]
 ) -> tuple[Several, bool]:
-    """Follow the spec, unless the complete records cannot bear a plan that rests on them."""
+    """Follow the spec, unless the complete records are too few or too varied for it."""
     several = Several(choice(options, path, "several_targets", allowed))
     conditioned = flag(options, "condition_on_reported", True)
     named = is_set(options, "several_targets")
@@ -112,23 +112,23 @@ def _choose(
     one_by_one = several if several in _BY_TARGET else allowed[-1]
     instead = f'so the targets are imputed one by one ("{one_by_one}").'
     complete = codes[(codes != MISSING).all(axis=1)]
-    if not _represents(complete, codes, setting, 0 if named else _LEAST_COMPLETE):
+    if not _represents(complete, codes, context, 0 if named else _LEAST_COMPLETE):
         if (codes != MISSING).any():
-            setting.notify(f"Too few records have every target, {instead}")
+            context.notify(f"Too few records have every target, {instead}")
         return one_by_one, False
     combinations = len(distinct_rows(complete)[0])
     if combinations <= np.clip(len(complete) / 2, _MANY_COMBINATIONS, _MOST_COMBINATIONS):
         return several, conditioned
     counts = f"The {len(complete):,} complete records have {combinations:,} combinations"
     if (named and several not in _BY_TARGET) or is_set(options, "condition_on_reported"):
-        setting.notify(f"{counts}, which is slow and leaves the covariates little say.")
+        context.notify(f"{counts}, so imputing is slow and makes little use of the covariates.")
         return several, conditioned
-    setting.notify(f"{counts}, {instead}")
+    context.notify(f"{counts}, {instead}")
     return one_by_one, False
 
 
-def _represents(complete: Ints, codes: Ints, setting: Setting, least_share: float) -> bool:
-    levels = [len(target.levels) for target in setting.targets]
+def _represents(complete: Ints, codes: Ints, context: FitContext, least_share: float) -> bool:
+    levels = [len(target.levels) for target in context.targets]
     answers = ((codes != MISSING) & (codes < levels)).sum(axis=0)
     has_each = ((complete < levels).any(axis=0) | (answers == 0)).all()
     return bool(has_each and len(complete) > least_share * answers.max())

@@ -24,7 +24,7 @@ from emendo.steps.detectors.automatic_description import (
     describe_model,
 )
 from emendo.steps.findings import Findings, Note, Verdict
-from emendo.steps.interface import Block, Detector, Setting
+from emendo.steps.interface import Block, Detector, FitContext
 
 _VERDICTS = np.full(m.UNJUDGED + 1, Verdict.POWER_OF_TEN, np.uint8)
 for _conclusion, _verdict in {
@@ -56,7 +56,7 @@ class AutomaticEditor(Detector):
     fitted: Bools
     model: Model | None  # judges records with no previous values, and the previous values too
     panel: Model | None  # judges the other records
-    cuts: Floats  # items x the expected log sizes that part the imputation classes
+    cuts: Floats  # items x the expected log sizes that separate the imputation classes
 
     def __post_init__(self) -> None:
         for name in ("model", "panel"):
@@ -64,38 +64,40 @@ class AutomaticEditor(Detector):
                 object.__setattr__(self, name, m.upgraded(model))
 
     @classmethod
-    def fit(cls, setting: Setting, block: Block) -> Self:
-        policy = _policy(setting)
+    def fit(cls, context: FitContext, block: Block) -> Self:
+        policy = _policy(context)
         counts = (~np.isnan(block.targets)).sum(axis=0)
-        served = (
-            (np.abs(block.targets) > 0).sum(axis=0) >= LEAST_ANSWERS if setting.by else counts > 0
+        has_fit = (
+            (np.abs(block.targets) > 0).sum(axis=0) >= LEAST_ANSWERS if context.by else counts > 0
         )
-        if not served.any():
-            return cls(policy, served, None, None, np.empty((len(served), 0)))
-        block = _sample(setting, block)
-        levels = np.array([-1 if c.is_numeric else len(c.levels) for c in setting.covariates], int)
-        balances, hard = _balances(setting, block.targets)
-        model = fit_model(_records(block), NO_HISTORY, levels, balances, hard, served)
-        for covariate, form in zip(setting.covariates, model.layout[:, FORM], strict=False):
-            if form == DROPPED and not setting.by:
-                setting.notify(
+        if not has_fit.any():
+            return cls(policy, has_fit, None, None, np.empty((len(has_fit), 0)))
+        block = _sample(context, block)
+        levels = np.array(
+            [len(c.levels) if c.type.has_levels else -1 for c in context.covariates], int
+        )
+        balances, hard = _balances(context, block.targets)
+        model = fit_model(_records(block), NO_HISTORY, levels, balances, hard, has_fit)
+        for covariate, form in zip(context.covariates, model.layout[:, FORM], strict=False):
+            if form == DROPPED and not context.by:
+                context.notify(
                     f"The covariate {covariate.name} adds nothing to the others, so it was dropped."
                 )
         known, panel = block.take(_has_previous(block)), None
         if len(known.targets) >= _LEAST_IN_PANEL:
             panel = fit_model(
-                _records(known), _history(model, known), levels, balances, hard, served
+                _records(known), _history(model, known), levels, balances, hard, has_fit
             )
             panel.items[:, m.TOTAL] = model.items[:, m.TOTAL]
-        if not setting.by:
-            announce_abstentions(setting, model, panel)
-        centres = cls(policy, served, model, panel, np.empty(0))._judge(block)[0][m.CENTRE]
+        if not context.by:
+            announce_abstentions(context, model, panel)
+        centres = cls(policy, has_fit, model, panel, np.empty(0))._judge(block)[0][m.CENTRE]
         depth = int(np.clip(np.log2(len(centres) / _CLASS_SIZE), 0, _MOST_CLASS_DEPTH))
         cuts = np.quantile(centres, np.arange(1, 2**depth) / 2**depth, axis=0).T.copy()
-        return cls(policy, served, model, panel, cuts)
+        return cls(policy, has_fit, model, panel, cuts)
 
     @property
-    def served(self) -> Bools:
+    def has_fit(self) -> Bools:
         return self.fitted
 
     def detect(self, block: Block) -> Findings:
@@ -130,8 +132,8 @@ class AutomaticEditor(Detector):
     def class_parents(self, target: int) -> Ints:
         return np.arange(-1, 2 * self.cuts.shape[1], dtype=np.int64) // 2
 
-    def describe(self, setting: Setting) -> dict[str, Any]:
-        return {} if self.model is None else describe_model(setting, self.model)
+    def describe(self, context: FitContext) -> dict[str, Any]:
+        return {} if self.model is None else describe_model(context, self.model)
 
     def _judge(self, block: Block) -> tuple[Floats, Bools]:
         assert self.model is not None
@@ -143,11 +145,6 @@ class AutomaticEditor(Detector):
         for rows in (followed, ~followed):
             planes[:, rows], lacking[rows] = self._judge(block.take(rows))
         return planes, lacking
-
-
-def error_probabilities(setting: Setting, block: Block) -> Floats:
-    """Return each answer's probability of being wrong, or NaN, from a fit to these records."""
-    return AutomaticEditor.fit(setting, block).detect(block).probability
 
 
 def _findings(planes: Floats, lacking: Bools) -> tuple[Findings, Stage]:
@@ -174,8 +171,8 @@ def _translate(conclusions: Floats, lacking: Bools, verdict: Marks, notes: Marks
             notes[i, j] = Note.MISSING_COVARIATE.value if lacking[i] else 0
 
 
-def _policy(setting: Setting) -> Policy:
-    message, path = setting.step.automatic, f"{setting.path}.automatic"
+def _policy(context: FitContext) -> Policy:
+    message, path = context.step.automatic, f"{context.path}.automatic"
     return Policy._make(
         options.number(message, path, name, default, above=0, below=1)
         for name, default in Policy()._asdict().items()
@@ -204,35 +201,35 @@ def _history(model: Model, block: Block) -> Floats:
     return planes
 
 
-def _sample(setting: Setting, block: Block) -> Block:
+def _sample(context: FitContext, block: Block) -> Block:
     """Return the records to learn from in the order of their keys: all, unless there are plenty."""
     n, p = block.targets.shape
-    levels = max((len(covariate.levels) for covariate in setting.covariates), default=0)
+    levels = max((len(covariate.levels) for covariate in context.covariates), default=0)
     size = max(int(np.clip(200_000 // p, 3000, 20_000)), min(20 * levels, 1_000_000 // p))
     sample = block.take(np.argsort(block.keys, kind="stable")[:size])
     return sample._replace(weights=sample.weights * (n / len(sample.weights)))
 
 
-def _balances(setting: Setting, targets: Floats) -> tuple[Balances, Bools]:
+def _balances(context: FitContext, targets: Floats) -> tuple[Balances, Bools]:
     """Return the balances that involve a target, declared or found, and which of them are hard."""
-    declared, message = setting.rules.balances, setting.step.automatic
-    used = declared.coefficients[:, setting.positions].any(axis=1)
+    declared, message = context.rules.balances, context.step.automatic
+    used = declared.coefficients[:, context.positions].any(axis=1)
     matrix, constants = declared.coefficients[used], declared.constants[used]
     tolerances, hard = declared.tolerances[used], declared.hard[used]
     if message.find_balances or not message.HasField("find_balances"):
-        inside = ~np.delete(matrix, setting.positions, axis=1).any(axis=1)
-        found, slack = find_balances(targets, matrix[inside][:, setting.positions])
-        for row in () if setting.by else found:
-            setting.notify(
-                f"Most records satisfy {balance_text(setting, row)}, so it counts as evidence. "
+        inside = ~np.delete(matrix, context.positions, axis=1).any(axis=1)
+        found, slack = find_balances(targets, matrix[inside][:, context.positions])
+        for row in () if context.by else found:
+            context.notify(
+                f"Most records satisfy {balance_text(context, row)}, so it counts as evidence. "
                 "Declare it as a rule if edited records must satisfy it."
             )
         more = np.zeros((len(found), matrix.shape[1]))
-        more[:, setting.positions] = found
+        more[:, context.positions] = found
         matrix, constants = np.vstack([matrix, more]), np.append(constants, np.zeros(len(more)))
         tolerances, hard = np.append(tolerances, slack), np.append(hard, np.zeros(len(more), bool))
     columns = -1 - np.arange(matrix.shape[1])
-    columns[setting.positions] = np.arange(len(setting.positions))
+    columns[context.positions] = np.arange(len(context.positions))
     rows, variables = np.nonzero(matrix)
     limits = np.column_stack(
         [constants, tolerances, np.where(hard, 1e-7, 0.01), np.full(len(hard), 0.02)]

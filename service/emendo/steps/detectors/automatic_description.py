@@ -9,7 +9,7 @@ from emendo.methods.automatic import model as m
 from emendo.methods.automatic.abstention import LEAST_ANSWERS
 from emendo.methods.automatic.answers import shifted
 from emendo.methods.automatic.model import Model
-from emendo.steps.interface import Setting
+from emendo.steps.interface import FitContext
 
 _KINDS = {
     "small": slice(m.SMALL, m.SMALL + 1),
@@ -29,7 +29,7 @@ _ABSTENTIONS = {
 _ITEMS_NAMED = 12
 
 
-def announce_abstentions(setting: Setting, model: Model, panel: Model | None) -> None:
+def announce_abstentions(context: FitContext, model: Model, panel: Model | None) -> None:
     """Name the items that are not judged, for all records or for those with previous values."""
     alone = model.items[:, m.ABSTAINS]
     followed = alone if panel is None else panel.items[:, m.ABSTAINS]
@@ -40,19 +40,17 @@ def announce_abstentions(setting: Setting, model: Model, panel: Model | None) ->
             " in records with previous values": (alone != cause) & (followed == cause),
         }
         for scope, chosen in scopes.items():
-            names = [
-                setting.targets[j].name for j in np.flatnonzero(chosen * model.items[:, m.SERVED])
-            ]
+            names = [context.names[j] for j in np.flatnonzero(chosen * model.items[:, m.SERVED])]
             if len(names) > _ITEMS_NAMED:
                 names[_ITEMS_NAMED:] = [f"{len(names) - _ITEMS_NAMED:,} more"]
             if names:
-                setting.notify(
+                context.notify(
                     f"Not checked for unusual values{scope}: {', '.join(names)}. {reason}."
                 )
 
 
-def describe_model(setting: Setting, model: Model) -> dict[str, Any]:
-    names = [target.name for target in setting.targets]
+def describe_model(context: FitContext, model: Model) -> dict[str, Any]:
+    names = context.names
     units = zip(m.UNITS, model.units[:, m.UNIT_RATE].tolist(), strict=True)
     return {
         "wrong_units": [
@@ -72,9 +70,9 @@ def describe_model(setting: Setting, model: Model) -> dict[str, Any]:
     }
 
 
-def balance_text(setting: Setting, coefficients: Floats) -> str:
+def balance_text(context: FitContext, coefficients: Floats) -> str:
     """Write a balance among the targets, whose coefficients are 0 or ±1, as a rule."""
-    names = [t.name if t.name.isidentifier() else f"`{t.name}`" for t in setting.targets]
+    names = [t.name if t.name.isidentifier() else f"`{t.name}`" for t in context.targets]
     sides = (
         " + ".join(name for name, c in zip(names, coefficients, strict=True) if c * sign > 0)
         for sign in (1, -1)

@@ -2,7 +2,7 @@
 
 import math
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -13,21 +13,21 @@ from emendo.methods.cart.unlikely import plausibilities, plausibility
 from emendo.methods.routines import lean_kernel
 from emendo.steps.categories.description import describe_trees
 from emendo.steps.categories.features import Columns
-from emendo.steps.categories.nodes import Classing, answered_targets
-from emendo.steps.categories.tree_fitting import Planted, plant
-from emendo.steps.categories.tree_options import TreeOptions
-from emendo.steps.categories.tree_plan import Plan, Several
+from emendo.steps.categories.nodes import CategoryDetector
+from emendo.steps.categories.tree_fitting import FittedTree, fit_trees
+from emendo.steps.categories.tree_options import ClassificationOptions
+from emendo.steps.categories.tree_plan import Several, TreePlan
 from emendo.steps.findings import Findings, Note, Verdict
-from emendo.steps.interface import Block, Setting
+from emendo.steps.interface import Block, FitContext
 from emendo_client.v1.classification_tree_pb2 import ClassificationTree as TreeMessage
 from emendo_client.v1.spec_pb2 import Step
 
 
 @dataclass(frozen=True)
-class ClassificationTree(Classing):
+class ClassificationTree(CategoryDetector):
     default_imputation = "probability"
 
-    trees: tuple[Planted, ...]
+    trees: tuple[FittedTree, ...]
     tables: tuple[Floats, ...]  # for each target, the `plausibilities` of its tree's nodes
     unlikely_below: float
 
@@ -43,13 +43,13 @@ class ClassificationTree(Classing):
         return simpler
 
     @classmethod
-    def fit(cls, setting: Setting, block: Block) -> Self:
-        path = f"{setting.path}.classification_tree"
-        options, columns = TreeOptions.read(setting, path), Columns.of(setting)
+    def fit(cls, context: FitContext, block: Block) -> Self:
+        path = f"{context.path}.classification_tree"
+        options, columns = ClassificationOptions.read(context, path), Columns.of(context)
         features = columns.read_for_fit(block)
         codes = columns.codes(features)
-        plan = Plan.fit(setting, setting.step.classification_tree, path, codes, list(Several))
-        trees = plant(plan, columns, features, block, options, setting.seed)
+        plan = TreePlan.fit(context, context.step.classification_tree, path, codes, list(Several))
+        trees = fit_trees(plan, columns, features, block, options, context.seed)
         tables = []
         for target, levels in enumerate(columns.target_levels.tolist()):
             tree = trees[plan.tree_of(target)].tree
@@ -58,18 +58,8 @@ class ClassificationTree(Classing):
             tables.append(
                 plausibilities(tree.parents, leaves, codes[rows, target], weights, levels)
             )
-        answered = answered_targets(columns, features)
-        fitted = cls(
-            columns,
-            plan,
-            options.stakes,
-            answered,
-            (),
-            trees,
-            tuple(tables),
-            options.unlikely_below,
-        )
-        return replace(fitted, pools=fitted.fit_pools(features, block.weights))
+        own = trees, tuple(tables), options.unlikely_below
+        return cls.with_pools(columns, plan, options.priors_and_costs, block, *own)
 
     def parents(self, tree: int) -> Ints:
         return self.trees[tree].tree.parents
@@ -86,11 +76,11 @@ class ClassificationTree(Classing):
                 _judge(tree, table, self.unlikely_below, features, target, *findings[:4])
         return findings
 
-    def describe(self, setting: Setting) -> dict[str, Any]:
+    def describe(self, context: FitContext) -> dict[str, Any]:
         return {
             "several_targets": self.plan.several.value,
             "unlikely_below": self.unlikely_below,
-            "trees": describe_trees(setting, self.trees, self.pools, self.plan),
+            "trees": describe_trees(context, self.trees, self.pools, self.plan),
         }
 
 

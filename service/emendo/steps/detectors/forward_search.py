@@ -28,12 +28,11 @@ from emendo.methods.forward_search.trace import Trace
 from emendo.methods.psi import Psi, weight
 from emendo.methods.transforms import forward, inverse
 from emendo.steps.detectors.off_scale import FAR, flag_off_scale
-from emendo.steps.detectors.regressors import Formula, Regressors, predictors_of, slopes
+from emendo.steps.detectors.regressors import Formula, Regressors, slopes
 from emendo.steps.detectors.search_fit import clean_equations, search_chains
 from emendo.steps.detectors.search_options import SearchOptions
 from emendo.steps.findings import Findings, Note, Verdict
-from emendo.steps.interface import Block, Detector, Setting
-from emendo_client.v1.spec_pb2 import Step
+from emendo.steps.interface import Block, Detector, FitContext
 
 _TUNING = Psi.TUKEY.tuning
 _MOST_NUMBERS_TRACED = 12_000
@@ -54,6 +53,7 @@ class _Summary:
 class ForwardSearch(Detector):
     gives_probability = True  # under the binomial rule
     far_score = FAR
+    published_option = ("start", "m_estimate")
 
     equations: Equations
     searches: Searches
@@ -65,14 +65,10 @@ class ForwardSearch(Detector):
     chose_scale: bool = False
 
     @classmethod
-    def follows_paper(cls, step: Step) -> bool:
-        return step.forward_search.start == "m_estimate"
-
-    @classmethod
-    def fit(cls, setting: Setting, block: Block) -> Self:
-        options, regressors = SearchOptions.read(setting), Regressors.of(setting, block)
+    def fit(cls, context: FitContext, block: Block) -> Self:
+        options, regressors = SearchOptions.read(context), Regressors.of(context, block)
         chains = search_chains(regressors, options)
-        clean: list[list[Equation]] = [[] for _ in setting.targets]
+        clean: list[list[Equation]] = [[] for _ in context.targets]
         summaries = []
         for search in (search for chain in chains for search in chain):
             equations, outcome = clean_equations(regressors, search), search.outcome
@@ -90,17 +86,17 @@ class ForwardSearch(Detector):
                 )
             )
         return cls(
-            *stack(chains, len(setting.covariates)),
-            Chains.of(clean, len(setting.covariates)),
+            *stack(chains, len(context.covariates)),
+            Chains.of(clean, len(context.covariates)),
             options.rule,
             "none" if options.rule == "single" else options.start,
             options.reject_record,
             tuple(summaries),
-            setting.transform == "auto",
+            context.transform == "auto",
         )
 
     @property
-    def served(self) -> Bools:
+    def has_fit(self) -> Bools:
         return np.diff(self.clean.starts) > 0
 
     def detect(self, block: Block) -> Findings:
@@ -110,7 +106,7 @@ class ForwardSearch(Detector):
             self.searches,
             self.reject_record,
             block.targets,
-            predictors_of(block),
+            block.predictors,
             findings,
             Standing.blank(self.searches),
             *scratch(self.equations),
@@ -120,30 +116,30 @@ class ForwardSearch(Detector):
         return findings
 
     def predict(self, block: Block) -> Floats:
-        return self.clean.means(predictors_of(block))
+        return self.clean.means(block.predictors)
 
-    def describe(self, setting: Setting) -> dict[str, Any]:
-        room = _MOST_NUMBERS_TRACED // max(len(self.summaries), 1)
-        searches = [_describe(summary, setting, room) for summary in self.summaries]
+    def describe(self, context: FitContext) -> dict[str, Any]:
+        most = _MOST_NUMBERS_TRACED // max(len(self.summaries), 1)
+        searches = [_describe(summary, context, most) for summary in self.summaries]
         return {"rule": self.rule, "start": self.start, "searches": searches}
 
 
-def _describe(summary: _Summary, setting: Setting, room: int) -> dict[str, Any]:
-    """Describe one search, with as many of its curves as there is room for."""
-    trace, names = summary.trace, [setting.targets[j].name for j in summary.targets]
+def _describe(summary: _Summary, context: FitContext, most: int) -> dict[str, Any]:
+    """Describe one search, with as many of its curves as fit in `most` numbers."""
+    trace, names = summary.trace, [context.names[j] for j in summary.targets]
     curves: dict[str, Any] = {}
     design, steps = summary.formulas[0].design, len(trace.sizes)
-    if room >= 4 * steps:
+    if most >= 4 * steps:
         curves["size"] = trace.sizes.tolist()
         curves["next_distance"] = _rounded(trace.next_distances)
         curves["cutoff"] = _rounded(trace.cutoffs)
         curves["scale"] = _rounded(trace.scales)
-    if room >= 4 * steps + trace.paths.size:
+    if most >= 4 * steps + trace.paths.size:
         curves["paths"] = [_rounded(path) for path in trace.paths.T]
-    if room >= (4 + len(names) * (len(design.columns) + 1)) * steps + trace.paths.size:
+    if most >= (4 + len(names) * (len(design.columns) + 1)) * steps + trace.paths.size:
         curves["coefficients"] = {}
         for a, name in enumerate(names):
-            fits = [slopes(setting, design, step[:, a]) for step in trace.coefficients]
+            fits = [slopes(context, design, step[:, a]) for step in trace.coefficients]
             curves["coefficients"][name] = {
                 key: _rounded([f[key] for f in fits]) for key in fits[0]
             }
@@ -153,7 +149,7 @@ def _describe(summary: _Summary, setting: Setting, room: int) -> dict[str, Any]:
         "subset": summary.subset,
         "outliers": summary.outliers,
         "cutoff": summary.cutoff,
-        "fits": {n: f.describe(setting) for n, f in zip(names, summary.formulas, strict=True)},
+        "fits": {n: f.describe(context) for n, f in zip(names, summary.formulas, strict=True)},
         "trace": curves,
     }
 
@@ -249,10 +245,8 @@ def _blame(
         count, worst, greatest = 0, 0, -1.0
         for a in range(p):
             if standing.present[a]:
-                j, surprise = (
-                    searches.targets[first + a],
-                    abs(table[a, p]) / math.sqrt(-table[a, a]),
-                )
+                j = searches.targets[first + a]
+                surprise = abs(table[a, p]) / math.sqrt(-table[a, a])
                 findings.verdict[i, j] = Verdict.ORDINARY.value
                 findings.score[i, j] = min(math.sqrt(distance), 1e300)
                 findings.probability[i, j] = share if blamed == 0 else 0.0 * share

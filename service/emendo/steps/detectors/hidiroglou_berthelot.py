@@ -18,15 +18,14 @@ from emendo.methods.hidiroglou_berthelot import (
 from emendo.methods.psi import Psi, weight
 from emendo.records.options import choice, invalid, is_set, number, refuse_ignored
 from emendo.steps.detectors.off_scale import FAR
-from emendo.steps.detectors.regressors import Regressors, name_of, predictors_of
+from emendo.steps.detectors.regressors import Regressors
 from emendo.steps.findings import Findings, Note, Verdict
-from emendo.steps.interface import Block, Detector, Setting
-from emendo_client.v1.spec_pb2 import Step
+from emendo.steps.interface import Block, Detector, FitContext
 
 _NO_BASE = -1
 
 
-class _Limits(NamedTuple):
+class _Fences(NamedTuple):
     exponent: float
     outlier: float
     extreme: float
@@ -35,7 +34,7 @@ class _Limits(NamedTuple):
 
 
 class _Edits(NamedTuple):
-    """One entry for each edit. Of a target's edits, the first with a positive base serves."""
+    """One entry for each edit. Of a target's edits, the first with a positive base is used."""
 
     targets: Ints
     bases: Ints  # columns of the predictors
@@ -52,24 +51,21 @@ class _Edits(NamedTuple):
 class HidiroglouBerthelot(Detector):
     step_options = frozenset({"covariates", "zeros"})
     far_score = FAR
+    published_option = ("outlier_multiplier", None)
 
     edits: _Edits
-    limits: _Limits
+    limits: _Fences
     targets: int
 
     @classmethod
-    def follows_paper(cls, step: Step) -> bool:
-        return step.hidiroglou_berthelot.HasField("outlier_multiplier")
-
-    @classmethod
-    def fit(cls, setting: Setting, block: Block) -> Self:
-        given, path = setting.step.hidiroglou_berthelot, f"{setting.path}.hidiroglou_berthelot"
-        bases, limits = _bases(setting, path), _limits(setting, path)
+    def fit(cls, context: FitContext, block: Block) -> Self:
+        given, path = context.step.hidiroglou_berthelot, f"{context.path}.hidiroglou_berthelot"
+        bases, limits = _bases(context, path), _fences(context, path)
         if all(own == [_NO_BASE] for own in bases):
             refuse_ignored(given, path, ["exponent"], "on the value alone")
         share = number(given, path, "quantile", 0.25, above=0, below=0.5)
         least = number(given, path, "min_distance", 0.05, least=0)
-        regressors = Regressors.of(setting, block)
+        regressors = Regressors.of(context, block)
         rows = [
             row
             for j, own in enumerate(bases)
@@ -79,81 +75,69 @@ class HidiroglouBerthelot(Detector):
         table = np.reshape(rows, (-1, len(_Edits._fields))).T.copy()
         targets, sources, records = table[[0, 1, -1]].astype(np.int64)
         edits = _Edits._make([targets, sources, *table[2:-1], records])
-        return cls(edits, limits, len(setting.targets))
+        return cls(edits, limits, len(context.targets))
 
     @property
-    def served(self) -> Bools:
+    def has_fit(self) -> Bools:
         return np.isin(np.arange(self.targets), self.edits.targets)
 
     def detect(self, block: Block) -> Findings:
         findings = Findings.blank(*block.targets.shape)
-        _judge(self.edits, self.limits, block.targets, predictors_of(block), findings)
+        _judge(self.edits, self.limits, block.targets, block.predictors, findings)
         return findings
 
     def predict(self, block: Block) -> Floats:
         means, edits = np.full(block.targets.shape, np.nan), self.edits
-        predictors = predictors_of(block)
+        predictors = block.predictors
         for e, (j, base) in enumerate(zip(edits.targets, edits.bases, strict=True)):
             sizes = np.ones(len(means)) if base == _NO_BASE else predictors[:, base]
             own = np.where(sizes > 0, edits.means[e] * sizes, edits.spares[e])
             np.copyto(means[:, j], own, where=np.isnan(means[:, j]))
         return means
 
-    def describe(self, setting: Setting) -> dict[str, Any]:
+    def describe(self, context: FitContext) -> dict[str, Any]:
         edits, limits = self.edits, self.limits
         targets: dict[str, list[dict[str, Any]]] = {}
         for e, j in enumerate(edits.targets):
             median, below, above = (float(a[e]) for a in (edits.medians, edits.below, edits.above))
-            ratio = {}
+            edit: dict[str, Any] = {"records": int(edits.records[e]), "median": median}
             if edits.bases[e] != _NO_BASE:
-                base = name_of(setting, int(edits.bases[e]))
-                ratio = {"ratio_to": base, "median_ratio": float(edits.median_ratios[e])}
-            targets.setdefault(setting.targets[j].name, []).append(
-                {
-                    **ratio,
-                    "records": int(edits.records[e]),
-                    "median": median,
-                    "inner_fences": [
-                        median - limits.extreme * below,
-                        median + limits.extreme * above,
-                    ],
-                    "outer_fences": [
-                        median - limits.outlier * below,
-                        median + limits.outlier * above,
-                    ],
-                }
-            )
+                edit["ratio_to"] = context.predictor_names[int(edits.bases[e])]
+                edit["median_ratio"] = float(edits.median_ratios[e])
+            for name, times in (("inner_fences", limits.extreme), ("outer_fences", limits.outlier)):
+                edit[name] = [median - times * below, median + times * above]
+            targets.setdefault(context.names[j], []).append(edit)
         return {"exponent": limits.exponent, "targets": targets}
 
 
-def _bases(setting: Setting, path: str) -> list[list[int]]:
+def _bases(context: FitContext, path: str) -> list[list[int]]:
     """Return, for each target, what it is divided by, in order of preference."""
-    given, covariates = setting.step.hidiroglou_berthelot, setting.covariates
-    if len(covariates) > 1 or not all(variable.is_numeric for variable in covariates):
+    given, covariates = context.step.hidiroglou_berthelot, context.covariates
+    if len(covariates) > 1 or not all(variable.type.is_summable for variable in covariates):
         problem = "This edit takes one numeric covariate, the base of the ratio. Put classes in by."
-        raise invalid(setting.path, "covariates", problem)
-    previous = [[len(covariates) + j] if has else [] for j, has in enumerate(setting.has_previous)]
+        raise invalid(context.path, "covariates", problem)
+    previous = [[len(covariates) + j] if has else [] for j, has in enumerate(context.has_previous)]
     if not is_set(given, "basis"):
         return [[*own, *range(len(covariates))] or [_NO_BASE] for own in previous]
     basis = choice(given, path, "basis", ("ratio", "change", "value"))
     if basis == "ratio" and not covariates:
         raise invalid(path, "basis", "A ratio needs a numeric covariate.")
-    imputes_alone = setting.imputer is not None and not setting.imputer.uses_predictions
+    imputes_alone = context.imputer is not None and not context.imputer.uses_predictions
     if basis != "ratio" and covariates and not imputes_alone:
-        refuse_ignored(setting.step, setting.path, ["covariates"], f"on the basis {basis}")
+        refuse_ignored(context.step, context.path, ["covariates"], f"on the basis {basis}")
     if basis == "change" and not all(previous):
-        name = setting.targets[previous.index([])].name
+        name = context.targets[previous.index([])].name
         raise invalid(path, "basis", f"A change needs the variable {name} to name its `previous`.")
     return (
         previous if basis == "change" else [[0 if basis == "ratio" else _NO_BASE] for _ in previous]
     )
 
 
-def _limits(setting: Setting, path: str) -> _Limits:
-    given = setting.step.hidiroglou_berthelot
+def _fences(context: FitContext, path: str) -> _Fences:
+    given = context.step.hidiroglou_berthelot
     outlier = number(given, path, "outlier_multiplier", 20.0, above=0, most=1e100)
     side = choice(given, path, "side", ("both", "low", "high"))
-    return _Limits(
+    return _Fences(
         number(given, path, "exponent", 0.3, least=0, most=1),
         outlier,
         number(given, path, "extreme_multiplier", outlier / 2, above=0, most=outlier),
@@ -163,7 +147,7 @@ def _limits(setting: Setting, path: str) -> _Limits:
 
 
 def _fit(
-    regressors: Regressors, target: int, base: int, limits: _Limits, share: float, least: float
+    regressors: Regressors, target: int, base: int, limits: _Fences, share: float, least: float
 ) -> tuple[float, ...] | None:
     """Return one edit, as a row of `_Edits`."""
     values = regressors.block.targets[:, target]
@@ -194,14 +178,14 @@ def _fit(
     total = float((weights * all_sizes[kept]).sum())
     mean = float((weights * all_values[kept]).sum()) / total if total else median_ratio
     spare = math.nan
-    if total and 0 <= base < len(regressors.setting.covariates):
+    if total and 0 <= base < len(regressors.context.covariates):
         spare = mean * total / float(weights.sum())
     return target, base, median_ratio, median, below, above, mean, spare, len(rows)
 
 
 @kernel
 def _judge(
-    edits: _Edits, limits: _Limits, targets: Floats, predictors: Floats, findings: Findings
+    edits: _Edits, limits: _Fences, targets: Floats, predictors: Floats, findings: Findings
 ) -> None:
     for i in range(len(targets)):
         for e in range(len(edits.targets)):
@@ -231,9 +215,5 @@ def _judge(
                 score = (score - median) / edits.above[e] if limits.high else 0.0
             findings.score[i, j] = min(score, 1e300)
             findings.weight[i, j] = weight(score, Psi.TUKEY.value, limits.outlier)
-            findings.verdict[i, j] = Verdict.ORDINARY.value
-            if score > limits.extreme:
-                is_outlier = score > limits.outlier
-                findings.verdict[i, j] = (
-                    Verdict.OUTLIER.value if is_outlier else Verdict.EXTREME.value
-                )
+            verdict = Verdict.EXTREME.value if score > limits.extreme else Verdict.ORDINARY.value
+            findings.verdict[i, j] = Verdict.OUTLIER.value if score > limits.outlier else verdict

@@ -1,6 +1,6 @@
 """Imputation cells that cross-classify the covariates. They judge no reported code."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -9,18 +9,18 @@ from emendo.methods.arrays import Floats, Ints, Marks
 from emendo.methods.cart.binning import MISSING, Bands, locate_columns
 from emendo.methods.cart.crossing import Crossing
 from emendo.records.options import number, refuse_ignored
-from emendo.steps.categories.features import Columns, names_of
-from emendo.steps.categories.nodes import Classing, answered_targets
-from emendo.steps.categories.priors_and_costs import Stakes
-from emendo.steps.categories.tree_plan import Plan, Several
-from emendo.steps.findings import Findings, Note
-from emendo.steps.interface import Block, Setting
+from emendo.steps.categories.features import Columns
+from emendo.steps.categories.nodes import CategoryDetector
+from emendo.steps.categories.priors_and_costs import PriorsAndCosts
+from emendo.steps.categories.tree_plan import Several, TreePlan
+from emendo.steps.findings import Note
+from emendo.steps.interface import Block, FitContext
 
 _SHOWN_CUTS = 200
 
 
 @dataclass(frozen=True)
-class HotDeck(Classing):
+class HotDeck(CategoryDetector):
     default_imputation = "sequential"
     judges = False
 
@@ -28,21 +28,18 @@ class HotDeck(Classing):
     crossing: Crossing
 
     @classmethod
-    def fit(cls, setting: Setting, block: Block) -> Self:
-        options, path = setting.step.hot_deck, f"{setting.path}.hot_deck"
-        if not any(covariate.is_numeric for covariate in setting.covariates):
+    def fit(cls, context: FitContext, block: Block) -> Self:
+        options, path = context.step.hot_deck, f"{context.path}.hot_deck"
+        if not any(covariate.type.is_quantity for covariate in context.covariates):
             refuse_ignored(options, path, ["bands"], "without a numeric covariate")
-        columns = Columns.of(setting)
+        columns = Columns.of(context)
         features = columns.read_for_fit(block)
         codes = columns.codes(features)
-        plan = Plan.fit(setting, options, path, codes, [Several.JOINT, Several.SEPARATE])
+        plan = TreePlan.fit(context, options, path, codes, [Several.JOINT, Several.SEPARATE])
         bands = columns.bands(features, int(number(options, path, "bands", 10, least=2)))
         respondents = features[(codes != MISSING).any(axis=1)]
         crossing = Crossing.fit(locate_columns(bands, respondents[:, columns.predictors]))
-        deck = cls(
-            columns, plan, Stakes(), answered_targets(columns, features), (), bands, crossing
-        )
-        return replace(deck, pools=deck.fit_pools(features, block.weights))
+        return cls.with_pools(columns, plan, PriorsAndCosts(), block, bands, crossing)
 
     def parents(self, tree: int) -> Ints:
         return self.crossing.parents
@@ -53,11 +50,8 @@ class HotDeck(Classing):
         lacking = (bins == MISSING).any(axis=1) * np.uint8(Note.MISSING_COVARIATE)
         return nodes, wider * np.uint8(Note.POOLED_CLASS) | lacking
 
-    def detect(self, block: Block) -> Findings:
-        return Findings.blank(*block.targets.shape)
-
-    def describe(self, setting: Setting) -> dict[str, Any]:
-        names = [names_of(setting)[column] for column in self.columns.predictors]
+    def describe(self, context: FitContext) -> dict[str, Any]:
+        names = [context.predictor_names[column] for column in self.columns.predictors]
         numeric = np.isnan(self.columns.skip_codes[self.columns.predictors])
         parents = self.crossing.parents
         return {

@@ -1,7 +1,7 @@
-"""Flag a value that has no place on a scale which was chosen to take every value of the fit.
+"""Flag a value for which the transform that `auto` chose is not defined, such as a log of -5.
 
-A scale that the spec names says nothing against such a value. One that `auto` chose does: no record
-of the fit had a value like it, and any value nearly as low would be flagged.
+`auto` chooses a transform that takes every value of the fit, so no record had a value like this
+one. A transform that the spec names is no such evidence, and the value is then left unchecked.
 """
 
 from emendo.methods.compiled import kernel

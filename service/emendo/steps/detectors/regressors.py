@@ -17,46 +17,34 @@ from emendo.methods.model_choice import (
 )
 from emendo.methods.transforms import Transform, transformed
 from emendo.methods.trimmed import Sampler
-from emendo.steps.interface import Block, Setting
+from emendo.steps.interface import Block, FitContext
 
 _HANDFUL = 20
 _LEAST_CONSTANT = 5
 _MOST_EFFECTS_SHOWN = 3000
 
 
-def predictors_of(block: Block) -> Floats:
-    """Return the covariates, followed by each target's value in the last period."""
-    return np.concatenate((block.covariates, block.previous), axis=1)
-
-
-def name_of(setting: Setting, source: int) -> str:
-    """Return the name of a column of the predictors."""
-    if source < len(setting.covariates):
-        return setting.covariates[source].name
-    return f"previous {setting.targets[source - len(setting.covariates)].name}"
-
-
 @dataclass(frozen=True)
 class Regressors:
     """The records of one class, as a fit may learn from them."""
 
-    setting: Setting
+    context: FitContext
     block: Block
     predictors: Floats
     sampler: Sampler
 
     @classmethod
-    def of(cls, setting: Setting, block: Block) -> "Regressors":
-        return cls(setting, block, predictors_of(block), Sampler(block.keys, setting.seed))
+    def of(cls, context: FitContext, block: Block) -> "Regressors":
+        return cls(context, block, block.predictors, Sampler(block.keys, context.seed))
 
     def term_sets(self, targets: list[int]) -> list[tuple[Term, ...]]:
         """Return the terms with last period's values, if there are any, and then without them."""
-        covariates = self.setting.covariates
+        covariates = self.context.covariates
         terms = tuple(
-            Term(source, 0 if variable.is_numeric else max(len(variable.levels), 1))
+            Term(source, max(len(variable.levels), 1) if variable.type.has_levels else 0)
             for source, variable in enumerate(covariates)
         )
-        past = tuple(Term(len(covariates) + j) for j in targets if self.setting.has_previous[j])
+        past = tuple(Term(len(covariates) + j) for j in targets if self.context.has_previous[j])
         return [terms + past, terms] if past else [terms]
 
     def choose(
@@ -65,8 +53,8 @@ class Regressors:
         """Return the model that the spec names, or the best one if its transform is `auto`."""
         if ratio and self.is_constant(target):
             ratio = False
-        if self.setting.transform != "auto":
-            return Choice(form_of(Transform[self.setting.transform.upper()], terms, bool(ratio)))
+        if self.context.transform != "auto":
+            return Choice(form_of(Transform[self.context.transform.upper()], terms, bool(ratio)))
         return self.best(target, terms, ratio, test)
 
     def best(
@@ -110,40 +98,36 @@ class Regressors:
         form = layout.design.form
         last = max([form.divisor, *(term.source for term in form.terms)])
         enough = len(layout.rows) >= min(_HANDFUL, np.all(known, axis=0).sum() / 2)
-        return layout if enough and last >= len(self.setting.covariates) else None
+        return layout if enough and last >= len(self.context.covariates) else None
 
     def notify(self, targets: list[int], problem: str) -> None:
-        names = ", ".join(self.setting.targets[j].name for j in targets)
-        self.setting.notify(f"{names}: {problem}")
+        names = ", ".join(self.context.names[j] for j in targets)
+        self.context.notify(f"{names}: {problem}")
 
     def notify_exact(self, targets: list[int]) -> None:
         self.notify(targets, "most records fit exactly, so any value off that fit is flagged.")
 
     def notify_left_out(self, targets: list[int], layout: Layout) -> None:
         """Say what the pooled fit could not use. `describe` says it for each class."""
-        if self.setting.by:
+        if self.context.by:
             return
-        design = layout.design
+        design, names = layout.design, self.context.predictor_names
         for source in design.dropped:
             self.notify(
                 targets,
-                f"{name_of(self.setting, source)} was dropped, because it is constant, follows "
-                "from the other covariates, or has too few records for each value.",
+                f"{names[source]} was dropped, because it is constant, follows from the other "
+                "covariates, or has too few records for each value.",
             )
         for source in design.pooled:
             self.notify(
-                targets,
-                f"the rarer levels of {name_of(self.setting, source)} have no effect of their own.",
+                targets, f"the rarer levels of {names[source]} have no effect of their own."
             )
         for j in targets:
             values = self.block.targets[:, j]
             lost = np.isnan(transformed(values, design.form.transform)) & ~np.isnan(values)
-            if self.setting.transform != "auto" and lost.any():
-                self.notify(
-                    [j],
-                    f"{lost.sum()} values lie outside the {self.setting.transform} transform, "
-                    "and are not checked.",
-                )
+            if self.context.transform != "auto" and lost.any():
+                where = f"outside the {self.context.transform} transform"
+                self.notify([j], f"{lost.sum()} values lie {where}, and are not checked.")
 
 
 @dataclass(frozen=True)
@@ -153,38 +137,42 @@ class Formula:
     design: Design
     coefficients: Floats
 
-    def describe(self, setting: Setting) -> dict[str, Any]:
+    def describe(self, context: FitContext) -> dict[str, Any]:
         design, form = self.design, self.design.form
-        coefficients: dict[str, float] = slopes(setting, design, self.coefficients)
-        room = _MOST_EFFECTS_SHOWN // (3 * len(setting.targets))
+        coefficients: dict[str, float] = slopes(context, design, self.coefficients)
+        most_columns = _MOST_EFFECTS_SHOWN // (3 * len(context.targets))
         for term, columns in zip(form.terms, design.columns, strict=True):
-            if term.levels and design.width <= room:
-                variable = setting.covariates[term.source]
+            if term.levels and design.width <= most_columns:
+                variable = context.covariates[term.source]
                 for level in np.flatnonzero(columns > BASE):
                     effect = float(self.coefficients[columns[level]])
                     coefficients[f"{variable.name}={variable.levels[level]}"] = effect
-        ratio = {} if form.divisor == NO_DIVISOR else {"ratio_to": name_of(setting, form.divisor)}
+        ratio = (
+            {}
+            if form.divisor == NO_DIVISOR
+            else {"ratio_to": context.predictor_names[form.divisor]}
+        )
         return {
             "model": model_name(form),
             "transform": Transform(form.transform).name.lower(),
             **ratio,
             "covariates": {
-                name_of(setting, term.source): (
+                context.predictor_names[term.source]: (
                     "category" if term.levels else Transform(term.transform).name.lower()
                 )
                 for term in form.terms
             },
             "coefficients": coefficients,
-            "dropped": [name_of(setting, source) for source in design.dropped],
+            "dropped": [context.predictor_names[source] for source in design.dropped],
         }
 
 
-def slopes(setting: Setting, design: Design, coefficients: Floats) -> dict[str, float]:
+def slopes(context: FitContext, design: Design, coefficients: Floats) -> dict[str, float]:
     """Return the intercept and the numeric terms' coefficients, free of the matrix's scaling."""
     named = {"(intercept)": float(coefficients[0])}
     for t, term in enumerate(design.form.terms):
         if not term.levels:
             slope = float(coefficients[design.columns[t][0]] / design.spreads[t])
-            named[name_of(setting, term.source)] = slope
+            named[context.predictor_names[term.source]] = slope
             named["(intercept)"] -= slope * float(design.centres[t])
     return named

@@ -20,16 +20,16 @@ from emendo.methods.equations import (
     scratch,
 )
 from emendo.methods.irls import NORMAL_AAD, Estimator, m_estimate, mean_square, residual_variance
+from emendo.methods.model_choice import Choice
 from emendo.methods.psi import Psi, weight
 from emendo.methods.ties import untied_scale
 from emendo.methods.transforms import forward, inverse
 from emendo.methods.trimmed import least_trimmed_squares
 from emendo.records.options import choice, invalid, is_set, number, refuse_ignored
 from emendo.steps.detectors.off_scale import FAR, flag_off_scale
-from emendo.steps.detectors.regressors import Formula, Regressors, predictors_of
+from emendo.steps.detectors.regressors import Formula, Regressors
 from emendo.steps.findings import Findings, Note, Verdict
-from emendo.steps.interface import Block, Detector, Setting
-from emendo_client.v1.spec_pb2 import Step
+from emendo.steps.interface import Block, Detector, FitContext
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,8 @@ class _Options:
     back_transform: str
 
     @classmethod
-    def read(cls, setting: Setting) -> "_Options":
-        given, path = setting.step.robust_regression, f"{setting.path}.robust_regression"
+    def read(cls, context: FitContext) -> "_Options":
+        given, path = context.step.robust_regression, f"{context.path}.robust_regression"
         psi = Psi[choice(given, path, "psi", [psi.name.lower() for psi in Psi]).upper()]
         aad = choice(given, path, "scale", ("mad", "aad")) == "aad"
         unit = NORMAL_AAD if aad else 1.0
@@ -61,9 +61,9 @@ class _Options:
         if any(is_set(given, field) for field in ("psi", "scale", "tuning")):
             starts.reverse()
         selection = choice(given, path, "selection", ("residuals", *normality.TESTS))
-        if setting.transform != "auto":
+        if context.transform != "auto":
             refuse_ignored(given, path, ["selection"], "unless the step's transform is auto")
-        if not (any(setting.has_previous) or any(v.is_numeric for v in setting.covariates)):
+        if not (any(context.has_previous) or any(v.type.is_summable for v in context.covariates)):
             if given.ratio:
                 raise invalid(path, "ratio", "A ratio needs a numeric covariate or `previous`.")
             refuse_ignored(given, path, ["selection"], "without a numeric covariate")
@@ -86,7 +86,7 @@ class _Summary:
     converged: bool
 
 
-class _Link(NamedTuple):
+class _Fitted(NamedTuple):
     equation: Equation
     scale: float
     cutoff: float
@@ -102,37 +102,34 @@ class RobustRegression(Detector):
     """
 
     far_score = FAR
+    published_option = ("scale", "aad")
 
     chains: Chains
     scales: Floats  # for each equation
     cutoffs: Floats
-    stand_ins: Bools  # the equations that serve records with no usable divisor
+    stand_ins: Bools  # the equations for records with no usable divisor
     estimator: Estimator
     summaries: tuple[_Summary, ...]
     chose_scale: bool = False
 
     @classmethod
-    def follows_paper(cls, step: Step) -> bool:
-        return step.robust_regression.scale == "aad"
-
-    @classmethod
-    def fit(cls, setting: Setting, block: Block) -> Self:
-        options, regressors = _Options.read(setting), Regressors.of(setting, block)
-        chains = [_fit_chain(regressors, j, options) for j in range(len(setting.targets))]
-        links = [link for chain in chains for link in chain]
-        equations = [[link.equation for link in chain] for chain in chains]
+    def fit(cls, context: FitContext, block: Block) -> Self:
+        options, regressors = _Options.read(context), Regressors.of(context, block)
+        chains = [_fit_chain(regressors, j, options) for j in range(len(context.targets))]
+        fits = [fit for chain in chains for fit in chain]
+        equations = [[fit.equation for fit in chain] for chain in chains]
         return cls(
-            Chains.of(equations, len(setting.covariates)),
-            np.array([link.scale for link in links], np.float64),
-            np.array([link.cutoff for link in links], np.float64),
-            np.array([link.stands_in for link in links], np.bool_),
+            Chains.of(equations, len(context.covariates)),
+            np.array([fit.scale for fit in fits], np.float64),
+            np.array([fit.cutoff for fit in fits], np.float64),
+            np.array([fit.stands_in for fit in fits], np.bool_),
             options.estimator,
-            tuple(link.summary for link in links),
-            setting.transform == "auto",
+            tuple(fit.summary for fit in fits),
+            context.transform == "auto",
         )
 
     @property
-    def served(self) -> Bools:
+    def has_fit(self) -> Bools:
         return np.diff(self.chains.starts) > 0
 
     def detect(self, block: Block) -> Findings:
@@ -145,7 +142,7 @@ class RobustRegression(Detector):
             self.stand_ins,
             (estimator.psi.value, estimator.tuning, estimator.unit),
             block.targets,
-            predictors_of(block),
+            block.predictors,
             findings,
             *scratch(self.chains.equations),
         )
@@ -154,12 +151,12 @@ class RobustRegression(Detector):
         return findings
 
     def predict(self, block: Block) -> Floats:
-        return self.chains.means(predictors_of(block))
+        return self.chains.means(block.predictors)
 
-    def describe(self, setting: Setting) -> dict[str, Any]:
+    def describe(self, context: FitContext) -> dict[str, Any]:
         fits = [
             {
-                **summary.formula.describe(setting),
+                **summary.formula.describe(context),
                 "criteria": dict(summary.criteria),
                 "records": summary.records,
                 "scale": float(self.scales[f]),
@@ -177,13 +174,13 @@ class RobustRegression(Detector):
             "tuning": self.estimator.tuning,
             "targets": {
                 target.name: {**fits[start], "fallbacks": fits[start + 1 : stop]}
-                for target, start, stop in zip(setting.targets, starts, starts[1:], strict=False)
+                for target, start, stop in zip(context.targets, starts, starts[1:], strict=False)
                 if stop > start
             },
         }
 
 
-def _fit_chain(regressors: Regressors, target: int, options: _Options) -> list[_Link]:
+def _fit_chain(regressors: Regressors, target: int, options: _Options) -> list[_Fitted]:
     chain = []
     term_sets = regressors.term_sets([target])
     for terms in term_sets:
@@ -191,26 +188,21 @@ def _fit_chain(regressors: Regressors, target: int, options: _Options) -> list[_
         layout = regressors.lay_out([target], [chosen.form], is_last=terms is term_sets[-1])
         if layout is not None:
             regressors.notify_left_out([target], layout)
-            chain.append(_fit(regressors, target, layout, options, chosen.criteria, False))
+            chain.append(_fit(regressors, target, layout, options, chosen, False))
     if layout is not None and chosen.form.divisor != NO_DIVISOR:
         others = tuple(term for term in terms if term.source != chosen.form.divisor)
         chosen = regressors.best(target, others, ratio=False)
         layout = regressors.lay_out([target], [chosen.form], is_last=True)
         if layout is not None:
-            chain.append(_fit(regressors, target, layout, options, chosen.criteria, True))
+            chain.append(_fit(regressors, target, layout, options, chosen, True))
     return chain
 
 
 def _fit(
-    regressors: Regressors,
-    target: int,
-    layout: Layout,
-    options: _Options,
-    criteria: tuple[tuple[str, float], ...],
-    stands_in: bool,
-) -> _Link:
+    regressors: Regressors, j: int, layout: Layout, options: _Options, chosen: Choice, spare: bool
+) -> _Fitted:
     rows, estimator = layout.rows, options.estimator
-    response = regressors.response(target, layout.design.form)[rows]
+    response = regressors.response(j, layout.design.form)[rows]
     design_weights = regressors.design_weights(rows)
     start, least = None, 0.0
     if options.resistant_start:
@@ -223,25 +215,20 @@ def _fit(
         variance = mean_square(estimate.residuals, np.ones(len(rows)), layout.design.width)
     elif options.back_transform == "robust" and not estimate.exact:
         variance = residual_variance(estimate, design_weights, estimator)
-    if estimate.exact and not stands_in:
-        regressors.notify_exact([target])
+    if estimate.exact and not spare:
+        regressors.notify_exact([j])
     if not estimate.converged:
         regressors.notify(
-            [target],
+            [j],
             f"the robust regression did not converge in {estimate.iterations} iterations, so its "
             "last estimate is used. Raise max_iterations or tolerance.",
         )
     coefficients = estimate.coefficients
-    summary = _Summary(
-        Formula(layout.design, coefficients),
-        criteria,
-        len(rows),
-        estimate.iterations,
-        estimate.converged,
-    )
+    formula = Formula(layout.design, coefficients)
+    summary = _Summary(formula, chosen.criteria, len(rows), estimate.iterations, estimate.converged)
     equation = Equation.of(layout, coefficients, variance, design_weights * estimate.weights)
     cutoff = options.cutoff or estimator.cutoff(len(rows), layout.design.width)
-    return _Link(equation, estimate.scale, cutoff, stands_in, summary)
+    return _Fitted(equation, estimate.scale, cutoff, spare, summary)
 
 
 @kernel

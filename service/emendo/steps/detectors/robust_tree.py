@@ -15,20 +15,19 @@ from emendo.methods.robust_tree.lines import Line
 from emendo.methods.robust_tree.scoring import ALONE, weigh_records
 from emendo.methods.robust_tree.shape import LEAF
 from emendo.methods.transforms import choose_transform, forward, inverse
-from emendo.records.variables import Kind
+from emendo.methods.trimmed import Sampler
 from emendo.steps.detectors.off_scale import flag_off_scale
 from emendo.steps.detectors.robust_tree_description import describe_trees
-from emendo.steps.detectors.robust_tree_fit import Judge, Planter, Trees
-from emendo.steps.detectors.robust_tree_options import TreeOptions
+from emendo.steps.detectors.robust_tree_fit import Judge, TreeFitter, Trees
+from emendo.steps.detectors.robust_tree_options import RobustTreeOptions
 from emendo.steps.findings import Findings, Note, Verdict
-from emendo.steps.interface import Block, Detector, Setting
-from emendo_client.v1.spec_pb2 import Step
+from emendo.steps.interface import Block, Detector, FitContext
 
 _LEAST_VALUES = 3  # a majority can then outvote one error
 _LEAST_CHANGES = 20
 # Thresholds are estimated from between this few and this many records.
 _FEWEST_TO_ESTIMATE, _MOST_TO_ESTIMATE = 100, 10_000
-_GLANCE = 500  # records that are enough to see an exact relation
+_SMALL_SAMPLE = 500  # records that are enough to see an exact relation
 _NO_BASES = np.empty((0, 0))
 
 
@@ -37,6 +36,7 @@ class RobustTree(Detector):
     """Trees of the targets' values, and of their changes for records with a last period."""
 
     far_score = 1.0
+    published_option = ("leaf_mean", "robust")
     makes_classes = True
 
     levels: Trees
@@ -45,26 +45,22 @@ class RobustTree(Detector):
     lines: tuple[Line, ...] = ()
 
     @classmethod
-    def follows_paper(cls, step: Step) -> bool:
-        return step.robust_tree.leaf_mean == "robust"
-
-    @classmethod
-    def fit(cls, setting: Setting, block: Block) -> Self:
+    def fit(cls, context: FitContext, block: Block) -> Self:
         if not block.weights.all():
             block = block.take(block.weights > 0)
-        options = TreeOptions.read(setting, block)
-        transforms = np.array([choose_transform(setting.transform, own) for own in block.targets.T])
-        probabilities = cache(partial(_error_probabilities, setting, block))
-        sample = _sample(setting, block, options)
-        planter = Planter(setting, options, block, sample, transforms, probabilities)
+        options = RobustTreeOptions.read(context, block)
+        transforms = np.array([choose_transform(context.transform, own) for own in block.targets.T])
+        probabilities = cache(partial(_error_probabilities, context, block))
+        sample = _sample(context, block, options)
+        fitter = TreeFitter(context, options, block, sample, transforms, probabilities)
         changes = None
-        if options.use_previous and any(setting.has_previous):
-            changes = planter.fit(_bases(block), _LEAST_CHANGES)
-        lines = () if options.robust_means else _lines(setting, block)
-        return cls(planter.fit(None, _LEAST_VALUES), changes, setting.transform == "auto", lines)
+        if options.use_previous and any(context.has_previous):
+            changes = fitter.fit(_bases(block), _LEAST_CHANGES)
+        lines = () if options.robust_means else _lines(context, block)
+        return cls(fitter.fit(None, _LEAST_VALUES), changes, context.transform == "auto", lines)
 
     @property
-    def served(self) -> Bools:
+    def has_fit(self) -> Bools:
         return ~np.isnan(self.levels.judge.thresholds)
 
     def detect(self, block: Block) -> Findings:
@@ -110,24 +106,24 @@ class RobustTree(Detector):
             return self.levels.judge.forest.shape.parents(target)
         return self.levels.shared.parents(0)
 
-    def describe(self, setting: Setting) -> dict[str, Any]:
-        return describe_trees(setting, self.levels, self.changes)
+    def describe(self, context: FitContext) -> dict[str, Any]:
+        return describe_trees(context, self.levels, self.changes)
 
 
-def tree_covariates(setting: Setting) -> list[Covariate]:
+def tree_covariates(context: FitContext) -> list[Covariate]:
     return [
-        Covariate() if v.is_numeric else Covariate(len(v.levels) or 1, v.kind is Kind.ORDINAL)
-        for v in setting.covariates
+        Covariate(len(v.levels) or 1, v.type.is_ordered) if v.type.has_levels else Covariate()
+        for v in context.covariates
     ]
 
 
-def _sample(setting: Setting, block: Block, options: TreeOptions) -> Sample:
-    covariates = tree_covariates(setting)
-    values = _without_repeats(setting, block.covariates)
+def _sample(context: FitContext, block: Block, options: RobustTreeOptions) -> Sample:
+    covariates = tree_covariates(context)
+    values = _without_repeats(context, block.covariates)
     binned = bin_covariates(values, covariates, options.bins, options.min_level_size)
-    for variable, bins in zip(setting.covariates, binned.bins, strict=True):
-        if not setting.by and bins.count == 1 and np.count_nonzero(bins.of_level) > 1:
-            setting.notify(
+    for variable, bins in zip(context.covariates, binned.bins, strict=True):
+        if not context.by and bins.count == 1 and np.count_nonzero(bins.of_level) > 1:
+            context.notify(
                 f"The tree cannot split on {variable.name}: none of its codes has"
                 f" {options.min_level_size} records. If it is an id, remove it from the covariates."
             )
@@ -135,7 +131,7 @@ def _sample(setting: Setting, block: Block, options: TreeOptions) -> Sample:
     return Sample(binned, covariates, design)
 
 
-def _without_repeats(setting: Setting, covariates: Floats) -> Floats:
+def _without_repeats(context: FitContext, covariates: Floats) -> Floats:
     """Blank each number that offers only the splits of an earlier one."""
 
     def ranks(values: Floats) -> bytes:
@@ -143,37 +139,37 @@ def _without_repeats(setting: Setting, covariates: Floats) -> Floats:
         return np.where(np.isnan(values), -1, places).tobytes()
 
     alike: dict[bytes, list[int]] = {}
-    for k, variable in enumerate(setting.covariates):
-        if not variable.is_numeric:
+    for k, variable in enumerate(context.covariates):
+        if variable.type.has_levels:
             continue
         own = covariates[:, k]
-        earlier = alike.setdefault(min(ranks(own[:_GLANCE]), ranks(-own[:_GLANCE])), [])
+        earlier = alike.setdefault(min(ranks(own[:_SMALL_SAMPLE]), ranks(-own[:_SMALL_SAMPLE])), [])
         same = [c for c in earlier if ranks(covariates[:, c]) in (ranks(own), ranks(-own))]
         if not same:
             earlier.append(k)
             continue
         covariates = np.where(np.arange(covariates.shape[1]) == k, np.nan, covariates)
-        if not setting.by:
-            setting.notify(
+        if not context.by:
+            context.notify(
                 f"{variable.name} was dropped, because it puts the records in the same order as "
-                f"{setting.covariates[same[0]].name}."
+                f"{context.covariates[same[0]].name}."
             )
     return covariates
 
 
-def _lines(setting: Setting, block: Block) -> tuple[Line, ...]:
-    rows = np.argsort(block.keys)[:_GLANCE]
-    numbers = [k for k, variable in enumerate(setting.covariates) if variable.is_numeric]
+def _lines(context: FitContext, block: Block) -> tuple[Line, ...]:
+    rows = np.argsort(block.keys)[:_SMALL_SAMPLE]
+    numbers = [k for k, variable in enumerate(context.covariates) if variable.type.is_quantity]
     lines = []
-    for j, target in enumerate(setting.targets):
+    for j, target in enumerate(context.targets):
         tried = (
             Line.through(j, k, block.covariates[rows, k], block.targets[rows, j]) for k in numbers
         )
         if line := next(filter(None, tried), None):
             lines.append(line)
-            setting.notify(
+            context.notify(
                 f"{target.name}: most records lie exactly on a line in "
-                f"{setting.covariates[line.covariate].name}, which gives the expected value."
+                f"{context.covariates[line.covariate].name}, which gives the expected value."
             )
     return tuple(lines)
 
@@ -183,17 +179,16 @@ def _bases(block: Block) -> Floats:
     return np.where(block.previous_reported & (block.previous != 0), block.previous, np.nan)
 
 
-def _error_probabilities(setting: Setting, block: Block) -> Floats:
+def _error_probabilities(context: FitContext, block: Block) -> Floats:
     """Ask the automatic editor about a sample of the records; the others get NaN."""
-    from emendo.steps.detectors.automatic import error_probabilities
+    from emendo.steps.detectors.automatic import AutomaticEditor
 
     probabilities = np.full(block.targets.shape, np.nan)
     if len(block.keys) >= _FEWEST_TO_ESTIMATE:
-        size = min(len(block.keys), _MOST_TO_ESTIMATE)
-        rows = np.argpartition(block.keys, size - 1)[:size]
-        rows = rows[np.argsort(block.keys[rows])]
-        quiet = replace(setting, notify=lambda notice: None)
-        probabilities[rows] = error_probabilities(quiet, block.take(rows))
+        rows = Sampler(block.keys, 0).sample(_MOST_TO_ESTIMATE)
+        quiet = replace(context, notify=lambda notice: None)
+        some = block.take(rows)
+        probabilities[rows] = AutomaticEditor.fit(quiet, some).detect(some).probability
     return probabilities
 
 

@@ -13,7 +13,7 @@ from emendo.methods.robust_tree.threshold import Curve
 from emendo.methods.transforms import Transform, inverse
 from emendo.records.variables import Variable
 from emendo.steps.detectors.robust_tree_fit import Threshold, Trees
-from emendo.steps.interface import Setting
+from emendo.steps.interface import FitContext
 
 _MOST_NODES = 600  # over all trees; each shows its first splits
 _MOST_CURVES = 20
@@ -21,40 +21,36 @@ _MOST_CODES = 8
 _LONGEST_CONDITION = 120
 
 
-def describe_trees(setting: Setting, levels: Trees, changes: Trees | None) -> dict[str, Any]:
+def describe_trees(context: FitContext, levels: Trees, changes: Trees | None) -> dict[str, Any]:
     forest = levels.judge.forest
-    trees = len(setting.targets) * (2 if changes else 1) + (levels.shared is not None)
+    trees = len(context.targets) * (2 if changes else 1) + (levels.shared is not None)
     shown = max(_MOST_NODES // trees - 1, 0) // 2 * 2 + 1
     described: dict[str, Any] = {
         "psi": Psi(forest.psi).name.lower(),
         "tuning": forest.tuning,
-        "multivariate": setting.step.robust_tree.multivariate or "none",
-        "targets": _targets(setting, levels, shown, of_changes=False),
+        "multivariate": context.step.robust_tree.multivariate or "none",
+        "targets": _targets(context, levels, shown, of_changes=False),
     }
     if changes:
-        described["changes"] = _targets(setting, changes, shown, of_changes=True)
+        described["changes"] = _targets(context, changes, shown, of_changes=True)
     if levels.shared:
-        described["shared_tree"] = _nodes(levels.shared, 0, setting.covariates, shown)
+        described["shared_tree"] = _nodes(levels.shared, 0, context.covariates, shown)
     return described
 
 
-def _targets(setting: Setting, trees: Trees, shown: int, of_changes: bool) -> dict[str, Any]:
+def _targets(context: FitContext, trees: Trees, shown: int, of_changes: bool) -> dict[str, Any]:
     judge, shape = trees.judge, trees.judge.forest.shape
-    described = {}
-    for j, (target, threshold) in enumerate(zip(setting.targets, trees.thresholds, strict=True)):
+    described, figures = {}, {"expected": judge.mean, "low": judge.low, "high": judge.high}
+    for j, (target, threshold) in enumerate(zip(context.targets, trees.thresholds, strict=True)):
         if math.isnan(threshold.value):
             continue
         transform = Transform(judge.transforms[j])
         back = int(Transform.NONE if of_changes else transform)
         bounds = (-math.inf, math.inf) if of_changes else (target.minimum, target.maximum)
-        nodes = _nodes(shape, j, setting.covariates, shown)
+        nodes = _nodes(shape, j, context.covariates, shown)
         for at, node in enumerate(nodes, shape.roots[j]):
             node["records"] = int(trees.sizes[at])
-            for name, values in (
-                ("expected", judge.mean),
-                ("low", judge.low),
-                ("high", judge.high),
-            ):
+            for name, values in figures.items():
                 node[name] = _figure(np.clip(inverse(values[at], back), *bounds))
         described[target.name] = {
             "transform": transform.name.lower(),
@@ -97,7 +93,7 @@ def _nodes(
 def _condition(shape: Shape, parent: int, side: int, covariates: Sequence[Variable]) -> str:
     variable, cut = covariates[shape.covariate[parent]], shape.cut[parent]
     if not math.isnan(cut):
-        bound = f"{cut:.10g}" if variable.is_numeric else variable.levels[int(cut)]
+        bound = f"{cut:.10g}" if variable.type.is_quantity else variable.levels[int(cut)]
         return f"{variable.name} {'<=' if side == LEFT else '>'} {bound}"[:_LONGEST_CONDITION]
     first = shape.first_side[parent]
     held = np.flatnonzero(shape.sides[first : first + len(variable.levels)] == side)

@@ -17,8 +17,8 @@ from emendo.methods.robust_tree.shape import Shape, inherit, shape_of, subtree_s
 from emendo.methods.robust_tree.threshold import FIXED_THRESHOLD, best_threshold, curve_at
 from emendo.methods.ties import are_ordinary, commonest, fewest_ties
 from emendo.methods.transforms import Transform, forward, inverse, transformed
-from emendo.steps.detectors.robust_tree_options import TreeOptions
-from emendo.steps.interface import Block, Setting
+from emendo.steps.detectors.robust_tree_options import RobustTreeOptions
+from emendo.steps.interface import Block, FitContext
 
 CURVE_THRESHOLDS = np.array([0.002, 0.005, 0.01, 0.02, 0.035, 0.075, *np.arange(1, 20) / 20])
 CURVE_THRESHOLDS.sort()
@@ -50,17 +50,17 @@ class Trees:
     judge: Judge
     thresholds: tuple[Threshold, ...]
     sizes: Floats  # the records in each node
-    # Options 1 and 2 weigh by the targets' own trees, and impute within this one.
+    # The two averaging options weigh by the targets' own trees, and impute within this one.
     shared: Shape | None
     shared_means: Floats  # nodes x targets, on the original scale
 
 
 @dataclass(frozen=True)
-class Planter:
+class TreeFitter:
     """Fits trees to one class of records."""
 
-    setting: Setting
-    options: TreeOptions
+    context: FitContext
+    options: RobustTreeOptions
     block: Block
     sample: Sample
     transforms: Ints
@@ -72,10 +72,10 @@ class Planter:
         values = self._scaled(self.block.targets)
         if bases is not None:
             values -= self._scaled(bases)
-        served = np.count_nonzero(~np.isnan(values), axis=0) >= least
-        values[:, ~served] = np.nan
+        has_fit = np.count_nonzero(~np.isnan(values), axis=0) >= least
+        values[:, ~has_fit] = np.nan
         estimators = [self._estimator(j, own, bases) for j, own in enumerate(values.T)]
-        trees = self._grow(values, served, estimators)
+        trees = self._grow(values, has_fit, estimators)
         mode = _MODES.get(self.options.multivariate, scoring.ALONE)
         forest = scoring.forest_of(trees, self.options.psi, self.options.tuning, mode)
         covariates = self.block.covariates
@@ -97,9 +97,17 @@ class Planter:
             sizes.append(subtree_sums(parents, nodes[:, j], 1.0 - np.isnan(values[:, j])))
             ranges.append(scoring.plausible_ranges(forest, j, cuts[j]))
         judge = Judge(forest, self.transforms, cuts, np.concatenate(means), *np.hstack(ranges))
-        shared, shared_means = None, np.empty((0, len(served)))
-        if bases is None and served.any() and self.options.multivariate.startswith("average"):
-            shared = self._grow_shared(values, served, trees, nodes, estimators[0])
+        shared, shared_means = None, np.empty((0, len(has_fit)))
+        if bases is None and has_fit.any() and self.options.multivariate.startswith("average"):
+            shared = grow_on_own_weights(
+                values[:, has_fit],
+                self.sample,
+                [trees[j] for j in np.flatnonzero(has_fit)],
+                nodes[:, has_fit],
+                estimators[0],
+                self.options.growth,
+                averaged=self.options.multivariate == "average_weight",
+            )
             shared_means = self._shared_means(shared, weights, cuts)
         return Trees(judge, thresholds, np.concatenate(sizes), shared, shared_means)
 
@@ -107,11 +115,11 @@ class Planter:
         return np.column_stack(list(map(transformed, values.T, self.transforms)))
 
     def _estimator(self, target: int, values: Floats, bases: Floats | None) -> Estimator:
-        whole, transform = self.setting.targets[target].whole, int(self.transforms[target])
-        resolution: Callable[[float], float] = partial(_resolution, whole, transform)
-        if bases is not None and len(held := self.block.targets[~np.isnan(values), target]):
-            # A change is known as finely as a typical value is.
-            resolution = partial(_constant, resolution(forward(np.median(held), transform)))
+        whole, transform = self.context.targets[target].whole, int(self.transforms[target])
+        held, typical = self.block.targets[~np.isnan(values), target], None
+        if bases is not None and len(held):  # a change is known as finely as a typical value is
+            typical = forward(np.median(held), transform)
+        resolution = partial(_resolution, whole, transform, typical)
         heap = self._heap(target, values, bases)
         return Estimator(self.options.psi, self.options.tuning, resolution, heap)
 
@@ -130,32 +138,21 @@ class Planter:
         value = float(values[tied][0])
         return Heap(value, float(np.median(np.abs(values[~tied] - value))) / NORMAL_MAD)
 
-    def _grow(self, values: Floats, served: Bools, estimators: list[Estimator]) -> list[Tree]:
+    def _grow(self, values: Floats, has_fit: Bools, estimators: list[Estimator]) -> list[Tree]:
         blank = np.full((1, 1), np.nan)
-        trees = [Tree(shape_of([], self.sample.binned, []), blank, blank, np.ones(1))] * len(served)
-        items, growth = np.flatnonzero(served), self.options.growth
+        trees = [Tree(shape_of([], self.sample.binned, []), blank, blank, np.ones(1))] * len(
+            has_fit
+        )
+        items, growth = np.flatnonzero(has_fit), self.options.growth
         if self.options.multivariate == "distance" and len(items):
             used = [estimators[j] for j in items]
             joint = grow_on_distances(values[:, items], self.sample, used, growth)
-            centre, scale = np.full((2, len(served), 1, len(joint.boost)), np.nan)
+            centre, scale = np.full((2, len(has_fit), 1, len(joint.boost)), np.nan)
             centre[items, 0], scale[items, 0] = joint.centre, joint.scale
             return [Tree(joint.shape, *own, joint.boost) for own in zip(centre, scale, strict=True)]
         for j in items:
             trees[j] = grow(values[:, j], self.sample, estimators[j], growth)
         return trees
-
-    def _grow_shared(
-        self, values: Floats, served: Bools, trees: list[Tree], nodes: Ints, estimator: Estimator
-    ) -> Shape:
-        return grow_on_own_weights(
-            values[:, served],
-            self.sample,
-            [trees[j] for j in np.flatnonzero(served)],
-            nodes[:, served],
-            estimator,
-            self.options.growth,
-            averaged=self.options.multivariate == "average_weight",
-        )
 
     def _shared_means(self, shared: Shape, weights: Floats, cuts: Floats) -> Floats:
         parents, nodes = shared.parents(0), shared.descend(self.block.covariates)[:, 0]
@@ -192,14 +189,14 @@ class Planter:
         return inherit(parents, means if bases is None else means - mean(bases[kept, target]))
 
     def _threshold(self, target: int, weights: Floats, heaped: bool) -> Threshold:
-        name, options = self.setting.targets[target].name, self.options
+        name, options = self.context.names[target], self.options
         held = ~np.isnan(weights)
         if not held.any():
             return Threshold(np.nan, "none", np.empty((0, 0)))
         if name in options.labels:
             if chosen := _tuned(weights, options.labels[name], "labels"):
                 return chosen
-            self.setting.notify(
+            self.context.notify(
                 f"The labels of {name} mark no error that a threshold can find, so they are unused."
             )
         # Beside a heap, the weights of ordinary values are so near 1 that an estimate is unsafe.
@@ -222,12 +219,9 @@ def _tuned(weights: Floats, errors: Floats, source: str) -> Threshold | None:
     return Threshold(value, source, np.array(curve._replace(flagged=flagged.astype(float))))
 
 
-def _resolution(whole: bool, transform: int, centre: float) -> float:
+def _resolution(whole: bool, transform: int, typical: float | None, centre: float) -> float:
     """Whole numbers are rounded, so half a unit either way says nothing."""
+    centre = centre if typical is None else typical
     value = inverse(centre, transform)
     step = forward(value + 0.5, transform) - forward(value, transform) if whole else 0.0
     return max(rounding_noise(centre), step, 0.0 if transform == Transform.NONE else 1e-12)
-
-
-def _constant(resolution: float, _centre: float) -> float:
-    return resolution

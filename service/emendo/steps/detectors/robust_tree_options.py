@@ -10,14 +10,13 @@ from emendo.methods.psi import Psi
 from emendo.methods.robust_tree.growing import Growth
 from emendo.methods.robust_tree.threshold import FIXED_THRESHOLD
 from emendo.records import options
-from emendo.steps.interface import Block, Setting
-from emendo.steps.named_targets import check_targets
+from emendo.steps.interface import Block, FitContext
 
 MULTIVARIATE = ("none", "average_heterogeneity", "average_weight", "distance")
 
 
 @dataclass(frozen=True)
-class TreeOptions:
+class RobustTreeOptions:
     psi: Psi
     tuning: float
     growth: Growth
@@ -31,9 +30,9 @@ class TreeOptions:
     estimate_thresholds: bool
 
     @classmethod
-    def read(cls, setting: Setting, block: Block) -> Self:
-        message, path = setting.step.robust_tree, f"{setting.path}.robust_tree"
-        _refuse_inapplicable(setting, path)
+    def read(cls, context: FitContext, block: Block) -> Self:
+        message, path = context.step.robust_tree, f"{context.path}.robust_tree"
+        _refuse_inapplicable(context, path)
 
         def count(field: str, default: int, least: int, most: float = np.inf) -> int:
             return int(options.number(message, path, field, default, least=least, most=most))
@@ -55,16 +54,16 @@ class TreeOptions:
             multivariate=options.choice(message, path, "multivariate", MULTIVARIATE),
             robust_means=leaf_mean == "robust",
             use_previous=message.use_previous or not message.HasField("use_previous"),
-            given=_given_thresholds(setting, path),
-            labels=_labels(setting, block, path),
+            given=_given_thresholds(context, path),
+            labels=_labels(context, block, path),
             estimate_thresholds=rule == "estimated",
         )
 
 
-def _refuse_inapplicable(setting: Setting, path: str) -> None:
-    message = setting.step.robust_tree
-    settled = {target.name for target in setting.targets} <= {*message.thresholds, *message.labels}
-    numeric = [covariate.is_numeric for covariate in setting.covariates]
+def _refuse_inapplicable(context: FitContext, path: str) -> None:
+    message = context.step.robust_tree
+    settled = set(context.names) <= {*message.thresholds, *message.labels}
+    numeric = [covariate.type.is_quantity for covariate in context.covariates]
     growth = ["max_leaves", "min_leaf_size", "split_off_groups"]
     for applies, fields, why in (
         (message.psi == "least_squares", ["tuning", "split_off_groups"], "with least squares"),
@@ -72,20 +71,20 @@ def _refuse_inapplicable(setting: Setting, path: str) -> None:
         (message.multivariate == "distance", ["split_off_groups"], "in a tree on distances"),
         (settled, ["threshold", "threshold_rule"], "when each target has a threshold or labels"),
         (message.HasField("threshold"), ["threshold_rule"], "when a threshold is given"),
-        (not any(setting.has_previous), ["use_previous"], "unless a target has `previous`"),
+        (not any(context.has_previous), ["use_previous"], "unless a target has `previous`"),
         (not numeric, growth, "without covariates"),
         (not any(numeric), ["bins"], "without a numeric covariate"),
         (all(numeric), ["min_level_size"], "without a category among the covariates"),
     ):
         if applies:
             options.refuse_ignored(message, path, fields, why)
-    if message.multivariate in MULTIVARIATE[1:] and len(setting.targets) < 2:
+    if message.multivariate in MULTIVARIATE[1:] and len(context.targets) < 2:
         raise options.invalid(path, "multivariate", "It needs two or more targets.")
 
 
-def _given_thresholds(setting: Setting, path: str) -> dict[str, float]:
-    message = setting.step.robust_tree
-    check_targets(setting, message.thresholds, path, "thresholds")
+def _given_thresholds(context: FitContext, path: str) -> dict[str, float]:
+    message = context.step.robust_tree
+    context.check_targets(message.thresholds, path, "thresholds")
     for name, threshold in sorted(message.thresholds.items()):
         if not 0 < threshold < 1:
             problem = f"{threshold:g} is not allowed. It must be above 0 and below 1."
@@ -94,15 +93,15 @@ def _given_thresholds(setting: Setting, path: str) -> dict[str, float]:
             problem = f"It has no effect, as {name} is given a threshold. Remove one of them."
             raise options.invalid(path, f"labels.{name}", problem)
     shared = options.number(message, path, "threshold", FIXED_THRESHOLD, above=0, below=1)
-    others = [t.name for t in setting.targets if t.name not in message.labels]
+    others = [t.name for t in context.targets if t.name not in message.labels]
     given = dict.fromkeys(others, shared) if message.HasField("threshold") else {}
     return given | dict(message.thresholds)
 
 
-def _labels(setting: Setting, block: Block, path: str) -> dict[str, Floats]:
-    named = setting.step.robust_tree.labels
-    check_targets(setting, named, path, "labels")
-    labels = {name: setting.column(named[name])[block.rows] for name in sorted(named)}
+def _labels(context: FitContext, block: Block, path: str) -> dict[str, Floats]:
+    named = context.step.robust_tree.labels
+    context.check_targets(named, path, "labels")
+    labels = {name: context.column(named[name])[block.rows] for name in sorted(named)}
     for name, column in labels.items():
         if len(wrong := np.flatnonzero(~np.isnan(column) & (column != 0) & (column != 1))):
             problem = (

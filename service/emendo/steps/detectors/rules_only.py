@@ -6,8 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from emendo.methods.arrays import Bools, Floats
-from emendo.steps.findings import Findings
-from emendo.steps.interface import Block, Detector, Setting
+from emendo.steps.interface import Block, Detector, FitContext
 
 
 @dataclass(frozen=True)
@@ -19,21 +18,18 @@ class RulesOnly(Detector):
     means: Floats  # weighted, over the values that are in no failed hard rule
 
     @classmethod
-    def fit(cls, setting: Setting, block: Block) -> Self:
+    def fit(cls, context: FitContext, block: Block) -> Self:
         weights = (~np.isnan(block.targets) & block.passing) * block.weights[:, None]
         sums, counts = (weights * np.nan_to_num(block.targets)).sum(axis=0), weights.sum(axis=0)
         return cls(sums / np.where(counts > 0, counts, np.nan))
 
     @property
-    def served(self) -> Bools:
+    def has_fit(self) -> Bools:
         return ~np.isnan(self.means)
-
-    def detect(self, block: Block) -> Findings:
-        return Findings.blank(*block.targets.shape)
 
     def predict(self, block: Block) -> Floats:
         return np.tile(self.means, (len(block.targets), 1))
 
-    def describe(self, setting: Setting) -> dict[str, Any]:
-        means = zip(setting.targets, self.means.tolist(), self.served, strict=True)
-        return {"means": {target.name: mean for target, mean, served in means if served}}
+    def describe(self, context: FitContext) -> dict[str, Any]:
+        means = zip(context.names, self.means.tolist(), self.has_fit, strict=True)
+        return {"means": {name: mean for name, mean, has_fit in means if has_fit}}

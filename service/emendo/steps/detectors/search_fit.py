@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from emendo.methods.forward_search.steps import Search, Step
 from emendo.methods.irls import mean_square
 from emendo.methods.least_squares import residuals, solve
 from emendo.methods.ties import untied_scale
+from emendo.methods.trimmed import Sampler
 from emendo.records.options import invalid
 from emendo.steps.detectors.regressors import Regressors
 from emendo.steps.detectors.search_options import SearchOptions
@@ -24,13 +25,13 @@ _MOST_FOR_EVERY_STEP = 20_000
 
 def search_chains(regressors: Regressors, options: SearchOptions) -> list[list[Finished]]:
     """Search the targets together or one by one, with last period's values and then without."""
-    targets = list(range(len(regressors.setting.targets)))
+    targets = list(range(len(regressors.context.targets)))
     if options.checked_column is not None:
-        regressors.setting.column(options.checked_column)  # refuses a column that is not there
+        regressors.context.column(options.checked_column)  # refuses a column that is not there
     if options.multivariate:
         if chain := _chain(regressors, targets, options):
             return [chain]
-        if regressors.setting.by:
+        if regressors.context.by:
             return []
         regressors.notify(targets, "too few records have them all, so each is searched alone.")
     return [chain for j in targets if (chain := _chain(regressors, [j], options))]
@@ -71,7 +72,7 @@ def _chain(regressors: Regressors, targets: list[int], options: SearchOptions) -
             options.every_step,
         )
         transforms = [form.transform for form in forms]
-        outcome = _run(regressors, targets, transforms, layout, search, options)
+        outcome = _Run(regressors, targets, layout, options).outcome(search, transforms)
         regressors.notify_left_out(targets, layout)
         if outcome.fit.exact:
             regressors.notify_exact(targets)
@@ -86,7 +87,7 @@ def _fewest_records(layout: Layout, targets: int) -> int:
 
 def _forms(regressors: Regressors, targets: list[int], terms: tuple[Term, ...]) -> list[Form]:
     """Give each target its own transform, and the covariates the one that most targets choose."""
-    count = len(regressors.setting.covariates)
+    count = len(regressors.context.covariates)
     own = [
         regressors.choose(j, (*terms[:count], *(t for t in terms if t.source == count + j)), False)
         for j in targets
@@ -96,71 +97,61 @@ def _forms(regressors: Regressors, targets: list[int], terms: tuple[Term, ...]) 
     return [Form(chosen.form.transform, shared + past) for chosen in own]
 
 
-def _run(
-    regressors: Regressors,
-    targets: list[int],
-    transforms: list[int],
-    layout: Layout,
-    search: Search,
-    options: SearchOptions,
-) -> stopping.Outcome:
-    if options.every_step and search.records > _MOST_FOR_EVERY_STEP:
-        problem = f"It serves at most {_MOST_FOR_EVERY_STEP:,} records. Remove it."
-        raise invalid(f"{regressors.setting.path}.forward_search", "every_step", problem)
-    if options.rule == "single":
-        return stopping.single(search, options.alpha, options.bonferroni)
-    first = _checked(regressors, targets, layout, search, options)
-    first = first or _first_step(regressors, layout, search, options)
-    sampler = regressors.sampler.take(layout.rows)
-    columns = zip(search.responses.T, first.fit.coefficients.T, transforms, strict=True)
-    scales = np.array([untied_scale(layout.matrix, *column, sampler) for column in columns])
-    if scales.any():
-        search = replace(search, min_scales=scales)
-        first = search.fit(first.inside, first.fit.coefficients)
-    if options.rule == "jump":
-        return stopping.jump(search, first, options.alpha, options.start_share is None)
-    if options.rule == "binomial":
-        return stopping.binomial(search, first, options.alpha, options.outlying_share)
-    return stopping.hadi_simonoff(search, first, options.alpha, options.start_share is None)
+@dataclass(frozen=True)
+class _Run:
+    """One search of some targets, from the start that the options name to their stopping rule."""
 
+    regressors: Regressors
+    targets: list[int]
+    layout: Layout
+    options: SearchOptions
 
-def _first_step(
-    regressors: Regressors, layout: Layout, search: Search, options: SearchOptions
-) -> Step:
-    sampler = regressors.sampler.take(layout.rows)
-    share = options.start_share or (stopping.PAPER_SHARE if options.start == "m_estimate" else 0)
-    size = max(search.half, math.floor(share * search.records))
-    if options.start == "m_estimate":
-        return starts.m_estimated(search, size)
-    if options.start == "minimal":
-        return starts.m_estimated(search, search.fewest)
-    if options.start == "single_linkage":
-        return starts.single_linkage(search, layout, sampler, size)
-    if options.start == "random":
-        return starts.random(search, sampler, options.random_starts)
-    return starts.trimmed(search, layout, sampler, size)
+    def outcome(self, search: Search, transforms: list[int]) -> stopping.Outcome:
+        options, layout = self.options, self.layout
+        if options.every_step and search.records > _MOST_FOR_EVERY_STEP:
+            problem = f"It takes at most {_MOST_FOR_EVERY_STEP:,} records. Remove it."
+            raise invalid(f"{self.regressors.context.path}.forward_search", "every_step", problem)
+        if options.rule == "single":
+            return stopping.single(search, options.alpha, options.bonferroni)
+        sampler = self.regressors.sampler.take(layout.rows)
+        first = self._checked(search) or self._first_step(search, sampler)
+        columns = zip(search.responses.T, first.fit.coefficients.T, transforms, strict=True)
+        scales = np.array([untied_scale(layout.matrix, *column, sampler) for column in columns])
+        if scales.any():
+            search = replace(search, min_scales=scales)
+            first = search.fit(first.inside, first.fit.coefficients)
+        if options.rule == "jump":
+            return stopping.jump(search, first, options.alpha, options.start_share is None)
+        if options.rule == "binomial":
+            return stopping.binomial(search, first, options.alpha, options.outlying_share)
+        return stopping.hadi_simonoff(search, first, options.alpha, options.start_share is None)
 
+    def _first_step(self, search: Search, sampler: Sampler) -> Step:
+        start = self.options.start
+        share = self.options.start_share or (stopping.PAPER_SHARE if start == "m_estimate" else 0)
+        size = max(search.half, math.floor(share * search.records))
+        if start in ("m_estimate", "minimal"):
+            return starts.m_estimated(search, search.fewest if start == "minimal" else size)
+        if start == "single_linkage":
+            return starts.single_linkage(search, self.layout, sampler, size)
+        if start == "random":
+            return starts.random(search, sampler, self.options.random_starts)
+        return starts.trimmed(search, self.layout, sampler, size)
 
-def _checked(
-    regressors: Regressors,
-    targets: list[int],
-    layout: Layout,
-    search: Search,
-    options: SearchOptions,
-) -> Step | None:
-    """Start from the checked records. A class that has too few of them starts as by default."""
-    if options.start != "checked":
+    def _checked(self, search: Search) -> Step | None:
+        """Start from the checked records. A class that has too few of them starts as by default."""
+        if self.options.start != "checked":
+            return None
+        context, block, rows = self.regressors.context, self.regressors.block, self.layout.rows
+        if self.options.checked_column is None:
+            checked = np.all(block.trusted[rows][:, self.targets], axis=1)
+        else:
+            checked = context.column(self.options.checked_column)[block.rows[rows]] > 0
+        if checked.sum() >= search.fewest:
+            return search.fit(checked)
+        problem = f"{checked.sum()} records are checked, and the search needs {search.fewest}"
+        if not context.by:
+            place = f"{context.path}, {', '.join(context.names[j] for j in self.targets)}"
+            raise CannotFit(f"{place}: {problem}. Check more, or use another start.")
+        self.regressors.notify(self.targets, f"{problem}, so it starts from a trimmed fit.")
         return None
-    setting, block = regressors.setting, regressors.block
-    if options.checked_column is None:
-        checked = np.all(block.trusted[layout.rows][:, targets], axis=1)
-    else:
-        checked = setting.column(options.checked_column)[block.rows[layout.rows]] > 0
-    if checked.sum() >= search.fewest:
-        return search.fit(checked)
-    problem = f"{checked.sum()} records are checked, and the search needs {search.fewest}"
-    if not setting.by:
-        names = ", ".join(setting.targets[j].name for j in targets)
-        raise CannotFit(f"{setting.path}, {names}: {problem}. Check more, or use another start.")
-    regressors.notify(targets, f"{problem}, so it starts from a trimmed fit.")
-    return None

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from emendo.records.options import choice, invalid, is_set, number, refuse_ignored
-from emendo.steps.interface import Setting
+from emendo.steps.interface import FitContext
 
 _RULES = ("hadi_simonoff", "jump", "binomial", "single")
 _OTHER_STARTS = ("m_estimate", "minimal", "checked", "single_linkage", "random")
@@ -29,9 +29,9 @@ class SearchOptions:
     every_step: bool
 
     @classmethod
-    def read(cls, setting: Setting) -> "SearchOptions":
-        given, path = setting.step.forward_search, f"{setting.path}.forward_search"
-        if given.multivariate and len(setting.targets) < 2:
+    def read(cls, context: FitContext) -> "SearchOptions":
+        given, path = context.step.forward_search, f"{context.path}.forward_search"
+        if given.multivariate and len(context.targets) < 2:
             raise invalid(path, "multivariate", "It needs two targets or more.")
         rule = choice(given, path, "rule", _RULES)
         trimmed = "mcd" if given.multivariate else "lts"

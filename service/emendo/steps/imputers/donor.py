@@ -12,38 +12,38 @@ from emendo.steps.imputers.copying import (
     Choice,
     Chooser,
     Copying,
-    Pool,
+    DonorPool,
     linked_groups,
-    members_of,
     read_limit,
 )
-from emendo.steps.interface import Block, Detector, Draw, Setting
+from emendo.steps.interface import Block, Detector, Draw, FitContext
 
 
 @dataclass(frozen=True)
 class Donor(Copying):
     own_options = ("linked", "max_donor_uses")
+    is_random = True
 
     classes: tuple[Classes, ...]  # for each pool
 
     @classmethod
-    def fit(cls, setting: Setting, block: Block, clean: Bools, detector: Detector) -> Self:
-        _warn_of_idle_covariates(setting)
-        homes = detector.classify(block)
+    def fit(cls, context: FitContext, block: Block, clean: Bools, detector: Detector) -> Self:
+        _warn_of_unused_covariates(context)
+        own_classes = detector.classify(block)
         pools, classes = [], []
-        for targets in linked_groups(setting):
-            members, first = members_of(block, clean, targets), int(targets[0])
-            nested, order = nest(detector.class_parents(first), homes[members, first])
-            pools.append(Pool.of(block, clean, targets, members[order]))
+        for targets, members in linked_groups(context, block, clean):
+            first = int(targets[0])
+            nested, order = nest(detector.class_parents(first), own_classes[members, first])
+            pools.append(DonorPool.of(block, clean, targets, members[order]))
             classes.append(nested)
-        return cls(tuple(pools), read_limit(setting), tuple(classes))
+        return cls(tuple(pools), read_limit(context), tuple(classes))
 
     def chooser(self, block: Block, detector: Detector, draw: Draw) -> Chooser:
-        homes = detector.classify(block)
+        own_classes = detector.classify(block)
 
         def choose(number: int, rows: Ints, recipients: Recipients) -> Choice:
             pool, chosen = self.pools[number], np.empty(len(rows), np.int64)
-            own = homes[rows, pool.targets[0]]
+            own = own_classes[rows, pool.targets[0]]
             reached = own.copy()
             draw_in_classes(pool.donors, self.classes[number], recipients, reached, chosen)
             return Choice(chosen, (reached != own) * np.uint8(Note.POOLED_CLASS))
@@ -51,10 +51,10 @@ class Donor(Copying):
         return choose
 
 
-def _warn_of_idle_covariates(setting: Setting) -> None:
-    if setting.covariates and not (setting.method.makes_classes or setting.step.by):
-        method = setting.step.WhichOneof("method")
-        setting.notify(
+def _warn_of_unused_covariates(context: FitContext) -> None:
+    if context.covariates and not (context.method.makes_classes or context.step.by):
+        method = context.step.WhichOneof("method")
+        context.notify(
             f"With {method}, a donor is drawn from all records, whatever their covariates. Give "
             'classes in by, or use imputation = "predictive_mean_matching".'
         )

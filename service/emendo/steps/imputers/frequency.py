@@ -8,7 +8,7 @@ import numpy as np
 from emendo.methods.arrays import Bools, Ints, Keys
 from emendo.methods.cart.allotting import spaced_draws
 from emendo.methods.draws import salt, uniforms
-from emendo.steps.categories.filling import as_classing
+from emendo.steps.categories.filling import as_category_detector
 from emendo.steps.imputers.probability import Probability
 from emendo.steps.interface import Block, Detector, Draw, Filled, Filler, Tally
 
@@ -19,19 +19,19 @@ class Frequency(Probability):
     variance_formula = "frequency"
 
     def tally(self) -> Tally:
-        return _Sizes(self)
+        return _ExactShares(self)
 
     def groups(self, block: Block, wanted: Bools, detector: Detector) -> Keys:
         """Hash what decides each gap's distribution: its node, and the classes that it allows.
 
         Targets that are filled together have their hash under the first of them; the rest is 0.
         """
-        classing, groups = as_classing(detector), np.zeros(wanted.shape, np.uint64)
-        for batch in classing.batches(self.pools, classing.columns.read(block), wanted):
-            stage = salt(self.stream, batch.tree, batch.fills.tolist())
-            of_classes = _hashes(np.arange(batch.allowed.shape[1]), stage + 1)
-            hashes = _hashes(batch.nodes, stage) + (batch.allowed * of_classes).sum(axis=1)
-            groups[batch.rows, batch.fills.argmax()] = hashes | np.uint64(1)
+        sorter, groups = as_category_detector(detector), np.zeros(wanted.shape, np.uint64)
+        for group in sorter.gap_groups(self.pools, sorter.columns.read(block), wanted):
+            stage = salt(self.stream, group.tree, group.fills.tolist())
+            of_classes = _hashes(np.arange(group.allowed.shape[1]), stage + 1)
+            hashes = _hashes(group.nodes, stage) + (group.allowed * of_classes).sum(axis=1)
+            groups[group.rows, group.fills.argmax()] = hashes | np.uint64(1)
         return groups
 
 
@@ -40,23 +40,19 @@ def _hashes(numbers: Ints, purpose: int) -> Keys:
 
 
 @dataclass
-class _Sizes(Tally):
+class _ExactShares(Tally, Filler):
+    """Counts the gaps of each group in one pass, and spaces their draws evenly in the next."""
+
     imputer: Frequency
     sizes: Counter[int] = field(default_factory=Counter)
+    filled: Counter[int] = field(default_factory=Counter)
 
     def add(self, block: Block, wanted: Bools, detector: Detector) -> None:
         groups = self.imputer.groups(block, wanted, detector)
         self.sizes.update(groups[groups > 0].tolist())
 
     def filler(self) -> Filler:
-        return _Allotter(self.imputer, self.sizes)
-
-
-@dataclass
-class _Allotter(Filler):
-    imputer: Frequency
-    sizes: Counter[int]
-    served: Counter[int] = field(default_factory=Counter)
+        return _ExactShares(self.imputer, self.sizes)
 
     def impute(self, block: Block, wanted: Bools, detector: Detector, draw: Draw) -> Filled:
         if draw.imputation:
@@ -66,11 +62,11 @@ class _Allotter(Filler):
         keys = groups[groups > 0]
         places, sizes = np.zeros((2, len(keys)), np.int64)
         for i, key in enumerate(keys.tolist()):
-            places[i], sizes[i] = self.served[key], max(self.sizes[key], self.served[key] + 1)
-            self.served[key] += 1
+            places[i], sizes[i] = self.filled[key], max(self.sizes[key], self.filled[key] + 1)
+            self.filled[key] += 1
         targets = range(wanted.shape[1])
         draws = np.stack([uniforms(block.keys, draw.purpose(t)) for t in targets], axis=1)
         draws[groups > 0] = spaced_draws(keys, places, sizes, draw.purpose())
         return self.imputer.invert(
-            block, wanted, detector, draw, lambda batch: draws[batch.rows, batch.fills.argmax()]
+            block, wanted, detector, draw, lambda group: draws[group.rows, group.fills.argmax()]
         )

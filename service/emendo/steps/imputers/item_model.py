@@ -11,8 +11,8 @@ from emendo.methods.draws import salt, uniforms
 from emendo.methods.least_squares import least_scale
 from emendo.methods.prediction import Fit, Noise, Regressions, fit_equation
 from emendo.methods.transforms import Transform, transformed
-from emendo.steps.imputers.number_options import uses_previous
-from emendo.steps.interface import Block, Setting
+from emendo.steps.imputers.predicting import Residual
+from emendo.steps.interface import Block, FitContext
 
 _FAR_FROM_ZERO = 20
 _SAMPLE_TO_CHOOSE = 20_000
@@ -25,33 +25,27 @@ class ItemModel:
 
     @classmethod
     def fit(
-        cls,
-        setting: Setting,
-        block: Block,
-        clean: Bools,
-        target: int,
-        *,
-        observed: bool = False,
-        drop_terms: bool = False,
+        cls, context: FitContext, block: Block, clean: Bools, target: int, drop_terms: bool = False
     ) -> Self:
         """With `drop_terms`, a class too small for all terms drops some, as the widest does."""
         rows = np.flatnonzero(clean[:, target])
         values, predictors = block.targets[rows, target], _predictors(block, rows, target)
         predictors[~block.previous_reported[rows, target], -2:] = np.nan
-        data = _Data(setting, target, predictors, block.weights[rows], drop_terms or not setting.by)
+        data = _Data(context, target, predictors, block.weights[rows], drop_terms or not context.by)
         transform = data.choose_transform(values, np.argsort(block.keys[rows]))
-        terms, last = data.terms(transform), len(setting.covariates)
-        pooled = setting.step.zeros == "pooled" and transform != Transform.LOG
+        terms, last = data.terms(transform), len(context.covariates)
+        pooled = context.step.zeros == "pooled" and transform != Transform.LOG
         shares = None
         if transform != Transform.NONE and not pooled and not values.all():
             fits = data.chain(Form(Transform.NONE, terms), Term(last + 1), 1.0 * (values != 0))
             shares, values = Regressions.of(fits, last), np.where(values == 0, np.nan, values)
+        observed = Residual.read(context) is Residual.OBSERVED
         fits = data.chain(Form(transform, terms), Term(last, 0, transform), values, observed)
         data.report(terms, fits)
         return cls(Regressions.of(fits, last), shares)
 
     def predict(self, block: Block, rows: Ints, target: int, noise: Noise) -> tuple[Floats, Bools]:
-        """Return the means or draws for some rows, NaN if there is no fit, and who lacks terms."""
+        """Return the means or draws for some rows, NaN if there is no fit, and which lack terms."""
         predictors = _predictors(block, rows, target)
         values, lacking = self.amounts.predict(predictors, noise)
         if self.shares is not None:
@@ -75,7 +69,7 @@ def _mostly(holds: Bools) -> bool:
 
 @dataclass(frozen=True)
 class _Data:
-    setting: Setting
+    context: FitContext
     target: int
     predictors: Floats
     weights: Floats
@@ -84,9 +78,9 @@ class _Data:
     def terms(self, transform: Transform) -> tuple[Term, ...]:
         return tuple(
             Term(c, 0, self._covariate_transform(c, transform))
-            if covariate.is_numeric
+            if covariate.type.is_quantity
             else Term(c, max(len(covariate.levels), 1))
-            for c, covariate in enumerate(self.setting.covariates)
+            for c, covariate in enumerate(self.context.covariates)
         )
 
     def _covariate_transform(self, column: int, transform: Transform) -> Transform:
@@ -94,14 +88,14 @@ class _Data:
         if transform == Transform.LOG1P and not ((values > 0) & (values < _FAR_FROM_ZERO)).any():
             # A rare size of 0 would lie so far from the others that it alone set the slope.
             return Transform.LOG if _mostly(values > 0) else transform
-        if self.setting.transform != "auto" or _mostly(~np.isnan(transformed(values, transform))):
+        if self.context.transform != "auto" or _mostly(~np.isnan(transformed(values, transform))):
             return transform
         return Transform.NONE if values.min() < 0 else Transform.LOG1P
 
     def choose_transform(self, values: Floats, order: Ints) -> Transform:
         """For `auto`, take the scale on which the non-zero values are the most likely."""
-        if self.setting.transform != "auto":
-            return Transform[self.setting.transform.upper()]
+        if self.context.transform != "auto":
+            return Transform[self.context.transform.upper()]
         rows = order[values[order] != 0][:_SAMPLE_TO_CHOOSE]
         sample = values[rows], self.predictors[rows], self.weights[rows]
         others = [Transform.SIGNED_LOG] if (values < 0).any() else [Transform.SQRT, Transform.LOG]
@@ -116,13 +110,13 @@ class _Data:
         return best
 
     def chain(self, form: Form, history: Term, values: Floats, observed: bool = False) -> list[Fit]:
-        """Fit with the last value, and without it for births.
+        """Fit with the last value, and without it for new units.
 
         Too few records for all terms leave a class to a wider one, unless it drops terms.
         """
         arguments = values, self.predictors, self.weights, observed
         fits = []
-        if uses_previous(self.setting)[self.target]:
+        if self.context.uses_previous[self.target]:
             fit = fit_equation(Form(form.transform, (history, *form.terms)), *arguments)
             if fit and history in fit.equation.design.form.terms:
                 fits.append(fit)
@@ -132,10 +126,10 @@ class _Data:
         return fits
 
     def report(self, terms: tuple[Term, ...], fits: list[Fit]) -> None:
-        used = fits[-1].equation.design.form.terms if fits and not self.setting.by else terms
-        if unused := [self.setting.covariates[t.source].name for t in terms if t not in used]:
-            self.setting.notify(
-                f"The imputation of {self.setting.targets[self.target].name} leaves out"
+        used = fits[-1].equation.design.form.terms if fits and not self.context.by else terms
+        if unused := [self.context.covariates[t.source].name for t in terms if t not in used]:
+            self.context.notify(
+                f"The imputation of {self.context.names[self.target]} leaves out"
                 f" {', '.join(unused)}: constant, implied by other covariates, or known for too"
                 " few records."
             )

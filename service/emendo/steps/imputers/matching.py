@@ -1,6 +1,7 @@
 """What the imputers that copy from one of the nearest donors share."""
 
 from dataclasses import dataclass
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
@@ -9,35 +10,20 @@ from emendo.methods.donors import Recipients
 from emendo.methods.neighbours import Index, build_index, draw_nearest
 from emendo.records import options
 from emendo.steps.findings import Note
-from emendo.steps.imputers.copying import Choice, Copying, Pool
-from emendo.steps.imputers.number_options import options_path
-from emendo.steps.interface import Block, Setting
+from emendo.steps.imputers.copying import Choice, Copying, DonorPool, read_limit
+from emendo.steps.interface import Block, FitContext
 
 # Multiple imputations differ by the choice among the neighbours, so they need several.
 _MULTIPLE_NEIGHBOURS, _LEAST_RANDOM_NEIGHBOURS = 10, 5
-
-
-def read_neighbours(setting: Setting, default: int) -> tuple[int, int]:
-    """Return the number of neighbours in single and in multiple imputation."""
-    message, path = setting.step.imputation_options, options_path(setting)
-    asked = int(options.number(message, path, "neighbours", 0, least=1, most=1000))
-    return asked or default, asked or _MULTIPLE_NEIGHBOURS
+Indexed: TypeAlias = tuple[DonorPool, Index | None]
 
 
 def indexed_pool(
-    block: Block,
-    clean: Bools,
-    targets: Ints,
-    members: Ints,
-    points: Floats,
-    coded: Bools,
-    usual: int = 0,
-) -> tuple[Pool, Index | None]:
-    """Return the members as donors, in the order of an index of their points."""
-    if not len(members):
-        return Pool.of(block, clean, targets, members), None
-    index, order = build_index(points, coded, usual)
-    return Pool.of(block, clean, targets, members[order]), index
+    block: Block, clean: Bools, targets: Ints, rows: Ints, points: Floats, coded: Bools, usual: int
+) -> Indexed:
+    """Return these rows as donors, in the order of an index of their points."""
+    index, order = build_index(points, coded, usual) if len(rows) else (None, rows)
+    return DonorPool.of(block, clean, targets, rows[order]), index
 
 
 @dataclass(frozen=True)
@@ -46,7 +32,16 @@ class Matching(Copying):
     own_options = ("linked", "max_donor_uses", "neighbours", "use_previous")
 
     indexes: tuple[Index | None, ...]  # for each pool; None if it is empty
-    neighbours: tuple[int, int]
+    neighbours: tuple[int, int]  # in single and in multiple imputation
+
+    @classmethod
+    def of(cls, context: FitContext, indexed: list[Indexed], neighbours: int, *own: Any) -> Self:
+        """Build the imputer from its pools, its usual number of neighbours, and its own fields."""
+        given, path = context.step.imputation_options, context.options_path
+        asked = int(options.number(given, path, "neighbours", 0, least=1, most=1000))
+        pools, indexes = zip(*indexed, strict=True)
+        counts = asked or neighbours, asked or _MULTIPLE_NEIGHBOURS
+        return cls(pools, read_limit(context), indexes, counts, *own)
 
     @property
     def is_random(self) -> bool:

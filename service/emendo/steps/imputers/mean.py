@@ -10,7 +10,7 @@ from emendo.methods.robust_tree.binning import Covariate
 from emendo.methods.trimmed import Sampler
 from emendo.methods.zero_shares import ZeroShares
 from emendo.steps.detectors.robust_tree import tree_covariates
-from emendo.steps.interface import Block, Detector, Draw, Filled, Imputer, Setting
+from emendo.steps.interface import Block, Detector, Draw, Filled, FitContext, Imputer
 from emendo.steps.zeros import ZerosApart
 
 _LAST_PERIOD = Covariate(levels=3, ordered=False)  # a zero, another value, or no reported one
@@ -28,18 +28,18 @@ class Mean(Imputer):
     zeros: tuple[ZeroShares | None, ...] = ()  # for each target, if the method keeps zeros apart
 
     @classmethod
-    def fit(cls, setting: Setting, block: Block, clean: Bools, detector: Detector) -> Self:
-        spare = np.full(len(setting.targets), np.nan)
-        for j in np.flatnonzero(~detector.served & (not setting.by)):
+    def fit(cls, context: FitContext, block: Block, clean: Bools, detector: Detector) -> Self:
+        spare = np.full(len(context.targets), np.nan)
+        for j in np.flatnonzero(~detector.has_fit & (not context.by)):
             if (weights := block.weights[clean[:, j]]).any():
                 spare[j] = np.average(block.targets[clean[:, j], j], weights=weights)
         mean = cls(spare)
         if isinstance(detector, ZerosApart):
-            mean = cls(spare, _zero_shares(setting, block, clean, detector))
-        if setting.method.means_need_check:
+            mean = cls(spare, _zero_shares(context, block, clean, detector))
+        if context.method.means_need_check:
             rows = Sampler(block.keys, 0).sample(_MOST_COMPARED)
             some = block.take(rows)
-            _warn_of_bias(setting, some, clean[rows], mean._means(some, detector))
+            _warn_of_bias(context, some, clean[rows], mean._means(some, detector))
         return mean
 
     def impute(self, block: Block, wanted: Bools, detector: Detector, draw: Draw) -> Filled:
@@ -55,23 +55,23 @@ class Mean(Imputer):
         for j, zeros in enumerate(self.zeros):
             if zeros is not None:
                 means[:, j] *= 1 - zeros.of(_predictors(block, j))
-        if not detector.served.all():
-            return np.where(detector.served, means, detector.predict(block))
+        if not detector.has_fit.all():
+            return np.where(detector.has_fit, means, detector.predict(block))
         return means + 0.0  # never a negative zero
 
 
 def _zero_shares(
-    setting: Setting, block: Block, clean: Bools, detector: ZerosApart
+    context: FitContext, block: Block, clean: Bools, detector: ZerosApart
 ) -> tuple[ZeroShares | None, ...]:
     """A flagged value still counts as one that is not zero, and a flagged zero does not count."""
     zero = block.targets == 0
     counted = np.where(zero, clean, ~np.isnan(block.targets)) & (block.weights > 0)[:, None]
-    shares: list[ZeroShares | None] = [None] * len(setting.targets)
-    if len(targets := np.flatnonzero((zero & counted).any(axis=0) & detector.served)):
+    shares: list[ZeroShares | None] = [None] * len(context.targets)
+    if len(targets := np.flatnonzero((zero & counted).any(axis=0) & detector.has_fit)):
         # One wild covariate must not give its record all the say.
         largest = np.abs(np.where(clean, block.targets, 0)).max(axis=0)
         amounts = np.minimum(np.abs(detector.method.predict(block)), largest)
-        covariates = [*tree_covariates(setting), _LAST_PERIOD]
+        covariates = [*tree_covariates(context), _LAST_PERIOD]
         for j in targets.tolist():
             rows = counted[:, j]
             predictors, weights = _predictors(block, j)[rows], block.weights[rows]
@@ -81,7 +81,7 @@ def _zero_shares(
     return tuple(shares)
 
 
-def _warn_of_bias(setting: Setting, block: Block, clean: Bools, means: Floats) -> None:
+def _warn_of_bias(context: FitContext, block: Block, clean: Bools, means: Floats) -> None:
     """A model of the wrong form can judge values well, and still miss their total."""
     compared = clean & ~np.isnan(means)
     weights = block.weights[:, None]
@@ -89,8 +89,8 @@ def _warn_of_bias(setting: Setting, block: Block, clean: Bools, means: Floats) -
     sizes = (np.where(compared, np.abs(block.targets), 0) * weights).sum(axis=0)
     miss, error = misses.sum(axis=0), np.sqrt((misses**2).sum(axis=0))
     for j in np.flatnonzero(np.abs(miss) > np.maximum(_LARGE_MISS * sizes, _SURE_MISS * error)):
-        setting.notify(
-            f"The means that impute {setting.targets[j].name} are too "
+        context.notify(
+            f"The means that impute {context.names[j]} are too "
             f"{'high' if miss[j] > 0 else 'low'}: they miss the respondents' own total by more "
             f'than {_LARGE_MISS:.0%}. Try another transform, or imputation = "regression".'
         )

@@ -9,11 +9,11 @@ from emendo.methods.arrays import Bools, Ints
 from emendo.methods.donors import Recipients
 from emendo.methods.draws import salt
 from emendo.methods.prediction import Noise
-from emendo.steps.imputers.copying import Choice, Chooser, linked_groups, members_of, read_limit
+from emendo.steps.imputers.copying import Choice, Chooser, linked_groups
 from emendo.steps.imputers.item_model import ItemModel
-from emendo.steps.imputers.matching import Matching, indexed_pool, read_neighbours
-from emendo.steps.imputers.residuals import Residual
-from emendo.steps.interface import Block, Detector, Draw, Setting
+from emendo.steps.imputers.matching import Matching, indexed_pool
+from emendo.steps.imputers.predicting import Residual
+from emendo.steps.interface import Block, Detector, Draw, FitContext
 
 
 @dataclass(frozen=True)
@@ -22,19 +22,17 @@ class PredictiveMeanMatching(Matching):
     salt: int
 
     @classmethod
-    def fit(cls, setting: Setting, block: Block, clean: Bools, detector: Detector) -> Self:
+    def fit(cls, context: FitContext, block: Block, clean: Bools, detector: Detector) -> Self:
         models, indexed = [], []
-        for targets in linked_groups(setting):
-            members, first = members_of(block, clean, targets), int(targets[0])
-            models.append(ItemModel.fit(setting, block, clean, first, drop_terms=True))
+        for targets, members in linked_groups(context, block, clean):
+            first = int(targets[0])
+            models.append(ItemModel.fit(context, block, clean, first, drop_terms=True))
             means, _ = models[-1].predict(block, members, first, Noise(block.keys, None, None))
             # Donors too few for any regression are all equally near.
-            kept = ~np.isnan(means) | np.isnan(means).all() | (not setting.by)
+            kept = ~np.isnan(means) | np.isnan(means).all() | (not context.by)
             points, coded = np.nan_to_num(means[kept, None]), np.zeros(1, np.bool_)
-            indexed.append(indexed_pool(block, clean, targets, members[kept], points, coded))
-        pools, indexes = zip(*indexed, strict=True)
-        neighbours = read_neighbours(setting, 5)
-        return cls(pools, read_limit(setting), indexes, neighbours, tuple(models), salt(setting.by))
+            indexed.append(indexed_pool(block, clean, targets, members[kept], points, coded, 0))
+        return cls.of(context, indexed, 5, tuple(models), salt(context.by))
 
     def chooser(self, block: Block, detector: Detector, draw: Draw) -> Chooser:
         def choose(number: int, rows: Ints, recipients: Recipients) -> Choice:

@@ -8,11 +8,10 @@ import numpy as np
 from emendo.methods.arrays import Bools, Floats, Ints, any_along
 from emendo.methods.donors import Recipients
 from emendo.methods.transforms import Transform, choose_transform, transformed
-from emendo.records.variables import Kind
-from emendo.steps.imputers.copying import Choice, Chooser, linked_groups, members_of, read_limit
-from emendo.steps.imputers.matching import Matching, indexed_pool, read_neighbours
-from emendo.steps.imputers.number_options import uses_previous
-from emendo.steps.interface import Block, Detector, Draw, Setting
+from emendo.records.types.base import VariableType
+from emendo.steps.imputers.copying import Choice, Chooser, linked_groups
+from emendo.steps.imputers.matching import Matching, indexed_pool
+from emendo.steps.interface import Block, Detector, Draw, FitContext
 
 _FEW_GAPS = 0.3  # as a share of the targets
 _NORMAL_DECILE_RANGE = 2.563
@@ -35,34 +34,30 @@ class _Space(NamedTuple):
 class NearestNeighbour(Matching):
     spaces: tuple[_Space, ...]  # for each pool
     has_levels: Bools  # for each covariate
-    # The spec links no targets, and no wider class is left that could have one donor for all.
+    # The spec fits no targets, and no wider class is left that could have one donor for all.
     last_resort: bool = False
 
     @classmethod
-    def fit(cls, setting: Setting, block: Block, clean: Bools, detector: Detector) -> Self:
-        has_levels = np.array([not v.is_numeric for v in setting.covariates], np.bool_)
+    def fit(cls, context: FitContext, block: Block, clean: Bools, detector: Detector) -> Self:
+        has_levels = np.array([v.type.has_levels for v in context.covariates], np.bool_)
         known = block._replace(targets=np.where(clean, block.targets, np.nan))
-        features, items = _features(known, slice(None), has_levels), len(setting.targets)
-        kinds = [*(v.kind for v in setting.covariates), *[Kind.NUMBER] * 2 * items]
+        features, items = _features(known, slice(None), has_levels), len(context.targets)
+        types = [v.type for v in (*context.covariates, *context.targets, *context.targets)]
         spaces, indexed = [], []
-        for targets in linked_groups(setting, all_by_default=True):
-            members = members_of(block, clean, targets)
+        for targets, members in linked_groups(context, block, clean, all_by_default=True):
             others = [targets.tolist() != [j] for j in range(items)]
-            wanted = [*[True] * len(has_levels), *uses_previous(setting), *others]
+            wanted = [*[True] * len(has_levels), *context.uses_previous, *others]
             own = features[members]
             columns = np.flatnonzero(np.array(wanted) & ~np.isnan(own).all(axis=0))
-            spaces.append(_space(own, columns, kinds, setting.transform))
-            coded = np.array([kinds[column] is Kind.CATEGORY for column in columns], np.bool_)
-            known_ahead = int((columns < len(kinds) - items).sum())  # all but the targets
+            spaces.append(_space(own, columns, types, context.transform))
+            coded = np.array([not types[column].is_ordered for column in columns], np.bool_)
+            known_ahead = int((columns < len(types) - items).sum())  # all but the targets
             points = spaces[-1].place(own)
             _estimate_few_gaps(points[:, known_ahead:])
             points = _far_if_missing(points)
             indexed.append(indexed_pool(block, clean, targets, members, points, coded, known_ahead))
-        pools, indexes = zip(*indexed, strict=True)
-        neighbours = read_neighbours(setting, 1)
-        last_resort = not setting.by and not setting.step.imputation_options.linked
-        limit = read_limit(setting)
-        return cls(pools, limit, indexes, neighbours, tuple(spaces), has_levels, last_resort)
+        last_resort = not context.by and not context.step.imputation_options.linked
+        return cls.of(context, indexed, 1, tuple(spaces), has_levels, last_resort)
 
     @property
     def splits_targets(self) -> bool:
@@ -83,14 +78,14 @@ def _features(block: Block, rows: Ints | slice, has_levels: Bools) -> Floats:
     return np.hstack([covariates, block.previous[rows], block.targets[rows]])
 
 
-def _space(features: Floats, columns: Ints, kinds: list[Kind], transform: str) -> _Space:
+def _space(features: Floats, columns: Ints, types: list[VariableType], transform: str) -> _Space:
     """Take logarithms of skewed numbers, and measure each coordinate in standard deviations."""
     logged, spreads = np.zeros(len(columns), np.bool_), np.ones(len(columns))
     for axis, column in enumerate(columns):
-        if kinds[column] is Kind.CATEGORY:
+        if not types[column].is_ordered:
             continue
         values = features[~np.isnan(features[:, column]), column]
-        if kinds[column] is not Kind.ORDINAL and choose_transform(transform, values):
+        if types[column].is_quantity and choose_transform(transform, values):
             logged[axis], values = True, transformed(values, Transform.SIGNED_LOG)
         low, high = np.quantile(values, [0.1, 0.9])
         spreads[axis] = (high - low) / _NORMAL_DECILE_RANGE or values.std() or 1.0
@@ -100,7 +95,7 @@ def _space(features: Floats, columns: Ints, kinds: list[Kind], transform: str) -
 def _estimate_few_gaps(points: Floats) -> None:
     """Place a donor's few lacking targets as far from their medians as its others are, on average.
 
-    On a long form nearly every donor lacks some, and the few complete ones would serve everyone.
+    On a long form nearly every donor lacks some, and the few complete ones would donate to all.
     """
     lacking = np.isnan(points)
     gaps = lacking.sum(axis=1)

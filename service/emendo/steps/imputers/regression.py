@@ -9,32 +9,22 @@ from emendo.methods.arrays import Bools
 from emendo.methods.draws import salt
 from emendo.steps.findings import Note
 from emendo.steps.imputers.item_model import ItemModel
-from emendo.steps.imputers.residuals import Residual
-from emendo.steps.interface import Block, Detector, Draw, Filled, Imputer, Setting
+from emendo.steps.imputers.predicting import Predicting, Residual
+from emendo.steps.interface import Block, Detector, Draw, Filled, FitContext
 
 
 @dataclass(frozen=True)
-class Regression(Imputer):
+class Regression(Predicting):
     step_options = frozenset({"covariates", "transform"})
     own_options = ("residual", "use_previous")
     fits_slopes = True
 
     models: tuple[ItemModel, ...]
-    residual: Residual
-    salt: int
 
     @classmethod
-    def fit(cls, setting: Setting, block: Block, clean: Bools, detector: Detector) -> Self:
-        residual = Residual.read(setting)
-        models = tuple(
-            ItemModel.fit(setting, block, clean, j, observed=residual is Residual.OBSERVED)
-            for j in range(len(setting.targets))
-        )
-        return cls(models, residual, salt(setting.by))
-
-    @property
-    def is_random(self) -> bool:
-        return self.residual is not Residual.NONE
+    def fit(cls, context: FitContext, block: Block, clean: Bools, detector: Detector) -> Self:
+        models = (ItemModel.fit(context, block, clean, j) for j in range(len(context.targets)))
+        return cls(Residual.read(context), salt(context.by), tuple(models))
 
     def impute(self, block: Block, wanted: Bools, detector: Detector, draw: Draw) -> Filled:
         filled = Filled.blank(*wanted.shape)

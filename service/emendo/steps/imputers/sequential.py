@@ -8,72 +8,54 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emendo.methods.arrays import Bools, Floats
-from emendo.methods.cart.binning import MISSING, Bands
+from emendo.methods.arrays import Bools
+from emendo.methods.cart.binning import MISSING
 from emendo.methods.cart.deck import Deck
 from emendo.records.states import State
-from emendo.steps.categories.donors import DonorImputer
-from emendo.steps.categories.features import Columns
-from emendo.steps.categories.filling import Chosen, as_classing
-from emendo.steps.categories.nodes import Batch
-from emendo.steps.interface import Block, Detector, Draw, Filled, Filler, Tally
+from emendo.steps.categories.filling import Chosen, as_category_detector
+from emendo.steps.categories.nodes import GapGroup
+from emendo.steps.imputers.nearest_match import NearestMatch
+from emendo.steps.interface import Block, Detector, Draw, Filled, Filler, InFileOrder, Tally
 
 
 @dataclass(frozen=True)
-class Sequential(DonorImputer):
+class Sequential(NearestMatch):
     depends_on_file = True
-
-    @classmethod
-    def matching_bands(cls, columns: Columns, features: Floats) -> tuple[Bands, ...]:
-        return ()
-
-    def impute(self, block: Block, wanted: Bools, detector: Detector, draw: Draw) -> Filled:
-        return self.fill(
-            block, wanted, detector, lambda b: self.nearest(self.donors[b.tree], block, b, draw)
-        )
+    variance_formula = ""
+    is_random = False
+    matches_covariates = False
 
     def tally(self) -> Tally:
-        return _InOrder(self)
-
-
-@dataclass(frozen=True)
-class _InOrder(Tally):
-    imputer: Sequential
-
-    def add(self, block: Block, wanted: Bools, detector: Detector) -> None:
-        """Count nothing: the method needs the file's order, not its totals."""
-
-    def filler(self) -> Filler:
-        return _Dealer(self.imputer, [Deck.empty() for _ in self.imputer.pools])
+        return InFileOrder(lambda: _FromPrevious(self, [Deck.empty() for _ in self.pools]))
 
 
 @dataclass
-class _Dealer(Filler):
+class _FromPrevious(Filler):
     imputer: Sequential
     decks: list[Deck]
 
     def impute(self, block: Block, wanted: Bools, detector: Detector, draw: Draw) -> Filled:
-        classing = as_classing(detector)
-        columns = classing.columns
+        sorter = as_category_detector(detector)
+        columns = sorter.columns
         reported = block.states[:, columns.positions[columns.first_target :]] <= State.MANUAL.value
         features = columns.read_for_fit(block, reported & block.passing)
         for tree, pool in enumerate(self.imputer.pools):
-            classes = pool.classes_of(classing.codes_for(tree, features))
+            classes = pool.classes_of(sorter.codes_for(tree, features))
             rows = np.flatnonzero(classes != MISSING)
-            nodes = classing.locate(tree, features[rows])[0]
+            nodes = sorter.locate(tree, features[rows])[0]
             chunk = Deck(nodes, rows, classes[rows], block.keys[rows])
             self.decks[tree] = self.decks[tree].advanced(chunk)
         return self.imputer.fill(block, wanted, detector, lambda b: self._choose(block, b, draw))
 
-    def _choose(self, block: Block, batch: Batch, draw: Draw) -> Chosen:
-        deck, donors = self.decks[batch.tree], self.imputer.donors[batch.tree]
-        cold = self.imputer.nearest(donors, block, batch, draw)
+    def _choose(self, block: Block, group: GapGroup, draw: Draw) -> Chosen:
+        deck, donors = self.decks[group.tree], self.imputer.donors[group.tree]
+        from_fit = self.imputer.nearest(donors, block, group, draw)
         if not len(deck.nodes):
-            return cold
-        entries = deck.previous(batch.nodes, batch.rows, batch.allowed)
+            return from_fit
+        entries = deck.previous(group.nodes, group.rows, group.allowed)
         classes = np.where(entries == MISSING, MISSING, deck.classes[entries])
         # The model can name a donor only if the fit had it too, with the same codes.
         known = donors.find(deck.keys[entries])
         named = (known != MISSING) & (donors.profiles.classes[known] == classes)
         rows = np.where(named, donors.rows[known], -1)
-        return Chosen(classes, np.zeros(len(entries), np.uint8), rows).otherwise(cold)
+        return Chosen(classes, np.zeros(len(entries), np.uint8), rows).otherwise(from_fit)
