@@ -2,34 +2,41 @@
 
 import numpy as np
 
-from emendo.app.made_up_survey import fit_samples
+from emendo.editing.batch.runner import impute_table
 from emendo.editing.engine.completion import complete
 from emendo.editing.engine.decoding import marking_invalid
 from emendo.editing.engine.detection import detect
 from emendo.editing.engine.model import Model
 from emendo.editing.engine.working_copy import Records
+from emendo.editing.fitting.fit import fit
 from emendo.records.ids import hash_id
 from emendo.records.states import State
+from emendo.records.table import Table
 
 _TRIALS = 6
 
 
 def warm_up() -> None:
-    """Compile every kernel, or find it compiled, and load those that every edit needs."""
-    for model in fit_samples():
+    """Fit and use each method and imputation once, which compiles or loads its kernels."""
+    from emendo.app import made_up_survey  # imported late, as it imports every method
+
+    table = Table(made_up_survey.columns())
+    for step in made_up_survey.STEPS:
+        model = fit(made_up_survey.spec(step), table)
+        impute_table(model, table, replace_flagged=True)
         exercise(model)
 
 
 def exercise(model: Model) -> None:
-    """Edit made-up records that are partly missing, wild and against the rules."""
+    """Edit made-up records that are partly missing, far too large and against the rules."""
     schema, random = model.schema, np.random.default_rng(0)
     shape = (1, len(schema.variables))
     levels = np.array([len(variable.levels) for variable in schema.variables])
-    numeric = np.array([variable.is_numeric for variable in schema.variables])
+    coded = np.array([variable.type.has_levels for variable in schema.variables])
     for trial in range(_TRIALS):
-        values = np.floor(random.random(shape) * np.where(numeric, 10.0**trial, levels))
-        # Wild values in every field would keep the solver busy for a long time.
-        missing = (random.random(shape) > 3 * trial / shape[1]) | (~numeric & (levels == 0))
+        values = np.floor(random.random(shape) * np.where(coded, levels, 10.0**trial))
+        # Odd values in every field would keep the solver busy for a long time.
+        missing = (random.random(shape) > 3 * trial / shape[1]) | (coded & (levels == 0))
         values[missing] = np.nan
         states = np.where(missing, State.MISSING, State.REPORTED).astype(np.uint8)
         origins = np.zeros(shape, np.uint8)
