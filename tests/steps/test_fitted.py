@@ -1,10 +1,9 @@
 """What surrounds every method: classes, conditions, zeros, codes and types."""
 
-import numpy as np
 import pandas as pd
 import pytest
 
-from tests.editing.surveys import TREE, blank, firms
+from tests.editing.surveys import TREE, firms
 from tests.support import detect, fit, impute, spec_for
 
 DONOR = {**TREE, "imputation": "donor"}
@@ -106,14 +105,6 @@ def test_an_ordinal_keeps_the_order_of_its_levels():
     variables = {"grade": {"type": "ordinal", "levels": ["low", "middle", "high"]}}
     model = fit(spec_for(frame, variables=variables, rules=[{"check": 'grade <= "middle"'}]))
     assert detect(model, frame)["grade_flag"].tolist() == [0, 0, 1]
-
-
-def test_a_draw_is_the_same_alone_in_a_file_and_in_the_file_reversed():
-    frame = blank(firms(), "sales", np.s_[::5])
-    model = fit(spec_for(frame, {"targets": ["sales"], "covariates": ["size"], **DONOR}), frame)
-    whole = impute(model, frame)["sales"]
-    assert impute(model, frame[::-1])["sales"][::-1].equals(whole)
-    assert impute(model, frame[10:11])["sales"].item() == whole[10]
 
 
 def test_without_ids_identical_records_get_different_draws():

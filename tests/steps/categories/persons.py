@@ -5,10 +5,11 @@ import pandas as pd
 from google.protobuf import json_format
 
 from emendo.app.capture import edit_record
+from emendo.steps import registry
 from emendo_client.v1.capture_pb2 import EditRecordRequest
 from tests.support import fit, spec_for
 
-IMPUTATIONS = ["probability", "frequency", "mode", "nearest_neighbour", "sequential"]
+IMPUTATIONS = list(registry.imputations_of("classification_tree"))
 SEVERAL = ["joint", "extended", "by_pattern", "separate", "in_order"]
 
 

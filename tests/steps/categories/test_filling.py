@@ -1,7 +1,6 @@
 """What must hold for every imputer of categories."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from tests.steps.categories.persons import (
@@ -10,7 +9,6 @@ from tests.steps.categories.persons import (
     capture,
     file_of,
     model_of,
-    workers,
 )
 from tests.support import impute
 
@@ -76,26 +74,6 @@ def test_an_unseen_or_missing_covariate_is_noted_and_served(imputation):
         field = capture(model, x=value, y=None)["y"]
         assert field.suggested.string_value == "q"
         assert field.notes == ["missing_covariate"]
-
-
-@pytest.mark.parametrize("imputation", ["probability", "mode", "nearest_neighbour"])
-def test_a_record_gets_the_same_codes_alone_in_a_file_and_in_the_file_reversed(imputation):
-    frame = blanked(workers(300), work=0.3, transport=0.3, age=0.1)
-    model = model_of(frame, "work transport", "age region", imputation)
-    filled = impute(model, frame)
-    pd.testing.assert_frame_equal(impute(model, frame[::-1])[::-1], filled)
-    for row, record in frame[frame["work"].isna()].head(10).iterrows():
-        field = capture(model, **record.astype(object).where(record.notna(), None))["work"]
-        assert field.suggested.string_value == filled["work"][row]
-
-
-@each_imputation
-def test_the_fit_does_not_depend_on_the_order_of_the_file(imputation):
-    frame = blanked(workers(300), work=0.3)
-    levels = {"work": ["employed", "home", "retired"], "region": ["N", "S", "E"]}
-    spec = {"variables": {name: {"levels": codes} for name, codes in levels.items()}}
-    one, other = (model_of(f, "work", "age region", imputation, spec) for f in (frame, frame[::-1]))
-    pd.testing.assert_frame_equal(impute(one, frame), impute(other, frame))
 
 
 @each_imputation

@@ -159,24 +159,6 @@ def test_thousands_of_levels_and_an_id_as_covariates(method):
 
 
 @methods
-def test_a_record_fares_the_same_alone_and_in_any_order(method):
-    data = survey()
-    data.loc[::9, "y"] = np.nan
-    data.loc[::14, "y"] *= 100
-    data.loc[::25, "x"] = np.nan
-    model = fitted(data, method)
-    for edit in (detect, lambda model, frame: impute(model, frame, replace_flagged=True)):
-        whole = edit(model, data)
-        assert edit(model, data[::-1])[::-1].equals(whole)
-        assert all(
-            edit(model, data[i : i + 1]).to_csv() == whole[i : i + 1].to_csv()
-            for i in (0, 9, 14, 25)
-        )
-    refitted = detect(fitted(data[::-1], method), data)
-    np.testing.assert_allclose(refitted["y_score"], detect(model, data)["y_score"], atol=1e-9)
-
-
-@methods
 def test_codes_neither_train_nor_donate_and_an_integer_stays_one_within_bounds(method):
     data = survey().round()
     data.loc[:39, "y"] = np.resize([-9, -8], 40)

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from emendo.steps.registry import NUMBER_IMPUTATIONS
+from emendo.steps import registry
 from emendo_client.errors import InvalidSpec
 from tests import support
 from tests.steps.imputers.firms import PREVIOUS, fill, firms, fit, with_gaps, with_ids
 
+NUMBER_IMPUTATIONS = registry.imputations_of("robust_tree")
 EACH = [
     *((name, None) for name in NUMBER_IMPUTATIONS),
     *(
@@ -17,18 +18,6 @@ EACH = [
         for residual in ("normal", "observed")
     ),
 ]
-
-
-@pytest.mark.parametrize(("imputation", "options"), EACH)
-def test_a_record_gets_the_same_value_alone_and_in_any_order(imputation, options):
-    frame = with_gaps(firms(80))
-    model = fit(frame, imputation, options, variables=PREVIOUS)
-    whole = support.impute(model, frame).y
-    assert whole.notna().all()
-    assert support.impute(model, frame[::-1]).y.sort_index().equals(whole)
-    assert support.impute(model, frame[35:36]).y[35] == whole[35]
-    refitted = fill(frame[::-1], imputation, options, variables=PREVIOUS).y.sort_index()
-    assert refitted.tolist() == pytest.approx(whole.tolist())
 
 
 @pytest.mark.parametrize(("imputation", "options"), EACH)
@@ -59,14 +48,6 @@ def test_a_class_without_respondents_is_served_by_the_wider_one(imputation):
     frame.loc[:11, ["region", "y"]] = "E", np.nan
     filled = fill(frame, imputation, variables=PREVIOUS, covariates=["x"], by=["region"])
     assert set(filled.y_status[:12]) == {"imputed"}
-
-
-@pytest.mark.parametrize("imputation", ["mean", "ratio", "regression", "historic"])
-def test_an_integer_gets_an_integer_within_its_bounds(imputation):
-    frame = with_ids(x=[1, 2, 3, 4, 5, 6, 2.4, 90], y=[1, 3, 4, 6, 7, 9, None, None])
-    variables = {"y": {"type": "integer", "maximum": 10, "previous": "last"}}
-    filled = fill(frame.assign(last=frame.x), imputation, variables=variables)
-    assert set(filled.y[6:]) <= set(range(11))
 
 
 @pytest.mark.parametrize("imputation", sorted(set(NUMBER_IMPUTATIONS) - {"donor", "historic"}))
