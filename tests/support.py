@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from google.protobuf import json_format
 
-from emendo.editing.batch import runner as tables
+from emendo.editing.batch import runner
 from emendo.editing.engine.model import Model
 from emendo.editing.fitting import fit as fitting
 from emendo.records.table import Table, Texts
@@ -66,9 +66,9 @@ def fit(spec, frame=None):
 
 
 def detect(model, frame):
-    return frame_of(tables.detect_table(model, table_of(frame)), frame.index)
+    return frame_of(runner.detect_table(model, table_of(frame)), frame.index)
 
 
 def impute(model, frame, replace_flagged=False):
     """Return the id and the edited variables, with their statuses and donors."""
-    return frame_of(tables.impute_table(model, table_of(frame), replace_flagged), frame.index)
+    return frame_of(runner.impute_table(model, table_of(frame), replace_flagged), frame.index)

@@ -54,8 +54,9 @@ class EmendoError(Exception):
         """Return the message without the table's heading, and with these words for its rows."""
         message = self.message
         for mention in reversed(self.location.rows):
-            before, after = message[: mention.offset], message[mention.offset :]
-            message = before + after.replace(f"row {mention.row}", rows[mention.row], 1)
+            end = mention.offset + len(f"row {mention.row}")
+            if end <= len(message):  # gRPC cuts a very long message short.
+                message = message[: mention.offset] + rows[mention.row] + message[end:]
         return message[self.location.heading_length :]
 
     @property

@@ -1,6 +1,8 @@
+import numpy as np
 import pytest
 
-from emendo.app.streams import merged, with_one_set_of_options
+from emendo.app.streams import Chunk, merged, with_one_set_of_options
+from emendo.records.table import Table, Texts
 from emendo_client.errors import InvalidRequest
 from emendo_client.v1.editing_service_pb2 import FitModelResponse, ImputeRequest, ImputeResponse
 from tests.server.survey import cells
@@ -10,16 +12,24 @@ def chunk(*values):
     return {"columns": [{"name": "x", "numbers": {"values": values}}]}
 
 
+def numbers(*values):
+    return Table({"x": np.array(values, float)})
+
+
 def coded(values, indices):
-    return {"columns": [{"name": "x", "texts": {"values": values, "indices": indices}}]}
+    return Table({"x": Texts(values, np.array(indices))})
 
 
 def test_each_table_of_a_reply_is_joined_by_row_with_its_own_kind():
+    reply = ImputeResponse(model="m")
+    further = [numbers(10, 20), numbers(11, 21)]
     replies = [
-        ImputeResponse(model="m", table=chunk(1, 2), further_tables=[chunk(10, 20), chunk(11, 21)]),
-        ImputeResponse(model="m", audit=coded(["a", "b"], [1, 1, 0]), notices=["first"]),
-        ImputeResponse(model="m", table=chunk(3), further_tables=[chunk(30), chunk(31)]),
-        ImputeResponse(model="m", audit=coded(["c"], [0, 0]), notices=["second"]),
+        Chunk(reply, {"table": [numbers(1, 2)], "further_tables": further}),
+        Chunk(reply, {"audit": [coded(["a", "b"], [1, 1, 0])]}),
+        ImputeResponse(model="m", notices=["first"]),
+        Chunk(reply, {"table": [numbers(3)], "further_tables": [numbers(30), numbers(31)]}),
+        Chunk(reply, {"audit": [coded(["c"], [0, 0])]}),
+        ImputeResponse(model="m", notices=["second"]),
     ]
     whole = merged(replies, ImputeResponse())
     columns = [cells([table], "x") for table in (whole.table, *whole.further_tables, whole.audit)]

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 import emendo
 from emendo.app import chunks
 from emendo.app.context import App
-from emendo.app.weights import calibrate_weights, look_up_weight
+from emendo.app.rpcs import RPCS
+from emendo.app.weights import look_up_weight
 from emendo.records.table import to_message
 from emendo.store.location import open_store
 from emendo_client.errors import (
@@ -89,7 +90,7 @@ def test_a_large_set_comes_in_pieces_and_a_lookup_reads_one_chunk(tmp_path, monk
     spec = {**scaled_to(2 * data["weight"].sum()), "id": {"string_value": "id"}}
     monkeypatch.setattr(chunks, "REPLY_BYTES", 500_000)
     request = CalibrateWeightsRequest(spec=spec, table=to_message(table_of(data)))
-    replies = list(calibrate_weights(app, [request]))
+    replies = list(RPCS["CalibrateWeightsStream"].replies(app, [request]))
     assert len(replies) > 5 and max(reply.ByteSize() for reply in replies) < 510_000
     assert len(app.weight_sets.get("w").chunks) > 2
 

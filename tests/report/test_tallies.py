@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emendo.records.table import Table, to_message
+from emendo.records.table import Table
 from emendo.report.tallies.batches import recut
 from emendo.report.tallies.causes import Cause
-from emendo.report.tallies.scores import Sample, ScoreBins
+from emendo.report.tallies.scores import PointSample, ScoreBins
 from emendo.report.tallies.totals import Totals
 from emendo.report.wording import exact, percent
 from tests.report.pages import number
@@ -39,13 +39,13 @@ def test_printed_causes_add_up_to_the_printed_change(cells):
 @given(st.lists(st.integers(0, 9), max_size=8), st.integers(1, 12))
 def test_chunks_of_any_lengths_are_cut_alike(lengths, rows):
     values = np.arange(float(sum(lengths)))
-    chunks = [to_message(Table({"x": part})) for part in np.split(values, np.cumsum(lengths))]
+    chunks = [Table({"x": part}) for part in np.split(values, np.cumsum(lengths))]
     cut = [table["x"].tolist() for table in recut(chunks, {"x"}, rows)]
     assert cut == [values[at : at + rows].tolist() for at in range(0, len(values), rows)]
 
 
 def test_a_sample_stays_small_spans_the_file_and_keeps_the_furthest_point():
-    sample = Sample(1000, 10)
+    sample = PointSample(1000, 10)
     for x in np.split(np.arange(200_000.0), 20):
         sample.add(x, np.where(x == 12_345, 1e9, x))
     x, y = sample.points

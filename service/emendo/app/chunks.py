@@ -1,53 +1,78 @@
-"""Read a table from a stream of requests, and cut a result into replies that fit a message."""
+"""The tables of a stream, whether they come as they are or in `Table` messages."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
-from typing import Protocol, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from google.protobuf.message import Message
 
+from emendo.app.streams import Chunk, table_fields
 from emendo.methods.arrays import Ints
 from emendo.records.table import Table, Texts, from_message, to_message
 from emendo_client.errors import InvalidRequest
-from emendo_client.v1 import table_pb2
 
 # gRPC clients refuse a message over 4 MiB unless they are told otherwise.
 REPLY_BYTES = 3_000_000
+M = TypeVar("M", bound=Message)
 
 
-class HasTable(Protocol):
-    @property
-    def table(self) -> table_pb2.Table: ...
-
-
-R = TypeVar("R", bound=HasTable)
-
-
-def opened(requests: Iterable[R]) -> tuple[R, Iterator[Table]]:
+def opened(requests: Iterable[M | Chunk]) -> tuple[M, Iterator[Table]]:
     """Return the first request, which holds the options, and the chunks of the table."""
     stream = iter(requests)
     first = next(stream, None)
     if first is None:
         raise InvalidRequest("The stream ended before its first message.")
-    return first, _tables(chain([first], stream))
+    return cast(M, first), _tables(chain([first], stream))
 
 
-def _tables(requests: Iterable[HasTable]) -> Iterator[Table]:
+def _tables(requests: Iterable[Message | Chunk]) -> Iterator[Table]:
     rows = 0
     for request in requests:
-        table = from_message(request.table, rows)
+        yield (table := Table(table_in(request, "table").columns, rows))
         rows += len(table)
-        yield table
 
 
-def pieces(tables: Sequence[Table]) -> Iterator[list[table_pb2.Table]]:
-    """Cut tables of one length at the same rows, so that each set of pieces fits in one reply."""
-    ends = np.cumsum(sum(map(_row_bytes, tables), np.zeros(len(tables[0]), np.int64)))
-    cuts = [0, *(np.flatnonzero(np.diff(ends // REPLY_BYTES)) + 1).tolist(), len(ends)]
-    for start, stop in pairwise(cuts):
-        yield [to_message(table.take(slice(start, stop))) for table in tables]
+def table_in(request: Message | Chunk, field: str) -> Table:
+    """Return the table in a field, which has no columns if the request leaves it out."""
+    if isinstance(request, Chunk):
+        return request.tables.get(field, [Table({})])[0]
+    return from_message(getattr(request, field))
+
+
+def decoded(reply: Message) -> Message | Chunk:
+    """Take any tables out of a message."""
+    tables = {name: list(map(from_message, each)) for name, each in table_fields(reply).items()}
+    for name in tables:
+        reply.ClearField(name)
+    return Chunk(reply, tables) if tables else reply
+
+
+def encoded(stream: Iterable[Message | Chunk], size: int | None = None) -> Iterator[Message]:
+    """Put each chunk's tables into messages of about `size` bytes, cutting all at the same rows."""
+    for item in stream:
+        if not isinstance(item, Chunk):
+            yield item
+            continue
+        ends = np.cumsum(sum(map(_row_bytes, chain(*item.tables.values()))))
+        cuts = (np.flatnonzero(np.diff(ends // (size or REPLY_BYTES))) + 1).tolist()
+        for start, stop in pairwise([0, *cuts, len(ends)]):
+            yield with_tables(item, slice(start, stop))
+
+
+def with_tables(chunk: Chunk, rows: slice = slice(None)) -> Message:
+    """Return a copy of a chunk's message, with these rows of its tables in their fields."""
+    message = type(chunk.message)()
+    message.CopyFrom(chunk.message)
+    for name, tables in chunk.tables.items():
+        for table in tables:
+            field: Any = getattr(message, name)
+            (field if isinstance(field, Message) else field.add()).CopyFrom(
+                to_message(table.take(rows))
+            )
+    return message
 
 
 def _row_bytes(table: Table) -> Ints:

@@ -17,12 +17,15 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Limits:
+class AppLimits:
     """The most rows and columns in one call's table, and the bytes of models held in memory."""
 
     rows: int = 200_000_000
     columns: int = 10_000
     cache_bytes: int = 1 << 30
+
+
+Limits = AppLimits  # Deprecated
 
 
 class App:
@@ -33,10 +36,10 @@ class App:
     """
 
     def __init__(
-        self, store: Store, limits: Limits | None = None, max_age: float = 1, warm: bool = False
+        self, store: Store, limits: AppLimits | None = None, max_age: float = 1, warm: bool = False
     ) -> None:
         self.store = store
-        self.limits = limits or Limits()
+        self.limits = limits or AppLimits()
         self._warm = warm
         capacity = self.limits.cache_bytes
         self.models: Cache[Model] = Cache(store, Kind.MODEL, self._load_model, capacity, max_age)

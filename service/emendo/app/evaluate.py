@@ -3,19 +3,21 @@
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 
+from emendo.app.chunks import table_in
 from emendo.app.context import App
+from emendo.app.streams import Chunk
 from emendo.editing.fitting.fit import fit
 from emendo.evaluation.comparison import compare_with_truth
 from emendo.evaluation.options import Options
 from emendo.evaluation.population import Population
 from emendo.evaluation.simulation import Simulation
 from emendo.evaluation.truth import errors_of, errors_of_truth
-from emendo.records.table import Table, concatenate, from_message
+from emendo.records.table import Table, concatenate
 from emendo_client.errors import InvalidRequest, InvalidTable
 from emendo_client.v1.evaluation_pb2 import EvaluateRequest, EvaluateResponse
 
 
-def evaluate(app: App, requests: Iterable[EvaluateRequest]) -> Iterator[EvaluateResponse]:
+def evaluate(app: App, requests: Iterable[EvaluateRequest | Chunk]) -> Iterator[EvaluateResponse]:
     first, table, truth = _received(requests)
     options = Options.read(first, has_truth=bool(truth.columns))
     if not len(table):
@@ -48,14 +50,14 @@ def _simulate(
         yield EvaluateResponse(evaluations=[simulation.evaluation()], done=done)
 
 
-def _received(requests: Iterable[EvaluateRequest]) -> tuple[EvaluateRequest, Table, Table]:
+def _received(requests: Iterable[EvaluateRequest | Chunk]) -> tuple[EvaluateRequest, Table, Table]:
     first, tables, truths = None, [], []
     for request in requests:
         first = first or request
-        tables.append(from_message(request.table))
+        tables.append(table_in(request, "table"))
         with errors_of_truth():
-            truths.append(from_message(request.truth))
-    if first is None:
+            truths.append(table_in(request, "truth"))
+    if not isinstance(first, EvaluateRequest):
         raise InvalidRequest("The stream has no message.")
     return first, concatenate(tables), concatenate(truths)
 

@@ -22,15 +22,19 @@ class LocalTransport:
 
     def unary(self, method: str, request: Message, timeout: float | None = None) -> Message:
         with reads_within(patience(timeout)):
-            (reply,) = rpcs.find(method).replies(self.app, [request])
-        return reply
+            replies: list[Message] = list(rpcs.find(method).replies(self.app, [request]))
+        return replies[0]
 
     def stream(
-        self, method: str, requests: Iterable[Message], timeout: float | None = None
+        self,
+        method: str,
+        requests: Iterable[Message],
+        timeout: float | None = None,
+        encode: bool = True,
     ) -> Iterator[Message]:
         deadline = math.inf if timeout is None else monotonic() + timeout
         changes = self._changes
-        replies = rpcs.find(method).replies(self.app, _until(deadline, method, requests))
+        replies = rpcs.find(method).replies(self.app, _until(deadline, method, requests), encode)
         while True:
             with reads_within(patience(deadline - monotonic())):
                 if (reply := next(replies, None)) is None:

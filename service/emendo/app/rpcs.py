@@ -37,7 +37,7 @@ _SINGLE = {
     "RestoreArtefacts": "stored:restore_artefacts",
     "LookUpWeight": "weights:look_up_weight",
 }
-# Functions from requests to replies. Each serves a unary RPC and its streaming twin.
+# Functions from requests to replies. Each answers a unary RPC and its streaming variant.
 _CHUNKED = {
     "FitModel": "fit:fit_model",
     "DetectOutliers": "detect:detect_outliers",
@@ -52,7 +52,7 @@ _CHUNKED = {
 
 @dataclass(frozen=True)
 class Rpc:
-    """`family` is the name of the unary RPC, which a streaming twin shares."""
+    """`family` is the name of the unary RPC, which its streaming variant shares."""
 
     name: str
     family: str
@@ -81,12 +81,20 @@ class Rpc:
         """Import the function behind this RPC."""
         return _function(self.family)
 
-    def replies(self, app: App, requests: Iterable[Any]) -> Iterator[Message]:
-        """Run the call. A unary RPC takes one request and gives one reply."""
+    def replies(self, app: App, requests: Iterable[Any], encode: bool = True) -> Iterator[Any]:
+        """Run the call. A unary RPC takes one request and gives one reply.
+
+        Without `encode`, a stream gives a `Chunk` in place of each message with a table.
+        """
         function = self.load()
         if self.chunked:
+            from emendo.app.chunks import encoded
+
             replies = function(app, with_one_set_of_options(within_limits(requests, app.limits)))
-            yield from replies if self.streaming else [merged(replies, self.response())]
+            if not self.streaming:
+                yield merged(replies, self.response())
+            else:
+                yield from encoded(replies) if encode else replies
         elif self.streaming:
             yield from (_edit_on_stream(app, request) for request in requests)
         else:

@@ -1,33 +1,50 @@
 """What the table calls share: the checks on their requests, and their unary form."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
-from typing import Any, TypeVar
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from google.protobuf.message import Message
 
-from emendo.app.context import Limits
+from emendo.app.context import AppLimits
 from emendo_client.errors import InvalidRequest, LimitExceeded
-from emendo_client.v1.table_pb2 import Column, Table
+from emendo_client.v1 import table_pb2
 
-M = TypeVar("M", bound=Message)
+if TYPE_CHECKING:
+    from emendo.records.table import Table
 
 
-def within_limits(requests: Iterable[M], limits: Limits) -> Iterator[M]:
+@dataclass(frozen=True)
+class Chunk:
+    """A message of a stream, with its tables beside it by their fields' names.
+
+    Only a transport to another process puts them into the message.
+    """
+
+    message: Message
+    tables: "Mapping[str, Sequence[Table]]"
+
+
+M = TypeVar("M", bound=Message | Chunk)
+
+
+def within_limits(requests: Iterable[M], limits: AppLimits) -> Iterator[M]:
     """Pass the requests on, refusing the first that takes a table past a limit."""
-    rows: Counter[tuple[str, int]] = Counter()
+    rows: Counter[str] = Counter()
     for request in requests:
-        for place, table in _tables(request):
+        fields = request.tables if isinstance(request, Chunk) else table_fields(request)
+        for name, (table,) in fields.items():
             if len(table.columns) > limits.columns:
                 raise LimitExceeded(
                     f"The table has {len(table.columns):,} columns, past the limit of "
                     f"{limits.columns:,} (max-columns).",
-                    place[0],
+                    name,
                 )
-            rows[place] += max(map(_rows, table.columns), default=0)
-            if rows[place] > limits.rows:
+            rows[name] += _rows(table) if isinstance(table, table_pb2.Table) else len(table)
+            if rows[name] > limits.rows:
                 message = f"The table has more rows than the limit of {limits.rows:,} (max-rows)."
-                raise LimitExceeded(message, place[0])
+                raise LimitExceeded(message, name)
         yield request
 
 
@@ -37,8 +54,8 @@ def with_one_set_of_options(requests: Iterable[M]) -> Iterator[M]:
     for request in requests:
         options = {
             field.name: value
-            for field, value in request.ListFields()
-            if field.message_type is not Table.DESCRIPTOR and not isinstance(value, bytes)
+            for field, value in _message(request).ListFields()
+            if field.message_type is not table_pb2.Table.DESCRIPTOR and not isinstance(value, bytes)
         }
         first = options if first is None else first
         for name, value in options.items():
@@ -47,38 +64,39 @@ def with_one_set_of_options(requests: Iterable[M]) -> Iterator[M]:
         yield request
 
 
-def merged(replies: Iterable[M], whole: M) -> M:
+def merged(replies: Iterable[Message | Chunk], whole: Message) -> Message:
     """Join a stream's replies in `whole`: tables by row, bytes and lists end to end."""
-    tables: dict[tuple[str, int], list[Table]] = defaultdict(list)
+    tables: dict[str, list[Sequence[Table]]] = defaultdict(list)
     pieces: dict[str, list[bytes]] = defaultdict(list)
     for reply in replies:
-        for place, table in _tables(reply):
-            tables[place].append(table)
-        for field, value in reply.ListFields():
+        for name, chunks in reply.tables.items() if isinstance(reply, Chunk) else ():
+            tables[name].append(chunks)
+        for field, value in _message(reply).ListFields():
             if isinstance(value, bytes):
                 pieces[field.name].append(value)
-            elif field.name != "progress" and field.message_type is not Table.DESCRIPTOR:
+            elif field.name != "progress":
                 whole.MergeFrom(type(whole)(**{field.name: value}))
     for name, parts in pieces.items():
         setattr(whole, name, b"".join(parts))
-    for (name, _), chunks in tables.items():
-        target: Any = getattr(whole, name)
-        (target if isinstance(target, Table) else target.add()).CopyFrom(_appended(chunks))
-    return whole
+    from emendo.app.chunks import with_tables
+    from emendo.records.spool import joined
+
+    return with_tables(Chunk(whole, {name: joined(chunks) for name, chunks in tables.items()}))
 
 
-def _tables(message: Message) -> Iterator[tuple[tuple[str, int], Table]]:
-    for field, value in message.ListFields():
-        if field.message_type is Table.DESCRIPTOR:
-            for position, table in enumerate([value] if isinstance(value, Table) else value):
-                yield (field.name, position), table
+def table_fields(message: Message) -> dict[str, Sequence[table_pb2.Table]]:
+    """Return the tables of a message, by the fields that are set."""
+    return {
+        field.name: [value] if isinstance(value, table_pb2.Table) else value
+        for field, value in message.ListFields()
+        if field.message_type is table_pb2.Table.DESCRIPTOR
+    }
 
 
-def _rows(column: Column) -> int:
-    return len(column.numbers.values) or len(column.texts.indices) or len(column.texts.values)
+def _message(item: Message | Chunk) -> Message:
+    return item.message if isinstance(item, Chunk) else item
 
 
-def _appended(chunks: list[Table]) -> Table:
-    from emendo.records.table import concatenate, from_message, to_message
-
-    return chunks[0] if len(chunks) == 1 else to_message(concatenate(map(from_message, chunks)))
+def _rows(table: table_pb2.Table) -> int:
+    sizes = (len(c.numbers.values or c.texts.indices or c.texts.values) for c in table.columns)
+    return max(sizes, default=0)

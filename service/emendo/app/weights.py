@@ -4,8 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from emendo.app.chunks import REPLY_BYTES, opened, pieces
+from emendo.app.chunks import REPLY_BYTES, opened
 from emendo.app.context import App
+from emendo.app.streams import Chunk
 from emendo.methods.arrays import Floats, Keys
 from emendo.records.ids import (
     SEPARATOR,
@@ -21,17 +22,14 @@ from emendo.records.table import Table, Texts, as_texts, concatenate
 from emendo.store.artefact import Artefact, Kind, check_name, version_of
 from emendo.weighting.buckets import arrays_holding, bucket_arrays, find_weight
 from emendo_client.cells import tidy
-from emendo_client.columns import (
-    FINAL_WEIGHT,
-    Suffix,
-)
+from emendo_client.columns import FINAL_WEIGHT, Suffix
 from emendo_client.errors import InvalidRequest, InvalidTable, LimitExceeded, NotFound, did_you_mean
 from emendo_client.v1 import weights_pb2 as pb
 
 
 def calibrate_weights(
-    app: App, requests: Iterable[pb.CalibrateWeightsRequest]
-) -> Iterator[pb.CalibrateWeightsResponse]:
+    app: App, requests: Iterable[pb.CalibrateWeightsRequest | Chunk]
+) -> Iterator[pb.CalibrateWeightsResponse | Chunk]:
     from emendo.weighting.stages import weigh  # a lookup need not load SciPy
 
     first, chunks = opened(requests)
@@ -54,8 +52,8 @@ def calibrate_weights(
     arrays = bucket_arrays(ids, keys, weighted.columns[FINAL_WEIGHT])
     info.version = version_of(_pinned(info), arrays)
 
-    for (piece,) in pieces([Table({name: table[name] for name in id_columns} | weighted.columns)]):
-        yield pb.CalibrateWeightsResponse(table=piece)
+    weights = Table({name: table[name] for name in id_columns} | weighted.columns)
+    yield Chunk(pb.CalibrateWeightsResponse(), {"table": [weights]})
     # A caller that has gone stops the call above, before anything is stored.
     artefact = Artefact(Kind.WEIGHTS, info.name, info.version, info.SerializeToString(), arrays)
     app.store.put(artefact, first.publish or not first.HasField("publish"))

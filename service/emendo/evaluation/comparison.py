@@ -31,8 +31,9 @@ def compare_with_truth(spec: Spec, table: Table, truth: Table, options: Options)
         scores = result.variables.add(name=true.variable.name)
         scores.unfilled = int(np.count_nonzero(gaps & known & np.isnan(final)))
         _score_detection(scores, edits, j, true, options)
-        if true.variable.is_numeric:
+        if true.variable.type.is_summable:
             _score_numbers(scores, edits, j, true, options)
+        if not true.variable.type.has_levels:
             continue
         baseline = []
         if true.variable.name in tree_targets:
@@ -61,8 +62,8 @@ def _score_detection(
     scores: VariableScores, edits: Edits, j: int, true: TrueColumn, options: Options
 ) -> None:
     judged = ~np.isnan(edits.reported[:, j]) & ~np.isnan(true.values)
-    is_numeric, on = true.variable.is_numeric, options.threshold_on
-    errors = KnownErrors.of(edits.reported[judged, j], true.values[judged], is_numeric)
+    summable, on = true.variable.type.is_summable, options.threshold_on
+    errors = KnownErrors.of(edits.reported[judged, j], true.values[judged], summable)
     measure = (edits.robustness if on == "weight" else edits.score)[judged, j]
     scores.detection.CopyFrom(errors.score(edits.flagged[judged, j]))
     scores.by_threshold.extend(errors.by_threshold(measure, on, options.thresholds))

@@ -20,10 +20,10 @@ class KnownErrors:
     significant: Bools
 
     @classmethod
-    def of(cls, reported: Floats, true: Floats, is_numeric: bool) -> "KnownErrors":
+    def of(cls, reported: Floats, true: Floats, is_summable: bool) -> "KnownErrors":
         # Two programs may write one number with different last digits.
         wrong = ~np.isclose(reported, true, rtol=1e-14, atol=0)
-        return cls(wrong, (np.abs(reported - true) > np.abs(true)) & is_numeric)
+        return cls(wrong, (np.abs(reported - true) > np.abs(true)) & is_summable)
 
     def score(self, flagged: Bools, threshold: float | None = None) -> DetectionScore:
         errors, flags, found = (int(m.sum()) for m in (self.wrong, flagged, self.wrong & flagged))

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emendo.editing.batch.batches import File
 from emendo.editing.batch.count_variance import CountVariance
-from emendo.editing.batch.runner import completed
+from emendo.editing.batch.runner import Runner
 from emendo.editing.engine.model import Model
-from emendo.editing.engine.results import scores_and_weights, settle
-from emendo.editing.engine.working_copy import WorkingCopy
+from emendo.editing.engine.results import scores_and_weights
 from emendo.methods.arrays import Bools, Floats
+from emendo.records.spool import joined, taken
 from emendo.records.statuses import Status
 from emendo.records.table import Table
 from emendo_client.v1.classification_tree_pb2 import ClassificationTree
@@ -38,29 +37,24 @@ def edit(
     counts: CountVariance | None = None,
 ) -> Edits:
     """Detect and impute as `Impute` does. `counts` is shown every completed working copy."""
-    parts, rows = [], []
-    for batch, (work,) in completed(model, File(model, [table])):
-        parts.append(_edits_of(model, work, replace_flagged))
-        rows.append(batch.records.rows)
+    parts = []
+    for batch in Runner(model, [table]).impute(replace_flagged):
+        work, records, (result,) = batch.work, batch.work.records, batch.results
+        gaps = ~records.answered & ~result.has(Status.NOT_APPLICABLE)
+        found = work.found.flagged, result.replaced, *scores_and_weights(work)
+        parts.append([records.rows, records.values, result.values, gaps, *found, records.weights])
         if counts is not None:
             counts.add(work)
-    order = np.argsort(np.concatenate(rows))
-    return Edits._make(np.concatenate(pieces)[order] for pieces in zip(*parts, strict=True))
-
-
-def _edits_of(model: Model, work: WorkingCopy, replace_flagged: bool) -> Edits:
-    records, result = work.records, settle(model.schema, work, replace_flagged)
-    gaps = ~records.answered & ~result.has(Status.NOT_APPLICABLE)
-    found = work.found.flagged, result.replaced, *scores_and_weights(work)
-    return Edits(records.values, result.values, gaps, *found, records.weights)
+    rows, *edits = joined(parts)
+    return Edits._make(taken(edits, np.argsort(rows)))
 
 
 def imputed_totals(model: Model, table: Table, imputations: int) -> Floats:
     """Return each variable's weighted total in each of several completed files."""
     totals = np.zeros((imputations, len(model.schema.variables)))
-    for batch, copies in completed(model, File(model, [table]), imputations):
-        files = (settle(model.schema, work, replace_flagged=False).values for work in copies)
-        totals += [batch.records.weights @ np.nan_to_num(values) for values in files]
+    for batch in Runner(model, [table], imputations).impute():
+        weights = batch.work.records.weights
+        totals += [weights @ np.nan_to_num(result.values) for result in batch.results]
     return totals
 
 

@@ -16,8 +16,6 @@ from emendo.records.table import Column, Table, Texts
 from emendo_client.columns import INPUT_SUFFIXES
 from emendo_client.errors import CannotFit, did_you_mean
 
-# Columns that would tell a model about a masked value, or how to treat it.
-
 
 @dataclass(frozen=True)
 class Population:
@@ -99,8 +97,8 @@ def _survey(
                 gaps[:, k] |= edits.gaps[:, j]
                 answered[:, k] |= ~np.isnan(edits.reported[:, j])
                 # A rare code is part of the distribution that imputation has to keep.
-                is_numeric = schema.variables[j].is_numeric
-                doubtful |= edits.flagged[:, j] if is_numeric else edits.reported[:, j] < 0
+                coded = schema.types[j].has_levels
+                doubtful |= edits.reported[:, j] < 0 if coded else edits.flagged[:, j]
     return gaps, doubtful, answered
 
 

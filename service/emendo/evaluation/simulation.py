@@ -54,10 +54,10 @@ class Simulation:
         for name in population.names:
             if (j := schema.positions.get(name, -1)) in schema.edited:
                 true = TrueColumn(schema.variables[j], edits.reported[:, j])
-                if not true.variable.is_numeric:
+                if true.variable.type.has_levels:
                     true = TrueColumn.read(population.table, true.variable)
                 self.results[name] = _Results(true, self._estimate(true, true.values))
-        self.has_formula = any(not r.true.variable.is_numeric for r in self.results.values())
+        self.has_formula = any(r.true.variable.type.has_levels for r in self.results.values())
 
     def run(self, repeat: int) -> None:
         table, masks = self.population.masked(repeat)
@@ -71,7 +71,7 @@ class Simulation:
             results.imputed.append(final[masks[name]])
             results.masked.append(true.values[masks[name]])
             estimate = self._estimate(true, final)
-            if not true.variable.is_numeric:
+            if true.variable.type.has_levels:
                 intervals = _count_intervals(true, estimate, counts)
             elif totals is None:
                 intervals = np.array([_NO_INTERVAL])
@@ -103,7 +103,7 @@ class Simulation:
                 )
 
     def _estimate(self, true: TrueColumn, values: Floats) -> Floats:
-        if true.variable.is_numeric:
+        if not true.variable.type.has_levels:
             return np.array([self.weights @ np.nan_to_num(values)])
         coded, codes = values >= 0, len(true.variable.levels)
         counts = np.bincount(values[coded].astype(np.int64), self.weights[coded], codes)
@@ -123,7 +123,7 @@ class Simulation:
         imputed, masked = np.concatenate(results.imputed), np.concatenate(results.masked)
         filled = ~np.isnan(imputed)
         scores = VariableScores(name=name, unfilled=int(np.count_nonzero(~filled)))
-        if not variable.is_numeric:
+        if variable.type.has_levels:
             pairs = [
                 TrueColumn(variable, true).pairs(final, true >= 0)
                 for final, true in zip(results.imputed, results.masked, strict=True)
@@ -137,7 +137,7 @@ class Simulation:
                 imputation_score("gaps", imputed[filled], masked[filled], transform)
             )
         estimates, intervals = np.array(results.estimates), np.array(results.intervals)
-        codes = [""] if variable.is_numeric else variable.levels
+        codes = variable.levels if variable.type.has_levels else [""]
         for k, code in enumerate(codes if len(codes) <= MAX_CODES else ()):
             if not code or results.truth[k] or estimates[:, k].any():
                 estimate = simulated_estimate(

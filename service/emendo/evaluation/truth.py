@@ -9,9 +9,8 @@ import numpy as np
 from emendo.editing.engine.model import Model
 from emendo.evaluation.categories import Pairs
 from emendo.methods.arrays import Bools, Floats, Ints
-from emendo.records.codes import Codebook, in_natural_order
+from emendo.records.codes import in_natural_order
 from emendo.records.ids import hash_ids, id_texts, refuse_repeated_ids, shown
-from emendo.records.numbers import read_numbers
 from emendo.records.table import Table, as_texts
 from emendo.records.variables import UNSEEN, Variable
 from emendo_client.errors import EmendoError, InvalidTable
@@ -26,13 +25,11 @@ class TrueColumn:
 
     @classmethod
     def read(cls, table: Table, variable: Variable) -> "TrueColumn":
-        name = variable.name
-        if variable.is_numeric:
-            return cls(variable, read_numbers(table, variable)[0])
-        unseen = Codebook(variable).read_column(table, name)[0] == UNSEEN
-        others = in_natural_order(as_texts(table[name][unseen]).cells())
-        variable = replace(variable, levels=variable.levels + others)
-        return cls(variable, Codebook(variable).read_column(table, name)[0])
+        if variable.type.has_levels:
+            unseen = variable.type.read_column(table)[0] == UNSEEN
+            others = in_natural_order(as_texts(table[variable.name][unseen]).cells())
+            variable = replace(variable, levels=variable.levels + others)
+        return cls(variable, variable.type.read_column(table)[0])
 
     def take(self, rows: Ints) -> "TrueColumn":
         return TrueColumn(self.variable, self.values[rows])
@@ -40,7 +37,7 @@ class TrueColumn:
     def aligned(self, model: Model, cells: Floats) -> Floats:
         """Return this variable's column of a model's `cells`, with codes numbered as here."""
         j = model.schema.positions[self.variable.name]
-        if self.variable.is_numeric:
+        if not self.variable.type.has_levels:
             return cells[:, j]
         positions = {code: k for k, code in enumerate(self.variable.levels)}
         own = [positions.get(code, UNSEEN) for code in model.schema.variables[j].levels]

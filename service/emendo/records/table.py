@@ -1,14 +1,15 @@
-"""Tables as NumPy columns, to and from their messages."""
+"""Tables as NumPy columns, to and from Arrow arrays and their messages."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
 from emendo.methods.arrays import Bools, Floats, Ints
+from emendo_client.codec import put_doubles
 from emendo_client.errors import InvalidTable, InvalidValue, did_you_mean
 from emendo_client.v1 import table_pb2
 from emendo_client.v1.errors_pb2 import ErrorLocation
@@ -91,10 +92,6 @@ class Table:
         """Return the error for a cell, which reads `row 14, turnover: ` and then the problem."""
         return InvalidValue.with_rows(self.first_row + row + 1, f", {name}: {problem}", field=name)
 
-    def place(self, row: int, name: str) -> str:
-        """Deprecated: raise `invalid` instead, whose error carries the row as data."""
-        return f"row {self.first_row + row + 1}, {name}"
-
 
 def number_text(value: float) -> str:
     """Write a number in the shortest way that reads back equal: 7 for 7.0, nothing for NaN."""
@@ -109,6 +106,27 @@ def as_texts(column: Column) -> Texts:
         return column
     values, indices = np.unique(column, return_inverse=True)
     return Texts([number_text(value) for value in values.tolist()], indices)
+
+
+def from_arrow(columns: Mapping[str, Any], first_row: int = 0) -> Table:
+    """Make a table of Arrow arrays of doubles or of text, in which null is an empty cell."""
+
+    def column(cells: Any) -> Column:
+        if pa.types.is_floating(cells.type):
+            return np.array(cells.to_numpy(zero_copy_only=False), np.float64)
+        texts = cells.cast(pa.string()).fill_null("").dictionary_encode()
+        return Texts(texts.dictionary.to_pylist(), texts.indices.to_numpy().astype(np.int64))
+
+    return Table({name: column(cells) for name, cells in columns.items()}, first_row)
+
+
+def to_arrow(table: Table) -> dict[str, Any]:
+    return {
+        name: pa.array(column.values, pa.string()).take(column.indices)
+        if isinstance(column, Texts)
+        else pa.array(column, pa.float64(), mask=np.isnan(column))
+        for name, column in table.columns.items()
+    }
 
 
 def from_message(message: table_pb2.Table, first_row: int = 0) -> Table:
@@ -148,8 +166,7 @@ def to_message(table: Table) -> table_pb2.Table:
     for name, column in table.columns.items():
         encoded = message.columns.add(name=name)
         if not isinstance(column, Texts):
-            encoded.numbers.SetInParent()
-            encoded.numbers.values.extend(column.astype(np.float64).tolist())
+            put_doubles(encoded, column.astype("<f8").tobytes())
         elif len(column.values) >= len(column):
             encoded.texts.SetInParent()
             encoded.texts.values.extend(column.cells())

@@ -8,12 +8,11 @@ from typing import Any
 
 import jinja2
 
-from emendo.records.table import as_texts, concatenate, from_message
+from emendo.records.table import Table, as_texts, concatenate
 from emendo.report import summary, wording
 from emendo.report.exhibits import cross_tables, figures, fits
 from emendo.report.tallies.file import FileTally
 from emendo_client.v1.evaluation_pb2 import EvaluateResponse
-from emendo_client.v1.table_pb2 import Table
 
 REVIEWED = 25
 MOST_DRAWN = 12
@@ -67,7 +66,7 @@ def _leading(ranked: Sequence[Any], in_order: Sequence[Any]) -> list[Any]:
 
 
 def _review_rows(chunks: Iterable[Table]) -> list[dict[str, Any]]:
-    table = concatenate(map(from_message, chunks))
+    table = concatenate(chunks)
     if not len(table):
         return []
     ids = [as_texts(table[name]).cells() for name in table.columns if name not in _REVIEW_COLUMNS]

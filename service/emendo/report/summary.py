@@ -7,7 +7,7 @@ import numpy as np
 from emendo.records.statuses import Status
 from emendo.report.tallies.causes import Cause
 from emendo.report.tallies.file import FileTally
-from emendo.report.tallies.items import Number
+from emendo.report.tallies.items import NumberTally
 from emendo.report.wording import counted, figure, percent, roughly
 
 _DOING = {
@@ -95,7 +95,7 @@ def _totals(tally: FileTally) -> Iterator[str]:
         )
 
 
-def _movement(item: Number) -> str:
+def _movement(item: NumberTally) -> str:
     totals = item.totals
     rose = totals.after > totals.before
     cause = (max if rose else min)(totals.changes, key=totals.changes.__getitem__)

@@ -9,8 +9,8 @@ from emendo.editing.engine.working_copy import WorkingCopy
 from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.records import options
-from emendo.records.spool import Spool
-from emendo.records.table import Column, Table, Texts, concatenate
+from emendo.records.spool import Spool, joined, taken
+from emendo.records.table import Column, Table, Texts
 from emendo.steps.findings import Verdict
 from emendo.steps.plan import positions_of
 from emendo_client.errors import InvalidRequest
@@ -45,17 +45,17 @@ class ReviewList:
         self._limit = int(options.number(asked, "review", "limit", 1000, least=1, most=MAX_LIMIT))
         self._by = list(positions_of(asked.domains, schema.positions, "review", "domains"))
         for j in self._by:
-            if j not in schema.codebooks:
+            if not schema.types[j].has_levels:
                 problem = f'"{schema.variables[j].name}" is a number, and domains are categories.'
                 raise options.invalid("review", "domains", problem)
-        self._items = [j for j in schema.edited if j not in schema.codebooks]
+        self._items = [j for j in schema.edited if schema.types[j].is_summable]
         if not self._items:
             raise InvalidRequest(
                 "A review list ranks errors in totals, so it needs numbers.", "review"
             )
         self._domains: dict[tuple[float, ...], int] = {}
         self._totals = np.zeros((0, len(self._items)))
-        self._doubts: Spool[_Doubts] = Spool()
+        self._doubts = Spool()
 
     def add(self, table: Table, work: WorkingCopy) -> None:
         """Take a completed working copy."""
@@ -76,7 +76,7 @@ class ReviewList:
         size = np.abs(reported - np.nan_to_num(suggested))
         errors = np.nan_to_num(chance * weights * size) * (chance >= LEAST_PROBABILITY)
         rows = np.flatnonzero(errors.any(axis=1) | held.any(axis=1))
-        ids = Table(id_columns(self._schema, table.take(rows))).compact()
+        ids = Table(id_columns(self._schema, table.take(rows)))
         cells = (reported[rows], suggested[rows], chance[rows], held[rows], errors[rows])
         self._doubts.add(_Doubts(ids, records.rows[rows], domains[rows], *cells))
 
@@ -84,7 +84,7 @@ class ReviewList:
         totals = np.where(self._totals > 0, self._totals, np.inf)
         remaining = np.zeros(totals.shape)
         top = None
-        for doubts in self._doubts.read():
+        for doubts in map(_Doubts._make, self._doubts.read()):
             doubts = doubts._replace(errors=doubts.errors / totals[doubts.domains])
             np.add.at(remaining, doubts.domains, doubts.errors)
             top = self._leading([doubts] if top is None else [top, doubts])
@@ -117,11 +117,10 @@ class ReviewList:
         return np.array(numbers, np.int64)[inverse.ravel()]
 
     def _leading(self, parts: list[_Doubts]) -> _Doubts:
-        rows, *others = (np.concatenate(arrays) for arrays in list(zip(*parts, strict=True))[1:])
-        *_, held, errors = others
-        order = np.lexsort((rows, -errors.sum(axis=1), ~held.any(axis=1)))[: self._limit]
-        ids = concatenate(part.ids for part in parts).take(order).compact()
-        return _Doubts(ids, rows[order], *(array[order] for array in others))
+        both = _Doubts._make(joined(parts))
+        order = np.lexsort((both.rows, -both.errors.sum(axis=1), ~both.held.any(axis=1)))
+        top = _Doubts._make(taken(both, order[: self._limit]))
+        return top._replace(ids=top.ids.compact())
 
 
 def _worst_remaining(remaining: Floats, top: _Doubts) -> Floats:

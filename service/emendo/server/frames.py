@@ -34,7 +34,7 @@ class StoreView(NamedTuple):
     each: float
 
 
-class Job(NamedTuple):
+class JobStart(NamedTuple):
     rpc: str
     as_json: bool
     grant: Grant

@@ -24,7 +24,7 @@ from emendo.records import spool
 from emendo.server import logs, wire
 from emendo.server.access import Grant, named_in
 from emendo.server.calls import as_reported, limits_of
-from emendo.server.frames import HEADER, Frame, Job
+from emendo.server.frames import HEADER, Frame, JobStart
 from emendo.server.settings import Settings
 from emendo.store.artefact import Kind
 from emendo.store.backend import Addition, Backend, Revise
@@ -104,7 +104,7 @@ class _Runner:
         self._who: dict[str, str] = {}
         spool.usage.listener = lambda size: link.send(Frame.SPOOLED, pickle.dumps(size))
 
-    def run(self, job: Job) -> None:
+    def run(self, job: JobStart) -> None:
         self._backend.grant, self._who = job.grant, job.who
         self._app.store.watch.adopt(job.store.expectations)
         try:
@@ -117,7 +117,7 @@ class _Runner:
         else:
             self._link.send(Frame.DONE)
 
-    def _requests(self, job: Job) -> Iterator[Message]:
+    def _requests(self, job: JobStart) -> Iterator[Message]:
         rpc, named = RPCS[job.rpc], False
         while (received := self._link.receive(Frame.REQUEST, Frame.END))[0] is Frame.REQUEST:
             request = wire.decode(rpc.request, received[1], job.as_json)

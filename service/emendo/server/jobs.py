@@ -8,10 +8,10 @@ from typing import Any, TypeAlias, TypeVar
 
 from emendo.server import metrics
 from emendo.server.calls import Call, check_size
-from emendo.server.frames import Frame, Job, StoreView
+from emendo.server.frames import Frame, JobStart, StoreView
 from emendo.server.job_pool import JobPool, JobProcess
 from emendo.server.settings import MIB, Settings
-from emendo.server.spool import Claim, Disk, Spool
+from emendo.server.spool import Claim, Disk, ReplyQueue
 from emendo.store.store import Change
 from emendo_client.errors import LimitExceeded
 
@@ -45,8 +45,8 @@ class Jobs:
         async def write_in_time(reply: bytes) -> None:
             await self._from_caller(write(reply))
 
-        with self._slot(call.rpc.family), closing(Spool(self._disk)) as spool:
-            await relay(self._produce(call, read, spool), spool, write_in_time)
+        with self._slot(call.rpc.family), closing(ReplyQueue(self._disk)) as replies:
+            await relay(self._produce(call, read, replies), replies, write_in_time)
 
     @contextmanager
     def _slot(self, family: str) -> Iterator[None]:
@@ -62,15 +62,15 @@ class Jobs:
         finally:
             self._running.remove(family)
 
-    async def _produce(self, call: Call, read: Read, spool: Spool) -> None:
+    async def _produce(self, call: Call, read: Read, replies: ReplyQueue) -> None:
         process = await self.pool.take()
-        job = Job(call.rpc.name, call.origin.as_json, call.grant, call.who(), self._view(call))
+        job = JobStart(call.rpc.name, call.origin.as_json, call.grant, call.who(), self._view(call))
         process.send(Frame.START, pickle.dumps(job))
         sent = asyncio.Event()
         failure, tables = None, Claim(self._disk)
         try:
             failure = await first_of(
-                self._collect(call, process, spool, tables, sent),
+                self._collect(call, process, replies, tables, sent),
                 self._feed(process, read, sent),
                 self._guard_memory(process),
             )
@@ -90,15 +90,20 @@ class Jobs:
         return await asyncio.Future[bytes]()  # Only a failure here may end the job.
 
     async def _collect(
-        self, call: Call, process: JobProcess, spool: Spool, tables: Claim, sent: asyncio.Event
+        self,
+        call: Call,
+        process: JobProcess,
+        replies: ReplyQueue,
+        tables: Claim,
+        sent: asyncio.Event,
     ) -> bytes:
         """Spool the replies. Return the process's account of its failure, which may be empty."""
         while True:
             frame, payload = await process.receive()
             if frame is Frame.REPLY:
-                spool.put(payload)
+                replies.put(payload)
                 if sent.is_set():  # The caller has nothing left to do but read, so wait for it.
-                    await spool.caught_up()
+                    await replies.caught_up()
             elif frame is Frame.SPOOLED:
                 tables.resize(pickle.loads(payload))
             elif frame is Frame.NAMED:
@@ -130,12 +135,12 @@ class Jobs:
             raise LimitExceeded(message) from None
 
 
-async def relay(producer: Coroutine[Any, Any, None], spool: Spool, write: Write) -> None:
+async def relay(producer: Coroutine[Any, Any, None], replies: ReplyQueue, write: Write) -> None:
     """Write what the producer spools. If it fails, its replies so far go out before the error."""
     producing = asyncio.create_task(producer)
-    producing.add_done_callback(lambda _: spool.end())
+    producing.add_done_callback(lambda _: replies.end())
     try:
-        while (reply := await spool.get()) is not None:
+        while (reply := await replies.get()) is not None:
             await write(reply)
         await producing
     finally:

@@ -44,7 +44,7 @@ class Claim:
         self._size = size
 
 
-class Spool:
+class ReplyQueue:
     """A queue for one producer and one consumer: about 1 MiB in memory, the rest in a file.
 
     The file has no name, so nothing outlives the process. Writes to it only reach the page cache,
@@ -116,3 +116,6 @@ class Spool:
             file, self._file = self._file, None
             with suppress(OSError):  # On a full disk, this tries the failed write again.
                 file.close()
+
+
+Spool = ReplyQueue  # Deprecated

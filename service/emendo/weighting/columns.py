@@ -79,7 +79,7 @@ def yes_or_no(table: Table, name: str, needed: Bools, advice: str = "") -> Bools
 
 
 @dataclass(frozen=True)
-class Classes:
+class WeightingClasses:
     """The cross-classification of a table's records by some of its columns."""
 
     table: Table
@@ -87,7 +87,7 @@ class Classes:
     index: Ints  # each record's class, counted from 0
 
     @classmethod
-    def of(cls, table: Table, names: Sequence[str], needed: Bools) -> "Classes":
+    def of(cls, table: Table, names: Sequence[str], needed: Bools) -> "WeightingClasses":
         """Classify the records, refusing an empty cell in one that is `needed`."""
         index = np.zeros(len(table), np.int64)
         for position, name in enumerate(names):

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from emendo.methods.arrays import Bools, Floats, Ints
-from emendo.weighting.columns import Classes, codes_of
+from emendo.weighting.columns import WeightingClasses, codes_of
 from emendo.weighting.margins import Margins
 from emendo_client.v1.weights_pb2 import Margin
 
@@ -50,7 +50,9 @@ class Households:
         return sparse.csr_array(means @ design)
 
 
-def require_shared_values(margins: Iterable[Margin], homes: Classes, weighted: Bools) -> None:
+def require_shared_values(
+    margins: Iterable[Margin], homes: WeightingClasses, weighted: Bools
+) -> None:
     """Refuse a margin of households on a column in which a household's members differ."""
     names = {name for m in margins if m.households for name in (m.variable, *m.within) if name}
     households = Households(homes.index, weighted)

@@ -9,8 +9,14 @@ from emendo.methods.reweighting import pass_to_respondents
 from emendo.records.options import invalid, number, refuse_ignored
 from emendo.records.statuses import Status
 from emendo.records.table import Table
-from emendo.weighting.columns import Classes, has_answer, has_status, positions_among, yes_or_no
-from emendo.weighting.sample import Sample, Weights, weighted_anywhere
+from emendo.weighting.columns import (
+    WeightingClasses,
+    has_answer,
+    has_status,
+    positions_among,
+    yes_or_no,
+)
+from emendo.weighting.sample import WeightedSample, Weights, weighted_anywhere
 from emendo_client.errors import CannotCalibrate
 from emendo_client.v1.weights_pb2 import NonresponseWeights
 
@@ -18,14 +24,16 @@ PATH = "nonresponse"
 
 
 def adjust_for_nonresponse(
-    options: NonresponseWeights, sample: Sample, weights: Weights
+    options: NonresponseWeights, sample: WeightedSample, weights: Weights
 ) -> Weights:
     min_respondents = int(number(options, PATH, "min_respondents", 1, least=1))
     max_factor = number(options, PATH, "max_factor", math.inf, above=1)
     weighted = weighted_anywhere(weights)
     responded, eligible = _response(options, sample, weighted)
     movable = eligible & ~sample.kept
-    levels = [Classes.of(sample.table, names, movable & weighted) for names in _levels(options)]
+    levels = [
+        WeightingClasses.of(sample.table, names, movable & weighted) for names in _levels(options)
+    ]
     if count := np.count_nonzero(eligible & sample.kept & ~responded & weighted):
         sample.notices.append(
             f"Non-respondents that keep their weight: {count:,}. No other record stands for them, "
@@ -68,7 +76,9 @@ def _levels(options: NonresponseWeights) -> list[list[str]]:
     return levels
 
 
-def _response(options: NonresponseWeights, sample: Sample, weighted: Bools) -> tuple[Bools, Bools]:
+def _response(
+    options: NonresponseWeights, sample: WeightedSample, weighted: Bools
+) -> tuple[Bools, Bools]:
     """Mark the records that responded, and those that were meant to."""
     if options.HasField("response") == bool(options.items):
         raise invalid("", PATH, "It needs either `response` or `items`, to tell who responded.")

@@ -5,18 +5,20 @@ import numpy as np
 from emendo.methods.arrays import Floats
 from emendo.methods.reweighting import outlier_weights
 from emendo.records.options import number
-from emendo.weighting.columns import Classes
-from emendo.weighting.sample import Sample, Weights, weighted_anywhere
+from emendo.weighting.columns import WeightingClasses
+from emendo.weighting.sample import WeightedSample, Weights, weighted_anywhere
 from emendo_client.v1.weights_pb2 import WeightsSpec
 
 
 def adjust_for_outliers(
-    spec: WeightsSpec, sample: Sample, weights: Weights, robustness: Floats
+    spec: WeightsSpec, sample: WeightedSample, weights: Weights, robustness: Floats
 ) -> Weights:
     """`robustness` is the target's `T_weight`, and NaN where the value was not judged."""
     min_weight = number(spec.outliers, "outliers", "min_weight", 1.0, least=0)
     kept = sample.fixed if min_weight < 1 and not spec.keep_unit_weights else sample.kept
-    strata = Classes.of(sample.table, spec.outliers.strata, weighted_anywhere(weights) & ~kept)
+    strata = WeightingClasses.of(
+        sample.table, spec.outliers.strata, weighted_anywhere(weights) & ~kept
+    )
     if np.isnan(robustness).all():
         sample.notices.append(
             f"The model judged no value of {spec.outliers.target}, so no outlier lost weight."

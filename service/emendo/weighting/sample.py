@@ -19,7 +19,7 @@ Weights: TypeAlias = Sequence[Floats]
 
 
 @dataclass(frozen=True)
-class Sample:
+class WeightedSample:
     table: Table
     replicates: tuple[str, ...]
     design: Weights
@@ -28,7 +28,7 @@ class Sample:
     notices: list[str] = field(default_factory=list)
 
     @classmethod
-    def read(cls, spec: WeightsSpec, table: Table) -> "Sample":
+    def read(cls, spec: WeightsSpec, table: Table) -> "WeightedSample":
         if not len(table):
             raise InvalidTable("The table has no records.")
         everyone = np.ones(len(table), bool)

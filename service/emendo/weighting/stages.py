@@ -9,7 +9,7 @@ from emendo.records.options import is_set
 from emendo.records.table import Table
 from emendo.weighting.nonresponse import adjust_for_nonresponse
 from emendo.weighting.outliers import adjust_for_outliers
-from emendo.weighting.sample import Sample
+from emendo.weighting.sample import WeightedSample
 from emendo.weighting.totals import Calibrator
 from emendo_client.columns import (
     FINAL_WEIGHT,
@@ -34,7 +34,7 @@ def weigh(spec: WeightsSpec, table: Table, robustness: Floats | None = None) -> 
     """Apply the spec's stages. `robustness` is the `T_weight` that `outliers` asks for."""
     if not any(is_set(spec, stage) for stage in ("nonresponse", "outliers", "totals")):
         raise InvalidSpec("A weights spec needs at least one of nonresponse, outliers and totals.")
-    sample = Sample.read(spec, table)
+    sample = WeightedSample.read(spec, table)
     weights, diagnostics = sample.design, WeightDiagnostics()
     history = {"design": weights[0]}
     if spec.HasField("nonresponse"):

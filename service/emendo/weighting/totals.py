@@ -9,10 +9,10 @@ from scipy import sparse
 from emendo.methods.arrays import Bools, Floats
 from emendo.methods.calibration import DISTANCES, Distance, Problem, calibrate
 from emendo.records.options import choice, invalid, is_set, number
-from emendo.weighting.columns import Classes
+from emendo.weighting.columns import WeightingClasses
 from emendo.weighting.households import Households, require_shared_values
 from emendo.weighting.margins import check_margins, read_margins
-from emendo.weighting.sample import Sample, Weights, weighted_anywhere
+from emendo.weighting.sample import WeightedSample, Weights, weighted_anywhere
 from emendo.weighting.unmet import explain_unmet
 from emendo_client.errors import CannotCalibrate
 from emendo_client.v1.weights_pb2 import Calibration, Margin, WeightDiagnostics
@@ -21,14 +21,14 @@ PATH = "totals"
 
 
 @dataclass(frozen=True)
-class Limits:
+class WeightBounds:
     distance: Distance  # with the bounds on the ratio
     min_weight: float
     max_weight: float
     tolerance: float
 
     @classmethod
-    def read(cls, options: Calibration) -> "Limits":
+    def read(cls, options: Calibration) -> "WeightBounds":
         name = choice(options, PATH, "distance", DISTANCES)
         for field in ("min_ratio", "max_ratio"):
             if name == "logit" and not is_set(options, field):
@@ -62,8 +62,8 @@ class Limits:
 class Calibrator:
     """Calibrates the full sample and its replicates on one design."""
 
-    def __init__(self, options: Calibration, sample: Sample, weights: Weights) -> None:
-        self.limits, self.sample, self.weights = Limits.read(options), sample, weights
+    def __init__(self, options: Calibration, sample: WeightedSample, weights: Weights) -> None:
+        self.limits, self.sample, self.weights = WeightBounds.read(options), sample, weights
         check_margins(options, self.limits.tolerance)
         self.keeps_sum = not options.margins
         if self.keeps_sum and not (self.limits.trims or options.HasField("equal_within")):
@@ -72,7 +72,7 @@ class Calibrator:
         self.margins = read_margins(options.margins or [Margin(total=0)], sample.table, weighted)
         self.homes = None
         if options.HasField("equal_within"):
-            self.homes = Classes.of(sample.table, [options.equal_within], weighted)
+            self.homes = WeightingClasses.of(sample.table, [options.equal_within], weighted)
             require_shared_values(options.margins, self.homes, weighted)
         self.diagnostics = WeightDiagnostics()
 

@@ -2,27 +2,21 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from google.protobuf.message import Message
 
-from emendo.cli import terminal
-from emendo.formats.listener import Listener, ShowProgress
-from emendo.formats.needs import Needs
+from emendo.formats.listener import ShowProgress
 from emendo.formats.plain_text import counted
-from emendo.formats.reading import Reading
-from emendo.formats.source import Source, opened
-from emendo.workflows.messages import to_messages
-from emendo.workflows.previous import Previous, previous_period
-from emendo_client import Client
-from emendo_client.editing import with_chunks
+from emendo.formats.source import Source
+from emendo.records.table import Table, from_arrow, to_message
+from emendo.workflows.previous import Previous
+from emendo.workflows.table_calls import call
+from emendo_client import Client, codec
 from emendo_client.errors import EmendoError, InvalidRequest, InvalidTable, InvalidValue
-from emendo_client.plans import Sink, Stream
+from emendo_client.plans import Sink
 from emendo_client.v1.errors_pb2 import ErrorLocation
-from emendo_client.v1.table_pb2 import Table
-
-_ROW = re.compile(r'"[^"]*"|\b[Rr]ow ([0-9]+)\b')  # a quoted cell is passed over
 
 
 class Job:
@@ -38,15 +32,27 @@ class Job:
         if not source.positions and source.needs.columns:
             raise source.lacking(next(iter(source.needs.holds or source.needs.columns)))
 
-    def chunks(self) -> Iterator[Table]:
-        """Yield the file as the chunks of a request."""
+    def chunks(self) -> Iterator[Any]:
+        """Deprecated: use `tables`, or `send`."""
+        for table in self.tables():
+            yield from codec.chunks(len(table), lambda a, b: to_message(table.take(slice(a, b))))  # noqa: B023
+
+    def tables(self) -> Iterator[Table]:
+        """Yield the file's needed columns, chunk by chunk."""
+        try:
+            yield from self._read()
+        except EmendoError as error:
+            error.location.table = self.source.file.name  # The readers name the file themselves.
+            raise
+
+    def _read(self) -> Iterator[Table]:
         rows = matched = 0
         for batch in self.source.file.batches():
             columns = self.source.columns(batch)
             if self._previous:
                 joined, found = self._previous.beside(columns)
                 columns, matched = columns | joined, matched + found
-            yield from to_messages(columns)
+            yield from_arrow(columns, rows)
             rows += len(batch)
             self.show(f"Reading {self.source.file.name}", rows / self.source.rows)
         if self._previous and matched < rows:
@@ -67,63 +73,43 @@ class Job:
         truth: "Job | None" = None,
     ) -> None:
         """Make a streaming call with the options, then the file, and then any true file."""
-        kind: Any = type(options)
-
-        def requests() -> Iterator[Message]:
-            yield from with_chunks(options, self.chunks())
-            yield from (kind(truth=chunk) for chunk in (truth.chunks() if truth else ()))
-
+        tables = {"table": self.tables} | ({"truth": truth.tables} if truth else {})
         with self.placing_errors(), truth.placing_errors("truth") if truth else nullcontext():
-            client.call(Stream(method, requests, replies))
+            call(client, method, options, replies, **tables)
 
     @contextmanager
     def placing_errors(self, table: str = "") -> Iterator[None]:
         """Make the service's errors about one of a call's tables name the file and its lines."""
-        file = self.source.file
         try:
             yield
         except EmendoError as error:
-            if error.message.startswith((f"{file.name}:", f"{file.name},")):
+            _locate_by_text(error)
+            about_table = error.rows or isinstance(error, InvalidTable | InvalidValue)
+            if error.location.table != table or not about_table:
                 raise
-            if table != error.location.table:
-                raise
-            if table:
-                message = error.message[error.location.heading_length :]
-                error = type(error)(message, error.field)
-            if isinstance(error, InvalidTable) and f'no column "{error.field}"' in error.message:
-                lacking = self._lacking(error.field)
-                lacking.location.table = file.name
-                raise lacking from None
-            rows = {int(found[1]) for found in _ROW.finditer(error.message) if found[1]}
-            if not rows and not isinstance(error, InvalidTable | InvalidValue):
-                raise
-            places = file.places(rows)
-            message = _ROW.sub(lambda m: places[int(m[1])] if m[1] else m[0], error.message)
-            joint = "," if message.startswith("row ") else ":"
-            placed = ErrorLocation(table=file.name)
-            raise type(error)(f"{file.name}{joint} {message}", error.field, placed) from None
+            placed = ErrorLocation(table=self.source.file.name)
+            raise type(error)(self._in_file(error), error.field, placed) from None
 
-    def _lacking(self, name: str) -> InvalidTable:
-        error = self.source.lacking(name)
-        if any(variable.previous == name for variable in self.source.needs.variables.values()):
-            return InvalidTable(
-                f"{error.message} --previous joins it from last period's file.", name
-            )
-        return error
+    def _in_file(self, error: EmendoError) -> str:
+        source, location = self.source, error.location
+        if location.column_missing:
+            previous = error.field in (v.previous for v in source.needs.variables.values())
+            advice = " --previous joins it from last period's file." if previous else ""
+            return source.lacking(error.field).message + advice
+        starts_with_row = location.rows and location.rows[0].offset == location.heading_length
+        message = error.reworded(source.file.places(error.rows))
+        return f"{source.file.name}{',' if starts_with_row else ':'} {message}"
 
 
-@contextmanager
-def job_on(
-    data: str,
-    needs: Needs,
-    reading: Reading,
-    previous: str | None = None,
-    listener: Listener | None = None,
-) -> Iterator[Job]:
-    with ExitStack() as stack:
-        listener = listener or Listener(terminal.notice, stack.enter_context(terminal.progress()))
-        listener.progress(f"Checking {data}", None)
-        source, last = stack.enter_context(opened(data, needs, reading, listener)), None
-        if previous is not None:
-            last = stack.enter_context(previous_period(previous, needs, reading))
-        yield Job(source, last, listener.progress)
+def _locate_by_text(error: EmendoError) -> None:
+    """Deprecated: needless once every error has its location, and gRPC carries that."""
+    location, text = error.location, error.message
+    if location.rows or location.column_missing or location.table not in ("", "truth"):
+        return
+    before, heading, _ = text.partition("The true file: ")
+    if heading:
+        location.table, location.heading_length = "truth", len(before + heading)
+    location.column_missing = f'no column "{error.field}"' in text
+    for found in re.finditer(r'"[^"]*"|\b[Rr]ow ([0-9]+)\b', text):
+        if found[1]:
+            location.rows.add(row=int(found[1]), offset=found.start())

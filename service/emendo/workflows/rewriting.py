@@ -11,9 +11,7 @@ from emendo.formats import arrays, clocks, numbers, opening
 from emendo.formats.data_file import LETTERED, Array, Batch, DataFile, Labels
 from emendo.formats.source import Source
 from emendo.workflows.overwriting import overwritten
-from emendo_client.columns import (
-    Suffix,
-)
+from emendo_client.columns import Suffix
 from emendo_client.errors import InvalidValue
 
 

@@ -12,11 +12,10 @@ import pyarrow as pa
 
 from emendo.formats.data_file import Batch, DataFile
 from emendo.formats.plain_text import aligned, counted
-from emendo_client.columns import (
-    Suffix,
-)
-from emendo_client.v1.editing_service_pb2 import ImputeResponse, TotalChange
-from emendo_client.v1.table_pb2 import Texts
+from emendo.records.table import Table, as_texts
+from emendo.workflows.table_calls import Replies
+from emendo_client.columns import Suffix
+from emendo_client.v1.editing_service_pb2 import TotalChange
 
 Row = dict[str, Any]
 _PARTS = {"replaced": "by replacing", "filled": "by filling gaps", "held": "held back"}
@@ -50,19 +49,23 @@ class Summary:
         return DataFile(name, names, lambda: iter([batch]))
 
 
-def of_imputation(replies: Iterable[ImputeResponse]) -> Summary:
-    summary = Summary()
-    for reply in replies:
-        summary.notices.extend(reply.notices)
-        summary.changes.extend(reply.changes)
-        summary.totals.extend(_rows(reply.totals))
-        summary.counts.extend(_rows(reply.counts))
-        columns = {column.name: column for column in reply.table.columns}
-        for name in columns:
-            if Suffix.CHANGED.of(name) in columns and Suffix.STATUS.of(name) in columns:
-                tally = summary.statuses.setdefault(name, Counter())
-                tally.update(_tally(columns[Suffix.STATUS.of(name)].texts))
-    return summary
+def of_imputation(replies: Replies) -> Summary:
+    last = replies.messages[-1]
+    statuses, totals = status_counts(replies.table()()), _rows(last.totals)
+    return Summary(statuses, replies.notices, totals, _rows(last.counts), list(last.changes))
+
+
+def status_counts(chunks: Iterable[Table]) -> dict[str, Counter[str]]:
+    """Count each edited variable's statuses in the columns of `Impute`."""
+    counts: dict[str, Counter[str]] = {}
+    for table in chunks:
+        for name in table.columns:
+            if Suffix.CHANGED.of(name) in table and Suffix.STATUS.of(name) in table:
+                texts, tally = as_texts(table[Suffix.STATUS.of(name)]), Counter[str]()
+                for index, count in enumerate(np.bincount(texts.indices).tolist()):
+                    tally[texts.values[index]] += count
+                counts.setdefault(name, Counter()).update(+tally)
+    return counts
 
 
 def _moves(changes: Sequence[TotalChange]) -> str:
@@ -87,15 +90,6 @@ def _share(change: TotalChange, part: str) -> float:
 
 def _percent(share: float) -> str:
     return f"{share:+.2%}" if share else "0"
-
-
-def _tally(texts: Texts) -> Counter[str]:
-    if not texts.indices:
-        return Counter(texts.values)
-    tally: Counter[str] = Counter()
-    for value, count in zip(texts.values, np.bincount(np.array(texts.indices)), strict=False):
-        tally[value] += int(count)
-    return +tally
 
 
 def _rows(messages: Sequence[Any]) -> list[Row]:

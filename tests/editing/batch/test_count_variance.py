@@ -3,7 +3,7 @@ import pytest
 
 from emendo.editing.batch import batches
 from emendo.editing.batch.count_variance import CountVariance
-from emendo.editing.batch.runner import completed
+from emendo.editing.batch.runner import Runner
 from emendo_client.errors import InvalidRequest
 from tests.steps.categories.persons import blanked, file_of, model_of, workers
 from tests.support import impute, table_of
@@ -17,8 +17,8 @@ FRAME = file_of(
 
 def estimates(model, frame, replace_flagged=False):
     counts = CountVariance(model, replace_flagged)
-    for _, (sheet,) in completed(model, batches.File(model, [table_of(frame)])):
-        counts.add(sheet)
+    for batch in Runner(model, [table_of(frame)]).impute():
+        counts.add(batch.work)
     return {(estimate.variable, estimate.code): estimate for estimate in counts.result()}
 
 

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from emendo.editing.batch import runner as tables
-from emendo.editing.batch.batches import File
 from emendo.editing.batch.pooled_totals import PooledTotals
+from emendo.editing.batch.runner import Runner
 from emendo.steps.registry import NUMBER_IMPUTATIONS
 from tests import support
 from tests.steps.imputers.firms import PREVIOUS, firms, fit, with_gaps, with_ids
@@ -47,9 +46,9 @@ def covers(imputation, population, seed, records=300, imputations=10):
     tree |= {"use_previous": False} if variables else {}
     model = fit(frame, imputation, weight="w", variables=variables, seed=seed, robust_tree=tree)
     totals, column = PooledTotals(["y"], imputations), [model.schema.positions["y"]]
-    for _, sheets in tables.completed(model, File(model, [support.table_of(frame)]), imputations):
-        for number, sheet in enumerate(sheets):
-            totals.add(number, sheet.values[:, column], frame.w.to_numpy())
+    for batch in Runner(model, [support.table_of(frame)], imputations).impute():
+        for number, result in enumerate(batch.results):
+            totals.add(number, result.values[:, column], frame.w.to_numpy())
     (total,) = totals.result()
     return total.low <= y.sum() <= total.high
 

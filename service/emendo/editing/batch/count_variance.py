@@ -14,12 +14,10 @@ from emendo.editing.engine.working_copy import WorkingCopy
 from emendo.methods.arrays import Bools, Floats
 from emendo.methods.cart.variance import mode_bias_and_variance, unit_variance, variance_factor
 from emendo.records.statuses import Status
-from emendo.steps import registry
 from emendo.steps.categories.filling import PoolImputer, as_classing
 from emendo.steps.categories.nodes import Batch
 from emendo.steps.categories.tree_plan import Several
 from emendo.steps.fitted import POOLED, FittedStep
-from emendo.steps.plan import NO_IMPUTATION
 from emendo_client.errors import InvalidRequest
 from emendo_client.v1.classification_tree_pb2 import CountEstimate
 
@@ -39,7 +37,7 @@ class _Count:
     counts: Floats
     imputed: Floats
     coded: int = 0  # the records that have any code, even one that the model lacks
-    # How often each donor served in each leaf. Draws without donors count under -1.
+    # How often each donor was used in each leaf. Draws without donors count under -1.
     uses: dict[_Leaf, Counter[int]] = field(default_factory=lambda: defaultdict(Counter))
 
 
@@ -54,8 +52,8 @@ class CountVariance:
         self._steps = [
             step
             for step in model.steps
-            if step.plan.method in registry.CATEGORY_METHODS
-            and step.plan.imputation != NO_IMPUTATION
+            if step.plan.imputer
+            and any(model.schema.types[j].has_levels for j in step.plan.targets)
         ]
         if not self._steps:
             raise _refusal("is given for categories, and this model imputes none.")
@@ -90,7 +88,7 @@ class CountVariance:
         estimates = []
         for j, count in self._variables.items():
             variable, (biases, variances) = self._model.schema.variables[j], self._errors(j)
-            modal = any(s.plan.imputation == "mode" and j in s.plan.targets for s in self._steps)
+            modal = any(_formula(s) == "mode" and j in s.plan.targets for s in self._steps)
             # Whatever the gaps held, the count lies between these.
             least = count.counts - count.imputed
             most = least + count.imputed.sum()
@@ -137,8 +135,8 @@ class CountVariance:
     def _add_batch(
         self, step: FittedStep, fit: int, batch: Batch, work: WorkingCopy, waiting: Bools
     ) -> None:
-        served = batch.allowed.any(axis=1)
-        rows, nodes = batch.rows[served], batch.nodes[served].tolist()
+        filled = batch.allowed.any(axis=1)
+        rows, nodes = batch.rows[filled], batch.nodes[filled].tolist()
         waiting[np.ix_(rows, batch.fills)] = False
         for j in step.plan.targets[batch.fills].tolist():
             for node, donor in zip(nodes, work.donors[rows, j].tolist(), strict=True):
@@ -146,21 +144,21 @@ class CountVariance:
 
     def _errors(self, j: int) -> tuple[Floats, Floats]:
         """Sum the biases and the variances over the nodes that donated."""
-        served: dict[_Leaf, Counter[int]] = defaultdict(Counter)
+        by_node: dict[_Leaf, Counter[int]] = defaultdict(Counter)
         for leaf, uses in sorted(self._variables[j].uses.items()):
-            served[self._respondents(j, leaf, least=1)[0]].update(uses)
+            by_node[self._respondents(j, leaf, least=1)[0]].update(uses)
         biases, variances = np.zeros((2, len(self._variables[j].counts)))
-        for leaf, uses in served.items():
-            imputation = self._model.steps[leaf.step].plan.imputation
+        for leaf, uses in by_node.items():
+            formula = _formula(self._model.steps[leaf.step])
             respondents, recipients = self._respondents(j, leaf, least=1)[1].sum(), uses.total()
-            # One respondent shows no variation, so the nearest wider class lends its shares.
+            # One respondent shows no variation, so the nearest wider class gives the shares.
             counts = self._respondents(j, leaf, least=2)[1]
-            if imputation == "mode":
+            if formula == "mode":
                 terms = mode_bias_and_variance(respondents, recipients, counts / counts.sum())
                 biases, variances = biases + terms[0], variances + terms[1]
             else:
                 squares = sum(used**2 for used in uses.values())
-                factor = variance_factor(imputation, respondents, recipients, squares)
+                factor = variance_factor(formula, respondents, recipients, squares)
                 variances += factor * unit_variance(counts)
         return biases, variances
 
@@ -187,10 +185,14 @@ class CountVariance:
         return self._respondents(j, _Leaf(leaf.step, POOLED, 0), least)
 
 
+def _formula(step: FittedStep) -> str:
+    return step.plan.imputer.variance_formula if step.plan.imputer else ""
+
+
 def _check(step: FittedStep) -> None:
-    path, imputation = step.plan.path, step.plan.imputation
-    if imputation == "sequential":
-        raise _refusal(f'has no formula for "sequential", which {path} imputes by.')
+    path = step.plan.path
+    if not _formula(step):
+        raise _refusal(f'has no formula for "{step.plan.imputation}", which {path} imputes by.')
     for classing in map(as_classing, step.guides):
         plan, stakes = classing.plan, classing.stakes
         if plan.several is Several.IN_ORDER or (plan.by_target and plan.conditioned):
@@ -198,7 +200,7 @@ def _check(step: FittedStep) -> None:
                 f"has no formula for targets that are imputed one from another, as in {path}. Use "
                 'several_targets = "separate" with condition_on_reported = false.'
             )
-        if imputation != "mode":
+        if _formula(step) != "mode":
             continue
         if stakes.equal_priors or stakes.priors or stakes.costs:
             raise _refusal(f'has no formula for "mode" with priors or costs, as in {path}.')

@@ -1,6 +1,7 @@
-"""Count where an edit of a file had to make do, so that none of it is silent."""
+"""Count the fallbacks and the unsettled values in the edit of a table, and report them."""
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,76 +11,93 @@ from emendo.editing.engine.model import Model
 from emendo.editing.engine.results import Result
 from emendo.editing.engine.working_copy import WorkingCopy
 from emendo.editing.spec.notices import condensed
-from emendo.methods.arrays import Bools
+from emendo.methods.arrays import Floats, Ints
 from emendo.records.statuses import Status
 from emendo.records.table import Table, as_texts
 from emendo.records.variables import UNSEEN
 from emendo.steps.findings import Note, Verdict
 
 _CODES_NAMED, _VARIABLES_NAMED = 5, 10
+# Each sentence follows a count, such as "12 values were", and takes the count by variable.
 _BY_NOTE = {
-    Note.POOLED_CLASS: "served by a wider class than their own",
-    Note.MISSING_COVARIATE: "served without a covariate that is missing, unseen or flagged",
-    Note.OUTSIDE_TRANSFORM: "outside the model's scale, and not judged on it",
+    Note.POOLED_CLASS: "checked or imputed in a wider class than the record's own, which had no "
+    "fit or no donor: {}.",
+    Note.MISSING_COVARIATE: "checked or imputed without one of the covariates, which was empty, "
+    "flagged or new to the model: {}.",
+    Note.OUTSIDE_TRANSFORM: "outside the range of the step's transform, as 0 is for a logarithm, "
+    "and so not scored on it: {}.",
 }
-_HELD = "held as reported, since replacing them would move a total with no independent evidence"
-_ADVICE = {_HELD: " They come first in the review list: emendo detect --review FILE."}
+_INVALID = "outside the bounds or the code list: {}."
+_UNRESOLVED = "left unresolved: {}."
+_KEPT = "flagged, but kept as reported: {}."
+_HELD = (
+    "held as reported, because a replacement would move a total with no independent evidence: {}. "
+    "Held values come first in the review list: emendo detect --review FILE."
+)
+_SENTENCES = (*_BY_NOTE.values(), _INVALID, _UNRESOLVED, _KEPT, _HELD)
 _NO_GUARD = (
     "This model is from a release that replaces a flagged value however far that moves a total. "
     "Fit it again, and such values are held for review unless other evidence supports the change."
 )
 
 
+class NoticeCounts(NamedTuple):
+    """All that the notices are made from. Those of a table's parts can be added up."""
+
+    cells: Ints  # sentences by variables
+    unseen: dict[int, set[str]]  # by variable, some codes that the fit never saw
+    totals: Floats  # the sums of `TotalChanges`
+
+
 class FileNotices:
     def __init__(self, model: Model) -> None:
-        self._schema = model.schema
-        self._counts: Counter[tuple[str, str]] = Counter()
-        self._unseen: dict[str, set[str]] = {}
-        self._lacks_guard = model.guard is None and judged_numbers(model.schema).any()
-        self.totals = TotalChanges(model.schema)
+        self._schema = schema = model.schema
+        self._lacks_guard = model.guard is None and judged_numbers(schema).any()
+        self.totals = TotalChanges(schema)
+        cells = np.zeros((len(_SENTENCES), len(schema.variables)), np.int64)
+        self.counts = NoticeCounts(cells, {}, self.totals.sums)
 
     def add(self, table: Table, work: WorkingCopy, result: Result | None = None) -> None:
-        found = work.found
-        for note, text in _BY_NOTE.items():
-            self._count(found.notes & note.value > 0, text)
-        self._count(found.verdict == Verdict.INVALID.value, "outside the bounds or the code list")
+        found, changeable = work.found, self._schema.changeable
+        cells = {text: found.notes & note.value > 0 for note, text in _BY_NOTE.items()}
+        cells[_INVALID] = found.verdict == Verdict.INVALID.value
+        cells[_HELD] = work.held if result is None else result.has(Status.HELD)
         if result is not None:
             unresolved = result.has(Status.UNRESOLVED) | result.has(Status.SUSPECT)
-            self._count(unresolved & self._schema.changeable, "left unresolved")
-            kept = found.flagged & result.has(Status.REPORTED) & self._schema.changeable
-            self._count(kept, "flagged, but kept as reported")
+            cells[_UNRESOLVED] = unresolved & changeable
+            cells[_KEPT] = found.flagged & result.has(Status.REPORTED) & changeable
             self.totals.add(work, result)
-        self._count(work.held if result is None else result.has(Status.HELD), _HELD)
-        for j in self._schema.codebooks:
-            variable = self._schema.variables[j]
+        for text, marked in cells.items():
+            if marked.any():
+                self.counts.cells[_SENTENCES.index(text)] += marked.sum(axis=0)
+        for j, variable in enumerate(self._schema.variables):
+            if variable.closed or not variable.type.has_levels:
+                continue
             rows = np.flatnonzero(work.records.values[:, j] == UNSEEN)
-            if len(rows) and not variable.closed:
-                codes = self._unseen.setdefault(variable.name, set())
+            if len(rows):
+                codes = self.counts.unseen.setdefault(j, set())
                 if len(codes) <= _CODES_NAMED:
                     codes.update(as_texts(table[variable.name][rows]).distinct().values)
 
+    def include(self, part: NoticeCounts) -> None:
+        """Add what was counted in another part of the table."""
+        self.counts.cells[:] += part.cells
+        self.totals.sums += part.totals
+        for j, codes in part.unseen.items():
+            self.counts.unseen.setdefault(j, set()).update(codes)
+
     def result(self) -> list[str]:
         notices = [_NO_GUARD] if self._lacks_guard else []
-        for name, codes in self._unseen.items():
+        names = [variable.name for variable in self._schema.variables]
+        for j, codes in sorted(self.counts.unseen.items()):
             named = ", ".join(f'"{code[:40]}"' for code in sorted(codes)[:_CODES_NAMED])
             more = " and others" if len(codes) > _CODES_NAMED else ""
-            notices.append(f"{name}: the fit never saw {named}{more}.")
-        by_text: dict[str, Counter[str]] = {}
-        for (text, name), count in self._counts.items():
-            by_text.setdefault(text, Counter())[name] = count
-        notices += [
-            f"Cells {text}: {_listed(counts)}.{_ADVICE.get(text, '')}"
-            for text, counts in by_text.items()
-        ]
+            notices.append(f"{names[j]}: the fit never saw {named}{more}.")
+        for text, cells in zip(_SENTENCES, self.counts.cells.tolist(), strict=True):
+            if counts := +Counter(dict(zip(names, cells, strict=True))):
+                values = "1 value was" if counts.total() == 1 else f"{counts.total():,} values were"
+                notices.append(f"{values} {text.format(_listed(counts))}")
         return [*condensed(notices), *self.totals.warnings()]
-
-    def _count(self, cells: Bools, text: str) -> None:
-        if cells.any():
-            for variable, count in zip(
-                self._schema.variables, cells.sum(axis=0).tolist(), strict=True
-            ):
-                if count:
-                    self._counts[text, variable.name] += count
 
 
 def _listed(counts: Counter[str]) -> str:

@@ -12,10 +12,7 @@ from emendo.records.statuses import STATUSES
 from emendo.records.table import Column, Table, Texts, as_texts, concatenate
 from emendo.records.variables import UNSEEN
 from emendo.rules.rule_set import Outcome
-from emendo_client.columns import (
-    FAILED_RULES,
-    Suffix,
-)
+from emendo_client.columns import FAILED_RULES, Suffix
 
 _NOTES = tuple(" ".join(names) for names in NOTES)
 
@@ -30,15 +27,15 @@ def detection_columns(model: Model, table: Table, work: WorkingCopy) -> Table:
         scores_and_weights(work),
     )
     # Elsewhere a probability is the score itself. The binomial rule has one beside its distance.
-    searched = {j for plan in schema.plans if plan.method == "forward_search" for j in plan.targets}
+    probable = {j for plan in schema.plans if plan.detector.gives_probability for j in plan.targets}
     for j in schema.edited:
         name = schema.variables[j].name
         columns[Suffix.FLAG.of(name)] = flagged[:, j].astype(np.float64)
         columns[Suffix.SCORE.of(name)] = scores[:, j]
         columns[Suffix.WEIGHT.of(name)] = weights[:, j]
-        if schema.variables[j].is_numeric:
+        if schema.types[j].is_quantity:
             columns[Suffix.EXPECTED.of(name)] = found.expected[:, j]
-        if j in searched:
+        if j in probable:
             columns[Suffix.PROBABILITY.of(name)] = found.probability[:, j]
         columns[Suffix.REASON.of(name)] = Texts(REASONS, reasons[:, j])
         columns[Suffix.NOTE.of(name)] = Texts(_NOTES, found.notes[:, j].astype(np.int64))
@@ -79,7 +76,7 @@ def audit_columns(model: Model, table: Table, work: WorkingCopy, result: Result)
             "row": np.asarray(work.records.rows[rows] + 1, float),
             "variable": _constant(name, len(rows)),
             "old": as_texts(part[name]) if name in part else _constant("", len(rows)),
-            "new": as_texts(decoded(schema, j, result.values[rows, j])),
+            "new": as_texts(schema.types[j].write_column(result.values[rows, j])),
             "status": Texts(STATUSES, result.statuses[rows, j]),
             "reason": Texts((*REASONS, "missing"), np.where(gap, len(REASONS), reasons[rows, j])),
             "method": Texts(methods, sources % len(methods)),
@@ -103,17 +100,9 @@ def beside_ids(schema: Schema, table: Table, cells: dict[str, Column]) -> dict[s
     return {f"{name}_id" if name in cells else name: ids[name] for name in ids} | cells
 
 
-def decoded(schema: Schema, j: int, values: Floats) -> Column:
-    """Return a variable's values as a column: numbers, or a category's codes."""
-    variable = schema.variables[j]
-    if variable.is_numeric:
-        return values
-    return Texts(("", *variable.levels), np.where(values >= 0, values + 1, 0).astype(np.int64))
-
-
 def _final(schema: Schema, table: Table, j: int, values: Floats, changed: Bools) -> Column:
     """A code that the model does not know, or a missing code, is echoed as it came."""
-    column, name = decoded(schema, j, values), schema.variables[j].name
+    column, name = schema.types[j].write_column(values), schema.variables[j].name
     if not isinstance(column, Texts) or name not in table:
         return column
     echoed = _choose(changed, column, as_texts(table[name]))

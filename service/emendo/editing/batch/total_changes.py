@@ -22,7 +22,7 @@ class TotalChanges:
     """`sums` has a column for each edited number. Those of a table's parts can be added up."""
 
     def __init__(self, schema: Schema) -> None:
-        self._items = [j for j in schema.edited if schema.variables[j].is_numeric]
+        self._items = [j for j in schema.edited if schema.types[j].is_summable]
         self._names = [schema.variables[j].name for j in self._items]
         self.sums: Floats = np.zeros((8, len(self._items)))
 

@@ -24,10 +24,10 @@ from emendo.report.exhibits.canvas import (
     scale_to,
     tick_label,
 )
-from emendo.report.tallies.items import Category, Number
-from emendo.report.tallies.scores import Sample
+from emendo.report.tallies.items import CategoryTally, NumberTally
+from emendo.report.tallies.scores import PointSample
 from emendo.report.tallies.totals import Account
-from emendo.report.tallies.weights import Weights
+from emendo.report.tallies.weights import WeightTally
 from emendo.report.wording import CAUSES, MINUS, counted, exact, percent
 
 MOST_CODES = 15
@@ -43,7 +43,7 @@ class Share(NamedTuple):
     after: float
 
 
-def waterfall(item: Number) -> Chart:
+def waterfall(item: NumberTally) -> Chart:
     change = percent(item.totals.relative_change, "+") if item.totals.before else ""
     account = item.totals.account()
     draw = chart(5.0, 0.8 + 0.25 * len(account.changes))(_waterfall)
@@ -78,30 +78,30 @@ def _shortened(amount: str) -> str:
     return f"{float(amount.replace(',', '').replace(MINUS, '-')):.3e}"
 
 
-def against_expected(item: Number) -> Chart:
+def against_expected(item: NumberTally) -> Chart:
     samples = item.scatter.ordinary, item.scatter.flagged
     return Chart(item.label, _against_expected(*samples), _thinned(samples, "value"))
 
 
 @chart()
-def _against_expected(axes: Axes, ordinary: Sample, flagged: Sample) -> None:
+def _against_expected(axes: Axes, ordinary: PointSample, flagged: PointSample) -> None:
     _scatter(axes, [(ordinary, "Accepted", BLUE, "o"), (flagged, "Flagged", ORANGE, "x")])
     axes.set(xlabel="Expected", ylabel="Reported")
     legend_above(axes)
 
 
-def final_weights(weights: Weights) -> Chart:
+def final_weights(weights: WeightTally) -> Chart:
     image = _final_weights(weights.sample)
     return Chart("Final against design weight", image, _thinned([weights.sample], "record"))
 
 
 @chart()
-def _final_weights(axes: Axes, sample: Sample) -> None:
+def _final_weights(axes: Axes, sample: PointSample) -> None:
     _scatter(axes, [(sample, "Records", BLUE, "o")])
     axes.set(xlabel="Design weight", ylabel="Final weight")
 
 
-def _scatter(axes: Axes, groups: Sequence[tuple[Sample, str, str, str]]) -> None:
+def _scatter(axes: Axes, groups: Sequence[tuple[PointSample, str, str, str]]) -> None:
     x, y = np.hstack([sample.points for sample, *_ in groups])
     log = is_skewed(x) or is_skewed(y)  # both or neither, to keep the diagonal straight
     scale_to(axes, "x", x, log)
@@ -115,12 +115,12 @@ def _scatter(axes: Axes, groups: Sequence[tuple[Sample, str, str, str]]) -> None
     axes.grid()
 
 
-def _thinned(samples: Sequence[Sample], thing: str) -> str:
+def _thinned(samples: Sequence[PointSample], thing: str) -> str:
     shown, seen = sum(s.points.shape[1] for s in samples), sum(s.seen for s in samples)
     return f"{shown:,} of " * (shown < seen) + counted(seen, thing)
 
 
-def shares_of(item: Category) -> list[Share]:
+def shares_of(item: CategoryTally) -> list[Share]:
     """Return the commonest codes, in the spec's order if it has one, and then the rest as one."""
     codes, table = list(item.codes), np.array([item.before, item.after, *item.shares()])
     common = np.argsort(-item.after, kind="stable")
@@ -136,7 +136,7 @@ def shares_of(item: Category) -> list[Share]:
     return shares
 
 
-def distribution(item: Category) -> Chart:
+def distribution(item: CategoryTally) -> Chart:
     shares = shares_of(item)
     values = np.array([[share.before, share.after] for share in shares]).T
     codes = [share.code for share in shares]

@@ -31,7 +31,7 @@ class Exhibit:
     title: str
     text: str
     charts: Callable[[], Sequence[Chart]] = tuple
-    tree: trees.Tree | None = None
+    tree: trees.TreeDrawing | None = None
 
 
 def exhibits(tally: FileTally) -> Iterator[Exhibit]:
@@ -62,7 +62,7 @@ def _automatic(tally: FileTally) -> Iterator[Exhibit]:
         items = [numbers.pop(name) for name in step.targets if name in numbers]
         if summary.method != "automatic" or not items:
             continue
-        # Where this step serves only some records, another method may have scored the rest.
+        # Where this step applies to only some records, another method may have scored the rest.
         rivals = (s for s in model.steps[number:] if step.where and s.method != "automatic")
         mixed = {target.name for rival in rivals for target in rival.targets}
         bins = [item.scores for item in items if item.name not in mixed]

@@ -26,7 +26,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Tree:
+class TreeDrawing:
     """`outline` has the first splits. `rows` has all that the model describes, if that is more."""
 
     header: Sequence[str]
@@ -34,7 +34,7 @@ class Tree:
     rows: Sequence[Row]
 
 
-def robust_tree(nodes: Sequence[Details], of_changes: bool) -> Tree:
+def robust_tree(nodes: Sequence[Details], of_changes: bool) -> TreeDrawing:
     """The nodes come in the order of growth. Changes are on the scale of the fit."""
 
     def cells(node: Details) -> list[str]:
@@ -45,11 +45,11 @@ def robust_tree(nodes: Sequence[Details], of_changes: bool) -> Tree:
     return _tree(("Records", expected, "Plausible"), nodes, cells)
 
 
-def shared_tree(nodes: Sequence[Details]) -> Tree:
+def shared_tree(nodes: Sequence[Details]) -> TreeDrawing:
     return _tree((), nodes, lambda node: [])
 
 
-def classification_tree(nodes: Sequence[Details]) -> Tree:
+def classification_tree(nodes: Sequence[Details]) -> TreeDrawing:
     def cells(node: Details) -> list[str]:
         codes = (f"{code['code']} {percent(code['share'])}" for code in node["codes"][:2])
         return [figure(node["weight"]), ", ".join(codes)]
@@ -62,9 +62,9 @@ def classification_tree(nodes: Sequence[Details]) -> Tree:
 
 def _tree(
     header: Sequence[str], nodes: Sequence[Details], cells: Callable[[Details], list[str]]
-) -> Tree:
+) -> TreeDrawing:
     rows = _rows(nodes, cells) if len(nodes) > _OUTLINED else []
-    return Tree(header, _rows(nodes[:_OUTLINED], cells), rows)
+    return TreeDrawing(header, _rows(nodes[:_OUTLINED], cells), rows)
 
 
 def _rows(nodes: Sequence[Details], cells: Callable[[Details], list[str]]) -> list[Row]:

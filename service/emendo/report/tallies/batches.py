@@ -3,11 +3,10 @@
 from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple
 
-from emendo.records.table import Table, concatenate, from_message
-from emendo_client.v1 import table_pb2
+from emendo.records.table import Table, concatenate
 
 
-class Batch(NamedTuple):
+class AlignedTables(NamedTuple):
     """The same records as sent, as `DetectOutliers` judged them and as `Impute` left them."""
 
     sent: Table
@@ -15,13 +14,13 @@ class Batch(NamedTuple):
     imputed: Table
 
 
-def recut(chunks: Iterable[table_pb2.Table], wanted: Container[str], rows: int) -> Iterator[Table]:
+def recut(chunks: Iterable[Table], wanted: Container[str], rows: int) -> Iterator[Table]:
     """Yield the wanted columns in tables of `rows` records, and then the rest."""
     waiting: list[Table] = []
     count = 0
     for chunk in chunks:
-        kept = [column for column in chunk.columns if column.name in wanted]
-        table = from_message(table_pb2.Table(columns=kept or chunk.columns[:1]))  # for its length
+        kept = [name for name in chunk.columns if name in wanted] or [*chunk.columns][:1]
+        table = Table({name: chunk[name] for name in kept})  # One column keeps its length.
         waiting.append(table)
         count += len(table)
         if count >= rows:

@@ -7,16 +7,13 @@ import numpy as np
 
 from emendo.editing.spec.variables import declared_variables
 from emendo.records.numbers import design_weights, plain_numbers
-from emendo.report.tallies.batches import Batch, recut
-from emendo.report.tallies.items import Category, Item, Number
+from emendo.records.table import Table
+from emendo.report.tallies.batches import AlignedTables, recut
+from emendo.report.tallies.items import CategoryTally, Item, NumberTally
 from emendo.report.tallies.rules import Failures
-from emendo.report.tallies.weights import Weights
-from emendo_client.columns import (
-    FAILED_RULES,
-    Suffix,
-)
+from emendo.report.tallies.weights import WeightTally
+from emendo_client.columns import FAILED_RULES, Suffix
 from emendo_client.v1.model_pb2 import ModelInfo
-from emendo_client.v1.table_pb2 import Table
 
 MOST_ROWS_AT_ONCE = 50_000
 _CELLS_AT_ONCE = 1_000_000
@@ -37,16 +34,16 @@ class FileTally:
         spec, variables = model.spec, declared_variables(model.spec)
         self.model, self._stages = model, stages
         self.items: list[Item] = [
-            (Number if variables[name].is_numeric else Category)(
+            (CategoryTally if variables[name].type.has_levels else NumberTally)(
                 variables[name], spec.variables[name].label
             )
             for name in edited
         ]
-        self.numbers = [item for item in self.items if isinstance(item, Number)]
-        self.categories = [item for item in self.items if isinstance(item, Category)]
+        self.numbers = [item for item in self.items if isinstance(item, NumberTally)]
+        self.categories = [item for item in self.items if isinstance(item, CategoryTally)]
         names, hard = [r.name for r in model.rules], [r.severity != "soft" for r in spec.rules]
         self.failed_before, self.failed_after = Failures(names, hard), Failures(names, hard)
-        self.weights = Weights(stages)
+        self.weights = WeightTally(stages)
         self.records = self.changed_records = 0
 
     def read(
@@ -63,7 +60,7 @@ class FileTally:
         rows = min(max(_CELLS_AT_ONCE // len(self.items), 1000), MOST_ROWS_AT_ONCE)
         streams = (recut(chunks, wanted, rows) for chunks in (sent, detected, imputed))
         later = recut(adjusted, self._stages, rows)
-        for batch in map(Batch._make, zip(*streams, strict=True)):
+        for batch in map(AlignedTables._make, zip(*streams, strict=True)):
             size = len(batch.sent)
             design = design_weights(batch.sent, weight) if weight else np.ones(size)
             stages = map(plain_numbers, repeat(next(later)), self._stages) if self._stages else ()
@@ -79,5 +76,5 @@ class FileTally:
         """Return one of the `Counts`, summed over the items."""
         return sum(getattr(item.counts, count) for item in self.items)
 
-    def most_changed(self) -> list[Number]:
+    def most_changed(self) -> list[NumberTally]:
         return sorted(self.numbers, key=lambda item: -item.totals.movement)

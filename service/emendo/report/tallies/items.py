@@ -14,9 +14,9 @@ from emendo.records.numbers import parse_number, read_numbers, special_codes
 from emendo.records.statuses import MADE, Status
 from emendo.records.table import Table, Texts, as_texts, number_text
 from emendo.records.variables import Variable
-from emendo.report.tallies.batches import Batch
+from emendo.report.tallies.batches import AlignedTables
 from emendo.report.tallies.causes import Cause, among, causes_of
-from emendo.report.tallies.scores import Scatter, ScoreBins
+from emendo.report.tallies.scores import ScatterTally, ScoreBins
 from emendo.report.tallies.totals import Totals
 from emendo_client.columns import (
     Suffix,
@@ -46,7 +46,7 @@ class Item:
         self.variable, self.name, self.label = variable, variable.name, label or variable.name
         self.counts = Counts()
 
-    def add(self, batch: Batch, weights: Floats) -> Bools:
+    def add(self, batch: AlignedTables, weights: Floats) -> Bools:
         """Count a batch, and return which of its records changed. `weights` has a row a stage."""
         raise NotImplementedError
 
@@ -54,7 +54,7 @@ class Item:
         """Return a column's values, with NaN where it has none."""
         raise NotImplementedError
 
-    def _compare(self, batch: Batch) -> tuple[Floats, Floats, Ints]:
+    def _compare(self, batch: AlignedTables) -> tuple[Floats, Floats, Ints]:
         """Count the cells. Return their values before and after, and their causes."""
         name, counts = self.name, self.counts
         after, statuses = self._read(batch.imputed, name), batch.imputed[Suffix.STATUS.of(name)]
@@ -76,7 +76,7 @@ class Item:
         counts.reasons.update(reasons[flagged].cells())
         return before, after, causes
 
-    def _flagged(self, batch: Batch) -> Bools:
+    def _flagged(self, batch: AlignedTables) -> Bools:
         flagged: Bools = _figures(batch.detected, Suffix.FLAG.of(self.name)) == 1
         return flagged
 
@@ -96,12 +96,12 @@ class Item:
         return np.where(replaced, originals, np.where(made, np.nan, values))
 
 
-class Number(Item):
+class NumberTally(Item):
     def __init__(self, variable: Variable, label: str) -> None:
         super().__init__(variable, label)
-        self.totals, self.scatter, self.scores = Totals(), Scatter(), ScoreBins()
+        self.totals, self.scatter, self.scores = Totals(), ScatterTally(), ScoreBins()
 
-    def add(self, batch: Batch, weights: Floats) -> Bools:
+    def add(self, batch: AlignedTables, weights: Floats) -> Bools:
         before, after, causes = self._compare(batch)
         flagged = self._flagged(batch)
         self.totals.add(before, after, causes, flagged, weights)
@@ -115,7 +115,7 @@ class Number(Item):
         return read_numbers(table, self.variable, column)[0]
 
 
-class Category(Item):
+class CategoryTally(Item):
     """`before` and `after` hold the weighted count of each of `codes`."""
 
     def __init__(self, variable: Variable, label: str) -> None:
@@ -125,7 +125,7 @@ class Category(Item):
         self._special = special_codes(variable)
         self._sent_as_numbers = False
 
-    def add(self, batch: Batch, weights: Floats) -> Bools:
+    def add(self, batch: AlignedTables, weights: Floats) -> Bools:
         self._sent_as_numbers = not isinstance(batch.sent.columns.get(self.name), Texts)
         before, after, causes = self._compare(batch)
         self.before = self._plus(self.before, before, weights[0])

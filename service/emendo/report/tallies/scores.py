@@ -5,7 +5,7 @@ import numpy as np
 from emendo.methods.arrays import Bools, Floats
 
 
-class Sample:
+class PointSample:
     """A simple random sample of points, with a few of the furthest from the diagonal besides."""
 
     def __init__(self, size: int, furthest: int) -> None:
@@ -29,11 +29,11 @@ class Sample:
         return self._held[:2]
 
 
-class Scatter:
+class ScatterTally:
     """Reported values, by expected ones."""
 
     def __init__(self) -> None:
-        self.ordinary, self.flagged = Sample(3000, 200), Sample(800, 200)
+        self.ordinary, self.flagged = PointSample(3000, 200), PointSample(800, 200)
 
     def add(self, expected: Floats, reported: Floats, flagged: Bools) -> None:
         known = np.isfinite(expected) & np.isfinite(reported)

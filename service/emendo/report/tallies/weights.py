@@ -5,12 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from emendo.methods.arrays import Floats
-from emendo.report.tallies.scores import Sample
-from emendo_client.columns import (
-    FINAL_WEIGHT,
-    NONRESPONSE_WEIGHT,
-    OUTLIER_WEIGHT,
-)
+from emendo.report.tallies.scores import PointSample
+from emendo_client.columns import FINAL_WEIGHT, NONRESPONSE_WEIGHT, OUTLIER_WEIGHT
 
 STAGES = {
     NONRESPONSE_WEIGHT: "After non-response",
@@ -20,7 +16,7 @@ STAGES = {
 """The columns that `CalibrateWeights` can write, in order, with their titles."""
 
 
-class Weights:
+class WeightTally:
     """Each array has an entry for the design weights and then one for each stage.
 
     As in a weight set's own summary, records of weight 0 are left out.
@@ -31,7 +27,7 @@ class Weights:
         self.records, self.sums, self._squares = np.zeros((3, len(self.titles)))
         self.least = np.full(len(self.titles), np.inf)
         self.greatest = -self.least
-        self.sample = Sample(3000, 200)
+        self.sample = PointSample(3000, 200)
 
     @property
     def adjusted(self) -> bool:

@@ -6,12 +6,12 @@ from itertools import accumulate
 
 import numpy as np
 
-from emendo.editing.batch.batches import File
+from emendo.editing.batch.batches import CheckedTable
 from emendo.methods.arrays import Keys
 from emendo.records.ids import hash_ids, id_texts, refuse_repeated_ids
 from emendo.records.table import Table
 from emendo.workflows.cluster.dataset import Partition
-from emendo.workflows.cluster.work import Work, tables_of
+from emendo.workflows.cluster.work import Work
 from emendo_client.errors import InvalidTable
 
 
@@ -37,7 +37,7 @@ def check(work: Work, partition: Partition) -> Checked:
                     hashes.append(hash_ids(id_texts(table, columns)))
 
     with work.job(partition) as job, job.placing_errors():
-        File(model, hashed(tables_of(job)))
+        CheckedTable(model, hashed(job.tables()))
     return Checked(np.concatenate(ids), np.concatenate(households), [*job.source.file.notices])
 
 
@@ -56,7 +56,7 @@ def require_own_ids(
     def tables() -> Iterator[Table]:
         for partition in doubted:
             with work.job(partition) as job:
-                yield from tables_of(job)
+                yield from job.tables()
 
     def placed(row: int) -> str:
         index = int(np.searchsorted(starts, row)) - 1

@@ -1,50 +1,25 @@
 """The stages of a command on a cluster. Each has one task for each file."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from emendo.app.context import require_known_options
-from emendo.cli import terminal
-from emendo.cli.connection import open_client
+from emendo.editing.batch.notices import FileNotices
 from emendo.editing.engine.model import Model
 from emendo.formats.listener import Listener
-from emendo.formats.plain_text import counted
 from emendo.formats.reading import Reading
 from emendo.workflows import results
 from emendo.workflows.cluster import checking, editing, households, spelling, writing
 from emendo.workflows.cluster.dataset import Partition, partitions_of
-from emendo.workflows.cluster.notices import PartNotices
 from emendo.workflows.cluster.scheduler import Scheduler, connected
 from emendo.workflows.cluster.work import INFO, MODEL, Imputing, Work
 from emendo.workflows.cluster.workspace import workspace_for
 from emendo.workflows.summaries import Summary
 from emendo.workflows.tables import TableOutputs
 from emendo_client import Client, pinned
-from emendo_client.v1.table_pb2 import Table
-
-
-def run_on_cluster(
-    address: str,
-    reference: str,
-    data: str,
-    output: str,
-    reading: Reading,
-    imputing: Imputing | None = None,
-) -> None:
-    """Deprecated: call `edit_on_cluster`, and print what it returns."""
-    with open_client() as client, terminal.progress() as show:
-        listener = Listener(terminal.notice, show)
-        done = edit_on_cluster(
-            client, address, reference, data, output, reading, imputing, listener
-        )
-    records = counted(done.records, "record")
-    heading = f"{'Edited' if imputing else 'Checked'} {records} with {done.model}."
-    say = terminal.tell if imputing and imputing.audit == "-" else terminal.say
-    say("\n\n".join([heading, *done.summary.tables()]))
-    terminal.notify(done.summary.notices)
 
 
 @dataclass(frozen=True)
@@ -76,8 +51,8 @@ def edit_on_cluster(
         editing.refuse_whole_file_steps(model, imputing is not None)
         with connected(address, listener) as scheduler:
             work = _settle_spelling(scheduler, work, partitions)
-            loans = _check(scheduler, work, model, partitions, data, listener)
-            edits = _edit(scheduler, work, partitions, loans)
+            transfers = _check(scheduler, work, model, partitions, data, listener)
+            edits = _edit(scheduler, work, partitions, transfers)
             left = _left(edits, editing.RESULTS, partitions)
             calls = [(work, partition, left[partition.number]) for partition in partitions]
             shapes = scheduler.each("Settling the types", writing.shape, calls)
@@ -85,11 +60,17 @@ def edit_on_cluster(
             drafts = scheduler.each("Writing", writing.write, [(*call, types) for call in calls])
         if audit:
             with work.job(partitions[0]) as job:
-                listed = _left(edits, editing.AUDIT, partitions)
-                outputs.write(results.alone(audit, lambda: _audit(work, listed), job))
+                listed = [names for names in _left(edits, editing.AUDIT, partitions) if names]
+                outputs.write(
+                    results.alone(audit, lambda: (space.in_order(n)[1] for n in listed), job)
+                )
         space.deliver((draft for each in drafts for draft in each), output)
-    whole, summary = PartNotices(model), _summary(shapes)
-    summary.notices = whole.total(each.noticed for each in edits)
+    whole, summary = FileNotices(model), Summary()
+    for edited in edits:
+        whole.include(edited.notices)
+    for name, tally in (item for shape in shapes for item in shape.statuses.items()):
+        summary.statuses.setdefault(name, Counter()).update(tally)
+    summary.notices = whole.result()
     summary.changes = whole.totals.result() if imputing else []
     return ClusterResult(model.reference, sum(each.rows for each in partitions), summary)
 
@@ -98,8 +79,8 @@ def _hand_over(client: Client, work: Work, reference: str) -> Model:
     """Put one version in the workspace, so that the workers need neither store nor token."""
     info = client.get_model(reference)
     require_known_options(info)
-    work.space.write(INFO, [info.SerializeToString()])
-    work.space.write(MODEL, [client.export(pinned(info))])
+    work.space.write(INFO, info.SerializeToString())
+    work.space.write(MODEL, client.export(pinned(info)))
     return work.model()
 
 
@@ -116,22 +97,22 @@ def _check(
     partitions: Sequence[Partition],
     data: str,
     listener: Listener,
-) -> list[households.Loans]:
+) -> list[households.Transfers]:
     checks = scheduler.each("Checking", checking.check, [(work, each) for each in partitions])
     listener.notify((notice for checked in checks for notice in checked.notices), data)
     checking.require_own_ids(work, model.schema.id_columns, partitions, checks)
-    return households.plan_loans([checked.households for checked in checks])
+    return households.plan_transfers([checked.households for checked in checks])
 
 
 def _edit(
     scheduler: Scheduler,
     work: Work,
     partitions: Sequence[Partition],
-    loans: Sequence[households.Loans],
+    transfers: Sequence[households.Transfers],
 ) -> list[editing.Edited]:
-    pairs = list(zip(partitions, loans, strict=True))
-    lending = [(work, partition, own) for partition, own in pairs if own.lent]
-    scheduler.each("Gathering households", households.lend, lending)
+    pairs = list(zip(partitions, transfers, strict=True))
+    sending = [(work, partition, own) for partition, own in pairs if own.sent]
+    scheduler.each("Gathering households", households.send, sending)
     starts = np.array([partition.first_row for partition in partitions])
     calls = [(work, partition, own, starts) for partition, own in pairs if own.edits]
     return scheduler.each("Editing", editing.edit, calls)
@@ -146,16 +127,3 @@ def _left(
         if kind == wanted:
             names[owner].append(name)
     return names
-
-
-def _audit(work: Work, listed: list[list[str]]) -> Iterator[Table]:
-    for names in filter(None, listed):
-        yield from writing.chunks_of(work, names)
-
-
-def _summary(shapes: Sequence[writing.Shape]) -> Summary:
-    summary = Summary()
-    for each in shapes:
-        for name, tally in each.statuses.items():
-            summary.statuses.setdefault(name, Counter()).update(tally)
-    return summary

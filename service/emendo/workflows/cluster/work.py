@@ -9,7 +9,6 @@ from emendo.formats.float_codes import Ending
 from emendo.formats.needs import Needs
 from emendo.formats.reading import Reading
 from emendo.formats.source import Source
-from emendo.records.table import Table, from_message
 from emendo.store import exchange
 from emendo.workflows.cluster.dataset import Partition
 from emendo.workflows.cluster.workspace import Workspace
@@ -47,8 +46,3 @@ class Work:
             source = Source(file, Needs.of_model(self.info()), self.reading)
             source.endings = dict(self.endings)
             yield Job(source, None, lambda stage, done: None)
-
-
-def tables_of(job: Job) -> Iterator[Table]:
-    """Yield a file's records just as the service gets them from a command."""
-    return map(from_message, job.chunks())

@@ -10,12 +10,12 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from emendo.app.chunks import pieces
-from emendo.records.table import Table, from_message
-from emendo_client.errors import InvalidFile
-from emendo_client.v1 import table_pb2
+import numpy as np
 
-_LENGTH_BYTES = 8
+from emendo.methods.arrays import Ints
+from emendo.records.spool import Entry, from_ipc, joined, taken, to_ipc
+from emendo.records.table import Table
+from emendo_client.errors import InvalidFile
 
 
 @dataclass(frozen=True)
@@ -31,21 +31,20 @@ class Workspace:
             raise InvalidFile(f"{self.folder.parent}: a worker does not see this same folder.")
         return (self.folder / name).read_bytes()
 
-    def write(self, name: str, content: Iterable[bytes]) -> None:
+    def write(self, name: str, content: bytes | memoryview) -> None:
         draft = self.draft()
-        with draft.open("wb") as file:
-            file.writelines(content)
+        draft.write_bytes(content)
         draft.replace(self.folder / name)
 
-    def put(self, name: str, table: Table) -> None:
-        messages = (piece.SerializeToString() for (piece,) in pieces([table]))
-        self.write(name, (len(m).to_bytes(_LENGTH_BYTES, "little") + m for m in messages))
+    def put(self, name: str, rows: Ints, table: Table) -> None:
+        """Leave some records for another task, with their rows in the whole table."""
+        self.write(name, to_ipc([rows, table]))
 
-    def tables(self, name: str) -> Iterator[Table]:
-        with (self.folder / name).open("rb") as file:
-            while length := file.read(_LENGTH_BYTES):
-                content = file.read(int.from_bytes(length, "little"))
-                yield from_message(table_pb2.Table.FromString(content))
+    def in_order(self, names: Iterable[str], *more: Entry) -> tuple[Ints, Table]:
+        """Join what was `put` under these names, in the order of the rows."""
+        entry = joined([*more, *(from_ipc(self.read(name)) for name in names)])
+        rows, table = taken(entry, np.argsort(entry[0], kind="stable"))
+        return rows, table
 
     def deliver(self, files: Iterable[tuple[Path, Path]], output: str) -> None:
         """Move drafts to their places within the output folder: all of them, or none."""

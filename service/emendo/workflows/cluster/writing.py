@@ -10,23 +10,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emendo.app.chunks import pieces
 from emendo.formats import arrays, opening
 from emendo.formats.data_file import Array, Batch, DataFile
 from emendo.formats.typed import typed
 from emendo.methods.arrays import Bools
+from emendo.records.table import Table
 from emendo.workflows import results, summaries
 from emendo.workflows.cluster.dataset import Partition
-from emendo.workflows.cluster.households import in_order
 from emendo.workflows.cluster.work import Work
-from emendo_client.v1 import table_pb2
-from emendo_client.v1.editing_service_pb2 import ImputeResponse
 
 _PARQUET = "part.parquet"  # A table's name chooses its format.
 
 
 @dataclass(frozen=True)
-class Shape:
+class ResultShape:
     """What one file's result needs. The null type stands for a column that any type would hold."""
 
     names: Sequence[str]
@@ -35,25 +32,19 @@ class Shape:
     statuses: dict[str, Counter[str]]
 
 
-def chunks_of(work: Work, names: Sequence[str]) -> list[table_pb2.Table]:
-    """Return what several workers left for one file, in the order of its records."""
-    table, _ = in_order(part for name in names for part in work.space.tables(name))
-    return [piece for (piece,) in pieces([table])]
-
-
-def shape(work: Work, partition: Partition, names: Sequence[str]) -> Shape:
-    chunks = chunks_of(work, names)
-    with _result(work, partition, chunks) as (_, result):
+def shape(work: Work, partition: Partition, names: Sequence[str]) -> ResultShape:
+    _, edits = work.space.in_order(names)
+    with _result(work, partition, edits) as (_, result):
         batches = list(result.batches())
     types, _ = typed(replace(result, batches=lambda: iter(batches)))
     for position, name in enumerate(result.names):
         if all(_fits_any(batch.columns[position], name in result.untyped) for batch in batches):
             types[position] = pa.null()
-    summary = summaries.of_imputation(ImputeResponse(table=chunk) for chunk in chunks)
-    return Shape(result.names, types, frozenset(result.numeric), summary.statuses)
+    statuses = summaries.status_counts([edits])
+    return ResultShape(result.names, types, frozenset(result.numeric), statuses)
 
 
-def common_types(shapes: Sequence[Shape]) -> list[pa.DataType]:
+def common_types(shapes: Sequence[ResultShape]) -> list[pa.DataType]:
     batches = [_empty(each.types) for each in shapes]
     whole = DataFile(_PARQUET, shapes[0].names, lambda: iter(batches), numeric=shapes[0].numeric)
     return typed(whole)[0]
@@ -63,7 +54,7 @@ def write(
     work: Work, partition: Partition, names: Sequence[str], types: list[pa.DataType]
 ) -> list[tuple[Path, Path]]:
     """Return the drafts of a file's result, each with its place in the output folder."""
-    with _result(work, partition, chunks_of(work, names)) as (file, result):
+    with _result(work, partition, work.space.in_order(names)[1]) as (file, result):
         keys = [key for key in partition.keys if work.imputing]
         before = {key: _texts(file, key) for key in keys}
         result = _widened(result, types)
@@ -77,15 +68,13 @@ def write(
 
 
 @contextmanager
-def _result(
-    work: Work, partition: Partition, chunks: list[table_pb2.Table]
-) -> Iterator[tuple[DataFile, DataFile]]:
+def _result(work: Work, partition: Partition, edits: Table) -> Iterator[tuple[DataFile, DataFile]]:
     """Yield a file, and the table that the command would write for it."""
     with work.job(partition) as job:
         if work.imputing:
-            yield job.source.file, results.completed(_PARQUET, lambda: chunks, job, work.info())
+            yield job.source.file, results.completed(_PARQUET, lambda: [edits], job, work.info())
         else:
-            yield job.source.file, results.beside_ids(_PARQUET, lambda: chunks, job)
+            yield job.source.file, results.beside_ids(_PARQUET, lambda: [edits], job)
 
 
 def _fits_any(column: Array, untyped: bool) -> bool:
