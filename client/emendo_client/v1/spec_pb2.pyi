@@ -183,7 +183,7 @@ class Variable(_message.Message):
     previous: _builtins.str
     """The column that holds this variable's value in the last period."""
     reliability: _builtins.float
-    """How far a reported value is trusted when a rule fails: the cost of changing it. The default is 1,
+    """How much a reported value is trusted when a rule fails: the cost of changing it. The default is 1,
     and 100 for a variable that only predicts others, or that nothing could replace.
     """
     label: _builtins.str
@@ -295,7 +295,7 @@ class Step(_message.Message):
     min_class_size: _builtins.int
     """The fewest usable records that a `by` class needs for a fit of its own. The default is 10."""
     where: _builtins.str
-    """A condition in the rule language: the records that this step serves. The default is all."""
+    """A condition in the rule language: the records that this step edits. The default is all."""
     fit_where: _builtins.str
     """A condition in the rule language: the records that it learns from. The default is `where`."""
     transform: _builtins.str
@@ -320,7 +320,7 @@ class Step(_message.Message):
     @_builtins.property
     def by(self) -> _containers.RepeatedCompositeFieldContainer[_struct_pb2.Value]:
         """Categories to fit separately within: `["region", "size"]`. A list of such lists gives
-        successively coarser classes. The pooled fit serves a class that is too small or unseen.
+        successively coarser classes. A class that is too small or unseen uses the pooled fit.
         """
 
     @_builtins.property
