@@ -1,6 +1,8 @@
 """The library's client, on files and on tables in memory."""
 
 import inspect
+import io
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -13,7 +15,7 @@ import emendo
 import emendo_client
 from emendo_client.errors import Damaged, InvalidFile, InvalidRequest, InvalidValue
 from tests.commands import LEDGER
-from tests.examples.scripts import run_example
+from tests.examples.scripts import ROOT
 from tests.processes import emendo_server
 
 EXPORT = "Returns\n\nid;region;goods;services;turnover\n007;N;1,5;;4,0\n008;S;-9;2;7\n"
@@ -159,6 +161,7 @@ def test_a_flag_inside_a_cell_is_left_alone(client, ledger):
         (lambda c: c.impute("ledger", "in.csv", previous=LAST), "`previous` has no effect"),
         (lambda c: c.impute("ledger", NOW, cluster="tcp://127.0.0.1:1"), "folders of Parquet"),
         (lambda c: c.detect("ledger", {"id": [1], "gods": [1]}, output="o.csv"), "the table: it"),
+        (lambda c: c.impute("ledger", "in.csv", output=io.BytesIO()), "`output` must be the path"),
         (lambda c: emendo.File("in.csv", decimal="dot"), 'decimal: it must be "point"'),
         (lambda c: emendo.File("in.csv", header_row=0), "header_row: it must be a whole number"),
     ],
@@ -189,24 +192,25 @@ def test_a_server_gives_the_same_file(client, ledger):
 
 
 @pytest.mark.full
-def test_a_cycle_on_frames_gives_the_figures_of_the_commands(client, tmp_path):
-    folder = run_example("monthly", tmp_path)
-    spec, read = folder / "survey.toml", lambda name: pd.read_csv(folder / f"{name}.csv")
+def test_a_period_on_frames_gives_the_figures_of_the_commands(client, ledger):
+    def read(name):
+        return pd.read_csv(f"{name}.csv")
 
-    def edited(table, previous=None):
-        client.fit(spec, table, previous=previous)
-        return client.impute("monthly", table, previous=previous, replace_flagged=True).table
+    shutil.copytree(ROOT / "examples" / "monthly", ".", dirs_exist_ok=True)
+    past = {"previous": read("january-true")}
+    client.fit("survey.toml", read("february"), **past)
+    first = client.impute("monthly", read("february"), replace_flagged=True, **past).table
+    second = client.update("monthly", first, read("february-late")).table
+    final = client.impute("monthly", second, replace_flagged=True, **past).table
+    weights = client.calibrate("weights.toml", final, **past).table
+    client.report("monthly", final, final_weights=weights, output="report.html", **past)
 
-    january = edited(read("january"))
-    february = edited(read("february"), january)
-    for changes in ("february-clerk", "february-late"):
-        february = client.update("monthly", february, read(changes)).table
-    february = edited(february, january)
-    march = edited(read("march"), february)
-    numbers = read("march").select_dtypes("number").columns
-    pd.testing.assert_frame_equal(march[numbers], read("march-edited")[numbers], check_dtype=False)
-    weights = client.calibrate(folder / "weights.toml", march, previous=february).table
-    pd.testing.assert_frame_equal(weights, read("march-weights"), check_dtype=False)
-    page = tmp_path / "report.html"
-    client.report("monthly", march, previous=february, final_weights=weights, output=page)
-    assert "totals under each set of weights" in page.read_text(encoding="utf-8")
+    flags = "--previous january-true.csv"
+    ledger.run(f"impute monthly february.csv --replace-flagged {flags} -o first.csv")
+    ledger.run("update monthly first.csv february-late.csv -o second.csv")
+    ledger.run(f"impute monthly second.csv --replace-flagged {flags} -o final.csv")
+    ledger.run(f"calibrate weights.toml final.csv {flags} -o weights.csv")
+    columns = [*read("february"), *final.filter(like="_status")]
+    pd.testing.assert_frame_equal(final[columns], read("final")[columns], check_dtype=False)
+    pd.testing.assert_frame_equal(weights, read("weights"), check_dtype=False)
+    assert "totals under each set of weights" in ledger.read("report.html")

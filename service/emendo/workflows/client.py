@@ -3,9 +3,12 @@
 import functools
 import inspect
 import logging
+import os
 import re
 from collections.abc import Callable
 from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import numpy as np
 
 import emendo_client
 from emendo import _in_process
@@ -14,7 +17,7 @@ from emendo.formats.plain_text import printable
 from emendo.workflows import editing, evaluating, exchange, overlay, reporting
 from emendo.workflows.file import CHECKS
 from emendo.workflows.offline import ranges
-from emendo_client.errors import EmendoError, InvalidFile
+from emendo_client.errors import EmendoError, InvalidFile, InvalidRequest
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -24,6 +27,10 @@ _log = logging.getLogger("emendo.notices")
 _ARGUMENTS = {
     *("audit", "bands", "by", "cluster", "estimates", "final_weights", "imputations", "output"),
     *("previous", "review", "variance"),
+}
+_OUTPUTS: dict[str, Any] = {
+    **dict.fromkeys(("output", "estimates", "key"), str | os.PathLike | None),
+    **dict.fromkeys(("audit", "review"), str | os.PathLike | int | np.bool_ | None),
 }
 _FLAG = re.compile(
     r'"[^"]*"|(?<=\s)emendo detect --review FILE'  # a quoted cell is passed over
@@ -52,6 +59,9 @@ def _method(
 
     @functools.wraps(workflow)
     def method(self: "Client", /, *args: P.args, **options: P.kwargs) -> T:
+        for name in options.keys() & _OUTPUTS:
+            if not isinstance(options[name], _OUTPUTS[name]):
+                raise InvalidRequest(f"`{name}` must be the path of a file to write.", name)
         heard: list[str] = []
 
         def notice(text: str) -> None:

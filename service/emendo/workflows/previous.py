@@ -13,8 +13,6 @@ from emendo.workflows.tables import opened
 from emendo_client.columns import Suffix
 from emendo_client.errors import InvalidRequest
 
-_PRINTING = Listener(print)
-
 
 class Previous:
     """A variable T becomes its `previous` column, and `T_status` that column's status."""
@@ -32,7 +30,7 @@ class Previous:
 
 @contextmanager
 def previous_period(
-    table: Any, needs: Needs, reading: Reading, listener: Listener = _PRINTING
+    table: Any, needs: Needs, reading: Reading, listener: Listener
 ) -> Iterator[Previous]:
     variables = {own: variable for own, variable in needs.variables.items() if variable.previous}
     if not variables:

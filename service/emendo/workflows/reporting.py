@@ -1,6 +1,7 @@
 """Write the HTML report."""
 
 from contextlib import ExitStack
+from os import fspath
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +42,7 @@ def report(
         problem = f'The report needs {error.name}. Run: pip install "emendo[report]"'
         raise InvalidRequest(problem) from None
     inputs = map(path_of, (table, previous, final_weights, evaluation))
-    with Outputs(name := name_of(output), spared=inputs) as outputs, ExitStack() as stack:
+    with Outputs(name := fspath(output), spared=inputs) as outputs, ExitStack() as stack:
         scores, info = _scores(evaluation), client.get_model(model)
         if final_weights is not None and path_of(final_weights) is None:
             final_weights = stack.enter_context(as_parquet(as_file(final_weights, "w.parquet")))

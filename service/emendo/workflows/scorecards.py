@@ -1,6 +1,6 @@
 """The scores of `evaluate` as text tables. Specs stand side by side under each variable."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from statistics import fmean
 from typing import Any
 
@@ -167,12 +167,5 @@ def _table(
     title: str, texts: Sequence[str], figures: Sequence[str], rows: Iterable[list[str]]
 ) -> str:
     """Lay out a titled table with its figures to the right, or nothing if it has no rows."""
-    columns = list(zip([*texts, *figures], *rows, strict=True))
-    header, *body = zip(*columns[: len(texts)], *_to_the_right(columns[len(texts) :]), strict=True)
-    return f"{title}\n{aligned(header, body)}" if body else ""
-
-
-def _to_the_right(columns: Iterable[Sequence[str]]) -> Iterator[list[str]]:
-    for column in columns:
-        width = max(map(len, column))
-        yield [cell.rjust(width) for cell in column]
+    body = list(rows)
+    return f"{title}\n{aligned([*texts, *figures], body, len(texts))}" if body else ""

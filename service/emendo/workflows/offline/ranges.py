@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from os import fspath
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from emendo.workflows.offline import survey_solutions
 from emendo.workflows.offline.grids import Grid, checking_steps, ranges_of
 from emendo.workflows.offline.key import key_table
 from emendo.workflows.offline.planning import planned_grids
-from emendo.workflows.tables import name_of, numbered
+from emendo.workflows.tables import numbered
 from emendo_client import Client, pinned
 from emendo_client.v1.spec_pb2 import Spec
 
@@ -46,7 +47,7 @@ def ranges(
     grids = planned_grids(info.spec, by, bands, table, previous, listener)
     if len(grids) > 1 and output == "-":
         raise InvalidOptions(f"The model needs {len(grids)} tables, so -o must name a file.")
-    files = numbered(name_of(output), len(grids))
+    files = numbered(fspath(output), len(grids))
     tables = {f"ranges{n if n > 1 else ''}": grid for n, grid in enumerate(grids, 1)}
     lines, notices = [f"Wrote the ranges of {pinned(info)}."], list[str]()
     with Outputs(*files, key_file, spared=map(path_of, (table, previous))) as outputs:
