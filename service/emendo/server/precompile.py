@@ -40,8 +40,10 @@ def precompile() -> None:
         # With one target and no covariates, NumPy lays some arrays out by column.
         steps.append({"targets": steps[-1]["targets"][:1], method: {}})
     rules = [*RULES, {"check": 'count(owner == "1") <= 1'}]
+    households = spec(_AMOUNTS, _CODES, group="household", rules=rules)
+    households.ClearField("id")  # records without ids have a kernel of their own
     with tempfile.TemporaryDirectory() as folder, emendo.local(f"sqlite:///{folder}/db") as client:
-        for each in (*map(spec, steps), spec(_AMOUNTS, _CODES, group="household", rules=rules)):
+        for each in (*map(spec, steps), households):
             _edit(client, each, survey)
         client.impute(client.fit(spec(_COUNTED), survey).name, survey, variance=True)
         margins = [{"variable": "region", "counts": {"1": 300, "2": 300, "3": 300}}]
