@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from emendo.app import capture
-from emendo.editing.capture.answers import Form
+from emendo.editing.capture.answers import AnswerReader
 from emendo.rules import effort
 from emendo.server import wire
 from emendo_client.errors import LimitExceeded
@@ -95,8 +95,8 @@ def test_another_thread_can_stop_a_rule_in_the_middle_of_its_loops(monkeypatch):
 def test_the_keys_that_members_share_are_sifted_once(monkeypatch):
     model, request, read = fit(roles_spec()), household(20), []
     request["record"] |= {f"k{n:04}": 1 for n in range(1000)}
-    usual = Form.read
-    monkeypatch.setattr(Form, "read", lambda *a: read.extend(a[1]) or usual(*a))
+    usual = AnswerReader.read
+    monkeypatch.setattr(AnswerReader, "read", lambda *a: read.extend(a[1]) or usual(*a))
     assert edit(model, **request)["ignored_keys"] == [f"k{n:04}" for n in range(100)]
     assert max(map(len, read)) == 3
 

@@ -54,7 +54,7 @@ def frames(draw):
 @st.composite
 def steps(draw):
     numeric = draw(st.booleans())
-    methods = registry.NUMBER_METHODS if numeric else registry.CATEGORY_METHODS
+    methods = registry.methods_for(registry.NUMBERS if numeric else registry.CATEGORIES)
     method = draw(st.sampled_from(list(methods)))
     targets = draw(st.lists(st.sampled_from("xyz" if numeric else "cd"), min_size=1, unique=True))
     others = [name for name in "xyzcd" if name not in targets]

@@ -67,7 +67,7 @@ def test_every_method_and_imputation_has_a_stored_model(tmp_path):
                 stored.add(registry.detector_class(step.method))
                 if step.imputation != "none":
                     stored.add(registry.imputer_class(step.method, step.imputation))
-    for method in registry.NUMBER_METHODS | registry.CATEGORY_METHODS:
+    for method in registry.METHODS:
         assert registry.detector_class(method) in stored
         for imputation in registry.imputations_of(method):
             assert registry.imputer_class(method, imputation) in stored

@@ -5,20 +5,22 @@ from pathlib import Path
 
 import pytest
 
+from emendo.app.made_up_survey import STEPS
 from tests.processes import environment
 
 # Several blocks of rows, so that the work is really shared.
 FIT_AND_IMPUTE = """
 import hashlib
-from emendo.app.made_up_survey import STEPS, _spec, _survey
+from emendo.app.made_up_survey import STEPS, columns, spec
+from emendo.records.table import Table
 from emendo.editing.fitting import fit as fitting
 from emendo.app import made_up_survey
 from emendo.editing.batch import runner as tables
 
 made_up_survey.RECORDS = 40_000
-table = _survey()
+table = Table(columns())
 for step in [*STEPS, {**STEPS[0], "imputation": "nearest_neighbour"}]:
-    model = fitting.fit(_spec(step), table)
+    model = fitting.fit(spec(step), table)
     edited = tables.impute_table(model, table, replace_flagged=True)[step["targets"][0]]
     arrays = [*model.arrays().values(), getattr(edited, "indices", edited)]
     print(hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest())
@@ -33,7 +35,7 @@ def test_models_and_edits_do_not_depend_on_the_number_of_threads():
         return subprocess.check_output(command, env=settings, cwd=root, text=True).split()
 
     alone = digests(1)
-    assert len(set(alone)) == 8 and digests(3) == alone
+    assert len(set(alone)) == len(STEPS) + 1 and digests(3) == alone
 
 
 # The automatic editor would take a minute to fit as Python, so it edits with a compiled fit.
@@ -43,12 +45,13 @@ from emendo.editing.fitting import fit as fitting
 from emendo.app import made_up_survey
 from emendo.editing.batch import runner as tables
 from emendo.editing.engine.model import Model, ModelInfo
+from emendo.records.table import Table
 
 made_up_survey.RECORDS = 40
-table, given = made_up_survey._survey(), pickle.load(sys.stdin.buffer)
+table, given = Table(made_up_survey.columns()), pickle.load(sys.stdin.buffer)
 models = [Model.load(ModelInfo.FromString(info), arrays) for info, arrays in given]
 steps = made_up_survey.STEPS[len(models):]
-models += [fitting.fit(made_up_survey._spec(step), table) for step in steps]
+models += [fitting.fit(made_up_survey.spec(step), table) for step in steps]
 edited = [tables.impute_table(model, table, replace_flagged=True) for model in models]
 columns = [each[step["targets"][0]] for each, step in zip(edited, made_up_survey.STEPS)]
 automatic = [(models[0].info.SerializeToString(), models[0].arrays())]

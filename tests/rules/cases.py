@@ -54,7 +54,7 @@ class Survey:
 
     def record(self, values, states):
         return [
-            State(state) if math.isnan(x) else x if v.is_numeric else v.levels[int(x)]
+            State(state) if math.isnan(x) else x if v.type.is_quantity else v.levels[int(x)]
             for v, x, state in zip(self.variables, values[0].tolist(), states[0], strict=True)
         ]
 
@@ -96,7 +96,7 @@ SMALL = [
     category("m", "y w"),
     category("o", "low mid high", Kind.ORDINAL),
 ]
-DOMAINS = [range(-1, 4) if v.is_numeric else range(len(v.levels)) for v in SMALL]
+DOMAINS = [range(-1, 4) if v.type.is_quantity else range(len(v.levels)) for v in SMALL]
 GRID = np.array(list(itertools.product(*DOMAINS)), float)
 """Every record of the small survey."""
 

@@ -46,7 +46,7 @@ def fit_request(name, method="robust_tree"):
     spec, table = survey.spec(name), survey.table(60)
     table["columns"][-1]["texts"]["values"] = ["N", "S", "S", ""] * 15
     spec["variables"]["region"] = {"type": "category"}
-    target = "region" if method in registry.CATEGORY_METHODS else "turnover"
+    target = "region" if method in registry.methods_for(registry.CATEGORIES) else "turnover"
     spec["steps"] = [{"targets": [target], "covariates": ["staff"], method: {}}]
     return survey.request("FitModel", spec=spec, table=table)
 
@@ -81,7 +81,7 @@ def spoil(data, message):
 
 
 @settings(max_examples=600)
-@given(st.sampled_from([*registry.NUMBER_METHODS, *registry.CATEGORY_METHODS]), st.data())
+@given(st.sampled_from([*registry.METHODS]), st.data())
 def test_any_option_of_a_spec_may_have_any_value(call, method, data):
     request = fit_request("odd", method)
     spec, step = request.spec, request.spec.steps[0]

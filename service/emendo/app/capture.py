@@ -11,7 +11,7 @@ import numpy as np
 from google.protobuf.struct_pb2 import Value
 
 from emendo.editing.capture import buffers, disclosure
-from emendo.editing.capture.answers import Answers, Form
+from emendo.editing.capture.answers import AnswerReader, Answers
 from emendo.editing.capture.confirmations import WarningKeys
 from emendo.editing.capture.replies import Interview, Queries, RecordReply
 from emendo.editing.capture.rosters import allowing_more_members, members_at_fault
@@ -45,10 +45,10 @@ def edit_record(
 ) -> EditRecordResponse:
     schema, (members, ignored) = model.schema, _members(model, request)
     effort.spend(_CELL_STEPS * len(members) * len(schema.variables))
-    form, detection = taken = buffers.take(model, len(members))
+    reader, detection = taken = buffers.take(model, len(members))
     try:
-        answers = form.read(members, request.complete)
-        edit = _Edit(model, request, form, answers, show_donors, donor_values)
+        answers = reader.read(members, request.complete)
+        edit = _Edit(model, request, reader, answers, show_donors, donor_values)
         reply = edit.reply(detection)
     finally:
         buffers.give_back(model, taken)
@@ -60,19 +60,19 @@ def edit_record(
 
 
 class _Edit:
-    """One request, once its answers are on a form."""
+    """One request, once its answers have been read."""
 
     def __init__(
         self,
         model: Model,
         request: EditRecordRequest,
-        form: Form,
+        reader: AnswerReader,
         answers: list[Answers],
         show_donors: bool,
         donor_values: bool,
     ) -> None:
         self._model, self._schema, self._request = model, model.schema, request
-        self._form, self._answers = form, answers
+        self._reader, self._answers = reader, answers
         self._complete = complete if donor_values else complete_without_imputing
         acknowledged = set(request.acknowledged) if request.acknowledged else ()
         self._interview = Interview(
@@ -133,7 +133,7 @@ class _Edit:
         return self._schema.grouped and not (request.complete or request.roster_complete)
 
     def _keys(self) -> WarningKeys:
-        return WarningKeys(self._schema, self._form.records, self._answers, self._request.members)
+        return WarningKeys(self._schema, self._reader.records, self._answers, self._request.members)
 
     def _checked(self, detection: Detection) -> tuple[Model, WorkingCopy]:
         if not self._schema.grouped:
@@ -151,7 +151,7 @@ class _Edit:
 
     def _repair(self, editor: Model, work: WorkingCopy) -> Marks | None:
         """Return the states from before any gap was filled, or None if the steps ran out."""
-        self._form.hash_ids(self._answers)
+        self._reader.hash_ids(self._answers)
         with suppress(effort.OutOfSteps), effort.at_most(REPAIRING_STEPS):
             localise(editor.schema, work)
             states = work.states.copy()

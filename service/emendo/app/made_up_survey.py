@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from google.protobuf import json_format
 
-from emendo.records.table import Table
 from emendo.records.variables import Kind
 from emendo.steps import registry
 from emendo_client.v1.spec_pb2 import Spec
@@ -62,6 +61,3 @@ def columns() -> dict[str, Any]:
     for name in ("part", "rest", "total", "sector", "owner"):
         made[name][random.random(RECORDS) < 0.15] = np.nan
     return made
-
-
-_spec, _survey = spec, lambda: Table(columns())  # the former names

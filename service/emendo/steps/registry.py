@@ -68,10 +68,3 @@ def detector_class(method: str) -> type[Detector]:
 
 def imputer_class(method: str, imputation: str) -> type[Imputer]:
     return cast(type[Imputer], imputations_of(method)[imputation].load())
-
-
-# Former names, until their last users are converted.
-NUMBER_METHODS = dict.fromkeys(methods_for(NUMBERS))
-CATEGORY_METHODS = dict.fromkeys(methods_for(CATEGORIES))
-NUMBER_IMPUTATIONS = imputations_of("automatic")
-CATEGORY_IMPUTATIONS = imputations_of("hot_deck")

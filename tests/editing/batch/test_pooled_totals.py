@@ -3,7 +3,7 @@ import pytest
 
 from emendo.editing.batch.pooled_totals import PooledTotals
 from emendo.editing.batch.runner import Runner
-from emendo.steps.registry import NUMBER_IMPUTATIONS
+from emendo.steps.registry import imputations_of
 from tests import support
 from tests.steps.imputers.firms import PREVIOUS, firms, fit, with_gaps, with_ids
 
@@ -54,7 +54,7 @@ def covers(imputation, population, seed, records=300, imputations=10):
 
 
 @pytest.mark.full
-@pytest.mark.parametrize("imputation", sorted(set(NUMBER_IMPUTATIONS) - {"mean"}))
+@pytest.mark.parametrize("imputation", sorted(set(imputations_of("robust_tree")) - {"mean"}))
 @pytest.mark.parametrize("population", [300, 3000], ids=["census", "sample"])
 def test_pooled_intervals_cover_the_true_total(imputation, population):
     coverage = np.mean([covers(imputation, population, seed) for seed in range(200)])

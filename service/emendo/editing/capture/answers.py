@@ -98,9 +98,6 @@ class AnswerReader:
         return Answers(given, asked, ignored)
 
 
-Form = AnswerReader  # its former name
-
-
 def text_of(value: Value) -> str:
     """Return an answer as a file would hold it."""
     kind = value.WhichOneof("kind")

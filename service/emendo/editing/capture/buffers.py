@@ -2,11 +2,11 @@
 
 from weakref import WeakKeyDictionary
 
-from emendo.editing.capture.answers import Form
+from emendo.editing.capture.answers import AnswerReader
 from emendo.editing.engine.detection import Detection
 from emendo.editing.engine.model import Model
 
-Buffers = tuple[Form, Detection]
+Buffers = tuple[AnswerReader, Detection]
 
 _idle: WeakKeyDictionary[Model, list[Buffers]] = WeakKeyDictionary()
 
@@ -18,8 +18,8 @@ def take(model: Model, members: int) -> Buffers:
             return _idle[model].pop()
     except LookupError:
         pass
-    form = Form(model.schema, members)
-    return form, Detection(model.schema, model.steps, form.records)
+    reader = AnswerReader(model.schema, members)
+    return reader, Detection(model.schema, model.steps, reader.records)
 
 
 def give_back(model: Model, buffers: Buffers) -> None:

@@ -57,11 +57,11 @@ class WarningKeys:
     def _of_value(self, row: int, j: int) -> str:
         """A code counts by its text, so that the key outlives a refit that adds levels."""
         variable, value = self._schema.variables[j], self._records.values.item(row, j)
-        if variable.is_numeric or value != value:
+        if not variable.type.has_levels or value != value:
             return _hashed(variable.name, repr(value + 0.0))
         if value == UNSEEN:
             return _hashed(variable.name, tidy(text_of(self._answers[row].given[variable.name])))
-        return _hashed(variable.name, variable.levels[int(value)])
+        return _hashed(variable.name, variable.type.text(value))
 
     @cached_property
     def _names(self) -> list[str]:

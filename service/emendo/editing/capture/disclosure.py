@@ -50,4 +50,8 @@ def withhold(
 def declared_only(schema: Schema, offers: Iterable[Candidate]) -> list[Candidate]:
     """Drop the codes that the spec does not list. They were learnt from respondents."""
     variables = schema.variables
-    return [o for o in offers if variables[o.position].is_numeric or variables[o.position].closed]
+    return [
+        o
+        for o in offers
+        if not variables[o.position].type.has_levels or variables[o.position].closed
+    ]

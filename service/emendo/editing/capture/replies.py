@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from google.protobuf.struct_pb2 import NULL_VALUE
+from google.protobuf.struct_pb2 import NULL_VALUE, Value
 
 from emendo.editing.capture.answers import Answers, text_of
 from emendo.editing.capture.confirmations import WarningKeys
@@ -17,8 +17,7 @@ from emendo.editing.engine.working_copy import WorkingCopy
 from emendo.editing.spec.messages import Wording
 from emendo.methods.arrays import Marks
 from emendo.records.states import State
-from emendo.records.table import number_text
-from emendo.records.variables import Kind
+from emendo.records.variables import UNSEEN
 from emendo.rules.rule_set import Outcome
 from emendo.steps.findings import Verdict
 from emendo_client.v1.capture_pb2 import EditRecordResponse, FieldEdit, MemberEdit
@@ -110,7 +109,7 @@ class RecordReply:
             self._explain_unchecked(field, j)
         elif verdict != _ORDINARY:
             field.reason = REASONS[verdict]
-        if j in self._schema.codebooks and (
+        if self._schema.types[j].has_levels and (
             field.flagged or field.reason in ("missing", "not_asked")
         ):
             self._add_probabilities(field, j)
@@ -122,43 +121,38 @@ class RecordReply:
             field.donor = self._model.donor_ids[work.donors.item(row, j)]
         if value != value:
             field.suggested.null_value = NULL_VALUE
-        elif j not in self._schema.codebooks:
-            field.suggested.number_value = value
-        elif value >= 0:
-            field.suggested.string_value = self._schema.variables[j].levels[int(value)]
-        else:
+        elif value == UNSEEN and self._schema.types[j].has_levels:
             field.suggested.string_value = self._typed(j)
+        else:
+            _set(field.suggested, self._schema.types[j].write(value))
 
     def _typed(self, j: int) -> str:
         return text_of(self._answers.given[self._schema.variables[j].name])
 
     def _warn(self, field: FieldEdit, j: int, verdict: int, answer: float) -> None:
-        queries, variable = self._queries, self._schema.variables[j]
+        queries, kind = self._queries, self._schema.types[j]
         assert queries is not None
         field.flagged, field.reason = True, REASONS[verdict]
         if not field.checked:
             field.score = 1.0
         if self._can_be_confirmed(j, verdict):
             field.warning_key = queries.keys.of_answer(self._row, j)
-        unreadable = variable.is_numeric and answer != answer
+        unreadable = not kind.has_levels and answer != answer
         keys = [field.reason]
         if unreadable:
-            keys.append("type_a_whole_number" if variable.kind is Kind.INTEGER else "type_a_number")
+            keys.append(kind.typing_hint)
         meant: float | str | None = None
         if (value := queries.meant.get((self._row, j))) is not None:
             keys.append("did_you_mean")
-            if variable.is_numeric:
-                field.meant.number_value = value
-                # With separators, the offer could look just like the text that was refused.
-                meant = number_text(value) if unreadable else value
-            else:
-                field.meant.string_value = meant = variable.levels[int(value)]
+            _set(field.meant, kind.write(value))
+            # With separators, the offer could look just like the text that was refused.
+            meant = kind.text(value) if unreadable else kind.write(value)
         elif verdict == _FAILED_RULE and (text := self._household_message(j, queries)):
             field.message = text
             return
         elif not unreadable:
             keys.append("please_check")
-        said = answer if variable.is_numeric and not unreadable else self._typed(j)
+        said = self._typed(j) if unreadable or kind.has_levels else kind.write(answer)
         field.message = self._message(field, j, keys, said, meant)
 
     def _can_be_confirmed(self, j: int, verdict: int) -> bool:
@@ -246,6 +240,13 @@ class RecordReply:
         """A gap that nothing could fill is no failure of the respondent's."""
         work = self._work
         return bool((work.unresolved[self._row] & work.records.answered[self._row]).any())
+
+
+def _set(target: Value, cell: float | str) -> None:
+    if isinstance(cell, str):
+        target.string_value = cell
+    else:
+        target.number_value = cell
 
 
 def _agreeing_range(verdict: int, answer: float, low: float, high: float) -> tuple[float, float]:

@@ -20,7 +20,7 @@ def explain_rounding(
     rules = schema.rules
     mended = rules.check(work.values, work.states, work.records.groups) != Outcome.FAIL.value
     mended &= (settled @ rules.involves.T) & ~((work.found.flagged & ~settled) @ rules.involves.T)
-    mended &= rules.hard & ~schema.loose_rules
+    mended &= rules.hard & ~schema.hard_except_balances
     for row, reply in enumerate(replies):
         names = {rules.names[k] for k in np.flatnonzero(mended[row]).tolist()}
         for failure in reply.failed_rules:

@@ -11,9 +11,8 @@ from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Floats, Marks
 from emendo.records.codes import likeness
 from emendo.records.notation import readings
-from emendo.records.numbers import LARGEST
 from emendo.records.states import State
-from emendo.records.variables import UNSEEN, Kind
+from emendo.records.variables import UNSEEN
 from emendo.steps.findings import Verdict
 from emendo_client.cells import tidy
 
@@ -50,7 +49,7 @@ def candidates(
         if has_status or verdict == Verdict.SHOULD_BE_SKIPPED.value:
             continue
         values = []
-        if answer != answer or (answer == UNSEEN and j in schema.codebooks):
+        if answer != answer or (answer == UNSEEN and schema.types[j].has_levels):
             text = text_of(answers[row].given[schema.variables[j].name])
             values = _spelt(schema, j, tidy(text), decimal_mark)
         correction = work.found.correction.item(row, j)
@@ -65,7 +64,7 @@ def candidates(
         found += [
             Candidate(row, j, value)
             for value in map(_as_read_out, values)
-            if value != answer and _can_be_typed(schema, j, value)
+            if value != answer and schema.types[j].accepts(value)
         ]
     return found
 
@@ -108,7 +107,7 @@ def _spelt(schema: Schema, j: int, text: str, decimal_mark: str) -> list[float]:
     variable = schema.variables[j]
     if len(text) > _LONGEST_TEXT:
         return []
-    if variable.is_numeric:
+    if not variable.type.has_levels:
         return readings(text, decimal_mark)
     typed, levels = likeness(text), [likeness(level) for level in variable.levels]
     near = [k for k, level in enumerate(levels) if level == typed]
@@ -131,14 +130,3 @@ def _one_slip_apart(one: str, other: str) -> bool:
 def _as_read_out(value: float) -> float:
     """A message has 12 digits, and the respondent may type just those."""
     return (value if value.is_integer() else float(f"{value:.12g}")) + 0.0
-
-
-def _can_be_typed(schema: Schema, j: int, value: float) -> bool:
-    variable = schema.variables[j]
-    if not variable.is_numeric:
-        return value >= 0
-    return (
-        max(variable.minimum, -LARGEST) <= value <= min(variable.maximum, LARGEST)
-        and value not in schema.special_codes[j]
-        and (value.is_integer() or variable.kind is not Kind.INTEGER)
-    )

@@ -21,15 +21,15 @@ def passing_candidates(
     roster_is_open: bool,
 ) -> Iterator[Candidate]:
     """Yield each answer's first candidate that is not flagged when it is edited in its place."""
-    form, detection = taken = buffers.take(model, len(answers))
+    reader, detection = taken = buffers.take(model, len(answers))
     # After detection, an answer is flagged only by a skip, by the repair of a household, or by a
     # hard rule that a held value breaks. Elsewhere a trial can stop early.
     flags_later = model.households is not None or bool(model.schema.skips) or edited.held.any()
 
     def flagged_with(first: Candidate, *others: Candidate) -> tuple[Model, WorkingCopy]:
-        form.copy_with(edited.records, *first)
+        reader.copy_with(edited.records, *first)
         for row, j, value in others:
-            form.records.values[row, j] = value
+            reader.records.values[row, j] = value
         work = detection.flag()
         return allowing_more_members(model, work) if roster_is_open else (model, work)
 
@@ -38,7 +38,7 @@ def passing_candidates(
         if not work.settled and not work.found.flagged[cell]:
             localise(editor.schema, work)
             if flags_later and not work.found.flagged[cell]:
-                form.hash_ids(answers)
+                reader.hash_ids(answers)
                 complete(editor, work)
         return not work.found.flagged[cell]
 

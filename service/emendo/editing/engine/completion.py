@@ -20,7 +20,6 @@ from emendo.rules import effort
 from emendo.steps.findings import Note
 from emendo.steps.fitted import FittedStep
 from emendo.steps.interface import Draw, Filler
-from emendo.steps.plan import NO_IMPUTATION
 
 # Imputations that break a rule are drawn again this often before they are moved to its boundary.
 REDRAWS = 6
@@ -163,7 +162,7 @@ def _impute(model: Model, work: WorkingCopy, run: Run) -> None:
     """Run the steps in order, and again while an imputation opens a question or meets a `where`."""
     schema = model.schema
     waiting = apply_skips(schema.skips, work, drop_answers=False) if schema.skips else None
-    steps = [step for step in model.steps if step.plan.imputation != NO_IMPUTATION]
+    steps = [step for step in model.steps if step.plan.imputer is not None]
     conditional = bool(schema.skips) or any(step.plan.where for step in steps)
     for _ in range(len(schema.skips.positions) + len(steps)):
         before = work.states.copy()

@@ -36,8 +36,6 @@ class Schema:
         self.roles = (*self.id_columns, spec.group, spec.weight)
         """The id, group and weight columns. One that the spec does not name is empty."""
         self.types = tuple(variable.type for variable in variables)
-        self.special_codes = [each.special_codes for each in self.types]  # superseded by `types`
-        self.codebooks = {j: t for j, t in enumerate(self.types) if t.has_levels}  # likewise
         self.rules = RuleSet.compile(spec.rules, variables, spec.repair, self.grouped)
         self.skips = Skips(spec, variables)
         self.plans = tuple(plan_step(spec, i, self.rules) for i in range(len(spec.steps)))
@@ -61,7 +59,6 @@ class Schema:
         self.hard_except_balances = self.rules.hard.copy()
         """The hard rules that a random draw has a chance to meet."""
         self.hard_except_balances[self.rules.balances.rule] = False
-        self.loose_rules = self.hard_except_balances  # its former name
         self.repairer_given = lru_cache(64)(self._repairer_given)
         self._refuse_clashes()
 

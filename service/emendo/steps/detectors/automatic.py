@@ -11,7 +11,6 @@ from emendo.methods.arrays import Bools, Floats, Ints, Marks
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.abstention import LEAST_ANSWERS
 from emendo.methods.automatic.conclusions import Policy
-from emendo.methods.automatic.discovery import find_balances
 from emendo.methods.automatic.fitting import fit_model
 from emendo.methods.automatic.judging import NO_HISTORY, Records, judge, judging
 from emendo.methods.automatic.model import Balances, Model
@@ -214,20 +213,15 @@ def _balances(context: FitContext, targets: Floats) -> tuple[Balances, Bools]:
     """Return the balances that involve a target, declared or found, and which of them are hard."""
     declared, message = context.rules.balances, context.step.automatic
     used = declared.coefficients[:, context.positions].any(axis=1)
-    matrix, constants = declared.coefficients[used], declared.constants[used]
-    tolerances, hard = declared.tolerances[used], declared.hard[used]
+    balances = type(declared)._make(array[used] for array in declared)
     if message.find_balances or not message.HasField("find_balances"):
-        inside = ~np.delete(matrix, context.positions, axis=1).any(axis=1)
-        found, slack = find_balances(targets, matrix[inside][:, context.positions])
-        for row in () if context.by else found:
-            context.notify(
-                f"Most records satisfy {balance_text(context, row)}, so it counts as evidence. "
-                "Declare it as a rule if edited records must satisfy it."
-            )
-        more = np.zeros((len(found), matrix.shape[1]))
-        more[:, context.positions] = found
-        matrix, constants = np.vstack([matrix, more]), np.append(constants, np.zeros(len(more)))
-        tolerances, hard = np.append(tolerances, slack), np.append(hard, np.zeros(len(more), bool))
+        balances = balances.with_found(targets, context.positions)
+    matrix, constants, tolerances, hard, rule = balances
+    for row in () if context.by else matrix[rule < 0][:, context.positions]:
+        context.notify(
+            f"Most records satisfy {balance_text(context, row)}, so it counts as evidence. "
+            "Declare it as a rule if edited records must satisfy it."
+        )
     columns = -1 - np.arange(matrix.shape[1])
     columns[context.positions] = np.arange(len(context.positions))
     rows, variables = np.nonzero(matrix)
