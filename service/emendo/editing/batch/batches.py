@@ -17,6 +17,7 @@ from emendo_client.errors import InvalidTable
 
 # A batch holds about this many cells, so a working copy stays near 40 MB for any survey.
 BATCH_CELLS = 400_000
+_BATCH_ROWS = 16_384
 
 
 class CheckedTable:
@@ -35,6 +36,8 @@ class CheckedTable:
         self._schema = schema = model.schema
         width = len(schema.variables) + len(schema.rules) // 8
         self.batch_rows = max(BATCH_CELLS // (width * copies), 100)
+        if not schema.grouped:  # Households are sorted into batches, which is quicker with few.
+            self.batch_rows = min(self.batch_rows, _BATCH_ROWS)
         self._spool = Spool()
         self.rows = 0
         keys: list[Keys] = []
