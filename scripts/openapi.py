@@ -55,7 +55,8 @@ def describe(files: list[FileDescriptorProto]) -> Json:
     fields: Json = {name: {"type": "string", "description": t} for name, t in _FAILURE.items()}
     reasons = schemas["ErrorReason"]["enum"]
     fields["reason"]["enum"] = [name.removeprefix("ERROR_REASON_") for name in reasons]
-    schemas["Failure"] = {"type": "object", "properties": fields, "required": list(fields)}
+    fields["location"] = {"$ref": "#/components/schemas/ErrorLocation"}
+    schemas["Failure"] = {"type": "object", "properties": fields, "required": list(_FAILURE)}
     return {
         "openapi": "3.1.0",
         "info": {

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from emendo.app.rpcs import RPCS
-from emendo.server.spool import Disk, Spool
+from emendo.server.spool import Disk, ReplyQueue
 from emendo_client.errors import LimitExceeded, Unavailable
 from tests.processes import wait_until
 from tests.server import survey
@@ -61,7 +61,7 @@ def test_a_spool_keeps_order_between_memory_and_disk_and_has_a_limit():
     async def run():
         disk, received = Disk(1), []
         replies = [bytes([number]) * 300_000 for number in range(9)]
-        with closing(Spool(disk)) as spool:
+        with closing(ReplyQueue(disk)) as spool:
             for reply in replies[:6]:
                 spool.put(reply)
             received += [await spool.get() for _ in range(5)]

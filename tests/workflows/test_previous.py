@@ -2,6 +2,7 @@ import pytest
 
 from emendo.formats.listener import Listener
 from emendo.formats.needs import Needs
+from emendo.records.table import to_message
 from emendo.workflows.calls import job_on
 from emendo_client import codec, load_spec
 from emendo_client.v1.spec_pb2 import Spec
@@ -33,7 +34,7 @@ def test_last_periods_values_and_statuses_are_joined_by_id(panel):
     with job_on(
         "now.csv", Needs.of_spec(load_spec(SPEC, Spec)), Listener(print), "last.csv"
     ) as job:
-        sent = codec.columns_of(job.chunks())
+        sent = codec.columns_of(map(to_message, job.tables()))
     assert sent["staff_before"] == ["10", "20.5", None]
     assert sent["staff_before_status"] == ["reported", "imputed", None]
 

@@ -25,9 +25,6 @@ class AppLimits:
     cache_bytes: int = 1 << 30
 
 
-Limits = AppLimits  # Deprecated
-
-
 class App:
     """`models.get(reference)` gives a Model, and `weight_sets.get(reference)` a Manifest.
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import uvicorn
+from google.protobuf.json_format import MessageToDict
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from emendo.server.ports import joined
@@ -80,6 +81,10 @@ class Response:
     @classmethod
     def failure(cls, error: EmendoError, status: int | None = None) -> "Response":
         body = {name: getattr(error, name) for name in ("code", "reason", "message", "field")}
+        if error.location.ByteSize():
+            body["location"] = MessageToDict(
+                error.location, always_print_fields_with_no_presence=True
+            )
         headers = {"www-authenticate": "Bearer"} if error.code == "UNAUTHENTICATED" else {}
         return cls(json.dumps(body).encode(), JSON, status or STATUSES[error.code], headers)
 

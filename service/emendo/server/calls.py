@@ -7,7 +7,7 @@ from contextlib import suppress
 from time import perf_counter
 from typing import Any, Protocol
 
-from emendo.app.context import Limits
+from emendo.app.context import AppLimits
 from emendo.app.rpcs import Rpc
 from emendo.server import logs
 from emendo.server.access import POLICIES, Grant
@@ -111,5 +111,5 @@ def check_size(size: int, settings: Settings, chunked: bool) -> None:
         )
 
 
-def limits_of(settings: Settings) -> Limits:
-    return Limits(settings.max_rows, settings.max_columns, settings.cache_mb * MIB)
+def limits_of(settings: Settings) -> AppLimits:
+    return AppLimits(settings.max_rows, settings.max_columns, settings.cache_mb * MIB)

@@ -145,6 +145,8 @@ async def _abort(context: Any, error: EmendoError, request_id: str) -> NoReturn:
     if field:
         violation = {"field": field, "description": _shortened(message, 300)}
         status.details.add().Pack(error_details_pb2.BadRequest(field_violations=[violation]))
+    if error.location.ByteSize():
+        status.details.add().Pack(error.location)
     trailers = ("grpc-status-details-bin", status.SerializeToString()), (REQUEST_ID, request_id)
     await context.abort(code, message, trailers)
     raise AssertionError("abort always raises")

@@ -25,7 +25,7 @@ from emendo.server.frames import StoreView
 from emendo.server.idle import Idle
 from emendo.server.jobs import Jobs, Read, Write, first_of, relay
 from emendo.server.settings import Settings
-from emendo.server.spool import Disk, Spool
+from emendo.server.spool import Disk, ReplyQueue
 from emendo.store.deadline import BACKGROUND_SECONDS, patience, reads_within
 from emendo.store.location import open_store
 from emendo.store.store import Change
@@ -107,7 +107,7 @@ class Service:
             )
         self._streams += 1
         try:
-            with metrics.STREAMS.track_inprogress(), closing(Spool(self._disk)) as spool:
+            with metrics.STREAMS.track_inprogress(), closing(ReplyQueue(self._disk)) as spool:
                 idle = Idle(read, write, self.settings.max_idle_seconds)
                 edits = self._edit_all(call.origin, idle.read, spool)
                 replies = relay(first_of(edits, self._until_closing()), spool, idle.write)
@@ -160,7 +160,7 @@ class Service:
         seconds = patience(call.origin.seconds_left())
         return StoreView(self.app.store.watch.expectations(), seconds, self._seconds_for_a_read())
 
-    async def _edit_all(self, origin: CallOrigin, read: Read, spool: Spool) -> None:
+    async def _edit_all(self, origin: CallOrigin, read: Read, spool: ReplyQueue) -> None:
         """Treat each request as a call of its own, so that a revoked token ends the stream."""
         while (request := await read()) is not None:
             call = Call(_EDIT, origin)

@@ -116,6 +116,3 @@ class ReplyQueue:
             file, self._file = self._file, None
             with suppress(OSError):  # On a full disk, this tries the failed write again.
                 file.close()
-
-
-Spool = ReplyQueue  # Deprecated

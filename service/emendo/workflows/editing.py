@@ -6,7 +6,6 @@ A table in memory gets its results back in its own shape, whether or not they ar
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,11 +16,11 @@ from emendo.formats.plain_text import counted
 from emendo.workflows import results, summaries
 from emendo.workflows.calls import DONE, InvalidOptions, Outcome, job_on, naming_spec
 from emendo.workflows.file import FilePath, path_of
-from emendo.workflows.spool import spool
+from emendo.workflows.table_calls import Replies
 from emendo.workflows.tables import IN_MEMORY, TableOutputs, name_of, numbered, reading_of
 from emendo_client import Client, Detection, Imputation, Weights, load_spec, pinned
 from emendo_client.drafting import Draft
-from emendo_client.editing import OnProgress, Watched, imputed_chunks
+from emendo_client.editing import OnProgress, Watched
 from emendo_client.plans import Stream, Unary
 from emendo_client.specs import SpecSource
 from emendo_client.v1 import editing_service_pb2 as pb
@@ -106,22 +105,17 @@ def detect(
     if _no_files(table, previous, output, review):
         return client.detect(model, table, **asked)
     name, from_file = name_of(output, IN_MEMORY), path_of(table) is not None
-    with (
-        TableOutputs(output, review, spared=(table, previous)) as outputs,
-        spool(pb.DetectOutliersResponse) as replies,
-    ):
+    with TableOutputs(output, review, spared=(table, previous)) as outputs:
         info = client.get_model(model)
         listing = pb.ReviewOptions(limit=review_limit, domains=domains) if listed else None
         options = pb.DetectOutliersRequest(model=pinned(info), review=listing)
         with job_on(table, Needs.of_model(info) | Needs(domains), listener, previous) as job:
             results.check_names(name, job, info, "reason", kept=False)
-            job.send(client, "DetectOutliersStream", options, replies)
-            flags = results.beside_ids(name, lambda: (r.table for r in replies), job)
+            job.send(client, "DetectOutliersStream", options, replies := Replies())
+            flags = results.beside_ids(name, replies.table(), job)
             found, ranked = outputs.write(flags, from_file), None
             if listed:
-                rows = results.alone(
-                    name_of(review, IN_MEMORY), lambda: (r.review for r in replies), job
-                )
+                rows = results.alone(name_of(review, IN_MEMORY), replies.table("review"), job)
                 ranked = outputs.write(rows, from_file)
         listener.progress(DONE, 1)
         if not from_file:
@@ -130,7 +124,7 @@ def detect(
             table=found,
             model=pinned(info),
             review=ranked,
-            notices=[notice for reply in replies for notice in reply.notices],
+            notices=replies.notices,
             summary=f"Checked {counted(job.source.rows, 'record')} with {pinned(info)}.",
         )
 
@@ -178,22 +172,18 @@ def impute(
         raise InvalidOptions("--imputations writes several files, so it needs -o OUT.")
     files = [] if output is None else numbered(name_of(output), count)
     names = files or [IN_MEMORY] * count
-    with (
-        TableOutputs(*files, audit, estimates, spared=(table, previous)) as outputs,
-        spool(pb.ImputeResponse) as replies,
-    ):
+    with TableOutputs(*files, audit, estimates, spared=(table, previous)) as outputs:
         info, tables, trail = client.get_model(model), [], None
         with job_on(table, Needs.of_model(info), listener, previous) as job:
             longest = "reported" if replace_flagged else "status"
             results.check_names(names[0], job, info, longest, kept=True)
-            job.send(client, "ImputeStream", pb.ImputeRequest(model=pinned(info), **asked), replies)
+            options = pb.ImputeRequest(model=pinned(info), **asked)
+            job.send(client, "ImputeStream", options, replies := Replies())
             for number, name in enumerate(names):
-                chunks = partial(imputed_chunks, replies, number)
+                chunks = replies.imputation(number)
                 tables.append(outputs.write(results.completed(name, chunks, job, info), from_file))
             if audit:
-                rows = results.alone(
-                    name_of(audit, IN_MEMORY), lambda: (r.audit for r in replies), job
-                )
+                rows = results.alone(name_of(audit, IN_MEMORY), replies.table("audit"), job)
                 trail = outputs.write(rows, from_file)
         summary = summaries.of_imputation(replies)
         if estimates:
@@ -206,8 +196,8 @@ def impute(
             tables=tables,
             model=pinned(info),
             audit=trail,
-            totals=[total for reply in replies if imputations for total in reply.totals],
-            counts=[count for reply in replies if variance for count in reply.counts],
+            totals=list(replies.messages[-1].totals),
+            counts=list(replies.messages[-1].counts),
             changes=summary.changes,
             notices=summary.notices,
             summary="\n\n".join([heading, *summary.tables()]),
@@ -228,24 +218,20 @@ def calibrate(
     loaded = load_spec(spec, weights_pb2.WeightsSpec)
     options = weights_pb2.CalibrateWeightsRequest(spec=loaded, publish=publish)
     name, from_file = name_of(output, IN_MEMORY), path_of(table) is not None
-    with (
-        TableOutputs(output, spared=(spec, table, previous)) as outputs,
-        spool(weights_pb2.CalibrateWeightsResponse) as replies,
-        naming_spec(spec),
-    ):
+    with TableOutputs(output, spared=(spec, table, previous)) as outputs, naming_spec(spec):
         if _no_files(table, previous, output):
             return client.calibrate(loaded, table, publish=publish)
         needs = Needs.of_weights(loaded)
         if loaded.outliers.model:
             needs |= Needs.of_model(client.get_model(loaded.outliers.model))
         with job_on(table, needs, listener, previous) as job:
-            job.send(client, "CalibrateWeightsStream", options, replies)
-            weights = results.beside_ids(name, lambda: (r.table for r in replies), job)
+            job.send(client, "CalibrateWeightsStream", options, replies := Replies())
+            weights = results.beside_ids(name, replies.table(), job)
             written = outputs.write(weights, from_file)
         listener.progress(DONE, 1)
         if not from_file:
             return _Answered(client, replies).calibrate(loaded, table)
-        return Weights(written, next(r.weight_set for r in replies if r.HasField("weight_set")))
+        return Weights(written, replies.messages[-1].weight_set)
 
 
 def _no_files(table: Any, previous: Any, *outputs: object) -> bool:

@@ -1,19 +1,17 @@
 """One table call on a data file, in bounded memory."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from typing import Any
 
 from google.protobuf.message import Message
 
 from emendo.formats.listener import ShowProgress
 from emendo.formats.plain_text import counted
 from emendo.formats.source import Source
-from emendo.records.table import Table, from_arrow, to_message
+from emendo.records.table import Table, from_arrow
 from emendo.workflows.previous import Previous
 from emendo.workflows.table_calls import call
-from emendo_client import Client, codec
+from emendo_client import Client
 from emendo_client.errors import EmendoError, InvalidRequest, InvalidTable, InvalidValue
 from emendo_client.plans import Sink
 from emendo_client.v1.errors_pb2 import ErrorLocation
@@ -31,11 +29,6 @@ class Job:
                 )
         if not source.positions and source.needs.columns:
             raise source.lacking(next(iter(source.needs.holds or source.needs.columns)))
-
-    def chunks(self) -> Iterator[Any]:
-        """Deprecated: use `tables`, or `send`."""
-        for table in self.tables():
-            yield from codec.chunks(len(table), lambda a, b: to_message(table.take(slice(a, b))))  # noqa: B023
 
     def tables(self) -> Iterator[Table]:
         """Yield the file's needed columns, chunk by chunk."""
@@ -83,7 +76,6 @@ class Job:
         try:
             yield
         except EmendoError as error:
-            _locate_by_text(error)
             about_table = error.rows or isinstance(error, InvalidTable | InvalidValue)
             if error.location.table != table or not about_table:
                 raise
@@ -99,17 +91,3 @@ class Job:
         starts_with_row = location.rows and location.rows[0].offset == location.heading_length
         message = error.reworded(source.file.places(error.rows))
         return f"{source.file.name}{',' if starts_with_row else ':'} {message}"
-
-
-def _locate_by_text(error: EmendoError) -> None:
-    """Deprecated: needless once every error has its location, and gRPC carries that."""
-    location, text = error.location, error.message
-    if location.rows or location.column_missing or location.table not in ("", "truth"):
-        return
-    before, heading, _ = text.partition("The true file: ")
-    if heading:
-        location.table, location.heading_length = "truth", len(before + heading)
-    location.column_missing = f'no column "{error.field}"' in text
-    for found in re.finditer(r'"[^"]*"|\b[Rr]ow ([0-9]+)\b', text):
-        if found[1]:
-            location.rows.add(row=int(found[1]), offset=found.start())

@@ -1,7 +1,6 @@
 """Tables to write: the service's replies, alone or merged into the file that they answer."""
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -9,23 +8,22 @@ import pyarrow.compute as pc
 from emendo.formats import opening
 from emendo.formats.arrays import is_number
 from emendo.formats.data_file import Array, Batch, DataFile
-from emendo.records.table import Table, from_message, to_arrow
+from emendo.records.table import to_arrow
 from emendo.workflows.job import Job
 from emendo.workflows.rewriting import Rewriting
+from emendo.workflows.table_calls import Tables
 from emendo_client.columns import Suffix
 from emendo_client.editing import edited_variables
 from emendo_client.errors import EmendoError
 from emendo_client.v1.model_pb2 import ModelInfo
 
-Chunks = Callable[[], Iterable[Any]]  # as `table_calls.Tables`
 
-
-def alone(name: str, chunks: Chunks, job: Job | None = None) -> DataFile:
+def alone(name: str, chunks: Tables, job: Job | None = None) -> DataFile:
     """Return a table of the service's own, such as the audit trail."""
     names = column_names(chunks)
 
     def batches() -> Iterator[Batch]:
-        return (Batch(list(to_arrow(_table(c)).values())) for c in chunks() if c.columns)
+        return (Batch(list(to_arrow(c).values())) for c in chunks() if c.columns)
 
     if job:
         spelt = {n: job.source.file.names[job.source.positions[n]] for n in job.source.needs.ids}
@@ -33,7 +31,7 @@ def alone(name: str, chunks: Chunks, job: Job | None = None) -> DataFile:
     return DataFile(name, names, batches)
 
 
-def beside_ids(name: str, chunks: Chunks, job: Job) -> DataFile:
+def beside_ids(name: str, chunks: Tables, job: Job) -> DataFile:
     """Return a result with one row for each record, under the file's own ids."""
     file, ids = job.source.file, job.source.needs.ids
     kept = [job.source.positions[column] for column in ids]
@@ -63,7 +61,7 @@ def check_names(name: str, job: Job, model: ModelInfo, suffix: str, kept: bool) 
     )
 
 
-def completed(name: str, chunks: Chunks, job: Job, model: ModelInfo) -> DataFile:
+def completed(name: str, chunks: Tables, job: Job, model: ModelInfo) -> DataFile:
     """Return the file with its changed cells overwritten, and the columns that `Impute` adds."""
     replied = column_names(chunks)
     variables = edited_variables(model, replied)
@@ -91,13 +89,13 @@ def completed(name: str, chunks: Chunks, job: Job, model: ModelInfo) -> DataFile
     return rewriting.table(batches)
 
 
-def column_names(chunks: Chunks) -> list[str]:
-    return next(([*_table(chunk).columns] for chunk in chunks() if chunk.columns), [])
+def column_names(chunks: Tables) -> list[str]:
+    return next(([*chunk.columns] for chunk in chunks() if chunk.columns), [])
 
 
-def _paired(name: str, job: Job, chunks: Chunks) -> Iterator[tuple[Batch, dict[str, Array]]]:
+def _paired(name: str, job: Job, chunks: Tables) -> Iterator[tuple[Batch, dict[str, Array]]]:
     """Yield the file and the replies row for row, cut wherever a batch or a chunk ends."""
-    replies = (to_arrow(_table(chunk)) for chunk in chunks() if chunk.columns)
+    replies = (to_arrow(chunk) for chunk in chunks() if chunk.columns)
     reply: dict[str, Array] = {}
     done = 0
     for batch in job.source.file.batches():
@@ -112,11 +110,6 @@ def _paired(name: str, job: Job, chunks: Chunks) -> Iterator[tuple[Batch, dict[s
             job.show(f"Writing {name}", done / job.source.rows)
     if any(_length(rest.values()) for rest in (reply, *replies)):
         raise EmendoError(f"The service answered more than the {done:,} records that were sent.")
-
-
-def _table(chunk: Any) -> Table:
-    """Deprecated: pass `Replies.table` or `Replies.imputation`, which give no messages."""
-    return chunk if isinstance(chunk, Table) else from_message(chunk)
 
 
 def _length(columns: Iterable[Array]) -> int:

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emendo.cli import terminal
 from emendo.formats import arrays
 from emendo.formats.listener import Listener
 from emendo.formats.lookup import Lookup
@@ -37,7 +36,7 @@ def tallied(
     replace_flagged: bool,
     final_weights: str | None,
     reading: Reading,
-    listener: Listener = terminal.NOTICES,
+    listener: Listener,
 ) -> tuple[FileTally, list[Table], list[str]]:
     """Return the tally, the chunks of the review list, and the service's notices."""
     sent, adjusted, imputed, detected = Spool(), Spool(), Replies(), Replies()

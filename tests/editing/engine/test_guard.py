@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from emendo.editing.batch import runner as tables
-from emendo.editing.batch.batches import File
+from emendo.editing.batch.batches import CheckedTable
 from emendo.editing.engine.decoding import read_records
 from emendo.editing.engine.detection import start_copy
 from emendo.editing.engine.guard import unsupported
@@ -249,7 +249,7 @@ def test_every_imputation_holds_the_same_values(options):
     frame.loc[5, "claim"], frame.loc[6:9, "claim"] = 900_000, np.nan
     step = {"targets": ["claim"], "imputation": "donor", "imputation_options": options, **TREE}
     model = fit(spec_for(frame, step), frame)
-    ((_, sheets),) = tables.completed(model, File(model, [table_of(frame)]), imputations=3)
+    ((_, sheets),) = tables.completed(model, CheckedTable(model, [table_of(frame)]), imputations=3)
     j = model.schema.positions["claim"]
     results = [settle(model.schema, sheet, replace_flagged=True) for sheet in sheets]
     assert all(

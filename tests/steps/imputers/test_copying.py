@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from emendo.editing.batch import runner as tables
-from emendo.editing.batch.batches import File
+from emendo.editing.batch.batches import CheckedTable
 from tests import support
 from tests.steps.imputers.firms import fill, firms, fit, with_gaps, with_ids
 
@@ -71,7 +71,9 @@ def test_a_limit_on_reuse_holds_until_the_donors_run_out(imputation):
 def test_a_limit_on_reuse_spans_the_chunks_of_a_file(imputation):
     frame = with_gaps(firms(120), every=2)
     model = fit(frame, imputation, {"max_donor_uses": 1})
-    file = File(model, [support.table_of(frame[start : start + 7]) for start in range(0, 120, 7)])
+    file = CheckedTable(
+        model, [support.table_of(frame[start : start + 7]) for start in range(0, 120, 7)]
+    )
     column = model.schema.positions["y"]
     values = [sheets[0].values[:, column] for _, sheets in tables.completed(model, file)]
     np.testing.assert_array_equal(np.concatenate(values), support.impute(model, frame).y)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from emendo.editing.batch.batches import File
+from emendo.editing.batch.batches import CheckedTable
 from emendo.editing.batch.runner import completed
 from tests.steps.categories.persons import file_of, model_of
 from tests.support import impute, table_of
@@ -20,6 +20,6 @@ def test_draws_follow_the_shares_and_the_seed():
 @pytest.mark.parametrize("imputation", ["probability", "frequency", "nearest_neighbour"])
 def test_several_imputations_vary_as_much_as_40_respondents_leave_unknown(imputation):
     model = model_of(FRAME, "y", "", imputation)
-    ((_, sheets),) = completed(model, File(model, [table_of(FRAME)]), imputations=60)
+    ((_, sheets),) = completed(model, CheckedTable(model, [table_of(FRAME)]), imputations=60)
     shares = [sheet.values[40:, 0].mean() for sheet in sheets]
     assert np.std(shares) == pytest.approx(np.sqrt(0.25 * 0.75 * (1 / 41 + 1 / 1000)), rel=0.3)

@@ -103,9 +103,6 @@ class CheckedTable:
         return moved
 
 
-File = CheckedTable  # Deprecated
-
-
 class Sequencer:
     """Puts the results of batches of households back in the table's order."""
 

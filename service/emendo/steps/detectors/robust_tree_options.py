@@ -108,5 +108,8 @@ def _labels(context: FitContext, block: Block, path: str) -> dict[str, Floats]:
                 f'Row {block.rows[wrong[0]] + 1} of "{named[name]}" is not a label. Write 1 for an'
                 " error, 0 for a correct value, and nothing if it is not known."
             )
-            raise options.invalid(path, f"labels.{name}", problem)
+            error = options.invalid(path, f"labels.{name}", problem)
+            offset = len(error.message) - len(problem)
+            error.location.rows.add(row=block.rows[wrong[0]] + 1, offset=offset)
+            raise error
     return labels

@@ -1,15 +1,13 @@
 """Lay out the lookup tables of a model, with classes from a data file."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from emendo.editing.spec.variables import declared_variables
 from emendo.formats.listener import Listener
 from emendo.formats.needs import Needs
-from emendo.records.table import Table, from_message
 from emendo.workflows.calls import job_on
-from emendo.workflows.job import Job
 from emendo.workflows.offline.classing import classes_of
 from emendo.workflows.offline.grids import Grid, items_by_classing
 from emendo.workflows.offline.survey_solutions import MAX_ITEMS, MAX_ROWS
@@ -30,7 +28,11 @@ def planned_grids(
         job_on(data, replace(needs, columns=[*ids, *names], ids=ids), listener, previous) as job,
         job.placing_errors(),
     ):
-        classes = classes_of([variables[name] for name in names], _tables(job), bands)
+        classes = classes_of(
+            [variables[name] for name in names],
+            job.tables() if job.source.needs.columns else (),
+            bands,
+        )
     grids = [
         Grid(items[first : first + MAX_ITEMS], {name: classes[name] for name in group})
         for group, items in groups.items()
@@ -45,10 +47,3 @@ def planned_grids(
                 "variables with --by, or lower --bands."
             )
     return grids
-
-
-def _tables(job: Job) -> Iterator[Table]:
-    rows = 0
-    for chunk in job.chunks() if job.source.needs.columns else ():
-        yield (table := from_message(chunk, rows))
-        rows += len(table)
