@@ -249,6 +249,6 @@ def test_a_sheets_text_that_looks_like_thousands_is_ambiguous_but_its_number_is_
 
 def test_timestamps_of_two_units_stay_timestamps():
     cells = [pa.array([1], pa.timestamp(unit)) for unit in ("us", "ns")]
-    batches = [data_file.Batch([column]) for column in cells]
+    batches = [data_file.RowBatch([column]) for column in cells]
     _, table = typed(data_file.DataFile("parts", ["t"], lambda: iter(batches)))
     assert [batch.columns[0][0].value for batch in table.batches()] == [1000, 1]

@@ -125,7 +125,8 @@ def restore(name: str, kind: "Kind") -> None:
     """Write the versions that the store has lost back into it, from the servers' memory.
 
     EMENDO_SERVER must name a server that logged store_lost_data. The other replicas then add what
-    they hold. Without NAME, every name is restored.
+    they hold. Without NAME, every name is restored. The exit status is 1 if this server lacked
+    any of the lost versions.
     """
     from emendo.cli.connection import server_address
 
@@ -141,6 +142,7 @@ def restore(name: str, kind: "Kind") -> None:
     lines = [f"Restored {pinned}." for pinned in outcome.restored]
     nothing = "Restored nothing." if outcome.missing else "This server knows of no loss."
     terminal.say("\n".join(lines) or nothing)
+    sys.exit(1 if outcome.missing else 0)
 
 
 @click.command()

@@ -13,7 +13,6 @@ from emendo.methods.arrays import Bools, Floats
 from emendo.records.spool import joined, taken
 from emendo.records.statuses import Status
 from emendo.records.table import Table
-from emendo_client.v1.classification_tree_pb2 import ClassificationTree
 from emendo_client.v1.spec_pb2 import Spec
 
 
@@ -63,12 +62,7 @@ def without_trees(model: Model) -> tuple[Spec, Sequence[str]]:
     spec, targets = Spec(), list[str]()
     spec.CopyFrom(model.info.spec)
     for plan, step in zip(model.schema.plans, spec.steps, strict=True):
-        if plan.method == "classification_tree" and step.classification_tree.leaves != 1:
-            kept = {
-                field.name: value
-                for field, value in step.classification_tree.ListFields()
-                if field.name in ("several_targets", "condition_on_reported")
-            }
-            step.classification_tree.CopyFrom(ClassificationTree(leaves=1, **kept))
+        if (simpler := plan.detector.baseline(step)) is not None:
+            step.CopyFrom(simpler)
             targets += plan.names
     return spec, targets

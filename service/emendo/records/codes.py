@@ -4,19 +4,8 @@ import unicodedata
 from collections.abc import Iterable
 
 from emendo.records.numbers import parse_number
-from emendo.records.variables import Variable
 
 TRUTHS = {"true": 1.0, "false": 0.0}
-
-
-class Codebook:
-    """Superseded by `Variable.type`."""
-
-    def __init__(self, variable: Variable) -> None:
-        self._read, self.read_column = variable.type.read, variable.type.read_column
-
-    def read(self, code: str, was_number: bool = False) -> tuple[float, int]:
-        return self._read(float(code) if was_number and code else code)
 
 
 def likeness(code: str) -> str:

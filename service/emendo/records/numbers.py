@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from emendo.methods.arrays import Floats, Marks
+from emendo.methods.arrays import Floats
 from emendo.records.table import Table, number_text
 from emendo.records.variables import Kind, Variable
 
@@ -17,16 +17,6 @@ PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?"
 def parse_number(text: str) -> float | None:
     """Return the number that a text spells in plain notation, or None."""
     return float(text) if PLAIN_NUMBER.fullmatch(text) else None
-
-
-def special_codes(variable: Variable) -> dict[str | float, int]:
-    """Superseded by `Variable.type`."""
-    return variable.type.special_codes
-
-
-def read_numbers(table: Table, variable: Variable, name: str = "") -> tuple[Floats, Marks]:
-    """Superseded by `Variable.type`."""
-    return variable.type.read_column(table, name)
 
 
 def plain_numbers(table: Table, name: str) -> Floats:

@@ -45,7 +45,3 @@ class Variable:
     @cached_property
     def type(self) -> "VariableType":
         return self.kind.load()(self)
-
-    @property
-    def is_numeric(self) -> bool:
-        return self.type.is_quantity

@@ -48,8 +48,6 @@ class FittedStep:
             for own in self.detectors
         )
 
-    guides = property(lambda self: self.imputers_detectors)  # the former name
-
     def fits(self, values: Floats) -> Iterator[tuple[int, Ints, bool]]:
         """Yield each fit's number and its rows, finest classes first, and if it is a fallback."""
         for depth, classification in enumerate(self.classifications):

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emendo.methods.arrays import Bools, Ints
-from emendo.records.codes import Codebook
-from emendo.records.numbers import parse_number, special_codes
+from emendo.records.numbers import parse_number
 from emendo.records.table import Column, Table, Texts, as_texts
 from emendo.records.variables import Kind, Variable
 from emendo_client.columns import (
@@ -27,8 +26,9 @@ def codes_of(table: Table, name: str) -> Texts:
 def positions_among(table: Table, name: str, codes: Sequence[str]) -> Ints:
     """Return the position of each cell among `codes`, or -1 if it is none of them or empty."""
     texts, was_number = codes_of(table, name), not isinstance(table[name], Texts)
-    book = Codebook(Variable(name, Kind.CATEGORY, tuple(codes)))
-    found = np.array([book.read(text, was_number)[0] for text in texts.values])
+    category = Variable(name, Kind.CATEGORY, tuple(codes)).type
+    cells = (float(text) if was_number and text else text for text in texts.values)
+    found = np.array([category.read(cell)[0] for cell in cells])
     return np.asarray(np.nan_to_num(found, nan=-1), np.int64)[texts.indices]
 
 
@@ -43,7 +43,7 @@ def has_status(table: Table, name: str, *statuses: str) -> Bools:
 def has_answer(table: Table, name: str, missing_codes: Sequence[str]) -> Bools:
     """Mark the cells that are neither empty nor a missing code, however a number is spelt."""
     texts = codes_of(table, name)
-    codes = special_codes(Variable(name, Kind.NUMBER, missing_codes=tuple(missing_codes)))
+    codes = Variable(name, Kind.NUMBER, missing_codes=tuple(missing_codes)).type.special_codes
     cells = (text.strip() for text in texts.values)
     answers = [cell not in codes and parse_number(cell) not in codes for cell in cells]
     return np.array(answers)[texts.indices]

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from emendo.formats import arrays
-from emendo.formats.data_file import Array, Batch, DataFile
+from emendo.formats.data_file import Array, DataFile, RowBatch
 from emendo.formats.listener import Listener
 from emendo.formats.lookup import Lookup
 from emendo.formats.needs import Needs
@@ -81,7 +81,7 @@ class Overlay:
         self.table: DataFile = self._rewriting.table(self._batches)
         self.matched = self.appended = self.kept = 0
 
-    def _batches(self) -> Iterator[Batch]:
+    def _batches(self) -> Iterator[RowBatch]:
         unmatched, self.kept = np.ones(len(self._changes), bool), 0
         for batch in self._edited.file.batches():
             known = self._edited.columns(batch)
@@ -91,12 +91,12 @@ class Overlay:
         self.appended = int(unmatched.sum())
         self.matched = len(unmatched) - self.appended
         if self.appended:
-            blank = Batch([pa.nulls(self.appended, column.type) for column in batch.columns])
+            blank = RowBatch([pa.nulls(self.appended, column.type) for column in batch.columns])
             yield self._updated(blank, {}, pa.array(np.flatnonzero(unmatched)), skipped=())
 
     def _updated(
-        self, batch: Batch, known: dict[str, Array], rows: Array, skipped: Collection[str]
-    ) -> Batch:
+        self, batch: RowBatch, known: dict[str, Array], rows: Array, skipped: Collection[str]
+    ) -> RowBatch:
         columns = self._rewriting.columns(batch)
         new = {name: self._changes.cells(name, rows) for name in self._changes.columns}
         for variable in self._variables:
@@ -104,7 +104,7 @@ class Overlay:
         for name, cells in new.items():
             if name not in skipped:
                 self._put(columns, name, cells, _filled(cells))
-        return Batch(columns, batch.lines)
+        return RowBatch(columns, batch.lines)
 
     def _update(
         self, columns: list[Array], name: str, known: dict[str, Array], new: dict[str, Array]

@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from emendo.formats import opening
 from emendo.formats.arrays import is_number
-from emendo.formats.data_file import Array, Batch, DataFile
+from emendo.formats.data_file import Array, DataFile, RowBatch
 from emendo.records.table import to_arrow
 from emendo.workflows.job import Job
 from emendo.workflows.rewriting import Rewriting
@@ -22,8 +22,8 @@ def alone(name: str, chunks: Tables, job: Job | None = None) -> DataFile:
     """Return a table of the service's own, such as the audit trail."""
     names = column_names(chunks)
 
-    def batches() -> Iterator[Batch]:
-        return (Batch(list(to_arrow(c).values())) for c in chunks() if c.columns)
+    def batches() -> Iterator[RowBatch]:
+        return (RowBatch(list(to_arrow(c).values())) for c in chunks() if c.columns)
 
     if job:
         spelt = {n: job.source.file.names[job.source.positions[n]] for n in job.source.needs.ids}
@@ -37,9 +37,11 @@ def beside_ids(name: str, chunks: Tables, job: Job) -> DataFile:
     kept = [job.source.positions[column] for column in ids]
     added = [column for column in column_names(chunks) if column not in ids]
 
-    def batches() -> Iterator[Batch]:
+    def batches() -> Iterator[RowBatch]:
         for batch, reply in _paired(name, job, chunks):
-            yield Batch([*(batch.columns[p] for p in kept), *(reply[column] for column in added)])
+            yield RowBatch(
+                [*(batch.columns[p] for p in kept), *(reply[column] for column in added)]
+            )
 
     names = [*(file.names[position] for position in kept), *added]
     return DataFile(
@@ -74,7 +76,7 @@ def completed(name: str, chunks: Tables, job: Job, model: ModelInfo) -> DataFile
             notice = f'In {name}, emendo\'s own column replaces its "{file.names[position]}".'
             file.notices[f"{notice} To keep that, rename it."] = None
 
-    def batches() -> Iterator[Batch]:
+    def batches() -> Iterator[RowBatch]:
         for batch, reply in _paired(name, job, chunks):
             columns = rewriting.columns(batch)
             for column in written:
@@ -84,7 +86,7 @@ def completed(name: str, chunks: Tables, job: Job, model: ModelInfo) -> DataFile
                 if rewriting.keeps_single and column in job.source.single and is_number(new):
                     new = new.cast(pa.float32(), safe=False)
                 rewriting.put(columns, column, new, changed)
-            yield Batch(columns, batch.lines)
+            yield RowBatch(columns, batch.lines)
 
     return rewriting.table(batches)
 
@@ -93,7 +95,7 @@ def column_names(chunks: Tables) -> list[str]:
     return next(([*chunk.columns] for chunk in chunks() if chunk.columns), [])
 
 
-def _paired(name: str, job: Job, chunks: Tables) -> Iterator[tuple[Batch, dict[str, Array]]]:
+def _paired(name: str, job: Job, chunks: Tables) -> Iterator[tuple[RowBatch, dict[str, Array]]]:
     """Yield the file and the replies row for row, cut wherever a batch or a chunk ends."""
     replies = (to_arrow(chunk) for chunk in chunks() if chunk.columns)
     reply: dict[str, Array] = {}

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from emendo.formats import arrays, clocks, numbers, opening
-from emendo.formats.data_file import LETTERED, Array, Batch, DataFile, Labels
+from emendo.formats.data_file import LETTERED, Array, DataFile, Labels, RowBatch
 from emendo.formats.source import Source
 from emendo.workflows.overwriting import overwritten
 from emendo_client.columns import Suffix
@@ -27,7 +27,7 @@ class Rewriting:
         self._as_saved = self._dialect is not None and self._dialect is source.file.dialect
         self.keeps_single = opening.holds_single_precision(name)
 
-    def columns(self, batch: Batch) -> list[Array]:
+    def columns(self, batch: RowBatch) -> list[Array]:
         """Return a batch's columns as the output spells them, and then the added ones, empty."""
         columns = list(batch.columns)
         if self._source.file.keeps_quotes and not self._as_saved:
@@ -75,7 +75,7 @@ class Rewriting:
             raise InvalidValue(f"{self._name}: in {name}, {problem}", name)
         return cells
 
-    def table(self, batches: Callable[[], Iterator[Batch]]) -> DataFile:
+    def table(self, batches: Callable[[], Iterator[RowBatch]]) -> DataFile:
         file = self._source.file
         numeric = {file.names[self.positions[name]] for name in self._source.marks}
         # What a respondent said travels as text, but is a number in a typed file.

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from emendo.formats.data_file import Batch, DataFile
+from emendo.formats.data_file import DataFile, RowBatch
 from emendo.formats.plain_text import aligned, counted
 from emendo.records.table import Table, as_texts
 from emendo.workflows.table_calls import Replies
@@ -45,7 +45,7 @@ class Summary:
     def estimates(self, name: str) -> DataFile:
         rows = [*self.totals, *self.counts]
         names = list({column: None for row in rows for column in row}) or ["variable"]
-        batch = Batch([pa.array([row.get(column) for row in rows]) for column in names])
+        batch = RowBatch([pa.array([row.get(column) for row in rows]) for column in names])
         return DataFile(name, names, lambda: iter([batch]))
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from emendo.formats import arrays, opening, source
-from emendo.formats.data_file import Array, Batch, DataFile, batch_rows
+from emendo.formats.data_file import Array, DataFile, RowBatch, batch_rows
 from emendo.formats.listener import Listener
 from emendo.formats.needs import Needs
 from emendo.formats.outputs import Outputs
@@ -57,7 +57,7 @@ def opened(
 
 def as_file(table: Any, name: str) -> DataFile:
     records = records_of(table)
-    whole = Batch([_column(records.values(column)) for column in records.names])
+    whole = RowBatch([_column(records.values(column)) for column in records.names])
     step = batch_rows(len(records.names))
     batches = [whole.rows(start, start + step) for start in range(0, records.rows, step)]
     return DataFile(name, records.names, batches.__iter__)

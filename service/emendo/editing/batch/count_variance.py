@@ -14,8 +14,8 @@ from emendo.editing.engine.working_copy import WorkingCopy
 from emendo.methods.arrays import Bools, Floats
 from emendo.methods.cart.variance import mode_bias_and_variance, unit_variance, variance_factor
 from emendo.records.statuses import Status
-from emendo.steps.categories.filling import PoolImputer, as_classing
-from emendo.steps.categories.nodes import Batch
+from emendo.steps.categories.filling import PoolImputer, as_category_detector
+from emendo.steps.categories.nodes import GapGroup
 from emendo.steps.categories.tree_plan import Several
 from emendo.steps.fitted import POOLED, FittedStep
 from emendo_client.errors import InvalidRequest
@@ -123,22 +123,22 @@ class CountVariance:
         for fit, members, _ in step.fits(block.values):
             if not isinstance(imputer := step.imputers[fit], PoolImputer):
                 continue
-            classing = as_classing(step.guides[fit])
-            features = classing.columns.read(block.take(members))
-            for batch in classing.batches(imputer.pools, features, waiting[members]):
-                if not classing.plan.by_target and not batch.fills.all():
+            detector = as_category_detector(step.imputers_detectors[fit])
+            features = detector.columns.read(block.take(members))
+            for group in detector.gap_groups(imputer.pools, features, waiting[members]):
+                if not detector.plan.by_target and not group.fills.all():
                     raise _apart(step)
-                self._add_batch(step, fit, batch._replace(rows=members[batch.rows]), part, waiting)
+                self._add_batch(step, fit, group._replace(rows=members[group.rows]), part, waiting)
         if waiting.any():
             raise _apart(step)
 
     def _add_batch(
-        self, step: FittedStep, fit: int, batch: Batch, work: WorkingCopy, waiting: Bools
+        self, step: FittedStep, fit: int, group: GapGroup, work: WorkingCopy, waiting: Bools
     ) -> None:
-        filled = batch.allowed.any(axis=1)
-        rows, nodes = batch.rows[filled], batch.nodes[filled].tolist()
-        waiting[np.ix_(rows, batch.fills)] = False
-        for j in step.plan.targets[batch.fills].tolist():
+        filled = group.allowed.any(axis=1)
+        rows, nodes = group.rows[filled], group.nodes[filled].tolist()
+        waiting[np.ix_(rows, group.fills)] = False
+        for j in step.plan.targets[group.fills].tolist():
             for node, donor in zip(nodes, work.donors[rows, j].tolist(), strict=True):
                 self._variables[j].uses[_Leaf(step.plan.index, fit, node)][donor] += 1
 
@@ -165,13 +165,16 @@ class CountVariance:
     def _respondents(self, j: int, leaf: _Leaf, least: int) -> tuple[_Leaf, Floats]:
         """Widen a node until it has so many respondents. Return it, with their counts by level."""
         step, variable = self._model.steps[leaf.step], self._model.schema.variables[j]
-        imputer, classing = step.imputers[leaf.fit], as_classing(step.guides[leaf.fit])
+        imputer, detector = (
+            step.imputers[leaf.fit],
+            as_category_detector(step.imputers_detectors[leaf.fit]),
+        )
         assert isinstance(imputer, PoolImputer)
         target = step.plan.targets.tolist().index(j)
-        tree, node = classing.plan.tree_of(target), leaf.node
+        tree, node = detector.plan.tree_of(target), leaf.node
         pool = imputer.pools[tree]
         cells = pool.cells
-        applies = pool.applicable(classing.plan.parts[tree], classing.columns.target_levels)
+        applies = pool.applicable(detector.plan.parts[tree], detector.columns.target_levels)
         while node >= 0:
             inside = np.arange(cells.starts[node], cells.stops[node])
             inside = inside[applies[cells.classes[inside]]]
@@ -193,8 +196,8 @@ def _check(step: FittedStep) -> None:
     path = step.plan.path
     if not _formula(step):
         raise _refusal(f'has no formula for "{step.plan.imputation}", which {path} imputes by.')
-    for classing in map(as_classing, step.guides):
-        plan, stakes = classing.plan, classing.stakes
+    for detector in map(as_category_detector, step.imputers_detectors):
+        plan, stakes = detector.plan, detector.stakes
         if plan.several is Several.IN_ORDER or (plan.by_target and plan.conditioned):
             raise _refusal(
                 f"has no formula for targets that are imputed one from another, as in {path}. Use "
@@ -204,8 +207,8 @@ def _check(step: FittedStep) -> None:
             continue
         if stakes.equal_priors or stakes.priors or stakes.costs:
             raise _refusal(f'has no formula for "mode" with priors or costs, as in {path}.')
-        for pool, parts in zip(classing.pools, plan.parts, strict=True):
-            if np.count_nonzero(pool.applicable(parts, classing.columns.target_levels)) > 2:
+        for pool, parts in zip(detector.pools, plan.parts, strict=True):
+            if np.count_nonzero(pool.applicable(parts, detector.columns.target_levels)) > 2:
                 raise _refusal(f'has a formula for "mode" with two codes, and {path} has more.')
 
 

@@ -9,11 +9,6 @@ which type it is, so that your code stays right when a type is added:
     to add up a total, or to take a ratio         is_summable    number, integer
     to know whether a fraction is unreadable      whole_only     integer
 
-`is_numeric` becomes one of those, `not is_numeric` and `j in schema.codebooks` become `has_levels`,
-`Kind.INTEGER` becomes `whole_only`, and `Kind.ORDINAL` becomes `has_levels and is_ordered`.
-`read_numbers` and `Codebook` become `read_column` and `read`, `special_codes(variable)` becomes
-`special_codes`, and `levels[int(value)]` becomes `write`, `text` or `write_column`.
-
 A date would be a quantity that is not summable. Do not take the lack of one ability for another.
 
 To add a type, add its name to `Kind`, and write a subclass of `VariableType` in a file of that

@@ -10,7 +10,6 @@ from matplotlib.ticker import PercentFormatter
 
 from emendo.methods.arrays import Floats
 from emendo.records.codes import in_natural_order
-from emendo.records.variables import Kind
 from emendo.report.exhibits.canvas import (
     BLUE,
     GREY,
@@ -128,7 +127,7 @@ def shares_of(item: CategoryTally) -> list[Share]:
     rest = common[len(shown) :]
     if item.variable.levels:
         shown.sort()
-    elif item.variable.kind is Kind.ORDINAL:
+    elif item.variable.type.is_ordered:
         shown = [item.codes[code] for code in in_natural_order(codes[k] for k in shown)]
     shares = [Share(codes[k], *table[:, k].tolist()) for k in shown]
     if len(rest):

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Ints
-from emendo.records.numbers import parse_number, read_numbers, special_codes
+from emendo.records.numbers import parse_number
 from emendo.records.statuses import MADE, Status
 from emendo.records.table import Table, Texts, as_texts, number_text
 from emendo.records.variables import Variable
@@ -112,7 +112,7 @@ class NumberTally(Item):
         return changed
 
     def _read(self, table: Table, column: str) -> Floats:
-        return read_numbers(table, self.variable, column)[0]
+        return self.variable.type.read_column(table, column)[0]
 
 
 class CategoryTally(Item):
@@ -122,7 +122,7 @@ class CategoryTally(Item):
         super().__init__(variable, label)
         self.codes = {code: position for position, code in enumerate(variable.levels)}
         self.before, self.after = np.zeros(0), np.zeros(0)
-        self._special = special_codes(variable)
+        self._special = variable.type.special_codes
         self._sent_as_numbers = False
 
     def add(self, batch: AlignedTables, weights: Floats) -> Bools:

@@ -78,8 +78,5 @@ def as_category_detector(detector: Detector) -> CategoryDetector:
     return detector
 
 
-as_classing = as_category_detector  # the former name
-
-
 def own_draws(block: Block, group: GapGroup, draw: Draw) -> Floats:
     return uniforms(block.keys[group.rows], draw.purpose(int(group.fills.argmax())))

@@ -89,8 +89,6 @@ class CategoryDetector(Detector):
                 yield from self.stage(pools[tree], features, rows, tree, fills, unknown)
                 pattern = pattern & ~fills
 
-    batches = gap_groups  # the former name
-
     def stage(
         self,
         pool: Pool,
@@ -127,6 +125,3 @@ class CategoryDetector(Detector):
             shares[group.rows] = sum_by(weights, pool.codes[:, target], levels + 1)[:, :levels]
         totals = shares.sum(axis=1, keepdims=True)
         return shares / np.where(totals > 0, totals, 1)
-
-
-Batch = GapGroup  # the former name

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from emendo.formats import opening
-from emendo.formats.data_file import Batch, DataFile
+from emendo.formats.data_file import DataFile, RowBatch
 from emendo.formats.reading import Reading
 from emendo_client.errors import InvalidFile, InvalidTable
 
@@ -68,10 +68,10 @@ class Partition:
                 for name, value in implied.items()
             ]
 
-            def batches() -> Iterator[Batch]:
+            def batches() -> Iterator[RowBatch]:
                 for batch in file.batches():
                     keys = (pa.repeat(cell, len(batch)) for cell in cells)
-                    yield Batch([*(batch.columns[position] for position in order), *keys])
+                    yield RowBatch([*(batch.columns[position] for position in order), *keys])
 
             yield replace(file, name=self.name, names=[*self.columns, *implied], batches=batches)
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from emendo.formats import arrays, opening
-from emendo.formats.data_file import Array, Batch, DataFile
+from emendo.formats.data_file import Array, DataFile, RowBatch
 from emendo.formats.typed import typed
 from emendo.methods.arrays import Bools
 from emendo.records.table import Table
@@ -83,8 +83,8 @@ def _fits_any(column: Array, untyped: bool) -> bool:
     return bool(pa.types.is_null(column.type))
 
 
-def _empty(types: Sequence[pa.DataType]) -> Batch:
-    return Batch([pa.array([], kind) for kind in types])
+def _empty(types: Sequence[pa.DataType]) -> RowBatch:
+    return RowBatch([pa.array([], kind) for kind in types])
 
 
 def _widened(result: DataFile, types: Sequence[pa.DataType]) -> DataFile:
@@ -123,10 +123,10 @@ def _by_folder(
 def _selected(table: DataFile, names: list[str], rows: Bools) -> DataFile:
     positions = [table.names.index(name) for name in names]
 
-    def batches() -> Iterator[Batch]:
+    def batches() -> Iterator[RowBatch]:
         start = 0
         for batch in table.batches():
-            yield Batch([batch.columns[p] for p in positions]).where(
+            yield RowBatch([batch.columns[p] for p in positions]).where(
                 rows[start : start + len(batch)]
             )
             start += len(batch)

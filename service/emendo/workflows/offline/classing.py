@@ -9,7 +9,6 @@ import numpy as np
 
 from emendo.methods.arrays import Floats
 from emendo.records.codes import in_natural_order
-from emendo.records.numbers import read_numbers, special_codes
 from emendo.records.table import Table, as_texts
 from emendo.records.variables import Variable
 
@@ -34,23 +33,23 @@ UNKNOWN = Class((None,))
 def classes_of(
     variables: Sequence[Variable], tables: Iterable[Table], bands: int
 ) -> dict[str, list[Class]]:
-    numbers: dict[str, list[Floats]] = {v.name: [] for v in variables if v.is_numeric}
-    codes: dict[str, set[str]] = {v.name: set() for v in variables if not v.is_numeric}
+    numbers: dict[str, list[Floats]] = {v.name: [] for v in variables if v.type.is_quantity}
+    codes: dict[str, set[str]] = {v.name: set() for v in variables if v.type.has_levels}
     for table in tables:
         for variable in variables:
-            if variable.is_numeric:
-                values = read_numbers(table, variable)[0]
+            if variable.type.is_quantity:
+                values = variable.type.read_column(table)[0]
                 valid = (variable.minimum <= values) & (values <= variable.maximum)
                 numbers[variable.name].append(values[valid])
             else:
                 codes[variable.name].update(as_texts(table[variable.name]).distinct().values)
     classes = {}
     for variable in variables:
-        if variable.is_numeric:
+        if variable.type.is_quantity:
             known = _bands(np.concatenate(numbers[variable.name]), bands)
         else:
             listed = variable.levels or in_natural_order(
-                codes[variable.name] - special_codes(variable).keys()
+                codes[variable.name] - variable.type.special_codes.keys()
             )
             known = [Class((code,), code) for code in listed]
         classes[variable.name] = [UNKNOWN, *known]

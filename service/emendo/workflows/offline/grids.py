@@ -52,7 +52,7 @@ def items_by_classing(
             raise InvalidRequest(f'--by: the model has no variable "{name}".{hint}')
     groups: dict[tuple[str, ...], list[str]] = {}
     for item in dict.fromkeys(target for step in spec.steps for target in step.targets):
-        if variables[item].is_numeric:
+        if variables[item].type.is_quantity:
             read = by or [
                 n for step in checking_steps(spec, item) for n in _read_by(step, variables)
             ]

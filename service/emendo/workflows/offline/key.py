@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import pyarrow as pa
 
-from emendo.formats.data_file import Batch, DataFile
+from emendo.formats.data_file import DataFile, RowBatch
 from emendo.workflows.offline.grids import Grid
 
 _COLUMNS = {
@@ -27,7 +27,7 @@ def key_table(name: str, grids: Mapping[str, Grid]) -> DataFile:
         for position, each in enumerate(grid.classes[variable][1:], 1)
     ]
     columns = [pa.array([n[k] for n in lines], kind) for k, kind in enumerate(_COLUMNS.values())]
-    return DataFile(name, list(_COLUMNS), lambda: iter([Batch(columns)]))
+    return DataFile(name, list(_COLUMNS), lambda: iter([RowBatch(columns)]))
 
 
 def _finite(end: float) -> float | None:
