@@ -5,7 +5,7 @@ multipliers lambda minimise a convex function whose gradient is the miss of each
 steps with a line search reach the totals whenever the bounds allow it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -106,10 +106,7 @@ def _with_empty_margins_pinned(problem: Problem) -> Problem:
     one_sign = problem.design.min(axis=0).toarray() * problem.design.max(axis=0).toarray() == 0
     empty = ((problem.totals == 0) & one_sign).astype(float)
     pinned = (abs(problem.design) @ empty > 0) & (problem.low == 0)
-    high = np.where(pinned, 0.0, problem.high)
-    return Problem(
-        problem.design, problem.weights, problem.totals, problem.low, high, problem.distance
-    )
+    return replace(problem, high=np.where(pinned, 0.0, problem.high))
 
 
 class _Search:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emendo.methods.arrays import Floats, Ints
+from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.methods.compiled import kernel
 from emendo.methods.design_matrix import BASE, NO_DIVISOR, UNKNOWN, Design, Layout
 from emendo.methods.least_squares import ROUNDING
@@ -192,9 +192,17 @@ class Chains(NamedTuple):
 
     def means(self, predictors: Floats) -> Floats:
         """Return each record's mean of each target, or NaN where no equation serves."""
-        out = np.full((len(predictors), len(self.starts) - 1), np.nan)
-        _write_means(self.equations, self.starts, predictors, out, *scratch(self.equations))
-        return out
+        return self.predict(predictors, np.empty((0, 0)))[0]
+
+    def predict(self, predictors: Floats, errors: Floats) -> tuple[Floats, Bools]:
+        """Return the means, or draws if there are `errors`, and where a term was missing.
+
+        `errors` has a row for each equation, and then a standard normal one for missing terms.
+        """
+        shape = (len(predictors), len(self.starts) - 1)
+        out, lacking = np.full(shape, np.nan), np.zeros(shape, np.bool_)
+        _predict(*self, predictors, errors, out, lacking, *scratch(self.equations))
+        return out, lacking
 
 
 def scratch(equations: Equations) -> tuple[Ints, Floats, Floats]:
@@ -204,11 +212,13 @@ def scratch(equations: Equations) -> tuple[Ints, Floats, Floats]:
 
 
 @kernel
-def _write_means(
+def _predict(
     equations: Equations,
     starts: Ints,
     predictors: Floats,
+    errors: Floats,
     out: Floats,
+    lacking: Bools,
     columns: Ints,
     values: Floats,
     work: Floats,
@@ -217,8 +227,13 @@ def _write_means(
         for j in range(out.shape[1]):
             for f in range(starts[j], starts[j + 1]):
                 divisor = read_terms(equations, f, predictors[i], columns, values)
-                if not math.isnan(divisor):
-                    centre, added, _ = fitted_value(equations, f, columns, values, work)
-                    variance = equations.variances[f] + added
-                    out[i, j] = divisor * original_mean(centre, variance, equations.transforms[f])
-                    break
+                if math.isnan(divisor):
+                    continue
+                centre, added, lacking[i, j] = fitted_value(equations, f, columns, values, work)
+                transform = equations.transforms[f]
+                if len(errors):
+                    value = inverse(centre + errors[f, i] + errors[-1, i] * added**0.5, transform)
+                else:
+                    value = original_mean(centre, equations.variances[f] + added, transform)
+                out[i, j] = divisor * value
+                break

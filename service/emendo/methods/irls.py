@@ -7,12 +7,11 @@ import numpy as np
 
 from emendo.methods.arrays import Floats
 from emendo.methods.least_squares import Matrix, least_scale, residuals, solve
-from emendo.methods.psi import NORMAL_MAD, Psi, weights
+from emendo.methods.psi import NORMAL_MAD, NORMAL_UPPER_QUARTILE, Psi, weights
 
 NORMAL_AAD = math.sqrt(2 / math.pi)
 """The mean of |e| for a standard normal e."""
 
-_NORMAL_UPPER_QUARTILE = 1.1503  # of |e|
 _UNDAMPED_ITERATIONS = 25
 
 
@@ -97,7 +96,7 @@ def mad(sizes: Floats, design_weights: Floats | None, floor: float) -> float:
     if median > floor:
         return median / NORMAL_MAD
     upper = math.ceil(0.75 * len(sizes)) - 1
-    return float(np.partition(sizes, upper)[upper]) / _NORMAL_UPPER_QUARTILE
+    return float(np.partition(sizes, upper)[upper]) / NORMAL_UPPER_QUARTILE
 
 
 def weighted_median(values: Floats, design_weights: Floats) -> float:

@@ -3,6 +3,7 @@
 A category then costs the same however many levels it has.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,11 +34,7 @@ def residuals(matrix: Matrix, responses: Floats, coefficients: Floats) -> Floats
     """Return Y - XB, for n x p responses and width x p coefficients."""
     out = np.empty(responses.shape)
     coefficients = np.ascontiguousarray(coefficients)
-    in_blocks(
-        lambda start, stop: _subtract(matrix, responses, coefficients, start, stop, out),
-        len(out),
-        _BLOCK_ROWS,
-    )
+    in_blocks(partial(_subtract, matrix, responses, coefficients, out), len(out), _BLOCK_ROWS)
     return out
 
 
@@ -74,9 +71,7 @@ def solve(matrix: Matrix, responses: Floats, weights: Floats) -> tuple[Floats, F
 def leverages(matrix: Matrix, inverse: Floats) -> Floats:
     """Return x' inverse x for each record."""
     out = np.empty(len(matrix.values))
-    in_blocks(
-        lambda start, stop: _leverages(matrix, inverse, start, stop, out), len(out), _BLOCK_ROWS
-    )
+    in_blocks(partial(_leverages, matrix, inverse, out), len(out), _BLOCK_ROWS)
     return out
 
 
@@ -99,7 +94,7 @@ def least_scale(response: Floats) -> float:
 
 @kernel
 def _subtract(
-    matrix: Matrix, responses: Floats, coefficients: Floats, start: int, stop: int, out: Floats
+    matrix: Matrix, responses: Floats, coefficients: Floats, out: Floats, start: int, stop: int
 ) -> None:
     columns, values, _ = matrix
     for i in range(start, stop):
@@ -129,7 +124,7 @@ def _accumulate(
 
 
 @kernel
-def _leverages(matrix: Matrix, inverse: Floats, start: int, stop: int, out: Floats) -> None:
+def _leverages(matrix: Matrix, inverse: Floats, out: Floats, start: int, stop: int) -> None:
     columns, values, _ = matrix
     for i in range(start, stop):
         total = 0.0

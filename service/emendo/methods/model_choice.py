@@ -1,7 +1,7 @@
 """Choose a regression's scale: linear, or one of the models A to D of Wada and Abe."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from emendo.methods.design_matrix import NO_DIVISOR, Form, Term, lay_out
 from emendo.methods.irls import Estimator, m_estimate
 from emendo.methods.normality import departure
 from emendo.methods.ties import untied_scale
-from emendo.methods.transforms import Transform, transformed
+from emendo.methods.transforms import Transform, transformed, transforms_from
 from emendo.methods.trimmed import Sampler, least_trimmed_squares
 
 _SAMPLE = 5000
@@ -63,22 +63,20 @@ def widened(form: Form, predictors: Floats) -> Form:
                 return term._replace(transform=transform.value)
         return term._replace(transform=Transform.SIGNED_LOG.value)
 
-    return Form(form.transform, tuple(map(widen, form.terms)), form.divisor)
+    return replace(form, terms=tuple(map(widen, form.terms)))
 
 
 def candidates(
     values: Floats, predictors: Floats, terms: tuple[Term, ...], ratio: bool | None
 ) -> list[Form]:
     """List the models that take every value, the simplest first. `ratio` None allows both kinds."""
-    least = np.nanmin(values, initial=np.inf)
-    log = Transform.LOG if least > 0 else Transform.LOG1P if least == 0 else Transform.SIGNED_LOG
-    roots = [Transform.SQRT] if least >= 0 else []
+    scales = transforms_from(np.nanmin(values, initial=np.inf))
     numbers = [term.source for term in terms if not term.levels]
     forms = []
     if not (ratio and numbers):
-        forms += [form_of(scale, terms, False) for scale in (Transform.NONE, log, *roots)]
+        forms += [form_of(scale, terms, False) for scale in scales]
     if numbers and (ratio or (ratio is None and np.mean(predictors[:, numbers[0]] <= 0) <= _STRAY)):
-        forms += [form_of(scale, terms, True) for scale in (Transform.NONE, *roots)]
+        forms += [form_of(scale, terms, True) for scale in scales if scale not in _LOGS]
     return [widened(form, predictors) for form in forms]
 
 

@@ -150,8 +150,7 @@ def _draw_each(
         chosen[i], least = NO_DONOR, math.inf
         if not in_stock(recipients, i):
             continue
-        for place in range(len(search.nearest)):
-            search.nearest[place] = math.inf
+        search.nearest[:] = math.inf
         for run in range(_gather(index, donors, recipients, i, queries[i], search)):
             if search.distances[run] <= search.nearest[-1]:
                 donor, time = race(donors, search.runs[run, 0], search.runs[run, 1], recipients, i)

@@ -7,23 +7,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from emendo.methods.arrays import Bools, Floats, Ints, Keys
-from emendo.methods.compiled import kernel
+from emendo.methods.arrays import Bools, Floats, Keys
 from emendo.methods.design_matrix import Form, lay_out
-from emendo.methods.equations import (
-    Equation,
-    Equations,
-    fitted_value,
-    original_mean,
-    read_terms,
-    scratch,
-)
+from emendo.methods.equations import Chains, Equation, Equations
 from emendo.methods.irls import mean_square
 from emendo.methods.least_squares import cross_products, least_scale, residuals, solve
 from emendo.methods.scatter import Scatter
-from emendo.methods.transforms import Transform, inverse
+from emendo.methods.transforms import Transform
 
 _LOGS = (Transform.LOG, Transform.LOG1P)
+_STANDARD = Scatter(1.0, 0, np.empty((0, 0)), np.empty(0), np.empty(0))
 
 
 class Fit(NamedTuple):
@@ -114,34 +107,6 @@ class Regressions:
             drawn = [scatter.errors(noise.keys, noise.residuals) for scatter in self.scatters]
             normal = _STANDARD.errors(noise.keys, noise.residuals + 1)
             errors = np.array([*(factors[:, None] * drawn), normal])
-        values, lacking = np.full(len(predictors), np.nan), np.zeros(len(predictors), np.bool_)
-        _predict(equations, predictors, errors, values, lacking, *scratch(equations))
-        return values, lacking
-
-
-_STANDARD = Scatter(1.0, 0, np.empty((0, 0)), np.empty(0), np.empty(0))
-
-
-@kernel
-def _predict(
-    equations: Equations,
-    predictors: Floats,
-    errors: Floats,
-    out: Floats,
-    lacking: Bools,
-    columns: Ints,
-    values: Floats,
-    work: Floats,
-) -> None:
-    """`errors` is empty, or has a row for each equation and a standard one for missing terms."""
-    for i in range(len(out)):
-        for f in range(len(equations.sizes)):
-            if math.isnan(read_terms(equations, f, predictors[i], columns, values)):
-                continue
-            centre, added, lacking[i] = fitted_value(equations, f, columns, values, work)
-            transform = equations.transforms[f]
-            if len(errors):
-                out[i] = inverse(centre + errors[f, i] + errors[-1, i] * added**0.5, transform)
-            else:
-                out[i] = original_mean(centre, equations.variances[f] + added, transform)
-            break
+        chain = Chains(equations, np.array([0, len(self.scatters)]))
+        values, lacking = chain.predict(predictors, errors)
+        return values[:, 0], lacking[:, 0]

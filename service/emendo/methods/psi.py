@@ -8,8 +8,8 @@ import numpy as np
 from emendo.methods.arrays import Floats
 from emendo.methods.compiled import kernel
 
-NORMAL_MAD = 0.6745
-"""The median of |e| for a standard normal e, rounded as in R's `MASS::rlm`."""
+NORMAL_MAD, NORMAL_UPPER_QUARTILE = 0.6745, 1.1503
+"""The median of |e| for a standard normal e, as R's `MASS::rlm` rounds it, and the 75% point."""
 
 
 class Psi(IntEnum):
@@ -38,21 +38,14 @@ def weight(u: float, psi: int, tuning: float) -> float:
 
 
 @kernel
-def standardised(residual: float, scale: float) -> float:
-    """Return residual / scale. With a scale of zero, any residual but zero is infinitely far."""
-    if scale > 0.0:
-        return residual / scale
-    return 0.0 if residual == 0.0 else math.copysign(math.inf, residual)
-
-
-@kernel
 def _weigh_each(residuals: Floats, scale: float, psi: int, tuning: float, out: Floats) -> None:
-    for i in range(len(residuals)):
-        out[i] = weight(standardised(residuals[i], scale), psi, tuning)
+    for i, residual in enumerate(residuals):
+        u = residual / scale if scale > 0.0 else 0.0 if residual == 0.0 else math.inf
+        out[i] = weight(u, psi, tuning)
 
 
 def weights(residuals: Floats, scale: float, psi: int, tuning: float) -> Floats:
-    """Return the `weight` of each residual."""
+    """Return the `weight` of each residual. With a scale of 0, any but 0 is infinitely far."""
     out = np.empty(len(residuals))
     _weigh_each(np.ascontiguousarray(residuals), float(scale), int(psi), float(tuning), out)
     return out

@@ -60,6 +60,12 @@ def transformed(values: Floats, transform: int) -> Floats:
     return out
 
 
+def transforms_from(least: float) -> list[Transform]:
+    """List the transforms that take every value from `least` up: none, a logarithm, the root."""
+    log = Transform.LOG if least > 0 else Transform.LOG1P if least == 0 else Transform.SIGNED_LOG
+    return [Transform.NONE, log] if least < 0 else [Transform.NONE, log, Transform.SQRT]
+
+
 def choose_transform(name: str, values: Floats) -> Transform:
     """Return the transform that a spec names. For `auto`, choose one from the values.
 
@@ -72,12 +78,9 @@ def choose_transform(name: str, values: Floats) -> Transform:
     if len(values) == 0:
         return Transform.NONE
     quantiles = np.quantile(values, [0.1, 0.5, 0.9])
-    least = values.min()
-    log = Transform.LOG if least > 0 else Transform.LOG1P if least == 0 else Transform.SIGNED_LOG
-    candidates = [Transform.NONE, log] if least < 0 else [Transform.NONE, log, Transform.SQRT]
 
     def skewness(transform: Transform) -> float:
         low, middle, high = transformed(quantiles, transform)
         return float(abs(high + low - 2 * middle) / (high - low)) if high > low else 0.0
 
-    return min(candidates, key=skewness)
+    return min(transforms_from(values.min()), key=skewness)

@@ -22,8 +22,7 @@ def release(p: Problem, free: Bools, row: int) -> tuple[int, int]:
     """Free the cells that may move. Count them, and those that break their bounds or type."""
     movable, invalid = 0, 0
     p.focus[0]["unseen"] = False
-    for v in range(p.focus[0]["cells"], p.focus[0]["cells_end"]):
-        cell = p.cells[v]
+    for cell in p.cells[p.focus[0]["cells"] : p.focus[0]["cells_end"]]:
         if cell["valued"] and free[row, cell["column"]]:
             cell["free"], movable = True, movable + 1
             fraction = cell["integer"] and cell["value"] != np.rint(cell["value"])
@@ -35,8 +34,7 @@ def release(p: Problem, free: Bools, row: int) -> tuple[int, int]:
 def _aim(p: Problem, concessions: int) -> None:
     """Set an attempt's limits, and put each cell at its value, or as near as they allow."""
     p.focus[0]["exact"], p.focus[0]["effort"] = not concessions & _TOLERANCE, 0
-    for v in range(p.focus[0]["cells"], p.focus[0]["cells_end"]):
-        cell = p.cells[v]
+    for cell in p.cells[p.focus[0]["cells"] : p.focus[0]["cells_end"]]:
         moves = cell["free"] and not cell["lacking"] and not cell["category"]
         cell["rounded"] = cell["integer"] or (
             moves and cell["whole"] and not concessions & _FRACTIONS
@@ -59,8 +57,7 @@ def _spread(p: Problem) -> None:
     for _ in range(_SWEEPS):
         moved = False
         focus["spent"] += (focus["clauses_end"] - focus["clauses"]) // 4
-        for c in range(focus["clauses"], focus["clauses_end"]):
-            clause = p.clauses[c]
+        for clause in p.clauses[focus["clauses"] : focus["clauses_end"]]:
             atom = p.atoms[clause["first"]]
             if clause["end"] - clause["first"] > 1 or atom["kind"] != AtomKind.AT_LEAST.value:
                 continue
@@ -71,9 +68,8 @@ def _spread(p: Problem) -> None:
             for t in range(atom["first"], atom["end"]):
                 v, rate = slope(p, t)
                 if v >= 0:
-                    norm += (
-                        math.inf if p.cells[v]["lacking"] else rate * rate * abs(p.cells[v]["x"])
-                    )
+                    cell = p.cells[v]
+                    norm += math.inf if cell["lacking"] else rate * rate * abs(cell["x"])
             for t in range(atom["first"], atom["end"] if 0.0 < norm < math.inf else 0):
                 v, rate = slope(p, t)
                 if v >= 0:
@@ -82,8 +78,7 @@ def _spread(p: Problem) -> None:
                     cell["x"] = min(max(x, cell["lower"]), cell["upper"])
         if not moved:
             break
-    for v in range(focus["cells"], focus["cells_end"]):
-        cell = p.cells[v]
+    for cell in p.cells[focus["cells"] : focus["cells_end"]]:
         x = np.rint(cell["x"]) if cell["rounded"] else cell["x"]
         cell["target"] = min(max(x, cell["lower"]), cell["upper"])
 
@@ -99,8 +94,8 @@ def adjust(p: Problem, values: Floats, states: Marks, free: Bools, outcomes: Mar
     for row in range(len(values)):
         for component in range(len(p.components) - 1):
             wanted = False
-            for v in range(p.components[component, 0], p.components[component + 1, 0]):
-                wanted |= p.cells[v]["column"] >= 0 and free[row, p.cells[v]["column"]]
+            for cell in p.cells[p.components[component, 0] : p.components[component + 1, 0]]:
+                wanted |= cell["column"] >= 0 and free[row, cell["column"]]
             if not wanted:
                 continue
             load(p, values, states, row, component)
@@ -119,6 +114,6 @@ def adjust(p: Problem, values: Floats, states: Marks, free: Bools, outcomes: Mar
             outcomes[row, component] = outcome
             if outcome == FEASIBLE:
                 tidy(p)
-                for v in range(focus["cells"], focus["cells_end"]):
-                    if p.cells[v]["free"] and not p.cells[v]["lacking"]:
-                        values[row, p.cells[v]["column"]] = p.cells[v]["best"]
+                for cell in p.cells[focus["cells"] : focus["cells_end"]]:
+                    if cell["free"] and not cell["lacking"]:
+                        values[row, cell["column"]] = cell["best"]

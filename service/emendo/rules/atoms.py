@@ -24,8 +24,7 @@ def load(p: Problem, values: Floats, states: Marks, row: int, component: int) ->
     focus["clauses_end"] = p.components[component + 1, 1]
     focus["depth"], focus["effort"], focus["exact"], focus["unseen"] = 0, 0, False, True
     largest, skips = 1.0, False
-    for v in range(focus["cells"], focus["cells_end"]):
-        cell = p.cells[v]
+    for cell in p.cells[focus["cells"] : focus["cells_end"]]:
         state = states[row, cell["column"]] if cell["column"] >= 0 else State.NOT_ASKED.value
         skips |= state == State.NOT_APPLICABLE.value
         value = values[row, cell["column"]] if state < State.MISSING.value else 0.0
@@ -38,13 +37,12 @@ def load(p: Problem, values: Floats, states: Marks, row: int, component: int) ->
         # A move costs its share of the value, and a change of code as much as a whole value.
         cell["weight"] = 1.0 if cell["category"] or value == 0.0 else 1.0 / abs(value)
         largest = max(largest, abs(value))
-    for v in range(focus["cells"], focus["cells_end"]):
-        if p.cells[v]["lacking"]:
-            p.cells[v]["weight"] = 1e-3 / largest
-    for c in range(focus["clauses"], focus["clauses_end"]):
-        p.clauses[c]["ignored"] = False
-        for a in range(p.clauses[c]["first"], p.clauses[c]["end"]):
-            atom = p.atoms[a]
+    for cell in p.cells[focus["cells"] : focus["cells_end"]]:
+        if cell["lacking"]:
+            cell["weight"] = 1e-3 / largest
+    for clause in p.clauses[focus["clauses"] : focus["clauses_end"]]:
+        clause["ignored"] = False
+        for atom in p.atoms[clause["first"] : clause["end"]]:
             atom["settled"] = -1
             if atom["kind"] > AtomKind.CODES.value:
                 state = states[row, p.cells[p.factors[atom["first"], 0]]["column"]]
@@ -156,19 +154,17 @@ def tidy(p: Problem) -> None:
     The noise is in proportion to each cell's `reach`, which this also sets.
     """
     focus = p.focus[0]
-    for v in range(focus["cells"], focus["cells_end"]):
-        cell = p.cells[v]
+    for cell in p.cells[focus["cells"] : focus["cells_end"]]:
         cell["x"], cell["reach"] = cell["best"], abs(cell["best"])
-    for c in range(focus["clauses"], focus["clauses_end"]):
-        for a in range(p.clauses[c]["first"], p.clauses[c]["end"]):
+    for clause in p.clauses[focus["clauses"] : focus["clauses_end"]]:
+        for a in range(clause["first"], clause["end"]):
             value, size, degree = measure(p, a)
             if degree == 1 and abs(value) <= 10 * SLACK * size and p.atoms[a]["settled"] < 0:
                 for t in range(p.atoms[a]["first"], p.atoms[a]["end"]):
                     v, rate = slope(p, t)
                     if v >= 0 and rate != 0.0:
                         p.cells[v]["reach"] = max(p.cells[v]["reach"], size / abs(rate))
-    for v in range(focus["cells"], focus["cells_end"]):
-        cell = p.cells[v]
+    for cell in p.cells[focus["cells"] : focus["cells_end"]]:
         if not cell["free"] or cell["x"] == np.rint(cell["x"]) or cell["x"] == cell["value"]:
             continue
         scale = 10.0 ** max(0.0, -math.ceil(math.log10(cell["reach"]) - 15.0))

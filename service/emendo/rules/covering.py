@@ -45,8 +45,7 @@ def _bound(p: Problem) -> tuple[float, int]:
     Later conflicts go first, as they tend to be the narrower ones.
     """
     focus, bound = p.focus[0], 0.0
-    for v in range(focus["cells"], focus["cells_end"]):
-        cell = p.cells[v]
+    for cell in p.cells[focus["cells"] : focus["cells_end"]]:
         cell["residue"], cell["conflicts"] = cell["cost"], 0
         bound += cell["cost"] if cell["decision"] == _TAKEN else 0.0
     steps = 1 + focus["conflicts"] + (focus["cells_end"] - focus["cells"]) // 8
@@ -86,8 +85,8 @@ def free_cheapest_cover(p: Problem, floor: float) -> float:
     That is inf if there is none. It is not to be trusted if the effort has run out.
     """
     focus, limit, latest = p.focus[0], math.inf, -1
-    for v in range(focus["cells"], focus["cells_end"]):
-        p.cells[v]["decision"] = _UNDECIDED
+    for cell in p.cells[focus["cells"] : focus["cells_end"]]:
+        cell["decision"] = _UNDECIDED
     while not is_exhausted(p, EFFORT) and limit > floor * (1.0 + _TIE):
         bound, chosen = _bound(p)
         if bound < limit * (1.0 - _TIE):
@@ -96,8 +95,7 @@ def free_cheapest_cover(p: Problem, floor: float) -> float:
                 latest = chosen
                 continue
             limit = bound
-            for v in range(focus["cells"], focus["cells_end"]):
-                cell = p.cells[v]
+            for cell in p.cells[focus["cells"] : focus["cells_end"]]:
                 cell["free"] = cell["lacking"] or cell["decision"] == _TAKEN
         while latest >= 0 and p.cells[latest]["decision"] == _LEFT:
             p.cells[latest]["decision"] = _UNDECIDED

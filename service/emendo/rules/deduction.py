@@ -42,8 +42,8 @@ def deduce(p: Problem, values: Floats, states: Marks, deduced: Bools) -> None:
         for component in range(len(p.components) - 1):
             while p.components[component, 1] < p.components[component + 1, 1]:
                 gaps = 0
-                for v in range(p.components[component, 0], p.components[component + 1, 0]):
-                    column = p.cells[v]["column"]
+                for cell in p.cells[p.components[component, 0] : p.components[component + 1, 0]]:
+                    column = cell["column"]
                     gaps += column >= 0 and states[row, column] == State.MISSING.value
                 if not gaps:
                     break
@@ -57,13 +57,10 @@ def deduce(p: Problem, values: Floats, states: Marks, deduced: Bools) -> None:
                 if outcome != FEASIBLE:
                     break
                 tidy(p)
-                for v in range(focus["cells"], focus["cells_end"]):
-                    cell = p.cells[v]
+                for cell in p.cells[focus["cells"] : focus["cells_end"]]:
+                    cell["target"] = cell["best"]
                     # An unseen code stands for any number of codes.
-                    cell["target"], cell["varies"] = (
-                        cell["best"],
-                        cell["category"] and cell["best"] < 0,
-                    )
+                    cell["varies"] = cell["category"] and cell["best"] < 0
                 before = gaps
                 for v in range(focus["cells"], focus["cells_end"]):
                     cell = p.cells[v]

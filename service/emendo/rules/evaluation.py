@@ -164,8 +164,7 @@ def run(
     done = 0
     stack, memos = np.empty((_STACK, 4)), np.empty((memo_count, 4))
     members, filled = np.empty(8, np.int64), np.empty(memo_count, np.int64)
-    for memo in range(memo_count):
-        filled[memo] = -1  # the household whose result the memo holds
+    filled[:] = -1  # the household whose result the memo holds
     for group in range(start, stop):
         first, last = (groups[group], groups[group + 1]) if len(groups) else (group, group + 1)
         for row in range(first, last):

@@ -25,16 +25,15 @@ def price(p: Problem, costs: Floats, row: int) -> bool:
     Returns whether there are such clauses.
     """
     focus, hopeless = p.focus[0], False
-    for v in range(focus["cells"], focus["cells_end"]):
-        cell = p.cells[v]
+    for cell in p.cells[focus["cells"] : focus["cells_end"]]:
         cell["cost"] = costs[row, cell["column"]] + EXTRA_COST if cell["valued"] else math.inf
         cell["free"] = cell["lacking"] or cell["cost"] < math.inf
         cell["blamed"] = False
     for c in range(focus["clauses"], focus["clauses_end"]):
         if ways_out(p, c) == STUCK:
             p.clauses[c]["ignored"] = hopeless = True
-    for v in range(focus["cells"], focus["cells_end"]):
-        p.cells[v]["free"] = p.cells[v]["lacking"]
+    for cell in p.cells[focus["cells"] : focus["cells_end"]]:
+        cell["free"] = cell["lacking"]
     return hopeless
 
 
@@ -43,14 +42,13 @@ def _blame_if_gentler(p: Problem, gentlest: float) -> float:
     """Blame the freed cells if their solution changes less than `gentlest`. Return the lesser."""
     focus = p.focus[0]
     change: float = focus["cost"]
-    for v in range(focus["cells"], focus["cells_end"]):
-        cell = p.cells[v]
+    for cell in p.cells[focus["cells"] : focus["cells_end"]]:
         # A cell that did not move is in a product of free cells, which may not be repaired.
         change += 1e9 if cell["free"] and cell["valued"] and cell["best"] == cell["value"] else 0.0
     if change >= gentlest * (1.0 - 1e-9):
         return gentlest
-    for v in range(focus["cells"], focus["cells_end"]):
-        p.cells[v]["blamed"] = p.cells[v]["free"] and p.cells[v]["valued"]
+    for cell in p.cells[focus["cells"] : focus["cells_end"]]:
+        cell["blamed"] = cell["free"] and cell["valued"]
     return change
 
 
@@ -58,8 +56,8 @@ def _blame_if_gentler(p: Problem, gentlest: float) -> float:
 def _next_tie(p: Problem, out: int, into: int) -> tuple[int, int]:
     """Free the next cover that swaps one blamed cell for another as cheap. With none, give -1."""
     focus = p.focus[0]
-    for v in range(focus["cells"], focus["cells_end"]):
-        p.cells[v]["free"] = p.cells[v]["lacking"] or p.cells[v]["blamed"]
+    for cell in p.cells[focus["cells"] : focus["cells_end"]]:
+        cell["free"] = cell["lacking"] or cell["blamed"]
     for v in range(out, focus["cells_end"]):
         if not p.cells[v]["blamed"]:
             continue
@@ -107,6 +105,6 @@ def localise(
                     gentlest = _blame_if_gentler(p, gentlest)
                 # A cell that came in before the one that went out must have its turn too.
                 out, into = _next_tie(p, out if p.cells[out]["blamed"] else min(out, into), into)
-            for v in range(focus["cells"], focus["cells_end"]):
-                if p.cells[v]["blamed"]:
-                    blamed[row, p.cells[v]["column"]] = True
+            for cell in p.cells[focus["cells"] : focus["cells_end"]]:
+                if cell["blamed"]:
+                    blamed[row, cell["column"]] = True

@@ -98,8 +98,7 @@ def _backtrack(p: Problem, floor: int) -> bool:
 @routine
 def _cost(p: Problem) -> float:
     total = 0.0
-    for v in range(p.focus[0]["cells"], p.focus[0]["cells_end"]):
-        cell = p.cells[v]
+    for cell in p.cells[p.focus[0]["cells"] : p.focus[0]["cells_end"]]:
         distance = abs(cell["x"] - cell["target"]) if cell["free"] else 0.0
         if cell["category"] and distance:
             distance = 1.0 + 0.01 * distance / (cell["levels"] + 1)
@@ -117,8 +116,8 @@ def solve(p: Problem, improve: Count) -> int:
     focus = p.focus[0]
     floor, since, failure = focus["depth"], np.int64(0), INFEASIBLE
     focus["cost"] = math.inf
-    for v in range(focus["cells"], focus["cells_end"]):
-        p.cells[v]["suspect"] = False
+    for cell in p.cells[focus["cells"] : focus["cells_end"]]:
+        cell["suspect"] = False
     restart(p)
     while True:
         if is_exhausted(p, EFFORT if focus["cost"] == math.inf else improve):
@@ -137,8 +136,7 @@ def solve(p: Problem, improve: Count) -> int:
             failure = UNSURE
         if found == _SOLVED:
             focus["cost"] = cost
-            for v in range(focus["cells"], focus["cells_end"]):
-                cell = p.cells[v]
+            for cell in p.cells[focus["cells"] : focus["cells_end"]]:
                 x = np.rint(cell["x"]) + 0.0 if cell["rounded"] else cell["x"]
                 x = cell["target"] if abs(x - cell["target"]) <= 0.1 * SLACK * abs(x) else x
                 cell["best"] = (
@@ -147,8 +145,8 @@ def solve(p: Problem, improve: Count) -> int:
             if focus["effort"] > improve or cost == 0.0:
                 break
         if outcome != INFEASIBLE:  # it is not known which steps are to blame
-            for depth in range(focus["depth"]):
-                p.trail[depth]["involved"] = True
+            for step in p.trail[: focus["depth"]]:
+                step["involved"] = True
         since = np.int64(0)
         if not _backtrack(p, floor):
             break

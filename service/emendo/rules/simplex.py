@@ -26,8 +26,7 @@ _CANCELLED = 1e-12  # a sum this much smaller than its terms is taken for 0
 def restart(p: Problem) -> None:
     focus = p.focus[0]
     focus["slots"] = 0
-    for v in range(focus["cells"], focus["cells_end"]):
-        cell = p.cells[v]
+    for cell in p.cells[focus["cells"] : focus["cells_end"]]:
         cell["x"] = cell["target"] if cell["free"] else cell["value"]
         cell["slot"], cell["side"] = -1, 0.0
 
@@ -46,8 +45,8 @@ def _excess(p: Problem, a: int, level: float) -> tuple[float, float]:
 def _broken(p: Problem) -> tuple[int, float, int]:
     """Return a broken constraint's atom, or -1, and its level. An anchor also gives its cell."""
     focus = p.focus[0]
-    for k in range(focus["slots"]):
-        v = p.basis[k]["cell"]
+    for row in p.basis[: focus["slots"]]:
+        v = row["cell"]
         cell, limit = p.cells[v], focus["limits"] + 2 * v
         x, slack = cell["x"], SLACK * abs(cell["x"])
         if cell["side"] * (x - cell["target"]) < -slack:
@@ -56,8 +55,7 @@ def _broken(p: Problem) -> tuple[int, float, int]:
             return limit, cell["lower"], -1
         if x > cell["upper"] + slack:
             return limit + 1, -cell["upper"], -1
-    for k in range(focus["depth"]):
-        step = p.trail[k]
+    for step in p.trail[: focus["depth"]]:
         if p.atoms[step["atom"]]["kind"] != AtomKind.CODES.value:
             excess, slack = _excess(p, step["atom"], step["level"])
             if excess < -0.6 * slack:
@@ -69,8 +67,8 @@ def _broken(p: Problem) -> tuple[int, float, int]:
 def _find_rates(p: Problem, a: int) -> None:
     """Set how fast an atom rises along each row of the inverse. New cells enter anchored."""
     focus = p.focus[0]
-    for k in range(focus["slots"]):
-        p.basis[k]["rate"] = 0.0
+    for row in p.basis[: focus["slots"]]:
+        row["rate"] = 0.0
     for t in range(p.atoms[a]["first"], p.atoms[a]["end"]):
         v, rate = slope(p, t)
         if v < 0:
@@ -116,11 +114,9 @@ def _lenient_row(p: Problem, a: int, level: float) -> int:
         row = p.basis[k]
         if shortfall <= -0.5 * row["rate"] * _excess(p, row["atom"], row["level"])[1]:
             return k
-    for depth in range(p.focus[0]["depth"]):
-        step = p.trail[depth]
+    for step in p.trail[: p.focus[0]["depth"]]:
         step["involved"] |= step["atom"] == a and step["level"] == level
-    for k in range(p.focus[0]["slots"]):
-        row = p.basis[k]
+    for row in p.basis[: p.focus[0]["slots"]]:
         for depth in range(p.focus[0]["depth"] if row["rate"] != 0.0 else 0):
             step = p.trail[depth]
             step["involved"] |= step["atom"] == row["atom"] and step["level"] == row["level"]
@@ -177,8 +173,8 @@ def _recode(p: Problem, v: int) -> bool:
 def settle(p: Problem, since: Count) -> int:
     """Make the trail hold, given that its steps before `since` do."""
     focus = p.focus[0]
-    for k in range(since, focus["depth"]):
-        v = p.factors[p.atoms[p.trail[k]["atom"]]["first"], 0]
+    for step in p.trail[since : focus["depth"]]:
+        v = p.factors[p.atoms[step["atom"]]["first"], 0]
         if p.cells[v]["category"] and not _recode(p, v):
             return INFEASIBLE
     for _ in range(100 + 20 * focus["depth"]):

@@ -75,10 +75,10 @@ class _Parser:
         self._depth = 0
 
     def expression(self) -> Node:
-        return self._nested(lambda: self._joined("or", self._conjunction))
+        return self._nested(lambda: self._series("or", self._conjunction))
 
     def _conjunction(self) -> Node:
-        return self._joined("and", self._negation)
+        return self._series("and", self._negation)
 
     def _negation(self) -> Node:
         if token := self._take("not"):
@@ -124,10 +124,10 @@ class _Parser:
         raise self._source.error(node.at, "A list holds only numbers and codes.")
 
     def _sum(self) -> Node:
-        return self._series("+", "-", self._product)
+        return self._series("+", self._product, "-")
 
     def _product(self) -> Node:
-        return self._series("*", "/", self._signed)
+        return self._series("*", self._signed, "/")
 
     def _signed(self) -> Node:
         token = self._take("-", "+")
@@ -162,16 +162,10 @@ class _Parser:
         self.expect(")", 'an operator or ")"')
         return Node("call", name.at, tuple(parts), name.text)
 
-    def _series(self, op: str, inverse: str, operand: Callable[[], Node]) -> Node:
+    def _series(self, op: str, operand: Callable[[], Node], inverse: str = "") -> Node:
         parts = [operand()]
         while token := self._take(op, inverse):
             parts.append(operand() if token.kind == op else Node(inverse, token.at, (operand(),)))
-        return _join(op, parts)
-
-    def _joined(self, op: str, operand: Callable[[], Node]) -> Node:
-        parts = [operand()]
-        while self._take(op):
-            parts.append(operand())
         return _join(op, parts)
 
     def _nested(self, inner: Callable[[], Node]) -> Node:

@@ -7,7 +7,7 @@ from emendo.methods.automatic import model as m
 from emendo.methods.automatic.answers import shifted
 from emendo.methods.automatic.blame import blame_one, blame_swap, blame_through, true_density
 from emendo.methods.automatic.factor import leave_out
-from emendo.methods.automatic.model import Balances
+from emendo.methods.automatic.model import Balances, Model
 from emendo.methods.automatic.scratch import (
     FAILS,
     HOLDS,
@@ -60,8 +60,8 @@ def measure(case: Case, cells: Cells, balances: Balances, values: Floats, gaps: 
 def clear(cells: Cells, balances: Balances, gaps: Gaps, tally: Floats) -> None:
     """Credit the terms of balances that hold, and mark those whose total may follow an error."""
     _, columns, coefficients, limits = balances
-    for j in range(len(cells)):
-        cells[j].credit, cells[j].wrong, cells[j].meant = 1.0, -1.0, math.nan
+    for cell in cells:
+        cell.credit, cell.wrong, cell.meant = 1.0, -1.0, math.nan
     for e in range(len(gaps)):
         gap = gaps[e]
         if gap.state == HOLDS:
@@ -92,17 +92,10 @@ def _total_of(gap: Gap, columns: Ints, coefficients: Floats) -> int:
 
 
 @routine
-def blame_each(
-    case: Case,
-    cells: Cells,
-    columns: Ints,
-    coefficients: Floats,
-    gap: Gap,
-    rates: Floats,
-    shapes: Floats,
-    blames: Blame,
-) -> None:
+def blame_each(case: Case, cells: Cells, model: Model, gap: Gap, blames: Blame) -> None:
     """Weigh each term as the only wrong answer. A follower's weight is that of no error at all."""
+    _, columns, coefficients, _ = model.balances
+    rates, shapes = model.rates, model.shapes
     for t in range(gap.start, gap.stop):
         if columns[t] >= 0:
             cells[columns[t]].coefficient = coefficients[t]
@@ -114,24 +107,22 @@ def blame_each(
     for t in range(gap.start, gap.stop):
         blame = blames[t]
         blame.single, blame.meant = 0.0, math.nan
-        for kind in range(m.KINDS):
-            blame.kind[kind] = 0.0
+        blame.kind[:] = 0.0
         if columns[t] < 0 and gap.state != SUSPECT:
             blame.single = _OUTSIDE_RATE * _anywhere(gap)
         elif columns[t] >= 0:
             cell, judged = cells[columns[t]], cells[columns[gap.follower if follows else t]]
             lever = abs(judged.coefficient)
+            slack = gap.slack / lever
             leave_out(case, judged, judged)
             if follows and t == gap.follower:
-                blame.single = (
-                    true_density(case, cell, cell.meant, gap.slack / lever, shapes) / lever
-                )
+                blame.single = true_density(case, cell, cell.meant, slack, shapes) / lever
             elif follows:
-                blame_through(case, cell, judged, gap.slack / lever, shapes, blame)
+                blame_through(case, cell, judged, slack, shapes, blame)
             elif not cell.trusted:
                 blame.meant = cell.value - gap.size / cell.coefficient
-                fits = true_density(case, cell, blame.meant, gap.slack / lever, shapes)
-                blame_one(cell, gap.slack / lever, fits, rates[cell.item], blame)
+                fits = true_density(case, cell, blame.meant, slack, shapes)
+                blame_one(cell, slack, fits, rates[cell.item], blame)
                 blame_swap(case, cells, cell, gap, shapes, blame)
                 blame.kind[m.SWAP] *= rates[cell.item, m.SWAP]
             for kind in range(m.KINDS):
@@ -150,18 +141,16 @@ def _anywhere(gap: Gap) -> float:
 
 
 @routine
-def reward_common_causes(
-    columns: Ints, coefficients: Floats, gap: Gap, other: Gap, blames: Blame
-) -> None:
+def reward_common_causes(balances: Balances, gap: Gap, other: Gap, blames: Blame) -> None:
     """Favour a change that also mends another failed balance, which then needs no second error."""
+    _, columns, coefficients, _ = balances
     for t in range(gap.start, gap.stop):
         for u in range(other.start, other.stop):
             lever = coefficients[u] / coefficients[t]
             slack = other.slack + abs(lever) * gap.slack
             if columns[t] == columns[u] and abs(other.size - lever * gap.size) <= slack:
-                apart = min(
-                    max(other.evidence * max(2 * slack, 1e-4 * abs(other.size)), 1e-12), 1.0
-                )
+                window = max(2 * slack, 1e-4 * abs(other.size))
+                apart = min(max(other.evidence * window, 1e-12), 1.0)
                 blames[t].single /= apart
                 for kind in range(m.KINDS):
                     blames[t].kind[kind] /= apart
@@ -169,15 +158,10 @@ def reward_common_causes(
 
 @routine
 def settle(
-    cells: Cells,
-    columns: Ints,
-    coefficients: Floats,
-    gap: Gap,
-    broken: float,
-    blames: Blame,
-    tally: Floats,
+    cells: Cells, balances: Balances, gap: Gap, broken: float, blames: Blame, tally: Floats
 ) -> None:
     """Share the blame among one error, several and none. `broken` is the rate of the last."""
+    _, columns, coefficients, _ = balances
     some, several, reach = 0.0, 0.0, gap.slack  # the odds of at least one error, and of two
     total = broken = broken * _anywhere(gap) if gap.state != SUSPECT else 0.0
     for t in range(gap.start, gap.stop):
@@ -217,8 +201,7 @@ def settle(
 @routine
 def close(cells: Cells) -> None:
     """Turn the odds into chances for the answers that no balance has called into question."""
-    for j in range(len(cells)):
-        cell = cells[j]
+    for cell in cells:
         if cell.wrong < 0 and not math.isnan(cell.reported):
             factor = cell.credit / (1 + cell.odds * cell.credit)
             cell.wrong = cell.odds * factor

@@ -61,13 +61,9 @@ def write_expectation(cell: Cell, item: Floats, out: Floats) -> float:
     if cell.exception_rate:
         # The other answers may be wrong, or in another currency. Only the covariates and the last
         # period can lead one to expect more than the largest answer of a file.
-        size = min(
-            size,
-            max(
-                math.exp(cell.correction_ceiling - 1 / cell.thinning),
-                _most_from_outside(cell, item),
-            ),
-        )
+        largest = math.exp(cell.correction_ceiling - 1 / cell.thinning)
+        from_covariates = item[m.SMEAR] * math.exp(cell.usual_mean + 1.5)
+        size = min(size, max(largest, from_covariates))
     mean = min((1 - cell.zero) * (1 - 2 * cell.negative) * size, item[m.BOUND])
     out[m.EXPECTED] = (
         cell.meant if math.isnan(cell.reported) and not math.isnan(cell.meant) else mean
@@ -91,12 +87,6 @@ def write_expectation(cell: Cell, item: Floats, out: Floats) -> float:
     if residual < 0 and low <= 0 <= high:
         return 0.0
     return float(abs(residual) / ((up if residual > 0 else down) + 2 * cell.noise))
-
-
-@routine
-def _most_from_outside(cell: Cell, item: Floats) -> float:
-    """Return the most that is imputed on the word of the covariates and the last period alone."""
-    return float(item[m.SMEAR] * math.exp(cell.usual_mean + 1.5))
 
 
 @routine

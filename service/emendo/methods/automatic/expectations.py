@@ -23,8 +23,7 @@ def write_features(targets: Floats, history: Floats, i: int, features: Floats) -
     for j in range(len(features)):
         others = answered - (not math.isnan(targets[i, j]))
         features[j, m.OTHER_ZEROS] = (zeros - (targets[i, j] == 0)) / max(others, 1)
-        for feature in range(m.ANCHOR, m.FEATURES):
-            features[j, feature] = 0.0
+        features[j, m.ANCHOR :] = 0.0
         if len(history):
             last = history[m.READING, i, j]
             features[j, m.ANCHOR] = (

@@ -55,8 +55,7 @@ def _joint_peak(cells: Cells) -> tuple[float, float]:
     factor, precision = 0.0, 0.0
     for turn in range(6):
         total, precision = 0.0, 1e-12
-        for j in range(len(cells)):
-            cell = cells[j]
+        for cell in cells:
             if abs(cell.reported) > 0:
                 offset, variance = cell.offset[m.TRUE], cell.width[m.TRUE] ** 2
                 weight = 1 / (variance + (turn > 0) * (offset - cell.loading * factor) ** 2 / 4)
@@ -80,8 +79,7 @@ def integrate(case: Case, cells: Cells, shapes: Floats) -> None:
         case.prior[g], case.posterior[g] = prior / case.scale, prior * span
     _normalise(case.posterior, case.nodes)
     case.evidence = 0.0
-    for j in range(len(cells)):
-        cell = cells[j]
+    for cell in cells:
         if cell.reported == 0:
             case.evidence += math.log(cell.weight[m.TRUE] + cell.weight[m.ZERO])
         elif not math.isnan(cell.reported):

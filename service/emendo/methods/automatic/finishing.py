@@ -46,10 +46,8 @@ def _widen_range(item: Floats, planes: Floats, kept: Bools) -> None:
         standard = (np.log(np.abs(planes[m.READING])) - planes[m.CENTRE]) / planes[m.SPREAD]
         outside = max(_OUTSIDE, 2 / len(standard))
         low, high = np.quantile(standard, [outside, 1 - outside])
-        item[m.LOW_TAIL], item[m.HIGH_TAIL] = (
-            min(item[m.LOW_TAIL], low),
-            max(item[m.HIGH_TAIL], high),
-        )
+        item[m.LOW_TAIL] = min(item[m.LOW_TAIL], low)
+        item[m.HIGH_TAIL] = max(item[m.HIGH_TAIL], high)
 
 
 def _smear(values: Floats, expected: Floats, weights: Floats) -> float:

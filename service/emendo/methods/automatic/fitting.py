@@ -52,10 +52,8 @@ class _Fit:
         self._digits = count_digits(targets, items[:, m.STEP].copy())
         self._amounts = np.array([is_amount(item) for item in targets.T])
         self._amounts |= not self._amounts.any()
-        self._kinds, self._units = (
-            rates.starting_rates(self._amounts),
-            rates.starting_units(self._population.size_spread(self._amounts)),
-        )
+        self._kinds = rates.starting_rates(self._amounts)
+        self._units = rates.starting_units(self._population.size_spread(self._amounts))
         self._kinds[:, m.ZERO] = self._population.wrong_zeros
         self._balances, self._hard = balances, hard
         members = np.zeros((len(hard), p), np.bool_)

@@ -169,8 +169,7 @@ def _read_record(
     for j in range(len(cells)):
         cells[j].reported = records.targets[i, j] if model.items[j, m.SERVED] else math.nan
         cells[j].trusted = records.trusted[i, j]
-        for plane in range(len(task.planes)):
-            task.planes[plane, i, j] = math.nan
+        task.planes[:, i, j] = math.nan
     encode(layout, model.repeats, records.covariates[i], scratch.terms, scratch.amounts)
     task.lacking[i] = sum_terms(
         layout, model.shared, model.unknown, scratch.terms, scratch.amounts, scratch.sums
@@ -247,24 +246,21 @@ def _explain(
 ) -> None:
     """Find each answer's chances in the unit under study."""
     items, rates, shapes, balances = model.items, model.rates, model.shapes, model.balances
-    _, columns, coefficients, limits = balances
-    for j in range(len(cells)):
-        weigh_explanations(case, cells[j], shapes)
+    for cell in cells:
+        weigh_explanations(case, cell, shapes)
     for j in range(len(cells)):
         if items[j, m.PARTNER] > j:
             hear_partners(case, cells[j], cells[int(items[j, m.PARTNER])], items[j, m.CORRELATION])
     rules.clear(cells, balances, gaps, tally)
-    for e in range(len(gaps)):
-        if gaps[e].state >= SUSPECT:
-            rules.blame_each(case, cells, columns, coefficients, gaps[e], rates, shapes, blames)
+    for gap in gaps:
+        if gap.state >= SUSPECT:
+            rules.blame_each(case, cells, model, gap, blames)
     for e in range(len(gaps)):
         for f in range(len(gaps) if gaps[e].state == FAILS else 0):
             if f != e and gaps[f].state == FAILS:
-                rules.reward_common_causes(columns, coefficients, gaps[e], gaps[f], blames)
+                rules.reward_common_causes(balances, gaps[e], gaps[f], blames)
         if gaps[e].state >= SUSPECT:
-            rules.settle(
-                cells, columns, coefficients, gaps[e], limits[e, m.BROKEN], blames, tally[e]
-            )
+            rules.settle(cells, balances, gaps[e], balances.limits[e, m.BROKEN], blames, tally[e])
     rules.close(cells)
     if not case.unit:
         weigh_swaps(case, cells, rates, shapes, balances, gaps, tally)

@@ -44,11 +44,11 @@ class Population:
         self.least_spread = spread * _FEW_ANSWERS / np.maximum(self._sized.sum(axis=0), 1)
         # A covariate that varies as usual is unlikely to move an item by much more than its spread.
         self._ridge = 1 / (2 * spread + 0.1) ** 2
-        self.mean = Additive.flat(self._design, centres, used)
-        self.log_scale = Additive.flat(self._design, np.zeros(p), used)
-        self.zero = Additive.flat(self._design, np.zeros(p), used)
-        self.negative = Additive.flat(self._design, np.zeros(p), used)
-        self.factor = Additive.flat(self._design, np.zeros(1), np.zeros((n, 1, 0)))
+        self.mean = Additive.flat(design, centres, used)
+        self.log_scale = Additive.flat(design, np.zeros(p), used)
+        self.zero = Additive.flat(design, np.zeros(p), used)
+        self.negative = Additive.flat(design, np.zeros(p), used)
+        self.factor = Additive.flat(design, np.zeros(1), np.zeros((n, 1, 0)))
         self.loadings = np.ones(p)
         self.unknown = np.zeros((len(design.spans), p + 1))
         self.shapes = np.tile(fit_shape(np.zeros(0), np.zeros(0), 3.0, 3.0), (p + 2, 1))
@@ -119,7 +119,7 @@ class Population:
         marginal = variance + self.loadings**2 * factor_variance
         old = self._design.predict(self.mean)
         precision = trust * _student((logs - old) ** 2 / marginal) / marginal
-        freedom = self._refit(self.mean, logs, precision, self._ridge, 1.0)
+        freedom = self._design.refit(self.mean, *_over_copies(logs, precision), self._ridge, 1.0)
         counts = trust.mean(axis=0).sum(axis=0)
         inflation = np.sqrt((counts + 1) / np.maximum(counts + 1 - 1.5 * freedom, 1))
         residuals = logs - old - self.loadings * factors
@@ -147,10 +147,8 @@ class Population:
 
     def size_spread(self, items: Bools) -> float:
         """Return how far records usually lie from their expected size, in some items together."""
-        residuals, sized = (
-            (self._logs - self._design.predict(self.mean))[:, items],
-            self._sized[:, items],
-        )
+        residuals = (self._logs - self._design.predict(self.mean))[:, items]
+        sized = self._sized[:, items]
         sizes = medians(residuals.T, sized.T)[:, None]
         return float(1.48 * medians(np.abs(sizes), sized.sum(axis=1, keepdims=True) > 0)[0])
 
@@ -166,22 +164,10 @@ class Population:
             np.clip(self._design.predict(fit), np.log(m.LEAST_SCALE), np.log(m.MOST_SCALE))
         )
 
-    def _refit(
-        self,
-        fit: Additive,
-        response: Floats,
-        precision: Floats,
-        ridge: float | Floats,
-        own_ridge: float,
-    ) -> Floats:
-        total = precision.sum(axis=0)
-        mean = (response * precision).sum(axis=0) / (total + 1e-300)
-        return self._design.refit(fit, mean, total / len(precision), ridge, own_ridge)
-
     def _refit_scale(self, fit: Additive, standard: Floats, weights: Floats) -> None:
         """Take a scoring step that makes the mean absolute residual that of a standard normal."""
         working = np.log(self._scales(fit)) + np.minimum(np.abs(standard), 3.5) / _MEAN_ABSOLUTE - 1
-        self._refit(fit, working, 1.2 * weights, 30.0, 30.0)
+        self._design.refit(fit, *_over_copies(working, 1.2 * weights), 30.0, 30.0)
 
     def _events(self, trust: Floats) -> list[tuple[Additive, Floats, Floats]]:
         """Return each logistic model with its events and its trials. A wrong zero is a non-zero."""
@@ -244,6 +230,12 @@ def medians(values: Floats, weights: np.ndarray) -> Floats:
         for nudge in (-1e-9, 1e-9)
     )
     return np.where(half > 0, (lower + upper) / 2, 0.0)
+
+
+def _over_copies(response: Floats, precision: Floats) -> tuple[Floats, Floats]:
+    """Return each record's weighted mean response over its copies, and its mean precision."""
+    total = precision.sum(axis=0)
+    return (response * precision).sum(axis=0) / (total + 1e-300), total / len(precision)
 
 
 def _student(squares: Floats) -> Floats:

@@ -99,7 +99,7 @@ def encode(
             terms[c, 0], terms[c, 1] = first + 1 + int(x), first + 1 + count + int(x)
         elif form == REPEATED:
             start, x = int(layout[c, START]), _short_hash(x) if layout[c, UNIT] == _HASHED else x
-            k = _place(repeats, start, count, x)
+            k = np.searchsorted(repeats[start : start + count - 1], x)
             terms[c, 0] = first + 1 + k if repeats[start + k] == x else first
         elif form == LOG_OR_ZERO and x == 0:
             terms[c, 0] = first + 1
@@ -109,7 +109,7 @@ def encode(
             terms[c, 0], amounts[c, 0] = first + 2, x
             size = x if math.isnan(size) else size
             if count:
-                k = _place(layout[c], KNOTS, count - 1, x)
+                k = np.searchsorted(layout[c, KNOTS + 1 : KNOTS + count - 1], x, side="right")
                 left, right = layout[c, KNOTS + k], layout[c, KNOTS + k + 1]
                 along = min(max((x - left) / (right - left), 0.0), 1.0)
                 terms[c, 1], amounts[c, 1] = first + 3 + k, 1 - along
@@ -129,16 +129,6 @@ def _short_hash(value: float) -> float:
     for _ in range(3):
         state = (state * state + 48_271 * state + 1) % 2_147_483_647
     return float(state % 4_194_301)
-
-
-@routine
-def _place(ordered: Floats, start: int, count: int, x: float) -> int:
-    """Return the place, among `count` values from `start`, of the last one up to x, or else 0."""
-    low, high = 0, count
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if ordered[start + middle] <= x else (low, middle)
-    return low
 
 
 @kernel

@@ -51,9 +51,9 @@ def suppose(case: Case, cells: Cells, u: int, items: Floats) -> None:
             answers += 1
     # A giant is large in everything, and that is one surprise, not one for each answer.
     beyond = 0
-    for j in range(len(cells)):
-        cells[j].own_ceiling += excess / answers * max(1 - 1.5 / answers, 0.0)
-        beyond += _excess(case, cells[j]) > 0
+    for cell in cells:
+        cell.own_ceiling += excess / answers * max(1 - 1.5 / answers, 0.0)
+        beyond += _excess(case, cell) > 0
     for j in range(len(cells) if beyond > _MOST_SURPRISES else 0):
         cells[j].own_ceiling += _excess(case, cells[j]) * (1 - _MOST_SURPRISES / beyond)
 
@@ -101,8 +101,8 @@ def count_witnesses(case: Case, cells: Cells, witnesses: float) -> None:
     They are not independent, and the model's small faults would add up over hundreds of them.
     """
     answers = 0
-    for j in range(len(cells)):
-        answers += not math.isnan(cells[j].reported)
+    for cell in cells:
+        answers += not math.isnan(cell.reported)
     if answers > witnesses:
         of_size = 0.0
         for g in range(case.nodes):
@@ -119,9 +119,9 @@ def share_out_padding(case: Case, cells: Cells) -> None:
     """
     for added in range(1, m.PADDED + 1):
         answers, padded = 0, 0
-        for j in range(len(cells)):
-            answers += cells[j].digits > 0
-            padded += cells[j].zeros >= added
+        for cell in cells:
+            answers += cell.digits > 0
+            padded += cell.zeros >= added
         case.padding[added - 1] = 1 / padded if 2 * padded > answers else 1.0
 
 
@@ -137,11 +137,8 @@ def weigh_unit(
     added = int(case.unit)
     for j in range(len(cells) if 0 < added == case.unit else 0):
         cell = cells[j]
-        if (
-            abs(cell.reported) > 0
-            and rates[j, m.EXEMPT] < 0.5
-            and not (cell.trusted or cell.exempt)
-        ):
+        converts = not (cell.trusted or cell.exempt) and rates[j, m.EXEMPT] < 0.5
+        if abs(cell.reported) > 0 and converts:
             total += math.log(padding_odds(rounding[j], cell.digits, cell.zeros, added) + 1e-4)
             count += 1
     padded = units[u, m.UNIT_PADDED] * math.exp(total / max(count, 1))

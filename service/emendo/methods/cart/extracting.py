@@ -72,9 +72,8 @@ class _Reader:
         bands = self.learning.bands[covariate]
         column = int(self.learning.covariates.columns[covariate])
         self.importance[column] += credit
-        directions = self.mimics.directions[self.mimics.histogram.offsets[covariate] :][
-            : len(bands)
-        ]
+        first = self.mimics.histogram.offsets[covariate]
+        directions = self.mimics.directions[first : first + len(bands)]
         if not self.sample.ordered[covariate]:
             return Split(BY_LEVEL, column, terms=tuple(directions.tolist()))
         bins = self.sample.bins[rows, covariate]

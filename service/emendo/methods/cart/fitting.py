@@ -18,7 +18,7 @@ from emendo.methods.cart.pruning import (
     smallest_within,
     typical_penalties,
 )
-from emendo.methods.cart.tree import Node, Tree, route
+from emendo.methods.cart.tree import Node, Tree
 from emendo.methods.compiled import in_parallel
 
 _REPORTED_SIZES = 40
@@ -99,16 +99,12 @@ def extend_tree(
     trunk: list[Node], cases: Cases, covariates: Covariates, loss: Loss, recipe: Recipe
 ) -> Fitted:
     """Replace each leaf of a tree by a tree of its own cases. The importance is the branches'."""
-    leaves = route(Tree.build(trunk), cases.features)[0]
-    order = np.argsort(leaves, kind="stable")
-    starts = np.searchsorted(leaves[order], np.arange(len(trunk) + 1))
     nodes, importance = [], np.zeros(cases.features.shape[1])
-    for number, node in enumerate(trunk):
+    for node, rows in zip(trunk, Tree.build(trunk).rows_by_node(cases.features), strict=True):
         if node.splits:
             nodes.append(node)
         else:
-            inside = cases.take(order[starts[number] : starts[number + 1]])
-            branch = fit_tree(inside, covariates, loss, recipe)
+            branch = fit_tree(cases.take(rows), covariates, loss, recipe)
             nodes += branch.nodes
             importance += branch.importance
     return Fitted(nodes, importance, None)

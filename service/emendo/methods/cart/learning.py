@@ -76,9 +76,7 @@ class Learning:
     def hold_out(self, held: Bools) -> tuple[Sample, Floats]:
         """Return the sample without these cases, and the mass that they have in each record."""
         size = len(self.sample.classes)
-        mass = np.bincount(self.merged_into, np.where(held, 0.0, self.mass), size).astype(
-            np.float64
-        )
+        mass = np.bincount(self.merged_into[~held], self.mass[~held], size).astype(np.float64)
         counts = self.sample.counts - np.bincount(self.merged_into[held], minlength=size)
         held_mass = np.bincount(self.merged_into[held], self.mass[held], size).astype(np.float64)
         return self.sample._replace(mass=mass, counts=counts), held_mass

@@ -6,7 +6,7 @@ import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Ints, Keys, Marks
 from emendo.methods.cart.binning import MISSING, Bins, distinct_rows
-from emendo.methods.cart.pools import ranges
+from emendo.methods.cart.tree import ranges
 from emendo.methods.routines import lean_kernel, routine
 
 

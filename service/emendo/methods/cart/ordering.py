@@ -25,8 +25,7 @@ def order_levels(table: Floats, slots: Ints, axis: Floats, scores: Floats) -> No
         for slot in slots:
             scores[slot] -= total / mass
             largest = max(largest, abs(scores[slot]))
-        for j in range(len(axis)):
-            axis[j] = 0.0
+        axis[:] = 0.0
         for slot in slots:
             for j in range(len(axis)):
                 axis[j] += table[slot, j] * (scores[slot] / largest)

@@ -10,7 +10,7 @@ import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
 from emendo.methods.cart.binning import MISSING, distinct_rows
-from emendo.methods.cart.tree import branch_ends
+from emendo.methods.cart.tree import ranges
 from emendo.methods.compiled import kernel
 from emendo.methods.draws import uniforms
 
@@ -84,12 +84,6 @@ class Pool(NamedTuple):
         draws = uniforms(np.arange(len(self.sizes), dtype=np.uint64), purpose)
         weights = self.cells.weights * gammaincinv(self.sizes, draws) / self.sizes
         return self._replace(cells=self.cells._replace(weights=weights))
-
-
-def ranges(parents: Ints, sorted_nodes: Ints) -> tuple[Ints, Ints]:
-    """Return where each node's branch starts and stops among entries sorted by their nodes."""
-    starts = np.searchsorted(sorted_nodes, np.arange(len(parents) + 1))
-    return starts[:-1].copy(), starts[branch_ends(parents)]
 
 
 @kernel

@@ -117,8 +117,7 @@ def _split_nodes(
 @routine
 def _number_classes(classes: Ints, rows: Ints, places: Ints, present: Ints) -> int:
     """Number the node's own classes, so that absent ones cost nothing."""
-    for j in range(len(places)):
-        places[j] = -1
+    places[:] = -1
     for row in rows:
         places[classes[row]] = 0
     count = 0
@@ -183,8 +182,7 @@ def _replay(moves: Ints, slots: Ints, first: int, ordered: bool, sides: Ints) ->
         for place in range(len(sides)):
             sides[place] = LEFT if 2 * place < twice_the_cut else RIGHT
         return
-    for place in range(len(sides)):
-        sides[place] = UNDECIDED
+    sides[:] = UNDECIDED
     for slot in slots:
         sides[slot - first] = RIGHT
     for level in moves:

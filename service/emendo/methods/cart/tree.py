@@ -87,14 +87,17 @@ class Tree(NamedTuple):
             for i in range(self.first_splits[node], self.first_splits[node + 1])
         ]
 
-    def with_modes(self, features: Floats, weights: Floats, numeric: Bools) -> "Tree":
-        """Learn each node's usual values: the mode of a category, the median of a number."""
+    def rows_by_node(self, features: Floats) -> list[Ints]:
+        """Return the records that pass through each node."""
         leaves = route(self, features.copy())[0]
         order = np.argsort(leaves, kind="stable")
-        starts = np.searchsorted(leaves[order], np.arange(len(self.parents) + 1))
+        starts, stops = ranges(self.parents, leaves[order])
+        return [order[start:stop] for start, stop in zip(starts, stops, strict=True)]
+
+    def with_modes(self, features: Floats, weights: Floats, numeric: Bools) -> "Tree":
+        """Learn each node's usual values: the mode of a category, the median of a number."""
         modes = np.full((len(self.parents), features.shape[1]), np.nan)
-        for node, end in enumerate(branch_ends(self.parents)):
-            rows = order[starts[node] : starts[end]]
+        for node, rows in enumerate(self.rows_by_node(features)):
             for column in range(features.shape[1]):
                 modes[node, column] = _usual(features[rows, column], weights[rows], numeric[column])
         return self._replace(modes=modes)
@@ -116,6 +119,12 @@ def branch_ends(parents: Ints) -> Ints:
     for node in range(len(parents) - 1, 0, -1):
         ends[above[node]] = max(ends[above[node]], ends[node])
     return np.array(ends)
+
+
+def ranges(parents: Ints, sorted_nodes: Ints) -> tuple[Ints, Ints]:
+    """Return where each node's branch starts and stops among entries sorted by their nodes."""
+    starts = np.searchsorted(sorted_nodes, np.arange(len(parents) + 1))
+    return starts[:-1].copy(), starts[branch_ends(parents)]
 
 
 @routine

@@ -36,9 +36,6 @@ class Binned:
     codes: NDArray[np.uint16]  # records x covariates
     bins: tuple[Bins, ...]
 
-    def take(self, rows: Ints) -> "Binned":
-        return Binned(self.codes.take(rows, axis=0), self.bins)
-
 
 def bin_covariates(
     values: Floats, covariates: Sequence[Covariate], percentiles: int, min_level_size: int

@@ -14,13 +14,15 @@ from emendo.methods.robust_tree.binning import Binned, Covariate
 from emendo.methods.robust_tree.location import Estimator, Location, capped
 from emendo.methods.robust_tree.shape import Shape, shape_of
 from emendo.methods.robust_tree.splitting import (
-    Rejected,
     Split,
     best_split,
     histogram,
     partition,
     restore_groups,
 )
+
+# Where a redescending weight has fallen to about 0.1, in units of the tuning constant.
+_REACH = {Psi.TUKEY: 0.83, Psi.HAMPEL: 3.3}
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,10 @@ class Sample:
     binned: Binned
     covariates: Sequence[Covariate]
     design: Floats  # positive, with a mean near 1
+
+    def take(self, rows: Ints) -> "Sample":
+        binned = Binned(self.binned.codes.take(rows, axis=0), self.binned.bins)
+        return Sample(binned, self.covariates, self.design[rows])
 
 
 class Node(NamedTuple):
@@ -60,12 +66,28 @@ def grow(values: Floats, sample: Sample, estimator: Estimator, growth: Growth) -
     """
     held = np.flatnonzero(~np.isnan(values))
     order = held[np.argsort(values[held])]
-    values, design, binned = values[order], sample.design[order], sample.binned.take(order)
+    values, sample = values[order], sample.take(order)
+    binned = sample.binned
 
     def assess(rows: Ints, _parent: Node | None) -> Node:
-        return _assess(binned, rows, values[rows], capped(design[rows]), estimator, growth)
+        own, design, least = values[rows], capped(sample.design[rows]), growth.min_leaf_size
+        location = estimator.locate(own, design)
+        weights, deviations = np.empty((2, len(rows)))
+        boost, squares = _weigh(
+            own, design, *location, int(estimator.psi), estimator.tuning, weights, deviations
+        )
+        if len(rows) < 2 * least:
+            return Node((location,), boost, boost * squares, None)
+        sums = histogram(binned, rows, weights, deviations)
+        if growth.split_off_groups and estimator.psi in _REACH:
+            reach = _REACH[estimator.psi] * estimator.tuning * location.scale
+            low, high = deviations.searchsorted([-reach, reach])
+            for side, signed in ((slice(low), -reach), (slice(high, None), reach)):
+                squares += restore_groups(binned, sums, rows[side], design[side], signed, least)
+        split = best_split(binned, [sums], least)
+        return Node((location,), boost, boost * squares, unless_negligible(split, squares))
 
-    return grow_best_first(Sample(binned, sample.covariates, design), assess, growth.max_leaves)
+    return grow_best_first(sample, assess, growth.max_leaves)
 
 
 def grow_best_first(
@@ -91,36 +113,6 @@ def grow_best_first(
     centre, scale = np.array([node.locations for node in nodes]).T
     shape = shape_of(splits, sample.binned, sample.covariates)
     return Tree(shape, centre, scale, np.array([node.boost for node in nodes]))
-
-
-def _assess(
-    binned: Binned,
-    rows: Ints,
-    ordered: Floats,
-    design: Floats,
-    estimator: Estimator,
-    growth: Growth,
-) -> Node:
-    location = estimator.locate(ordered, design)
-    weights, deviations = np.empty((2, len(rows)))
-    boost, squares = _weigh(
-        ordered, design, *location, int(estimator.psi), estimator.tuning, weights, deviations
-    )
-    if len(rows) < 2 * growth.min_leaf_size:
-        return Node((location,), boost, boost * squares, None)
-    sums = histogram(binned, rows, weights, deviations)
-    if growth.split_off_groups and estimator.psi in _REACH:
-        reach = _REACH[estimator.psi] * estimator.tuning * location.scale
-        low, high = deviations.searchsorted([-reach, reach])
-        for side, signed in ((slice(low), -reach), (slice(high, None), reach)):
-            rejected = Rejected(rows[side], design[side], signed)
-            squares += restore_groups(binned, sums, rejected, growth.min_leaf_size)
-    split = best_split(binned, [sums], growth.min_leaf_size)
-    return Node((location,), boost, boost * squares, unless_negligible(split, squares))
-
-
-# Where a redescending weight has fallen to about 0.1, in units of the tuning constant.
-_REACH = {Psi.TUKEY: 0.83, Psi.HAMPEL: 3.3}
 
 
 def unless_negligible(split: Split | None, heterogeneity: float) -> Split | None:

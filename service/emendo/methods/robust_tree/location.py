@@ -9,9 +9,8 @@ import numpy as np
 
 from emendo.methods.arrays import Floats
 from emendo.methods.compiled import kernel
-from emendo.methods.psi import NORMAL_MAD, Psi, weight
+from emendo.methods.psi import NORMAL_MAD, NORMAL_UPPER_QUARTILE, Psi, weight
 
-_NORMAL_UPPER_QUARTILE = 1.1503  # of |e|, for a standard normal e
 _TOLERANCE = 1e-6  # on the centre's step, in units of scale
 _MOST_ITERATIONS = 100
 _VOICES = 10
@@ -81,7 +80,7 @@ class Estimator:
         least = max(self.resolution(centre), self.heap.scale_in(ordered) if self.heap else 0.0)
         if _spread(ordered, cumulative, centre, 0.5) / NORMAL_MAD < least:
             quartile = _deviation_within(ordered, cumulative, centre, 0.75 * cumulative[-1])
-            least = max(least, quartile / _NORMAL_UPPER_QUARTILE)
+            least = max(least, quartile / NORMAL_UPPER_QUARTILE)
         return Location(
             *_iterate(ordered, design, cumulative, centre, least, int(self.psi), self.tuning)
         )
@@ -104,13 +103,7 @@ def _deviation_within(ordered: Floats, cumulative: Floats, centre: float, mass: 
     while low <= high:
         start = (low + high) >> 1
         goal = mass + (cumulative[start - 1] if start else 0.0)
-        end, beyond = start, len(ordered)
-        while end < beyond:
-            middle = (end + beyond) >> 1
-            if cumulative[middle] < goal:
-                end = middle + 1
-            else:
-                beyond = middle
+        end = start + np.searchsorted(cumulative[start:], goal)
         down = centre - ordered[start]
         up = ordered[end] - centre if end < len(ordered) else math.inf
         best = min(best, max(down, up))

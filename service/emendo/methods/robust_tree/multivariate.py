@@ -132,7 +132,7 @@ def grow_on_distances(
     An item with too few values in a node keeps its parent's location. Every item needs some.
     """
     held = np.flatnonzero(~np.isnan(values).all(axis=1))
-    sample = Sample(sample.binned.take(held), sample.covariates, sample.design[held])
+    sample = sample.take(held)
     items = np.ascontiguousarray(values[held].T)
     units = np.empty((len(items), 1))
 

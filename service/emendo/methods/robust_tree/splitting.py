@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,14 +25,6 @@ class Split:
     sides: NDArray[np.int8]  # LEFT, RIGHT or STAY for each bin, from NO_BIN on
 
 
-class Rejected(NamedTuple):
-    """A node's records that lie beyond the weight function's reach, on one side of the centre."""
-
-    rows: Ints
-    design: Floats
-    reach: float  # the signed deviation at which rejection begins
-
-
 def histogram(binned: Binned, rows: Ints, weights: Floats, deviations: Floats) -> Floats:
     """Return the COUNT, WEIGHT and weighted SUM of deviations, by covariate and bin."""
     width = max((bins.count for bins in binned.bins), default=0) + 1
@@ -55,16 +46,19 @@ def _accumulate(
             sums[column, code, SUM] += moment
 
 
-def restore_groups(binned: Binned, sums: Floats, rejected: Rejected, min_size: int) -> float:
+def restore_groups(
+    binned: Binned, sums: Floats, rows: Ints, design: Floats, reach: float, min_size: int
+) -> float:
     """Give a say to groups that were rejected as a whole, and return the heterogeneity they add.
 
     A minority whose values all lie far from the others' has no weight, so no split would ever set
-    it apart. Where a covariate singles it out, its records count as if they lay at the reach.
+    it apart. Where a covariate singles it out, its records count as if they lay at `reach`.
+    That is the signed deviation at which rejection begins, and `rows` are the records beyond it.
     """
     size = max(min_size, _GROUP_SIZE)
-    if len(rejected.rows) < size:
+    if len(rows) < size:
         return 0.0
-    own = histogram(binned, rejected.rows, rejected.design, np.full(len(rejected.rows), 1.0))
+    own = histogram(binned, rows, design, np.ones(len(rows)))
     restored = 0.0
     dense = own[:, 1:, COUNT] >= np.maximum(_GROUP_SHARE * sums[:, 1:, COUNT], 1)
     for column in np.flatnonzero(dense.any(axis=1)):
@@ -72,9 +66,9 @@ def restore_groups(binned: Binned, sums: Floats, rejected: Rejected, min_size: i
         found = _groups(own[column, held, COUNT], sums[column, held, COUNT], ordered, size)
         group = held[found]
         sums[column, group, WEIGHT] += own[column, group, WEIGHT]
-        sums[column, group, SUM] += own[column, group, WEIGHT] * rejected.reach
+        sums[column, group, SUM] += own[column, group, WEIGHT] * reach
         restored = max(restored, own[column, group, WEIGHT].sum())
-    return restored * rejected.reach**2
+    return restored * reach**2
 
 
 def _groups(rejected: Floats, counts: Floats, ordered: bool, size: int) -> Bools:
