@@ -18,7 +18,7 @@ from emendo.methods.compiled import in_blocks, kernel
 
 DISTANCES = ("linear", "raking", "logit")
 MAX_STEPS = 500
-WILDEST = 1e9  # totals that need a ratio past this are out of reach
+LARGEST_RATIO = 1e9  # totals that need a ratio past this are out of reach
 DENSE_TOTALS = 500  # with more totals than this, the Newton system is kept sparse
 
 
@@ -100,7 +100,7 @@ def least_misses(problem: Problem) -> Floats:
 
 
 def _with_empty_margins_pinned(problem: Problem) -> Problem:
-    """Give weight 0 outright to the units of a total of 0, which raking would only approach."""
+    """Give weight 0 directly to the units of a total of 0, which raking would only approach."""
     if problem.totals.all() or (problem.low < 0).any():
         return problem
     one_sign = problem.design.min(axis=0).toarray() * problem.design.max(axis=0).toarray() == 0
@@ -127,7 +127,7 @@ class _Search:
             change = problem.design @ direction
             trial = self._at(point.multipliers + direction, point.u + change)
             if self._worst(trial) > 0.5 * best:
-                if self._is_hopeless(point, direction, change, tolerance):
+                if self._is_infeasible(point, direction, change, tolerance):
                     break
                 trial = self._search_along(point, direction, change)
             if trial is point:
@@ -147,17 +147,17 @@ class _Search:
     def _worst(self, point: _Point) -> float:
         return float(np.abs(point.gaps / self.problem.sizes).max())
 
-    def _is_hopeless(
+    def _is_infeasible(
         self, point: _Point, direction: Floats, change: Floats, tolerance: float
     ) -> bool:
-        """Whether the step or the multipliers combine the totals into one that is out of reach."""
+        """Whether the step or the multipliers give a combination of totals that cannot be met."""
         if self.penalty.any():
             return False
         problem = self.problem
         if (problem.weights * self.free) @ change**2 < 1e-12 * (self.curvature @ direction**2):
             # A long step that moves no weight: redundant totals disagree.
             return bool(direction @ point.gaps > tolerance * (np.abs(direction) @ problem.sizes))
-        low, high = np.maximum(problem.low, -WILDEST), np.minimum(problem.high, WILDEST)
+        low, high = np.maximum(problem.low, -LARGEST_RATIO), np.minimum(problem.high, LARGEST_RATIO)
         for combination, u in ((direction, change), (point.multipliers, point.u)):
             gain = problem.weights @ (u * (np.where(u > 0, high, low) - point.ratios))
             if combination @ point.gaps > gain + tolerance * (np.abs(combination) @ problem.sizes):

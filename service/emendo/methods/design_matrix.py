@@ -178,7 +178,7 @@ def _centre_and_spread(values: Floats) -> tuple[float, float]:
 def _without_collinear_columns(layout: Layout) -> tuple[Layout, list[Term]]:
     """Renumber the columns that add something to earlier ones. List the terms left with none."""
     design, matrix, rows = layout
-    # One wild record would otherwise make any two columns look proportional.
+    # One extreme record would otherwise make any two columns look proportional.
     damping = 1 / np.einsum("ij,ij->i", matrix.values, matrix.values)
     kept = independent_columns(cross_products(matrix, np.empty((len(rows), 0)), damping)[0])
     numbers = np.where(kept, np.cumsum(kept) - 1, BASE)

@@ -1,4 +1,4 @@
-"""Weighted draws among donors who are stored so that the candidates always form a run."""
+"""Weighted draws among donors who are stored so that the candidates are consecutive: a run."""
 
 import math
 from typing import NamedTuple
@@ -49,7 +49,7 @@ def may_donate(donors: Donors, donor: int, recipients: Recipients, recipient: in
 
 
 @routine
-def in_stock(recipients: Recipients, recipient: int) -> bool:
+def any_left(recipients: Recipients, recipient: int) -> bool:
     """Return False once a needed target is used up, which spares a search of all donors."""
     for target in range(recipients.needs.shape[1] if len(recipients.stock) else 0):
         if recipients.needs[recipient, target] and recipients.stock[-1, target] == 0:
@@ -78,7 +78,7 @@ def race(
 ) -> tuple[int, float]:
     """Draw from a run of donors; return the donor and an exponential time at the run's weight.
 
-    The least time of several runs is a weighted draw from them all.
+    The least time of several runs is a weighted draw from them all: an exponential race.
     """
     key, purpose, before = recipients.keys[recipient], recipients.purpose, donors.before
     weight = before[stop] - before[start]
@@ -130,16 +130,16 @@ def nest(parents: Ints, classes: Ints) -> tuple[Classes, Ints]:
 
 @lean_kernel
 def draw_in_classes(
-    donors: Donors, classes: Classes, recipients: Recipients, homes: Ints, chosen: Ints
+    donors: Donors, classes: Classes, recipients: Recipients, nodes: Ints, chosen: Ints
 ) -> None:
-    """Draw a donor for each recipient. `homes` becomes the class that had one to give."""
-    for i in range(len(homes)):
+    """Draw a donor for each recipient. `nodes` becomes the class that it came from."""
+    for i in range(len(nodes)):
         chosen[i] = NO_DONOR
-        while homes[i] >= 0 and in_stock(recipients, i):
-            start, stop = classes.starts[homes[i]], classes.stops[homes[i]]
+        while nodes[i] >= 0 and any_left(recipients, i):
+            start, stop = classes.starts[nodes[i]], classes.stops[nodes[i]]
             if stop > start:
                 chosen[i] = race(donors, start, stop, recipients, i)[0]
             if chosen[i] != NO_DONOR:
                 use(chosen[i], recipients, i)
                 break
-            homes[i] = classes.parents[homes[i]]
+            nodes[i] = classes.parents[nodes[i]]

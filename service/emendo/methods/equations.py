@@ -31,7 +31,7 @@ class Equation:
     def of(
         cls, layout: Layout, coefficients: Floats, variance: float, weights: Floats
     ) -> "Equation":
-        """Complete a fit. `weights` says how far each record of the layout is believed."""
+        """Complete a fit. `weights` says how much each record of the layout counts."""
         design, matrix, _ = layout
         weights = weights if weights.any() else np.ones(len(weights))
         scores = np.zeros((matrix.values.shape[1], len(weights)))
@@ -51,7 +51,7 @@ class Equations(NamedTuple):
 
     transforms: Ints
     divisors: Ints
-    needs: Ints  # the terms without which it does not serve, then -1
+    needs: Ints  # the terms that a record must have, then -1
     sizes: Ints  # the number of terms
     terms: Ints
     scalings: Floats  # each term's centre and spread
@@ -62,7 +62,7 @@ class Equations(NamedTuple):
 
     @classmethod
     def stack(cls, equations: Sequence[Equation], optional_from: int) -> "Equations":
-        """An equation gives way to the next if it lacks a predictor from `optional_from` on."""
+        """An equation is skipped for a record that lacks a predictor from `optional_from` on."""
         designs = [equation.design for equation in equations]
         tables = [columns for design in designs for columns in design.columns]
         offsets = iter(np.cumsum([0, *map(len, tables)]))
@@ -100,7 +100,7 @@ def read_terms(
 ) -> float:
     """Write the record's column and value for each term, with NaN for one that it lacks.
 
-    Return its divisor, which is 1 outside ratio models, or NaN if the equation cannot serve it.
+    Return its divisor, which is 1 outside ratio models, or NaN if the equation does not apply.
     """
     divisor = 1.0 if equations.divisors[f] == NO_DIVISOR else record[equations.divisors[f]]
     if not divisor > 0:
@@ -180,7 +180,7 @@ def original_mean(centre: float, variance: float, transform: int) -> float:
 
 
 class Chains(NamedTuple):
-    """For each target, equations in order of preference. The first that can serve a record does."""
+    """For each target, equations in order of preference. A record uses the first that applies."""
 
     equations: Equations
     starts: Ints  # target j has the equations from starts[j] up to starts[j + 1]
@@ -191,7 +191,7 @@ class Chains(NamedTuple):
         return cls(Equations.stack(equations, optional_from), np.cumsum([0, *map(len, chains)]))
 
     def means(self, predictors: Floats) -> Floats:
-        """Return each record's mean of each target, or NaN where no equation serves."""
+        """Return each record's mean of each target, or NaN where no equation applies."""
         return self.predict(predictors, np.empty((0, 0)))[0]
 
     def predict(self, predictors: Floats, errors: Floats) -> tuple[Floats, Bools]:
@@ -201,7 +201,8 @@ class Chains(NamedTuple):
         """
         shape = (len(predictors), len(self.starts) - 1)
         out, lacking = np.full(shape, np.nan), np.zeros(shape, np.bool_)
-        _predict(*self, predictors, errors, out, lacking, *scratch(self.equations))
+        work = scratch(self.equations)
+        _predict(self.equations, self.starts, predictors, errors, out, lacking, *work)
         return out, lacking
 
 

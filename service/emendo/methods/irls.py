@@ -89,7 +89,7 @@ def m_estimate(
 def mad(sizes: Floats, design_weights: Floats | None, floor: float) -> float:
     """Return the median of the absolute residuals, scaled to estimate a standard deviation.
 
-    Where half of the records tie, as when most answer "40 hours", the upper quartile serves. So a
+    Where half of the records tie, as when most answer "40 hours", the upper quartile is used. A
     scale is zero only if three quarters of the records fit exactly.
     """
     median = _median(sizes) if design_weights is None else weighted_median(sizes, design_weights)

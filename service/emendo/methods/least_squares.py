@@ -55,8 +55,8 @@ def cross_products(matrix: Matrix, responses: Floats, weights: Floats) -> tuple[
 def solve(matrix: Matrix, responses: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Return the coefficients and the inverse of X'WX.
 
-    Where the weighted records say nothing, a coefficient is zero and its variance is huge. So a
-    caller that solves for residuals, and adds the result, keeps its earlier estimate there.
+    Where the weighted records do not determine it, a coefficient is zero and its variance is huge.
+    So a caller that solves for residuals, and adds the result, keeps its earlier estimate there.
     """
     gram, moments = cross_products(matrix, responses, weights)
     sizes = np.sqrt(gram.diagonal())

@@ -14,7 +14,7 @@ from emendo.methods.transforms import Transform, transformed, transforms_from
 from emendo.methods.trimmed import Sampler, least_trimmed_squares
 
 _SAMPLE = 5000
-_STRAY = 0.1  # the share of a covariate's values that a chosen transform may leave out
+_MOST_OUTSIDE = 0.1  # the share of a covariate's values that a chosen transform may leave out
 _GROSS = 0.05  # the share of gross errors that the likelihood allows for
 _FREEDOM = 30.0  # of the t distribution of the other errors
 _LOGS = (Transform.LOG, Transform.LOG1P, Transform.SIGNED_LOG)
@@ -59,7 +59,7 @@ def widened(form: Form, predictors: Floats) -> Form:
         first = Transform.SQRT if term.transform == Transform.SQRT.value else Transform.LOG
         for transform in (first, Transform.LOG1P):
             outside = np.isnan(transformed(values, transform)) | (values < 0)
-            if outside.sum() <= _STRAY * len(values):
+            if outside.sum() <= _MOST_OUTSIDE * len(values):
                 return term._replace(transform=transform.value)
         return term._replace(transform=Transform.SIGNED_LOG.value)
 
@@ -75,7 +75,8 @@ def candidates(
     forms = []
     if not (ratio and numbers):
         forms += [form_of(scale, terms, False) for scale in scales]
-    if numbers and (ratio or (ratio is None and np.mean(predictors[:, numbers[0]] <= 0) <= _STRAY)):
+    has_size = bool(numbers) and np.mean(predictors[:, numbers[0]] <= 0) <= _MOST_OUTSIDE
+    if numbers and (ratio or (ratio is None and has_size)):
         forms += [form_of(scale, terms, True) for scale in scales if scale not in _LOGS]
     return [widened(form, predictors) for form in forms]
 
@@ -84,7 +85,7 @@ def by_residuals(forms: list[Form], values: Floats, predictors: Floats, sampler:
     """Choose the model under which the reported values are likeliest, as Box and Cox (1964) do.
 
     Each model has t errors around its robust fit, mixed with gross errors of one common density,
-    so those have no say. The criterion is the BIC for each record.
+    so those have no influence. The criterion is the BIC for each record.
     """
     rows = sampler.sample(_SAMPLE)
     values, predictors, sampler = values[rows], predictors[rows], sampler.take(rows)

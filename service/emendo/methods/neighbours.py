@@ -11,7 +11,7 @@ import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.methods.compiled import in_blocks
-from emendo.methods.donors import NO_DONOR, Donors, Recipients, in_stock, may_donate, race, use
+from emendo.methods.donors import NO_DONOR, Donors, Recipients, any_left, may_donate, race, use
 from emendo.methods.routines import lean_kernel, routine
 
 # Two random values with unit variance differ by this much in square, on average.
@@ -148,7 +148,7 @@ def _draw_each(
 ) -> None:
     for i in range(start, stop):
         chosen[i], least = NO_DONOR, math.inf
-        if not in_stock(recipients, i):
+        if not any_left(recipients, i):
             continue
         search.nearest[:] = math.inf
         for run in range(_gather(index, donors, recipients, i, queries[i], search)):
@@ -172,6 +172,6 @@ def draw_nearest(
         search = _Search(np.empty(neighbours), stack, runs, np.empty(size))
         _draw_each(index, donors, recipients, queries, search, chosen, start, stop)
 
-    # A limited stock is used up in the recipients' order.
+    # If reuse is limited, donors are used up in the recipients' order.
     in_blocks(draw, len(queries), len(queries) if len(recipients.stock) else _BLOCK_QUERIES)
     return chosen

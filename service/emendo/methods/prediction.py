@@ -84,7 +84,7 @@ class Noise(NamedTuple):
 
 @dataclass(frozen=True)
 class Regressions:
-    """Equations in order of preference. The first that can serve a record does."""
+    """Equations in order of preference. A record uses the first that applies."""
 
     equations: Equations
     scatters: tuple[Scatter, ...]

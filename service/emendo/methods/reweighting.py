@@ -29,9 +29,9 @@ def pass_to_respondents(
     few respondents takes nothing. Returns both arrays anew.
     """
     held, owed = (np.bincount(classes, part).astype(float) for part in (carried, unplaced))
-    room = np.bincount(classes, np.where(carried > 0, caps - carried, 0))
+    capacity = np.bincount(classes, np.where(carried > 0, caps - carried, 0))
     enough = np.bincount(classes, carried > 0) >= min_respondents
-    taken = np.where(enough, np.where(room >= owed * (1 - 1e-12), owed, room), 0)
+    taken = np.where(enough, np.where(capacity >= owed * (1 - 1e-12), owed, capacity), 0)
     # A cap on a weight is a floor on its negative.
     raised = -_share_out(-(held + taken), -carried, classes, -caps)
     left = 1 - np.divide(taken, owed, out=np.ones(len(owed)), where=owed > 0)

@@ -70,7 +70,7 @@ def choose_transform(name: str, values: Floats) -> Transform:
     """Return the transform that a spec names. For `auto`, choose one from the values.
 
     Among the transforms that take every value, it is the one that leaves the bulk most nearly
-    symmetric. Skewness is judged by quantiles, so that gross errors have no say.
+    symmetric. Skewness is judged by quantiles, so that gross errors have no influence.
     """
     if name != "auto":
         return Transform[name.upper()]

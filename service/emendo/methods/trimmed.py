@@ -1,4 +1,4 @@
-"""Fits that up to half of the records cannot move, wherever those lie.
+"""High-breakdown fits, which resist errors in up to half of the records.
 
 Least trimmed squares (Rousseeuw and Van Driessen, 2006) and the minimum covariance determinant
 (1999) both start from many tiny subsets, and refit each to the half of the records nearest to it.
@@ -20,7 +20,7 @@ _FINALISTS = 10
 
 @dataclass(frozen=True)
 class Sampler:
-    """Random choices that follow the records' keys, so that the order of rows has no say."""
+    """Random choices that follow the records' keys, so that the order of rows has no effect."""
 
     keys: Keys
     seed: int

@@ -1,7 +1,7 @@
 """The share of zeros among records like a given one, from a small least-squares tree.
 
-Who reports a zero seldom follows what makes the other values large or small, so zeros have a tree
-of their own.
+The covariates that predict a zero are seldom those that predict the size of the other values, so
+zeros have a tree of their own.
 """
 
 from collections.abc import Sequence

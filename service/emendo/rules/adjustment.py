@@ -6,12 +6,12 @@ import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Marks
 from emendo.methods.routines import lean_kernel, routine
-from emendo.rules.atoms import ignore_stuck, load, measure, slope, tidy
+from emendo.rules.atoms import ignore_stuck, load, measure, remove_noise, slope
 from emendo.rules.clauses import AtomKind
 from emendo.rules.problem import FEASIBLE, INFEASIBLE, Problem
 from emendo.rules.search import solve
 
-# What an attempt gives up. They are tried in the order of their sums.
+# What an attempt relaxes. They are tried in the order of their sums.
 _TOLERANCE, _FRACTIONS, _SIGNS = 1, 2, 4
 _SWEEPS = 30
 _IMPROVING_EFFORT = 20_000
@@ -31,16 +31,14 @@ def release(p: Problem, free: Bools, row: int) -> tuple[int, int]:
 
 
 @routine
-def _aim(p: Problem, concessions: int) -> None:
+def _start_attempt(p: Problem, relaxed: int) -> None:
     """Set an attempt's limits, and put each cell at its value, or as near as they allow."""
-    p.focus[0]["exact"], p.focus[0]["effort"] = not concessions & _TOLERANCE, 0
+    p.focus[0]["exact"], p.focus[0]["effort"] = not relaxed & _TOLERANCE, 0
     for cell in p.cells[p.focus[0]["cells"] : p.focus[0]["cells_end"]]:
         moves = cell["free"] and not cell["lacking"] and not cell["category"]
-        cell["rounded"] = cell["integer"] or (
-            moves and cell["whole"] and not concessions & _FRACTIONS
-        )
+        cell["rounded"] = cell["integer"] or (moves and cell["whole"] and not relaxed & _FRACTIONS)
         cell["lower"], cell["upper"] = cell["minimum"], cell["maximum"]
-        if moves and 0.0 <= cell["value"] <= cell["upper"] and not concessions & _SIGNS:
+        if moves and 0.0 <= cell["value"] <= cell["upper"] and not relaxed & _SIGNS:
             cell["lower"] = max(cell["lower"], 0.0)
         x = min(max(cell["value"], cell["lower"]), cell["upper"])
         cell["x"] = x if cell["free"] else cell["value"]
@@ -105,15 +103,15 @@ def adjust(p: Problem, values: Floats, states: Marks, free: Bools, outcomes: Mar
             if not movable or not (invalid or failing):
                 continue
             outcome = INFEASIBLE
-            for concessions in range(_TOLERANCE + _FRACTIONS + _SIGNS + 1):
-                _aim(p, concessions)
+            for relaxed in range(_TOLERANCE + _FRACTIONS + _SIGNS + 1):
+                _start_attempt(p, relaxed)
                 _spread(p)
                 outcome = solve(p, np.int64(_IMPROVING_EFFORT))
                 if outcome == FEASIBLE:
                     break
             outcomes[row, component] = outcome
             if outcome == FEASIBLE:
-                tidy(p)
+                remove_noise(p)
                 for cell in p.cells[focus["cells"] : focus["cells_end"]]:
                     if cell["free"] and not cell["lacking"]:
                         values[row, cell["column"]] = cell["best"]

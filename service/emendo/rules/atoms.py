@@ -114,7 +114,7 @@ def judge(p: Problem, a: int) -> int:
 
 
 @routine
-def ways_out(p: Problem, c: int) -> int:
+def open_atoms(p: Problem, c: int) -> int:
     """Return HOLDS for a clause that holds or is ignored, and else its number of open atoms."""
     if p.clauses[c]["ignored"]:
         return HOLDS
@@ -132,7 +132,7 @@ def ignore_stuck(p: Problem) -> int:
     """Set aside the clauses that the free cells cannot repair. Count the other failures."""
     failing = 0
     for c in range(p.focus[0]["clauses"], p.focus[0]["clauses_end"]):
-        ways = ways_out(p, c)
+        ways = open_atoms(p, c)
         failing += ways > 0
         if ways == STUCK:
             p.clauses[c]["ignored"] = True
@@ -148,7 +148,7 @@ def suspect(p: Problem, first: int, end: int) -> None:
 
 
 @routine
-def tidy(p: Problem) -> None:
+def remove_noise(p: Problem) -> None:
     """Put the free cells at the best solution, with no rounding noise: 0.3 - 0.1 gives 0.2.
 
     The noise is in proportion to each cell's `reach`, which this also sets.
@@ -172,5 +172,5 @@ def tidy(p: Problem) -> None:
         fits = cell["lower"] <= cell["x"] <= cell["upper"]
         focus["spent"] += (focus["clauses_end"] - focus["clauses"]) // 4
         for c in range(focus["clauses"], focus["clauses_end"] if cell["x"] != cell["best"] else 0):
-            fits = fits and ways_out(p, c) == HOLDS
+            fits = fits and open_atoms(p, c) == HOLDS
         cell["best"] = cell["x"] = cell["x"] if fits else cell["best"]

@@ -5,7 +5,7 @@ import numpy as np
 from emendo.methods.arrays import Bools, Floats, Marks
 from emendo.methods.routines import lean_kernel, routine
 from emendo.records.states import State
-from emendo.rules.atoms import ignore_stuck, load, tidy
+from emendo.rules.atoms import ignore_stuck, load, remove_noise
 from emendo.rules.evaluation import SLACK
 from emendo.rules.problem import FEASIBLE, INFEASIBLE, Problem
 from emendo.rules.search import solve
@@ -56,7 +56,7 @@ def deduce(p: Problem, values: Floats, states: Marks, deduced: Bools) -> None:
                         outcome = solve(p, first_only)
                 if outcome != FEASIBLE:
                     break
-                tidy(p)
+                remove_noise(p)
                 for cell in p.cells[focus["cells"] : focus["cells_end"]]:
                     cell["target"] = cell["best"]
                     # An unseen code stands for any number of codes.

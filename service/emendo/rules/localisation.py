@@ -10,7 +10,7 @@ import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Marks
 from emendo.methods.routines import lean_kernel, routine
-from emendo.rules.atoms import STUCK, load, ways_out
+from emendo.rules.atoms import STUCK, load, open_atoms
 from emendo.rules.covering import add_conflict, covers, free_cheapest_cover
 from emendo.rules.problem import FEASIBLE, INFEASIBLE, UNSURE, Problem
 from emendo.rules.search import EFFORT, is_exhausted, solve
@@ -24,29 +24,29 @@ def price(p: Problem, costs: Floats, row: int) -> bool:
 
     Returns whether there are such clauses.
     """
-    focus, hopeless = p.focus[0], False
+    focus, unrepairable = p.focus[0], False
     for cell in p.cells[focus["cells"] : focus["cells_end"]]:
         cell["cost"] = costs[row, cell["column"]] + EXTRA_COST if cell["valued"] else math.inf
         cell["free"] = cell["lacking"] or cell["cost"] < math.inf
         cell["blamed"] = False
     for c in range(focus["clauses"], focus["clauses_end"]):
-        if ways_out(p, c) == STUCK:
-            p.clauses[c]["ignored"] = hopeless = True
+        if open_atoms(p, c) == STUCK:
+            p.clauses[c]["ignored"] = unrepairable = True
     for cell in p.cells[focus["cells"] : focus["cells_end"]]:
         cell["free"] = cell["lacking"]
-    return hopeless
+    return unrepairable
 
 
 @routine
-def _blame_if_gentler(p: Problem, gentlest: float) -> float:
-    """Blame the freed cells if their solution changes less than `gentlest`. Return the lesser."""
+def _blame_if_smaller(p: Problem, least: float) -> float:
+    """Blame the freed cells if their solution changes less than `least`. Return the lesser."""
     focus = p.focus[0]
     change: float = focus["cost"]
     for cell in p.cells[focus["cells"] : focus["cells_end"]]:
         # A cell that did not move is in a product of free cells, which may not be repaired.
         change += 1e9 if cell["free"] and cell["valued"] and cell["best"] == cell["value"] else 0.0
-    if change >= gentlest * (1.0 - 1e-9):
-        return gentlest
+    if change >= least * (1.0 - 1e-9):
+        return least
     for cell in p.cells[focus["cells"] : focus["cells_end"]]:
         cell["blamed"] = cell["free"] and cell["valued"]
     return change
@@ -98,11 +98,11 @@ def localise(
             if outcome != FEASIBLE:
                 outcomes[row, component] = outcome
                 continue
-            gentlest = _blame_if_gentler(p, math.inf)
+            least = _blame_if_smaller(p, math.inf)
             out, into = _next_tie(p, focus["cells"], focus["cells"] - 1)
             while out >= 0 and not is_exhausted(p, EFFORT):
                 if solve(p, first_only) == FEASIBLE:
-                    gentlest = _blame_if_gentler(p, gentlest)
+                    least = _blame_if_smaller(p, least)
                 # A cell that came in before the one that went out must have its turn too.
                 out, into = _next_tie(p, out if p.cells[out]["blamed"] else min(out, into), into)
             for cell in p.cells[focus["cells"] : focus["cells_end"]]:

@@ -82,7 +82,7 @@ class Repairer:
                 new, states, changeable, how, rule.tolerance, self._rule_set.variables
             )
         required = (self._program.run(old, states) != _FAIL) | self._is_prorated
-        moved = self._harmless(old, new, states, changeable & (new != old), required)
+        moved = self._safe_moves(old, new, states, changeable & (new != old), required)
         values[rows], changed[rows] = np.where(moved, new, old), moved
         return changed
 
@@ -102,11 +102,11 @@ class Repairer:
             rows = np.flatnonzero(moved.any(axis=1))
             old, new, states = values[rows], new[rows], states[rows]
             required = (outcomes[rows] != _FAIL) | (self._program.run(new, states) != _FAIL)
-            changed[rows] = self._harmless(old, new, states, (moved & ~unfit)[rows], required)
+            changed[rows] = self._safe_moves(old, new, states, (moved & ~unfit)[rows], required)
             values[rows] = np.where(changed[rows], new, old)
         return changed
 
-    def _harmless(
+    def _safe_moves(
         self, old: Floats, new: Floats, states: Marks, moved: Bools, required: Bools
     ) -> Bools:
         """Return the moves that are left once those in a failing `required` rule are undone."""
@@ -130,11 +130,11 @@ class Repairer:
         if np.count_nonzero(outcomes):
             for row, component, budget in self._unsure(outcomes):
                 with self._focused(values, states, row, component) as p:
-                    hopeless = localisation.price(p, costs, row)
+                    unrepairable = localisation.price(p, costs, row)
                     columns = solver.cheapest_cells(p, budget)
                     if columns is not None:
                         blamed[row, columns] = True
-                        outcomes[row, component] = INFEASIBLE if hopeless else FEASIBLE
+                        outcomes[row, component] = INFEASIBLE if unrepairable else FEASIBLE
             unresolved[:] = outcomes.any(axis=1)
         if self._products or not self._all_in_clauses:
             self._blame_the_rest(values, states, costs, Localised(blamed, unresolved))

@@ -10,7 +10,7 @@ import numpy as np
 
 from emendo.methods.arrays import Count
 from emendo.methods.routines import lean_kernel, routine
-from emendo.rules.atoms import HOLDS, OPEN, STUCK, judge, suspect, ways_out
+from emendo.rules.atoms import HOLDS, OPEN, STUCK, judge, open_atoms, suspect
 from emendo.rules.evaluation import SLACK
 from emendo.rules.problem import FEASIBLE, INFEASIBLE, UNSURE, Problem
 from emendo.rules.simplex import restart, settle
@@ -46,7 +46,7 @@ def _branch(p: Problem) -> int:
     focus["spent"] += 1 + (focus["clauses_end"] - focus["clauses"]) // 2
     depth, chosen, fewest = focus["depth"], -1, len(p.atoms)
     for c in range(focus["clauses"], focus["clauses_end"]):
-        ways = ways_out(p, c)
+        ways = open_atoms(p, c)
         if ways == STUCK:
             suspect(p, p.clauses[c]["terms"], p.clauses[c]["terms_end"])
             return _DEAD_END

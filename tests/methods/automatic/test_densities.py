@@ -31,9 +31,11 @@ def test_a_gross_error_follows_students_t(x):
 
 
 def test_a_shape_has_the_quantiles_of_skewed_residuals():
-    law = stats.skewnorm(-4, 1, 1.6)
-    table = fit_shape(law.rvs(20_000, random_state=0), np.ones(20_000), 10, 10)
-    assert quantiles(table, [0.01, 0.5, 0.95]) == pytest.approx(law.ppf([0.01, 0.5, 0.95]), abs=0.2)
+    true = stats.skewnorm(-4, 1, 1.6)
+    table = fit_shape(true.rvs(20_000, random_state=0), np.ones(20_000), 10, 10)
+    assert quantiles(table, [0.01, 0.5, 0.95]) == pytest.approx(
+        true.ppf([0.01, 0.5, 0.95]), abs=0.2
+    )
 
 
 @pytest.mark.parametrize("residual", [-6.0, -0.1, 0.4, 3.0])
@@ -75,7 +77,7 @@ def test_a_pareto_tail_passes_its_ceiling_in_about_one_file_of_ten(exponent):
     assert 0.07 < np.mean(passed) < 0.16
 
 
-def test_a_heap_has_little_say_in_the_spread_and_the_points_of_a_scale_have_theirs():
+def test_a_heap_has_little_weight_in_the_spread_and_the_points_of_a_scale_have_theirs():
     fees = np.append(np.full(300, 500.0), np.arange(1000, 2000, 10))
     assert heap_weights(fees, 1.0)[:300].sum() == pytest.approx(15)
     assert (heap_weights(fees, 1.0)[300:] == 1).all()

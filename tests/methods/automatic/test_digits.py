@@ -7,7 +7,7 @@ from emendo.methods.automatic.answers import shifted
 from emendo.methods.automatic.digits import (
     count_digits,
     fit_rounding,
-    is_slip,
+    is_typo,
     padding_odds,
     resolution,
 )
@@ -26,7 +26,7 @@ def slips_of(text):
 @pytest.mark.parametrize("meant", [47, 305, 1188])
 def test_a_slip_is_one_digit_changed_dropped_or_added_or_two_exchanged(meant):
     expected = {int(text) for text in slips_of(str(meant))} - {meant}
-    assert {typed for typed in range(100_000) if is_slip(typed, meant)} == expected
+    assert {typed for typed in range(100_000) if is_typo(typed, meant)} == expected
 
 
 def test_digits_and_last_zeros_are_counted_in_the_items_last_place():

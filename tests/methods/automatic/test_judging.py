@@ -8,7 +8,7 @@ from scipy import stats
 
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.conclusions import Policy
-from emendo.methods.automatic.judging import NO_HISTORY, Records, judge
+from emendo.methods.automatic.judging import NO_HISTORY, Responses, judge
 from emendo.methods.automatic.shapes import BROAD, GRID
 from emendo.methods.automatic.trend import lay_out
 
@@ -18,10 +18,10 @@ THOUSANDS = m.UNITS.index(3.0)
 FACTORS = np.linspace(-12, 12, 4801)
 
 
-def model_of(p, unit_rate=1e-30, tail=0.0, sum_of_all=False, witnesses=np.inf):
+def model_of(p, unit_rate=1e-30, tail=0.0, sum_of_all=False, most_answers=np.inf):
     shared = np.repeat([MEAN, np.log(SCALE), -30, -30, np.log(FACTOR)], [p, p, p, p, 1])[None]
     items, rates = m.blank_items(p), np.zeros((p, m.KINDS))
-    items[:, [m.LOADING, m.SERVED, m.STRAY_SCALE]], items[:, m.TOTAL] = 1, np.inf
+    items[:, [m.LOADING, m.FITTED, m.OVERALL_SCALE]], items[:, m.TOTAL] = 1, np.inf
     items[:, [m.LOW_TAIL, m.HIGH_TAIL]] = -2.576, 2.576
     items[:, [m.EXCEPTION_RATE, m.TAILS + m.TAIL_COUNT + 2]] = tail  # upward, of length 0.8
     rates[:, [TIMES_TEN, m.GROSS, m.EXEMPT]] = RATE, GROSS_RATE, 1e-9
@@ -39,13 +39,13 @@ def model_of(p, unit_rate=1e-30, tail=0.0, sum_of_all=False, witnesses=np.inf):
     own, unknown = np.zeros((p, 4, m.FEATURES)), np.zeros((0, p + 1))
     rounding = np.ones((p, 13, 7))
     parts = (layout, repeats, shared, own, unknown, items, rates, units, shapes, rounding)
-    return m.Model(*parts, balances, m.Priors(witnesses))
+    return m.Model(*parts, balances, m.Priors(most_answers))
 
 
 def judged(model, answers, trusted=()):
     targets = np.array([answers], float)
     known = np.isin(np.arange(len(answers)), trusted)[None]
-    records = Records(targets, np.empty((1, 0)), known, np.ones(1), np.empty((1, 0)))
+    records = Responses(targets, np.empty((1, 0)), known, np.ones(1), np.empty((1, 0)))
     return judge(model, records, NO_HISTORY, Policy()).planes[:, 0]
 
 
@@ -89,9 +89,9 @@ def test_a_gap_is_expected_where_the_normal_model_puts_it():
     planes = judged(model_of(2), [2000, np.nan])
     pull = FACTOR**2 / (FACTOR**2 + SCALE**2)
     centre, spread = MEAN + pull * (np.log(2000) - MEAN), SCALE * np.sqrt(1 + pull)
-    law = stats.lognorm(spread, scale=np.exp(centre))
+    true = stats.lognorm(spread, scale=np.exp(centre))
     found = planes[[m.EXPECTED, m.LOW, m.HIGH], 1]
-    assert found == pytest.approx([law.mean(), *law.ppf([0.005, 0.995])], rel=0.04)
+    assert found == pytest.approx([true.mean(), *true.ppf([0.005, 0.995])], rel=0.04)
 
 
 def test_a_sum_settles_what_the_sizes_leave_open():
@@ -111,8 +111,8 @@ def test_a_trusted_answer_is_never_wrong_and_tells_the_records_size():
 
 
 def test_hundreds_of_answers_say_no_more_of_the_unit_than_a_few():
-    def chance(witnesses):
-        model = model_of(200, unit_rate=1e-3, witnesses=witnesses)
+    def chance(most_answers):
+        model = model_of(200, unit_rate=1e-3, most_answers=most_answers)
         model.shared[0, -1] = np.log(2)  # records vary much in size
         # The loadings are slightly wrong, in a way that a smaller record would fit better.
         model.items[:, m.LOADING] = np.tile([0.96, 1.04], 100)

@@ -24,7 +24,7 @@ def test_a_cut_lies_midway_between_the_two_sides(low, high, cut):
     assert fit.nodes[0].splits[0].cut == cut
 
 
-def test_a_masked_covariate_is_as_important_as_its_twin_and_noise_is_not():
+def test_a_masked_covariate_is_as_important_as_its_copy_and_noise_is_not():
     x = np.arange(100.0)
     importance = fitted([x, -x, x % 2], x >= 50).importance
     assert importance.tolist() == [50, 50, 0]

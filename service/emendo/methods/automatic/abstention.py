@@ -4,8 +4,8 @@ import numpy as np
 
 from emendo.methods.arrays import Floats
 from emendo.methods.automatic import model as m
-from emendo.methods.automatic.judging import Records
-from emendo.methods.automatic.laws import find_judging_law
+from emendo.methods.automatic.exact_ratios import find_usual_ratio
+from emendo.methods.automatic.judging import Responses
 
 LEAST_ANSWERS = 15  # that are not zero
 # An item may have three times the flags of its step's usual item, within these shares.
@@ -13,15 +13,15 @@ _TIMES_USUAL, _LEAST_LIMIT, _MOST_LIMIT = 3.0, 0.04, 0.12
 _THOUSANDS = [m.POWER + k for k, exponent in enumerate(m.EXPONENTS) if abs(exponent) == 3]
 
 
-def abstain_on_few_answers(items: Floats, records: Records, numbers: list[int]) -> None:
-    """Mark the items with too few answers. An exact law needs fewer, and may still judge."""
+def abstain_on_few_answers(items: Floats, records: Responses, numbers: list[int]) -> None:
+    """Mark the items with too few answers. An exact ratio needs fewer, and may still judge."""
     for j, values in enumerate(records.targets.T):
         if (np.abs(values) > 0).sum() < LEAST_ANSWERS:
             items[j, m.ABSTAINS], known = m.TOO_FEW_ANSWERS, ~np.isnan(values)
             if known.sum() < LEAST_ANSWERS:
-                law = find_judging_law(values[known], records.covariates[known], numbers)
-                if not np.isnan(law[1]):
-                    items[j, [m.LAW_SOURCE, m.LAW_RATIO, m.ABSTAINS]] = *law, m.BUT_FOR_A_LAW
+                exact = find_usual_ratio(values[known], records.covariates[known], numbers)
+                if not np.isnan(exact[1]):
+                    items[j, [m.EXACT_SOURCE, m.EXACT_RATIO, m.ABSTAINS]] = *exact, m.RATIO_ONLY
 
 
 def abstain_on_many_flags(items: Floats, targets: Floats, planes: Floats) -> bool:

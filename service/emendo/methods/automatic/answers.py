@@ -15,15 +15,15 @@ from emendo.methods.routines import routine
 
 LOG_TEN = math.log(10)
 # Some who mean zero type a token amount, such as 1 or 0.001, far below the usual answer.
-_NEXT_TO_NOTHING, _TOKEN_DENSITY = math.log(100), 0.005
+_TOKEN_DISTANCE, _TOKEN_DENSITY = math.log(100), 0.005
 
 
 @routine
 def plausibility(cell: Cell, value: float, log_size: float) -> float:
-    """Return the chance of a true value's sign, thinned as a Pareto tail beyond the ceiling.
+    """Return the chance of a true value's sign, falling as a Pareto tail beyond the ceiling.
 
     A large covariate raises the ceiling for what was reported, but never for a larger value: the
-    covariate may be what is wrong, and an invented giant ruins a total.
+    covariate may be what is wrong, and a huge false correction ruins a total.
     """
     excess = log_size - (
         cell.own_ceiling if abs(value) <= abs(cell.reported) else cell.correction_ceiling
@@ -39,7 +39,7 @@ def unrelated_density(cell: Cell, value: float, log_size: float) -> float:
     Where the editor abstains, it is so high that no error can be a better explanation.
     """
     density = plausibility(cell, value, -math.inf) * marginal_density(cell, log_size)
-    if cell.exception_rate and log_size < cell.mean - _NEXT_TO_NOTHING:
+    if cell.exception_rate and log_size < cell.mean - _TOKEN_DISTANCE:
         density += _TOKEN_DENSITY * cell.zero
     return float(density + cell.abstains)
 
@@ -75,7 +75,7 @@ def list_explanations(case: Case, cell: Cell, rates: Floats, rounding: Floats) -
         cell.offset[kind] = log_size - cell.mean
         cell.width[kind] = math.sqrt(cell.scale**2 + cell.noise**2)
     fits = plausibility(cell, cell.value, log_size) * (0.02 if size < 0.4 * cell.step else 1.0)
-    doubt = 0.0 if case.stray else cell.doubt
+    doubt = 0.0 if case.atypical else cell.doubt
     usual = right * fits * (1 - cell.exception_rate)
     cell.weight[m.TRUE], cell.weight[m.SECOND] = usual * (1 - doubt), usual * doubt
     cell.tail_weight = right * fits

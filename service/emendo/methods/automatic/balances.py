@@ -1,4 +1,4 @@
-"""Balances as evidence. One that holds clears its terms; one that fails favours what mends it."""
+"""Balances as evidence. One that holds supports its terms; one that fails suggests a repair."""
 
 import math
 
@@ -32,15 +32,15 @@ def measure(case: Case, cells: Cells, balances: Balances, values: Floats, gaps: 
     starts, columns, coefficients, limits = balances
     for e in range(len(gaps)):
         gap = gaps[e]
-        gap.start, gap.stop, gap.follower = starts[e], starts[e + 1], -1
+        gap.start, gap.stop, gap.derived = starts[e], starts[e + 1], -1
         gap.size = as_reported = -limits[e, m.CONSTANT]
         bulk, rounding, exempt, converted = 0.0, 0.0, False, False
         for t in range(gap.start, gap.stop):
             j = columns[t]
             if j < 0:
                 value = reported = values[-1 - j] if len(values) else math.nan
-            elif math.isnan(cells[j].reported) and gap.follower < 0:
-                value, reported, gap.follower = 0.0, 0.0, t
+            elif math.isnan(cells[j].reported) and gap.derived < 0:
+                value, reported, gap.derived = 0.0, 0.0, t
             else:
                 value, reported = cells[j].value, cells[j].reported
                 rounding += 0.5 * abs(coefficients[t]) * cells[j].step
@@ -52,13 +52,13 @@ def measure(case: Case, cells: Cells, balances: Balances, values: Floats, gaps: 
         holds = abs(as_reported) <= gap.slack and not (exempt and converted)
         gap.slack += max(rounding, shifted(rounding, case.unit)) if case.unit else 0.0
         gap.state = HOLDS if holds or abs(gap.size) <= gap.slack else FAILS
-        gap.state = UNKNOWN if math.isnan(gap.size) else OPEN if gap.follower >= 0 else gap.state
+        gap.state = UNKNOWN if math.isnan(gap.size) else OPEN if gap.derived >= 0 else gap.state
         case.evidence += math.log(_FAILURE_RATE) if gap.state == FAILS else 0.0
 
 
 @routine
-def clear(cells: Cells, balances: Balances, gaps: Gaps, tally: Floats) -> None:
-    """Credit the terms of balances that hold, and mark those whose total may follow an error."""
+def credit_holding(cells: Cells, balances: Balances, gaps: Gaps, tally: Floats) -> None:
+    """Lower the odds of error in balances that hold. Mark those whose total may include one."""
     _, columns, coefficients, limits = balances
     for cell in cells:
         cell.credit, cell.wrong, cell.meant = 1.0, -1.0, math.nan
@@ -71,8 +71,8 @@ def clear(cells: Cells, balances: Balances, gaps: Gaps, tally: Floats) -> None:
                     cell = cells[columns[t]]
                     cell.credit = min(cell.credit, limits[e, m.CARRIED])
                     odds += cell.odds
-            gap.follower = _total_of(gap, columns, coefficients)
-            if odds > 0.2 and gap.follower >= 0 and not cells[columns[gap.follower]].trusted:
+            gap.derived = _total_of(gap, columns, coefficients)
+            if odds > 0.2 and gap.derived >= 0 and not cells[columns[gap.derived]].trusted:
                 gap.state = SUSPECT
             else:
                 tally[e, 3] += 1 - 1 / (1 + odds * limits[e, m.CARRIED])
@@ -93,31 +93,31 @@ def _total_of(gap: Gap, columns: Ints, coefficients: Floats) -> int:
 
 @routine
 def blame_each(case: Case, cells: Cells, model: Model, gap: Gap, blames: Blame) -> None:
-    """Weigh each term as the only wrong answer. A follower's weight is that of no error at all."""
+    """Weigh each term as the only wrong answer. The derived term's weight is that of no error."""
     _, columns, coefficients, _ = model.balances
     rates, shapes = model.rates, model.shapes
     for t in range(gap.start, gap.stop):
         if columns[t] >= 0:
             cells[columns[t]].coefficient = coefficients[t]
-    follows = gap.state != FAILS
-    if follows:
-        follower = cells[columns[gap.follower]]
-        follower.meant = -gap.size / follower.coefficient if gap.state == OPEN else follower.value
+    derives = gap.state != FAILS
+    if derives:
+        derived = cells[columns[gap.derived]]
+        derived.meant = -gap.size / derived.coefficient if gap.state == OPEN else derived.value
     gap.evidence = 1e-300
     for t in range(gap.start, gap.stop):
         blame = blames[t]
         blame.single, blame.meant = 0.0, math.nan
         blame.kind[:] = 0.0
         if columns[t] < 0 and gap.state != SUSPECT:
-            blame.single = _OUTSIDE_RATE * _anywhere(gap)
+            blame.single = _OUTSIDE_RATE * _diffuse_density(gap)
         elif columns[t] >= 0:
-            cell, judged = cells[columns[t]], cells[columns[gap.follower if follows else t]]
+            cell, judged = cells[columns[t]], cells[columns[gap.derived if derives else t]]
             lever = abs(judged.coefficient)
             slack = gap.slack / lever
             leave_out(case, judged, judged)
-            if follows and t == gap.follower:
+            if derives and t == gap.derived:
                 blame.single = true_density(case, cell, cell.meant, slack, shapes) / lever
-            elif follows:
+            elif derives:
                 blame_through(case, cell, judged, slack, shapes, blame)
             elif not cell.trusted:
                 blame.meant = cell.value - gap.size / cell.coefficient
@@ -135,14 +135,14 @@ def blame_each(case: Case, cells: Cells, model: Model, gap: Gap, blames: Blame) 
 
 
 @routine
-def _anywhere(gap: Gap) -> float:
+def _diffuse_density(gap: Gap) -> float:
     """Return the density of a gap whose order of magnitude is all but unknown."""
     return float(0.15 / (abs(gap.size) + gap.slack))
 
 
 @routine
-def reward_common_causes(balances: Balances, gap: Gap, other: Gap, blames: Blame) -> None:
-    """Favour a change that also mends another failed balance, which then needs no second error."""
+def favour_common_errors(balances: Balances, gap: Gap, other: Gap, blames: Blame) -> None:
+    """Favour a change that also repairs another failed balance, so that one error explains both."""
     _, columns, coefficients, _ = balances
     for t in range(gap.start, gap.stop):
         for u in range(other.start, other.stop):
@@ -157,13 +157,13 @@ def reward_common_causes(balances: Balances, gap: Gap, other: Gap, blames: Blame
 
 
 @routine
-def settle(
+def apportion(
     cells: Cells, balances: Balances, gap: Gap, broken: float, blames: Blame, tally: Floats
 ) -> None:
     """Share the blame among one error, several and none. `broken` is the rate of the last."""
     _, columns, coefficients, _ = balances
     some, several, reach = 0.0, 0.0, gap.slack  # the odds of at least one error, and of two
-    total = broken = broken * _anywhere(gap) if gap.state != SUSPECT else 0.0
+    total = broken = broken * _diffuse_density(gap) if gap.state != SUSPECT else 0.0
     for t in range(gap.start, gap.stop):
         total += blames[t].single
         if columns[t] >= 0:
@@ -178,12 +178,12 @@ def settle(
             continue
         cell, blame = cells[columns[t]], blames[t]
         single, odds = blame.single / total, cell.odds * cell.credit
-        if t == gap.follower and gap.state == OPEN:
+        if t == gap.derived and gap.state == OPEN:
             cell.meant = -gap.size / coefficients[t] if single > 0.5 else cell.meant
             continue
         with_others = cell.credit * max(some - odds, 0.0) / (1 + odds) / reach / total
         wrong = min(single + cell.odds * with_others, 1.0)
-        if t == gap.follower:
+        if t == gap.derived:
             wrong, single, with_others = 1 - single, 0.0, 0.0
             tally[3] += wrong
         if wrong > cell.wrong:
@@ -199,8 +199,8 @@ def settle(
 
 
 @routine
-def close(cells: Cells) -> None:
-    """Turn the odds into chances for the answers that no balance has called into question."""
+def set_other_chances(cells: Cells) -> None:
+    """Turn the odds into chances for the answers that are in no failed or suspect balance."""
     for cell in cells:
         if cell.wrong < 0 and not math.isnan(cell.reported):
             factor = cell.credit / (1 + cell.odds * cell.credit)

@@ -9,7 +9,7 @@ import math
 from emendo.methods.arrays import Floats
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.answers import implied, plausibility, unrelated_density
-from emendo.methods.automatic.digits import is_slip
+from emendo.methods.automatic.digits import is_typo
 from emendo.methods.automatic.exceptions import predictive_tail
 from emendo.methods.automatic.factor import leave_out, predictive
 from emendo.methods.automatic.scratch import Blame, Case, Cell, Cells, Gap
@@ -18,7 +18,7 @@ from emendo.methods.routines import routine
 
 
 @routine
-def _truth(case: Case, cell: Cell, value: float, shapes: Floats) -> float:
+def _density_if_true(case: Case, cell: Cell, value: float, shapes: Floats) -> float:
     """Return the chance of a true zero, or else the density of the log of a true value."""
     if value == 0:
         return float(cell.zero)
@@ -39,7 +39,7 @@ def _window(cell: Cell, slack: float) -> float:
 def true_density(case: Case, cell: Cell, value: float, slack: float, shapes: Floats) -> float:
     """Return the density of a true value that is known only to within `slack`."""
     size = max(abs(value), _window(cell, slack) / 2)
-    near = _truth(case, cell, size if value >= -slack else -size, shapes) / size
+    near = _density_if_true(case, cell, size if value >= -slack else -size, shapes) / size
     return float(near + cell.zero / _window(cell, slack) if abs(value) <= slack else near)
 
 
@@ -57,10 +57,10 @@ def blame_one(cell: Cell, slack: float, fits: float, rates: Floats, blame: Blame
     if meant * value > 0 and not from_zero:
         blame.kind[m.SMALL] = rates[m.SMALL] * fits * broad(shift, m.SMALL_SPREAD)
         typed = cell.digits > 0 and value == cell.reported and abs(meant) < 1e15 * cell.step
-        if typed and is_slip(int(abs(value) / cell.step + 0.5), int(abs(meant) / cell.step + 0.5)):
-            slips = 12 * cell.digits  # about how many ways there are to mistype it
+        if typed and is_typo(int(abs(value) / cell.step + 0.5), int(abs(meant) / cell.step + 0.5)):
+            typos = 12 * cell.digits  # about how many ways there are to mistype it
             blame.kind[m.DIGIT] = (
-                rates[m.DIGIT] * fits * abs(value) / (slips * _window(cell, slack))
+                rates[m.DIGIT] * fits * abs(value) / (typos * _window(cell, slack))
             )
     for kind in range(m.SIGN, m.KINDS):
         # A value that was divided by ten has lost its last digit.
@@ -73,8 +73,8 @@ def blame_one(cell: Cell, slack: float, fits: float, rates: Floats, blame: Blame
 def swap_odds(case: Case, cell: Cell, other: Cell, shapes: Floats) -> float:
     """Return how much likelier two answers are the other way round."""
     leave_out(case, cell, other)
-    odds = _truth(case, cell, other.value, shapes) / cell.right
-    return float(odds * _truth(case, other, cell.value, shapes) / other.right)
+    odds = _density_if_true(case, cell, other.value, shapes) / cell.right
+    return float(odds * _density_if_true(case, other, cell.value, shapes) / other.right)
 
 
 @routine
@@ -95,20 +95,20 @@ def blame_swap(
 
 @routine
 def blame_through(
-    case: Case, cell: Cell, follower: Cell, slack: float, shapes: Floats, blame: Blame
+    case: Case, cell: Cell, derived: Cell, slack: float, shapes: Floats, blame: Blame
 ) -> None:
-    """Weigh an answer's errors by the true value that they imply for the following term."""
-    lever, usual = cell.coefficient / follower.coefficient, math.exp(follower.centre)
+    """Weigh an answer's errors by the true value that they imply for the derived term."""
+    lever, usual = cell.coefficient / derived.coefficient, math.exp(derived.centre)
     for kind in range(m.SMALL, m.KINDS):
         if cell.share[kind] > 1e-9:
             meant = implied(cell, kind)
             if math.isnan(meant):
                 meant = cell.value if kind == m.SMALL else math.exp(cell.centre)
                 blur = m.SMALL_SPREAD if kind == m.SMALL else cell.scale + cell.spread
-                width = abs(lever * meant) * blur + usual * (follower.scale + follower.spread)
-                left = follower.meant + lever * (cell.value - meant)
-                fits = broad(left - math.copysign(usual, 0.5 - follower.negative), width)
+                width = abs(lever * meant) * blur + usual * (derived.scale + derived.spread)
+                left = derived.meant + lever * (cell.value - meant)
+                fits = broad(left - math.copysign(usual, 0.5 - derived.negative), width)
             else:
-                left = follower.meant + lever * (cell.value - meant)
-                fits = true_density(case, follower, left, slack, shapes)
+                left = derived.meant + lever * (cell.value - meant)
+                fits = true_density(case, derived, left, slack, shapes)
             blame.kind[kind] = cell.share[kind] * fits

@@ -1,4 +1,4 @@
-"""Turn the chances of the explanations into what is said of each answer."""
+"""Turn the chances of the explanations into each answer's verdict, range and correction."""
 
 import math
 from typing import NamedTuple
@@ -24,7 +24,7 @@ class Policy(NamedTuple):
 
 @routine
 def _threshold(policy: Policy, reported: float, meant: float, weight: float, total: float) -> float:
-    """Be quicker to flag an answer that may inflate its total, and slower to invent a giant."""
+    """Lower the threshold if an answer may inflate its total. Raise it if a correction would."""
     influence = weight * (abs(reported) - abs(meant)) / (policy.influential_share * total)
     if influence > 1:
         return min(policy.threshold, policy.influential_threshold)
@@ -35,7 +35,7 @@ def _threshold(policy: Policy, reported: float, meant: float, weight: float, tot
 
 @routine
 def _right_unit(case: Case) -> float:
-    return float(case.chance[m.USUAL] + case.chance[m.STRAY])
+    return float(case.chance[m.USUAL] + case.chance[m.ATYPICAL])
 
 
 @routine
@@ -110,7 +110,7 @@ def _likeliest_error(cell: Cell) -> tuple[int, float]:
 def conclude(
     case: Case, cell: Cell, exempt: float, weight: float, item: Floats, policy: Policy, out: Floats
 ) -> None:
-    """Write all that is said of an answer, in the unit under study. `exempt` is its item's rate."""
+    """Write an answer's judgement, in the unit under study. `exempt` is its item's rate."""
     distance = write_expectation(cell, item, out)
     if math.isnan(cell.reported):
         out[m.CONCLUSION] = m.UNJUDGED
@@ -119,9 +119,11 @@ def conclude(
     in_other_unit = cell.wrong
     if cell.reported != 0 and not (cell.trusted or cell.exempt):
         in_other_unit = 1 - (cell.share[m.EXEMPT] * (1 - cell.wrong) if case.unit else exempt)
-        # A record that is out of step with its covariates is extreme, even if it hangs together.
+        # A record that is atypical of its covariates is extreme, even if its answers agree.
         marginal = math.sqrt(cell.width[m.TRUE] ** 2 + (cell.loading * case.scale) ** 2)
-        distance = max(distance, 2.0 if case.stray else abs(cell.offset[m.TRUE]) / (4 * marginal))
+        distance = max(
+            distance, 2.0 if case.atypical else abs(cell.offset[m.TRUE]) / (4 * marginal)
+        )
     wrong = _right_unit(case) * cell.wrong_as_reported + (1 - _right_unit(case)) * in_other_unit
     if case.unit:
         flagged, distance = in_other_unit > 0.5, distance if in_other_unit > 0.5 else 0.0

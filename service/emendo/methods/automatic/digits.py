@@ -1,4 +1,4 @@
-"""What the digits of an answer say: trailing zeros, and slips of the keyboard."""
+"""What the digits of an answer say: trailing zeros, and typing errors."""
 
 import numpy as np
 
@@ -90,7 +90,7 @@ def _shares(counts: Floats, prior: Floats, strength: float) -> Floats:
 
 
 @routine
-def is_slip(reported: int, meant: int) -> bool:
+def is_typo(reported: int, meant: int) -> bool:
     """Say whether one digit was changed, dropped or added, or two neighbours were exchanged."""
     while reported % 10 == meant % 10 and reported != meant and meant:
         reported, meant = reported // 10, meant // 10

@@ -42,7 +42,7 @@ def find_balances(targets: Floats, declared: Floats) -> tuple[Floats, Floats]:
 
 
 def _exact_fit(parts: Floats, total: Floats) -> Floats:
-    """Return the coefficients that fit most records exactly, by ever harsher reweighting."""
+    """Return the coefficients that fit most records exactly, by reweighted least squares."""
     sizes = np.abs(parts).sum(axis=1) + np.abs(total) + 1e-300
     parts, total, weights = parts / sizes[:, None], total / sizes, np.ones(len(total))
     for turn in range(16):
@@ -58,11 +58,11 @@ def _tolerance(targets: Floats, row: Floats, steps: Floats) -> float | None:
     if np.count_nonzero(row) < 3 or np.abs(row).max() > 1:
         return None
     terms, rounding = (targets * row)[:, row != 0], np.abs(row) @ steps / 2
-    telling = np.abs(terms) > 5 * rounding
+    material = np.abs(terms) > 5 * rounding
     gaps = np.maximum(np.abs(terms.sum(axis=1)) - 1e-12 * np.abs(terms).sum(axis=1), 0)
-    holds, tested = gaps <= rounding, telling.sum(axis=1) >= 3
+    holds, tested = gaps <= rounding, material.sum(axis=1) >= 3
     # Every term must matter: a part that is always tiny would pass whether it belongs or not.
-    support = (telling & holds[:, None]).sum(axis=0)
+    support = (material & holds[:, None]).sum(axis=0)
     if (
         tested.sum() < _LEAST_RECORDS / 2
         or holds[tested].mean() < _LEAST_SHARE

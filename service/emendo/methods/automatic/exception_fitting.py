@@ -12,7 +12,7 @@ _SIDES = np.repeat([-1.0, 1.0], m.TAIL_COUNT)
 _PRIOR = np.array([2e-5, 2e-4, 1e-3, 2e-3, 3e-3, 0.0, 3e-5, 4e-4, 1.5e-3, 3e-3, 3e-4])
 _PRIOR_ANSWERS = 100.0
 _UNSEEN = 0.3 * _PRIOR / _PRIOR.sum()  # answers that a small file cannot rule out
-# A fit starts generously. Otherwise errors claim what is odd, and then vouch for each other.
+# A fit starts high. Otherwise all odd answers count as errors, and the error rate keeps them so.
 START = np.array([1e-3, 3e-3, 5e-3, 5e-3, 5e-3, 0.0, 1e-3, 3e-3, 5e-3, 5e-3, 2e-2])
 # Answers of each kind that may be errors instead: one, and this multiple of the gross errors,
 # with some standard errors on top.
@@ -48,7 +48,7 @@ def refit_shares(
 
 
 def _marginal(logs: Floats, weights: Floats) -> tuple[float, float, Floats]:
-    """Return the start and step of a grid, and a kernel density on it with no trace of lone values.
+    """Return the start and step of a grid, and a kernel density on it that omits isolated values.
 
     Where small values are common, so is every value between them and zero.
     """

@@ -1,4 +1,4 @@
-"""What the covariates and the previous values lead one to expect of a record."""
+"""Predict a record's answers from its covariates and its previous values."""
 
 import math
 

@@ -73,7 +73,7 @@ def integrate(case: Case, cells: Cells, shapes: Floats) -> None:
         prior = density(shapes[len(cells)], standard)
         if case.blur > 0:
             prior += case.blur * (0.4 * math.exp(-0.5 * standard**2) - prior)
-        if case.size_tail and not case.stray:
+        if case.size_tail and not case.atypical:
             prior += case.size_tail * case.scale * math.exp(-abs(case.node[g])) / 2
         span = case.node[min(g + 1, case.nodes - 1)] - case.node[max(g - 1, 0)]
         case.prior[g], case.posterior[g] = prior / case.scale, prior * span

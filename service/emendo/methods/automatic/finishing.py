@@ -1,4 +1,4 @@
-"""The last stage of a fit: abstention, exact laws, ranges and the level of imputations."""
+"""The last stage of a fit: abstention, exact ratios, ranges and the level of imputations."""
 
 import numpy as np
 
@@ -6,15 +6,15 @@ from emendo.methods.arrays import Bools, Floats
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.abstention import abstain_on_few_answers, abstain_on_many_flags
 from emendo.methods.automatic.conclusions import Policy
-from emendo.methods.automatic.judging import Records, judge
-from emendo.methods.automatic.laws import find_law
+from emendo.methods.automatic.exact_ratios import find_exact_ratio
+from emendo.methods.automatic.judging import Responses, judge
 from emendo.methods.automatic.model import Model
 from emendo.methods.automatic.shape_fitting import quantiles
 
 _OUTSIDE = 0.005  # the share of true answers beyond each end of the plausible range
 
 
-def finish(model: Model, records: Records, history: Floats, numbers: list[int]) -> None:
+def finish(model: Model, records: Responses, history: Floats, numbers: list[int]) -> None:
     """Complete `model.items`. `numbers` are the positions of the numeric covariates."""
     items = model.items
     for j in range(len(items)):
@@ -30,13 +30,13 @@ def finish(model: Model, records: Records, history: Floats, numbers: list[int]) 
         kept = np.isin(conclusions[:, j], (m.TRUE, m.EXTREME, m.UNJUDGED))
         kept &= ~np.isnan(records.targets[:, j])
         _widen_range(item, planes[:, :, j], kept)
-        if item[m.ABSTAINS] != m.BUT_FOR_A_LAW:
+        if item[m.ABSTAINS] != m.RATIO_ONLY:
             # An error that was missed must not raise every imputation.
             largest = np.exp(item[m.CORRECTION_CEILING])
             values = np.clip(readings[kept, j], -largest, largest)
             item[m.SMEAR] = _smear(values, expected[kept, j], records.weights[kept])
-            law = find_law(readings[kept, j], records.covariates[kept], numbers)
-            item[m.LAW_SOURCE], item[m.LAW_RATIO] = law
+            exact = find_exact_ratio(readings[kept, j], records.covariates[kept], numbers)
+            item[m.EXACT_SOURCE], item[m.EXACT_RATIO] = exact
 
 
 def _widen_range(item: Floats, planes: Floats, kept: Bools) -> None:
@@ -51,7 +51,7 @@ def _widen_range(item: Floats, planes: Floats, kept: Bools) -> None:
 
 
 def _smear(values: Floats, expected: Floats, weights: Floats) -> float:
-    """Return the ratio of true to expected totals, with the largest units' say limited."""
+    """Return the ratio of true to expected totals, limiting the largest records' influence."""
     sizes = np.abs(expected)
     if not (weights * sizes).any():
         return 1.0

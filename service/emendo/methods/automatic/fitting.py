@@ -9,7 +9,7 @@ from emendo.methods.automatic.additive import Design
 from emendo.methods.automatic.conclusions import Policy
 from emendo.methods.automatic.digits import count_digits, fit_rounding, resolution
 from emendo.methods.automatic.finishing import finish
-from emendo.methods.automatic.judging import Records, judge
+from emendo.methods.automatic.judging import Responses, judge
 from emendo.methods.automatic.model import Balances, Model, Priors, Tallies
 from emendo.methods.automatic.partners import pair_up
 from emendo.methods.automatic.population import Population, whole_population
@@ -17,17 +17,22 @@ from emendo.methods.automatic.ranges import is_amount, write_ranges
 from emendo.methods.automatic.trend import lay_out
 
 PRIORS = Priors(witnesses=8.0, mixed_units=0.1, least_doubt=0.1, size_tail=0.002)
-_TURNS = 10
-_LEAST_DRAWS, _MOST_COPIES = 1500, 6  # a small file is judged several times in each turn
+_ITERATIONS = 10
+_LEAST_DRAWS, _MOST_COPIES = 1500, 6  # a small file is judged several times per iteration
 _LEAST_IN_MARGINAL = 0.25  # the weight there of an answer that looks wrong
 
 
 def fit_model(
-    records: Records, history: Floats, levels: Ints, balances: Balances, hard: Bools, served: Bools
+    records: Responses,
+    history: Floats,
+    levels: Ints,
+    balances: Balances,
+    hard: Bools,
+    fitted: Bools,
 ) -> Model:
     """Fit to at least one record. `levels` is each covariate's number of codes, or -1."""
-    fit = _Fit(records, history, levels, balances, hard, served)
-    for _ in range(_TURNS):
+    fit = _Fit(records, history, levels, balances, hard, fitted)
+    for _ in range(_ITERATIONS):
         fit.improve()
     model = fit.model()
     finish(model, records, history, np.flatnonzero(levels < 0).tolist())
@@ -35,17 +40,17 @@ def fit_model(
 
 
 class _Fit:
-    """The parameters between two turns. Arrays of draws are copies x records x items."""
+    """The parameters between iterations. Arrays of draws are copies x records x items."""
 
     def __init__(
-        self, records: Records, history: Floats, levels: Ints, balances: Balances, hard: Bools,
-        served: Bools,
+        self, records: Responses, history: Floats, levels: Ints, balances: Balances, hard: Bools,
+        fitted: Bools,
     ) -> None:  # fmt: skip
         self._targets = targets = records.targets
         n, p = targets.shape
         self._layout, self._repeats = lay_out(records.covariates, levels)
         self._items = items = m.blank_items(p)
-        items[:, m.STEP], items[:, m.SERVED] = [resolution(item) for item in targets.T], served
+        items[:, m.STEP], items[:, m.FITTED] = [resolution(item) for item in targets.T], fitted
         design = Design(self._layout, self._repeats, records.covariates)
         self._population = Population(design, records, history, items[:, m.STEP])
         items[:, m.LEAST_SPREAD] = self._population.least_spread
@@ -120,7 +125,7 @@ class _Fit:
         """Refit what describes the answers that are right as they stand."""
         self._rounding = fit_rounding(*self._digits, trust)
         whole = whole_population(self._targets, trust)
-        self._items[:, m.STRAY_MEAN : m.STRAY_LOADING + 1] = whole
+        self._items[:, m.OVERALL_MEAN : m.OVERALL_LOADING + 1] = whole
 
     def _refit_item(
         self, j: int, values: Floats, residuals: Floats, usual: Floats, exception: Floats

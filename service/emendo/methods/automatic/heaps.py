@@ -10,7 +10,7 @@ _LEAST_COUNT = 2.0
 
 
 def heap_weights(values: Floats, step: float) -> Floats:
-    """Return each answer's say in its item's spread, which is below 1 on a heap and 0 for no size.
+    """Return each answer's weight in its item's spread: below 1 on a heap, 0 if zero or missing.
 
     Otherwise a heap would shrink the spread to nothing, and every other answer would look wrong.
     """

@@ -12,6 +12,7 @@ from emendo.methods.automatic import balances as rules
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.answers import list_explanations, weigh_explanations
 from emendo.methods.automatic.conclusions import Policy, accepts_unit, conclude
+from emendo.methods.automatic.exact_ratios import apply_ratio
 from emendo.methods.automatic.exceptions import tail_density
 from emendo.methods.automatic.expectations import (
     allow_for_history,
@@ -21,9 +22,8 @@ from emendo.methods.automatic.expectations import (
     write_features,
 )
 from emendo.methods.automatic.factor import integrate, place_nodes
-from emendo.methods.automatic.laws import obey
 from emendo.methods.automatic.model import Model, Tallies
-from emendo.methods.automatic.partners import hear_partners
+from emendo.methods.automatic.partners import weigh_partners
 from emendo.methods.automatic.scratch import (
     BLAME,
     CASE,
@@ -41,12 +41,12 @@ from emendo.methods.automatic.shapes import density
 from emendo.methods.automatic.swaps import weigh_swaps
 from emendo.methods.automatic.trend import SLOTS, encode
 from emendo.methods.automatic.units import (
+    assume_unit,
     compare_units,
-    count_witnesses,
-    is_conceivable,
+    is_candidate,
+    limit_evidence,
+    mark_exempt,
     share_out_padding,
-    sort_answers,
-    suppose,
     weigh_unit,
 )
 from emendo.methods.compiled import Stage, in_blocks, kernel, over_blocks
@@ -56,15 +56,18 @@ NO_HISTORY = np.empty((0, 0, 0))
 _NO_DRAWS = np.empty((0, 2))
 
 
-class Records(NamedTuple):
+class Responses(NamedTuple):
     targets: Floats
     covariates: Floats
     trusted: Bools  # known to be right
     weights: Floats
     values: Floats  # every variable, for the balances; it may have no columns
 
-    def take(self, rows: Ints) -> "Records":
-        return Records._make(array[rows] for array in self)
+    def take(self, rows: Ints) -> "Responses":
+        return Responses._make(array[rows] for array in self)
+
+
+Records = Responses  # the former name
 
 
 class Judgement(NamedTuple):
@@ -94,7 +97,7 @@ class _Scratch(NamedTuple):
 
 def judge(
     model: Model,
-    records: Records,
+    records: Responses,
     history: Floats,
     policy: Policy,
     planes: int = m.BRIEF,
@@ -112,7 +115,7 @@ def judge(
     return Judgement(task.planes, task.lacking, Tallies._make(map(sum, zip(*parts, strict=True))))
 
 
-def judging(model: Model, records: Records, policy: Policy) -> tuple[Stage, Floats, Bools]:
+def judging(model: Model, records: Responses, policy: Policy) -> tuple[Stage, Floats, Bools]:
     """Bind `judge` to records with no history. Also return the planes and marks that it fills."""
     work, task = _bound(model, records, NO_HISTORY, policy, m.BRIEF, _NO_DRAWS)
     unread = tuple(Tallies.blank(len(model.items), len(model.balances.limits)))
@@ -121,7 +124,7 @@ def judging(model: Model, records: Records, policy: Policy) -> tuple[Stage, Floa
 
 
 def _bound(
-    model: Model, records: Records, history: Floats, policy: Policy, planes: int, draws: Floats
+    model: Model, records: Responses, history: Floats, policy: Policy, planes: int, draws: Floats
 ) -> tuple[Callable[..., None], _Task]:
     n, p = records.targets.shape
     task = _Task(history, draws, np.empty((planes, n, p)), np.empty(n, np.bool_))
@@ -138,9 +141,9 @@ def _block_rows(model: Model) -> int:
 def _judge_rows(
     fitted: Any, given: Any, asked: Any, thresholds: Any, counts: Any, start: int, stop: int
 ) -> None:
-    """The first five are plain tuples: of a `Model`, `Records`, `_Task`, `Policy` and `Tallies`."""
+    """The first five are plain tuples of `Model`, `Responses`, `_Task`, `Policy` and `Tallies`."""
     model = Model(*(fitted[0] + (m.Balances(*fitted[1]), m.Priors(*fitted[2]))))
-    records, task, tallies = Records(*given), _Task(*asked), Tallies(*counts)
+    records, task, tallies = Responses(*given), _Task(*asked), Tallies(*counts)
     policy, p, covariates = Policy(*thresholds), len(model.items), len(model.layout)
     cases, cells = np.empty(1, CASE), np.empty(p, CELL)
     scratch = _Scratch(
@@ -162,12 +165,12 @@ def _judge_rows(
 
 @routine
 def _read_record(
-    case: Case, scratch: _Scratch, model: Model, records: Records, task: _Task, i: int
+    case: Case, scratch: _Scratch, model: Model, records: Responses, task: _Task, i: int
 ) -> None:
     """Fill the cells with record i's answers, and with what is expected of them."""
     cells, features, layout = scratch.cells, scratch.features, model.layout
     for j in range(len(cells)):
-        cells[j].reported = records.targets[i, j] if model.items[j, m.SERVED] else math.nan
+        cells[j].reported = records.targets[i, j] if model.items[j, m.FITTED] else math.nan
         cells[j].trusted = records.trusted[i, j]
         task.planes[:, i, j] = math.nan
     encode(layout, model.repeats, records.covariates[i], scratch.terms, scratch.amounts)
@@ -184,7 +187,7 @@ def _read_record(
 
 @routine
 def _judge_record(
-    case: Case, scratch: _Scratch, model: Model, records: Records, task: _Task, i: int,
+    case: Case, scratch: _Scratch, model: Model, records: Responses, task: _Task, i: int,
     policy: Policy, tallies: Tallies,
 ) -> None:  # fmt: skip
     """Choose record i's unit, weigh its answers in that unit, and write the conclusions."""
@@ -193,11 +196,11 @@ def _judge_record(
     for u in range(len(m.UNITS) - 1, -1, -1):  # the usual case last, as it is needed again
         case.chance[u], case.padded[u] = -math.inf, 0.0
         occurs = model.units[u, m.UNIT_RATE] > 0
-        if u == m.USUAL or (occurs and is_conceivable(case, cells, u, items, rates)):
-            _study(case, cells, gaps, model, u, values)
+        if u == m.USUAL or (occurs and is_candidate(case, cells, u, items, rates)):
+            _try_unit(case, cells, gaps, model, u, values)
             weigh_unit(case, cells, u, model.units, rates, model.rounding)
     wrong = compare_units(case, tallies.units)
-    right = m.STRAY if case.chance[m.STRAY] > case.chance[m.USUAL] else m.USUAL
+    right = m.ATYPICAL if case.chance[m.ATYPICAL] > case.chance[m.USUAL] else m.USUAL
     converted = not learning and accepts_unit(case, cells, wrong, weight, items, policy)
     if learning:
         right = _draw(case.chance, task.draws[i, 0], len(m.UNITS))
@@ -205,7 +208,7 @@ def _judge_record(
     for turn in range(1 + converted):
         u = wrong if turn else right
         if u != m.USUAL:
-            _study(case, cells, gaps, model, u, values)
+            _try_unit(case, cells, gaps, model, u, values)
         _explain(case, cells, gaps, scratch.blames, model, tallies.balances)
         for j in range(0 if turn else len(cells)):
             cells[j].wrong_as_reported = cells[j].wrong
@@ -217,13 +220,13 @@ def _judge_record(
             _learn(case, cells[j], node, model.shapes[j], tallies.kinds[j], out)
         else:
             conclude(case, cells[j], rates[j, m.EXEMPT], weight, items[j], policy, out)
-            obey(cells[j].reported, cells[j].trusted, items[j], records.covariates[i], out)
+            apply_ratio(cells[j].reported, cells[j].trusted, items[j], records.covariates[i], out)
 
 
 @routine
-def _study(case: Case, cells: Cells, gaps: Gaps, model: Model, u: int, values: Floats) -> None:
+def _try_unit(case: Case, cells: Cells, gaps: Gaps, model: Model, u: int, values: Floats) -> None:
     """Find the likelihood of the record in one unit."""
-    suppose(case, cells, u, model.items)
+    assume_unit(case, cells, u, model.items)
     pattern = 0.0
     for turn in range(2):  # once more if some answers turn out to be exempt
         for j in range(len(cells)):
@@ -232,12 +235,12 @@ def _study(case: Case, cells: Cells, gaps: Gaps, model: Model, u: int, values: F
         place_nodes(case, cells)
         integrate(case, cells, model.shapes)
         if not turn and case.unit and model.priors.mixed_units:
-            pattern = sort_answers(case, cells, model.rates, model.shapes, model.priors.mixed_units)
+            pattern = mark_exempt(case, cells, model.rates, model.shapes, model.priors.mixed_units)
         if not case.sorted:
             break
     case.evidence += pattern if case.sorted else 0.0
     rules.measure(case, cells, model.balances, values, gaps)
-    count_witnesses(case, cells, model.priors.witnesses)
+    limit_evidence(case, cells, model.priors.witnesses)
 
 
 @routine
@@ -250,18 +253,20 @@ def _explain(
         weigh_explanations(case, cell, shapes)
     for j in range(len(cells)):
         if items[j, m.PARTNER] > j:
-            hear_partners(case, cells[j], cells[int(items[j, m.PARTNER])], items[j, m.CORRELATION])
-    rules.clear(cells, balances, gaps, tally)
+            weigh_partners(case, cells[j], cells[int(items[j, m.PARTNER])], items[j, m.CORRELATION])
+    rules.credit_holding(cells, balances, gaps, tally)
     for gap in gaps:
         if gap.state >= SUSPECT:
             rules.blame_each(case, cells, model, gap, blames)
     for e in range(len(gaps)):
         for f in range(len(gaps) if gaps[e].state == FAILS else 0):
             if f != e and gaps[f].state == FAILS:
-                rules.reward_common_causes(balances, gaps[e], gaps[f], blames)
+                rules.favour_common_errors(balances, gaps[e], gaps[f], blames)
         if gaps[e].state >= SUSPECT:
-            rules.settle(cells, balances, gaps[e], balances.limits[e, m.BROKEN], blames, tally[e])
-    rules.close(cells)
+            rules.apportion(
+                cells, balances, gaps[e], balances.limits[e, m.BROKEN], blames, tally[e]
+            )
+    rules.set_other_chances(cells)
     if not case.unit:
         weigh_swaps(case, cells, rates, shapes, balances, gaps, tally)
 
@@ -298,6 +303,6 @@ def _learn(case: Case, cell: Cell, node: int, shape: Floats, tally: Floats, out:
             # The partner and the balances have turned `lone_odds` into wrong / (1 - wrong).
             scale = (1 - cell.wrong) * cell.lone_odds
             scale /= right * scale + (1 - right) * cell.wrong + 1e-300
-        scale *= 0.0 if case.stray else right / (usual + exception + 1e-300)
+        scale *= 0.0 if case.atypical else right / (usual + exception + 1e-300)
         usual, exception = usual * scale, exception * scale
     out[m.DRAWN_TRUST], out[m.DRAWN_EXCEPTION] = usual, exception

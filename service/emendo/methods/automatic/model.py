@@ -28,10 +28,10 @@ KINDS = POWER + len(EXPONENTS)
 WRONG_UNIT, EXTREME, UNJUDGED = range(KINDS, KINDS + 3)
 
 # A record's answers are the truth times ten to one of these powers. The unit is right in the first
-# two cases, but a STRAY record's covariates mislead, so it is like any record of the population.
+# two cases, but an ATYPICAL record's covariates mislead, so only the OVERALL distribution applies.
 # The last two are a year's figures for a month's, and the reverse.
 UNITS = (0.0, 0.0, 3.0, -3.0, 2.0, -2.0, 6.0, 1.0, -1.0, math.log10(12), -math.log10(12))
-USUAL, STRAY, FIRST_WRONG_UNIT = range(3)
+USUAL, ATYPICAL, FIRST_WRONG_UNIT = range(3)
 
 # The spread of a small and of a gross error, on the log scale.
 SMALL_SPREAD, GROSS_SPREAD = 0.2, 2.2
@@ -44,8 +44,9 @@ OTHER_ZEROS, ANCHOR, WAS_ZERO, WAS_NEGATIVE, NO_ANCHOR = range(5)
 FEATURES = 5
 # The columns of `Model.items`.
 LOADING, PARTNER, CORRELATION, STEP, LEAST_ZERO, CEILING = range(6)
-STRAY_MEAN, STRAY_SCALE, STRAY_LOADING, SMEAR, LOW_TAIL, HIGH_TAIL, TOTAL, SERVED = range(6, 14)
-LAW_SOURCE, LAW_RATIO = range(14, 16)
+OVERALL_MEAN, OVERALL_SCALE, OVERALL_LOADING = range(6, 9)
+SMEAR, LOW_TAIL, HIGH_TAIL, TOTAL, FITTED = range(9, 14)
+EXACT_SOURCE, EXACT_RATIO = range(14, 16)  # see `exact_ratios`
 # Beyond the ceiling a true value is rarer by this power of its size. A correction that makes a
 # value larger has a ceiling of its own. BOUND is the end of a scale, such as 100 or 24.
 THINNING, CORRECTION_CEILING, BOUND = range(16, 19)
@@ -56,13 +57,16 @@ LONGEST_TAIL, TAIL_COUNT, MARGINAL_POINTS = 3.2, 5, 48
 MARGINAL_START, MARGINAL_STEP, TAILS = range(23, 26)
 MARGINAL = TAILS + 2 * TAIL_COUNT
 ITEM_COLUMNS = MARGINAL + MARGINAL_POINTS
-# Why the model does not judge an item; 0 if it does. With the last, the item's law judges it.
-TOO_FEW_ANSWERS, TOO_MANY_FLAGS, BUT_FOR_A_LAW = 1, 2, 3
+# Why the model does not judge an item; 0 if it does. With the last, its exact ratio judges it.
+TOO_FEW_ANSWERS, TOO_MANY_FLAGS, RATIO_ONLY = 1, 2, 3
 # The columns of `Model.units`: the share of records, and how many of those just add zeros.
 UNIT_RATE, UNIT_PADDED = range(2)
 # The columns of `Balances.limits`. BROKEN is the share of true records that fail the balance, and
 # CARRIED the share of errors that leave it intact, as when a total is added up from wrong parts.
 CONSTANT, TOLERANCE, BROKEN, CARRIED = range(4)
+
+
+STRAY, SERVED = ATYPICAL, FITTED  # the former names
 
 
 class Balances(NamedTuple):
@@ -77,7 +81,7 @@ class Balances(NamedTuple):
 class Priors(NamedTuple):
     """What is assumed of every survey. The defaults are those of a model that stores none."""
 
-    witnesses: float = math.inf  # a record's answers say no more of its unit than so many would
+    witnesses: float = math.inf  # the most answers that count as independent evidence of a unit
     mixed_units: float = 0.0  # the share of wrong units that reach only some of a record's amounts
     least_doubt: float = 0.0  # the chance that a flagged answer of the last period was true
     size_tail: float = 0.0  # the share of records whose factor has a Pareto tail of exponent 1
@@ -99,11 +103,11 @@ class Model(NamedTuple):
 
 
 def blank_items(count: int) -> Floats:
-    """Return `Model.items` with no ceilings, laws, partners or exceptions."""
+    """Return `Model.items` with no ceilings, exact ratios, partners or exceptions."""
     items = np.zeros((count, ITEM_COLUMNS))
     items[:, [CEILING, CORRECTION_CEILING, BOUND]] = np.inf
     items[:, [SMEAR, THINNING, MARGINAL_STEP]] = 1.0
-    items[:, [LAW_SOURCE, PARTNER]], items[:, LAW_RATIO] = -1, np.nan
+    items[:, [EXACT_SOURCE, PARTNER]], items[:, EXACT_RATIO] = -1, np.nan
     return items
 
 
@@ -129,9 +133,9 @@ class Tallies(NamedTuple):
         return cls(np.zeros((items, KINDS)), np.zeros((len(UNITS), 2)), np.zeros((balances, 4)))
 
 
-# The planes of a judgement, records x items. CENTRE and SPREAD describe the log of the size
-# that the other answers lead one to expect. READING is the likeliest true value, RIVAL the next
-# likeliest, and DOUBT the probability of the rival. The last planes are written only for a fit.
+# A judgement is a stack of planes: arrays of records x items. CENTRE and SPREAD predict the log of
+# the size from the other answers. READING is the likeliest true value, RIVAL the next likeliest,
+# and DOUBT the probability of the rival. The last planes are written only for a fit.
 (
     CONCLUSION, PROBABILITY, WEIGHT, EXPECTED, LOW, HIGH, CORRECTION,
     CENTRE, SPREAD, READING, RIVAL, DOUBT,

@@ -64,7 +64,7 @@ def _spread(case: Case, cell: Cell) -> float:
 
 
 @routine
-def hear_partners(case: Case, first: Cell, second: Cell, correlation: float) -> None:
+def weigh_partners(case: Case, first: Cell, second: Cell, correlation: float) -> None:
     """Reweigh two partners' explanations, and move what is expected of each toward the other."""
     leave_out(case, first, second)
     spreads = _spread(case, first) * _spread(case, second)
@@ -72,24 +72,24 @@ def hear_partners(case: Case, first: Cell, second: Cell, correlation: float) -> 
     alone = min(max(alone, -0.995), 0.995)
     together = min(max(alone + correlation * first.scale * second.scale / spreads, -0.995), 0.995)
     if abs(first.reported) > 0 and abs(second.reported) > 0:
-        _listen(case, first, second, alone, together)
-        _listen(case, second, first, alone, together)
+        _write_factors(case, first, second, alone, together)
+        _write_factors(case, second, first, alone, together)
         on_first, on_second = 1 + second.odds, 1 + first.odds
         _reweigh(first, on_first)
         _reweigh(second, on_second)
-    _follow(case, first, second, alone, together)
-    _follow(case, second, first, alone, together)
+    _shift_expectation(case, first, second, alone, together)
+    _shift_expectation(case, second, first, alone, together)
 
 
 @routine
-def _listen(case: Case, cell: Cell, other: Cell, alone: float, together: float) -> None:
+def _write_factors(case: Case, cell: Cell, other: Cell, alone: float, together: float) -> None:
     """Write into `chance`, for now, the factor that the partner puts on each kind."""
     for kind in range(m.KINDS):
         x, factor = _standard(case, cell, kind), other.exception
         for others in range(m.KINDS):
             ratio, y = 1.0, math.nan if math.isnan(x) else _standard(case, other, others)
             if not math.isnan(y):
-                # A small error leaves the answer only loosely tied to its partner.
+                # A small error leaves the answer only weakly correlated with its partner.
                 tie = alone + 0.5 * (together - alone) if m.SMALL in (kind, others) else together
                 ratio = 0.005 + _student(x, y, tie) / _student(x, y, alone)
             factor += other.share[others] * ratio
@@ -98,7 +98,7 @@ def _listen(case: Case, cell: Cell, other: Cell, alone: float, together: float) 
 
 @routine
 def _reweigh(cell: Cell, on_exception: float) -> None:
-    """An exception is tied to nothing, so its factor is the sum of the partner's shares."""
+    """An exception is independent of the partner, so its factor sums the partner's shares."""
     right, cell.odds = 1e-30 + cell.exception * on_exception, 0.0
     for kind in range(m.SMALL):
         right += cell.share[kind] * cell.chance[kind]
@@ -109,7 +109,7 @@ def _reweigh(cell: Cell, on_exception: float) -> None:
 
 
 @routine
-def _follow(case: Case, cell: Cell, other: Cell, alone: float, together: float) -> None:
+def _shift_expectation(case: Case, cell: Cell, other: Cell, alone: float, together: float) -> None:
     y = _standard(case, other, m.TRUE) if abs(other.reported) > 0 else math.nan
     if not math.isnan(y):
         trust = other.share[m.TRUE] / (1 + other.odds)

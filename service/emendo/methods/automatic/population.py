@@ -7,7 +7,7 @@ from emendo.methods.automatic import model as m
 from emendo.methods.automatic.additive import Additive, Design
 from emendo.methods.automatic.expectations import write_all_features
 from emendo.methods.automatic.heaps import heap_weights
-from emendo.methods.automatic.judging import Records
+from emendo.methods.automatic.judging import Responses
 from emendo.methods.automatic.shape_fitting import fit_shape
 from emendo.methods.automatic.shapes import BROAD
 from emendo.methods.automatic.zeros import guess_wrong_zeros
@@ -27,7 +27,7 @@ class Population:
     Each record is judged `copies` times, with other draws, so arrays are copies x records x items.
     """
 
-    def __init__(self, design: Design, records: Records, history: Floats, steps: Floats) -> None:
+    def __init__(self, design: Design, records: Responses, history: Floats, steps: Floats) -> None:
         n, p = records.targets.shape
         self._design, self._targets, self._steps = design, records.targets, steps
         features = np.empty((n, p, m.FEATURES))

@@ -11,8 +11,8 @@ _SHORTEST, _STEEPEST = 0.05, 6.0
 _FILES = 10  # the tail passes the ceiling in one file of so many
 _LEAST_AT_BOUND, _SHARE_AT_BOUND = 5, 0.01
 _RECURRING = 0.125  # this share of an item's zeros or losses may be true in any kind of record
-# Where an item has any zero or loss, its smallest values vouch for a few true zeros.
-_NEAR_ZERO, _MOST_VOUCHED = 0.05, 6.0
+# Where an item has any zero or loss, its smallest values count as a few true zeros.
+_NEAR_ZERO, _MOST_IMPLIED_ZEROS = 0.05, 6.0
 # Values beyond an empty stretch this wide are no part of the item, unless they are this common.
 _GAP, _SECOND_CLUSTER = np.log(4), 0.05
 
@@ -34,8 +34,8 @@ def write_ranges(item: Floats, values: Floats, trust: Floats, usual: Floats) -> 
     item[[m.CEILING, m.CORRECTION_CEILING, m.THINNING]] = _pareto_tail(logs, weights)
     item[m.BOUND] = _bound(values[sized & (trust > 0.5)])
     near_zero = sizes <= max(_NEAR_ZERO * np.median(sizes), item[m.STEP])
-    vouched = min(weights[near_zero].sum() / 2, _MOST_VOUCHED) if (values <= 0).any() else 0.0
-    zeros = trust[values == 0].sum() + vouched
+    implied = min(weights[near_zero].sum() / 2, _MOST_IMPLIED_ZEROS) if (values <= 0).any() else 0.0
+    zeros = trust[values == 0].sum() + implied
     item[m.LEAST_ZERO] = _RECURRING * zeros / trust[~np.isnan(values)].sum()
     item[m.LEAST_NEGATIVE] = _RECURRING * trust[values < 0].sum() / weights.sum()
 
@@ -48,7 +48,7 @@ def in_main_body(logs: Floats) -> Bools:
 def _end_of_body(logs: Floats) -> float:
     """Return where the first gap begins that the upper tail would hardly leave by chance.
 
-    A gap may have a few stray errors in it.
+    A gap may have a few isolated errors in it.
     """
     ordered = np.sort(logs)
     quartile, high = ordered[(np.array([0.75, 1 - _SECOND_CLUSTER]) * len(logs)).astype(int)]
@@ -68,7 +68,7 @@ def _unrounded(descending: Floats, step: float) -> Floats:
 def _pareto_tail(descending: Floats, weights: Floats) -> tuple[float, float, float]:
     """Extend the largest log sizes by Hill's (1975) estimate, with the top tenth trimmed.
 
-    Errors that were missed would otherwise lengthen the tail, and so vouch for themselves.
+    Errors that were missed would otherwise lengthen the tail, and so make themselves plausible.
     Return the ceiling, where the largest of a file would usually lie, and the tail's exponent.
     """
     count = min(int(np.clip(len(weights) / 10, _LEAST_IN_TAIL, _MOST_IN_TAIL)), len(weights) - 1)

@@ -9,9 +9,9 @@ from emendo.methods.automatic.model import Tallies
 _PRIOR = np.zeros(m.KINDS)
 _PRIOR[m.SMALL :] = 1e-4 * np.array([40, 15, 4, 2, 5, 3, 20, 8, 8, 4, 2, 2, 12, 3, 3])
 _UNIT_PRIOR = np.array([1, 4e-3, 1e-2, 1e-3, 3e-4, 1e-4, 1e-4, 5e-5, 2e-5, 5e-5, 2e-5])
-# A fit starts above the prior. Otherwise the tails of the true answers can claim a unit's records.
+# A fit starts above the prior. Otherwise the tails of the true answers can absorb a unit's errors.
 _UNIT_START = np.array([1, 4e-3, 1e-2, 3e-3, 3e-3, 1e-3, 1e-4, 5e-4, 2e-4, 5e-4, 2e-4])
-# True records that are out of step with their covariates resemble these units, so this many
+# True records that are atypical of their covariates resemble these units, so this many
 # records must be seen in one before its rate rises.
 _UNIT_DISCOUNT = np.array([0, 0, 0, 0.5, 1, 1, 0, 2, 2, 2, 2])
 _NEAR_UNITS, _SPREADS_APART = _UNIT_DISCOUNT >= 1, 5.0
@@ -33,7 +33,7 @@ def _exemptions(amounts: Bools) -> Floats:
     return np.where(amounts, _EXEMPT_AMOUNT, _EXEMPT_OTHER)
 
 
-def _discernible(spread: float) -> Floats:
+def _identifiable(spread: float) -> Floats:
     """Return 1 for each unit that can be told from a record's size, and else 0.
 
     `spread` is how far records lie from the size that their covariates lead one to expect. Tiny
@@ -46,7 +46,7 @@ def _discernible(spread: float) -> Floats:
 
 
 def starting_units(spread: float) -> Floats:
-    return np.column_stack([_UNIT_START * _discernible(spread), np.full(len(m.UNITS), 0.5)])
+    return np.column_stack([_UNIT_START * _identifiable(spread), np.full(len(m.UNITS), 0.5)])
 
 
 def kind_rates(counts: Floats, converted: Floats, checked: Bools, amounts: Bools) -> Floats:
@@ -76,7 +76,7 @@ def kind_rates(counts: Floats, converted: Floats, checked: Bools, amounts: Bools
 def _common_counts(counts: Floats, exposure: Floats) -> Floats:
     """Cap each item's counts at what the pooled rates could give by chance.
 
-    Errors strike every item. What only a few items show is more likely their own nature.
+    Errors occur in every item. What only a few items show is more likely a feature of their values.
     """
     common = counts
     for _ in range(8):
@@ -89,8 +89,8 @@ def unit_rates(tallies: Tallies, spread: float) -> Floats:
     counts, padded = tallies.units.T
     counted = np.maximum(counts - _UNIT_DISCOUNT * np.sqrt(counts), 0)
     counted[_NEAR_UNITS & (counts > _MOST_IN_NEAR_UNIT * counts.sum())] = 0.0
-    rates = (counted + 50 * _UNIT_PRIOR) * _discernible(spread)
-    rates[m.STRAY] = min(counts[m.STRAY] + 0.002 * counts.sum(), 0.05 * counts.sum())
+    rates = (counted + 50 * _UNIT_PRIOR) * _identifiable(spread)
+    rates[m.ATYPICAL] = min(counts[m.ATYPICAL] + 0.002 * counts.sum(), 0.05 * counts.sum())
     return np.column_stack([rates / rates.sum(), (padded + 0.5) / (counts + 1)])
 
 

@@ -23,7 +23,7 @@ CASE = np.dtype(
         ("size_tail", "f8"),  # as in `Priors`
         ("usual_scale", "f8"),  # of the factor
         ("usual_blur", "f8"),  # the share of its variance that unknown covariates add
-        ("stray", "i8"),  # whether the covariates are set aside, in the case under study
+        ("atypical", "i8"),  # whether the covariates are set aside, in the case under study
         ("scale", "f8"),
         ("blur", "f8"),
         ("unit", "f8"),  # the power of ten under study
@@ -93,7 +93,7 @@ CELL = np.dtype(
         ("share", "f8", KINDS),  # each kind's odds against that
         ("exception", "f8"),  # the same for a true answer that is an exception
         ("odds", "f8"),  # their sum over the errors
-        ("lone_odds", "f8"),  # that sum before the partner was heard
+        ("lone_odds", "f8"),  # that sum before adjusting for the partner
         # Given the balances too.
         ("coefficient", "f8"),  # in the balance under study
         ("credit", "f8"),  # the factor on the odds from balances that hold
@@ -110,7 +110,7 @@ GAP = np.dtype(
         ("state", "i8"),  # OPEN lacks one answer; SUSPECT holds, perhaps by an added-up total
         ("start", "i8"),  # of its terms
         ("stop", "i8"),
-        ("follower", "i8"),  # the term that lacks its answer, or the total; else -1
+        ("derived", "i8"),  # the term that lacks its answer, or the total; else -1
         ("size", "f8"),
         ("slack", "f8"),
         ("evidence", "f8"),

@@ -36,7 +36,7 @@ def weigh_swaps(
         for e in range(len(gaps)):
             if gaps[e].state == SUSPECT and _coefficient(balances, e, first):
                 # The total was in doubt only because it might have been added up from wrong parts.
-                total = cells[balances.columns[gaps[e].follower]]
+                total = cells[balances.columns[gaps[e].derived]]
                 tally[e, 3] -= chance * total.wrong
                 total.wrong *= 1 - chance
 

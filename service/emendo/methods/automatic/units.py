@@ -9,21 +9,21 @@ from emendo.methods.automatic.digits import padding_odds
 from emendo.methods.automatic.scratch import Case, Cell, Cells
 from emendo.methods.routines import routine
 
-_MOST_SURPRISES = 5  # the answers beyond their ceilings that count in full
+_MOST_EXCESSES = 5  # the answers beyond their ceilings that count in full
 _EXEMPT_IN_MIXED = 0.3  # the rate of exemptions with which a record's answers are sorted
 
 
 @routine
-def is_conceivable(case: Case, cells: Cells, u: int, items: Floats, rates: Floats) -> bool:
-    """Say whether enough answers lie toward a unit, or astray, for that to be worth weighing."""
+def is_candidate(case: Case, cells: Cells, u: int, items: Floats, rates: Floats) -> bool:
+    """Say whether enough answers point to a unit, or an atypical record, to be worth weighing."""
     votes, voters, shift = 0.0, 0, m.UNITS[u] * LOG_TEN
     for j in range(len(cells)):
         cell = cells[j]
         converts = not cell.trusted and rates[j, m.EXEMPT] < 0.5
-        if abs(cell.reported) > 0 and not cell.abstains and (u == m.STRAY or converts):
+        if abs(cell.reported) > 0 and not cell.abstains and (u == m.ATYPICAL or converts):
             residual = cell.log_size - cell.usual_mean
             spread = math.sqrt(cell.usual_scale**2 + (items[j, m.LOADING] * case.usual_scale) ** 2)
-            if u == m.STRAY:
+            if u == m.ATYPICAL:
                 near = abs(residual) > max(2 * spread, 0.7)
             else:
                 short = shift - residual if shift > 0 else residual - shift
@@ -34,28 +34,28 @@ def is_conceivable(case: Case, cells: Cells, u: int, items: Floats, rates: Float
 
 
 @routine
-def suppose(case: Case, cells: Cells, u: int, items: Floats) -> None:
+def assume_unit(case: Case, cells: Cells, u: int, items: Floats) -> None:
     """Make a unit the one under study."""
-    case.unit, case.stray, case.sorted = m.UNITS[u], u == m.STRAY, False
-    case.scale, case.blur = (1.0, 0.9) if case.stray else (case.usual_scale, case.usual_blur)
+    case.unit, case.atypical, case.sorted = m.UNITS[u], u == m.ATYPICAL, False
+    case.scale, case.blur = (1.0, 0.9) if case.atypical else (case.usual_scale, case.usual_blur)
     excess, answers = 0.0, 1e-9
     for j in range(len(cells)):
         cell = cells[j]
-        cell.mean = items[j, m.STRAY_MEAN] if case.stray else cell.usual_mean
-        cell.scale = items[j, m.STRAY_SCALE] if case.stray else cell.usual_scale
-        cell.loading = items[j, m.STRAY_LOADING if case.stray else m.LOADING]
+        cell.mean = items[j, m.OVERALL_MEAN] if case.atypical else cell.usual_mean
+        cell.scale = items[j, m.OVERALL_SCALE] if case.atypical else cell.usual_scale
+        cell.loading = items[j, m.OVERALL_LOADING if case.atypical else m.LOADING]
         cell.value, cell.exempt = math.nan, False
         cell.own_ceiling = max(cell.ceiling, cell.mean + 1 / cell.thinning)
         if abs(cell.reported) > 0:
             excess += _excess(case, cell)
             answers += 1
-    # A giant is large in everything, and that is one surprise, not one for each answer.
+    # A very large record is large in every item. That is one unlikely event, not one per answer.
     beyond = 0
     for cell in cells:
         cell.own_ceiling += excess / answers * max(1 - 1.5 / answers, 0.0)
         beyond += _excess(case, cell) > 0
-    for j in range(len(cells) if beyond > _MOST_SURPRISES else 0):
-        cells[j].own_ceiling += _excess(case, cells[j]) * (1 - _MOST_SURPRISES / beyond)
+    for j in range(len(cells) if beyond > _MOST_EXCESSES else 0):
+        cells[j].own_ceiling += _excess(case, cells[j]) * (1 - _MOST_EXCESSES / beyond)
 
 
 @routine
@@ -66,7 +66,7 @@ def _excess(case: Case, cell: Cell) -> float:
 
 
 @routine
-def sort_answers(case: Case, cells: Cells, rates: Floats, shapes: Floats, mixed: float) -> float:
+def mark_exempt(case: Case, cells: Cells, rates: Floats, shapes: Floats, mixed: float) -> float:
     """Mark the answers that are right as reported, though others are in the unit under study.
 
     Return the log chance of that pattern. Either each item is exempt at its own rate, or the
@@ -95,7 +95,7 @@ def sort_answers(case: Case, cells: Cells, rates: Floats, shapes: Floats, mixed:
 
 
 @routine
-def count_witnesses(case: Case, cells: Cells, witnesses: float) -> None:
+def limit_evidence(case: Case, cells: Cells, most: float) -> None:
     """Limit what a long record's answers say of its unit, apart from their common size.
 
     They are not independent, and the model's small faults would add up over hundreds of them.
@@ -103,12 +103,12 @@ def count_witnesses(case: Case, cells: Cells, witnesses: float) -> None:
     answers = 0
     for cell in cells:
         answers += not math.isnan(cell.reported)
-    if answers > witnesses:
+    if answers > most:
         of_size = 0.0
         for g in range(case.nodes):
             if case.posterior[g] > 1e-4:
                 of_size += case.posterior[g] * math.log(case.prior[g] + 1e-100)
-        case.evidence = of_size + (case.evidence - of_size) * witnesses / answers
+        case.evidence = of_size + (case.evidence - of_size) * most / answers
 
 
 @routine
@@ -153,7 +153,7 @@ def compare_units(case: Case, tally: Floats) -> int:
     best = m.FIRST_WRONG_UNIT
     for u in range(best + 1, len(m.UNITS)):
         best = u if case.chance[u] > case.chance[best] else best
-    most, total = max(case.chance[m.USUAL], case.chance[m.STRAY], case.chance[best]), 0.0
+    most, total = max(case.chance[m.USUAL], case.chance[m.ATYPICAL], case.chance[best]), 0.0
     for u in range(len(m.UNITS)):
         case.chance[u] = math.exp(case.chance[u] - most)
         total += case.chance[u]

@@ -1,7 +1,7 @@
 """A first guess at which zeros are errors, which EM alone cannot make.
 
-Wrong zeros strike every item, and large firms as often as small ones. So the guess compares, for
-each item, "it is never truly zero" with "it has true zeros, at a rate that may depend on size".
+Wrong zeros occur in every item, and in large firms as often as in small ones. So the guess compares
+"the item is never truly zero" with "it has true zeros, at a rate that may depend on size".
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""The deck of a sequential hot deck: the latest respondent of each class in each cell."""
+"""The donors of a sequential hot deck: the latest respondent of each class in each cell."""
 
 from typing import NamedTuple
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from emendo.methods.arrays import Floats, Ints
 from emendo.methods.cart.binning import MISSING
-from emendo.methods.cart.histograms import Sample
+from emendo.methods.cart.histograms import CaseTable
 from emendo.methods.cart.learning import Learning
 from emendo.methods.cart.linear import combine
 from emendo.methods.cart.pruning import Subtrees
@@ -14,7 +14,7 @@ from emendo.methods.cart.tree import BY_LEVEL, BY_SUM, LOW_LEFT, LOW_RIGHT, Node
 
 
 def extract(
-    subtrees: Subtrees, penalty: float, learning: Learning, sample: Sample, surrogates: int
+    subtrees: Subtrees, penalty: float, learning: Learning, sample: CaseTable, surrogates: int
 ) -> tuple[list[Node], Floats]:
     """Return the subtree's nodes in preorder, and the importance of each column of the features.
 
@@ -37,7 +37,7 @@ class _Reader:
     """Growth keeps only which records went which way, so a split is read back from those."""
 
     def __init__(
-        self, subtrees: Subtrees, learning: Learning, sample: Sample, surrogates: int
+        self, subtrees: Subtrees, learning: Learning, sample: CaseTable, surrogates: int
     ) -> None:
         self.grown, self.learning, self.sample = subtrees.grown, learning, sample
         self.surrogates = surrogates

@@ -9,7 +9,7 @@ from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.methods.cart.criteria import Loss
 from emendo.methods.cart.extracting import extract
 from emendo.methods.cart.growing import Growth, grow
-from emendo.methods.cart.histograms import Sample
+from emendo.methods.cart.histograms import CaseTable
 from emendo.methods.cart.learning import Cases, Covariates, Learning
 from emendo.methods.cart.pruning import (
     Pruning,
@@ -165,7 +165,7 @@ def _some_sizes(subtrees: int, chosen: int) -> Ints:
     return np.unique(np.append(spread, chosen))
 
 
-def _wrong_mass(subtrees: Subtrees, penalty: float, sample: Sample, classes: int) -> Floats:
+def _wrong_mass(subtrees: Subtrees, penalty: float, sample: CaseTable, classes: int) -> Floats:
     """Return the mass of each class that one subtree misclassifies."""
     (rows, starts, stops), leaves = subtrees.grown.nodes, subtrees.leaves(penalty)
     labels = np.repeat(subtrees.grown.scores.label[leaves], stops[leaves] - starts[leaves])

@@ -8,7 +8,7 @@ import numpy as np
 from emendo.methods.arrays import Floats, Ints
 from emendo.methods.cart.binning import MISSING, Bands
 from emendo.methods.cart.criteria import Criterion, Loss
-from emendo.methods.cart.histograms import Histogram, Nodes, Sample
+from emendo.methods.cart.histograms import CaseTable, Histogram, Nodes
 from emendo.methods.cart.linear import combine, discriminant
 from emendo.methods.cart.splitting import LEFT, Search, best_splits
 from emendo.methods.cart.surrogates import Mimics, decide
@@ -54,7 +54,12 @@ class Grown:
 
 
 def grow(
-    sample: Sample, held: Floats, loss: Loss, classes: int, growth: Growth, numbers: Floats | None
+    sample: CaseTable,
+    held: Floats,
+    loss: Loss,
+    classes: int,
+    growth: Growth,
+    numbers: Floats | None,
 ) -> Grown:
     """Grow on the sample's mass, and score the `held` mass.
 
@@ -102,8 +107,8 @@ def grow(
 
 
 def _for_splitting(
-    sample: Sample, loss: Loss, classes: int, criterion: Criterion
-) -> tuple[Sample, Floats]:
+    sample: CaseTable, loss: Loss, classes: int, criterion: Criterion
+) -> tuple[CaseTable, Floats]:
     """Bring costs into the choice of splits: as a symmetric matrix, or else by altered priors."""
     if loss.costs is None:
         return sample, 1 - np.eye(classes)
@@ -131,7 +136,7 @@ def _some(nodes: Nodes, chosen: Ints) -> Nodes:
 
 
 def _try_sums(
-    sample: Sample, level: Nodes, tried: Ints, records: Floats, numbers: Floats
+    sample: CaseTable, level: Nodes, tried: Ints, records: Floats, numbers: Floats
 ) -> dict[int, Floats]:
     """Put each large node's own weighted sum in the last covariate. Return the coefficients."""
     least = max(_RECORDS_PER_TERM * numbers.shape[1], _SUM_SHARE * sample.counts.sum())
@@ -147,7 +152,7 @@ def _try_sums(
 
 
 @lean_kernel
-def _add_up(sample: Sample, held: Floats, nodes: Nodes, totals: Floats, records: Floats) -> None:
+def _add_up(sample: CaseTable, held: Floats, nodes: Nodes, totals: Floats, records: Floats) -> None:
     """Sum each node's learning mass and held-out mass by class, and count its learning records."""
     for node in range(len(nodes.starts)):
         count = 0.0

@@ -11,7 +11,7 @@ from emendo.methods.routines import routine
 MANY_LEVELS = 32
 
 
-class Sample(NamedTuple):
+class CaseTable(NamedTuple):
     """The distinct records. One that is wholly held out has no mass and no count."""
 
     bins: Bins  # records x covariates
@@ -37,17 +37,17 @@ class Histogram(NamedTuple):
     offsets: Ints  # the slot of each covariate's first bin
     mass: Floats  # slots x groups of records
     counts: Floats
-    occupied: Ints  # room for the list of one covariate's slots
+    occupied: Ints  # a buffer for the list of one covariate's slots
 
     @classmethod
-    def blank(cls, sample: Sample, groups: int) -> "Histogram":
+    def blank(cls, sample: CaseTable, groups: int) -> "Histogram":
         ends = np.cumsum(sample.sizes + 1)
         occupied = np.zeros(sample.sizes.max(), np.int64)
         return cls(ends - sample.sizes, np.zeros((ends[-1], groups)), np.zeros(ends[-1]), occupied)
 
 
 @routine
-def tabulate(sample: Sample, rows: Ints, keys: Ints, groups: Ints, histogram: Histogram) -> None:
+def tabulate(sample: CaseTable, rows: Ints, keys: Ints, groups: Ints, histogram: Histogram) -> None:
     """Add each row under `groups[keys[row]]`, unless that is negative."""
     for row in rows:
         group, mass, count = groups[keys[row]], sample.mass[row], sample.counts[row]

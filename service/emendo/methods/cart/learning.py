@@ -8,7 +8,7 @@ import numpy as np
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.methods.cart.binning import MISSING, Bands, distinct_rows
 from emendo.methods.cart.growing import SUM_BINS
-from emendo.methods.cart.histograms import MANY_LEVELS, Sample
+from emendo.methods.cart.histograms import MANY_LEVELS, CaseTable
 
 # A numeric covariate with more distinct values is cut at quantiles.
 MOST_BINS = 1024
@@ -37,7 +37,7 @@ class Learning:
     covariates: Covariates
     width: int  # of the matrix of features
     bands: tuple[Bands, ...]
-    sample: Sample
+    sample: CaseTable
     merged_into: Ints  # each case's record of the sample
     mass: Floats  # of each case, scaled to a mean of 1
     numbers: Floats | None  # the sample's numeric covariates, if weighted sums are tried
@@ -62,7 +62,7 @@ class Learning:
             bins = np.column_stack([bins, np.full(len(examples), MISSING, np.int32)])
             sizes, ordered = [*sizes, SUM_BINS], np.append(ordered, True)
         mass = cases.mass / cases.mass.mean()
-        sample = Sample(
+        sample = CaseTable(
             bins,
             np.array(sizes),
             ordered,
@@ -73,7 +73,7 @@ class Learning:
         )
         return cls(covariates, cases.features.shape[1], bands, sample, merged_into, mass, numbers)
 
-    def hold_out(self, held: Bools) -> tuple[Sample, Floats]:
+    def hold_out(self, held: Bools) -> tuple[CaseTable, Floats]:
         """Return the sample without these cases, and the mass that they have in each record."""
         size = len(self.sample.classes)
         mass = np.bincount(self.merged_into[~held], self.mass[~held], size).astype(np.float64)

@@ -8,9 +8,9 @@ from emendo.methods.arrays import Floats, Ints
 from emendo.methods.cart.binning import MISSING
 from emendo.methods.cart.criteria import Criterion, gini_gain, other_gain
 from emendo.methods.cart.histograms import (
+    CaseTable,
     Histogram,
     Nodes,
-    Sample,
     clear,
     list_occupied,
     signal_share,
@@ -31,7 +31,7 @@ _GRAY_MOVES = np.log2(np.arange(1, _SUBSET_BUDGET) & -np.arange(1, _SUBSET_BUDGE
 
 
 class Search(NamedTuple):
-    """The rule for choosing splits, with the room that one thread needs to apply it."""
+    """The rule for choosing splits, with the buffers that one thread needs to apply it."""
 
     criterion: int
     min_leaf: float
@@ -63,7 +63,7 @@ class Search(NamedTuple):
 
 
 def best_splits(
-    sample: Sample, nodes: Nodes, histogram: Histogram, search: Search, sides: Ints
+    sample: CaseTable, nodes: Nodes, histogram: Histogram, search: Search, sides: Ints
 ) -> tuple[Ints, Floats]:
     """Return each node's best covariate, or -1, with its gain. Write its records' `sides`.
 
@@ -77,7 +77,7 @@ def best_splits(
 
 @lean_kernel
 def _split_nodes(
-    sample: Sample,
+    sample: CaseTable,
     nodes: Nodes,
     histogram: Histogram,
     search: Search,

@@ -1,4 +1,4 @@
-"""Splits that mimic a node's own, and send on the records that it cannot."""
+"""Surrogate splits, which mimic a node's own split and route the records that it cannot."""
 
 from typing import NamedTuple
 
@@ -7,9 +7,9 @@ import numpy as np
 from emendo.methods.arrays import Floats, Ints
 from emendo.methods.cart.binning import MISSING
 from emendo.methods.cart.histograms import (
+    CaseTable,
     Histogram,
     Nodes,
-    Sample,
     clear,
     list_occupied,
     signal_share,
@@ -29,14 +29,14 @@ class Mimics(NamedTuple):
     associations: Floats
 
     @classmethod
-    def blank(cls, sample: Sample) -> "Mimics":
+    def blank(cls, sample: CaseTable) -> "Mimics":
         histogram = Histogram.blank(sample, 2)
         directions = np.zeros(len(histogram.counts), np.int64)
         return cls(histogram, np.array([-1, 0, 1]), directions, np.zeros(len(sample.sizes)))
 
 
 @lean_kernel
-def mimic(sample: Sample, rows: Ints, sides: Ints, mimics: Mimics) -> int:
+def mimic(sample: CaseTable, rows: Ints, sides: Ints, mimics: Mimics) -> int:
     """Fill `mimics` from the rows that have a side. Return the side that most of those take."""
     left_mass, right_mass, lead, histogram = 0.0, 0.0, 0.0, mimics.histogram
     for row in rows:
@@ -86,7 +86,7 @@ def _best_cut(table: Floats, slots: Ints) -> tuple[float, int, int]:
 
 @routine
 def take_surrogate(associations: Floats) -> int:
-    """Return the best covariate that is left, or -1 if none beats the majority; strike it out."""
+    """Return the best covariate that is left, or -1 if none beats the majority, and remove it."""
     best, chosen = ROUNDING, -1
     for column in range(len(associations)):
         if associations[column] > best + ROUNDING:
@@ -98,7 +98,7 @@ def take_surrogate(associations: Floats) -> int:
 
 @lean_kernel
 def decide(
-    sample: Sample,
+    sample: CaseTable,
     nodes: Nodes,
     columns: Ints,
     surrogates: int,
@@ -108,7 +108,7 @@ def decide(
 ) -> None:
     """Give every `UNDECIDED` record a side: by the first surrogate that can, else the larger.
 
-    `waiting` is room for a list of all the records.
+    `waiting` is a buffer for a list of all the records.
     """
     for node in range(len(columns)):
         rows, count = nodes.rows[nodes.starts[node] : nodes.stops[node]], 0

@@ -29,8 +29,8 @@ class Finished:
         """Return an equation for the search's a-th target."""
         design = self.layout.design
         own = replace(design, form=replace(design.form, transform=self.transforms[a]))
-        believed = (~self.outcome.flagged).astype(np.float64)
-        return Equation.of(self.layout._replace(design=own), coefficients, variance, believed)
+        kept = (~self.outcome.flagged).astype(np.float64)
+        return Equation.of(self.layout._replace(design=own), coefficients, variance, kept)
 
     def cutoffs(self) -> Floats:
         """Return the cut-off for a record with none of the targets, with one, and so on."""
@@ -51,7 +51,7 @@ class Finished:
 class Searches(NamedTuple):
     """Entry g of an array belongs to search g, unless it is said to belong to an equation.
 
-    A chain is the searches of the same targets. The first that can serve a record does.
+    A chain is the searches of the same targets. A record uses the first that applies.
     """
 
     chain_starts: Ints

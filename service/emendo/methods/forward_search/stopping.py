@@ -17,7 +17,7 @@ from emendo.methods.least_squares import leverages
 PAPER_SHARE = 0.75
 """The share of the records from which the papers start."""
 
-_RUN_UP = 8  # single steps that lead to any step at which a rule decides
+_STEPS_BEFORE = 8  # single steps that lead to any step at which a rule decides
 _JUMPS_TRIED = 3
 _MARGIN = 1 + 1e-9
 
@@ -60,7 +60,7 @@ def hadi_simonoff(search: Search, first: Step, alpha: float, guarded: bool) -> O
     """Stop at the first subset of size m whose (m + 1)-th distance is beyond the cut-off.
 
     No stop can come before the subset holds all records within the cut-off. So a large search
-    strides half of the way there, and takes single steps as the gap closes. If `guarded`, a stop
+    jumps half of the way there, and takes single steps as the gap closes. If `guarded`, a stop
     before the papers' start allows for the variance that the trimming has taken away.
     """
     n, recorder = search.records, Recorder(first)
@@ -72,18 +72,18 @@ def hadi_simonoff(search: Search, first: Step, alpha: float, guarded: bool) -> O
 
     step = _grown(search, first, 0, recorder, alpha)
     overshot = n + 1
-    while (room := _room(step, cutoff(step.size))) > 0:
+    while (left := _left_to_add(step, cutoff(step.size))) > 0:
         recorder.add(step, cutoff(step.size))
         ends = [end - step.size for end in (plain_from, overshot) if end > step.size]
-        stride = 1 if search.is_stepwise else max(1, (min([room, *ends]) - _RUN_UP) // 2)
+        stride = 1 if search.is_stepwise else max(1, (min([left, *ends]) - _STEPS_BEFORE) // 2)
         ahead = search.advance(step, step.size + stride)
-        if stride > 1 and _room(ahead, cutoff(ahead.size)) <= 0:
+        if stride > 1 and _left_to_add(ahead, cutoff(ahead.size)) <= 0:
             overshot = ahead.size
         else:
             step = ahead
     limit = cutoff(step.size)
     _trace_to_the_end(search, step, limit, recorder, alpha)
-    step, limit = _standing_alone(search, step, (step.distances > limit) & (step.size < n), limit)
+    step, limit = _final_fit(search, step, (step.distances > limit) & (step.size < n), limit)
     flagged = search.outside_distances(step) > limit
     return Outcome(step.fit, limit, alpha / n, flagged, recorder.trace(step.size))
 
@@ -123,7 +123,7 @@ def binomial(search: Search, first: Step, alpha: float, share: float) -> Outcome
     needed = _least_share(steps, share, alpha)
     # A record that stays outlying up to this size has the share that is needed.
     turn = n - steps + int(needed * steps)
-    near = range(max(turn - _RUN_UP, first.size + 1), min(turn + _RUN_UP, n))
+    near = range(max(turn - _STEPS_BEFORE, first.size + 1), min(turn + _STEPS_BEFORE, n))
     sizes = np.unique([*search.sizes(first.size), *near, n])
     # Each step that was skipped counts with the nearest one that was taken.
     shares = np.diff([n - steps, *(sizes[:-1] + sizes[1:]) // 2, n]) / steps
@@ -164,7 +164,7 @@ def _trimmed_variance(share: float, targets: int) -> float:
     return float(chdtr(targets + 2, chi_square(1 - share, targets))) / share
 
 
-def _room(step: Step, cutoff: float) -> int:
+def _left_to_add(step: Step, cutoff: float) -> int:
     """Return how many more records lie within the cut-off than in the subset."""
     return int(np.count_nonzero(step.distances <= cutoff)) - step.size
 
@@ -195,9 +195,7 @@ def _trace_to_the_end(
             recorder.add(step, hadi_cutoff(search, step.size, alpha))
 
 
-def _standing_alone(
-    search: Search, step: Step, flagged: Bools, cutoff: float
-) -> tuple[Step, float]:
+def _final_fit(search: Search, step: Step, flagged: Bools, cutoff: float) -> tuple[Step, float]:
     """Return a fit and a cut-off under which the formula for new records gives these flags."""
     if (flagged & step.inside).any() and (~flagged).sum() >= search.fewest:
         step = search.fit(~flagged, step.fit.coefficients)
@@ -226,10 +224,10 @@ def _steepest_rise(search: Search, step: Step, ahead: Step) -> tuple[float, int]
 
 def _jump_near(search: Search, step: Step, size: int) -> tuple[float, Step]:
     """Take single steps around `size`. Return the greatest rise, and the step before it."""
-    if size - _RUN_UP > step.size:
-        step = search.advance(step, size - _RUN_UP)
+    if size - _STEPS_BEFORE > step.size:
+        step = search.advance(step, size - _STEPS_BEFORE)
     greatest, before = -math.inf, step
-    while step.size < min(size + _RUN_UP, search.records):
+    while step.size < min(size + _STEPS_BEFORE, search.records):
         ahead = search.advance(step, step.size + 1)
         rise = ahead.fit.log_determinant - step.fit.log_determinant
         if rise > greatest and not ahead.fit.exact:

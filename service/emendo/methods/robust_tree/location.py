@@ -13,7 +13,7 @@ from emendo.methods.psi import NORMAL_MAD, NORMAL_UPPER_QUARTILE, Psi, weight
 
 _TOLERANCE = 1e-6  # on the centre's step, in units of scale
 _MOST_ITERATIONS = 100
-_VOICES = 10
+_LEAST_RECORDS = 10
 
 
 class Location(NamedTuple):
@@ -35,7 +35,7 @@ class Heap(NamedTuple):
         others = ordered[ordered != self.value]
         if 4 * len(others) > 3 * len(ordered):
             return 0.0
-        if len(others) < _VOICES:
+        if len(others) < _LEAST_RECORDS:
             return self.scale
         return min(float(np.median(np.abs(others - self.value))) / NORMAL_MAD, self.scale)
 
@@ -43,17 +43,17 @@ class Heap(NamedTuple):
 def capped(design: Floats) -> Floats:
     """Return design weights of the same sum, in which no record holds over a tenth of it.
 
-    A record with most of its node's weight would be the median, and so would vouch for itself. An
+    A record with most of its node's weight would be the median, and could never be flagged. An
     error with a large weight is the one that matters most.
     """
     total = design.sum()
-    if design.max() * _VOICES <= total:
+    if design.max() * _LEAST_RECORDS <= total:
         return design
-    if len(design) <= _VOICES:
+    if len(design) <= _LEAST_RECORDS:
         return np.full(len(design), total / len(design))
     # With the k heaviest at the cap, it is the others' sum over 10 - k. The true k gives the least.
-    others = np.sort(design).cumsum()[-_VOICES:]
-    lowered = np.minimum(design, (others / np.arange(1, _VOICES + 1)).min())
+    others = np.sort(design).cumsum()[-_LEAST_RECORDS:]
+    lowered = np.minimum(design, (others / np.arange(1, _LEAST_RECORDS + 1)).min())
     return np.asarray(lowered * (total / lowered.sum()))
 
 

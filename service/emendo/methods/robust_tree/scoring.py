@@ -25,7 +25,7 @@ class Forest(NamedTuple):
     centre: Floats
     scale: Floats
     passing: Floats  # boost x the share of stages at which the node was a leaf
-    ending: Floats  # boost x the share of stages from its birth on, for a record that ends there
+    ending: Floats  # boost x the share of stages since it appeared, for a record that ends there
     psi: int
     tuning: float
     mode: int
@@ -37,12 +37,12 @@ def forest_of(trees: Sequence[Tree], psi: Psi, tuning: float, mode: int = ALONE)
     for tree in trees:
         left = tree.shape.left
         stages = (len(left) + 1) // 2
-        born = (np.arange(len(left)) + 1) // 2
+        made = (np.arange(len(left)) + 1) // 2
         divided = np.where(left == LEAF, stages, (left + 1) // 2)
         items = len(tree.centre)
         shapes += [tree.shape] * items
-        passing += [tree.boost * (divided - born) / stages] * items
-        ending += [tree.boost * (stages - born) / stages] * items
+        passing += [tree.boost * (divided - made) / stages] * items
+        ending += [tree.boost * (stages - made) / stages] * items
     centre = np.concatenate([tree.centre.ravel() for tree in trees])
     scale = np.concatenate([tree.scale.ravel() for tree in trees])
     shares = np.concatenate(passing), np.concatenate(ending)

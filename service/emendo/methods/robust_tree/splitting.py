@@ -49,7 +49,7 @@ def _accumulate(
 def restore_groups(
     binned: Binned, sums: Floats, rows: Ints, design: Floats, reach: float, min_size: int
 ) -> float:
-    """Give a say to groups that were rejected as a whole, and return the heterogeneity they add.
+    """Give weight to groups that were rejected as a whole. Return the heterogeneity they add.
 
     A minority whose values all lie far from the others' has no weight, so no split would ever set
     it apart. Where a covariate singles it out, its records count as if they lay at `reach`.
