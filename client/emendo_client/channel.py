@@ -9,10 +9,11 @@ from typing import Any
 
 import grpc
 from google.protobuf.message import Message
+from google.protobuf.message_factory import GetMessageClass
 
 from emendo_client.endpoint import Endpoint
-from emendo_client.methods import METHODS
 from emendo_client.status import from_status
+from emendo_client.v1 import editing_service_pb2, store_service_pb2
 
 
 class _Channel:
@@ -54,9 +55,16 @@ class _Channel:
 
 
 def _callables(make: Callable[..., Any]) -> dict[str, Any]:
+    """Return what calls each RPC, by its bare name."""
     return {
-        name: make(method.path, method.request.SerializeToString, method.reply.FromString)
-        for name, method in METHODS.items()
+        method.name: make(
+            f"/{service.full_name}/{method.name}",
+            GetMessageClass(method.input_type).SerializeToString,
+            GetMessageClass(method.output_type).FromString,
+        )
+        for stubs in (editing_service_pb2, store_service_pb2)
+        for service in stubs.DESCRIPTOR.services_by_name.values()
+        for method in service.methods
     }
 
 

@@ -25,7 +25,7 @@ def connect(
     this client for mutual TLS. `table_timeout` is the deadline of streams, `timeout` of the rest.
     """
     patience = Patience(timeout, table_timeout, retries)
-    return Client(GrpcTransport(Endpoint.of(address, token, tls, ca, certificate, key)), patience)
+    return Client(GrpcTransport(Endpoint(address, token, tls, ca, certificate, key)), patience)
 
 
 def connect_async(
@@ -42,5 +42,5 @@ def connect_async(
 ) -> AsyncClient:
     """As `connect`, for asyncio."""
     patience = Patience(timeout, table_timeout, retries)
-    endpoint = Endpoint.of(address, token, tls, ca, certificate, key)
+    endpoint = Endpoint(address, token, tls, ca, certificate, key)
     return AsyncClient(AsyncGrpcTransport(endpoint), patience)

@@ -2,7 +2,6 @@
 
 import os
 import re
-from dataclasses import dataclass
 from ipaddress import ip_address
 from pathlib import Path
 from typing import TypeAlias
@@ -26,22 +25,16 @@ _SCHEMES = {"grpc://": False, "http://": False, "grpcs://": True, "https://": Tr
 _RESOLVER = re.compile(r"^(dns|ipv4|ipv6):(//[^/]*/|/)?")
 
 
-@dataclass(frozen=True)
 class Endpoint:
-    target: str
-    credentials: grpc.ChannelCredentials | None
-    metadata: tuple[tuple[str, str], ...]
-
-    @classmethod
-    def of(
-        cls,
+    def __init__(
+        self,
         address: str,
         token: str | None = None,
         tls: bool = False,
         ca: Pem | None = None,
         certificate: Pem | None = None,
         key: Pem | None = None,
-    ) -> "Endpoint":
+    ) -> None:
         target = address.strip()
         for scheme, secure in _SCHEMES.items():
             if target.startswith(scheme):
@@ -50,12 +43,11 @@ class Endpoint:
             raise InvalidRequest("The server's address is empty. Write it as host:port.")
         if (certificate is None) != (key is None):
             raise InvalidRequest("Mutual TLS needs both a certificate and its key.")
-        credentials = None
+        self.target, self.metadata, self.credentials = target, _authorization(token), None
         if tls or ca is not None or certificate is not None:
-            credentials = grpc.ssl_channel_credentials(
+            self.credentials = grpc.ssl_channel_credentials(
                 _pem(ca, "CERTIFICATE"), _pem(key, "PRIVATE KEY"), _pem(certificate, "CERTIFICATE")
             )
-        return cls(target, credentials, _authorization(token))
 
     @property
     def options(self) -> tuple[tuple[str, int | str], ...]:

@@ -23,11 +23,15 @@ class NarwhalsTable(CallerTable):
         self._arrow = self._frame.implementation.is_pyarrow()
         self.names, self.rows = self._frame.columns, len(self._frame)
 
+    def _series(self, name: str) -> nw.Series[Any]:
+        """Return a column without its name: Polars would take `^a$` or `*` for a pattern."""
+        return self._frame.get_column(name).alias("")
+
     def values(self, name: str) -> list[Any]:
-        return _widened(self._frame[name]).to_list()
+        return _widened(self._series(name)).to_list()
 
     def encoder(self, name: str) -> Encoder:
-        series = _widened(self._frame[name])
+        series = _widened(self._series(name))
         if not series.dtype.is_float() and not _fits_doubles(series):
             return super().encoder(name)
         doubles = series.cast(nw.Float64).fill_null(math.nan)
@@ -39,7 +43,7 @@ class NarwhalsTable(CallerTable):
         return self.aligned(columns, ())
 
     def aligned(self, columns: Columns, kept: Collection[str]) -> Any:
-        found = {n: self._frame[n] if n in kept else self._new(c) for n, c in columns.items()}
+        found = {n: self._series(n) if n in kept else self._new(c) for n, c in columns.items()}
         return nw.from_dict(found, backend=self._library).to_native()
 
     def edited(self, changes: Changes, added: Columns) -> Any:
@@ -59,7 +63,7 @@ class NarwhalsTable(CallerTable):
 
     def _changed(self, name: str, new: Mapping[int, Cell]) -> nw.Series[Any]:
         """Return a column with its changes, in the first type that holds every value exactly."""
-        old: nw.Series[Any] = self._frame[name]
+        old = self._series(name)
         values = overwritten(self.values(name), new)
         if isinstance(old.dtype, nw.Date | nw.Datetime):  # One that no row has is still text.
             kind = date if old.dtype == nw.Date else datetime

@@ -88,9 +88,7 @@ class PandasTable(CallerTable):
         filled = values.notna()
         held = _doubles(typed[filled]) if dtype.kind == "f" else typed[filled].astype(object)
         exact = dtype.kind == "M" or (held == values[filled]).all()
-        if exact and typed.notna().equals(filled) and not _text_in_numbers(values, dtype, new):
-            return typed
-        return values.infer_objects()
+        return typed if exact and typed.notna().equals(filled) else values.infer_objects()
 
 
 def _with_level(index: "pd.Index[Any]", name: str, values: "pd.Series[Any]") -> "pd.Index[Any]":
@@ -99,10 +97,6 @@ def _with_level(index: "pd.Index[Any]", name: str, values: "pd.Series[Any]") -> 
         for position, own in enumerate(index.names)
     ]
     return pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else levels[0]
-
-
-def _text_in_numbers(values: "pd.Series[Any]", dtype: Any, rows: Collection[int]) -> bool:
-    return dtype.kind in "iuf" and any(isinstance(values.iat[row], str) for row in rows)
 
 
 def _doubles(series: "pd.Series[Any]") -> "np.ndarray[Any, Any]":

@@ -107,6 +107,19 @@ def test_a_value_is_never_rounded_or_dropped_to_fit_its_column(own, first, dtype
     assert list(pl.Series(refilled(table, "x", 1, new)["x"])) == right
 
 
+@libraries
+@pytest.mark.parametrize("name", ["^a$", "*"])
+@pytest.mark.parametrize(
+    ("value", "dtype"), [(7, pl.Int64), (0.1, pl.Float32), ("b", pl.String), (DAY, pl.Date)]
+)
+def test_a_name_that_polars_reads_as_a_pattern_is_only_a_name(own, name, value, dtype):
+    gaps, full = (
+        own(pl.DataFrame([pl.Series("a", [5, 6]), pl.Series(name, [value, last], dtype)]))
+        for last in (None, value)
+    )
+    assert refilled(gaps, name, 1).equals(full)
+
+
 def test_the_other_cells_of_a_changed_column_keep_their_nanoseconds():
     table = pl.DataFrame({"x": [0, None, 1001]}).cast(pl.Datetime("ns"))
     assert list(refilled(table, "x", 1)["x"].cast(pl.Int64)) == [0, 0, 1001]

@@ -86,4 +86,4 @@ def test_another_server_is_still_called_through_the_proxy(asked):
     ],
 )
 def test_each_spelling_of_this_machine_is_known(address, direct):
-    assert (("grpc.enable_http_proxy", 0) in Endpoint.of(address).options) == direct
+    assert (("grpc.enable_http_proxy", 0) in Endpoint(address).options) == direct
