@@ -1,6 +1,6 @@
 """A second file, held in memory so that its records can be found by id."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from itertools import count
 
 import numpy as np
@@ -14,7 +14,7 @@ from emendo.formats.source import Source
 from emendo.methods.arrays import Bools, Keys
 from emendo.records.ids import SEPARATOR, shown
 from emendo.records.numbers import CODE_ADVICE
-from emendo.records.statuses import status_code, unknown_status
+from emendo.records.statuses import not_a_status, status_code
 from emendo_client.columns import Suffix
 from emendo_client.errors import InvalidTable, InvalidValue
 
@@ -57,23 +57,21 @@ class Lookup:
     def _check(self, name: str, cells: Array, before: int) -> None:
         needs, file = self._source.needs, self._source.file
 
-        def first(wrong: Bools) -> Iterator[tuple[str, str]]:
+        def refuse(wrong: Bools, problem: Callable[[str], str]) -> None:
             for row in np.flatnonzero(wrong)[:1].tolist():
-                (place,) = file.places([before + row + 1]).values()
-                yield f"{file.name}, {place}, {name}", arrays.as_text(cells)[row].as_py()
+                words = f", {name}: {problem(arrays.as_text(cells)[row].as_py())}"
+                raise file.located(InvalidValue.with_rows(before + row + 1, words, field=name))
 
         if name in needs.ids:
-            for place, _ in first(arrays.among(arrays.as_text(cells), [""])):
-                raise InvalidValue(f"{place}: the id is empty.", name)
+            refuse(arrays.among(arrays.as_text(cells), [""]), lambda _: "the id is empty.")
         elif name.endswith(Suffix.STATUS) and name.removesuffix(Suffix.STATUS) in needs.holds:
             texts = arrays.as_text(cells)
             unknown = [text for text in pc.unique(texts).to_pylist() if status_code(text) is None]
-            for place, cell in first(arrays.among(texts, unknown)):
-                raise unknown_status(place, cell, name)
+            refuse(arrays.among(texts, unknown), not_a_status)
         elif needs.is_number(name) and arrays.is_text(cells):
             readable = arrays.matching(cells, f"{arrays.PLAIN_NUMBER}|")
-            for place, cell in first(~readable & ~arrays.among(cells, needs.codes(name))):
-                raise InvalidValue(f'{place}: "{cell[:60]}" is not a number. {CODE_ADVICE}', name)
+            wrong = ~readable & ~arrays.among(cells, needs.codes(name))
+            refuse(wrong, lambda cell: f'"{cell[:60]}" is not a number. {CODE_ADVICE}')
 
     def _compact(self, name: str, parts: list[Array]) -> Array:
         if list(self._source.needs.ids) == [name]:

@@ -110,7 +110,7 @@ def profiles(file: DataFile, reading: Reading) -> tuple[list[Profile], int]:
     # Unless it is named, a code that the file declares missing is read as an empty cell.
     skips = {n: Variable(not_applicable_codes=skip_codes((), labels[n].values)) for n in header}
     needs = Needs(header, holds={name: v for name, v in skips.items() if v.not_applicable_codes})
-    texts, rows = _sample(Source(file, needs, reading))
+    texts = _sample(Source(file, needs, reading))
     figures = [name for name in header if _holds_figures(name, texts[name])]
     holds = dict.fromkeys(figures, Variable(type="number"))
     source = Source(file, replace(needs, holds=holds), reading)
@@ -124,7 +124,7 @@ def profiles(file: DataFile, reading: Reading) -> tuple[list[Profile], int]:
             others = (code for code in codes[:5000] if code not in skipped)
             missing = tuple(code for code in others if is_missing_word(code, codes))
             found.append(Profile(name, texts[name], labels[name], None, missing, (), skipped))
-    return found, rows
+    return found, source.rows
 
 
 def _refuse_a_record_as_header(file: str, header: list[str]) -> None:
@@ -138,7 +138,7 @@ def _refuse_a_record_as_header(file: str, header: list[str]) -> None:
         )
 
 
-def _sample(source: Source) -> tuple[dict[str, Array], int]:
+def _sample(source: Source) -> dict[str, Array]:
     """Draw records at random, and add those that a spec drafted without them would refuse."""
     share = SAMPLE_CELLS / (source.rows * len(source.positions))
     generator = np.random.default_rng(0)
@@ -151,7 +151,7 @@ def _sample(source: Source) -> tuple[dict[str, Array], int]:
             drawn |= _firsts(cells, seen[name])
         for name, cells in texts.items():
             parts[name].append(cells.filter(drawn))
-    return {name: pa.concat_arrays(cells) for name, cells in parts.items()}, source.rows
+    return {name: pa.concat_arrays(cells) for name, cells in parts.items()}
 
 
 def _firsts(texts: Array, seen: set[str]) -> Bools:
