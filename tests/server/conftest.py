@@ -26,7 +26,7 @@ def open_server():
     """On SQLite, with the default limits and no TLS or tokens."""
     flags = "--try-it", "--cors-origin", "https://forms.example", "--allowed-host", "proxy.example"
     with emendo_server(None, *flags) as server:
-        server.client = server.door = lambda kind=Grpc: kind(server)
+        server.client = lambda kind=Grpc: kind(server)
         server.client()("FitModel", spec=survey.spec("retail/base"), table=survey.table())
         yield server
 
@@ -59,7 +59,7 @@ def guarded_server(tmp_path_factory):
     variables = {f"EMENDO_{name}": value for name, value in settings.items()}
     with redis_server() as redis, emendo_server(redis.url, **variables) as server:
         server.secrets, server.tls = folder, {"ca": authority.path, **tls}
-        server.client = server.door = lambda kind=Grpc, token="all": kind(
+        server.client = lambda kind=Grpc, token="all": kind(
             server, token and f"{token}-0123456789abcdef", **server.tls
         )
         server.client()("FitModel", spec=survey.spec("retail/base"), table=survey.table())

@@ -30,15 +30,15 @@ ALLOWED = {
 }
 
 
-def refused(door, error):
+def refused(client, error):
     """Return the RPCs that answer an empty request with this error."""
     found = set()
     for name, rpc in RPCS.items():
         try:
             if not rpc.streaming:
-                door(name)
-            elif isinstance(door, Grpc):
-                door.stream(name)
+                client(name)
+            elif isinstance(client, Grpc):
+                client.stream(name)
         except error:
             found.add(name)
         except (InvalidRequest, NotFound):
@@ -52,14 +52,14 @@ def reachable(kind):
 
 @pytest.mark.parametrize("token", [None, "unknown"])
 def test_every_rpc_needs_a_known_token(guarded_server, kind, token):
-    assert refused(guarded_server.door(kind, token), Unauthenticated) == reachable(kind)
+    assert refused(guarded_server.client(kind, token), Unauthenticated) == reachable(kind)
 
 
 @pytest.mark.parametrize("scope", ALLOWED)
 def test_each_scope_allows_its_own_rpcs_and_no_other(guarded_server, kind, scope):
     allowed = ALLOWED[scope] | {"GetArtefact", "ListArtefacts"}
     expected = {name for name in reachable(kind) if name.removesuffix("Stream") not in allowed}
-    assert refused(guarded_server.door(kind, scope), PermissionDenied) == expected
+    assert refused(guarded_server.client(kind, scope), PermissionDenied) == expected
 
 
 @pytest.mark.parametrize(
@@ -85,7 +85,7 @@ def test_each_scope_allows_its_own_rpcs_and_no_other(guarded_server, kind, scope
 )
 def test_a_token_cannot_touch_a_name_outside_its_prefixes(guarded_server, kind, method, fields):
     with pytest.raises(PermissionDenied, match=BASE):
-        guarded_server.door(kind, "census")(method, **fields)
+        guarded_server.client(kind, "census")(method, **fields)
 
 
 @pytest.mark.parametrize(
@@ -100,29 +100,31 @@ def test_a_token_cannot_touch_a_name_outside_its_prefixes(guarded_server, kind, 
 )
 def test_prefixes_hold_on_streams_too(guarded_server, method, fields):
     with pytest.raises(PermissionDenied, match=BASE):
-        guarded_server.door(token="census").stream(method, fields)
+        guarded_server.client(token="census").stream(method, fields)
 
 
 def test_an_edit_stream_withholds_what_a_single_edit_does(guarded_server):
     edit = {"model": BASE, "record": {**WRONG, "turnover": None}}
     for token in ("edit", "blind"):
-        door = guarded_server.door(token=token)
-        assert door.stream("EditRecordStream", edit)[0].edit == door("EditRecord", **edit)
-    (outside,) = guarded_server.door(token="census").stream("EditRecordStream", edit)
+        client = guarded_server.client(token=token)
+        assert client.stream("EditRecordStream", edit)[0].edit == client("EditRecord", **edit)
+    (outside,) = guarded_server.client(token="census").stream("EditRecordStream", edit)
     assert BASE in outside.error.message and not outside.HasField("edit")
 
 
 def test_a_token_that_only_edits_gets_no_weight_set(guarded_server, kind):
-    guarded_server.door()("CalibrateWeights", spec=survey.weights_spec("w"), table=survey.table())
+    guarded_server.client()("CalibrateWeights", spec=survey.weights_spec("w"), table=survey.table())
     described = {"kind": "weights", "reference": "w"}
-    assert guarded_server.door(kind, "files")("GetArtefact", **described).weight_set.records == 200
+    assert (
+        guarded_server.client(kind, "files")("GetArtefact", **described).weight_set.records == 200
+    )
     with pytest.raises(PermissionDenied):
-        guarded_server.door(kind, "edit")("GetArtefact", **described)
+        guarded_server.client(kind, "edit")("GetArtefact", **described)
 
 
 def test_prefixes_cover_the_name_inside_an_imported_file_and_a_listing(guarded_server, kind):
-    census = guarded_server.door(kind, "census")
-    content = guarded_server.door()("ExportArtefact", reference=BASE).content
+    census = guarded_server.client(kind, "census")
+    content = guarded_server.client()("ExportArtefact", reference=BASE).content
     with pytest.raises(PermissionDenied, match=BASE):
         census("ImportArtefact", content=base64.b64encode(content).decode())
     census("FitModel", spec=survey.spec("census/persons"), table=survey.table())
@@ -133,7 +135,7 @@ def test_prefixes_cover_the_name_inside_an_imported_file_and_a_listing(guarded_s
 def test_a_token_that_only_edits_sees_no_donor_and_may_be_denied_its_value(guarded_server, kind):
     def suggestion(token):
         record = {**WRONG, "turnover": None}
-        return guarded_server.door(kind, token)("EditRecord", model=BASE, record=record).fields[
+        return guarded_server.client(kind, token)("EditRecord", model=BASE, record=record).fields[
             "turnover"
         ]
 
@@ -146,7 +148,7 @@ def test_a_token_that_only_edits_sees_no_donor_and_may_be_denied_its_value(guard
 
 def test_a_token_that_only_edits_gets_a_model_s_spec_but_not_its_findings(guarded_server, kind):
     full, editing = (
-        guarded_server.door(kind, token)("GetArtefact", reference=BASE).model
+        guarded_server.client(kind, token)("GetArtefact", reference=BASE).model
         for token in ("files", "edit")
     )
     assert full.steps and not editing.steps
@@ -154,8 +156,8 @@ def test_a_token_that_only_edits_gets_a_model_s_spec_but_not_its_findings(guarde
 
 
 def test_metrics_on_the_main_port_need_an_unrestricted_administrator(guarded_server):
-    doors = (guarded_server.door(Http, token) for token in (None, "edit", "census", "admin"))
-    assert [door.send("GET", "/metrics").status for door in doors] == [401, 403, 403, 200]
+    clients = (guarded_server.client(Http, token) for token in (None, "edit", "census", "admin"))
+    assert [client.send("GET", "/metrics").status for client in clients] == [401, 403, 403, 200]
 
 
 def test_tokens_rotate_and_a_revoked_one_loses_its_open_stream(guarded_server):
@@ -167,13 +169,13 @@ def test_tokens_rotate_and_a_revoked_one_loses_its_open_stream(guarded_server):
         path.write_text(content)
         wait_until(lambda: len(server.events(event)) > seen, event)
 
-    with server.door(token="edit").open("EditRecordStream") as stream:
+    with server.client(token="edit").open("EditRecordStream") as stream:
         write(original[:100], "reload_failed")
         assert stream.ask(model=BASE, record=WRONG).edit.version
         write(original.replace("edit-0123", "next-0123"), "reloaded")
         try:
             for kind in (Grpc, Http):
-                assert server.door(kind, "next")("EditRecord", model=BASE, record=WRONG).version
+                assert server.client(kind, "next")("EditRecord", model=BASE, record=WRONG).version
             with pytest.raises(grpc.RpcError) as ended:
                 stream.ask(model=BASE, record=WRONG)
             assert ended.value.code() == grpc.StatusCode.UNAUTHENTICATED
@@ -220,12 +222,12 @@ def test_no_call_gives_a_respondent_s_value_to_a_token_denied_them(guarded_serve
         "GetArtefact": {"reference": BASE},
         "ListArtefacts": {},
     }
-    door = guarded_server.door(kind, "blind")
+    client = guarded_server.client(kind, "blind")
     if method not in allowed:
         with pytest.raises(PermissionDenied):
-            door(method)
+            client(method)
         return
-    text = str(door(method, **allowed[method]))
+    text = str(client(method, **allowed[method]))
     turnovers = survey.table()["columns"][2]["numbers"]["values"]
     to_the_cent = [value for value in turnovers if value != "NaN" and value % 1]
     assert len(to_the_cent) > 150 and BASE in text

@@ -81,10 +81,10 @@ def test_a_spool_keeps_order_between_memory_and_disk_and_has_a_limit():
 
 @pytest.mark.parametrize("ending", ["cancel", "deadline"])
 def test_a_fit_that_is_given_up_stops_its_process_and_stores_nothing(open_server, ending):
-    door = open_server.door()
-    door("FitModel", spec=survey.spec("retail/warming"), table=survey.table())
+    client = open_server.client()
+    client("FitModel", spec=survey.spec("retail/warming"), table=survey.table())
     before, seen = job_processes(open_server), len(open_server.events("call"))
-    with door.open("FitModelStream", timeout=1 if ending == "deadline" else 60) as stream:
+    with client.open("FitModelStream", timeout=1 if ending == "deadline" else 60) as stream:
         stream.send(spec=survey.spec("retail/abandoned"), table=survey.table())
         if ending == "deadline":
             with pytest.raises(grpc.RpcError):
@@ -94,22 +94,22 @@ def test_a_fit_that_is_given_up_stops_its_process_and_stores_nothing(open_server
             stream.call.cancel()
     assert outcomes_since(open_server, seen) == ["CANCELLED"]
     wait_until(lambda: before - job_processes(open_server), "the job process to be stopped")
-    assert not door("ListArtefacts", prefix="retail/abandoned").histories
+    assert not client("ListArtefacts", prefix="retail/abandoned").histories
 
 
 def test_an_http_caller_that_hangs_up_stops_its_fit(open_server):
     seen = len(open_server.events("call"))
     body = json.dumps({"spec": survey.spec("retail/hung-up"), "table": survey.table(20_000)})
-    with closing(open_server.door(Http).connect()) as connection:
+    with closing(open_server.client(Http).connect()) as connection:
         headers = {"content-type": "application/json"}
         connection.request("POST", RPCS["FitModel"].path, body, headers)
     assert outcomes_since(open_server, seen) == ["CANCELLED"]
-    assert not open_server.door()("ListArtefacts", prefix="retail/hung-up").histories
+    assert not open_server.client()("ListArtefacts", prefix="retail/hung-up").histories
 
 
 def test_a_killed_job_process_fails_its_call_and_is_replaced(open_server):
-    door = open_server.door()
-    with door.open("ImputeStream") as stream:
+    client = open_server.client()
+    with client.open("ImputeStream") as stream:
         stream.send(model=BASE, table=survey.table())
         wait_for_gauge(open_server, "emendo_jobs", 1)
         killed = job_processes(open_server)
@@ -119,14 +119,14 @@ def test_a_killed_job_process_fails_its_call_and_is_replaced(open_server):
         with pytest.raises(grpc.RpcError) as failure:
             list(stream.call)
     assert failure.value.code() == grpc.StatusCode.UNAVAILABLE
-    assert door("EditRecord", model=BASE, record=WRONG).version
+    assert client("EditRecord", model=BASE, record=WRONG).version
     wait_until(lambda: job_processes(open_server) - killed, "a new job process")
     assert folders and not any(folder.exists() for folder in folders)
-    assert door("FitModel", spec=survey.spec("retail/after"), table=survey.table()).model.version
+    assert client("FitModel", spec=survey.spec("retail/after"), table=survey.table()).model.version
 
 
 @contextmanager
-def frozen_fit(server, door, name):
+def frozen_fit(server, client, name):
     """Start a fit, and stop its process before it can finish. Yield the call and the processes."""
     wait_for_gauge(server, "emendo_jobs", 0)
     frozen = wait_until(lambda: job_processes(server), "a spare job process")
@@ -134,7 +134,7 @@ def frozen_fit(server, door, name):
         try:
             for process in frozen:
                 process.suspend()
-            call = pool.submit(door, "FitModel", spec=survey.spec(name), table=survey.table())
+            call = pool.submit(client, "FitModel", spec=survey.spec(name), table=survey.table())
             wait_for_gauge(server, "emendo_jobs", 1)
             yield call, frozen
         finally:
@@ -143,34 +143,36 @@ def frozen_fit(server, door, name):
 
 
 def test_a_fit_whose_process_is_killed_fails_and_leaves_nothing(open_server, kind):
-    door, name = open_server.door(kind), f"retail/killed-{kind.__name__}"
-    with frozen_fit(open_server, door, name) as (call, processes):
+    client, name = open_server.client(kind), f"retail/killed-{kind.__name__}"
+    with frozen_fit(open_server, client, name) as (call, processes):
         for process in processes:
             process.kill()
         with pytest.raises(Unavailable):
             call.result()
-    assert not door("ListArtefacts", prefix=name).histories
-    assert door("FitModel", spec=survey.spec(name), table=survey.table()).model.version
+    assert not client("ListArtefacts", prefix=name).histories
+    assert client("FitModel", spec=survey.spec(name), table=survey.table()).model.version
 
 
 def test_record_edits_never_wait_for_a_job(open_server, kind):
-    door = open_server.door(kind)
-    with frozen_fit(open_server, door, "retail/slow") as (call, _):
-        assert all(door("EditRecord", model=BASE, record=WRONG).version for _ in range(20))
+    client = open_server.client(kind)
+    with frozen_fit(open_server, client, "retail/slow") as (call, _):
+        assert all(client("EditRecord", model=BASE, record=WRONG).version for _ in range(20))
         assert not call.done()
     assert call.result().model.version
 
 
 @pytest.mark.full
 def test_two_fits_of_one_name_at_once_leave_one_whole_model_published(open_server):
-    doors, name = [open_server.door(Grpc), open_server.door(Http)], "retail/rivals"
+    clients, name = [open_server.client(Grpc), open_server.client(Http)], "retail/rivals"
 
-    def fit(door, seed):
-        return door("FitModel", spec=survey.spec(name), table=survey.table(seed=seed)).model.version
+    def fit(client, seed):
+        return client(
+            "FitModel", spec=survey.spec(name), table=survey.table(seed=seed)
+        ).model.version
 
     with ThreadPoolExecutor(2) as pool:
-        versions = set(pool.map(fit, doors, [1, 2]))
-    (served,) = {door("EditRecord", model=name, record=WRONG).version for door in doors}
+        versions = set(pool.map(fit, clients, [1, 2]))
+    (served,) = {client("EditRecord", model=name, record=WRONG).version for client in clients}
     assert served in versions and len(versions) == 2
     for version in versions:
-        assert doors[0]("EditRecord", model=f"{name}@{version}", record=WRONG).version == version
+        assert clients[0]("EditRecord", model=f"{name}@{version}", record=WRONG).version == version
