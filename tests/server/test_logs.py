@@ -15,6 +15,7 @@ from tests.processes import wait_until
 from tests.server import survey
 from tests.server.survey import WRONG
 from tests.server.transports import Http, metric
+from tests.store.artefacts import load
 
 BASE = "retail/base"
 
@@ -47,7 +48,7 @@ def test_a_fault_is_logged_by_type_and_place_under_the_id_that_the_caller_gets(
     guarded_server, kind, method
 ):
     store = open_store(guarded_server.store)
-    whole = store.load(Kind.MODEL, BASE)
+    whole = load(store, Kind.MODEL, BASE)
     store.put(dataclasses.replace(whole, name="retail/hollow", arrays={}))
     with pytest.raises(EmendoError) as failure:
         guarded_server.client(kind)(method, model="retail/hollow")

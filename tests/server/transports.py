@@ -29,7 +29,7 @@ class Reply(NamedTuple):
 
 class Grpc:
     def __init__(self, server, token=None, **tls):
-        self.transport = GrpcTransport(Endpoint.of(server.address, token, **tls))
+        self.transport = GrpcTransport(Endpoint(server.address, token, **tls))
 
     def __call__(self, method, /, timeout=SECONDS, **fields):
         return self.transport.unary(method, request(method, **fields), timeout)

@@ -17,6 +17,12 @@ def artefact(name="retail", number=0, kind=Kind.MODEL, **arrays):
     return Artefact(kind, name, version, summary, arrays)
 
 
+def load(store, kind, reference):
+    manifest = store.manifest(kind, reference)
+    arrays = store.arrays(manifest)
+    return Artefact(kind, manifest.name, manifest.version, manifest.summary, arrays)
+
+
 def pinned(stored):
     return f"{stored.name}@{stored.version}"
 

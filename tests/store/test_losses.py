@@ -16,7 +16,7 @@ from emendo.store.location import open_store
 from emendo.store.restoring import Restorer
 from emendo.store.store import Store
 from emendo_client.errors import Damaged, InUse, NotFound
-from tests.store.artefacts import artefact, pinned
+from tests.store.artefacts import artefact, load, pinned
 
 MODEL = Kind.MODEL
 FITS = [artefact(number=number, filler=np.arange(1000.0)) for number in range(4)]
@@ -36,10 +36,10 @@ class Replica:
 
     def poll(self):
         """Return the names that have a loss."""
-        self.store.survey(MODEL)
+        self.store.scan(MODEL)
         self.restorer.follow_requests()
         self.cache.refresh()
-        return [name for _, name in self.store.watch.losses()]
+        return [name for _, name in self.store.loss_detector.losses()]
 
     def restore(self, name=""):
         return [list(map(str, part)) for part in self.restorer.restore(MODEL, name)]
@@ -127,7 +127,7 @@ def test_one_request_restores_what_any_replica_holds_as_it_was(url, go_back, flu
     ]
     for fit in FITS[:3]:
         assert fresh.manifest(MODEL, pinned(fit)) == manifest.manifest_of(fit)
-        assert fresh.load(MODEL, pinned(fit)).arrays["number"] == fit.arrays["number"]
+        assert load(fresh, MODEL, pinned(fit)).arrays["number"] == fit.arrays["number"]
     with pytest.raises(InUse):
         fresh.delete(MODEL, V1)
 
@@ -222,7 +222,9 @@ def as_first_release_writes(store):
         history = type(history)(
             name="retail", published=history.published, versions=history.versions
         )
-        store.backend.commit(MODEL, "retail", lambda _: Revision(manifest.seal(history), []), None)
+        store.backend.commit(
+            MODEL, "retail", lambda _: Revision(manifest.with_checksum(history), []), None
+        )
 
 
 def test_an_older_snapshot_of_a_store_of_the_first_release_is_noticed(store, url):

@@ -11,7 +11,7 @@ from emendo.store.location import open_store
 from emendo_client.errors import InvalidRequest, LimitExceeded, NotFound, Unavailable
 from tests.certificates import Authority
 from tests.processes import free_port, redis_server, wait_until
-from tests.store.artefacts import artefact, pinned
+from tests.store.artefacts import artefact, load, pinned
 
 MODEL = Kind.MODEL
 # The rule that docs/operations.md gives.
@@ -25,7 +25,7 @@ def test_an_acl_user_with_the_documented_rule_can_do_everything():
     with redis_server("user default off", f"user emendo on >p@ss/word {ACL}") as server:
         store = open_store(f"redis://emendo:p%40ss%2Fword@127.0.0.1:{server.port}/3")
         store.put(original := artefact())
-        assert store.load(MODEL, "retail").version == original.version
+        assert load(store, MODEL, "retail").version == original.version
         assert store.backend.warnings() == []
         assert store.backend.versions(MODEL, "retail") == [original.version]
         assert store.delete(MODEL, "retail", force=True) == [original.version]
@@ -50,7 +50,7 @@ def test_tls_checks_the_server_and_presents_a_client_certificate(tmp_path):
         url = f"rediss://:secret@127.0.0.1:{server.port}?ssl_certfile={own}&ssl_keyfile={own_key}"
         store = open_store(f"{url}&ssl_ca_certs={authority.path}")
         store.put(artefact(number=4))
-        assert store.load(MODEL, "retail").arrays["number"] == 4
+        assert load(store, MODEL, "retail").arrays["number"] == 4
         with pytest.raises(Unavailable, match="certificate verify failed"):
             open_store(f"{url}&ssl_ca_certs={stranger.path}&retries=0").listing(MODEL)
 
@@ -62,7 +62,7 @@ def test_tls_checks_the_server_and_presents_a_client_certificate(tmp_path):
             found = open_store(
                 f"rediss+sentinel://:secret@127.0.0.1:{sentinel.port}/main?{options}"
             )
-            assert found.load(MODEL, "retail").arrays["number"] == 4
+            assert load(found, MODEL, "retail").arrays["number"] == 4
 
 
 def test_unsafe_settings_are_warned_of_and_a_full_redis_says_so():
@@ -117,9 +117,9 @@ def test_an_acknowledged_model_survives_sigkill_and_the_same_store_reconnects():
         store.put(artefact(number=3, filler=np.zeros(500_000)))
         server.kill()
         with pytest.raises(Unavailable, match=str(server.port)):
-            store.load(MODEL, "retail")
+            load(store, MODEL, "retail")
         server.start()
-        assert store.load(MODEL, "retail").arrays["number"] == 3
+        assert load(store, MODEL, "retail").arrays["number"] == 3
         client = redis.from_url(server.url)
         assert {client.ttl(key) for key in client.scan_iter()} == {-1}
 
@@ -149,7 +149,7 @@ def test_a_write_is_acknowledged_only_once_the_replicas_have_it():
         with pytest.raises(Unavailable, match=r"0 of 1 Redis replicas.*Nothing was stored"):
             open_store(f"{primary.url}?replicas=1&timeout=0.5").put(artefact())
         with pytest.raises(NotFound):
-            open_store(primary.url).load(MODEL, "retail")
+            load(open_store(primary.url), MODEL, "retail")
         with redis_server(f"replicaof 127.0.0.1 {primary.port}") as replica:
             client = redis.from_url(primary.url)
             wait_until(
@@ -157,7 +157,7 @@ def test_a_write_is_acknowledged_only_once_the_replicas_have_it():
             )
             open_store(f"{primary.url}?replicas=1").put(artefact(number=9))
             primary.kill()
-            assert open_store(replica.url).load(MODEL, "retail").arrays["number"] == 9
+            assert load(open_store(replica.url), MODEL, "retail").arrays["number"] == 9
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from emendo.store.backend import Addition, Revision
 from emendo.store.location import open_store
 from emendo.store.store import Store
 from emendo_client.errors import Damaged, InUse, InvalidRequest, NewerFormat, NotFound
-from tests.store.artefacts import artefact, overwrite, pinned
+from tests.store.artefacts import artefact, load, overwrite, pinned
 
 MODEL, WEIGHTS = Kind.MODEL, Kind.WEIGHTS
 HOUR = 3600
@@ -41,7 +41,7 @@ def test_arrays_of_every_type_and_shape_come_back_equal(store):
         "ids/é": np.array([b"01", b"1"]),
     }
     store.put(original := artefact(**arrays))
-    loaded = store.load(MODEL, "retail")
+    loaded = load(store, MODEL, "retail")
     assert (loaded.version, loaded.summary) == (original.version, original.summary)
     assert loaded.arrays.keys() == original.arrays.keys()
     for name, array in arrays.items():
@@ -56,18 +56,18 @@ def test_a_name_means_the_published_version_and_a_pin_never_moves(store, url):
     store.put(second)
     store.put(staged, publish=False)
     other = open_store(url)
-    assert other.load(MODEL, "retail").arrays["number"] == 1
-    assert other.load(MODEL, pinned(first)).arrays["number"] == 0
+    assert load(other, MODEL, "retail").arrays["number"] == 1
+    assert load(other, MODEL, pinned(first)).arrays["number"] == 0
     assert versions(other) == [staged.version, second.version, first.version]
     other.publish(MODEL, pinned(staged))
-    assert store.load(MODEL, "retail").arrays["number"] == 2
+    assert load(store, MODEL, "retail").arrays["number"] == 2
 
 
 def test_models_and_weight_sets_have_separate_names(store):
     store.put(artefact(number=1))
     store.put(artefact(number=2, kind=WEIGHTS))
     store.delete(WEIGHTS, "retail", force=True)
-    assert store.load(MODEL, "retail").arrays["number"] == 1
+    assert load(store, MODEL, "retail").arrays["number"] == 1
     assert store.listing(WEIGHTS) == []
 
 
@@ -93,7 +93,7 @@ def test_listing_is_in_order_of_name_and_filters_by_prefix(store):
 def test_a_reference_that_means_nothing_says_why(store, reference, kind, text):
     store.put(artefact(), publish=False)
     with pytest.raises(kind, match=text):
-        store.load(MODEL, reference)
+        load(store, MODEL, reference)
 
 
 def test_reading_one_bucket_reads_one_chunk(store, url):
@@ -104,7 +104,9 @@ def test_reading_one_bucket_reads_one_chunk(store, url):
     assert len(store.manifest(MODEL, "retail").chunks) == 4
     for lost in (1, 2, 3):
         overwrite(url, "retail", original.version, lost, None)
-    read = store.read_arrays(MODEL, "retail", ["bucket/7/id", "bucket/7/w", "bucket/99/w"])
+    read = store.arrays(
+        store.manifest(MODEL, "retail"), ["bucket/7/id", "bucket/7/w", "bucket/99/w"]
+    )
     assert {name: set(array) for name, array in read.items()} == {
         "bucket/7/id": {7},
         "bucket/7/w": {7},
@@ -133,7 +135,7 @@ def test_a_forced_delete_leaves_no_data(store):
     store.put(neighbour := artefact("retail/2"))
     assert store.delete(MODEL, pinned(second), force=True) == [second.version]
     with pytest.raises(NotFound, match="no published version"):
-        store.load(MODEL, "retail")
+        load(store, MODEL, "retail")
     assert store.delete(MODEL, "retail", force=True) == [first.version]
     assert store.backend.versions(MODEL, "retail") == []
     assert [history.published for history in store.listing(MODEL)] == [neighbour.version]
@@ -157,11 +159,11 @@ def test_pruning_keeps_the_published_the_newest_and_those_in_use(store):
 def test_damage_is_refused_by_name_and_mended_by_storing_again(store, url, part, content):
     store.put(original := artefact(number=7))
     overwrite(url, "retail", original.version, part, content)
-    for use in (store.load, store.publish):
+    for use in (load, Store.publish):
         with pytest.raises(Damaged, match=pinned(original)):
-            use(MODEL, pinned(original))
+            use(store, MODEL, pinned(original))
     store.put(original)
-    assert store.load(MODEL, "retail").arrays["number"] == 7
+    assert load(store, MODEL, "retail").arrays["number"] == 7
 
 
 def test_a_name_with_a_damaged_history_can_be_deleted_by_force(store):
@@ -177,9 +179,9 @@ def test_a_later_format_is_refused_as_such(store, url):
     store.put(original := artefact())
     manifest = store.manifest(MODEL, "retail")
     manifest.format += 1
-    overwrite(url, "retail", original.version, 0, stored.seal(manifest))
+    overwrite(url, "retail", original.version, 0, stored.with_checksum(manifest))
     with pytest.raises(NewerFormat, match="Upgrade"):
-        store.load(MODEL, "retail")
+        load(store, MODEL, "retail")
 
 
 def test_a_write_that_fails_halfway_leaves_nothing(store):
@@ -216,7 +218,7 @@ def test_a_writer_that_is_killed_halfway_leaves_nothing_and_blocks_nobody(store,
     assert killed.returncode == -signal.SIGKILL
     assert versions(store) == store.backend.versions(MODEL, "retail") == [original.version]
     store.put(artefact(number=1))
-    assert store.load(MODEL, "retail").arrays["number"] == 1
+    assert load(store, MODEL, "retail").arrays["number"] == 1
 
 
 def test_simultaneous_writers_lose_no_version(url):
@@ -225,5 +227,5 @@ def test_simultaneous_writers_lose_no_version(url):
         list(pool.map(lambda fit: open_store(url).put(fit), fits))
     store = open_store(url)
     assert sorted(versions(store)) == sorted(fit.version for fit in fits)
-    current = store.load(MODEL, "retail")
+    current = load(store, MODEL, "retail")
     assert set(current.arrays["filler"]) == {int(current.arrays["number"])}

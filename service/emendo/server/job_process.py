@@ -106,7 +106,7 @@ class _Runner:
 
     def run(self, job: JobStart) -> None:
         self._backend.grant, self._who = job.grant, job.who
-        self._app.store.watch.adopt(job.store.expectations)
+        self._app.store.loss_detector.adopt(job.store.expectations)
         try:
             with reads_within(job.store.seconds, job.store.each):
                 for reply in RPCS[job.rpc].replies(self._app, self._requests(job)):

@@ -133,10 +133,10 @@ class _Replica:
     def _update_metrics(self) -> None:
         app = self._service.app
         metrics.STORE_UP.set(not self._service.store_fault)
-        seen = app.store.watch.losses_seen
+        seen = app.store.loss_detector.losses_seen
         metrics.STORE_LOSSES.inc(seen - self._losses_counted)
         self._losses_counted = seen
-        metrics.STORE_LOST.set(len(app.store.watch.losses()))
+        metrics.STORE_LOST.set(len(app.store.loss_detector.losses()))
         metrics.MODELS.set(len(app.models.pinned()))
         metrics.CACHE_BYTES.set(app.models.size())
 
@@ -157,7 +157,7 @@ class _Replica:
         app = self._service.app
         with reads_within(each=BACKGROUND_SECONDS):
             for kind in Kind:
-                app.store.survey(kind)  # Sees an outage or a loss even with nothing held.
+                app.store.scan(kind)  # Sees an outage or a loss even with nothing held.
                 app.cache(kind).refresh()
             app.models.measure_again()
             app.restorer.follow_requests()  # Last, since a full Redis refuses this at each poll.

@@ -158,7 +158,9 @@ class Service:
 
     def _store_view(self, call: Call) -> StoreView:
         seconds = patience(call.origin.seconds_left())
-        return StoreView(self.app.store.watch.expectations(), seconds, self._seconds_for_a_read())
+        return StoreView(
+            self.app.store.loss_detector.expectations(), seconds, self._seconds_for_a_read()
+        )
 
     async def _edit_all(self, origin: CallOrigin, read: Read, spool: ReplyQueue) -> None:
         """Treat each request as a call of its own, so that a revoked token ends the stream."""

@@ -50,7 +50,7 @@ class Settings:
     max_record_kb: int = _setting(512, "KiB in any request that has no table or file.", min=1)
     max_streams: int = _setting(1000, "Open streams of record edits.", min=1)
     max_jobs: int = _setting(4, "Table calls at once, fits included.", min=1)
-    max_fits: int = _setting(2, "Fits and evaluations at once.", min=1)
+    max_fits: int = _setting(2, "Fits, evaluations and drafts at once.", min=1)
     max_job_mb: int = _setting(8192, "MiB of memory for one fit or other table call.", min=1)
     max_spool_mb: int = _setting(
         16_384, "MiB on disk of jobs' tables and of unread replies.", min=1

@@ -47,7 +47,7 @@ class Cache(Generic[T]):
 
     A server calls `refresh` in the background and then `held` for each edit. Without that, `get`
     asks the store again about a name when its last answer is `max_age` seconds old. Either way,
-    what is held is served through an outage, unless `max_age` is 0, and through a loss of data.
+    what is held stays in use during an outage, unless `max_age` is 0, and after a loss of data.
     """
 
     def __init__(
@@ -63,7 +63,7 @@ class Cache(Generic[T]):
         # A published version is here twice: under `name@version` and under `name`.
         self._entries: dict[str, _Entry[T]] = {}
         self._checked: dict[str, float] = {}
-        self._refused: set[str] = set()
+        self._warned: set[str] = set()
         self._overfull = False
         self._lock = threading.Lock()
         # Names that share a lock wait for each other's loads; one lock each would never be freed.
@@ -90,18 +90,18 @@ class Cache(Generic[T]):
             return self._fetch(reference).value if value is None else value
 
     def refresh(self, only: str | None = None) -> None:
-        """Follow the store for every held name, loading each new version before switching to it."""
+        """Bring every held name up to date, loading each new version before switching to it."""
         for name in [only] if only else sorted({pinned.name for pinned in self.pinned()}):
             with self._name_lock(name):  # This waits for a first load, which may be out of date.
                 try:
-                    self._follow(name)
+                    self._sync(name)
                 except Unavailable:
                     raise
-                except Exception as error:  # One bad model must not stop the others from moving.
+                except Exception as error:  # One bad model must not stop the others from updating.
                     self._warn_once(name, error)
 
     def measure_again(self) -> None:
-        """Count what models have gained in use, and evict others to make room for it."""
+        """Measure the models that have been used, and evict others if they have grown."""
         with self._lock:
             entries = self._distinct()
         due = monotonic() - MEASURE_SECONDS
@@ -144,28 +144,25 @@ class Cache(Generic[T]):
 
     def _recheck(self, name: str, reference: str) -> None:
         try:
-            self._follow(name, load=reference == name)
+            self._sync(name, load=reference == name)
         except Unavailable:
             if not self._max_age:
                 raise
             self._checked[name] = monotonic()
 
-    def _follow(self, name: str, load: bool = True) -> None:
+    def _sync(self, name: str, load: bool = True) -> None:
         ((_, history),) = self._store.readings(self._kind, [name])  # as if nothing had been lost
         current = self._entries.get(name)
         if current and history.published not in ("", current.pinned.version):
-            self._switch(name, current, history, load)
+            if load:
+                entry = self._entry(Reference(name, history.published))
+                entry.used = current.used
+                self._keep(entry, name)
+            else:
+                with self._lock:
+                    self._entries.pop(name, None)
         self._forget_deleted(name, history)
         self._checked[name] = monotonic()
-
-    def _switch(self, name: str, current: _Entry[T], history: History, load: bool) -> None:
-        if not load:
-            with self._lock:
-                self._entries.pop(name, None)
-            return
-        entry = self._entry(Reference(name, history.published))
-        entry.used = current.used
-        self._keep(entry, name)
 
     def _forget_deleted(self, name: str, history: History) -> None:
         stored = {entry.version for entry in history.versions}
@@ -191,7 +188,7 @@ class Cache(Generic[T]):
         try:
             return self._store.resolve(self._kind, reference)
         except (NotFound, Damaged):  # A lost version may be held, though not yet by its bare name.
-            last = self._store.watch.last((self._kind, reference))
+            last = self._store.loss_detector.last((self._kind, reference))
             if last and last.rolled_back:
                 pinned = Reference(reference, last.expected.published)
                 if pinned.version and str(pinned) in self._entries:
@@ -211,7 +208,7 @@ class Cache(Generic[T]):
     def _keep(self, kept: _Entry[T], reference: str) -> None:
         with self._lock:
             self._entries[str(kept.pinned)] = self._entries[reference] = kept
-            self._refused.discard(reference)
+            self._warned.discard(reference)
             self._evict(kept)
 
     def _distinct(self) -> list[_Entry[T]]:
@@ -234,12 +231,12 @@ class Cache(Generic[T]):
         self._overfull = excess > 0
 
     def _is_only_copy(self, entry: _Entry[T]) -> bool:
-        last = self._store.watch.last((self._kind, entry.pinned.name))
+        last = self._store.loss_detector.last((self._kind, entry.pinned.name))
         return last is not None and entry.pinned.version in last.lost_versions
 
     def _warn_once(self, name: str, error: Exception) -> None:
-        if name not in self._refused:
-            self._refused.add(name)
+        if name not in self._warned:
+            self._warned.add(name)
             reason = error.reason if isinstance(error, EmendoError) else type(error).__name__
             _log.error("kept_old_version", extra={"facts": {"name": name, "reason": reason}})
 

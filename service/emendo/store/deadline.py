@@ -12,9 +12,9 @@ from time import monotonic
 BACKGROUND_SECONDS = 5
 """The wait for each read of a poll or a model's load. The next poll or edit is their retry."""
 
-# A caller must hear of the failure before its own deadline hides the cause.
+# A caller must learn of the failure before its own deadline hides the cause.
 _SHARE_OF_DEADLINE = 0.8
-# A healthy database is not blamed for a call that was late already.
+# So that a call that was already late does not report a healthy database as down.
 _LEAST_SECONDS = 0.1
 
 _limits = ContextVar("read_limits", default=(math.inf, math.inf))

@@ -1,6 +1,5 @@
 """The file that carries one version between stores: a signature, the manifest, and the chunks."""
 
-import io
 from collections.abc import Iterable, Iterator
 
 from emendo.store import manifest as stored
@@ -16,8 +15,8 @@ _LENGTH_BYTES = 4
 
 def export(store: Store, manifest: Manifest) -> Iterator[bytes]:
     """Yield a version's file in pieces that fit in a message."""
-    sealed = stored.seal(manifest)
-    head = SIGNATURE + len(sealed).to_bytes(_LENGTH_BYTES, "little") + sealed
+    encoded = stored.with_checksum(manifest)
+    head = SIGNATURE + len(encoded).to_bytes(_LENGTH_BYTES, "little") + encoded
     for start in range(0, len(head), stored.CHUNK_BYTES):
         yield head[start : start + stored.CHUNK_BYTES]
     for number in range(len(manifest.chunks)):
@@ -26,19 +25,32 @@ def export(store: Store, manifest: Manifest) -> Iterator[bytes]:
 
 def parse(pieces: Iterable[bytes]) -> Artefact:
     """Read an exported file, however it was cut into pieces."""
-    file = _Pieces(pieces)
-    if file.read(len(SIGNATURE)) != SIGNATURE:
+    unread, buffer = iter(pieces), bytearray()
+
+    def has(size: int) -> bool:
+        while len(buffer) < size and (piece := next(unread, None)) is not None:
+            buffer.extend(piece)
+        return len(buffer) >= size
+
+    def take(size: int) -> bytes:
+        if not has(size):
+            raise stored.Unreadable("it is cut short")
+        content = bytes(buffer[:size])
+        del buffer[:size]
+        return content
+
+    if not has(len(SIGNATURE)) or take(len(SIGNATURE)) != SIGNATURE:
         raise InvalidFile("This is not a model or weight set that emendo exported.", "content")
     try:
-        length = int.from_bytes(file.take(_LENGTH_BYTES), "little")
-        manifest = stored.read_manifest(file.take(length))
+        length = int.from_bytes(take(_LENGTH_BYTES), "little")
+        manifest = stored.read_manifest(take(length))
         kind = _identify(manifest)
         # All chunks arrive before any array is made, so a manifest cannot claim memory by itself.
         chunks = {
-            number: stored.check_chunk(manifest, number, file.take(listed.size))
+            number: stored.check_chunk(manifest, number, take(listed.size))
             for number, listed in enumerate(manifest.chunks)
         }
-        if file.read(1):
+        if has(1):
             raise stored.Unreadable("it goes on after its last chunk")
         arrays = stored.read_arrays(manifest, manifest.arrays, chunks.pop)
     except stored.Unreadable as fault:
@@ -54,22 +66,3 @@ def _identify(manifest: Manifest) -> Kind:
         return Kind(manifest.kind)
     except (InvalidRequest, ValueError):
         raise stored.Unreadable("it has no valid kind, name and version") from None
-
-
-class _Pieces:
-    def __init__(self, pieces: Iterable[bytes]) -> None:
-        self._pieces = iter(pieces)
-        self._piece = io.BytesIO()
-
-    def read(self, size: int) -> bytes:
-        content = bytearray(self._piece.read(size))
-        while len(content) < size and (piece := next(self._pieces, None)) is not None:
-            self._piece = io.BytesIO(piece)
-            content += self._piece.read(size - len(content))
-        return bytes(content)
-
-    def take(self, size: int) -> bytes:
-        content = self.read(size)
-        if len(content) < size:
-            raise stored.Unreadable("it is cut short")
-        return content

@@ -1,6 +1,6 @@
 """Notice a store that has lost data, by comparing each history with the last one that was read.
 
-A history records when its name was last pointed and which versions were deleted. So a version
+A history records when its name was last published and which versions were deleted. So a version
 that is neither listed nor deleted was lost, and an earlier `publish_time` is an older snapshot.
 """
 
@@ -17,7 +17,7 @@ Key: TypeAlias = tuple[Kind, str]
 _log = logging.getLogger("emendo.store")
 
 
-class Reading(NamedTuple):
+class HistoryReading(NamedTuple):
     """A name's history as the store has it, and as it would be if nothing had been lost."""
 
     found: History
@@ -37,33 +37,34 @@ class Reading(NamedTuple):
         return self.found is not self.expected
 
 
-class Watch:
+class LossDetector:
     """The last reading of every name. Each loss is logged once, and so is its end."""
 
     def __init__(self) -> None:
-        self._readings: dict[Key, Reading] = {}
+        self._readings: dict[Key, HistoryReading] = {}
         self._lock = threading.Lock()
         self._reports = True
         self.losses_seen = 0
 
-    def readings(self) -> dict[Key, Reading]:
+    def readings(self) -> dict[Key, HistoryReading]:
         with self._lock:
             return dict(self._readings)
 
-    def last(self, key: Key) -> Reading | None:
+    def last(self, key: Key) -> HistoryReading | None:
         return self._readings.get(key)
 
-    def losses(self) -> dict[Key, Reading]:
+    def losses(self) -> dict[Key, HistoryReading]:
         return {key: reading for key, reading in self.readings().items() if reading.has_loss}
 
-    def observe(self, key: Key, before: Reading | None, found: History) -> Reading:
-        """Judge a history by the reading that was the last when the store was asked for it.
+    def observe(self, key: Key, before: HistoryReading | None, found: History) -> HistoryReading:
+        """Compare a history with `before`, the last reading when the store was asked for it.
 
         One that another thread has made since then may be newer than `found`, and stays.
         """
         if before and before.found == found:
             return before
-        reading = Reading(found, expected_history(before.expected, found) if before else found)
+        expected = expected_history(before.expected, found) if before else found
+        reading = HistoryReading(found, expected)
         if not (before or found.name):  # Any caller can ask for any number of unknown names.
             return reading
         with self._lock:
@@ -72,8 +73,8 @@ class Watch:
                 self._report(key, before, reading)
         return reading
 
-    def give_up(self, key: Key, versions: Iterable[str]) -> None:
-        """Stop expecting versions that cannot be restored.
+    def stop_expecting(self, key: Key, versions: Iterable[str]) -> None:
+        """Forget lost versions that cannot be restored.
 
         A published one stays while another would answer in its place, until someone decides that.
         """
@@ -85,20 +86,20 @@ class Watch:
             set_versions(known, [entry for entry in known.versions if entry.version not in gone])
             if known.published in gone:
                 known.published = ""
-            self._readings[key] = reading = Reading(found, expected_history(known, found))
+            self._readings[key] = reading = HistoryReading(found, expected_history(known, found))
             self._report(key, before, reading)
 
     def expectations(self) -> dict[Key, bytes]:
         return {key: last.expected.SerializeToString() for key, last in self.readings().items()}
 
     def adopt(self, expectations: Mapping[Key, bytes]) -> None:
-        """Go by what another process expects, and leave the reporting to it."""
+        """Use the histories that another process expects, and leave the reporting to it."""
         histories = {key: History.FromString(raw) for key, raw in expectations.items()}
         with self._lock:
-            self._readings = {key: Reading(history, history) for key, history in histories.items()}
+            self._readings = {key: HistoryReading(each, each) for key, each in histories.items()}
             self._reports = False
 
-    def _report(self, key: Key, before: Reading | None, after: Reading) -> None:
+    def _report(self, key: Key, before: HistoryReading | None, after: HistoryReading) -> None:
         if before is None or not self._reports:
             return
         facts: dict[str, object] = {"kind": key[0], "name": key[1]}
@@ -116,8 +117,8 @@ def expected_history(known: History, found: History) -> History:
     """Add to `found` what it has lost since `known`. Return `found` itself if that is nothing."""
     older = published_at(found) < published_at(known)
     rolled_back = older and found.published != known.published
-    # Release 0.1.0 writes neither times of publication nor deletions, so it is given the benefit
-    # of the doubt. A name that was never stored has no `name`.
+    # Release 0.1.0 writes neither times of publication nor deletions, so a version that it lacks
+    # is not taken for lost. A name that was never stored has no `name`.
     if found.name and not found.HasField("publish_time") and not (rolled_back and found.published):
         return found
     present = {entry.version for entry in found.versions}
@@ -136,7 +137,7 @@ def expected_history(known: History, found: History) -> History:
 
 
 def published_at(history: History) -> int:
-    """Return, in microseconds, when the name was last pointed, or else last written."""
+    """Return, in microseconds, when the name was last published, or else last written."""
     if history.HasField("publish_time"):
         return history.publish_time.ToMicroseconds()
     times = (time for entry in history.versions for time in (entry.store_time, entry.retire_time))

@@ -1,6 +1,6 @@
-"""The stored format: a sealed manifest, and the arrays' bytes in checksummed chunks.
+"""The stored format: a manifest and the arrays' bytes in chunks, each with a checksum.
 
-Nothing here trusts what it reads. A fault raises `Unreadable`, which the caller words by name.
+Nothing here trusts what it reads. A fault raises `Unreadable`, to which the caller adds the name.
 """
 
 import hashlib
@@ -20,7 +20,7 @@ from emendo_client.errors import NewerFormat
 from emendo_client.v1.stored_pb2 import Manifest, StoredArray
 
 CHUNK_BYTES = 1 << 20
-_SEAL_BYTES = 32
+_CHECKSUM_BYTES = 32
 _TYPE = re.compile(r"\|(b1|[iu]1|S[1-9]\d{0,5})|<([iuf][248])")
 
 M = TypeVar("M", bound=Message)
@@ -32,17 +32,17 @@ class Unreadable(Exception):
     """Stored bytes are not what was written. The text completes "... is damaged: "."""
 
 
-def seal(message: Message) -> bytes:
+def with_checksum(message: Message) -> bytes:
     content = message.SerializeToString(deterministic=True)
     return hashlib.sha256(content).digest() + content
 
 
-def unseal(kind: type[M], sealed: bytes | None) -> M:
+def checked_message(kind: type[M], encoded: bytes | None) -> M:
     part = kind.__name__.lower()
-    if sealed is None:
+    if encoded is None:
         raise Unreadable(f"its {part} is missing")
-    content = sealed[_SEAL_BYTES:]
-    if hashlib.sha256(content).digest() != sealed[:_SEAL_BYTES]:
+    content = encoded[_CHECKSUM_BYTES:]
+    if hashlib.sha256(content).digest() != encoded[:_CHECKSUM_BYTES]:
         raise Unreadable(f"its {part} fails its checksum")
     try:
         return kind.FromString(content)
@@ -50,8 +50,8 @@ def unseal(kind: type[M], sealed: bytes | None) -> M:
         raise Unreadable(f"its {part} cannot be decoded") from None
 
 
-def read_manifest(sealed: bytes | None) -> Manifest:
-    manifest = unseal(Manifest, sealed)
+def read_manifest(encoded: bytes | None) -> Manifest:
+    manifest = checked_message(Manifest, encoded)
     if manifest.format > FORMAT:
         raise NewerFormat(
             f'"{manifest.name}@{manifest.version}" is stored in format {manifest.format}, and this '
@@ -92,20 +92,20 @@ def manifest_of(artefact: Artefact) -> Manifest:
 def chunks_of(arrays: Mapping[str, NDArray[Any]]) -> Iterator[bytes]:
     """Cut the arrays' bytes into chunks.
 
-    Neighbours under one parent, such as the ids and weights of a bucket, share a chunk if they fit
+    Arrays whose names share a prefix, such as a bucket's ids and weights, share a chunk if they fit
     in one, so that reading them reads nothing else.
     """
     chunk = bytearray()
     for _, names in groupby(sorted(arrays), lambda name: name.rpartition("/")[0] or name):
-        siblings = [bytes_of(portable(arrays[name])) for name in names]
-        if chunk and len(chunk) + sum(map(len, siblings)) > CHUNK_BYTES:
+        related = [bytes_of(portable(arrays[name])) for name in names]
+        if chunk and len(chunk) + sum(map(len, related)) > CHUNK_BYTES:
             yield bytes(chunk)
             chunk.clear()
-        for rest in siblings:
+        for rest in related:
             while rest:
-                room = CHUNK_BYTES - len(chunk)
-                chunk += rest[:room]
-                rest = rest[room:]
+                free = CHUNK_BYTES - len(chunk)
+                chunk += rest[:free]
+                rest = rest[free:]
                 if len(chunk) == CHUNK_BYTES:
                     yield bytes(chunk)
                     chunk.clear()
@@ -128,7 +128,7 @@ def read_arrays(
     arrays = {}
     reached, held, chunk = 0, -1, memoryview(b"")
     for entry in entries:
-        array = arrays[entry.name] = _blank(entry, reached, starts[-1])
+        array = arrays[entry.name] = _allocated(entry, reached, starts[-1])
         rest, reached = bytes_of(array), entry.offset
         while rest:
             number = bisect_right(starts, reached) - 1
@@ -140,7 +140,7 @@ def read_arrays(
     return arrays
 
 
-def _blank(entry: StoredArray, start: int, stop: int) -> NDArray[Any]:
+def _allocated(entry: StoredArray, start: int, stop: int) -> NDArray[Any]:
     if not _TYPE.fullmatch(entry.type):
         raise Unreadable("an array has an unknown type")
     size = math.prod(entry.shape) * np.dtype(entry.type).itemsize

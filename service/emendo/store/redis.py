@@ -21,7 +21,7 @@ from emendo_client.errors import EmendoError, InvalidRequest, LimitExceeded, Una
 T = TypeVar("T")
 
 _STAGING_SECONDS = 3600
-_PASSING = (faults.ConnectionError, faults.TimeoutError, faults.ReadOnlyError)
+_TRANSIENT = (faults.ConnectionError, faults.TimeoutError, faults.ReadOnlyError)
 _CAUSES: dict[type[Exception], str] = {
     faults.AuthenticationError: "it refused the user name or password",
     faults.NoPermissionError: "its ACL does not allow a command or key that emendo needs",
@@ -32,7 +32,7 @@ _CAUSES: dict[type[Exception], str] = {
 
 _CLUSTER = (faults.ClusterError, faults.ClusterCrossSlotError, faults.AskError)
 
-_DONE, _OUTRUN, _INCOMPLETE = range(3)
+_DONE, _CONFLICT, _INCOMPLETE = range(3)
 # KEYS: history, names, staged parts, their destination, then the versions to drop.
 # ARGV: the history that was read, the new one, the name, the number of staged parts.
 # A second run, after a lost reply, finds its own history in place and only writes it again.
@@ -42,7 +42,7 @@ _COMMIT = f"""
 local present, parts = redis.call('GET', KEYS[1]) or '', tonumber(ARGV[4])
 local staged = redis.call('HLEN', KEYS[3])
 if present ~= ARGV[2] or staged > 0 then
-  if present ~= ARGV[1] then return {_OUTRUN} end
+  if present ~= ARGV[1] then return {_CONFLICT} end
   if staged ~= parts then return {_INCOMPLETE} end
   for i = 5, #KEYS do redis.call('UNLINK', KEYS[i]) end
   if parts > 0 then
@@ -82,19 +82,16 @@ class RedisBackend:
         part: bytes | None = self._run(self._redis.hget, key, number)
         return part
 
+    @reads_within()  # A write that has begun has no deadline.
     def commit(self, kind: Kind, name: str, revise: Revise, addition: Addition | None) -> None:
-        with reads_within():
-            self._commit(kind, name, revise, addition)
-
-    def _commit(self, kind: Kind, name: str, revise: Revise, addition: Addition | None) -> None:
         version, parts = addition or Addition("", ())
         staging = self._key("staging", uuid.uuid4().hex)
         own = partial(self._key, kind, "parts", name)
         fixed = self._key(kind, "history", name), self._key(kind, "names"), staging, own(version)
         try:
             count = self._stage(staging, parts)
-            outcome, confirmed = _OUTRUN, 0
-            while outcome == _OUTRUN:
+            outcome, confirmed = _CONFLICT, 0
+            while outcome == _CONFLICT:
                 (present,) = self.histories(kind, [name])
                 history, dropped = revise(present)
                 keys = [*fixed, *map(own, dropped)]
@@ -185,7 +182,7 @@ class RedisBackend:
             except (faults.RedisError, OSError) as fault:
                 refused = isinstance(fault, faults.AuthenticationError)
                 last = attempt == self._target.retries or time.monotonic() + pause >= deadline
-                if refused or last or not isinstance(fault, _PASSING):
+                if refused or last or not isinstance(fault, _TRANSIENT):
                     raise self._failure(fault) from None
             time.sleep(pause)
             attempt += 1
@@ -202,10 +199,9 @@ class RedisBackend:
                 "Sentinel for failover."
             )
         # The text of a failed command quotes its arguments, which may be a model's data.
-        linked = isinstance(fault, faults.ConnectionError | OSError)
-        cause = (
-            str(fault).rstrip(".") if linked else f"it refused a command ({type(fault).__name__})"
-        )
+        cause = f"it refused a command ({type(fault).__name__})"
+        if isinstance(fault, faults.ConnectionError | OSError):
+            cause = str(fault).rstrip(".")
         return Unavailable(f"{place} cannot be used: {_CAUSES.get(type(fault), cause)}.")
 
     def _key(self, *steps: str) -> str:

@@ -47,7 +47,7 @@ class RedisTarget:
             ) from None
         options = _options(parts.query, tls, sentinel)
         timeout = _number(options, "timeout", 0.001)
-        link: dict[str, Any] = {
+        connection: dict[str, Any] = {
             "socket_timeout": timeout,
             "socket_connect_timeout": timeout,
             "socket_keepalive": True,
@@ -58,11 +58,11 @@ class RedisTarget:
         username, _, password = (unquote(part) or None for part in credentials.partition(":"))
         login: dict[str, Any] = {"db": database, "username": username, "password": password}
         if sentinel:
-            asking = {name.removeprefix("sentinel_"): options.get(name) for name in _SENTINEL}
-            sentinels: Any = redis.Sentinel(addresses, sentinel_kwargs=link | asking)
-            client = sentinels.master_for(service, **link, **login)
+            own_login = {name.removeprefix("sentinel_"): options.get(name) for name in _SENTINEL}
+            sentinels: Any = redis.Sentinel(addresses, sentinel_kwargs=connection | own_login)
+            client = sentinels.master_for(service, **connection, **login)
         else:
-            client = redis.Redis(addresses[0][0], addresses[0][1], **link, **login)
+            client = redis.Redis(addresses[0][0], addresses[0][1], **connection, **login)
         counts = (int(_number(options, name, 0)) for name in ("retries", "replicas"))
         return cls(client, hosts, options["prefix"], timeout, *counts)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 from emendo.store.artefact import Artefact, Kind, Reference
-from emendo.store.losses import Key, Reading
+from emendo.store.losses import HistoryReading, Key
 from emendo.store.store import Store
 
 Copies: TypeAlias = Callable[[Kind, Reference], Artefact | None]
@@ -29,27 +29,27 @@ class Restorer:
         self._answered: dict[Key, int] = {}
 
     def restore(self, kind: Kind, name: str = "") -> Restored:
-        """Restore one name, or every name with a loss, and ask the other processes to join in."""
-        self._store.survey(kind)
+        """Restore one name, or every name with a loss, and ask the other processes to do so too."""
+        self._store.scan(kind)
         outcome = Restored([], [])
-        for key, reading in sorted(self._store.watch.losses().items()):
+        for key, reading in sorted(self._store.loss_detector.losses().items()):
             if key[0] is kind and name in ("", key[1]):
                 self._write_back(key, reading, outcome)
                 self._answered[key] = self._store.request_restore(*key)
-                self._give_up_missing(key)
+                self._forget_missing(key)
         return outcome
 
     def follow_requests(self) -> None:
-        """Join in every restore that was requested since the last call."""
-        for key, reading in self._store.watch.readings().items():
+        """Carry out every restore that was requested since the last call."""
+        for key, reading in self._store.loss_detector.readings().items():
             requested = reading.found.restore_time.ToMicroseconds()
             if requested > self._answered.setdefault(key, requested):
                 if reading.has_loss:
                     self._write_back(key, reading, Restored([], []))
-                    self._give_up_missing(key)
+                    self._forget_missing(key)
                 self._answered[key] = requested
 
-    def _write_back(self, key: Key, reading: Reading, outcome: Restored) -> None:
+    def _write_back(self, key: Key, reading: HistoryReading, outcome: Restored) -> None:
         kind, name = key
         for pinned in (Reference(name, version) for version in reading.lost_versions):
             if copy := self._copies(kind, pinned):
@@ -60,6 +60,6 @@ class Restorer:
             self._store.put_back(kind, reading.expected)
             outcome.restored.append(Reference(name, published))
 
-    def _give_up_missing(self, key: Key) -> None:
+    def _forget_missing(self, key: Key) -> None:
         (reading,) = self._store.readings(key[0], [key[1]])
-        self._store.watch.give_up(key, reading.lost_versions)
+        self._store.loss_detector.stop_expecting(key, reading.lost_versions)

@@ -2,8 +2,8 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from functools import partial
+from contextlib import contextmanager, nullcontext, suppress
+from copy import deepcopy
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -13,8 +13,8 @@ from emendo.store import manifest as stored
 from emendo.store.artefact import Artefact, Kind, Reference, check_name
 from emendo.store.backend import Addition, Backend, Revision
 from emendo.store.losses import (
-    Reading,
-    Watch,
+    HistoryReading,
+    LossDetector,
     expected_history,
     newest_first,
     published_at,
@@ -27,7 +27,7 @@ from emendo_client.v1.stored_pb2 import History, Manifest, StoredVersion
 SPARE_HOURS = 24
 """How long a version stays in use after its name has moved on."""
 _DELETION_DAYS = 30
-_REMEDY = "Run `emendo restore` on a server that holds it, or fit or import it again"
+_ADVICE = "Run `emendo restore` on a server that holds it, or fit or import it again"
 
 
 class Change(NamedTuple):
@@ -48,21 +48,21 @@ class Pruned(NamedTuple):
 class Store:
     """Immutable versions of models and weight sets. A reference is `name` or `name@version`.
 
-    `listeners` hear of each name that this very object changes, once the change is durable.
+    `listeners` are called for each name that this very object changes, once the change is durable.
     """
 
     def __init__(self, backend: Backend, clock: Callable[[], float] = time.time) -> None:
         self.backend = backend
         self.listeners: list[Callable[[Change], None]] = []
-        self.watch = Watch()
+        self.loss_detector = LossDetector()
         self._clock = clock
 
     def put(self, artefact: Artefact, publish: bool = True) -> None:
-        """Store a version whole or not at all. Storing it again mends a damaged copy."""
+        """Store a version whole or not at all. Storing it again repairs a damaged copy."""
         name, version = Reference.parse(f"{artefact.name}@{artefact.version}")
         manifest = stored.manifest_of(artefact)
-        sealed = stored.seal(manifest)
-        size = len(sealed) + sum(chunk.size for chunk in manifest.chunks)
+        encoded = stored.with_checksum(manifest)
+        size = len(encoded) + sum(chunk.size for chunk in manifest.chunks)
 
         def add(history: History) -> None:
             entry = _entry(history, version) or StoredVersion(version=version)
@@ -70,9 +70,9 @@ class Store:
             entry.store_time.FromMicroseconds(self._now())
             set_versions(history, [entry, *(v for v in history.versions if v.version != version)])
             if publish:
-                self._point(history, version)
+                self._set_published(history, version)
 
-        parts = chain([sealed], stored.chunks_of(artefact.arrays))
+        parts = chain([encoded], stored.chunks_of(artefact.arrays))
         self._change(artefact.kind, name, add, Addition(version, parts))
 
     def put_back(self, kind: Kind, known: History, artefact: Artefact | None = None) -> None:
@@ -82,12 +82,10 @@ class Store:
         """
         addition, entry = None, artefact and _entry(known, artefact.version)
         if artefact:
-            sealed = stored.seal(stored.manifest_of(artefact))
-            addition = Addition(
-                artefact.version, chain([sealed], stored.chunks_of(artefact.arrays))
-            )
+            first = stored.with_checksum(stored.manifest_of(artefact))
+            addition = Addition(artefact.version, chain([first], stored.chunks_of(artefact.arrays)))
 
-        def mend(history: History) -> None:
+        def repair(history: History) -> None:
             if entry and was_deleted(history, entry):
                 raise NotFound(f'"{known.name}@{entry.version}" was deleted meanwhile. Try again.')
             if entry and not _entry(history, entry.version):
@@ -95,14 +93,14 @@ class Store:
             wanted = expected_history(known, history)
             if not wanted.published or _entry(history, wanted.published):
                 published = published_at(wanted)
-                self._point(history, wanted.published)
+                self._set_published(history, wanted.published)
                 history.publish_time.FromMicroseconds(published)
 
-        self._change(kind, known.name, mend, addition)
+        self._change(kind, known.name, repair, addition)
 
     def request_restore(self, kind: Kind, name: str) -> int:
         """Ask every replica to put back what it holds of a name. Return the request's time."""
-        last = self.watch.last((kind, name))
+        last = self.loss_detector.last((kind, name))
 
         def note(history: History) -> None:
             earlier = (history, last.expected) if last else (history,)
@@ -110,19 +108,6 @@ class Store:
             history.restore_time.FromMicroseconds(max(self._now(), after + 1))
 
         return self._change(kind, name, note).restore_time.ToMicroseconds()
-
-    def load(self, kind: Kind, reference: str) -> Artefact:
-        manifest = self.manifest(kind, reference)
-        arrays = self.arrays(manifest)
-        return Artefact(
-            kind, manifest.name, manifest.version, manifest.summary, arrays, manifest.format
-        )
-
-    def read_arrays(
-        self, kind: Kind, reference: str, names: Iterable[str]
-    ) -> dict[str, NDArray[Any]]:
-        """Read those of the named arrays that exist, from their chunks alone."""
-        return self.arrays(self.manifest(kind, reference), names)
 
     def manifest(self, kind: Kind, reference: str) -> Manifest:
         """Read a version's name, version and summary, without its arrays."""
@@ -136,6 +121,7 @@ class Store:
     def arrays(
         self, manifest: Manifest, names: Iterable[str] | None = None
     ) -> dict[str, NDArray[Any]]:
+        """Read every array, or those of `names` that exist, from their chunks alone."""
         entries = manifest.arrays if names is None else stored.find_arrays(manifest, set(names))
         with self._reading(Kind(manifest.kind), Reference(manifest.name, manifest.version)):
             return stored.read_arrays(manifest, entries, lambda at: self.chunk(manifest, at))
@@ -157,16 +143,22 @@ class Store:
         check_name(name)
         return _existing(kind, name, self.readings(kind, [name])[0].found)
 
-    def readings(self, kind: Kind, names: Sequence[str]) -> list[Reading]:
+    def readings(
+        self, kind: Kind, names: Sequence[str], skip_damaged: bool = False
+    ) -> list[HistoryReading]:
         """Read histories, each with what it has lost. An unknown name has no versions."""
-        return [read() for read in self._asked(kind, names)]
+        last, readings = [self.loss_detector.last((kind, name)) for name in names], []
+        for name, before, raw in zip(names, last, self.backend.histories(kind, names), strict=True):
+            with suppress(Damaged) if skip_damaged else nullcontext():
+                found = History() if raw is None else _decoded(kind, name, raw)
+                readings.append(self.loss_detector.observe((kind, name), before, found))
+        return readings
 
-    def survey(self, kind: Kind) -> None:
-        """Read the history of every name that is or was stored, so that `watch` sees any loss."""
-        known = {name for each, name in self.watch.readings() if each is kind}
-        for read in self._asked(kind, sorted(known.union(self.backend.names(kind)))):
-            with suppress(Damaged):  # Whoever uses that name hears of it.
-                read()
+    def scan(self, kind: Kind) -> None:
+        """Read the history of every name that is or was stored, to detect any loss."""
+        known = {name for each, name in self.loss_detector.readings() if each is kind}
+        # A damaged history is reported to the calls that use its name.
+        self.readings(kind, sorted(known.union(self.backend.names(kind))), skip_damaged=True)
 
     def listing(self, kind: Kind, prefix: str = "") -> list[History]:
         names = sorted(name for name in self.backend.names(kind) if name.startswith(prefix))
@@ -180,9 +172,11 @@ class Store:
         manifest = self.manifest(kind, reference)
         for number in range(len(manifest.chunks)):
             self.chunk(manifest, number)
-        return self._change(
-            kind, name, lambda history: self._point(history, _version_meant(kind, history, version))
-        )
+
+        def point(history: History) -> None:
+            self._set_published(history, _version_meant(kind, history, version))
+
+        return self._change(kind, name, point)
 
     def delete(self, kind: Kind, reference: str, force: bool = False) -> list[str]:
         """Delete one version, or all of a bare name's, and return them."""
@@ -198,11 +192,11 @@ class Store:
         deleted: set[str] = set()
 
         def remove(history: History) -> None:
-            doomed = [entry for entry in history.versions if version in ("", entry.version)]
-            for entry in doomed:
+            chosen = [entry for entry in history.versions if version in ("", entry.version)]
+            for entry in chosen:
                 if not force and self._in_use(history, entry):
                     raise InUse(_in_use_text(kind, history, entry))
-            deleted.update(entry.version for entry in doomed)
+            deleted.update(entry.version for entry in chosen)
             self._drop(history, deleted)
 
         self._change(kind, name, remove)
@@ -225,15 +219,6 @@ class Store:
     def close(self) -> None:
         self.backend.close()
 
-    def _asked(self, kind: Kind, names: Sequence[str]) -> list[Callable[[], Reading]]:
-        def read(name: str, before: Reading | None, raw: bytes | None) -> Reading:
-            found = History() if raw is None else _decoded(kind, name, raw)
-            return self.watch.observe((kind, name), before, found)
-
-        last = [self.watch.last((kind, name)) for name in names]
-        answers = zip(names, last, self.backend.histories(kind, names), strict=True)
-        return [partial(read, *answer) for answer in answers]
-
     def _change(
         self,
         kind: Kind,
@@ -241,7 +226,7 @@ class Store:
         change: Callable[[History], None],
         addition: Addition | None = None,
     ) -> History:
-        history, dropped, last = History(), list[str](), self.watch.last((kind, name))
+        history, dropped, last = History(), list[str](), self.loss_detector.last((kind, name))
 
         def revise(raw: bytes | None) -> Revision:
             history.CopyFrom(History(name=name) if raw is None else _decoded(kind, name, raw))
@@ -249,29 +234,29 @@ class Store:
             before = {entry.version for entry in history.versions}
             change(history)
             dropped[:] = sorted(before - {entry.version for entry in history.versions})
-            return Revision(stored.seal(history), dropped)
+            return Revision(stored.with_checksum(history), dropped)
 
         self.backend.commit(kind, name, revise, addition)
-        self.watch.observe((kind, name), last, History.FromString(history.SerializeToString()))
+        self.loss_detector.observe((kind, name), last, deepcopy(history))
         added = addition.version if addition else ""
-        self._announce(Change(kind, name, added, history.published, dropped))
+        self._notify(Change(kind, name, added, history.published, dropped))
         return history
 
     def _purge(self, kind: Kind, name: str) -> list[str]:
         versions = self.backend.versions(kind, name)
         history = History(name=name, versions=[StoredVersion(version=each) for each in versions])
-        self._point(history, "")
+        self._set_published(history, "")
         self._drop(history, set(versions))
-        revision = Revision(stored.seal(history), versions)
+        revision = Revision(stored.with_checksum(history), versions)
         self.backend.commit(kind, name, lambda _: revision, None)
-        self._announce(Change(kind, name, "", "", revision.dropped))
+        self._notify(Change(kind, name, "", "", revision.dropped))
         return sorted(revision.dropped)
 
-    def _announce(self, change: Change) -> None:
+    def _notify(self, change: Change) -> None:
         for listener in self.listeners:
             listener(change)
 
-    def _point(self, history: History, version: str) -> None:
+    def _set_published(self, history: History, version: str) -> None:
         retired = _entry(history, history.published)
         if retired and retired.version != version:
             retired.retire_time.FromMicroseconds(self._now())
@@ -281,7 +266,7 @@ class Store:
 
     def _drop(self, history: History, versions: set[str]) -> None:
         if history.published in versions:
-            self._point(history, "")
+            self._set_published(history, "")
         now = self._now()
         oldest = now - _DELETION_DAYS * 86_400 * 10**6
         for at, gone in reversed(list(enumerate(history.deleted))):
@@ -316,7 +301,7 @@ class Store:
 
 def _decoded(kind: Kind, name: str, raw: bytes) -> History:
     try:
-        return stored.unseal(History, raw)
+        return stored.checked_message(History, raw)
     except stored.Unreadable as fault:
         message = f'The {kind.noun} "{name}" is damaged: {fault}. Delete it by force.'
         raise Damaged(message) from None
@@ -328,7 +313,7 @@ def _existing(kind: Kind, name: str, history: History) -> History:
     return history
 
 
-def _refuse_lost(kind: Kind, reading: Reading, version: str) -> None:
+def _refuse_lost(kind: Kind, reading: HistoryReading, version: str) -> None:
     """Name the loss, and do not let an older version answer in place of the published one."""
     found, expected = reading
     meant = Reference(expected.name, version or expected.published)
@@ -336,11 +321,11 @@ def _refuse_lost(kind: Kind, reading: Reading, version: str) -> None:
         was = f'"{meant}" was published' if meant.version else "it was deleted"
         raise Damaged(
             f'The store has gone back to an older state of the {kind.noun} "{found.name}", from '
-            f"before {was}. {_REMEDY}. To go on with the older version, publish "
+            f"before {was}. {_ADVICE}. To go on with the older version, publish "
             f"{found.name}@{found.published}."
         )
     if meant.version in reading.lost_versions:
-        raise NotFound(f'The store has lost the {kind.noun} "{meant}". {_REMEDY}.')
+        raise NotFound(f'The store has lost the {kind.noun} "{meant}". {_ADVICE}.')
 
 
 def _version_meant(kind: Kind, history: History, version: str) -> str:
