@@ -7,9 +7,9 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar, cast
 
 from emendo_client import capture, drafting, editing, evaluation, stored
 from emendo_client.capture import Record, RecordEdit
+from emendo_client.channel import AsyncGrpcTransport
 from emendo_client.errors import EmendoError, Unavailable
 from emendo_client.plans import Patience, Plan, Stream, Unary, as_method
-from emendo_client.transport import AsyncTransport
 from emendo_client.v1.capture_pb2 import EditRecordRequest
 
 P = ParamSpec("P")
@@ -28,7 +28,7 @@ def _awaited(
 class AsyncClient:
     """Tables are encoded and decoded on a thread, so a large one does not hold up the loop."""
 
-    def __init__(self, transport: AsyncTransport, patience: Patience | None = None) -> None:
+    def __init__(self, transport: AsyncGrpcTransport, patience: Patience | None = None) -> None:
         self.transport = transport
         self.patience = patience or Patience()
 

@@ -25,7 +25,8 @@ class NarwhalsTable(CallerTable):
 
     def _series(self, name: str) -> nw.Series[Any]:
         """Return a column without its name: Polars would take `^a$` or `*` for a pattern."""
-        return self._frame.get_column(name).alias("")
+        series: nw.Series[Any] = self._frame[name]
+        return series.alias("")
 
     def values(self, name: str) -> list[Any]:
         return _widened(self._series(name)).to_list()

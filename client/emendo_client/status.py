@@ -13,20 +13,12 @@ from google.protobuf.unknown_fields import UnknownFieldSet
 from emendo_client import errors
 from emendo_client.v1.errors_pb2 import Error, ErrorLocation, ErrorReason
 
-# For a status without details, as gRPC itself and proxies make them.
+# For a status without details, as gRPC itself and proxies make them. FAILED_PRECONDITION is
+# left out, since several unrelated errors share it.
 _BY_CODE = {
     kind.code: kind
-    for kind in (
-        errors.InvalidRequest,
-        errors.NotFound,
-        errors.Damaged,
-        errors.Unavailable,
-        errors.LimitExceeded,
-        errors.Unauthenticated,
-        errors.PermissionDenied,
-        errors.DeadlineExceeded,
-        errors.Cancelled,
-    )
+    for kind in errors.BY_REASON.values()
+    if kind.__base__ is errors.EmendoError and kind.code != "FAILED_PRECONDITION"
 }
 
 

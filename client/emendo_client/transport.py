@@ -1,6 +1,6 @@
 """What carries a client's calls: a gRPC channel, or the service itself in the same process."""
 
-from collections.abc import AsyncIterable, AsyncIterator, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Protocol
 
 from google.protobuf.message import Message
@@ -19,15 +19,3 @@ class Transport(Protocol):
     ) -> Iterator[Message]:
         """If `requests` raises, the call is cancelled and the replies raise that same error."""
         ...
-
-
-class AsyncTransport(Protocol):
-    """A `Transport` for asyncio."""
-
-    async def unary(self, method: str, request: Message, timeout: float | None) -> Message: ...
-
-    def stream(
-        self, method: str, requests: AsyncIterable[Message], timeout: float | None
-    ) -> AsyncIterator[Message]: ...
-
-    async def close(self) -> None: ...

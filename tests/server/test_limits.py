@@ -23,6 +23,7 @@ OPTIONS = {
     "Impute": {"model": BASE},
     "CalibrateWeights": {"spec": survey.weights_spec("retail/refused")},
     "Evaluate": {"specs": [survey.spec("retail/refused")]},
+    "DraftSpec": {},
 }
 
 
@@ -89,7 +90,7 @@ def test_fits_and_jobs_past_their_limits_are_refused_while_edits_go_on(guarded_s
     with ExitStack() as held:
         held.enter_context(server.client().open("FitModelStream"))
         wait_for_gauge(server, "emendo_jobs", 1)
-        for method in ("FitModel", "Evaluate"):
+        for method in ("FitModel", "Evaluate", "DraftSpec"):
             with pytest.raises(LimitExceeded, match="max-fits"):
                 client(method, **OPTIONS[method], table=survey.table())
         held.enter_context(server.client().open("ImputeStream"))

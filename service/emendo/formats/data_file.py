@@ -48,9 +48,6 @@ class RowBatch:
         return [self.rows(start, start + step) for start in range(0, len(self), step)]
 
 
-Batch = RowBatch  # its former name
-
-
 @dataclass(frozen=True)
 class Dialect:
     """How a delimited file is saved. The defaults are plain CSV."""

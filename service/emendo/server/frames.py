@@ -26,17 +26,10 @@ class Frame(IntEnum):
     SPOOLED = 10  # The bytes that the process now has in its temporary files.
 
 
-class StoreView(NamedTuple):
-    """What the server expects the store to hold, and the arguments of `reads_within`."""
-
-    expectations: dict[Key, bytes]
-    seconds: float
-    each: float
-
-
 class JobStart(NamedTuple):
     rpc: str
     as_json: bool
     grant: Grant
     who: dict[str, str]
-    store: StoreView
+    expectations: dict[Key, bytes]  # what the server expects the store to hold
+    read_limits: tuple[float, float]  # the arguments of `reads_within`

@@ -106,9 +106,9 @@ class _Runner:
 
     def run(self, job: JobStart) -> None:
         self._backend.grant, self._who = job.grant, job.who
-        self._app.store.loss_detector.adopt(job.store.expectations)
+        self._app.store.loss_detector.adopt(job.expectations)
         try:
-            with reads_within(job.store.seconds, job.store.each):
+            with reads_within(*job.read_limits):
                 for reply in RPCS[job.rpc].replies(self._app, self._requests(job)):
                     self._link.send(Frame.REPLY, wire.encode(reply, job.as_json))
         except Exception as fault:

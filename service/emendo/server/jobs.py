@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from emendo.server import metrics
 from emendo.server.calls import Call, check_size
-from emendo.server.frames import Frame, JobStart, StoreView
+from emendo.server.frames import Frame, JobStart
 from emendo.server.job_pool import JobPool, JobProcess
 from emendo.server.settings import MIB, Settings
 from emendo.server.spool import Claim, Disk, ReplyQueue
@@ -20,7 +20,8 @@ Read: TypeAlias = Callable[[], Awaitable[bytes | None]]
 """Gives a caller's next request, or None after the last."""
 Write: TypeAlias = Callable[[bytes], Awaitable[None]]
 
-_FITS = ("FitModel", "Evaluate")
+_FITS = ("FitModel", "Evaluate", "DraftSpec")  # Each holds its whole table in memory.
+_DISK_ADVICE = "Send a smaller table, try when other jobs have ended, or edit it without a server."
 _MEMORY_POLL_SECONDS = 0.1
 
 
@@ -32,11 +33,11 @@ class Jobs:
         settings: Settings,
         disk: Disk,
         changed: Callable[[Change], Awaitable[None]],
-        view: Callable[[Call], StoreView],
+        job_of: Callable[[Call], JobStart],
     ) -> None:
         self.pool = JobPool(settings)
         self._settings, self._disk, self._changed = settings, disk, changed
-        self._view = view
+        self._job_of = job_of
         self._running: list[str] = []
 
     async def run(self, call: Call, read: Read, write: Write) -> None:
@@ -64,10 +65,9 @@ class Jobs:
 
     async def _produce(self, call: Call, read: Read, replies: ReplyQueue) -> None:
         process = await self.pool.take()
-        job = JobStart(call.rpc.name, call.origin.as_json, call.grant, call.who(), self._view(call))
-        process.send(Frame.START, pickle.dumps(job))
+        process.send(Frame.START, pickle.dumps(self._job_of(call)))
         sent = asyncio.Event()
-        failure, tables = None, Claim(self._disk)
+        failure, tables = None, Claim(self._disk, _DISK_ADVICE)
         try:
             failure = await first_of(
                 self._collect(call, process, replies, tables, sent),

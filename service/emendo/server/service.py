@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
+from functools import partial
 from time import monotonic, perf_counter
 from typing import Any, TypeVar
 
@@ -21,7 +22,7 @@ from emendo.server import logs, metrics, wire
 from emendo.server.access import POLICIES, Grant, Tokens, named_in
 from emendo.server.calls import Call, CallOrigin, as_reported, check_size, limits_of
 from emendo.server.edits import answer_edit
-from emendo.server.frames import StoreView
+from emendo.server.frames import JobStart
 from emendo.server.idle import Idle
 from emendo.server.jobs import Jobs, Read, Write, first_of, relay
 from emendo.server.settings import Settings
@@ -48,7 +49,7 @@ class Service:
         self.app = App(open_store(settings.store), limits_of(settings), math.inf, warm=True)
         self.app.store.listeners.append(self._changed_here)
         self._disk = Disk(settings.max_spool_mb)
-        self.jobs = Jobs(settings, self._disk, self._changed_by_job, self._store_view)
+        self.jobs = Jobs(settings, self._disk, partial(self.in_thread, self._follow), self._job_of)
         self.warm = asyncio.Event()
         self.closing = asyncio.Event()
         self.ready = False
@@ -156,11 +157,11 @@ class Service:
     def _seconds_for_a_read(self) -> float:
         return _OUTAGE_SECONDS if self.store_fault else math.inf
 
-    def _store_view(self, call: Call) -> StoreView:
-        seconds = patience(call.origin.seconds_left())
-        return StoreView(
-            self.app.store.loss_detector.expectations(), seconds, self._seconds_for_a_read()
-        )
+    def _job_of(self, call: Call) -> JobStart:
+        limits = patience(call.origin.seconds_left()), self._seconds_for_a_read()
+        expected = self.app.store.loss_detector.expectations()
+        rpc, as_json = call.rpc.name, call.origin.as_json
+        return JobStart(rpc, as_json, call.grant, call.who(), expected, limits)
 
     async def _edit_all(self, origin: CallOrigin, read: Read, spool: ReplyQueue) -> None:
         """Treat each request as a call of its own, so that a revoked token ends the stream."""
@@ -203,9 +204,6 @@ class Service:
         if call:
             call.audited = True
         self._follow(change)
-
-    async def _changed_by_job(self, change: Change) -> None:
-        await self.in_thread(self._follow, change)
 
     def _follow(self, change: Change) -> None:
         """Load a change before its caller gets the reply. If that fails, the next poll will."""

@@ -8,40 +8,35 @@ import asyncio
 import tempfile
 from collections import deque
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import IO
 
 from emendo.server.settings import MIB
 from emendo_client.errors import LimitExceeded
 
 
+@dataclass
 class Disk:
     """The temporary space that a serving process shares between unread replies and its jobs."""
 
-    def __init__(self, megabytes: int) -> None:
-        self._megabytes = megabytes
-        self.used = 0
-
-    def claim(self, size: int, advice: str) -> None:
-        if self.used + size > self._megabytes * MIB:
-            raise LimitExceeded(
-                "The server's temporary files, of tables in progress and unread replies, have "
-                f"reached the limit of {self._megabytes:,} MiB (max-spool-mb). {advice}"
-            )
-        self.used += size
+    megabytes: int
+    used: int = 0
 
 
 class Claim:
-    """The part of the disk that one job's tables take."""
+    """The part of the disk that one job's tables, or one call's unread replies, take."""
 
-    def __init__(self, disk: Disk) -> None:
-        self._disk, self._size = disk, 0
+    def __init__(self, disk: Disk, advice: str) -> None:
+        self._disk, self._advice, self.size = disk, advice, 0
 
     def resize(self, size: int) -> None:
-        advice = (
-            "Send a smaller table, try when other jobs have ended, or edit it without a server."
-        )
-        self._disk.claim(size - self._size, advice)
-        self._size = size
+        used = self._disk.used + size - self.size
+        if used > self._disk.megabytes * MIB:
+            raise LimitExceeded(
+                "The server's temporary files, of tables in progress and unread replies, have "
+                f"reached the limit of {self._disk.megabytes:,} MiB (max-spool-mb). {self._advice}"
+            )
+        self._disk.used, self.size = used, size
 
 
 class ReplyQueue:
@@ -52,29 +47,28 @@ class ReplyQueue:
     """
 
     def __init__(self, disk: Disk) -> None:
-        self._disk = disk
+        self._claim = Claim(disk, "Read the replies while you send.")
         self._memory: deque[bytes] = deque()
         self._held = 0
         self._file: IO[bytes] | None = None
-        self._read = self._written = 0
+        self._read = 0
         self._ended = False
         self._arrived, self._emptied = asyncio.Event(), asyncio.Event()
 
     def put(self, reply: bytes) -> None:
-        if self._held < MIB and not self._written:
+        if self._held < MIB and not self._claim.size:
             self._memory.append(reply)
             self._held += len(reply) + 64
         else:
-            self._disk.claim(4 + len(reply), "Read the replies while you send.")
-            start, self._written = self._written, self._written + 4 + len(reply)
+            start = self._claim.size
+            self._claim.resize(start + 4 + len(reply))
             try:
                 self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
                 self._file.seek(start)
                 self._file.write(len(reply).to_bytes(4, "little") + reply)
                 self._file.flush()
             except OSError as error:
-                self._disk.used -= self._written - start
-                self._written = start
+                self._claim.resize(start)
                 message = f"The server cannot keep more unread replies: {error.strerror}."
                 raise LimitExceeded(message) from None
         self._arrived.set()
@@ -85,7 +79,7 @@ class ReplyQueue:
 
     async def get(self) -> bytes | None:
         """Return the next reply, or None after the last."""
-        while not (self._memory or self._written):
+        while not (self._memory or self._claim.size):
             self._emptied.set()
             if self._ended:
                 return None
@@ -99,19 +93,19 @@ class ReplyQueue:
         self._file.seek(self._read)
         reply = self._file.read(int.from_bytes(self._file.read(4), "little"))
         self._read += 4 + len(reply)
-        if self._read == self._written:
+        if self._read == self._claim.size:
             self.close()
         return reply
 
     async def caught_up(self) -> None:
         """Wait until the consumer has taken all but what fits in memory."""
-        while self._held >= MIB or self._written:
+        while self._held >= MIB or self._claim.size:
             self._emptied.clear()
             await self._emptied.wait()
 
     def close(self) -> None:
-        self._disk.used -= self._written
-        self._read = self._written = 0
+        self._claim.resize(0)
+        self._read = 0
         if self._file:
             file, self._file = self._file, None
             with suppress(OSError):  # On a full disk, this tries the failed write again.
