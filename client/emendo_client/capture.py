@@ -1,7 +1,7 @@
 """Edits of one record or household, as requests and as results."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ParamSpec
 
@@ -12,6 +12,7 @@ from emendo_client.display import Summary, counted, prints_as
 from emendo_client.errors import EmendoError, InvalidRequest
 from emendo_client.plans import Plan, Unary
 from emendo_client.status import from_message
+from emendo_client.stored import model_reference
 from emendo_client.v1 import capture_pb2
 from emendo_client.v1.capture_pb2 import EditRecordRequest, RuleFailure
 
@@ -55,6 +56,8 @@ def _summary(edit: "RecordEdit") -> Summary:
     return f"Edit by {edit.model}: {len(flags)} of {counted(len(fields), 'field')} flagged", {
         "fields": flags,
         "failed_rules": (who + rule.name for who, one in people for rule in one.failed_rules),
+        "ignored_keys": edit.ignored_keys,
+        "repair": ["left to the batch"] if edit.repair_left_to_batch else [],
         "unresolved": (f"{who}no repair was found" for who, one in people if one.unresolved),
     }
 
@@ -62,10 +65,15 @@ def _summary(edit: "RecordEdit") -> Summary:
 @prints_as(_summary)
 @dataclass(frozen=True)
 class RecordEdit(MemberEdit):
-    """`model` is `name@version`: send it for the rest of the interview."""
+    """`model` is `name@version`: send it for the rest of the interview.
+
+    `ignored_keys` are those of the record that the model does not read, such as a misspelt one.
+    """
 
     model: str
     members: list[MemberEdit]
+    ignored_keys: Sequence[str] = ()
+    repair_left_to_batch: bool = False
 
 
 def edit_request(
@@ -82,7 +90,7 @@ def edit_request(
     """Return a request with options of its own, for `edit_stream`."""
     keys = [acknowledged] if isinstance(acknowledged, str) else acknowledged
     request = EditRecordRequest(
-        model=model,
+        model=model_reference(model),
         complete=complete,
         acknowledged=keys,
         ranges=ranges,
@@ -134,9 +142,8 @@ def _record_edit(reply: capture_pb2.EditRecordResponse) -> RecordEdit:
         MemberEdit(_fields(m.fields), [*m.failed_rules], m.unresolved) for m in reply.members
     ]
     model = f"{reply.model}@{reply.version}"
-    return RecordEdit(
-        _fields(reply.fields), [*reply.failed_rules], reply.unresolved, model, members
-    )
+    own = _fields(reply.fields), [*reply.failed_rules], reply.unresolved
+    return RecordEdit(*own, model, members, tuple(reply.ignored_keys), reply.repair_left_to_batch)
 
 
 def _fields(fields: Mapping[str, capture_pb2.FieldEdit]) -> dict[str, FieldEdit]:

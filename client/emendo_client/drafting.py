@@ -41,6 +41,8 @@ class Draft(dict[str, Any]):
             raise InvalidFile(f"{path}: {error.strerror}.") from None
 
     def __repr__(self) -> str:
+        if self != tomllib.loads(self.text):
+            return f"Changed draft: {super().__repr__()}"
         notices = (f"Notice: {notice}" for notice in self.notices)
         return "\n".join([f'Draft of the spec "{self.get("name")}"', self.summary, *notices])
 

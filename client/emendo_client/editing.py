@@ -147,8 +147,8 @@ def detect(
     domains: Sequence[str] = (),
 ) -> Plan[Detection[T]]:
     """Score and flag each value. Any review option also asks for the review list."""
-    records = records_of(table)
     info = yield from get_model(model)
+    records, domains = records_of(table), [domains] if isinstance(domains, str) else domains
     options = pb.DetectOutliersRequest(model=pinned(info))
     if review or review_limit is not None or domains:
         options.review.CopyFrom(pb.ReviewOptions(limit=review_limit, domains=domains))
@@ -172,8 +172,8 @@ def impute(
     variance: bool = False,
 ) -> Plan[Imputation[T]]:
     """Return a copy of the table with its gaps filled, and with a status for each edited cell."""
-    records = records_of(table)
     info = yield from get_model(model)
+    records = records_of(table)
     options = pb.ImputeRequest(
         model=pinned(info),
         replace_flagged=replace_flagged,

@@ -35,6 +35,8 @@ class Endpoint:
         certificate: Pem | None = None,
         key: Pem | None = None,
     ) -> None:
+        if not isinstance(address, str):
+            raise InvalidRequest(f'The server\'s address is text, such as "localhost:{address}".')
         target = address.strip()
         for scheme, secure in _SCHEMES.items():
             if target.startswith(scheme):

@@ -44,8 +44,10 @@ def load_spec(source: SpecSource[M], kind: type[M]) -> M:
     if isinstance(source, kind):
         return source
     if isinstance(source, str | os.PathLike):
+        if "\n" in os.fspath(source):
+            raise InvalidSpec("A spec is a path or a dict. Read TOML text with tomllib.loads.")
         try:
-            return _parsed(_read(Path(source)), kind)
+            return _parsed(_read(Path(source).expanduser()), kind)
         except InvalidSpec as error:
             raise InvalidSpec(f"{source}: {error.message}", error.field) from None
     return _parsed(source, kind)

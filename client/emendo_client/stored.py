@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from emendo_client.cells import answer, text
 from emendo_client.codec import CHUNK_BYTES
+from emendo_client.errors import InvalidRequest
 from emendo_client.plans import Plan, Stream, Unary
 from emendo_client.v1 import store_service_pb2 as pb
 from emendo_client.v1.model_pb2 import ModelInfo
@@ -17,9 +18,19 @@ from emendo_client.v1.weights_pb2 import LookUpWeightRequest, WeightSetInfo
 Kind = Literal["model", "weights"]
 
 
+def model_reference(model: object) -> str:
+    """Take a model's name, or what `fit` returned for it."""
+    if isinstance(model, ModelInfo):
+        return f"{model.name}@{model.version}"
+    if not isinstance(model, str):
+        problem = f"The first argument is the model's name, not a {type(model).__name__}."
+        raise InvalidRequest(problem, "model")
+    return model
+
+
 def get_model(reference: str) -> Plan[ModelInfo]:
     """Describe a model: its spec, and what its fit found."""
-    request = pb.GetArtefactRequest(kind="model", reference=reference)
+    request = pb.GetArtefactRequest(kind="model", reference=model_reference(reference))
     reply: pb.GetArtefactResponse = yield Unary("GetArtefact", request)
     return reply.model
 

@@ -27,6 +27,8 @@ def records_of(table: Any) -> CallerTable:
         return _ColumnDict(table)
     if isinstance(table, Sequence) and not isinstance(table, str | bytes):
         return _RowList(table)
+    if hasattr(table, "table") and hasattr(table, "notices"):
+        raise InvalidTable("That is a whole result. Pass its `.table`.")
     raise InvalidTable(
         "A table is a pandas or Polars DataFrame, an Arrow Table, a dict of columns or a list of "
         f"dicts, not a {type(table).__name__}."

@@ -15,12 +15,12 @@ P = TypeVar("P", bound=PurePath)
 _SQLITE = "sqlite:///"
 
 
-def open_store(url: str | None = None) -> Store:
+def open_store(url: str | os.PathLike[str] | None = None) -> Store:
     """Open the store at a URL or path, or at `EMENDO_STORE`, or else in the user's data folder.
 
     Nothing is read or created until the store is used.
     """
-    url = url or os.environ.get("EMENDO_STORE")
+    url = os.fspath(url or os.environ.get("EMENDO_STORE", ""))
     if not url:
         return Store(SqliteBackend(platformdirs.user_data_path("emendo") / "store.db"))
     if url.startswith(("redis://", "rediss://", "redis+sentinel://", "rediss+sentinel://")):

@@ -15,6 +15,7 @@ from emendo.formats.source import Source
 from emendo_client.errors import InvalidTable, InvalidValue
 
 _NEARLY_UNIQUE = 0.9
+_MANY_RECORDS = 20
 
 
 def ids_of(file: DataFile, reading: Reading, columns: Sequence[Profile]) -> list[Profile]:
@@ -51,7 +52,14 @@ def _unique(columns: Sequence[Profile]) -> list[Profile]:
                 return list(key)
     if any(map(_is_nearly_an_id, columns)):
         return []
-    return [c for c in usable[:1] if c is columns[0] and c.is_unique and _labels_records(c)]
+    first = [c for c in usable[:1] if c is columns[0] and c.is_unique and _labels_records(c)]
+    return first or [c for c in usable if _is_a_unique_code(c)][:1]
+
+
+def _is_a_unique_code(column: Profile) -> bool:
+    """A code that no two of many records share names them, as `fcode` does a firm."""
+    named = names.ends_in(column.name, names.RECORD_CODE) and not column.is_called(names.PLACE)
+    return named and column.is_unique and len(column.cells) >= _MANY_RECORDS
 
 
 def _labels_records(column: Profile) -> bool:

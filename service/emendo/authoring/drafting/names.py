@@ -12,6 +12,7 @@ ID = (
     "|(case|person|school|class|student|family|subject|patient)id|recno|uuid|pnr|lineno|pno|hhno)"
 )
 UNIT = "no|nr|number|code|respondent|unit|firm|company|enterprise|establishment|case|record"
+RECORD_CODE = "[a-z]{0,7}code|no|nr"
 ID_PART = "household|hh|person|member|line|period|month|year|quarter|wave|no|nr"
 HOUSEHOLD = "household|hh|hh?id|hhno"
 SUBJECT = (
