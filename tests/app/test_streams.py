@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from emendo.app.streams import Chunk, merged, with_one_set_of_options
+from emendo.app.chunks import Chunk
+from emendo.app.streams import merged, with_one_set_of_options
 from emendo.records.table import Table, Texts
 from emendo_client.errors import InvalidRequest
 from emendo_client.v1.editing_service_pb2 import FitModelResponse, ImputeRequest, ImputeResponse

@@ -66,6 +66,22 @@ def test_a_file_with_no_output_gives_frames_of_numbers_and_codes(client, ledger)
     assert ledger.contents() == before
 
 
+def test_what_was_reported_is_text_in_a_frame_however_the_table_was_given(client, ledger):
+    frame = pd.DataFrame({"id": ["a", "b"], "region": "N", "goods": [-2.5, 1], "services": [1, 2]})
+    frame["turnover"] = [4, 3]
+    frame.to_csv("in.csv", index=False)
+    goods = {"type": "number", "minimum": 0}
+    client.fit({**LEDGER, "variables": LEDGER["variables"] | {"goods": goods}})
+    client.impute("ledger", "in.csv", replace_flagged=True, output="edited.csv")
+    tables = [client.impute("ledger", t, replace_flagged=True).table for t in (frame, "in.csv")]
+    tables.append(client.impute("ledger", "edited.csv", replace_flagged=True).table)
+    for given in (tables[0], "edited.csv"):
+        tables.append(client.update("ledger", given, [{"id": "b", "goods": 1}]).table)
+    for table in tables:
+        assert table["goods_reported"].dropna().to_dict() == {0: "-2.5"}
+        assert not any(map(pd.api.types.is_numeric_dtype, table.filter(like="_reported").dtypes))
+
+
 def test_a_file_is_written_in_its_own_dialect_and_the_result_prints_briefly(client, ledger):
     result = client.impute("ledger", "in.csv", output="out.csv")
     assert result.table == Path("out.csv")

@@ -17,7 +17,7 @@ GOOD = "id,x\na,1\nb,\nc,3\n"
 
 def test_in_process_no_table_is_put_into_a_message(workspace, monkeypatch):
     monkeypatch.delattr(chunks, "to_message")
-    monkeypatch.delattr(chunks, "table_fields")
+    monkeypatch.delattr("emendo.workflows.job.decoded")
     workspace.write("in.csv", GOOD)
     workspace.fit(SPEC, "in.csv")
     workspace.run("detect m in.csv -o flags.csv --review review.csv")

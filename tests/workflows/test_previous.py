@@ -3,7 +3,7 @@ import pytest
 from emendo.formats.listener import Listener
 from emendo.formats.needs import Needs
 from emendo.records.table import to_message
-from emendo.workflows.calls import job_on
+from emendo.workflows.job import job_on
 from emendo_client import codec, load_spec
 from emendo_client.v1.spec_pb2 import Spec
 

@@ -1,6 +1,7 @@
 """The tables of a stream, whether they come as they are or in `Table` messages."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import chain, pairwise
 from typing import Any, TypeVar, cast
 
@@ -9,14 +10,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from google.protobuf.message import Message
 
-from emendo.app.streams import Chunk, table_fields
 from emendo.methods.arrays import Ints
 from emendo.records.table import Table, Texts, from_message, to_message
 from emendo_client.errors import InvalidRequest
+from emendo_client.v1 import table_pb2
 
 # gRPC clients refuse a message over 4 MiB unless they are told otherwise.
 REPLY_BYTES = 3_000_000
 M = TypeVar("M", bound=Message)
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """A message of a stream, with its tables beside it by their fields' names.
+
+    Only a transport to another process puts them into the message.
+    """
+
+    message: Message
+    tables: Mapping[str, Sequence[Table]]
 
 
 def opened(requests: Iterable[M | Chunk]) -> tuple[M, Iterator[Table]]:
@@ -40,6 +52,15 @@ def table_in(request: Message | Chunk, field: str) -> Table:
     if isinstance(request, Chunk):
         return request.tables.get(field, [Table({})])[0]
     return from_message(getattr(request, field))
+
+
+def table_fields(message: Message) -> dict[str, Sequence[table_pb2.Table]]:
+    """Return the tables of a message, by the fields that are set."""
+    return {
+        field.name: [value] if isinstance(value, table_pb2.Table) else value
+        for field, value in message.ListFields()
+        if field.message_type is table_pb2.Table.DESCRIPTOR
+    }
 
 
 def decoded(reply: Message) -> Message | Chunk:

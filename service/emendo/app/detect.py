@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Iterator
 from functools import partial
 
-from emendo.app.chunks import opened
+from emendo.app.chunks import Chunk, opened
 from emendo.app.context import App
-from emendo.app.streams import Chunk
 from emendo.editing.batch.runner import Runner
 from emendo.review.queue import ReviewList
 from emendo_client.v1.editing_service_pb2 import DetectOutliersRequest, DetectOutliersResponse

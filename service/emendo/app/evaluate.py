@@ -1,19 +1,18 @@
 """The call that scores specs against the true file, or by masking known values."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import contextmanager
 
-from emendo.app.chunks import table_in
+from emendo.app.chunks import Chunk, table_in
 from emendo.app.context import App
-from emendo.app.streams import Chunk
 from emendo.editing.fitting.fit import fit
 from emendo.evaluation.comparison import compare_with_truth
 from emendo.evaluation.options import Options
 from emendo.evaluation.population import Population
 from emendo.evaluation.simulation import Simulation
-from emendo.evaluation.truth import errors_of, errors_of_truth
+from emendo.evaluation.truth import errors_of_truth
 from emendo.records.table import Table, concatenate
-from emendo_client.errors import InvalidRequest, InvalidTable
+from emendo_client.errors import EmendoError, InvalidRequest, InvalidTable
 from emendo_client.v1.evaluation_pb2 import EvaluateRequest, EvaluateResponse
 
 
@@ -62,7 +61,12 @@ def _received(requests: Iterable[EvaluateRequest | Chunk]) -> tuple[EvaluateRequ
     return first, concatenate(tables), concatenate(truths)
 
 
-def _errors_of_spec(request: EvaluateRequest, position: int) -> AbstractContextManager[None]:
-    if len(request.specs) == 1:
-        return nullcontext()
-    return errors_of(f'Spec {position + 1} ("{request.specs[position].name}")')
+@contextmanager
+def _errors_of_spec(request: EvaluateRequest, position: int) -> Iterator[None]:
+    """Say which of several specs any error of the block is about."""
+    try:
+        yield
+    except EmendoError as error:
+        if len(request.specs) == 1:
+            raise
+        raise error.prefixed(f'Spec {position + 1} ("{request.specs[position].name}"): ') from None

@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Iterator
 from functools import partial
 
-from emendo.app.chunks import opened
+from emendo.app.chunks import Chunk, opened
 from emendo.app.context import App
-from emendo.app.streams import Chunk
 from emendo.editing.batch.count_variance import CountVariance
 from emendo.editing.batch.pooled_totals import PooledTotals
 from emendo.editing.batch.runner import Runner

@@ -11,7 +11,6 @@ from google.protobuf.message import Message
 from google.protobuf.message_factory import GetMessageClass
 
 from emendo.app.context import App
-from emendo.app.streams import merged, with_one_set_of_options, within_limits
 from emendo_client.errors import EmendoError, InvalidRequest, did_you_mean
 from emendo_client.v1 import editing_service_pb2, store_service_pb2
 from emendo_client.v1.capture_pb2 import (
@@ -89,6 +88,7 @@ class Rpc:
         function = self.load()
         if self.chunked:
             from emendo.app.chunks import encoded
+            from emendo.app.streams import merged, with_one_set_of_options, within_limits
 
             replies = function(app, with_one_set_of_options(within_limits(requests, app.limits)))
             if not self.streaming:

@@ -1,30 +1,17 @@
 """What the table calls share: the checks on their requests, and their unary form."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, TypeVar
 
 from google.protobuf.message import Message
 
+from emendo.app.chunks import Chunk, table_fields, with_tables
 from emendo.app.context import AppLimits
+from emendo.records.spool import joined
+from emendo.records.table import Table
 from emendo_client.errors import InvalidRequest, LimitExceeded
 from emendo_client.v1 import table_pb2
-
-if TYPE_CHECKING:
-    from emendo.records.table import Table
-
-
-@dataclass(frozen=True)
-class Chunk:
-    """A message of a stream, with its tables beside it by their fields' names.
-
-    Only a transport to another process puts them into the message.
-    """
-
-    message: Message
-    tables: "Mapping[str, Sequence[Table]]"
-
 
 M = TypeVar("M", bound=Message | Chunk)
 
@@ -78,19 +65,7 @@ def merged(replies: Iterable[Message | Chunk], whole: Message) -> Message:
                 whole.MergeFrom(type(whole)(**{field.name: value}))
     for name, parts in pieces.items():
         setattr(whole, name, b"".join(parts))
-    from emendo.app.chunks import with_tables
-    from emendo.records.spool import joined
-
     return with_tables(Chunk(whole, {name: joined(chunks) for name, chunks in tables.items()}))
-
-
-def table_fields(message: Message) -> dict[str, Sequence[table_pb2.Table]]:
-    """Return the tables of a message, by the fields that are set."""
-    return {
-        field.name: [value] if isinstance(value, table_pb2.Table) else value
-        for field, value in message.ListFields()
-        if field.message_type is table_pb2.Table.DESCRIPTOR
-    }
 
 
 def _message(item: Message | Chunk) -> Message:

@@ -4,9 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from emendo.app.chunks import REPLY_BYTES, opened
+from emendo.app.chunks import REPLY_BYTES, Chunk, opened
 from emendo.app.context import App
-from emendo.app.streams import Chunk
 from emendo.methods.arrays import Floats, Keys
 from emendo.records.ids import (
     SEPARATOR,

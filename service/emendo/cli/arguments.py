@@ -1,22 +1,25 @@
 """Arguments and options that several commands share."""
 
+from functools import partial
+
 import click
 
-data = click.argument("data", type=click.Path(allow_dash=True, readable=False))
-spec = click.argument("spec", type=click.Path(readable=False))
+FILE, FILE_OR_DASH = click.Path(readable=False), click.Path(allow_dash=True, readable=False)
+WHOLE = click.IntRange(0, 2**32 - 1)
+
+data = click.argument("data", type=FILE_OR_DASH)
+spec = click.argument("spec", type=FILE)
 output = click.option(
     "-o",
     "--output",
-    type=click.Path(allow_dash=True, readable=False),
+    type=FILE_OR_DASH,
     default="-",
     metavar="OUT",
     help="The file to write, in the format of its extension. The default is standard output.",
 )
+required_output = partial(click.option, "-o", "--output", required=True, metavar="FILE")
 previous = click.option(
-    "--previous",
-    type=click.Path(readable=False),
-    metavar="FILE",
-    help="Last period's edited file, to be joined by id.",
+    "--previous", type=FILE, metavar="FILE", help="Last period's edited file, to be joined by id."
 )
 publish = click.option(
     "--publish/--no-publish",

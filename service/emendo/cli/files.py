@@ -6,14 +6,13 @@ from typing import Any
 import click
 
 from emendo.cli import arguments, terminal
+from emendo.cli.arguments import FILE, FILE_OR_DASH, WHOLE
 from emendo.cli.reading_options import reading_options
 from emendo.formats.plain_text import counted
 from emendo.formats.reading import Reading
 from emendo.workflows.file import File
 
-_FILE = click.Path(readable=False)
 _MASKING = ("repeats", "seed", "rate", "variables", "imputations")
-_WHOLE = click.IntRange(0, 2**32 - 1)
 
 
 def _file(path: str, reading: Reading) -> File:
@@ -22,7 +21,7 @@ def _file(path: str, reading: Reading) -> File:
 
 @click.command()
 @arguments.spec
-@click.argument("data", type=click.Path(allow_dash=True, readable=False), required=False)
+@click.argument("data", type=FILE_OR_DASH, required=False)
 @arguments.previous
 @arguments.publish
 @reading_options
@@ -119,8 +118,8 @@ def impute(model: str, data: str, reading: Reading, **options: Any) -> None:
 
 @click.command()
 @click.argument("model")
-@click.argument("edited", type=_FILE)
-@click.argument("changes", type=click.Path(allow_dash=True, readable=False))
+@click.argument("edited", type=FILE)
+@click.argument("changes", type=FILE_OR_DASH)
 @arguments.output
 @reading_options
 def update(model: str, edited: str, changes: str, output: str, reading: Reading) -> None:
@@ -159,9 +158,9 @@ def calibrate(spec: str, data: str, reading: Reading, **options: Any) -> None:
 
 
 @click.command()
-@click.argument("specs", type=_FILE, nargs=-1, required=True, metavar="SPEC...")
+@click.argument("specs", type=FILE, nargs=-1, required=True, metavar="SPEC...")
 @arguments.data
-@click.option("--truth", type=_FILE, metavar="FILE", help="The true values, to be joined by id.")
+@click.option("--truth", type=FILE, metavar="FILE", help="The true values, to be joined by id.")
 @arguments.previous
 @click.option("--details", is_flag=True, help="Also print each threshold and the cross-tables.")
 @click.option("-o", "--output", metavar="OUT", help="Write every figure as JSON.")
@@ -180,12 +179,12 @@ def calibrate(spec: str, data: str, reading: Reading, **options: Any) -> None:
 @click.option(
     "--degrees-of-freedom", type=click.Choice(["rank", "categories"]), help="Of the Wald test."
 )
-@click.option("--repeats", type=_WHOLE, metavar="N", help="How often to mask. The default is 20.")
-@click.option("--seed", type=_WHOLE, metavar="N", help="The seed of the masks.")
+@click.option("--repeats", type=WHOLE, metavar="N", help="How often to mask. The default is 20.")
+@click.option("--seed", type=WHOLE, metavar="N", help="The seed of the masks.")
 @click.option("--rate", type=float, help="The share of records to mask. The default is DATA's.")
 @click.option("--mask", "variables", multiple=True, metavar="NAME", help="Mask only this variable.")
 @click.option(
-    "--imputations", type=_WHOLE, metavar="M", help="Imputations a repeat, for a total's coverage."
+    "--imputations", type=WHOLE, metavar="M", help="Imputations a repeat, for a total's coverage."
 )
 @reading_options
 def evaluate(
@@ -216,7 +215,7 @@ def evaluate(
 @click.command()
 @click.argument("model")
 @arguments.data
-@click.option("-o", "--output", required=True, metavar="FILE", help="The HTML file to write.")
+@arguments.required_output(help="The HTML file to write.")
 @click.option(
     "--replace-flagged", is_flag=True, help="Show the figures with flagged values replaced."
 )
@@ -241,12 +240,8 @@ def report(model: str, data: str, reading: Reading, **options: Any) -> None:
 @click.command()
 @click.argument("model")
 @arguments.data
-@click.option(
-    "-o",
-    "--output",
-    required=True,
-    metavar="FILE",
-    help="The tab-delimited table to write. Any others are FILE-2 and so on.",
+@arguments.required_output(
+    help="The tab-delimited table to write. Any others are FILE-2 and so on."
 )
 @click.option("--key", metavar="FILE", help="Also list what each code and band adds to rowcode.")
 @click.option(

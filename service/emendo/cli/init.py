@@ -31,10 +31,10 @@ def init(data: str, output: str, name: str | None, force: bool, reading: Reading
     with Outputs(output, spared=[data]) as outputs:
         draft = draft_file(data, reading, terminal.NOTICES, name)
         outputs[output].write_bytes(draft.text.encode(errors="replace"))
-    terminal.report(outputs, draft.summary)
+    terminal.summarise(draft.summary, output)
     if output != "-":
         source = [data, *reading.flags()]
         fit = command_line("emendo", "fit", output, *source)
         edited = named_like(data, "edited")
         impute = command_line("emendo", "impute", draft["name"], *source, "-o", edited)
-        terminal.report(outputs, f"\nWrote {output}. Review it, then run:\n\n  {fit}\n  {impute}")
+        terminal.summarise(f"\nWrote {output}. Review it, then run:\n\n  {fit}\n  {impute}", output)

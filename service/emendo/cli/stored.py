@@ -89,7 +89,7 @@ def publish(version: str, kind: "Kind") -> None:
 @arguments.kind
 @click.option(
     "--keep",
-    type=click.IntRange(0, 2**32 - 1),
+    type=arguments.WHOLE,
     metavar="N",
     help="How many of the newest versions to keep besides the published one. The default is 2.",
 )
@@ -147,7 +147,7 @@ def restore(name: str, kind: "Kind") -> None:
 
 @click.command()
 @click.argument("name")
-@click.option("-o", "--output", required=True, metavar="FILE", help="The file to write.")
+@arguments.required_output(help="The file to write.")
 @arguments.kind
 def export(name: str, output: str, kind: "Kind") -> None:
     """Write NAME, or NAME@VERSION, as a file that any store can import.

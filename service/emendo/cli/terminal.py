@@ -11,7 +11,6 @@ from emendo.formats.listener import Listener, ShowProgress
 from emendo.formats.plain_text import printable
 
 if TYPE_CHECKING:
-    from emendo.formats.outputs import Outputs
     from emendo_client import Client
 
 T = TypeVar("T")
@@ -27,14 +26,10 @@ def tell(text: str) -> None:
 
 
 def summarise(text: str, *outputs: str | None) -> None:
+    """Print a summary, to standard error if an output has taken standard output."""
     from emendo.formats.outputs import Outputs
 
-    report(Outputs(*outputs), text)
-
-
-def report(outputs: "Outputs", text: str) -> None:
-    """Print a summary, to standard error if an output has taken standard output."""
-    (tell if outputs.take_standard_output else say)(text)
+    (tell if Outputs(*outputs).take_standard_output else say)(text)
 
 
 def notice(text: str) -> None:
@@ -59,7 +54,7 @@ def run(
     workflow: Callable[Concatenate["Client", Listener, ...], T], *args: Any, **options: Any
 ) -> T:
     """Call a workflow with the commands' client, and show its notices and its progress."""
-    from emendo.workflows.calls import InvalidOptions
+    from emendo.workflows.outcomes import InvalidOptions
 
     try:
         with client() as opened, progress() as show:
@@ -77,7 +72,7 @@ def progress() -> Iterator[ShowProgress]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-    from emendo.workflows.calls import DONE
+    from emendo.workflows.outcomes import DONE
 
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn())
     with Progress(

@@ -78,15 +78,6 @@ def true_rows(model: Model, table: Table, truth: Table) -> Ints:
 
 
 @contextmanager
-def errors_of(source: str) -> Iterator[None]:
-    """Say where any error of the block arose."""
-    try:
-        yield
-    except EmendoError as error:
-        raise error.prefixed(f"{source}: ") from None
-
-
-@contextmanager
 def errors_of_truth() -> Iterator[None]:
     """Mark any error of the block as one of the true file."""
     try:

@@ -108,6 +108,12 @@ def as_texts(column: Column) -> Texts:
     return Texts([number_text(value) for value in values.tolist()], indices)
 
 
+def has_status(statuses: Column, *wanted: str) -> Bools:
+    """Mark the cells that hold one of some statuses, however they are padded or capitalised."""
+    texts = as_texts(statuses)
+    return np.array([text.strip().lower() in wanted for text in texts.values])[texts.indices]
+
+
 def from_arrow(columns: Mapping[str, Any], first_row: int = 0) -> Table:
     """Make a table of Arrow arrays of doubles or of text, in which null is an empty cell."""
 

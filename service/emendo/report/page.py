@@ -34,29 +34,26 @@ class Report:
 
 def render(report: Report) -> str:
     tally = report.tally
-    numbers = tally.most_changed()
+    numbers = sorted(tally.numbers, key=lambda item: -item.totals.movement)
     categories = [item for item in tally.categories if item.after.any() or item.before.any()]
     categories.sort(key=lambda item: -item.counts.filled - item.counts.changed)
     judged = [n for n in numbers if n.scatter.ordinary.seen or n.scatter.flagged.seen]
-    return (
-        _templates()
-        .get_template("page.html")
-        .render(
-            report=report,
-            tally=tally,
-            model=tally.model,
-            today=date.today(),
-            findings=summary.findings(tally),
-            cautions=list(summary.cautions(tally, report.replace_flagged)),
-            moved=_leading([item for item in numbers if item.totals.changes], tally.numbers),
-            judged=_leading(judged, tally.numbers),
-            categories=_leading(categories, tally.categories),
-            causes=sorted({cause for item in numbers for cause in item.totals.changes}),
-            reasons=sum((item.counts.reasons for item in tally.items), Counter()).most_common(),
-            review=_review_rows(report.review),
-            fits=list(fits.exhibits(tally)),
-            evaluated=list(cross_tables.exhibits(report.evaluation)),
-        )
+    page = _templates().get_template("page.html")
+    return page.render(
+        report=report,
+        tally=tally,
+        model=tally.model,
+        today=date.today(),
+        findings=summary.findings(tally),
+        cautions=list(summary.cautions(tally, report.replace_flagged)),
+        moved=_leading([item for item in numbers if item.totals.changes], tally.numbers),
+        judged=_leading(judged, tally.numbers),
+        categories=_leading(categories, tally.categories),
+        causes=sorted({cause for item in numbers for cause in item.totals.changes}),
+        reasons=sum((item.counts.reasons for item in tally.items), Counter()).most_common(),
+        review=_review_rows(report.review),
+        fits=list(fits.exhibits(tally)),
+        evaluated=list(cross_tables.exhibits(report.evaluation)),
     )
 
 

@@ -7,11 +7,9 @@ import numpy as np
 
 from emendo.methods.arrays import Bools, Ints
 from emendo.records.numbers import parse_number
-from emendo.records.table import Column, Table, Texts, as_texts
+from emendo.records.table import Column, Table, Texts, as_texts, has_status
 from emendo.records.variables import Kind, Variable
-from emendo_client.columns import (
-    Suffix,
-)
+from emendo_client.columns import Suffix
 
 _YES, _NO = ("1", "1.0", "true", "yes"), ("0", "0.0", "false", "no")
 
@@ -32,12 +30,11 @@ def positions_among(table: Table, name: str, codes: Sequence[str]) -> Ints:
     return np.asarray(np.nan_to_num(found, nan=-1), np.int64)[texts.indices]
 
 
-def has_status(table: Table, name: str, *statuses: str) -> Bools:
+def marked_as(table: Table, name: str, *statuses: str) -> Bools:
     """Mark the cells of a column whose `T_status`, if the table has it, is one of these."""
     if Suffix.STATUS.of(name) not in table:
         return np.zeros(len(table), bool)
-    texts = codes_of(table, Suffix.STATUS.of(name))
-    return np.array([text.strip().lower() in statuses for text in texts.values])[texts.indices]
+    return has_status(table[Suffix.STATUS.of(name)], *statuses)
 
 
 def has_answer(table: Table, name: str, missing_codes: Sequence[str]) -> Bools:
@@ -52,8 +49,7 @@ def has_answer(table: Table, name: str, missing_codes: Sequence[str]) -> Bools:
 def _is_empty(column: Column) -> Bools:
     if not isinstance(column, Texts):
         return np.isnan(column)
-    if len(column) < len(column.values):
-        column = Texts.of(column.cells())
+    column = column.compact()
     return np.array([not text.strip() for text in column.values], bool)[column.indices]
 
 

@@ -14,7 +14,7 @@ from emendo.records.numbers import LARGEST, plain_numbers
 from emendo.records.options import invalid, number, refuse_ignored
 from emendo.records.statuses import Status
 from emendo.records.table import Table, number_text
-from emendo.weighting.columns import cell_text, has_status, positions_among, refuse_empty
+from emendo.weighting.columns import cell_text, marked_as, positions_among, refuse_empty
 from emendo_client.errors import CannotCalibrate, LimitExceeded, did_you_mean
 from emendo_client.v1.weights_pb2 import Calibration, Margin
 
@@ -117,7 +117,7 @@ class _Reader:
             name: positions_among(table, name, list(codes)) for name, codes in self.codes.items()
         }
         self.skipped = {
-            name: has_status(table, name, Status.NOT_APPLICABLE)
+            name: marked_as(table, name, Status.NOT_APPLICABLE)
             for name in {margin.variable for margin in margins}
         }
         self.numbers: dict[str, Floats] = {}

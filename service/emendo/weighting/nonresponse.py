@@ -12,7 +12,7 @@ from emendo.records.table import Table
 from emendo.weighting.columns import (
     WeightingClasses,
     has_answer,
-    has_status,
+    marked_as,
     positions_among,
     yes_or_no,
 )
@@ -103,8 +103,8 @@ def _response(
 def _answered(options: NonresponseWeights, table: Table) -> tuple[Bools, Bools]:
     responded, eligible = np.zeros((2, len(table)), bool)
     for name in options.items:
-        made = has_status(table, name, Status.IMPUTED, Status.DEDUCED)
-        applies = ~has_status(table, name, Status.NOT_APPLICABLE)
+        made = marked_as(table, name, Status.IMPUTED, Status.DEDUCED)
+        applies = ~marked_as(table, name, Status.NOT_APPLICABLE)
         responded |= has_answer(table, name, options.missing_codes) & applies & ~made
         eligible |= applies
     return responded, eligible

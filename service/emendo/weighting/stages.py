@@ -11,11 +11,7 @@ from emendo.weighting.nonresponse import adjust_for_nonresponse
 from emendo.weighting.outliers import adjust_for_outliers
 from emendo.weighting.sample import WeightedSample
 from emendo.weighting.totals import Calibrator
-from emendo_client.columns import (
-    FINAL_WEIGHT,
-    NONRESPONSE_WEIGHT,
-    OUTLIER_WEIGHT,
-)
+from emendo_client.columns import FINAL_WEIGHT, NONRESPONSE_WEIGHT, OUTLIER_WEIGHT
 from emendo_client.errors import InvalidSpec
 from emendo_client.v1.weights_pb2 import WeightDiagnostics, WeightsSpec, WeightStage
 

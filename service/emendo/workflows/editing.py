@@ -5,19 +5,17 @@ A table in memory gets its results back in its own shape, whether or not they ar
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, cast
 
 from emendo.authoring.drafting.draft import draft_file
 from emendo.formats.listener import Listener
 from emendo.formats.needs import Needs
-from emendo.formats.plain_text import counted
 from emendo.workflows import results, summaries
-from emendo.workflows.calls import DONE, InvalidOptions, Outcome, job_on, naming_spec
 from emendo.workflows.file import FilePath, path_of
-from emendo.workflows.table_calls import Replies
-from emendo.workflows.tables import IN_MEMORY, TableOutputs, name_of, numbered, reading_of
+from emendo.workflows.job import job_on
+from emendo.workflows.outcomes import DONE, InvalidOptions, naming_spec
+from emendo.workflows.replies import Replies
+from emendo.workflows.tables import IN_MEMORY, TableOutputs, name_of, no_files, numbered, reading_of
 from emendo_client import Client, Detection, Imputation, Weights, load_spec, pinned
 from emendo_client.drafting import Draft
 from emendo_client.editing import OnProgress, Watched
@@ -27,19 +25,6 @@ from emendo_client.v1 import editing_service_pb2 as pb
 from emendo_client.v1 import weights_pb2
 from emendo_client.v1.model_pb2 import ModelInfo
 from emendo_client.v1.spec_pb2 import Spec
-
-if TYPE_CHECKING:
-    from emendo.workflows.cluster.work import Imputing
-
-
-@dataclass(frozen=True, repr=False)
-class FileDetection(Outcome, Detection[Any]):
-    """Each table is the path that it was written to, or else a pandas frame."""
-
-
-@dataclass(frozen=True, repr=False)
-class FileImputation(Outcome, Imputation[Any]):
-    """Each table is the path that it was written to, or else a pandas frame."""
 
 
 def draft(client: Client, listener: Listener, table: Any, *, name: str = "") -> Draft:
@@ -70,7 +55,7 @@ def fit(
     if table is None and previous is not None:
         raise InvalidOptions("--previous needs this period's table too.")
     with naming_spec(spec):
-        if _no_files(table, previous):
+        if no_files(previous, table):
             return client.fit(options.spec, table, publish=publish, on_progress=show)
         with job_on(table, Needs.of_spec(options.spec), listener, previous) as job:
             job.send(client, "FitModelStream", options, replies := Watched(show))
@@ -99,10 +84,12 @@ def detect(
     listed = bool(review or review_limit is not None or domains)
     asked: dict[str, Any] = {"review": listed, "review_limit": review_limit, "domains": domains}
     if cluster is not None:
+        from emendo.workflows.cluster.run import edit_on_cluster
+
         _refuse_on_cluster(review=listed, previous=previous is not None)
-        done = _on_cluster(client, listener, cluster, model, table, output, None)
-        return FileDetection(Path(name_of(output)), review=None, **done)
-    if _no_files(table, previous, output, review):
+        done = edit_on_cluster(client, listener, cluster, model, table, output, None)
+        return cast(Detection[Any], done)
+    if no_files(previous, table, output, review):
         return client.detect(model, table, **asked)
     name, from_file = name_of(output, IN_MEMORY), path_of(table) is not None
     with TableOutputs(output, review, spared=(table, previous)) as outputs:
@@ -120,13 +107,7 @@ def detect(
         listener.progress(DONE, 1)
         if not from_file:
             return _Answered(client, replies).detect(pinned(info), table, **asked)
-        return FileDetection(
-            table=found,
-            model=pinned(info),
-            review=ranked,
-            notices=replies.notices,
-            summary=f"Checked {counted(job.source.rows, 'record')} with {pinned(info)}.",
-        )
+        return summaries.detection(replies.last, job.source.rows, found, ranked)
 
 
 def impute(
@@ -154,6 +135,7 @@ def impute(
     if estimates and not (imputations or variance):
         raise InvalidOptions("--estimates has no effect without --imputations or --variance.")
     if cluster is not None:
+        from emendo.workflows.cluster.run import edit_on_cluster
         from emendo.workflows.cluster.work import Imputing
 
         _refuse_on_cluster(
@@ -162,10 +144,9 @@ def impute(
         if audit is True:
             raise InvalidOptions("With --cluster, --audit must name a file.")
         imputing = Imputing(replace_flagged, path_of(audit))
-        done = _on_cluster(client, listener, cluster, model, table, output, imputing)
-        trail = Path(name_of(audit)) if audit else None
-        return FileImputation([Path(name_of(output))], audit=trail, totals=[], counts=[], **done)
-    if _no_files(table, previous, output, audit, estimates):
+        done = edit_on_cluster(client, listener, cluster, model, table, output, imputing)
+        return cast(Imputation[Any], done)
+    if no_files(previous, table, output, audit, estimates):
         return client.impute(model, table, **asked)
     count, from_file = imputations or 1, path_of(table) is not None
     if count > 1 and output == "-":
@@ -185,23 +166,13 @@ def impute(
             if audit:
                 rows = results.alone(name_of(audit, IN_MEMORY), replies.table("audit"), job)
                 trail = outputs.write(rows, from_file)
-        summary = summaries.of_imputation(replies)
         if estimates:
-            outputs.write(summary.estimates(name_of(estimates)))
+            outputs.write(summaries.estimates(name_of(estimates), replies.last))
         listener.progress(DONE, 1)
         if not from_file:
             return _Answered(client, replies).impute(pinned(info), table, **asked)
-        heading = f"Edited {counted(job.source.rows, 'record')} with {pinned(info)}."
-        return FileImputation(
-            tables=tables,
-            model=pinned(info),
-            audit=trail,
-            totals=list(replies.messages[-1].totals),
-            counts=list(replies.messages[-1].counts),
-            changes=summary.changes,
-            notices=summary.notices,
-            summary="\n\n".join([heading, *summary.tables()]),
-        )
+        statuses = summaries.status_counts(replies.table()())
+        return summaries.imputation(replies.last, job.source.rows, statuses, tables, trail)
 
 
 def calibrate(
@@ -219,7 +190,7 @@ def calibrate(
     options = weights_pb2.CalibrateWeightsRequest(spec=loaded, publish=publish)
     name, from_file = name_of(output, IN_MEMORY), path_of(table) is not None
     with TableOutputs(output, spared=(spec, table, previous)) as outputs, naming_spec(spec):
-        if _no_files(table, previous, output):
+        if no_files(previous, table, output):
             return client.calibrate(loaded, table, publish=publish)
         needs = Needs.of_weights(loaded)
         if loaded.outliers.model:
@@ -231,12 +202,7 @@ def calibrate(
         listener.progress(DONE, 1)
         if not from_file:
             return _Answered(client, replies).calibrate(loaded, table)
-        return Weights(written, replies.messages[-1].weight_set)
-
-
-def _no_files(table: Any, previous: Any, *outputs: object) -> bool:
-    """Tell whether a call is one that the stand-alone client can make."""
-    return previous is None and all(path_of(each) is None for each in (table, *outputs))
+        return Weights(written, replies.last.weight_set)
 
 
 class _Answered(Client):
@@ -255,28 +221,3 @@ def _refuse_on_cluster(**options: object) -> None:
         raise InvalidOptions(
             f"--{name} needs the whole table in one process, so it cannot go with --cluster."
         )
-
-
-def _on_cluster(
-    client: Client,
-    listener: Listener,
-    address: str,
-    model: str,
-    table: Any,
-    output: FilePath | None,
-    imputing: "Imputing | None",
-) -> dict[str, Any]:
-    """Run on a Dask cluster, and return the fields of the result that are not tables."""
-    from emendo.workflows.cluster.run import edit_on_cluster
-
-    if not (address := address.strip()):  # Dask would start a cluster of its own.
-        raise InvalidOptions("--cluster must be a scheduler's address, such as tcp://host:8786.")
-    if (data := path_of(table)) is None or (folder := path_of(output)) is None:
-        raise InvalidOptions("With --cluster, the table and --output are folders of Parquet files.")
-    reading = reading_of(table)
-    done = edit_on_cluster(client, address, model, data, folder, reading, imputing, listener)
-    records = counted(done.records, "record")
-    heading = f"{'Edited' if imputing else 'Checked'} {records} with {done.model}."
-    text = "\n\n".join([heading, *done.summary.tables()])
-    fields = {"model": done.model, "summary": text, "notices": done.summary.notices}
-    return {**fields, "changes": done.summary.changes} if imputing else fields

@@ -11,10 +11,10 @@ from google.protobuf.json_format import MessageToJson
 from emendo.formats.listener import Listener
 from emendo.formats.needs import Needs
 from emendo.formats.outputs import Outputs
-from emendo.workflows.calls import DONE, job_on, naming_spec
 from emendo.workflows.file import FilePath, path_of
-from emendo.workflows.job import Job
-from emendo.workflows.tables import opened, reading_of
+from emendo.workflows.job import Job, job_on
+from emendo.workflows.outcomes import DONE, naming_spec
+from emendo.workflows.tables import no_files, opened, reading_of
 from emendo_client import Client, load_spec
 from emendo_client.editing import OnProgress, Watched
 from emendo_client.specs import SpecSource
@@ -53,10 +53,10 @@ def evaluate(
         "thresholds": thresholds,
         "degrees_of_freedom": degrees_of_freedom,
     }
-    inputs = [path_of(each) for each in (table, truth, previous, *listed)]
+    inputs = map(path_of, (table, truth, previous, *listed))
     with Outputs(name := path_of(output), spared=inputs) as outputs, ExitStack() as stack:
         stack.enter_context(naming_spec(listed[0] if len(listed) == 1 else None))
-        if not loaded or (previous is None and inputs[:2] == [None, None]):
+        if not loaded or no_files(previous, table, truth):
             result = client.evaluate(loaded, table, truth, **options, on_progress=show)
         else:
             needs, true_job = reduce(or_, map(Needs.of_spec, loaded)), None

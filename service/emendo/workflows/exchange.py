@@ -40,4 +40,4 @@ def import_(
     try:
         return client.import_(Path(content).read_bytes(), publish=publish)
     except (Damaged, InvalidFile, NewerFormat) as error:
-        raise type(error)(f"{fspath(content)}: {error.message}", error.field) from None
+        raise error.prefixed(f"{fspath(content)}: ") from None

@@ -1,19 +1,27 @@
 """One table call on a data file, in bounded memory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from typing import Any
 
 from google.protobuf.message import Message
 
-from emendo.formats.listener import ShowProgress
+from emendo.app.chunks import Chunk, decoded, encoded
+from emendo.app.local import LocalTransport
+from emendo.formats.listener import Listener, ShowProgress
+from emendo.formats.needs import Needs
 from emendo.formats.plain_text import counted
 from emendo.formats.source import Source
+from emendo.records.spool import Spool
 from emendo.records.table import Table, from_arrow
 from emendo.workflows.previous import Previous
-from emendo.workflows.table_calls import call
+from emendo.workflows.tables import name_of, opened, reading_of
 from emendo_client import Client
+from emendo_client.codec import CHUNK_BYTES
 from emendo_client.errors import EmendoError, InvalidRequest, InvalidTable, InvalidValue
-from emendo_client.plans import Sink
+from emendo_client.plans import Sink, Stream
+from emendo_client.transport import Transport
 from emendo_client.v1.errors_pb2 import ErrorLocation
 
 
@@ -21,6 +29,7 @@ class Job:
     def __init__(self, source: Source, previous: Previous | None, show: ShowProgress) -> None:
         self.source, self.show = source, show
         self._previous = previous
+        self._spool: Spool | None = None
         for name in previous.columns if previous else ():
             if name in source.positions:
                 raise InvalidRequest(
@@ -33,10 +42,17 @@ class Job:
     def tables(self) -> Iterator[Table]:
         """Yield the file's needed columns, chunk by chunk."""
         try:
-            yield from self._read()
+            yield from self._spool.tables() if self._spool else self._read()
         except EmendoError as error:
             error.location.table = self.source.file.name  # The readers name the file themselves.
             raise
+
+    def spool(self) -> None:
+        """Read the file now, for a caller that will go through its `tables` several times."""
+        spool = Spool()
+        for table in self.tables():
+            spool.add([table])
+        self._spool = spool
 
     def _read(self) -> Iterator[Table]:
         rows = matched = 0
@@ -66,9 +82,16 @@ class Job:
         truth: "Job | None" = None,
     ) -> None:
         """Make a streaming call with the options, then the file, and then any true file."""
-        tables = {"table": self.tables} | ({"truth": truth.tables} if truth else {})
+
+        def requests() -> Iterator[Any]:
+            yield options
+            for field, job in (("table", self), ("truth", truth)):
+                for table in job.tables() if job else ():
+                    yield Chunk(type(options)(), {field: [table]})
+
+        sender = Client(_WithChunks(client.transport), client.patience)
         with self.placing_errors(), truth.placing_errors("truth") if truth else nullcontext():
-            call(client, method, options, replies, **tables)
+            sender.call(Stream(method, requests, replies))
 
     @contextmanager
     def placing_errors(self, table: str = "") -> Iterator[None]:
@@ -91,3 +114,27 @@ class Job:
         starts_with_row = location.rows and location.rows[0].offset == location.heading_length
         message = error.reworded(source.file.places(error.rows))
         return f"{source.file.name}{',' if starts_with_row else ':'} {message}"
+
+
+@contextmanager
+def job_on(table: Any, needs: Needs, listener: Listener, previous: Any = None) -> Iterator[Job]:
+    listener.progress(f"Checking {name_of(table)}", None)
+    with opened(table, "the table", needs, reading_of(table), listener) as source:
+        reading = reading_of(previous, table)
+        last = None if previous is None else Previous(previous, needs, reading, listener)
+        yield Job(source, last, listener.progress)
+
+
+@dataclass(frozen=True)
+class _WithChunks:
+    """A transport that takes and gives `Chunk`s, and makes messages of them only for a server."""
+
+    inner: Transport
+
+    def unary(self, method: str, request: Message, timeout: float | None) -> Message:
+        return self.inner.unary(method, request, timeout)
+
+    def stream(self, method: str, requests: Iterable[Any], timeout: float | None) -> Iterator[Any]:
+        if isinstance(self.inner, LocalTransport):
+            return self.inner.stream(method, requests, timeout, encode=False)
+        return map(decoded, self.inner.stream(method, encoded(requests, CHUNK_BYTES), timeout))

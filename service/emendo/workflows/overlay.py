@@ -1,7 +1,7 @@
 """Update an edited table with late returns and clerks' corrections, matched by id."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,13 +17,20 @@ from emendo.formats.plain_text import counted
 from emendo.formats.source import Source
 from emendo.methods.arrays import Bools
 from emendo.records.statuses import TRUSTED, Status
-from emendo.workflows.calls import Written
 from emendo.workflows.file import FilePath
+from emendo.workflows.outcomes import Outcome
 from emendo.workflows.rewriting import Rewriting
 from emendo.workflows.tables import IN_MEMORY, TableOutputs, name_of, opened, reading_of
 from emendo_client import Client
 from emendo_client.columns import Suffix
 from emendo_client.errors import InvalidRequest, did_you_mean
+
+
+@dataclass(frozen=True, repr=False)
+class Written(Outcome):
+    """`table` is the path that was written, or else a pandas frame."""
+
+    table: Any
 
 
 def update(

@@ -1,7 +1,6 @@
 """Last period's edited file, joined to this period's records by id."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 from emendo.formats.data_file import Array
@@ -17,33 +16,26 @@ from emendo_client.errors import InvalidRequest
 class Previous:
     """A variable T becomes its `previous` column, and `T_status` that column's status."""
 
-    def __init__(self, lookup: Lookup, renamed: Mapping[str, str]) -> None:
-        self.name, self._lookup = lookup.name, lookup
-        self.columns = {new: old for new, old in renamed.items() if old in lookup.columns}
+    def __init__(self, table: Any, needs: Needs, reading: Reading, listener: Listener) -> None:
+        variables = {name: each for name, each in needs.variables.items() if each.previous}
+        if not variables:
+            raise InvalidRequest("--previous has no effect: no variable has a `previous` column.")
+        if not needs.ids:
+            raise InvalidRequest("--previous joins records by id, but the spec has no `id`.")
+        renamed = {
+            f"{variable.previous}{suffix}": f"{own}{suffix}"
+            for own, variable in variables.items()
+            for suffix in ("", Suffix.STATUS)
+        }
+        wanted = Needs([*needs.ids, *renamed.values()], needs.ids, variables)
+        with opened(table, "last period's table", wanted, reading, listener) as source:
+            for lacking in sorted(variables.keys() - source.positions.keys()):
+                raise source.lacking(lacking)
+            self.name, self._lookup = source.file.name, Lookup(source)
+        self.columns = {new: old for new, old in renamed.items() if old in self._lookup.columns}
 
     def beside(self, columns: Mapping[str, Array]) -> tuple[dict[str, Array], int]:
         """Return last period's columns for these records, and how many of them it has."""
         rows = self._lookup.rows_of(columns)
         joined = {new: self._lookup.cells(old, rows) for new, old in self.columns.items()}
         return joined, len(rows) - rows.null_count
-
-
-@contextmanager
-def previous_period(
-    table: Any, needs: Needs, reading: Reading, listener: Listener
-) -> Iterator[Previous]:
-    variables = {own: variable for own, variable in needs.variables.items() if variable.previous}
-    if not variables:
-        raise InvalidRequest("--previous has no effect: no variable has a `previous` column.")
-    if not needs.ids:
-        raise InvalidRequest("--previous joins records by id, but the spec has no `id`.")
-    renamed = {
-        f"{variable.previous}{suffix}": f"{own}{suffix}"
-        for own, variable in variables.items()
-        for suffix in ("", Suffix.STATUS)
-    }
-    wanted = Needs([*needs.ids, *renamed.values()], needs.ids, variables)
-    with opened(table, "last period's table", wanted, reading, listener) as source:
-        for lacking in sorted(variables.keys() - source.positions.keys()):
-            raise source.lacking(lacking)
-        yield Previous(Lookup(source), renamed)

@@ -1,6 +1,6 @@
 """Write the HTML report."""
 
-from contextlib import ExitStack
+from dataclasses import replace
 from os import fspath
 from pathlib import Path
 from typing import Any
@@ -11,9 +11,10 @@ from emendo.formats.listener import Listener
 from emendo.formats.needs import Needs
 from emendo.formats.outputs import Outputs
 from emendo.formats.plain_text import counted
-from emendo.workflows.calls import DONE, Outcome, job_on
 from emendo.workflows.file import FilePath, path_of
-from emendo.workflows.tables import as_file, as_parquet, name_of, reading_of
+from emendo.workflows.job import job_on
+from emendo.workflows.outcomes import DONE, Outcome
+from emendo.workflows.tables import name_of, reading_of
 from emendo_client import Client, pinned
 from emendo_client.errors import InvalidFile, InvalidRequest
 from emendo_client.v1.evaluation_pb2 import EvaluateResponse
@@ -42,15 +43,13 @@ def report(
         problem = f'The report needs {error.name}. Run: pip install "emendo[report]"'
         raise InvalidRequest(problem) from None
     inputs = map(path_of, (table, previous, final_weights, evaluation))
-    with Outputs(name := fspath(output), spared=inputs) as outputs, ExitStack() as stack:
+    with Outputs(name := fspath(output), spared=inputs) as outputs:
         scores, info = _scores(evaluation), client.get_model(model)
-        if final_weights is not None and path_of(final_weights) is None:
-            final_weights = stack.enter_context(as_parquet(as_file(final_weights, "w.parquet")))
-        job = stack.enter_context(job_on(table, Needs.of_model(info), listener, previous))
-        weights, reading = path_of(final_weights), reading_of(final_weights, table)
-        tally, review, notices = tallied(
-            client, info, job, replace_flagged, weights, reading, listener
-        )
+        reading = replace(reading_of(final_weights, table), preset=None)  # emendo wrote the weights
+        with job_on(table, Needs.of_model(info), listener, previous) as job:
+            tally, review, notices = tallied(
+                client, info, job, replace_flagged, final_weights, reading, listener
+            )
         job.show("Drawing", None)
         content = page.Report(
             Path(job.source.file.name).name,

@@ -10,25 +10,23 @@ from emendo.formats.arrays import is_number
 from emendo.formats.data_file import Array, DataFile, RowBatch
 from emendo.records.table import to_arrow
 from emendo.workflows.job import Job
+from emendo.workflows.replies import Tables
 from emendo.workflows.rewriting import Rewriting
-from emendo.workflows.table_calls import Tables
 from emendo_client.columns import Suffix
 from emendo_client.editing import edited_variables
 from emendo_client.errors import EmendoError
 from emendo_client.v1.model_pb2 import ModelInfo
 
 
-def alone(name: str, chunks: Tables, job: Job | None = None) -> DataFile:
+def alone(name: str, chunks: Tables, job: Job) -> DataFile:
     """Return a table of the service's own, such as the audit trail."""
-    names = column_names(chunks)
+    source = job.source
+    spelt = {column: source.file.names[source.positions[column]] for column in source.needs.ids}
 
     def batches() -> Iterator[RowBatch]:
         return (RowBatch(list(to_arrow(c).values())) for c in chunks() if c.columns)
 
-    if job:
-        spelt = {n: job.source.file.names[job.source.positions[n]] for n in job.source.needs.ids}
-        names = [spelt.get(column, column) for column in names]
-    return DataFile(name, names, batches)
+    return DataFile(name, [spelt.get(column, column) for column in column_names(chunks)], batches)
 
 
 def beside_ids(name: str, chunks: Tables, job: Job) -> DataFile:

@@ -11,6 +11,7 @@ from emendo.formats import arrays, clocks, numbers, opening
 from emendo.formats.data_file import LETTERED, Array, DataFile, Labels, RowBatch
 from emendo.formats.source import Source
 from emendo.workflows.overwriting import overwritten
+from emendo.workflows.tables import IN_MEMORY
 from emendo_client.columns import Suffix
 from emendo_client.errors import InvalidValue
 
@@ -78,12 +79,14 @@ class Rewriting:
     def table(self, batches: Callable[[], Iterator[RowBatch]]) -> DataFile:
         file = self._source.file
         numeric = {file.names[self.positions[name]] for name in self._source.marks}
-        # What a respondent said travels as text, but is a number in a typed file.
+        # What a respondent said travels as text, but is a number in a typed file. A frame keeps
+        # the text, as it does when a frame was given.
         said = {
             Suffix.REPORTED.of(name)
             for name in self._source.needs.holds
             if self._source.needs.is_number(name)
         }
+        texts = said if self._name == IN_MEMORY else set()
         return replace(
             file,
             labels={
@@ -94,6 +97,6 @@ class Rewriting:
             names=[*file.names, *self._added],
             batches=batches,
             dialect=self._dialect,
-            untyped={*file.untyped, *said},
-            numeric={*file.numeric, *numeric, *said},
+            untyped={*file.untyped, *said} - texts,
+            numeric={*file.numeric, *numeric, *said} - texts,
         )

@@ -1,10 +1,9 @@
-"""What the replies of `Impute` say about the whole file."""
+"""The results of `detect` and `impute` on a file, made from the service's last reply."""
 
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,51 +12,58 @@ import pyarrow as pa
 from emendo.formats.data_file import DataFile, RowBatch
 from emendo.formats.plain_text import aligned, counted
 from emendo.records.table import Table, as_texts
-from emendo.workflows.table_calls import Replies
+from emendo.workflows.outcomes import Outcome
+from emendo_client import Detection, Imputation
 from emendo_client.columns import Suffix
-from emendo_client.v1.editing_service_pb2 import TotalChange
+from emendo_client.v1.editing_service_pb2 import DetectOutliersResponse, ImputeResponse, TotalChange
 
-Row = dict[str, Any]
+StatusCounts = dict[str, Counter[str]]
 _PARTS = {"replaced": "by replacing", "filled": "by filling gaps", "held": "held back"}
 
 
-@dataclass
-class Summary:
-    statuses: dict[str, Counter[str]] = field(default_factory=dict)
-    notices: list[str] = field(default_factory=list)
-    totals: list[Row] = field(default_factory=list)
-    counts: list[Row] = field(default_factory=list)
-    changes: list[TotalChange] = field(default_factory=list)
-
-    def tables(self) -> Iterator[str]:
-        seen = [status for status, _ in sum(self.statuses.values(), Counter()).most_common()]
-        if seen:
-            rows: list[list[str | float]] = [
-                [name, *(n[status] for status in seen)] for name, n in self.statuses.items()
-            ]
-            yield aligned(("variable", *seen), rows)
-        for estimates in filter(None, (self.totals, self.counts)):
-            header = [name.replace("_", " ") for name in estimates[0]]
-            yield aligned(header, [list(row.values()) for row in estimates])
-        if self.changes:
-            yield _moves(self.changes)
-
-    def estimates(self, name: str) -> DataFile:
-        rows = [*self.totals, *self.counts]
-        names = list({column: None for row in rows for column in row}) or ["variable"]
-        batch = RowBatch([pa.array([row.get(column) for row in rows]) for column in names])
-        return DataFile(name, names, lambda: iter([batch]))
+@dataclass(frozen=True, repr=False)
+class FileDetection(Outcome, Detection[Any]):
+    """Each table is the path that it was written to, or else a pandas frame."""
 
 
-def of_imputation(replies: Replies) -> Summary:
-    last = replies.messages[-1]
-    statuses, totals = status_counts(replies.table()()), _rows(last.totals)
-    return Summary(statuses, replies.notices, totals, _rows(last.counts), list(last.changes))
+@dataclass(frozen=True, repr=False)
+class FileImputation(Outcome, Imputation[Any]):
+    """Each table is the path that it was written to, or else a pandas frame."""
 
 
-def status_counts(chunks: Iterable[Table]) -> dict[str, Counter[str]]:
+def detection(last: DetectOutliersResponse, records: int, table: Any, review: Any) -> FileDetection:
+    model = f"{last.model}@{last.version}"
+    summary = f"Checked {counted(records, 'record')} with {model}."
+    return FileDetection(table, model, review=review, notices=list(last.notices), summary=summary)
+
+
+def imputation(
+    last: ImputeResponse, records: int, statuses: StatusCounts, tables: list[Any], audit: Any
+) -> FileImputation:
+    model = f"{last.model}@{last.version}"
+    heading = f"Edited {counted(records, 'record')} with {model}."
+    return FileImputation(
+        tables=tables,
+        model=model,
+        audit=audit,
+        totals=list(last.totals),
+        counts=list(last.counts),
+        changes=list(last.changes),
+        notices=list(last.notices),
+        summary="\n\n".join([heading, *_text_tables(last, statuses)]),
+    )
+
+
+def estimates(name: str, last: ImputeResponse) -> DataFile:
+    rows = [*map(_row, last.totals), *map(_row, last.counts)]
+    names = list({column: None for row in rows for column in row}) or ["variable"]
+    batch = RowBatch([pa.array([row.get(column) for row in rows]) for column in names])
+    return DataFile(name, names, lambda: iter([batch]))
+
+
+def status_counts(chunks: Iterable[Table]) -> StatusCounts:
     """Count each edited variable's statuses in the columns of `Impute`."""
-    counts: dict[str, Counter[str]] = {}
+    counts: StatusCounts = {}
     for table in chunks:
         for name in table.columns:
             if Suffix.CHANGED.of(name) in table and Suffix.STATUS.of(name) in table:
@@ -66,6 +72,18 @@ def status_counts(chunks: Iterable[Table]) -> dict[str, Counter[str]]:
                     tally[texts.values[index]] += count
                 counts.setdefault(name, Counter()).update(+tally)
     return counts
+
+
+def _text_tables(last: ImputeResponse, statuses: StatusCounts) -> Iterator[str]:
+    if seen := [status for status, _ in sum(statuses.values(), Counter()).most_common()]:
+        rows: list[Any] = [[name, *(n[status] for status in seen)] for name, n in statuses.items()]
+        yield aligned(("variable", *seen), rows)
+    for estimated in (list(map(_row, last.totals)), list(map(_row, last.counts))):
+        if estimated:
+            header = [name.replace("_", " ") for name in estimated[0]]
+            yield aligned(header, [list(row.values()) for row in estimated])
+    if last.changes:
+        yield _moves(last.changes)
 
 
 def _moves(changes: Sequence[TotalChange]) -> str:
@@ -92,11 +110,10 @@ def _percent(share: float) -> str:
     return f"{share:+.2%}" if share else "0"
 
 
-def _rows(messages: Sequence[Any]) -> list[Row]:
-    return [dict(map(partial(_entry, m), m.DESCRIPTOR.fields)) for m in messages]
-
-
-def _entry(message: Any, field: Any) -> tuple[str, Any]:
-    unset = field.has_presence and not message.HasField(field.name)
-    column = "variable" if field.name == "name" else field.name
-    return column, math.nan if unset else getattr(message, field.name)
+def _row(message: Any) -> dict[str, Any]:
+    row = {}
+    for field in message.DESCRIPTOR.fields:
+        unset = field.has_presence and not message.HasField(field.name)
+        column = "variable" if field.name == "name" else field.name
+        row[column] = math.nan if unset else getattr(message, field.name)
+    return row

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from emendo.formats import arrays, opening, source
-from emendo.formats.data_file import Array, DataFile, RowBatch, batch_rows
+from emendo.formats.data_file import Array, DataFile, RowBatch
 from emendo.formats.listener import Listener
 from emendo.formats.needs import Needs
 from emendo.formats.outputs import Outputs
@@ -25,6 +25,11 @@ IN_MEMORY = "<result>.parquet"
 def name_of(table: object, role: str = "the table") -> str:
     """Return what messages call a table: its path, or else its role."""
     return role if (path := path_of(table)) is None else path
+
+
+def no_files(previous: object, *tables: object) -> bool:
+    """Tell whether a call is one that the stand-alone client can make."""
+    return previous is None and all(path_of(each) is None for each in tables)
 
 
 def reading_of(table: object, main: object = None) -> Reading:
@@ -48,19 +53,13 @@ def opened(
         with source.opened(path, needs, reading, listener, as_exported) as found:
             yield found
         return
-    file = as_file(table, role)
+    records = records_of(table)
+    batches = RowBatch([_column(records.values(column)) for column in records.names]).split()
+    file = DataFile(role, records.names, batches.__iter__)
     try:
         yield source.Source(file, needs, Reading(), as_exported)
     finally:
         listener.notify(file.notices, role)
-
-
-def as_file(table: Any, name: str) -> DataFile:
-    records = records_of(table)
-    whole = RowBatch([_column(records.values(column)) for column in records.names])
-    step = batch_rows(len(records.names))
-    batches = [whole.rows(start, start + step) for start in range(0, records.rows, step)]
-    return DataFile(name, records.names, batches.__iter__)
 
 
 def _column(values: list[Any]) -> Array:
@@ -68,13 +67,6 @@ def _column(values: list[Any]) -> Array:
         return pa.array(values, from_pandas=True)
     except (pa.ArrowException, OverflowError):  # such as "n/a" among numbers
         return pa.array(map(arrays.value_text, values), pa.string())
-
-
-@contextmanager
-def as_parquet(table: DataFile) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(prefix="emendo-") as folder:
-        opening.write(table, path := Path(folder, "table.parquet"))
-        yield path
 
 
 class TableOutputs(Outputs):
@@ -92,7 +84,8 @@ class TableOutputs(Outputs):
             return Path(table.name)
         if not as_frame:
             return None
-        with as_parquet(table) as path:
+        with tempfile.TemporaryDirectory(prefix="emendo-") as folder:
+            opening.write(table, path := Path(folder, "table.parquet"))
             frame = pd.read_parquet(path)
         for name in filter(lambda name: pd.api.types.is_string_dtype(frame[name]), frame):
             frame[name] = frame[name].mask(frame[name] == "")  # so that `isna` finds empty cells

@@ -21,11 +21,8 @@ def detection_columns(model: Model, table: Table, work: WorkingCopy) -> Table:
     """`table` holds the working copy's records as they came, in the working copy's order."""
     schema, found = model.schema, work.found
     columns = id_columns(schema, table)
-    flagged, reasons, (scores, weights) = (
-        found.flagged,
-        reason_codes(work),
-        scores_and_weights(work),
-    )
+    flagged, reasons = found.flagged, reason_codes(work)
+    scores, weights = scores_and_weights(work)
     # Elsewhere a probability is the score itself. The binomial rule has one beside its distance.
     probable = {j for plan in schema.plans if plan.detector.gives_probability for j in plan.targets}
     for j in schema.edited:

@@ -17,8 +17,6 @@ class PooledTotals:
     """
 
     def __init__(self, names: Sequence[str], imputations: int) -> None:
-        if imputations < 2:
-            raise ValueError("Pooling needs at least two imputations.")
         self._names = names
         self._files = [RunningTotals(len(names)) for _ in range(imputations)]
 

@@ -13,7 +13,9 @@ from emendo.report.exhibits.curves import Details
 from emendo.report.exhibits.figures import paired_bars
 from emendo.report.tallies.file import FileTally
 from emendo.report.tallies.scores import ScoreBins
-from emendo.report.wording import counted, figure
+from emendo.report.wording import counted, figure, spaced
+from emendo.steps import registry
+from emendo_client.v1.model_pb2 import StepSummary
 
 _DEFAULT_PROBABILITY = 0.5
 _THRESHOLDS = {
@@ -43,27 +45,27 @@ def exhibits(tally: FileTally) -> Iterator[Exhibit]:
         for number, step in steps
         for label in sorted(step.class_details)
     ]
-    yield from _automatic(tally)
+    yield from _implied_curves(tally)
     for place, step, message in fits:
-        details = MessageToDict(message)
-        if details and step.method == "robust_tree":
-            yield from _robust_trees(place, details, [target.name for target in step.targets])
-        elif details and step.method == "classification_tree":
-            yield from _classification_trees(place, details)
-        elif details and step.method == "forward_search":
-            yield from _searches(place, details)
+        if step.method in _DIAGRAMS and (details := MessageToDict(message)):
+            yield from _DIAGRAMS[step.method](place, details, step)
 
 
-def _automatic(tally: FileTally) -> Iterator[Exhibit]:
-    """Its scores are probabilities, so the file's own scores give the curve."""
+def _scores_probabilities(step: StepSummary) -> bool:
+    known = step.method in registry.METHODS  # A server may be of a later release.
+    return known and registry.detector_class(step.method).score_is_probability
+
+
+def _implied_curves(tally: FileTally) -> Iterator[Exhibit]:
+    """Where a step's scores are probabilities, the file's own scores give its threshold curve."""
     model = tally.model
     numbers = {item.name: item for item in tally.numbers}
     for number, (step, summary) in enumerate(zip(model.spec.steps, model.steps, strict=True), 1):
         items = [numbers.pop(name) for name in step.targets if name in numbers]
-        if summary.method != "automatic" or not items:
+        if not items or not _scores_probabilities(summary):
             continue
         # Where this step applies to only some records, another method may have scored the rest.
-        rivals = (s for s in model.steps[number:] if step.where and s.method != "automatic")
+        rivals = (s for s in model.steps[number:] if step.where and not _scores_probabilities(s))
         mixed = {target.name for rival in rivals for target in rival.targets}
         bins = [item.scores for item in items if item.name not in mixed]
         if any(each.sum.any() for each in bins):
@@ -74,7 +76,7 @@ def _automatic(tally: FileTally) -> Iterator[Exhibit]:
             curve = {name: values[1:] for name, values in curve.items()}  # 0 flags every value
             chosen = step.automatic.threshold or _DEFAULT_PROBABILITY
             yield Exhibit(
-                f"Step {number}: the automatic editor",
+                f"Step {number}: the {spaced(summary.method)} editor",
                 f"It flags a value whose probability of being wrong is above {figure(chosen)}, and "
                 "some others that are influential or break a rule. The curve is what its own "
                 "probabilities imply for this file, not a check against true values.",
@@ -89,12 +91,12 @@ def _threshold(curve: Details, chosen: float, meaning: str) -> list[Chart]:
     return [Chart("Threshold curve", image, f"dotted line at {figure(chosen, 3)}")]
 
 
-def _robust_trees(place: str, details: Details, targets: Sequence[str]) -> Iterator[Exhibit]:
+def _robust_trees(place: str, details: Details, step: StepSummary) -> Iterator[Exhibit]:
     if "shared_tree" in details:
         tree = trees.shared_tree(details["shared_tree"])
         yield Exhibit(f"{place}: the shared robust tree", "One tree serves all targets.", tree=tree)
     for key, subject in (("targets", ""), ("changes", "the change in ")):
-        for name in filter(details.get(key, {}).__contains__, targets):
+        for name in (each.name for each in step.targets if each.name in details.get(key, {})):
             fit = details[key][name]
             scale = f"{fit['transform']} scale" if fit["transform"] != "none" else "original scale"
             yield Exhibit(
@@ -108,7 +110,7 @@ def _robust_trees(place: str, details: Details, targets: Sequence[str]) -> Itera
             )
 
 
-def _classification_trees(place: str, details: Details) -> Iterator[Exhibit]:
+def _classification_trees(place: str, details: Details, _: StepSummary) -> Iterator[Exhibit]:
     for fit in details["trees"]:
         yield Exhibit(
             f"{place}: classification tree for {' and '.join(fit['targets'])}",
@@ -134,7 +136,7 @@ def _leaves(fit: Details) -> str:
     return "One leaf" if fit["leaves"] == 1 else f"{fit['leaves']:,.0f} leaves"
 
 
-def _searches(place: str, details: Details) -> Iterator[Exhibit]:
+def _searches(place: str, details: Details, _: StepSummary) -> Iterator[Exhibit]:
     for search in details["searches"]:
         yield Exhibit(
             f"{place}: forward search for {' and '.join(search['targets'])}",
@@ -154,3 +156,10 @@ def _forward_plots(search: Details) -> list[Chart]:
     if len(trace.get("size", ())) < 2:  # a single fit, or a trace that the model had no room for
         return []
     return [Chart(title, draw(search), note) for key, title, draw, note in plots if trace.get(key)]
+
+
+_DIAGRAMS: dict[str, Callable[[str, Details, StepSummary], Iterator[Exhibit]]] = {
+    "robust_tree": _robust_trees,
+    "classification_tree": _classification_trees,
+    "forward_search": _searches,
+}

@@ -6,7 +6,7 @@ import numpy as np
 
 from emendo.methods.arrays import Bools, Ints
 from emendo.records.statuses import Status
-from emendo.records.table import Column, as_texts
+from emendo.records.table import Column, as_texts, has_status
 
 
 class Cause(IntEnum):
@@ -34,15 +34,9 @@ def causes_of(had: Bools, has: Bools, differs: Bools, statuses: Column, reasons:
     corrections = np.array([_BY_REASON.get(reason, Cause.OUTLIER) for reason in texts.values])
     cases = {
         Cause.UNCHANGED: ~(had | has) | ~differs,
-        Cause.CLERK: among(statuses, Status.MANUAL),
+        Cause.CLERK: has_status(statuses, Status.MANUAL),
         Cause.REMOVED: ~has,
-        Cause.DEDUCED: ~had & among(statuses, Status.DEDUCED),
+        Cause.DEDUCED: ~had & has_status(statuses, Status.DEDUCED),
         Cause.IMPUTED: ~had,
     }
     return np.select(list(cases.values()), list(cases), corrections[texts.indices])
-
-
-def among(column: Column, *wanted: str) -> Bools:
-    """Mark the cells that hold one of some statuses, however they are padded or capitalised."""
-    texts = as_texts(column)
-    return np.array([text.strip().lower() in wanted for text in texts.values])[texts.indices]

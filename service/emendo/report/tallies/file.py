@@ -9,23 +9,16 @@ from emendo.editing.spec.variables import declared_variables
 from emendo.records.numbers import design_weights, plain_numbers
 from emendo.records.table import Table
 from emendo.report.tallies.batches import AlignedTables, recut
+from emendo.report.tallies.causes import Cause
 from emendo.report.tallies.items import CategoryTally, Item, NumberTally
 from emendo.report.tallies.rules import Failures
 from emendo.report.tallies.weights import WeightTally
-from emendo_client.columns import FAILED_RULES, Suffix
+from emendo_client.columns import FAILED_RULES, INPUT_SUFFIXES, Suffix
 from emendo_client.v1.model_pb2 import ModelInfo
 
 MOST_ROWS_AT_ONCE = 50_000
 _CELLS_AT_ONCE = 1_000_000
-_READ = (
-    "",
-    Suffix.STATUS,
-    Suffix.REPORTED,
-    Suffix.FLAG,
-    Suffix.REASON,
-    Suffix.SCORE,
-    Suffix.EXPECTED,
-)
+_READ = ("", *INPUT_SUFFIXES, Suffix.FLAG, Suffix.REASON, Suffix.SCORE, Suffix.EXPECTED)
 
 
 class FileTally:
@@ -65,7 +58,7 @@ class FileTally:
             design = design_weights(batch.sent, weight) if weight else np.ones(size)
             stages = map(plain_numbers, repeat(next(later)), self._stages) if self._stages else ()
             weights = np.array([design, *stages])
-            changed = [item.add(batch, weights) for item in self.items]
+            changed = [item.add(batch, weights) != Cause.UNCHANGED for item in self.items]
             self.records += size
             self.changed_records += int(np.any(changed, axis=0).sum())
             self.failed_before.add(batch.detected)
@@ -75,6 +68,3 @@ class FileTally:
     def cells(self, count: str) -> int:
         """Return one of the `Counts`, summed over the items."""
         return sum(getattr(item.counts, count) for item in self.items)
-
-    def most_changed(self) -> list[NumberTally]:
-        return sorted(self.numbers, key=lambda item: -item.totals.movement)

@@ -12,15 +12,13 @@ import numpy as np
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.records.numbers import parse_number
 from emendo.records.statuses import MADE, Status
-from emendo.records.table import Table, Texts, as_texts, number_text
+from emendo.records.table import Table, Texts, as_texts, has_status, number_text
 from emendo.records.variables import Variable
 from emendo.report.tallies.batches import AlignedTables
-from emendo.report.tallies.causes import Cause, among, causes_of
+from emendo.report.tallies.causes import Cause, causes_of
 from emendo.report.tallies.scores import ScatterTally, ScoreBins
 from emendo.report.tallies.totals import Totals
-from emendo_client.columns import (
-    Suffix,
-)
+from emendo_client.columns import Suffix
 
 
 @dataclass
@@ -46,8 +44,8 @@ class Item:
         self.variable, self.name, self.label = variable, variable.name, label or variable.name
         self.counts = Counts()
 
-    def add(self, batch: AlignedTables, weights: Floats) -> Bools:
-        """Count a batch, and return which of its records changed. `weights` has a row a stage."""
+    def add(self, batch: AlignedTables, weights: Floats) -> Ints:
+        """Count a batch, and return the `Cause` of each cell. `weights` has a row a stage."""
         raise NotImplementedError
 
     def _read(self, table: Table, column: str) -> Floats:
@@ -63,7 +61,7 @@ class Item:
         reasons = as_texts(batch.detected[Suffix.REASON.of(name)])
         causes = causes_of(had, has, before != after, statuses, reasons)
         changed, flagged = causes != Cause.UNCHANGED, self._flagged(batch)
-        skipped = ~had & among(statuses, Status.NOT_APPLICABLE)
+        skipped = ~had & has_status(statuses, Status.NOT_APPLICABLE)
         counts.answered += int(had.sum())
         counts.skipped += int(skipped.sum())
         counts.missing += int((~had & ~skipped).sum())
@@ -71,8 +69,8 @@ class Item:
         counts.changed += int((had & changed).sum())
         counts.filled += int((~had & changed).sum())
         counts.kept += int((flagged & had & ~changed).sum())
-        counts.held += int(among(statuses, Status.HELD).sum())
-        counts.unresolved += int(among(statuses, Status.UNRESOLVED, Status.SUSPECT).sum())
+        counts.held += int(has_status(statuses, Status.HELD).sum())
+        counts.unresolved += int(has_status(statuses, Status.UNRESOLVED, Status.SUSPECT).sum())
         counts.reasons.update(reasons[flagged].cells())
         return before, after, causes
 
@@ -88,11 +86,11 @@ class Item:
         if Suffix.STATUS.of(self.name) not in sent:
             return values
         statuses, present = sent[Suffix.STATUS.of(self.name)], ~np.isnan(values)
-        made = among(statuses, *MADE)
-        replaced = among(statuses, Status.CORRECTED) | (present & among(statuses, Status.MANUAL))
+        made, by_clerk = has_status(statuses, *MADE), has_status(statuses, Status.MANUAL)
+        replaced = has_status(statuses, Status.CORRECTED) | (present & by_clerk)
         self.counts.forgotten += int((replaced & np.isnan(originals)).sum())
         self.counts.remade += int((made & present & (values != after)).sum())
-        replaced |= ~present & among(statuses, Status.NOT_APPLICABLE)
+        replaced |= ~present & has_status(statuses, Status.NOT_APPLICABLE)
         return np.where(replaced, originals, np.where(made, np.nan, values))
 
 
@@ -101,15 +99,14 @@ class NumberTally(Item):
         super().__init__(variable, label)
         self.totals, self.scatter, self.scores = Totals(), ScatterTally(), ScoreBins()
 
-    def add(self, batch: AlignedTables, weights: Floats) -> Bools:
+    def add(self, batch: AlignedTables, weights: Floats) -> Ints:
         before, after, causes = self._compare(batch)
         flagged = self._flagged(batch)
         self.totals.add(before, after, causes, flagged, weights)
         expected = _figures(batch.detected, Suffix.EXPECTED.of(self.name))
         self.scatter.add(expected, np.where(causes == Cause.CLERK, np.nan, before), flagged)
         self.scores.add(_figures(batch.detected, Suffix.SCORE.of(self.name)))
-        changed: Bools = causes != Cause.UNCHANGED
-        return changed
+        return causes
 
     def _read(self, table: Table, column: str) -> Floats:
         return self.variable.type.read_column(table, column)[0]
@@ -125,13 +122,12 @@ class CategoryTally(Item):
         self._special = variable.type.special_codes
         self._sent_as_numbers = False
 
-    def add(self, batch: AlignedTables, weights: Floats) -> Bools:
+    def add(self, batch: AlignedTables, weights: Floats) -> Ints:
         self._sent_as_numbers = not isinstance(batch.sent.columns.get(self.name), Texts)
         before, after, causes = self._compare(batch)
         self.before = self._plus(self.before, before, weights[0])
         self.after = self._plus(self.after, after, weights[0])
-        changed: Bools = causes != Cause.UNCHANGED
-        return changed
+        return causes
 
     def shares(self) -> tuple[Floats, Floats]:
         """Return each code's share of the records that have one, before and after."""

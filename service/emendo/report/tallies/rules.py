@@ -6,9 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from emendo.records.table import Table, as_texts
-from emendo_client.columns import (
-    FAILED_RULES,
-)
+from emendo_client.columns import FAILED_RULES
 from emendo_client.errors import EmendoError
 
 _JOINT = "; "

@@ -1,6 +1,6 @@
 """Check each file on a worker, and then what only all of them together can show."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -9,7 +9,7 @@ import numpy as np
 from emendo.editing.batch.batches import CheckedTable
 from emendo.methods.arrays import Keys
 from emendo.records.ids import hash_ids, id_texts, refuse_repeated_ids
-from emendo.records.table import Table
+from emendo.records.table import concatenate
 from emendo.workflows.cluster.dataset import Partition
 from emendo.workflows.cluster.work import Work
 from emendo_client.errors import InvalidTable
@@ -26,19 +26,14 @@ class Checked:
 
 def check(work: Work, partition: Partition) -> Checked:
     model = work.model()
-    group = [model.schema.spec.group] if model.schema.grouped else []
-    ids, households = [np.empty(0, np.uint64)], [np.empty(0, np.uint64)]
-
-    def hashed(tables: Iterator[Table]) -> Iterator[Table]:
-        for table in tables:
-            yield table
-            for hashes, columns in ((ids, model.schema.id_columns), (households, group)):
-                if columns:
-                    hashes.append(hash_ids(id_texts(table, columns)))
-
     with work.job(partition) as job, job.placing_errors():
-        CheckedTable(model, hashed(job.tables()))
-    return Checked(np.concatenate(ids), np.concatenate(households), [*job.source.file.notices])
+        CheckedTable(model, [table := concatenate(job.tables())])
+    group = [model.schema.spec.group] if model.schema.grouped else []
+    ids, households = (
+        hash_ids(id_texts(table, columns) if columns else [])
+        for columns in (model.schema.id_columns, group)
+    )
+    return Checked(ids, households, [*job.source.file.notices])
 
 
 def require_own_ids(
@@ -53,18 +48,13 @@ def require_own_ids(
     doubted = [p for p in partitions if np.isin(checks[p.number].ids, repeated).any()]
     starts = [0, *accumulate(partition.rows for partition in doubted)]
 
-    def tables() -> Iterator[Table]:
-        for partition in doubted:
-            with work.job(partition) as job:
-                yield from job.tables()
-
     def placed(row: int) -> str:
         index = int(np.searchsorted(starts, row)) - 1
         return f"{doubted[index].name}, row {row - starts[index]}"
 
     try:
         keys = np.concatenate([checks[partition.number].ids for partition in doubted])
-        refuse_repeated_ids(keys, columns, tables)
+        refuse_repeated_ids(keys, columns, lambda: map(work.table, doubted))
     except InvalidTable as error:
         message = error.reworded({row: placed(row) for row in error.rows})
         raise InvalidTable(message, error.field) from None

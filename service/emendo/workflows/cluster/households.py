@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from emendo.methods.arrays import Ints, Keys
-from emendo.records.table import Table, concatenate
+from emendo.records.table import Table
 from emendo.workflows.cluster.dataset import Partition
 from emendo.workflows.cluster.work import Work
 
@@ -36,7 +36,7 @@ def plan_transfers(households: Sequence[Keys]) -> list[Transfers]:
 
 
 def send(work: Work, partition: Partition, transfers: Transfers) -> None:
-    own = _own(work, partition)
+    own = work.table(partition)
     for home, rows in transfers.sent.items():
         work.space.put(
             f"sent-{partition.number}-{home}", partition.first_row + rows, own.take(rows)
@@ -48,11 +48,6 @@ def gathered(work: Work, partition: Partition, transfers: Transfers) -> tuple[In
     kept = np.ones(partition.rows, np.bool_)
     for rows in transfers.sent.values():
         kept[rows] = False
-    own = partition.first_row + np.flatnonzero(kept), _own(work, partition).take(kept)
+    own = partition.first_row + np.flatnonzero(kept), work.table(partition).take(kept)
     names = (f"sent-{sender}-{partition.number}" for sender in transfers.senders)
     return work.space.in_order(names, own)
-
-
-def _own(work: Work, partition: Partition) -> Table:
-    with work.job(partition) as job:
-        return concatenate(job.tables())

@@ -1,129 +1,96 @@
 """The stages of a command on a cluster. Each has one task for each file."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from emendo.app.context import require_known_options
 from emendo.editing.batch.notices import FileNotices
-from emendo.editing.engine.model import Model
 from emendo.formats.listener import Listener
-from emendo.formats.reading import Reading
-from emendo.workflows import results
+from emendo.workflows import results, summaries
 from emendo.workflows.cluster import checking, editing, households, spelling, writing
 from emendo.workflows.cluster.dataset import Partition, partitions_of
 from emendo.workflows.cluster.scheduler import Scheduler, connected
-from emendo.workflows.cluster.work import INFO, MODEL, Imputing, Work
+from emendo.workflows.cluster.work import Imputing, Work
 from emendo.workflows.cluster.workspace import workspace_for
-from emendo.workflows.summaries import Summary
-from emendo.workflows.tables import TableOutputs
-from emendo_client import Client, pinned
-
-
-@dataclass(frozen=True)
-class ClusterResult:
-    model: str  # as name@version
-    records: int
-    summary: Summary
+from emendo.workflows.file import FilePath, path_of
+from emendo.workflows.outcomes import InvalidOptions
+from emendo.workflows.tables import TableOutputs, reading_of
+from emendo_client import Client
+from emendo_client.v1.editing_service_pb2 import DetectOutliersResponse, ImputeResponse
 
 
 def edit_on_cluster(
     client: Client,
+    listener: Listener,
     address: str,
     reference: str,
-    data: str,
-    output: str,
-    reading: Reading,
+    table: Any,
+    output: FilePath | None,
     imputing: Imputing | None,
-    listener: Listener,
-) -> ClusterResult:
-    """Detect, or with `imputing` impute. The listener hears how the files were read."""
-    audit = imputing.audit if imputing else None
-    partitions = partitions_of(data)
+) -> Any:
+    """Return the result of `detect`, or with `imputing` that of `impute`."""
+    if not (address := address.strip()):  # Dask would start a cluster of its own.
+        raise InvalidOptions("--cluster must be a scheduler's address, such as tcp://host:8786.")
+    if (data := path_of(table)) is None or (folder := path_of(output)) is None:
+        raise InvalidOptions("With --cluster, the table and --output are folders of Parquet files.")
+    audit, partitions = imputing.audit if imputing else None, partitions_of(data)
     with (
         TableOutputs(audit, spared=[partition.name for partition in partitions]) as outputs,
-        workspace_for(output, data, audit) as space,
+        workspace_for(folder, data, audit) as space,
     ):
-        work = Work(space, reading, imputing)
-        model = _hand_over(client, work, reference)
+        work = Work(space, reading_of(table), imputing)
+        model = work.hand_over(client, reference)
         editing.refuse_whole_file_steps(model, imputing is not None)
         with connected(address, listener) as scheduler:
-            work = _settle_spelling(scheduler, work, partitions)
-            transfers = _check(scheduler, work, model, partitions, data, listener)
-            edits = _edit(scheduler, work, partitions, transfers)
-            left = _left(edits, editing.RESULTS, partitions)
-            calls = [(work, partition, left[partition.number]) for partition in partitions]
+            spellings = scheduler.each("Reading", spelling.observe, [(work, p) for p in partitions])
+            spelling.require_same_marks(partitions, spellings)
+            work = replace(work, endings=spelling.shared_endings(spellings))
+            checks = scheduler.each("Checking", checking.check, [(work, p) for p in partitions])
+            listener.notify((notice for checked in checks for notice in checked.notices), data)
+            checking.require_own_ids(work, model.schema.id_columns, partitions, checks)
+            left = _edit(scheduler, work, partitions, checks, notices := FileNotices(model))
+            calls = [(work, each, left[editing.RESULTS, each.number]) for each in partitions]
             shapes = scheduler.each("Settling the types", writing.shape, calls)
             types = writing.common_types(shapes)
             drafts = scheduler.each("Writing", writing.write, [(*call, types) for call in calls])
         if audit:
+            listed = [names for each in partitions if (names := left[editing.AUDIT, each.number])]
             with work.job(partitions[0]) as job:
-                listed = [names for names in _left(edits, editing.AUDIT, partitions) if names]
-                outputs.write(
-                    results.alone(audit, lambda: (space.in_order(n)[1] for n in listed), job)
-                )
-        space.deliver((draft for each in drafts for draft in each), output)
-    whole, summary = FileNotices(model), Summary()
-    for edited in edits:
-        whole.include(edited.notices)
-    for name, tally in (item for shape in shapes for item in shape.statuses.items()):
-        summary.statuses.setdefault(name, Counter()).update(tally)
-    summary.notices = whole.result()
-    summary.changes = whole.totals.result() if imputing else []
-    return ClusterResult(model.reference, sum(each.rows for each in partitions), summary)
-
-
-def _hand_over(client: Client, work: Work, reference: str) -> Model:
-    """Put one version in the workspace, so that the workers need neither store nor token."""
-    info = client.get_model(reference)
-    require_known_options(info)
-    work.space.write(INFO, info.SerializeToString())
-    work.space.write(MODEL, client.export(pinned(info)))
-    return work.model()
-
-
-def _settle_spelling(scheduler: Scheduler, work: Work, partitions: Sequence[Partition]) -> Work:
-    spellings = scheduler.each("Reading", spelling.observe, [(work, each) for each in partitions])
-    spelling.require_same_marks(partitions, spellings)
-    return replace(work, endings=spelling.shared_endings(spellings))
-
-
-def _check(
-    scheduler: Scheduler,
-    work: Work,
-    model: Model,
-    partitions: Sequence[Partition],
-    data: str,
-    listener: Listener,
-) -> list[households.Transfers]:
-    checks = scheduler.each("Checking", checking.check, [(work, each) for each in partitions])
-    listener.notify((notice for checked in checks for notice in checked.notices), data)
-    checking.require_own_ids(work, model.schema.id_columns, partitions, checks)
-    return households.plan_transfers([checked.households for checked in checks])
+                trail = results.alone(audit, lambda: (space.in_order(n)[1] for n in listed), job)
+                outputs.write(trail)
+        space.deliver((draft for each in drafts for draft in each), folder)
+    records, statuses = sum(each.rows for each in partitions), summaries.StatusCounts()
+    reply: dict[str, Any] = {"model": model.info.name, "version": model.info.version}
+    if not imputing:
+        detected = DetectOutliersResponse(**reply, notices=notices.result())
+        return summaries.detection(detected, records, Path(folder), None)
+    for name, counts in (item for shape in shapes for item in shape.statuses.items()):
+        statuses.setdefault(name, Counter()).update(counts)
+    last = ImputeResponse(**reply, notices=notices.result(), changes=notices.totals.result())
+    return summaries.imputation(last, records, statuses, [Path(folder)], audit and Path(audit))
 
 
 def _edit(
     scheduler: Scheduler,
     work: Work,
     partitions: Sequence[Partition],
-    transfers: Sequence[households.Transfers],
-) -> list[editing.Edited]:
+    checks: Sequence[checking.Checked],
+    notices: FileNotices,
+) -> dict[tuple[str, int], list[str]]:
+    """Return the names of the tables that were left in the workspace, by kind and by file."""
+    transfers = households.plan_transfers([checked.households for checked in checks])
     pairs = list(zip(partitions, transfers, strict=True))
     sending = [(work, partition, own) for partition, own in pairs if own.sent]
     scheduler.each("Gathering households", households.send, sending)
     starts = np.array([partition.first_row for partition in partitions])
     calls = [(work, partition, own, starts) for partition, own in pairs if own.edits]
-    return scheduler.each("Editing", editing.edit, calls)
-
-
-def _left(
-    edits: Sequence[editing.Edited], wanted: str, partitions: Sequence[Partition]
-) -> list[list[str]]:
-    """Return the names of the tables of one kind that the edits left for each file."""
-    names: list[list[str]] = [[] for _ in partitions]
-    for (kind, owner), name in (item for each in edits for item in each.left.items()):
-        if kind == wanted:
-            names[owner].append(name)
-    return names
+    left = defaultdict(list)
+    for edited in scheduler.each("Editing", editing.edit, calls):
+        notices.include(edited.notices)
+        for key, name in edited.left.items():
+            left[key].append(name)
+    return left

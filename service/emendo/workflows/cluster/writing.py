@@ -1,6 +1,5 @@
 """Write each file's result, with the same column types in all of them."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -29,7 +28,7 @@ class ResultShape:
     names: Sequence[str]
     types: list[pa.DataType]
     numeric: frozenset[str]
-    statuses: dict[str, Counter[str]]
+    statuses: summaries.StatusCounts
 
 
 def shape(work: Work, partition: Partition, names: Sequence[str]) -> ResultShape:

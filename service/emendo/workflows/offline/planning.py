@@ -7,7 +7,7 @@ from typing import Any
 from emendo.editing.spec.variables import declared_variables
 from emendo.formats.listener import Listener
 from emendo.formats.needs import Needs
-from emendo.workflows.calls import job_on
+from emendo.workflows.job import job_on
 from emendo.workflows.offline.classing import classes_of
 from emendo.workflows.offline.grids import Grid, items_by_classing
 from emendo.workflows.offline.survey_solutions import MAX_ITEMS, MAX_ROWS

@@ -11,12 +11,12 @@ from emendo.formats import opening
 from emendo.formats.listener import Listener
 from emendo.formats.outputs import Outputs
 from emendo.formats.plain_text import counted
-from emendo.workflows.calls import DONE, InvalidOptions, Outcome
 from emendo.workflows.file import FilePath, path_of
 from emendo.workflows.offline import survey_solutions
 from emendo.workflows.offline.grids import Grid, checking_steps, ranges_of
 from emendo.workflows.offline.key import key_table
 from emendo.workflows.offline.planning import planned_grids
+from emendo.workflows.outcomes import DONE, InvalidOptions, Outcome
 from emendo.workflows.tables import numbered
 from emendo_client import Client, pinned
 from emendo_client.v1.spec_pb2 import Spec
