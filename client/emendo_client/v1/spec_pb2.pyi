@@ -172,6 +172,8 @@ class Variable(_message.Message):
     TRANSLATIONS_FIELD_NUMBER: _builtins.int
     ALLOW_EMPTY_FIELD_NUMBER: _builtins.int
     FIXED_FIELD_NUMBER: _builtins.int
+    PER_FIELD_NUMBER: _builtins.int
+    FORMULA_FIELD_NUMBER: _builtins.int
     type: _builtins.str
     """`number`, `integer`, `category` or `ordinal`."""
     minimum: _builtins.float
@@ -194,6 +196,10 @@ class Variable(_message.Message):
     """The variable is never changed or imputed, as with a register's value. Rules that it fails are
     repaired through their other variables.
     """
+    per: _builtins.str
+    """`group` gives the variable one value for the whole household. The default is `record`."""
+    formula: _builtins.str
+    """An expression in the rule language from which a number is derived: `weight / (height * height)`."""
     @_builtins.property
     def missing_codes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Cell values that mean "no answer", besides an empty cell."""
@@ -228,10 +234,12 @@ class Variable(_message.Message):
         translations: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
         allow_empty: _builtins.bool | None = ...,
         fixed: _builtins.bool | None = ...,
+        per: _builtins.str | None = ...,
+        formula: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_allow_empty", b"_allow_empty", "_applicable_if", b"_applicable_if", "_fixed", b"_fixed", "_label", b"_label", "_maximum", b"_maximum", "_minimum", b"_minimum", "_previous", b"_previous", "_reliability", b"_reliability", "allow_empty", b"allow_empty", "applicable_if", b"applicable_if", "fixed", b"fixed", "label", b"label", "maximum", b"maximum", "minimum", b"minimum", "previous", b"previous", "reliability", b"reliability"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_allow_empty", b"_allow_empty", "_applicable_if", b"_applicable_if", "_fixed", b"_fixed", "_formula", b"_formula", "_label", b"_label", "_maximum", b"_maximum", "_minimum", b"_minimum", "_per", b"_per", "_previous", b"_previous", "_reliability", b"_reliability", "allow_empty", b"allow_empty", "applicable_if", b"applicable_if", "fixed", b"fixed", "formula", b"formula", "label", b"label", "maximum", b"maximum", "minimum", b"minimum", "per", b"per", "previous", b"previous", "reliability", b"reliability"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_allow_empty", b"_allow_empty", "_applicable_if", b"_applicable_if", "_fixed", b"_fixed", "_label", b"_label", "_maximum", b"_maximum", "_minimum", b"_minimum", "_previous", b"_previous", "_reliability", b"_reliability", "allow_empty", b"allow_empty", "applicable_if", b"applicable_if", "fixed", b"fixed", "label", b"label", "levels", b"levels", "maximum", b"maximum", "minimum", b"minimum", "missing_codes", b"missing_codes", "not_applicable_codes", b"not_applicable_codes", "previous", b"previous", "reliability", b"reliability", "translations", b"translations", "type", b"type"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_allow_empty", b"_allow_empty", "_applicable_if", b"_applicable_if", "_fixed", b"_fixed", "_formula", b"_formula", "_label", b"_label", "_maximum", b"_maximum", "_minimum", b"_minimum", "_per", b"_per", "_previous", b"_previous", "_reliability", b"_reliability", "allow_empty", b"allow_empty", "applicable_if", b"applicable_if", "fixed", b"fixed", "formula", b"formula", "label", b"label", "levels", b"levels", "maximum", b"maximum", "minimum", b"minimum", "missing_codes", b"missing_codes", "not_applicable_codes", b"not_applicable_codes", "per", b"per", "previous", b"previous", "reliability", b"reliability", "translations", b"translations", "type", b"type"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__allow_empty: _TypeAlias = _typing.Literal["allow_empty"]  # noqa: Y015
     _WhichOneofArgType__allow_empty: _TypeAlias = _typing.Literal["_allow_empty", b"_allow_empty"]  # noqa: Y015
@@ -239,12 +247,16 @@ class Variable(_message.Message):
     _WhichOneofArgType__applicable_if: _TypeAlias = _typing.Literal["_applicable_if", b"_applicable_if"]  # noqa: Y015
     _WhichOneofReturnType__fixed: _TypeAlias = _typing.Literal["fixed"]  # noqa: Y015
     _WhichOneofArgType__fixed: _TypeAlias = _typing.Literal["_fixed", b"_fixed"]  # noqa: Y015
+    _WhichOneofReturnType__formula: _TypeAlias = _typing.Literal["formula"]  # noqa: Y015
+    _WhichOneofArgType__formula: _TypeAlias = _typing.Literal["_formula", b"_formula"]  # noqa: Y015
     _WhichOneofReturnType__label: _TypeAlias = _typing.Literal["label"]  # noqa: Y015
     _WhichOneofArgType__label: _TypeAlias = _typing.Literal["_label", b"_label"]  # noqa: Y015
     _WhichOneofReturnType__maximum: _TypeAlias = _typing.Literal["maximum"]  # noqa: Y015
     _WhichOneofArgType__maximum: _TypeAlias = _typing.Literal["_maximum", b"_maximum"]  # noqa: Y015
     _WhichOneofReturnType__minimum: _TypeAlias = _typing.Literal["minimum"]  # noqa: Y015
     _WhichOneofArgType__minimum: _TypeAlias = _typing.Literal["_minimum", b"_minimum"]  # noqa: Y015
+    _WhichOneofReturnType__per: _TypeAlias = _typing.Literal["per"]  # noqa: Y015
+    _WhichOneofArgType__per: _TypeAlias = _typing.Literal["_per", b"_per"]  # noqa: Y015
     _WhichOneofReturnType__previous: _TypeAlias = _typing.Literal["previous"]  # noqa: Y015
     _WhichOneofArgType__previous: _TypeAlias = _typing.Literal["_previous", b"_previous"]  # noqa: Y015
     _WhichOneofReturnType__reliability: _TypeAlias = _typing.Literal["reliability"]  # noqa: Y015
@@ -256,11 +268,15 @@ class Variable(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__fixed) -> _WhichOneofReturnType__fixed | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__formula) -> _WhichOneofReturnType__formula | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__label) -> _WhichOneofReturnType__label | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__maximum) -> _WhichOneofReturnType__maximum | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__minimum) -> _WhichOneofReturnType__minimum | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__per) -> _WhichOneofReturnType__per | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__previous) -> _WhichOneofReturnType__previous | None: ...
     @_typing.overload
