@@ -5,7 +5,7 @@ from importlib import import_module
 
 SPEED = (
     *("serving", "robust_tree", "irls", "raking", "classification_tree", "localise"),
-    *("scaling", "wide_survey", "large_file", "start_up"),
+    *("imputation", "scaling", "wide_survey", "large_file", "start_up"),
 )
 
 

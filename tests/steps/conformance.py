@@ -85,6 +85,8 @@ def spec_of(method, imputation, options=None):
 
 def with_each_option(method, imputation):
     for name in registry.imputer_class(method, imputation).own_options:
+        if name == "use_previous" and Kind.NUMBER not in registry.METHODS[method].takes:
+            continue  # only the survey's numbers have last values
         for value in OPTIONS[name]:
             yield f"{method}-{imputation}-{name}={value}", (method, imputation, {name: value})
 

@@ -308,6 +308,7 @@ class Step(_message.Message):
     CLASSIFICATION_TREE_FIELD_NUMBER: _builtins.int
     HOT_DECK_FIELD_NUMBER: _builtins.int
     RULES_ONLY_FIELD_NUMBER: _builtins.int
+    JOINT_FIELD_NUMBER: _builtins.int
     min_class_size: _builtins.int
     """The fewest usable records that a `by` class needs for a fit of its own. The default is 10."""
     where: _builtins.str
@@ -323,11 +324,12 @@ class Step(_message.Message):
     imputation: _builtins.str
     """How gaps are filled. For numbers: `mean`, `donor`, `ratio`, `regression`, `historic`,
     `nearest_neighbour` or `predictive_mean_matching`. For categories: `probability`,
-    `frequency`, `mode`, `nearest_neighbour` or `sequential`. `none` leaves the gaps to later steps.
+    `frequency`, `mode`, `nearest_neighbour` or `sequential`. For any types, from the joint model:
+    `best_guess` or `draw`. `none` leaves the gaps to later steps.
     """
     @_builtins.property
     def targets(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """The variables to check and impute: all numbers, or all categories."""
+        """The variables to check and impute. Only the method `joint` takes both numbers and categories."""
 
     @_builtins.property
     def covariates(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
@@ -375,6 +377,10 @@ class Step(_message.Message):
     def rules_only(self) -> _rules_pb2.RulesOnly:
         """No model checks the numbers. The step only imputes."""
 
+    @_builtins.property
+    def joint(self) -> Global___Joint:
+        """The joint model, for any mix of types."""
+
     def __init__(
         self,
         *,
@@ -396,10 +402,11 @@ class Step(_message.Message):
         classification_tree: _classification_tree_pb2.ClassificationTree | None = ...,
         hot_deck: _classification_tree_pb2.HotDeck | None = ...,
         rules_only: _rules_pb2.RulesOnly | None = ...,
+        joint: Global___Joint | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_fit_where", b"_fit_where", "_imputation", b"_imputation", "_min_class_size", b"_min_class_size", "_transform", b"_transform", "_where", b"_where", "_zeros", b"_zeros", "automatic", b"automatic", "classification_tree", b"classification_tree", "fit_where", b"fit_where", "forward_search", b"forward_search", "hidiroglou_berthelot", b"hidiroglou_berthelot", "hot_deck", b"hot_deck", "imputation", b"imputation", "imputation_options", b"imputation_options", "method", b"method", "min_class_size", b"min_class_size", "robust_regression", b"robust_regression", "robust_tree", b"robust_tree", "rules_only", b"rules_only", "transform", b"transform", "where", b"where", "zeros", b"zeros"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_fit_where", b"_fit_where", "_imputation", b"_imputation", "_min_class_size", b"_min_class_size", "_transform", b"_transform", "_where", b"_where", "_zeros", b"_zeros", "automatic", b"automatic", "classification_tree", b"classification_tree", "fit_where", b"fit_where", "forward_search", b"forward_search", "hidiroglou_berthelot", b"hidiroglou_berthelot", "hot_deck", b"hot_deck", "imputation", b"imputation", "imputation_options", b"imputation_options", "joint", b"joint", "method", b"method", "min_class_size", b"min_class_size", "robust_regression", b"robust_regression", "robust_tree", b"robust_tree", "rules_only", b"rules_only", "transform", b"transform", "where", b"where", "zeros", b"zeros"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fit_where", b"_fit_where", "_imputation", b"_imputation", "_min_class_size", b"_min_class_size", "_transform", b"_transform", "_where", b"_where", "_zeros", b"_zeros", "automatic", b"automatic", "by", b"by", "classification_tree", b"classification_tree", "covariates", b"covariates", "fit_where", b"fit_where", "forward_search", b"forward_search", "hidiroglou_berthelot", b"hidiroglou_berthelot", "hot_deck", b"hot_deck", "imputation", b"imputation", "imputation_options", b"imputation_options", "method", b"method", "min_class_size", b"min_class_size", "robust_regression", b"robust_regression", "robust_tree", b"robust_tree", "rules_only", b"rules_only", "targets", b"targets", "transform", b"transform", "where", b"where", "zeros", b"zeros"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fit_where", b"_fit_where", "_imputation", b"_imputation", "_min_class_size", b"_min_class_size", "_transform", b"_transform", "_where", b"_where", "_zeros", b"_zeros", "automatic", b"automatic", "by", b"by", "classification_tree", b"classification_tree", "covariates", b"covariates", "fit_where", b"fit_where", "forward_search", b"forward_search", "hidiroglou_berthelot", b"hidiroglou_berthelot", "hot_deck", b"hot_deck", "imputation", b"imputation", "imputation_options", b"imputation_options", "joint", b"joint", "method", b"method", "min_class_size", b"min_class_size", "robust_regression", b"robust_regression", "robust_tree", b"robust_tree", "rules_only", b"rules_only", "targets", b"targets", "transform", b"transform", "where", b"where", "zeros", b"zeros"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__fit_where: _TypeAlias = _typing.Literal["fit_where"]  # noqa: Y015
     _WhichOneofArgType__fit_where: _TypeAlias = _typing.Literal["_fit_where", b"_fit_where"]  # noqa: Y015
@@ -413,7 +420,7 @@ class Step(_message.Message):
     _WhichOneofArgType__where: _TypeAlias = _typing.Literal["_where", b"_where"]  # noqa: Y015
     _WhichOneofReturnType__zeros: _TypeAlias = _typing.Literal["zeros"]  # noqa: Y015
     _WhichOneofArgType__zeros: _TypeAlias = _typing.Literal["_zeros", b"_zeros"]  # noqa: Y015
-    _WhichOneofReturnType_method: _TypeAlias = _typing.Literal["automatic", "robust_tree", "robust_regression", "forward_search", "hidiroglou_berthelot", "classification_tree", "hot_deck", "rules_only"]  # noqa: Y015
+    _WhichOneofReturnType_method: _TypeAlias = _typing.Literal["automatic", "robust_tree", "robust_regression", "forward_search", "hidiroglou_berthelot", "classification_tree", "hot_deck", "rules_only", "joint"]  # noqa: Y015
     _WhichOneofArgType_method: _TypeAlias = _typing.Literal["method", b"method"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__fit_where) -> _WhichOneofReturnType__fit_where | None: ...
@@ -431,3 +438,20 @@ class Step(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType_method) -> _WhichOneofReturnType_method | None: ...
 
 Global___Step: _TypeAlias = Step  # noqa: Y015
+
+@_typing.final
+class Joint(_message.Message):
+    """A step whose targets, of any types, all predict each other. It has no options."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Joint: _TypeAlias = Joint  # noqa: Y015

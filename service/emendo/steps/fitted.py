@@ -114,10 +114,20 @@ class FittedStep:
     def code_probabilities(self, record: Block, target: int) -> Floats | None:
         """Return one record's probability of each level of a category."""
         for fit, _, _ in self.fits(record.values):
-            detector = self.detectors[fit]
+            detector, imputer = self.detectors[fit], self.imputers[fit]
+            if imputer and (shares := imputer.code_probabilities(record, target)) is not None:
+                return shares
             if detector is not None and detector.has_fit[target]:
                 return detector.code_probabilities(record, target)
         return None
+
+    @property
+    def weakens_relations(self) -> bool:
+        """Whether it imputes several targets that do not predict each other."""
+        imputer = self.imputers[POOLED]
+        return bool(
+            imputer and len(self.plan.names) > 1 and not imputer.relates_targets(self.pooled)
+        )
 
     def arrays(self, path: str) -> dict[str, NDArray[Any]]:
         arrays = pack(self.classifications, f"{path}/classes")

@@ -259,6 +259,14 @@ class Imputer(Filler):
         """Whether its draws carry the uncertainty that multiple imputation needs."""
         return False
 
+    def relates_targets(self, detector: Detector) -> bool:
+        """Whether the step's targets predict each other, so that their relations are kept."""
+        return False
+
+    def code_probabilities(self, block: Block, target: int) -> Floats | None:
+        """Return each record's probability of each level, if not the detector's."""
+        return None
+
     def tally(self) -> Tally | None:
         """Return a first pass, if a file is imputed as a whole. Capture still uses `impute`."""
         return None

@@ -119,11 +119,7 @@ def positions_of(
 
 
 def _method(step: Step, path: str, targets: list[Variable]) -> str:
-    first, methods = targets[0], registry.methods_for(target.kind for target in targets)
-    if not methods:
-        other = next(t for t in targets if not registry.methods_for([first.kind, t.kind]))
-        problem = f'No method takes both the {first.kind} "{first.name}" and the {other.kind} '
-        raise options.invalid(path, "targets", f'{problem}"{other.name}". Give each its own step.')
+    methods = registry.methods_for(target.kind for target in targets)
     method: str = step.WhichOneof("method") or methods[0]
     for target in targets:
         if target.kind not in registry.METHODS[method].takes:

@@ -35,6 +35,7 @@ ENTRIES = (
     Entry("rules_only", NUMBERS, "detectors.rules_only.RulesOnly"),
     Entry("classification_tree", CATEGORIES, "detectors.classification_tree.ClassificationTree"),
     Entry("hot_deck", CATEGORIES, "detectors.hot_deck.HotDeck"),
+    Entry("joint", NUMBERS | CATEGORIES, "detectors.joint.Joint"),
     Entry("mean", NUMBERS, "imputers.mean.Mean"),
     Entry("donor", NUMBERS, "imputers.donor.Donor"),
     Entry("ratio", NUMBERS, "imputers.ratio.Ratio"),
@@ -42,11 +43,17 @@ ENTRIES = (
     Entry("historic", NUMBERS, "imputers.historic.Historic"),
     Entry("nearest_neighbour", NUMBERS, "imputers.nearest_neighbour.NearestNeighbour"),
     Entry("predictive_mean_matching", NUMBERS, "imputers.mean_matching.PredictiveMeanMatching"),
+    Entry("best_guess", NUMBERS, "imputers.joint.BestGuess"),
+    Entry("draw", NUMBERS, "imputers.joint.JointDraw"),
     Entry("probability", CATEGORIES, "imputers.probability.Probability"),
     Entry("frequency", CATEGORIES, "imputers.frequency.Frequency"),
     Entry("mode", CATEGORIES, "imputers.mode.Mode"),
     Entry("nearest_neighbour", CATEGORIES, "imputers.nearest_match.NearestMatch"),
     Entry("sequential", CATEGORIES, "imputers.sequential.Sequential"),
+    Entry("best_guess", CATEGORIES, "imputers.joint.BestGuess"),
+    Entry("draw", CATEGORIES, "imputers.joint.JointCodeDraw"),
+    Entry("best_guess", NUMBERS | CATEGORIES, "imputers.joint.BestGuess"),
+    Entry("draw", NUMBERS | CATEGORIES, "imputers.joint.JointDraw"),
 )
 METHODS = {entry.name: entry for entry in ENTRIES if entry.place.startswith("detectors.")}
 

@@ -13,7 +13,7 @@ STEP = {"targets": ["sales"], "covariates": ["size"], **TREE}
     [
         ({"targets": ["sale"]}, r'steps\[0\].targets: "sale" is not .* Did you mean "sales"'),
         ({"targets": []}, "at least one target"),
-        ({"targets": ["sales", "region"]}, "Give each its own step"),
+        ({"targets": ["sales", "region"]}, 'cannot take the category "region". Use one of joint'),
         ({"targets": ["region"]}, 'robust_tree: It cannot take the category "region"'),
         ({"covariates": ["sales"]}, "also a target"),
         ({"covariates": ["size", "size"]}, "listed twice"),

@@ -21,8 +21,8 @@ Shorts: TypeAlias = NDArray[np.uint16]
 FOLDS = 3
 MOST_SLOTS = 65_535
 LEAST_IN_LEAF = 4
-# Leaves grow with the file, so that a tree has about 160 of them at most.
-_SMALLEST_LEAF_SHARE = 1 / 256
+# Leaves grow with the file, so that a tree has about 125 of them at most.
+_SMALLEST_LEAF_SHARE = 1 / 200
 
 
 class Forest(NamedTuple):

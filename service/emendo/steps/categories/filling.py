@@ -11,6 +11,7 @@ from emendo.methods.cart.binning import MISSING
 from emendo.methods.cart.pools import Pool
 from emendo.methods.draws import salt, uniforms
 from emendo.steps.categories.nodes import CategoryDetector, GapGroup
+from emendo.steps.categories.tree_plan import Several
 from emendo.steps.findings import Note
 from emendo.steps.interface import Block, Detector, Draw, Filled, FitContext, Imputer
 
@@ -58,6 +59,10 @@ class PoolImputer(Imputer):
             filled.notes[rows, targets] = notes[found, None]
             filled.donors[rows, targets] = chosen.donors[found, None]
         return filled
+
+    def relates_targets(self, detector: Detector) -> bool:
+        plan = as_category_detector(detector).plan
+        return plan.conditioned or plan.several in (Several.IN_ORDER, Several.EXTENDED)
 
     def _gap_groups(
         self, sorter: CategoryDetector, features: Floats, wanted: Bools, filled: Filled
