@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import imputation_tables as tables
-from benchmarks.harness import Row, seconds
+from benchmarks.harness import Row
 from benchmarks.imputation_peers import RESULTS, miss_forest
 from emendo.methods.joint import imputing
 from emendo.methods.joint.encoding import Item
@@ -108,7 +108,7 @@ def rows() -> Iterable[Row]:
             one = slice(i, i + 1)
             imputing.draw(model, donors, records[one], given[0][one], given[1][one], salts)
 
-    each = min(seconds(one_by_one) for _ in range(5)) / len(records) * 1e6
+    each = min(_cpu_seconds(one_by_one) for _ in range(5)) / len(records) * 1e6
     yield Row("Joint model, draw a record's 3 gaps", "", "100 µs", f"{each:.0f} µs", each < 100)
 
     for what, small, large in (

@@ -48,14 +48,14 @@ def estimates(file: pd.DataFrame) -> np.ndarray:
 
 
 def coverage(
-    complete: Callable[[pd.DataFrame], Iterator[pd.DataFrame]], samples: int
+    complete: Callable[[pd.DataFrame], Iterator[pd.DataFrame]], seeds: range
 ) -> pd.DataFrame:
     """Pool by Rubin's (1987) rules. The file without gaps shows what the intervals can reach."""
     truth = estimates(population(np.random.default_rng(0), 2_000_000))[0]
     truth[len(MEANS) :] = list(SLOPES.values())
     rows = []
-    for sample in range(1, samples + 1):
-        random = np.random.default_rng(sample)
+    for seed in seeds:
+        random = np.random.default_rng(seed)
         true = population(random, RECORDS)
         each = np.array([estimates(file) for file in complete(with_gaps(random, true))])
         count = len(each)
@@ -81,4 +81,5 @@ def imputed_files(raw: pd.DataFrame) -> Iterator[pd.DataFrame]:
 
 
 if __name__ == "__main__":
-    print(coverage(imputed_files, int(sys.argv[1]) if sys.argv[1:] else 1000).round(3))
+    samples = int(sys.argv[1]) if sys.argv[1:] else 1000
+    print(coverage(imputed_files, range(1, samples + 1)).round(3))

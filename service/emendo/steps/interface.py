@@ -120,6 +120,8 @@ class Detector(ABC):
     published_option: ClassVar[tuple[str, str | None] | None] = None
     # `classify` sorts records by their covariates, so donors resemble their recipients.
     makes_classes: ClassVar[bool] = False
+    # What it calls extreme is just the tail of true answers, which can be a fifth of an item's.
+    extremes_are_tails: ClassVar[bool] = False
     # Its means follow a form that may not suit the data, so a fit checks that they add up.
     means_need_check: ClassVar[bool] = True
 
@@ -238,6 +240,8 @@ class Imputer(Filler):
     own_options: ClassVar[tuple[str, ...]] = ()
     # It copies respondents' values, so the model keeps their ids.
     uses_donors: ClassVar[bool] = False
+    # It keeps distributions and screens for gross errors itself, so such tails count as clean.
+    needs_tails: ClassVar[bool] = False
     # It imputes what the detector predicts, so a class needs a detector of its own.
     uses_predictions: ClassVar[bool] = False
     # It fits slopes of its own, which `limits` restrains where values are few.

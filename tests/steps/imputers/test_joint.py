@@ -65,6 +65,14 @@ def test_capture_gives_the_joint_models_probabilities(model):
     assert field["suggested"] == likeliest["code"] == "bank" and likeliest["probability"] > 0.9
 
 
+def test_the_tail_that_the_editor_calls_extreme_is_among_the_donors():
+    pay = np.exp(6 + np.random.default_rng(0).standard_t(6, 600) / 2).round(2)
+    frame = pd.DataFrame({"id": np.arange(600).astype(str), "pay": pay})
+    model = fit(spec_for(frame, {"targets": ["pay"], "imputation": "draw"}), frame)
+    extreme = pay[detect(model, frame)["pay_reason"] == "extreme"]
+    assert len(extreme) and np.isin(extreme, model.steps[0].imputers[0].donors.values).mean() > 0.5
+
+
 def test_only_a_model_that_draws_stores_respondents_values(model):
     stored = [array.ravel() for array in model.arrays().values() if array.dtype.kind == "f"]
     share = np.isin(RAW["pay"].dropna(), np.concatenate(stored)).mean()

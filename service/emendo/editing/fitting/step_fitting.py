@@ -54,6 +54,9 @@ class StepFit:
             if plan.fit_where or plan.index:
                 verdict = np.maximum(verdict, self.step.detect(self._block).verdict)
             clean = ~np.isnan(block.targets) & (verdict <= Verdict.ORDINARY.value)
+            if kind.needs_tails and plan.detector.extremes_are_tails:
+                tails = (verdict == Verdict.EXTREME.value) & ~block.trusted
+                clean |= tails & ~np.isnan(block.targets)
             clean &= block.passing
             block.covariates[self._in_failed_rules(work)] = np.nan
             self._report_few_values(clean)

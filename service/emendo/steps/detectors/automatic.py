@@ -49,6 +49,7 @@ class AutomaticEditor(Detector):
     step_options = frozenset({"covariates"})
     score_is_probability = True
     makes_classes = True
+    extremes_are_tails = True
     means_need_check = False
 
     policy: Policy

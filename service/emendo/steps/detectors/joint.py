@@ -50,6 +50,7 @@ _BY_TARGET = ("targets", "previous", "previous_reported", "previous_trusted", "t
 class Joint(Detector):
     default_imputation = "draw"
     step_options = frozenset({"covariates"})
+    extremes_are_tails = True
 
     numbers: Part
     categories: Part
@@ -58,7 +59,7 @@ class Joint(Detector):
 
     @classmethod
     def fit(cls, context: FitContext, block: Block) -> Self:
-        is_number = np.array([target.is_numeric for target in context.targets])
+        is_number = np.array([target.type.is_quantity for target in context.targets])
         numbers = Part(np.flatnonzero(is_number), _classifiers(block, is_number))
         categories = Part(np.flatnonzero(~is_number), np.zeros(0, np.int64))
         editor = tree = None

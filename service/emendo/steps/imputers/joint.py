@@ -28,6 +28,7 @@ _ITEMS_NAMED = 12
 class JointImputer(Imputer):
     step_options = frozenset({"covariates"})
     own_options = ("use_previous",)
+    needs_tails = True
 
     model: JointModel
     followed: Ints  # the targets whose last value is a predictor
