@@ -5,8 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from emendo.editing.engine.deriving import at_odds, derive_all, fit_terms
 from emendo.editing.engine.detection import Detection, failing, selected
 from emendo.editing.engine.guard import unsupported
+from emendo.editing.engine.household_values import for_all_members, kept_equal, one_per_household
 from emendo.editing.engine.model import Model
 from emendo.editing.engine.reasons import revise_reasons
 from emendo.editing.engine.skipping import apply_skips
@@ -99,6 +101,7 @@ def _hold_unsupported(model: Model, work: WorkingCopy) -> None:
     """Edit again with the unsupported values held. Other replacements may then differ too."""
     tried: Bools | None = None
     while model.guard and (cells := unsupported(model.guard, model.schema, work)) is not None:
+        cells = for_all_members(work, cells) & work.records.answered
         # A cell that was tried before, and is still replaced, is one that a hard rule needs.
         cells = cells if tried is None else cells & ~tried
         tried = cells if tried is None else cells | tried
@@ -130,7 +133,7 @@ def _fill(model: Model, work: WorkingCopy, run: Run) -> None:
             model.households.repair(schema, work)
         if schema.skips:
             apply_skips(schema.skips, work, drop_answers=True)
-            if _gaps(schema, work).any():
+            if (_gaps(schema, work) & schema.repairable).any():
                 _impute(model, work, replace(run, whole={}))
                 _adjust(schema, work)
     _mark_unresolved(schema, work)
@@ -149,10 +152,11 @@ def _deduce(schema: Schema, work: WorkingCopy, state: State) -> Bools | None:
         hidden = (work.states == State.MISSING.value) & ~gaps
         if waiting is not None:
             hidden |= waiting & gaps
-        work.states[hidden] = State.NOT_ASKED.value
-        deduced = schema.repairer.deduce(work.values, work.states)
-        work.states[hidden] = State.MISSING.value
-        work.states[deduced] = state.value
+        with kept_equal(work):
+            work.states[hidden] = State.NOT_ASKED.value
+            deduced = schema.repairer.deduce(work.values, work.states)
+            work.states[hidden] = State.MISSING.value
+            work.states[deduced] = state.value
         if schema.skips and deduced.any():
             waiting = apply_skips(schema.skips, work, drop_answers=False)
     return waiting
@@ -164,7 +168,7 @@ def _impute(model: Model, work: WorkingCopy, run: Run) -> None:
     waiting = apply_skips(schema.skips, work, drop_answers=False) if schema.skips else None
     steps = [step for step in model.steps if step.plan.imputer is not None]
     conditional = bool(schema.skips) or any(step.plan.where for step in steps)
-    for _ in range(len(schema.skips.positions) + len(steps)):
+    for _ in range(len(schema.skips.order) + len(steps)):
         before = work.states.copy()
         for step in steps:
             if _impute_step(model, step, work, waiting, run):
@@ -190,6 +194,8 @@ def _impute_step(
     if not len(rows):
         return False
     effort.spend(_IMPUTING_STEPS + _GAP_STEPS * int(np.count_nonzero(wanted)))
+    if shared := [k for k, j in enumerate(plan.targets.tolist()) if j in work.shared]:
+        wanted[rows[:, None], shared] &= one_per_household(work.records, rows)[:, None]
     block = current_block(plan, work)
     if len(rows) < len(wanted):
         block, wanted = block.take(rows), wanted[rows]
@@ -197,7 +203,8 @@ def _impute_step(
     draw = Draw(
         salt(seed, run.redraw) if run.redraw else seed, plan.index, plan.names, run.imputation
     )
-    record_imputations(model.schema, plan, work, rows, step.impute(block, wanted, draw, whole))
+    with kept_equal(work):
+        record_imputations(model.schema, plan, work, rows, step.impute(block, wanted, draw, whole))
     return True
 
 
@@ -229,14 +236,23 @@ def _badly_imputed(schema: Schema, work: WorkingCopy) -> Bools:
 
 
 def _adjust(schema: Schema, work: WorkingCopy) -> None:
-    free = (work.states == State.IMPUTED.value) & schema.changeable
+    free = (work.states == State.IMPUTED.value) & schema.repairable
     if not free.any():
         return
     before = work.values.copy()
-    if schema.has_hard_rules:
-        schema.repairer.adjust(work.values, work.states, free)
-    if schema.skips:
-        _keep_questions_open(schema, work, free)
+    if schema.skips.formulas:
+        with kept_equal(work):
+            fit_terms(schema, work, free)
+    # Members may each move a household's value. Their own values must then suit the one chosen.
+    own = free & ~np.isin(np.arange(free.shape[1]), work.shared) if work.shared else free
+    for cells in (free, own) if work.shared else (free,):
+        derive_all(schema.skips, work)
+        with kept_equal(work):
+            if schema.has_hard_rules:
+                schema.repairer.adjust(work.values, work.states, cells)
+            if schema.skips.conditions:
+                _keep_questions_open(schema, work, cells)
+    derive_all(schema.skips, work)
     work.found.notes[free & (work.values != before)] |= Note.ADJUSTED.value
 
 
@@ -253,11 +269,12 @@ def _keep_questions_open(schema: Schema, work: WorkingCopy, free: Bools) -> None
 
 def _mark_unresolved(schema: Schema, work: WorkingCopy) -> None:
     """Mark what is still missing or failing as unresolved, and give it back its reported value."""
-    cells, groups = _gaps(schema, work), work.records.groups
+    cells, groups = _gaps(schema, work) & schema.repairable, work.records.groups
     while True:
         if cells.any():
-            work.restore(cells)
+            work.restore(cells := for_all_members(work, cells))
             work.unresolved |= cells
+            derive_all(schema.skips, work)
         if not schema.has_hard_rules:
             break
         failures = failing(schema.rules.check(work.values, work.states, groups), schema.rules.hard)
@@ -268,3 +285,8 @@ def _mark_unresolved(schema: Schema, work: WorkingCopy) -> None:
             break
     if schema.skips:
         work.unresolved |= schema.skips.conflicts(work.values, work.states, groups)
+    if schema.skips.formulas:
+        work.restore(cells := _gaps(schema, work) & schema.derived)
+        work.unresolved |= cells
+        for j, formula in schema.skips.formulas.items():
+            work.unresolved[:, j] |= at_odds(formula, work.values, work.states, groups)

@@ -5,6 +5,15 @@ from functools import partial
 
 import numpy as np
 
+from emendo.editing.engine.deriving import derive_all
+from emendo.editing.engine.household_values import (
+    agree_on_findings,
+    for_all_members,
+    kept_equal,
+    refuse_disagreement,
+    share_answers,
+    unflag_gaps,
+)
 from emendo.editing.engine.skipping import apply_skips
 from emendo.editing.engine.step_cells import bind_findings, bind_reported_block
 from emendo.editing.engine.working_copy import Records, WorkingCopy
@@ -40,6 +49,8 @@ class Detection:
         for step in steps:
             self._judgments += _bind_step(schema, step, work)
         self._judgments += _bind_skips(schema, work)
+        if schema.shared:
+            self._judgments.append(partial(unflag_gaps, work))
         calls = len(self._checks + self._judgments)
         self._steps = _CALL_STEPS * calls + _CELL_STEPS * work.values.size
         marks = (work.found.verdict, work.states, work.outcomes)
@@ -67,6 +78,8 @@ class Detection:
 
 
 def detect(schema: Schema, steps: Iterable[FittedStep], records: Records) -> WorkingCopy:
+    """Detect in a file. Members who disagree are an error here, and only flagged in capture."""
+    refuse_disagreement(schema, records)
     return Detection(schema, steps, records).run()
 
 
@@ -88,7 +101,8 @@ def _run(calls: list[Stage]) -> None:
 
 
 def _bind_checks(schema: Schema, work: WorkingCopy) -> list[Stage]:
-    calls, rules = [work.copying(), *_bind_skips(schema, work)], schema.rules
+    sharing: list[Stage] = [partial(share_answers, schema, work)] if schema.shared else []
+    calls, rules = [work.copying(), *sharing, *_bind_skips(schema, work)], schema.rules
     if len(rules):
         calls += [
             rules.checking(work.values, work.states, work.records.groups, work.outcomes),
@@ -102,10 +116,12 @@ def _bind_skips(schema: Schema, work: WorkingCopy) -> list[Stage]:
 
 
 def _prorate(schema: Schema, work: WorkingCopy) -> None:
-    changeable = schema.changeable & (work.states == State.REPORTED.value)
-    changed = schema.repairer.prorate(work.values, work.states, changeable)
-    work.flag(changed, Verdict.FAILED_RULE)
-    work.states[changed] = State.CORRECTED.value
+    changeable = schema.repairable & (work.states == State.REPORTED.value)
+    with kept_equal(work):
+        changed = schema.repairer.prorate(work.values, work.states, changeable)
+        work.flag(changed, Verdict.FAILED_RULE)
+        work.states[changed] = State.CORRECTED.value
+    derive_all(schema.skips, work)
 
 
 def _bind_step(schema: Schema, step: FittedStep, work: WorkingCopy) -> list[Stage]:
@@ -119,7 +135,12 @@ def _bind_step(schema: Schema, step: FittedStep, work: WorkingCopy) -> list[Stag
             whole = len(rows) == len(everyone)
             record(detect_all() if whole else step.detect(block.take(rows)), rows)
 
-    return [gather, judge_selected]
+    calls: list[Stage] = [gather, judge_selected]
+    if shared := [j for j in schema.shared if j in plan.targets]:
+        calls.append(partial(agree_on_findings, shared, work))
+    if schema.skips.sources(schema.skips.formulas).intersection(plan.targets.tolist()):
+        calls.append(partial(derive_all, schema.skips, work))
+    return calls
 
 
 def selected(condition: Condition | None, work: WorkingCopy) -> Ints:
@@ -142,7 +163,7 @@ def change_costs(schema: Schema, work: WorkingCopy) -> Floats:
     A method without probabilities only breaks ties, by its robustness weight.
     """
     found = work.found
-    trust = (schema.reliability, schema.changeable)
+    trust = (schema.reliability, schema.repairable)
     return _costs(work.states, found.probability, found.weight, *trust)
 
 
@@ -169,6 +190,7 @@ def _costs(
 
 def _hold(schema: Schema, work: WorkingCopy, cells: Bools) -> None:
     """Hold the cells, except those that would then be blamed for failing a hard rule."""
+    cells = for_all_members(work, cells)
     if schema.has_hard_rules:
         trial = work.copy()
         trial.restore(cells)
@@ -177,8 +199,9 @@ def _hold(schema: Schema, work: WorkingCopy, cells: Bools) -> None:
         blamed, _ = schema.repairer.localise(
             trial.values, trial.states, change_costs(schema, trial)
         )
-        cells = cells & ~blamed
+        cells = cells & ~for_all_members(work, blamed)
     work.hold(cells)
+    derive_all(schema.skips, work)
 
 
 def _without_rounding(schema: Schema, work: WorkingCopy) -> tuple[Floats, Bools] | None:
@@ -189,7 +212,7 @@ def _without_rounding(schema: Schema, work: WorkingCopy) -> tuple[Floats, Bools]
     part, states = work.values[rows], work.states[rows]
     # How likely a value is to be wrong says nothing about its rounding.
     unknown = np.full(part.shape, np.nan)
-    costs = _costs(states, unknown, unknown, schema.reliability, schema.changeable)
+    costs = _costs(states, unknown, unknown, schema.reliability, schema.repairable)
     if not np.count_nonzero(moved := schema.repairer.settle_rounding(part, states, costs)):
         return None
     values, changed = work.values.copy(), np.zeros(work.values.shape, np.bool_)
@@ -203,18 +226,22 @@ def _run_without_rounding(schema: Schema, work: WorkingCopy, calls: list[Stage])
         _run(calls)
         return
     values, changed = settled
-    received, work.values[:] = work.values.copy(), values
+    received, states, work.values[:] = work.values.copy(), work.states.copy(), values
     _run(calls)
-    np.copyto(work.values, received, where=changed & (work.values == values))
+    kept = work.values == values
+    if work.shared:  # a member may have been given another's rounded value
+        kept[:, work.shared] = (work.states == states)[:, work.shared]
+    np.copyto(work.values, received, where=for_all_members(work, changed) & kept)
 
 
 def _settle_rounding(schema: Schema, work: WorkingCopy) -> None:
     """Correct rounding differences. It runs after the steps, as a flagged value can absorb one."""
     if (settled := _without_rounding(schema, work)) is not None:
-        work.values[:], changed = settled
-        work.found.notes[changed & ~work.found.flagged] |= Note.ROUNDING.value
-        work.flag(changed, Verdict.FAILED_RULE)
-        work.states[changed] = State.CORRECTED.value
+        with kept_equal(work):
+            work.values[:], changed = settled
+            work.found.notes[changed & ~work.found.flagged] |= Note.ROUNDING.value
+            work.flag(changed, Verdict.FAILED_RULE)
+            work.states[changed] = State.CORRECTED.value
 
 
 def localise(schema: Schema, work: WorkingCopy) -> None:
@@ -224,8 +251,9 @@ def localise(schema: Schema, work: WorkingCopy) -> None:
     costs = change_costs(schema, work)
     blamed, _ = schema.repairer.localise(work.values, work.states, costs)
     if np.count_nonzero(blamed):
-        work.set_aside(blamed, Verdict.FAILED_RULE)
-        work.found.notes[blamed] &= ~np.uint8(Note.ROUNDING)
+        with kept_equal(work):
+            work.set_aside(blamed, Verdict.FAILED_RULE)
+            work.found.notes[blamed] &= ~np.uint8(Note.ROUNDING)
 
 
 @kernel

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emendo.editing.engine.household_values import one_per_household
 from emendo.editing.engine.working_copy import WorkingCopy
 from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
@@ -88,12 +89,15 @@ def fit_guard(schema: Schema, work: WorkingCopy) -> Guard | None:
     limits, previous = np.full(len(items), np.inf), np.full(len(items), -1, np.int64)
     totals = np.zeros(len(items))
     for j in np.flatnonzero(items):
-        totals[j], limits[j] = _total_and_limit(work.values[:, j], records.weights)
+        rows = np.arange(len(records))
+        rows = rows[one_per_household(records, rows)] if j in schema.shared else rows
+        totals[j], limits[j] = _total_and_limit(work.values[rows, j], records.weights[rows])
     for plan in schema.plans:
         previous[plan.targets] = plan.previous
     size = int(np.clip(_SAMPLE_CELLS // len(items), *_SAMPLE_RECORDS))
     rows = np.argsort(records.keys, kind="stable")[:size]
-    summable = [each.is_summable for each in schema.types]
+    # A derived variable repeats its terms, so it is no independent evidence.
+    summable = ~schema.derived & [each.is_summable for each in schema.types]
     said = (records.states[rows] <= State.MANUAL.value) & summable
     answers = np.where(said, records.values[rows], np.nan)
     witnesses = fit_witnesses(answers, work.found.flagged[rows], items)

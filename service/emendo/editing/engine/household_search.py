@@ -10,9 +10,10 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emendo.editing.engine.detection import failing
 from emendo.editing.spec.schema import Schema
@@ -88,9 +89,13 @@ class Search:
         self._answers = _Draft(
             np.where(unknown, np.nan, values), np.where(unknown, np.uint8(_UNKNOWN), states), {}
         )
+        # The first member's cell stands for all in a variable that has one value for the household.
+        self._shared = list(schema.shared)
+        own = np.tile(section.variables, (len(values), 1))
+        own[1:, self._shared] = False
         # The steps fill the other gaps, and the questions that the repair opens.
-        self._gaps = _cells(made & section.variables & (section.ruled | ~np.isnan(values)))
-        self._reported = _cells((states == State.REPORTED.value) & section.variables)
+        self._gaps = _cells(made & own & (section.ruled | ~np.isnan(values)))
+        self._reported = _cells((states == State.REPORTED.value) & own)
         # A fault within one person's answers was not repairable, and must not hold up the rest.
         faults = self._faults(self._answers.values[None], self._answers.states[None].copy())[0]
         self._counted = ~faults
@@ -223,9 +228,9 @@ class Search:
 
     def _applying(self, draft: _Draft, cells: list[Cell]) -> list[Cell]:
         applies, groups = np.ones(draft.values.shape, np.bool_), np.array([0, len(draft.values)])
-        states = draft.states.copy()
+        values, states = self._for_all(draft.values), self._for_all(draft.states).copy()
         for j, skip in self._skips.items():
-            outcome = skip.evaluate(draft.values, states, groups)
+            outcome = skip.evaluate(values, states, groups)
             applies[:, j] = outcome == Outcome.PASS.value
             states[outcome == Outcome.FAIL.value, j] = State.NOT_APPLICABLE.value
         return [cell for cell in cells if applies[cell]]
@@ -243,6 +248,12 @@ class Search:
             (self._faults(draft.values[None], draft.states[None].copy()) & self._counted).any()
         )
 
+    def _for_all(self, cells: NDArray[Any]) -> NDArray[Any]:
+        if self._shared:
+            cells = cells.copy()
+            cells[..., self._shared] = cells[..., :1, self._shared]
+        return cells
+
     def _faults(self, values: Floats, states: Marks) -> Bools:
         """Check copies of the household, closing their skipped questions in `states`.
 
@@ -250,7 +261,8 @@ class Search:
         """
         count, size, width = values.shape
         self._checks += 1 + count * size * size // _PAIRS_IN_A_CHECK
-        values, states = values.reshape(-1, width), states.reshape(-1, width)
+        values = self._for_all(values).reshape(-1, width)
+        states = self._for_all(states).reshape(-1, width)
         groups, answered = np.arange(count + 1) * size, []
         for j, skip in self._skips.items():
             closed = skip.evaluate(values, states, groups) == Outcome.FAIL.value

@@ -61,7 +61,7 @@ class HouseholdDonors:
         involved[schema.skips.positions] = True
         return cls(
             compared,
-            compared[(involved & schema.changeable)[compared]],
+            compared[(involved & schema.repairable)[compared]],
             np.array(scales),
             values,
             records.rows[rows],
@@ -88,7 +88,7 @@ class HouseholdDonors:
         failures = failing(outcomes, schema.household_rules)
         # A variable of the household rules that no step imputes is filled here too.
         involves = schema.rules.involves[schema.household_rules]
-        gaps = (work.states == State.MISSING.value) & involves.any(axis=0) & schema.changeable
+        gaps = (work.states == State.MISSING.value) & involves.any(axis=0) & schema.repairable
         if not failures.any() and not gaps.any():
             return
         together = involves.T @ involves
@@ -107,6 +107,9 @@ class HouseholdDonors:
         values, states = work.values[rows], work.states[rows]
         localised = np.isin(verdicts[rows], (Verdict.FAILED_RULE, Verdict.UNLIKELY_CODE))
         localised &= np.isin(states, (State.IMPUTED, State.DEDUCED, State.MISSING))
+        localised[:, schema.shared] = False
+        # A derived value that rests on an imputation must not count against an answer.
+        states[schema.derived & (states == State.IMPUTED.value)] = State.NOT_ASKED.value
         advice = _Advice(schema, self, together, records.keys[rows], values)
         search = Search(schema, section, values, states, advice)
         repair = search.run(records.values[rows], localised)
@@ -117,10 +120,12 @@ class HouseholdDonors:
                 judged = not np.isnan(work.found.score[cell])
                 verdicts[cell] = Verdict.ORDINARY.value if judged else Verdict.UNCHECKED.value
         for (member, j), (value, donor) in repair.changes.items():
-            cell, row = (rows[member], j), NO_DONOR if donor == NO_DONOR else self.rows[donor]
-            _enter(work, cell, value, State.IMPUTED, row)
-            if records.answered[cell] and verdicts[cell] < Verdict.OUTLIER.value:
-                verdicts[cell] = Verdict.FAILED_RULE.value
+            row = NO_DONOR if donor == NO_DONOR else self.rows[donor]
+            for cell in ((i, j) for i in (rows if j in schema.shared else [rows[member]])):
+                _enter(work, cell, value, State.IMPUTED, row)
+                answered = records.states[cell] <= State.CORRECTED.value
+                if answered and verdicts[cell] < Verdict.OUTLIER.value:
+                    verdicts[cell] = Verdict.FAILED_RULE.value
 
 
 def _enter(work: WorkingCopy, cell: Cell, value: float, state: State, donor: int) -> None:

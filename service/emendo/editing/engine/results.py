@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emendo.editing.engine.deriving import recompute
 from emendo.editing.engine.detection import failing
 from emendo.editing.engine.working_copy import Origin, WorkingCopy
 from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
 from emendo.records.states import State
 from emendo.records.statuses import Status
+from emendo.records.variables import UNSEEN
 from emendo.steps.findings import Note, Verdict
 
 _STATUS_OF_STATE = np.array([Status.__members__.get(s.name, Status.UNRESOLVED).code for s in State])
@@ -52,17 +54,23 @@ def settle(schema: Schema, work: WorkingCopy, replace_flagged: bool) -> Result:
     """
     records, flagged = work.records, work.found.flagged
     requested = records.origins & (Origin.SUSPECT | Origin.CORRECTED).value > 0
+    requested |= work.found.verdict == Verdict.SUSPECT.value
     kept = flagged & ~(schema.changeable & (requested | replace_flagged))
     kept |= flagged & (work.values == records.values) & ~requested
     held = work.held & (work.values == records.values)
     kept |= held
     values = np.where(kept, records.values, work.values)
     states = np.where(kept, records.states, work.states)
+    unwritable = _settle_copies(schema, work, kept, values, states)
     outcomes = schema.rules.check(values, states, records.groups)
     verdict = work.found.verdict
     impossible = (verdict == Verdict.INVALID.value) | (verdict == Verdict.SHOULD_BE_SKIPPED.value)
     impossible |= failing(outcomes, schema.rules.hard) @ schema.rules.involves
-    unresolved = (work.unresolved | (kept & impossible)) & ~records.trusted
+    unresolved = (work.unresolved | (kept & impossible) | unwritable) & ~records.trusted
+    if schema.skips.formulas:
+        recompute(schema.skips.formulas.values(), work, values, states, unresolved)
+        outcomes = schema.rules.check(values, states, records.groups)
+        unresolved &= ~records.trusted
     unresolved &= states != State.NOT_APPLICABLE.value
 
     statuses = _STATUS_OF_STATE[states]
@@ -76,6 +84,34 @@ def settle(schema: Schema, work: WorkingCopy, replace_flagged: bool) -> Result:
     changed = made | replaced | (records.origins & Origin.REMADE.value > 0)
     donors = np.where(made, work.donors, -1)
     return Result(values, statuses, changed, replaced, donors, outcomes, replace_flagged)
+
+
+def _settle_copies(
+    schema: Schema, work: WorkingCopy, kept: Bools, values: Floats, states: Marks
+) -> Bools:
+    """Mark as deduced the values that come from another member, or from a formula.
+
+    A flagged answer that is kept is the household's value, so the members who lack one get it.
+    Return the cells that cannot get theirs, since it is a code that the model does not know.
+    """
+    records, given = work.records, work.given[0]
+    unwritable = np.zeros(values.shape, np.bool_)
+    for j in (*schema.shared, *schema.skips.formulas):
+        own = kept[:, j] | (work.unresolved[:, j] & records.answered[:, j])
+        values[own, j], states[own, j] = records.values[own, j], records.states[own, j]
+        if j in schema.shared:
+            valid = work.found.verdict[:, j] != Verdict.INVALID.value
+            rows = records.with_households(own & valid & (values[:, j] == given[:, j])) & ~own
+            rows &= states[:, j] != State.NOT_APPLICABLE.value
+            values[rows, j], states[rows, j] = given[rows, j], State.DEDUCED.value
+        same = (values[:, j] == records.values[:, j]) & (states[:, j] <= State.MANUAL.value)
+        same &= own | ~work.found.flagged[:, j]
+        states[same, j] = records.states[same, j]
+        states[~same & (states[:, j] <= State.MANUAL.value), j] = State.DEDUCED.value
+        if schema.types[j].has_levels:
+            unwritable[:, j] = rows = (values[:, j] == UNSEEN) & ~records.answered[:, j]
+            values[rows, j], states[rows, j] = np.nan, State.MISSING.value
+    return unwritable
 
 
 def reason_codes(work: WorkingCopy) -> Ints:

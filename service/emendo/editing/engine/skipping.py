@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from emendo.editing.engine.deriving import derive
+from emendo.editing.engine.household_values import kept_equal
 from emendo.editing.engine.working_copy import WorkingCopy
 from emendo.editing.spec.skips import Skips
 from emendo.methods.arrays import Bools
@@ -15,10 +17,15 @@ def apply_skips(skips: Skips, work: WorkingCopy, drop_answers: bool) -> Bools:
     """Open and close questions by the working copy's values. Return the cells that are undecided.
 
     An answer to a closed question is flagged and dropped only with `drop_answers`. While a
-    record is being imputed, it is the imputed value that should change.
+    record is being imputed, it is the imputed value that should change. Derived variables are
+    computed in their turn, since they can depend on a skip, and a skip on them.
     """
     undecided = np.zeros(work.values.shape, np.bool_)
-    for j, condition in skips.conditions.items():
+    for j in skips.order:
+        if (condition := skips.conditions.get(j)) is None:
+            derive(skips, skips.formulas[j], work)
+            undecided[:, j] = True  # nothing but its formula fills it
+            continue
         if drop_answers and skips.open_lists[j]:
             _query_new_codes(work, j, condition, skips.open_lists[j])
         outcome = condition.evaluate(work.values, work.states, work.records.groups)
@@ -26,8 +33,9 @@ def apply_skips(skips: Skips, work: WorkingCopy, drop_answers: bool) -> Bools:
         skipped = work.states[:, j] == State.NOT_APPLICABLE.value
         closed = outcome == Outcome.FAIL.value
         if (closed != skipped).any():
-            _close(work, j, closed & ~skipped, drop_answers)
-            _open(work, j, ~closed & skipped, outcome == Outcome.PASS.value)
+            with kept_equal(work):
+                _close(work, j, closed & ~skipped, drop_answers)
+                _open(work, j, ~closed & skipped, outcome == Outcome.PASS.value)
     return undecided
 
 
@@ -52,13 +60,14 @@ def _query_new_codes(work: WorkingCopy, j: int, condition: Condition, columns: l
     rows = closed & ~closed_anyway & wanted
     if condition.on_group:
         rows = records.with_households(rows)
-    work.set_aside(new & rows[:, None], Verdict.UNLIKELY_CODE)
+    with kept_equal(work):
+        work.set_aside(new & rows[:, None], Verdict.UNLIKELY_CODE)
 
 
 def _close(work: WorkingCopy, j: int, rows: Bools, drop_answers: bool) -> None:
     cells = np.zeros(work.values.shape, np.bool_)
     cells[:, j] = rows
-    cells &= ~work.records.trusted
+    cells &= ~work.trusted
     if not drop_answers:
         cells &= work.states != State.REPORTED.value
     work.flag(cells & work.records.answered, Verdict.SHOULD_BE_SKIPPED)

@@ -55,6 +55,12 @@ class Records:
         manual: Bools = self.states == State.MANUAL.value
         return confirmed | manual
 
+    @property
+    def households(self) -> Ints:
+        """Each record's household, counted from 0."""
+        assert self.groups is not None
+        return np.repeat(np.arange(len(self.groups) - 1), np.diff(self.groups))
+
     def take(self, rows: Ints) -> "Records":
         """Select records by ascending position. Households must be taken whole."""
         groups = self.groups
@@ -86,6 +92,10 @@ class WorkingCopy:
     unresolved: Bools  # cells that could not be filled or repaired
     withheld: Floats  # what would have replaced a held value; undefined elsewhere
     settled: bool = False  # nothing is missing, flagged or failing, so no repair is needed
+    shared: tuple[int, ...] = ()  # the variables that have one value for a household
+    # With those: the records, where each member has the answers that any member gave to them.
+    given_values: Floats | None = None
+    given_states: Marks | None = None
 
     @classmethod
     def blank_for(cls, records: Records, rules: int) -> Self:
@@ -110,6 +120,18 @@ class WorkingCopy:
         held: Bools = self.found.notes & Note.HELD.value > 0
         return held
 
+    @property
+    def given(self) -> tuple[Floats, Marks]:
+        """The values and states that were received."""
+        if self.given_values is None or self.given_states is None:
+            return self.records.values, self.records.states
+        return self.given_values, self.given_states
+
+    @property
+    def trusted(self) -> Bools:
+        states = self.given[1]
+        return np.asarray((states == State.CONFIRMED.value) | (states == State.MANUAL.value))
+
     def copying(self) -> Stage:
         """Return a function that copies in the records, without invalid and suspect values."""
         received = (self.records.values, self.records.states, self.records.origins)
@@ -133,14 +155,14 @@ class WorkingCopy:
     def restore(self, cells: Bools) -> None:
         """Put back what was received."""
         self.blank(cells, State.MISSING)
-        self.values[cells] = self.records.values[cells]
-        self.states[cells] = self.records.states[cells]
+        values, states = self.given
+        self.values[cells], self.states[cells] = values[cells], states[cells]
 
     def hold(self, cells: Bools) -> None:
         """Put back flagged values, for rules and imputations to treat as if they were confirmed."""
         self.restore(cells)
         self.states[cells] = State.CONFIRMED.value
-        self.found.notes[cells] |= Note.HELD.value
+        self.found.notes[cells & self.records.answered] |= Note.HELD.value
 
     def copy(self) -> "WorkingCopy":
         return replace(self.take(np.arange(len(self.records))), settled=self.settled)
@@ -148,7 +170,8 @@ class WorkingCopy:
     def take(self, rows: Ints) -> "WorkingCopy":
         found = Findings._make(array[rows] for array in self.found)
         arrays = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
-        return WorkingCopy(self.records.take(rows), found=found, settled=False, **arrays)
+        records = self.records.take(rows)
+        return WorkingCopy(records, found=found, settled=False, shared=self.shared, **arrays)
 
     def put(self, rows: Ints, part: "WorkingCopy", chosen: Bools | slice = slice(None)) -> None:
         """Copy back the `chosen` records of a part that was taken at `rows`."""

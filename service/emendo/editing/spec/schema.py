@@ -1,9 +1,11 @@
 """All that a spec says, checked and compiled: the part of a model that needs no fitting."""
 
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
 
+from emendo.editing.spec.household_variables import household_variables
 from emendo.editing.spec.messages import Messages
 from emendo.editing.spec.skips import Skips
 from emendo.methods.arrays import Floats, any_along
@@ -12,6 +14,7 @@ from emendo.records.ids import column_names
 from emendo.records.statuses import status_code
 from emendo.records.table import Table
 from emendo.records.variables import Variable
+from emendo.rules.expressions import with_definitions
 from emendo.rules.repair import Repairer
 from emendo.rules.rule_set import RuleSet
 from emendo.steps.plan import plan_step
@@ -36,8 +39,10 @@ class Schema:
         self.roles = (*self.id_columns, spec.group, spec.weight)
         """The id, group and weight columns. One that the spec does not name is empty."""
         self.types = tuple(variable.type for variable in variables)
-        self.rules = RuleSet.compile(spec.rules, variables, spec.repair, self.grouped)
         self.skips = Skips(spec, variables)
+        self.rules = self._compiled(spec.rules)
+        self.shared = household_variables(spec, variables)
+        """The positions of the variables that have one value for a household."""
         self.plans = tuple(plan_step(spec, i, self.rules) for i in range(len(spec.steps)))
         self.messages = Messages(spec)
         self.previous_columns = {v.previous for v in spec.variables.values() if v.previous}
@@ -53,6 +58,9 @@ class Schema:
         """The positions of the variables that may change, targets first."""
         self.changeable = np.zeros(len(variables), np.bool_)
         self.changeable[self.edited] = True
+        self.derived = np.isin(np.arange(len(variables)), list(self.skips.formulas))
+        self.repairable = self.changeable & ~self.derived
+        """Those that a rule may change. A derived variable only follows its terms."""
         self.has_hard_rules = bool(self.rules.hard.any())
         self.household_rules = self.rules.hard & self.rules.on_group
         self.prorates = any(rule.prorating for rule in self.rules.rules)
@@ -61,6 +69,11 @@ class Schema:
         self.hard_except_balances[self.rules.balances.rule] = False
         self.repairer_given = lru_cache(64)(self._repairer_given)
         self._refuse_clashes()
+        self._refuse_derived_in_steps()
+
+    def _compiled(self, rules: Sequence[Rule]) -> RuleSet:
+        compiled = RuleSet.compile(rules, self.variables, self.spec.repair, self.grouped)
+        return with_definitions(compiled, self.skips.definitions)
 
     @cached_property
     def repairer(self) -> Repairer:
@@ -71,7 +84,7 @@ class Schema:
         spec, rules = self.spec, list(self.spec.rules)
         for name in (self.variables[j].name for j in answered):
             rules.append(Rule(name=f"\0{name}", check=spec.variables[name].applicable_if))
-        return Repairer(RuleSet.compile(rules, self.variables, spec.repair, self.grouped))
+        return Repairer(self._compiled(rules))
 
     @property
     def columns(self) -> list[str]:
@@ -97,8 +110,9 @@ class Schema:
         return frozenset(self.columns)
 
     def require_columns(self, table: Table) -> None:
-        """Refuse a table that lacks a column, other than a `previous` or `allow_empty` one."""
-        needed = [name for name, v in sorted(self.spec.variables.items()) if not v.allow_empty]
+        """Refuse a table that lacks a column, other than a `previous`, `allow_empty` or derived."""
+        declared = sorted(self.spec.variables.items())
+        needed = [name for name, v in declared if not v.allow_empty and not v.formula]
         for name in (*self.roles, *needed):
             if name and name not in self.previous_columns:
                 table.require(name)
@@ -117,7 +131,7 @@ class Schema:
         declared = {name for name, variable in self.spec.variables.items() if variable.fixed}
         fixed |= self.previous_columns | declared
         checked = any_along(self.rules.involves, 0)
-        checked[self.skips.positions] = True
+        checked[[*self.skips.order, *self.shared]] = True
         if not self.plans:
             checked[:] = True
         others = [j for j, v in enumerate(self.variables) if checked[j] and v.name not in fixed]
@@ -148,6 +162,24 @@ class Schema:
             if self.spec.HasField(field) and not getattr(self.spec, field):
                 raise options.invalid("", field, "It must name a column.")
         self._refuse_suffixes(IMPUTATION_SUFFIXES, {*self.positions, *self.roles})
+
+    def _refuse_derived_in_steps(self) -> None:
+        for j in self.skips.formulas:
+            name, terms = self.variables[j].name, self.skips.sources([j])
+            if name in (*self.roles, *self.previous_columns):
+                problem = "The id, the group, the weight and a `previous` column cannot be derived."
+                raise options.invalid(f"variables.{name}", "formula", problem)
+            for plan in self.plans:
+                if name in plan.names:
+                    problem = f'"{name}" is computed by its formula. Make its terms the targets.'
+                    raise options.invalid(plan.path, "targets", problem)
+                for k in sorted(terms.intersection(plan.targets.tolist())):
+                    if j in plan.covariates:
+                        problem = (
+                            f'"{name}" is computed from "{self.variables[k].name}", so it cannot '
+                            "check or impute it. Use it in a step that has other targets."
+                        )
+                        raise options.invalid(plan.path, "covariates", problem)
 
     def refuse_names_of_results(self) -> None:
         """Refuse names of output columns that release 0.1.0 allowed. Only a new fit calls this."""
