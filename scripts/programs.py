@@ -45,7 +45,7 @@ NEEDS = {
     "uv": Need("uv --version", "", "uv", "uv"),
     "wine": Need("wine --version", "wine wine64"),
     "R for the examples": _r_with("curl", "jsonlite"),
-    "R for the benchmarks": _r_with("MASS", "survey", "rpart"),
+    "R for the benchmarks": _r_with("MASS", "survey", "rpart", "ranger"),
 }
 
 

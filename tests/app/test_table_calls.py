@@ -81,6 +81,14 @@ def test_several_imputations_need_a_random_imputer(client):
         client.impute("m", RAW, imputations=5)
 
 
+@pytest.mark.parametrize(("imputation", "warns"), [("regression", True), ("draw", False)])
+def test_several_imputations_say_if_targets_do_not_predict_each_other(client, imputation, warns):
+    client.fit(SPEC | {"name": "several", "steps": [STEP | {"imputation": imputation}]}, RAW)
+    several, one = (client.impute("several", RAW, imputations=m).notices for m in (2, None))
+    assert ("can come out too weak" in " ".join(several)) == warns
+    assert "can come out too weak" not in " ".join(one)
+
+
 def test_the_version_follows_the_spec_and_the_data_but_not_the_order_of_keys(client):
     turned = SPEC | {"variables": dict(reversed(SPEC["variables"].items()))}
     versions = [client.fit(s, d, publish=False).version for s, d in ((turned, RAW), (SPEC, TRUE))]

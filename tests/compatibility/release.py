@@ -48,6 +48,9 @@ STEPS = {
         for name in ("probability", "frequency", "mode", "nearest_neighbour")
     },
     "deck": {**CODES, "hot_deck": {}, "imputation": "sequential"},
+    "guesses": {"targets": [*ITEMS, "owner"], "imputation": "best_guess"},
+    "draws": {"targets": [*ITEMS, "owner"], "covariates": ["register"]},
+    "code_draws": {**CODES, "imputation": "draw"},
 }
 WEIGHTS = {"name": "weights", "id": "id", "totals": {"margins": [{"total": 1000}]}}
 

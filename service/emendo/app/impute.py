@@ -36,11 +36,21 @@ def impute(app: App, requests: Iterable[ImputeRequest | Chunk]) -> Iterator[Impu
         if first.audit:
             yield Chunk(reply(), {"audit": [runner.audit(batch)]})
     yield reply(
-        notices=runner.notices.result(),
+        notices=[*runner.notices.result(), *(_weakened_relations(model) if imputations else ())],
         changes=runner.notices.totals.result(),
         totals=totals.result() if totals else (),
         counts=counts.result() if counts else (),
     )
+
+
+def _weakened_relations(model: Model) -> list[str]:
+    return [
+        f'{step.plan.path} imputes by "{step.plan.imputation}", which does not model how its '
+        "targets relate to each other. Correlations and regression coefficients among them can "
+        'come out too weak. imputation = "draw" keeps them.'
+        for step in model.steps
+        if step.weakens_relations
+    ]
 
 
 def _imputations(model: Model, request: ImputeRequest) -> int:
@@ -57,8 +67,8 @@ def _imputations(model: Model, request: ImputeRequest) -> int:
         if (imputer := step.imputers[0]) is not None and not imputer.is_random:
             raise InvalidRequest(
                 f'{step.plan.path} imputes by "{step.plan.imputation}" with no random draw, so '
-                "several imputations would understate the variance. Use a donor method, or draw "
-                "residuals.",
+                "several imputations would understate the variance. Use \"draw\" or a donor method, "
+                "or draw residuals.",
                 "imputations",
             )
     return request.imputations

@@ -120,8 +120,8 @@ def _sums(schema: Schema, answers: Floats, items: Bools) -> Sums:
     for plan in schema.plans:
         options = plan.step.automatic
         wanted = options.find_balances or not options.HasField("find_balances")
-        if wanted and items[plan.targets[0]]:
-            balances = balances.with_found(answers[:, plan.targets], plan.targets)
+        if wanted and len(numbers := plan.targets[items[plan.targets]]):
+            balances = balances.with_found(answers[:, numbers], numbers)
     return Sums(balances.coefficients, balances.constants, balances.tolerances)
 
 
