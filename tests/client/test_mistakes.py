@@ -56,3 +56,24 @@ def test_a_unique_code_is_the_id_wherever_its_column_stands(client):
     sales = [float(100 + 7 * n % 53) for n in range(60)]
     draft = client.draft({"sales": sales, "fcode": [410_000 + 131 * n for n in range(60)]})
     assert draft["id"] == "fcode" and "fcode" not in draft["variables"]
+
+
+def test_a_name_in_another_case_is_refused_in_a_frame_that_is_also_written(client, tmp_path):
+    with pytest.raises(EmendoError, match="Did you mean .Goods"):
+        client.impute("ledger", TABLE.rename(columns={"goods": "Goods"}), output=tmp_path / "o.csv")
+    assert not (tmp_path / "o.csv").exists()
+
+
+def test_a_file_s_audit_joins_its_table_and_numbers_kept_as_text_are_named(client, tmp_path):
+    TABLE.assign(id=[7, 8], hours=["1.50", "20.25"], code=["01", "2"]).to_csv(tmp_path / "in.csv")
+    result = client.impute("ledger", tmp_path / "in.csv", audit=True)
+    assert result.table.merge(result.audit, on="id")["goods"].tolist() == [5]
+    (notice,) = (notice for notice in result.notices if "returned as text" in notice)
+    assert '"hours"' in notice
+
+
+def test_last_period_is_not_ignored_in_silence_by_a_model_fitted_without_it(client):
+    goods = {"type": "number", "previous": "last_goods"}
+    client.fit(LEDGER | {"variables": LEDGER["variables"] | {"goods": goods}}, TABLE)
+    assert not any("Fit it again" in notice for notice in client.impute("ledger", TABLE).notices)
+    assert "Fit it again" in client.impute("ledger", TABLE, previous=TABLE).notices[0]

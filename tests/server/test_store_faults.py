@@ -71,7 +71,7 @@ def test_replicas_report_a_loss_serve_through_it_and_restore_the_store_together(
         with pytest.raises(Damaged, match="emendo restore"):
             client("Impute", model="retail", table=survey.table())
         done = restore()
-        assert done.stdout == f"Restored {pinned}.\n" and f"no copy of {published}" in done.stderr
+        assert (done.returncode, done.stdout) == (0, f"Restored {pinned}.\nRestored {published}.\n")
         assert client("Impute", model="retail", table=survey.table()).version in published
 
         redis.from_url(store.url).flushall()
@@ -79,7 +79,8 @@ def test_replicas_report_a_loss_serve_through_it_and_restore_the_store_together(
             server.wait_for("store_lost_data", 2)
             wait_for_gauge(server, "emendo_store_losses_total", 2)
         assert edits() == before
-        restore()
+        done = restore()
+        assert done.returncode == 1 and f"No replica has restored {oldest}." in done.stderr
         assert any(line.get("stored") for line in second.events("audit"))
         assert not first.events("fault") + second.events("fault")
 

@@ -67,7 +67,7 @@ def _imputations(model: Model, request: ImputeRequest) -> int:
         if (imputer := step.imputers[0]) is not None and not imputer.is_random:
             raise InvalidRequest(
                 f'{step.plan.path} imputes by "{step.plan.imputation}" with no random draw, so '
-                "several imputations would understate the variance. Use \"draw\" or a donor method, "
+                'several imputations would understate the variance. Use "draw" or a donor method, '
                 "or draw residuals.",
                 "imputations",
             )

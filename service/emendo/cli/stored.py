@@ -1,6 +1,7 @@
 """The commands that manage stored models and weight sets."""
 
 import sys
+import time
 from datetime import UTC
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,9 @@ from emendo.formats.plain_text import aligned, counted
 
 if TYPE_CHECKING:
     from emendo_client.stored import Kind
+
+# How long `restore` waits for the other replicas, which act at their next poll.
+_REPLICA_SECONDS = 15
 
 
 @click.command("list")
@@ -125,8 +129,8 @@ def restore(name: str, kind: "Kind") -> None:
     """Write the versions that the store has lost back into it, from the servers' memory.
 
     EMENDO_SERVER must name a server that logged store_lost_data. The other replicas then add what
-    they hold. Without NAME, every name is restored. The exit status is 1 if this server lacked
-    any of the lost versions.
+    they hold. Without NAME, every name is restored. The exit status is 1 if a lost version
+    has not come back within 15 seconds.
     """
     from emendo.cli.connection import server_address
 
@@ -134,15 +138,19 @@ def restore(name: str, kind: "Kind") -> None:
         raise click.UsageError("Set EMENDO_SERVER to a running server, which holds the models.")
     with terminal.client() as client:
         outcome = client.restore(name, kind=kind)
+        missing, deadline = set(outcome.missing), time.monotonic() + _REPLICA_SECONDS
+        while missing and time.monotonic() < deadline:
+            time.sleep(0.5)
+            histories = client.list_stored(name, kind=kind)
+            missing -= {f"{each.name}@{v.version}" for each in histories for v in each.versions}
     terminal.notify(
-        f"This server has no copy of {pinned}. If `emendo list` does not show it in a few "
-        "seconds, no other had one: fit it again, or import an exported copy."
-        for pinned in outcome.missing
+        f"No replica has restored {pinned}. Make it again, or import an exported copy."
+        for pinned in sorted(missing)
     )
-    lines = [f"Restored {pinned}." for pinned in outcome.restored]
-    nothing = "Restored nothing." if outcome.missing else "This server knows of no loss."
+    lines = [f"Restored {p}." for p in (*outcome.restored, *outcome.missing) if p not in missing]
+    nothing = "Restored nothing." if missing else "This server knows of no loss."
     terminal.say("\n".join(lines) or nothing)
-    sys.exit(1 if outcome.missing else 0)
+    sys.exit(1 if missing else 0)
 
 
 @click.command()

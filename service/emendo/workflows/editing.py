@@ -7,18 +7,21 @@ A table in memory gets its results back in its own shape, whether or not they ar
 from collections.abc import Iterable, Sequence
 from typing import Any, cast
 
+import pandas as pd
+
 from emendo.authoring.drafting.draft import draft_file
 from emendo.formats.listener import Listener
 from emendo.formats.needs import Needs
 from emendo.workflows import results, summaries
 from emendo.workflows.file import FilePath, path_of
-from emendo.workflows.job import job_on
+from emendo.workflows.job import Job, job_on
 from emendo.workflows.outcomes import DONE, InvalidOptions, naming_spec
 from emendo.workflows.replies import Replies
 from emendo.workflows.tables import IN_MEMORY, TableOutputs, name_of, no_files, numbered, reading_of
 from emendo_client import Client, Detection, Imputation, Weights, load_spec, pinned
 from emendo_client.drafting import Draft
 from emendo_client.editing import OnProgress, Watched
+from emendo_client.errors import InvalidTable
 from emendo_client.plans import Stream, Unary
 from emendo_client.specs import SpecSource
 from emendo_client.v1 import editing_service_pb2 as pb
@@ -82,6 +85,7 @@ def detect(
     With `cluster`, a Dask scheduler's address, `table` and `output` are folders of Parquet files.
     """
     listed = bool(review or review_limit is not None or domains)
+    domains = [domains] if isinstance(domains, str) else domains
     asked: dict[str, Any] = {"review": listed, "review_limit": review_limit, "domains": domains}
     if cluster is not None:
         from emendo.workflows.cluster.run import edit_on_cluster
@@ -97,6 +101,7 @@ def detect(
         listing = pb.ReviewOptions(limit=review_limit, domains=domains) if listed else None
         options = pb.DetectOutliersRequest(model=pinned(info), review=listing)
         with job_on(table, Needs.of_model(info) | Needs(domains), listener, previous) as job:
+            _refuse_other_spellings(job, from_file)
             results.check_names(name, job, info, "reason", kept=False)
             job.send(client, "DetectOutliersStream", options, replies := Replies())
             flags = results.beside_ids(name, replies.table(), job)
@@ -107,7 +112,9 @@ def detect(
         listener.progress(DONE, 1)
         if not from_file:
             return _Answered(client, replies).detect(pinned(info), table, **asked)
-        return summaries.detection(replies.last, job.source.rows, found, ranked)
+        return summaries.detection(
+            replies.last, job.source.rows, found, _ids_as_in(found, ranked, job)
+        )
 
 
 def impute(
@@ -156,13 +163,15 @@ def impute(
     with TableOutputs(*files, audit, estimates, spared=(table, previous)) as outputs:
         info, tables, trail = client.get_model(model), [], None
         with job_on(table, Needs.of_model(info), listener, previous) as job:
+            _refuse_other_spellings(job, from_file)
             longest = "reported" if replace_flagged else "status"
             results.check_names(names[0], job, info, longest, kept=True)
             options = pb.ImputeRequest(model=pinned(info), **asked)
             job.send(client, "ImputeStream", options, replies := Replies())
             for number, name in enumerate(names):
                 chunks = replies.imputation(number)
-                tables.append(outputs.write(results.completed(name, chunks, job, info), from_file))
+                completed = results.completed(name, chunks, job, info)
+                tables.append(outputs.write(completed, from_file, job.source.other_names()))
             if audit:
                 rows = results.alone(name_of(audit, IN_MEMORY), replies.table("audit"), job)
                 trail = outputs.write(rows, from_file)
@@ -172,6 +181,7 @@ def impute(
         if not from_file:
             return _Answered(client, replies).impute(pinned(info), table, **asked)
         statuses = summaries.status_counts(replies.table()())
+        trail = _ids_as_in(tables[0], trail, job)
         return summaries.imputation(replies.last, job.source.rows, statuses, tables, trail)
 
 
@@ -196,6 +206,7 @@ def calibrate(
         if loaded.outliers.model:
             needs |= Needs.of_model(client.get_model(loaded.outliers.model))
         with job_on(table, needs, listener, previous) as job:
+            _refuse_other_spellings(job, from_file)
             job.send(client, "CalibrateWeightsStream", options, replies := Replies())
             weights = results.beside_ids(name, replies.table(), job)
             written = outputs.write(weights, from_file)
@@ -214,6 +225,22 @@ class _Answered(Client):
 
     def call(self, rpc: Unary | Stream) -> Any:
         return list(self._replies) if isinstance(rpc, Stream) else super().call(rpc)
+
+
+def _refuse_other_spellings(job: Job, from_file: bool) -> None:
+    """Only a file's names are matched loosely. A result in memory is laid on the caller's table."""
+    for name, position in () if from_file else job.source.positions.items():
+        if (own := job.source.file.names[position]) != name:
+            raise InvalidTable(f'The table has no column "{name}". Did you mean "{own}"?', name)
+
+
+def _ids_as_in(table: Any, listing: Any, job: Job) -> Any:
+    """Give the ids of an audit or a review list the type that they have in the main frame."""
+    if not (isinstance(table, pd.DataFrame) and isinstance(listing, pd.DataFrame)):
+        return listing
+    ids = (job.source.file.names[job.source.positions[name]] for name in job.source.needs.ids)
+    numeric = [name for name in ids if name in listing and table[name].dtype.kind in "if"]
+    return listing.assign(**{name: pd.to_numeric(listing[name]) for name in numeric})
 
 
 def _refuse_on_cluster(**options: object) -> None:

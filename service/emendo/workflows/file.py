@@ -42,7 +42,7 @@ class File(os.PathLike[str]):
 
 def path_of(table: object) -> str | None:
     """Return the path that an argument gives, or None if it is something else, such as a frame."""
-    return os.fspath(table) if isinstance(table, str | os.PathLike) else None
+    return os.path.expanduser(table) if isinstance(table, str | os.PathLike) else None  # noqa: PTH111 - a Path would respell it
 
 
 def _checked(name: str, value: Any) -> Any:

@@ -1,7 +1,7 @@
 """The tables that a workflow reads and writes, which may be files or be held in memory."""
 
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -77,8 +77,11 @@ class TableOutputs(Outputs):
         for name in self.names:
             opening.check_writable(name)
 
-    def write(self, table: DataFile, as_frame: bool = True) -> Any:
-        """Write a table and return its path. Return an `IN_MEMORY` one as a frame, if wanted."""
+    def write(self, table: DataFile, as_frame: bool = True, others: Collection[str] = ()) -> Any:
+        """Write a table and return its path. Return an `IN_MEMORY` one as a frame, if wanted.
+
+        `others` are the columns that the spec does not name.
+        """
         if table.name != IN_MEMORY:
             opening.write(table, self[table.name])
             return Path(table.name)
@@ -89,7 +92,15 @@ class TableOutputs(Outputs):
             frame = pd.read_parquet(path)
         for name in filter(lambda name: pd.api.types.is_string_dtype(frame[name]), frame):
             frame[name] = frame[name].mask(frame[name] == "")  # so that `isna` finds empty cells
+            if name in others and name in table.untyped and _are_decimals(frame[name].dropna()):
+                notice = f'"{name}" is returned as text, as it was written. Name it in the spec, or'
+                table.notices[f"{notice} convert it, before you calculate with it."] = None
         return frame
+
+
+def _are_decimals(cells: "pd.Series[str]") -> bool:
+    """Whether texts are all numbers, such as `1.50`, that only their spelling kept as text."""
+    return len(cells) > 0 and bool(cells.str.fullmatch(r"-?(0|[1-9][0-9]*)([.,][0-9]+)?").all())
 
 
 def numbered(name: str, count: int) -> list[str]:

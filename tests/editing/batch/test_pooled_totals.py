@@ -54,7 +54,9 @@ def covers(imputation, population, seed, records=300, imputations=10):
 
 
 @pytest.mark.full
-@pytest.mark.parametrize("imputation", sorted(set(imputations_of("robust_tree")) - {"mean", "best_guess", "draw"}))
+@pytest.mark.parametrize(
+    "imputation", sorted(set(imputations_of("robust_tree")) - {"mean", "best_guess", "draw"})
+)
 @pytest.mark.parametrize("population", [300, 3000], ids=["census", "sample"])
 def test_pooled_intervals_cover_the_true_total(imputation, population):
     coverage = np.mean([covers(imputation, population, seed) for seed in range(200)])

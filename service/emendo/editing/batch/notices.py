@@ -34,7 +34,11 @@ _HELD = (
     "held as reported, because a replacement would move a total with no independent evidence: {}. "
     "Held values come first in the review list: emendo detect --review FILE."
 )
-_SENTENCES = (*_BY_NOTE.values(), _INVALID, _UNRESOLVED, _KEPT, _HELD)
+_NO_HISTORY = (
+    "given for last period, but the model was fitted without any, so it has not learnt how to "
+    "use them: {}. Fit it again with last period's file."
+)
+_SENTENCES = (*_BY_NOTE.values(), _INVALID, _UNRESOLVED, _KEPT, _HELD, _NO_HISTORY)
 _NO_GUARD = (
     "This model is from a release that replaces a flagged value however far that moves a total. "
     "Fit it again, and such values are held for review unless other evidence supports the change."
@@ -54,6 +58,9 @@ class FileNotices:
         self._schema = schema = model.schema
         self._lacks_guard = model.guard is None and judged_numbers(schema).any()
         self.totals = TotalChanges(schema)
+        previous = {variable.previous for variable in schema.spec.variables.values()}
+        unlearnt = previous.difference(model.history, schema.spec.variables)
+        self._unlearnt = np.array([variable.name in unlearnt for variable in schema.variables])
         cells = np.zeros((len(_SENTENCES), len(schema.variables)), np.int64)
         self.counts = NoticeCounts(cells, {}, self.totals.sums)
 
@@ -62,6 +69,8 @@ class FileNotices:
         cells = {text: found.notes & note.value > 0 for note, text in _BY_NOTE.items()}
         cells[_INVALID] = found.verdict == Verdict.INVALID.value
         cells[_HELD] = work.held if result is None else result.has(Status.HELD)
+        if self._unlearnt.any():
+            cells[_NO_HISTORY] = work.records.answered & self._unlearnt
         if result is not None:
             unresolved = result.has(Status.UNRESOLVED) | result.has(Status.SUSPECT)
             cells[_UNRESOLVED] = unresolved & changeable
