@@ -1,7 +1,7 @@
 """A fitted step: its fits by class, and the fallback from each class to a wider one."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -12,6 +12,7 @@ from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.records.packing import Arrays, T, pack, unpack
 from emendo.steps.classes import Classification
 from emendo.steps.findings import Findings, Note
+from emendo.steps.housemates import Housemates
 from emendo.steps.interface import Block, Detector, Draw, Filled, Filler, Imputer
 from emendo.steps.limits import SmallSampleLimits
 from emendo.steps.plan import Plan
@@ -131,6 +132,7 @@ class FittedStep:
 
     def arrays(self, path: str) -> dict[str, NDArray[Any]]:
         arrays = pack(self.classifications, f"{path}/classes")
+        arrays |= pack(self.plan.housemates, f"{path}/housemates")
         for fit, (detector, imputer) in enumerate(zip(self.detectors, self.imputers, strict=True)):
             if isinstance(detector, ZerosApart):
                 arrays |= pack(detector.zeros, f"{path}/{fit}/zeros")
@@ -142,6 +144,8 @@ class FittedStep:
 
     @classmethod
     def load(cls, plan: Plan, arrays: Arrays, path: str) -> Self:
+        if f"{path}/housemates" in arrays:
+            plan = replace(plan, housemates=unpack(Housemates, arrays, f"{path}/housemates"))
         classifications = unpack(tuple[Classification, ...], arrays, f"{path}/classes")
         fits = range(1 + sum(len(classes.keys) for classes in classifications))
 

@@ -10,6 +10,7 @@ from emendo.records import options
 from emendo.records.variables import Variable
 from emendo.rules.rule_set import Condition, RuleSet
 from emendo.steps import registry
+from emendo.steps.housemates import Housemates
 from emendo.steps.interface import Detector, Imputer
 from emendo_client.errors import did_you_mean
 from emendo_client.v1.spec_pb2 import Spec, Step
@@ -39,10 +40,19 @@ class Plan:
     fit_where: Condition | None
     transform: str
     zeros_apart: bool
+    housemates: Housemates | None = None  # further covariates of the joint model, once fitted
 
     @property
     def path(self) -> str:
         return f"steps[{self.index}]"
+
+    @property
+    def uses_joint_model(self) -> bool:
+        return self.method == "joint" or self.imputation in ("best_guess", "draw")
+
+    @property
+    def housemates_in_checks(self) -> Housemates | None:
+        return self.housemates.for_checks() if self.housemates and self.method == "joint" else None
 
 
 def plan_step(spec: Spec, index: int, rules: RuleSet) -> Plan:

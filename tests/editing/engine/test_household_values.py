@@ -169,3 +169,18 @@ def test_a_households_answer_counts_as_one_in_a_repair():
 def test_a_variable_that_cannot_be_the_households_is_refused(spec, message):
     with pytest.raises(InvalidSpec, match=message):
         fit({"name": "m"} | spec, complete_file())
+
+
+def test_a_fit_refuses_members_who_disagree_and_names_their_household():
+    raw = pd.concat([complete_file().head(4), family(rent=[510.0, 510.0, 490.0])])
+    with pytest.raises(InvalidValue, match=r'row 5 and row 7, rent: .* home "new" .* "510" and'):
+        fit(SPEC | {"steps": STEPS}, raw)
+
+
+def test_a_fit_counts_a_household_once():
+    homes = ["large"] * 9 + ["a", "b", "c"]
+    frame = pd.DataFrame({"home": homes, "person": [*map(str, range(12))]})
+    frame["rent"] = [np.nan] * 8 + [800, 400, 400, 400]
+    step = {"targets": ["rent"], "imputation": "mean", "rules_only": {}}
+    model = fit(SPEC | {"variables": {"rent": VARIABLES["rent"]}, "steps": [step]}, frame)
+    assert impute(model, family(rent=np.nan)).rent.tolist() == [500] * 3

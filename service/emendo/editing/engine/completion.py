@@ -1,6 +1,6 @@
 """The second half of an edit: deduce, impute, adjust, and mark what is left as unresolved."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from emendo.editing.engine.household_values import for_all_members, kept_equal, 
 from emendo.editing.engine.model import Model
 from emendo.editing.engine.reasons import revise_reasons
 from emendo.editing.engine.skipping import apply_skips
-from emendo.editing.engine.step_cells import current_block, record_imputations
+from emendo.editing.engine.step_cells import current_block, record_imputations, unnote_housemates
 from emendo.editing.engine.working_copy import WorkingCopy
 from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Bools, Ints, any_along
@@ -22,9 +22,12 @@ from emendo.rules import effort
 from emendo.steps.findings import Note
 from emendo.steps.fitted import FittedStep
 from emendo.steps.interface import Draw, Filler
+from emendo.steps.plan import Plan
 
 # Imputations that break a rule are drawn again this often before they are moved to its boundary.
 REDRAWS = 6
+# In a larger group, some members with gaps are imputed at the same time.
+MOST_TURNS = 12
 # The effort of imputing with one step, and for each of its gaps.
 _IMPUTING_STEPS, _GAP_STEPS = 4000, 300
 
@@ -196,16 +199,40 @@ def _impute_step(
     effort.spend(_IMPUTING_STEPS + _GAP_STEPS * int(np.count_nonzero(wanted)))
     if shared := [k for k, j in enumerate(plan.targets.tolist()) if j in work.shared]:
         wanted[rows[:, None], shared] &= one_per_household(work.records, rows)[:, None]
-    block = current_block(plan, work)
-    if len(rows) < len(wanted):
-        block, wanted = block.take(rows), wanted[rows]
     seed = model.schema.spec.seed
     draw = Draw(
         salt(seed, run.redraw) if run.redraw else seed, plan.index, plan.names, run.imputation
     )
-    with kept_equal(work):
-        record_imputations(model.schema, plan, work, rows, step.impute(block, wanted, draw, whole))
+    for turn, cells in _turns(plan, work, rows, wanted):
+        block = current_block(plan, work)
+        block = block.take(turn) if len(turn) < len(wanted) else block
+        filled = step.impute(block, cells, draw, whole)
+        unnote_housemates(plan, block, filled.notes)
+        with kept_equal(work):
+            record_imputations(model.schema, plan, work, turn, filled)
     return True
+
+
+def _turns(
+    plan: Plan, work: WorkingCopy, rows: Ints, wanted: Bools
+) -> Iterator[tuple[Ints, Bools]]:
+    """Yield rows with their cells to fill, so that each member is imputed given those before.
+
+    Roles come first, since they say how the members count. The ids settle the order, not the file.
+    """
+    if plan.housemates is None:
+        yield rows, wanted if len(rows) == len(wanted) else wanted[rows]
+        return
+    records, is_role = work.records, plan.targets == plan.housemates.role
+    for cells in (wanted & is_role, wanted & ~is_role):
+        some = rows[cells[rows].any(axis=1)]
+        homes, later = records.households[some], ~plan.housemates.is_main(work.values[some])
+        places = np.empty(len(some), np.int64)
+        order = np.lexsort((records.keys[some], later, homes))
+        places[order] = (np.arange(len(some)) - np.searchsorted(homes, homes)) % MOST_TURNS
+        for place in range(places.max(initial=-1) + 1):
+            effort.spend(_IMPUTING_STEPS)
+            yield (turn := some[places == place]), cells[turn]
 
 
 def _redraws_help(model: Model) -> bool:

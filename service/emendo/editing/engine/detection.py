@@ -15,7 +15,12 @@ from emendo.editing.engine.household_values import (
     unflag_gaps,
 )
 from emendo.editing.engine.skipping import apply_skips
-from emendo.editing.engine.step_cells import bind_findings, bind_reported_block
+from emendo.editing.engine.step_cells import (
+    bind_findings,
+    bind_reported_block,
+    unnote_housemates,
+    with_housemates,
+)
 from emendo.editing.engine.working_copy import Records, WorkingCopy
 from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
@@ -23,7 +28,7 @@ from emendo.methods.compiled import Stage, kernel
 from emendo.records.states import State
 from emendo.rules import effort
 from emendo.rules.rule_set import Condition, Outcome
-from emendo.steps.findings import Note, Verdict
+from emendo.steps.findings import Findings, Note, Verdict
 from emendo.steps.fitted import FittedStep
 
 # A value with no probability of its own costs as much to change as one with this probability.
@@ -127,13 +132,20 @@ def _prorate(schema: Schema, work: WorkingCopy) -> None:
 def _bind_step(schema: Schema, step: FittedStep, work: WorkingCopy) -> list[Stage]:
     plan, everyone = step.plan, selected(None, work)
     (block, gather), record = bind_reported_block(plan, work), bind_findings(schema, plan, work)
-    detect_all = step.detecting(block)
+    housemates = plan.housemates_in_checks
+
+    def detect_rows(rows: Ints) -> Findings:
+        part = with_housemates(housemates, block, work).take(rows)
+        unnote_housemates(plan, part, (found := step.detect(part)).notes)
+        return found
+
+    detect_all = partial(detect_rows, everyone) if housemates else step.detecting(block)
 
     def judge_selected() -> None:
         rows = everyone if plan.where is None else selected(plan.where, work)
         if len(rows):
             whole = len(rows) == len(everyone)
-            record(detect_all() if whole else step.detect(block.take(rows)), rows)
+            record(detect_all() if whole else detect_rows(rows), rows)
 
     calls: list[Stage] = [gather, judge_selected]
     if shared := [j for j in schema.shared if j in plan.targets]:

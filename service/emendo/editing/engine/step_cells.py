@@ -11,8 +11,10 @@ from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
 from emendo.methods.compiled import Stage, kernel
 from emendo.records.states import State
+from emendo.records.variables import UNSEEN
 from emendo.rules.rule_set import Outcome
-from emendo.steps.findings import Findings, Verdict
+from emendo.steps.findings import Findings, Note, Verdict
+from emendo.steps.housemates import Housemates
 from emendo.steps.interface import Block, Filled
 from emendo.steps.plan import Plan
 
@@ -20,10 +22,42 @@ from emendo.steps.plan import Plan
 DIGITS = 12
 
 
-def reported_block(plan: Plan, work: WorkingCopy) -> Block:
+def reported_block(plan: Plan, work: WorkingCopy, for_checks: bool = False) -> Block:
     block, gather = bind_reported_block(plan, work)
     gather()
-    return block
+    return with_housemates(
+        plan.housemates_in_checks if for_checks else plan.housemates, block, work
+    )
+
+
+def usable_answers(work: WorkingCopy) -> Floats:
+    """Return the values that `bind_reported_block` takes as covariates, with NaN for the others."""
+    usable = (work.states <= State.IMPUTED.value) & ~work.found.flagged
+    return np.where(usable, work.values, np.nan)
+
+
+def with_housemates(
+    housemates: Housemates | None, block: Block, work: WorkingCopy, values: Floats | None = None
+) -> Block:
+    """Add what is known of the other members, as further variables that are covariates."""
+    if housemates is None:
+        return block
+    values = usable_answers(work) if values is None else values
+    more = housemates.columns(values, work.records.households)
+    states = np.isnan(more) * np.uint8(State.MISSING)
+    return block._replace(
+        covariates=np.hstack([block.covariates, more]),
+        values=np.hstack([block.values, more]),
+        states=np.hstack([block.states, states]),
+    )
+
+
+def unnote_housemates(plan: Plan, block: Block, notes: Marks) -> None:
+    """To have no spouse is not to lack a covariate."""
+    if plan.housemates is not None:
+        declared = block.covariates[:, : len(plan.covariates)]
+        lacking = (np.isnan(declared) | (declared == UNSEEN)).any(axis=1)
+        notes[~lacking] &= ~np.uint8(Note.MISSING_COVARIATE)
 
 
 def bind_reported_block(plan: Plan, work: WorkingCopy) -> tuple[Block, Stage]:
@@ -39,7 +73,7 @@ def current_block(plan: Plan, work: WorkingCopy) -> Block:
     """Return what a step may impute from: every value that the working copy now holds."""
     block, gather = _cells(plan, work, State.CORRECTED.value, State.CORRECTED.value, False)
     gather()
-    return block
+    return with_housemates(plan.housemates, block, work, work.values)
 
 
 def _cells(

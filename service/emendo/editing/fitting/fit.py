@@ -9,6 +9,7 @@ import numpy as np
 from emendo.editing.engine.decoding import read_households
 from emendo.editing.engine.detection import judge, start_copy
 from emendo.editing.engine.guard import fit_guard
+from emendo.editing.engine.household_values import refuse_disagreement
 from emendo.editing.engine.households import HouseholdDonors
 from emendo.editing.engine.model import DonorIds, Model
 from emendo.editing.engine.working_copy import Records, WorkingCopy
@@ -88,6 +89,8 @@ def _no_records(spec: Spec) -> Table:
 
 def _training_records(schema: Schema, table: Table) -> Records:
     records, order = read_households(schema, table)
+    if schema.shared:
+        refuse_disagreement(schema, records, table.take(order))
     if schema.id_columns:
         keys = records.keys[np.argsort(order)]
         refuse_repeated_ids(keys, schema.id_columns, lambda: [table])

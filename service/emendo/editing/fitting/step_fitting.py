@@ -7,17 +7,20 @@ from functools import cache, partial
 import numpy as np
 
 from emendo.editing.engine.detection import failing, selected
-from emendo.editing.engine.step_cells import reported_block
+from emendo.editing.engine.household_values import one_per_household
+from emendo.editing.engine.step_cells import reported_block, usable_answers
 from emendo.editing.engine.working_copy import WorkingCopy
 from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Bools, Ints, any_along
 from emendo.records.numbers import plain_numbers
+from emendo.records.states import State
 from emendo.records.table import Table
 from emendo.records.variables import Variable
 from emendo.steps.classes import Classification
 from emendo.steps.findings import Verdict
 from emendo.steps.fitted import POOLED, FittedStep
-from emendo.steps.interface import Detector, FitContext, Imputer
+from emendo.steps.housemates import Housemates
+from emendo.steps.interface import Block, Detector, FitContext, Imputer
 from emendo.steps.limits import FEW_TO_JUDGE, SmallSampleLimits
 from emendo.steps.plan import Plan
 from emendo.steps.zeros import ZerosApart
@@ -25,6 +28,7 @@ from emendo_client.errors import CannotFit
 
 MAX_CLASSES = 20_000
 _CLASSES_NAMED = 5
+_HOUSEHOLDS_COMPARED = 5000
 
 
 class StepFit:
@@ -35,10 +39,12 @@ class StepFit:
     ) -> None:
         self.schema, self.plan, self._notices = schema, plan, notices
         self.rows = selected(plan.fit_where or plan.where, work)
-        self._block = reported_block(plan, work).take(self.rows)
         self._noted: dict[str, list[str]] = defaultdict(list)
+        self._repeated = self._count_households_once(work)
+        self.plan = plan = replace(plan, housemates=self._fit_housemates(work))
+        self._block = self._taken(reported_block(plan, work, for_checks=True))
         self._refuse_empty_targets(work)
-        pooled = self._pooled_context(table)
+        pooled = self._with(plan.housemates_in_checks, self._pooled_context(table))
         self.contexts, self._members = [pooled], [np.arange(len(self.rows))]
         classifications = tuple(self._classify(positions) for positions in plan.by)
         detectors, limits = zip(*map(self._fit_class, self.contexts, self._members), strict=True)
@@ -49,7 +55,7 @@ class StepFit:
         plan, donors = self.plan, np.zeros(0, np.int64)
         if (kind := plan.imputer) is not None:
             # Later steps may have flagged covariates. Flagged targets stay, though not as clean.
-            block = reported_block(plan, work).take(self.rows)._replace(targets=self._block.targets)
+            block = self._taken(reported_block(plan, work))._replace(targets=self._block.targets)
             verdict = work.found.verdict[np.ix_(self.rows, plan.targets)]
             if plan.fit_where or plan.index:
                 verdict = np.maximum(verdict, self.step.detect(self._block).verdict)
@@ -58,7 +64,7 @@ class StepFit:
                 tails = (verdict == Verdict.EXTREME.value) & ~block.trusted
                 clean |= tails & ~np.isnan(block.targets)
             clean &= block.passing
-            block.covariates[self._in_failed_rules(work)] = np.nan
+            block.covariates[:, : len(plan.covariates)][self._in_failed_rules(work)] = np.nan
             self._report_few_values(clean)
             # A class too small for a detector still imputes, unless the spec sets a size itself.
             needs_detector = kind.uses_predictions or plan.step.HasField("min_class_size")
@@ -66,12 +72,58 @@ class StepFit:
             for fit, rows in enumerate(self._members):
                 if self.step.detectors[fit] is not None or not needs_detector:
                     part, detector = block.take(rows), self.step.imputers_detectors[fit]
-                    imputers[fit] = kind.fit(self.contexts[fit], part, clean[rows], detector)
+                    context = self._with(plan.housemates, self.contexts[fit])
+                    imputers[fit] = kind.fit(context, part, clean[rows], detector)
             self.step = replace(self.step, imputers=tuple(imputers))
             if kind.uses_donors:
                 donors = block.rows[clean.any(axis=1)]
         self._pass_on_notices()
         return donors
+
+    def _count_households_once(self, work: WorkingCopy) -> Bools:
+        """Learn a household's value from one of its members. Return the cells to leave out."""
+        plan, shared = self.plan, np.isin(self.plan.targets, self.schema.shared)
+        if shared.any() and len(self.rows):
+            counted = one_per_household(work.records, self.rows)
+            if shared.all():
+                self.rows = self.rows[counted]
+            elif plan.uses_joint_model:
+                return np.asarray(~counted[:, None] & shared)
+            else:
+                self._note(
+                    "",
+                    f"{', '.join(np.array(plan.names)[shared])} is learnt beside the members' own "
+                    "answers, so a household counts once for each member. Give it its own step.",
+                )
+        return np.zeros((len(self.rows), len(shared)), np.bool_)
+
+    def _taken(self, block: Block) -> Block:
+        block = block.take(self.rows)
+        block.targets[self._repeated] = np.nan
+        return block
+
+    def _fit_housemates(self, work: WorkingCopy) -> Housemates | None:
+        schema, plan, records = self.schema, self.plan, work.records
+        if not plan.uses_joint_model or records.groups is None:
+            return None
+        # The ids choose a sample of households, so the order of the file does not.
+        keys = np.minimum.reduceat(records.keys, records.groups[:-1])
+        sample = np.isin(records.households, np.argsort(keys)[:_HOUSEHOLDS_COMPARED])
+        part = work.take(np.flatnonzero(sample))
+        positions = (plan.targets.tolist(), plan.covariates.tolist(), schema.shared)
+        return Housemates.fit(
+            schema.variables, *positions, usable_answers(part), part.records.households
+        )
+
+    def _with(self, housemates: Housemates | None, context: FitContext) -> FitContext:
+        if housemates is None:
+            return context
+        more = housemates.variables(self.schema.variables)
+        return replace(
+            context,
+            covariates=(*context.covariates[: len(self.plan.covariates)], *more),
+            variables=(*self.schema.variables, *more),
+        )
 
     def _in_failed_rules(self, work: WorkingCopy) -> Bools:
         """Mark the covariates that may be the reason why their record fails a hard rule."""
@@ -141,10 +193,12 @@ class StepFit:
         return detector, limits
 
     def _refuse_empty_targets(self, work: WorkingCopy) -> None:
-        answered = any_along(work.records.answered[np.ix_(self.rows, self.plan.targets)], 0)
+        answered = any_along(work.given[1][np.ix_(self.rows, self.plan.targets)] < State.MISSING, 0)
         for name, has_values in zip(self.plan.names, answered, strict=True):
             if not has_values and not self.schema.spec.variables[name].allow_empty:
-                scope = " that the step learns from" if len(self.rows) < len(work.records) else ""
+                scope = (
+                    " that the step learns from" if self.plan.fit_where or self.plan.where else ""
+                )
                 raise CannotFit(
                     f'{self.plan.path}: "{name}" has no reported value in any record{scope}. If it '
                     "is a new question, set allow_empty on the variable.",

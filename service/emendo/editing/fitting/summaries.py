@@ -37,9 +37,10 @@ def summarise_steps(
         plan, cells = each.plan, np.ix_(each.rows, each.plan.targets)
         summary = info.steps.add(method=plan.method, imputation=plan.imputation)
         summary.classes = sum(detector is not None for detector in each.step.detectors) - 1
-        missing = work.records.states[cells] == State.MISSING.value
+        missing = work.given[1][cells] == State.MISSING.value
+        answered = work.given[1][cells] < State.MISSING.value
         missing &= work.states[cells] != State.NOT_APPLICABLE.value
-        counts = np.sum([work.records.answered[cells], missing, work.found.flagged[cells]], axis=1)
+        counts = np.sum([answered, missing, work.found.flagged[cells]], axis=1)
         for name, (reported, gaps, flagged) in zip(plan.names, counts.T.tolist(), strict=True):
             summary.targets.add(name=name, reported=reported, missing=gaps, flagged=flagged)
         notices += [
