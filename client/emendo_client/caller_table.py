@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, TypeAlias
 
 from emendo_client import codec
 from emendo_client.cells import Cell, answer, cell, is_moment, text
+from emendo_client.dates import ISO_FORMAT
 from emendo_client.errors import InvalidTable
 from emendo_client.v1.table_pb2 import Column, Table
 
@@ -70,10 +72,25 @@ def overwritten(values: list[Any], changes: Mapping[int, Cell]) -> list[Any]:
     kinds = {_kind(value) for value in values if cell(value, "") is not None}
     # A date, a period or an interval travels as its text, and comes back as itself.
     own = {} if kinds <= {str, int, float} else {text(answer(v, "")): v for v in values}
+    moment = next(
+        (v for key, v in own.items() if key and (isinstance(v, date) or is_moment(v))), None
+    )
     result = list(values)
     for row, new in changes.items():
-        result[row] = own[new] if isinstance(new, str) and new in own else _like(new, kinds)
+        if isinstance(new, str) and new in own:
+            result[row] = own[new]
+        elif moment is not None and (day := ISO_FORMAT.read(text(new))) and text(new) == str(day):
+            result[row] = _day_like(day, moment)
+        else:
+            result[row] = _like(new, kinds)
     return result
+
+
+def _day_like(day: date, other: Any) -> Any:
+    """Return a date in the type of another, and at midnight in its time zone."""
+    if isinstance(other, datetime):
+        return type(other)(year=day.year, month=day.month, day=day.day, tzinfo=other.tzinfo)
+    return type(other)(day).astype(other.dtype) if is_moment(other) else day
 
 
 def _kind(value: Any) -> type:

@@ -7,7 +7,7 @@ from typing import Any, ParamSpec
 
 from google.protobuf.struct_pb2 import NULL_VALUE, Struct, Value
 
-from emendo_client.cells import Cell, answer
+from emendo_client.cells import Cell, answer, text
 from emendo_client.display import Summary, counted, prints_as
 from emendo_client.errors import EmendoError, InvalidRequest
 from emendo_client.plans import Plan, Unary
@@ -128,8 +128,11 @@ def _put(answers: Struct, record: Record) -> None:
     if not hasattr(record, "items"):
         raise InvalidRequest(f"A record is a dict of answers, not a {type(record).__name__}.")
     for name, given in record.items():
-        value, field = answer(given, name), answers.fields[str(name)]
-        if value is None:
+        field = answers.fields[str(name)]
+        if isinstance(given, list | tuple | set):  # the choices of a multiple-choice answer
+            field.list_value.SetInParent()
+            field.list_value.extend(sorted(text(answer(choice, name)) for choice in given))
+        elif (value := answer(given, name)) is None:
             field.null_value = NULL_VALUE
         elif isinstance(value, str):
             field.string_value = value

@@ -11,6 +11,7 @@ from typing import Any, Generic, TypeVar
 from google.protobuf.message import Message
 
 from emendo_client import codec
+from emendo_client.answer_table import for_specs
 from emendo_client.caller_table import CallerTable
 from emendo_client.columns import Suffix, id_columns, named_columns
 from emendo_client.display import Summary, counted, prints_as, weight_set_summary
@@ -128,7 +129,7 @@ def fit(
 ) -> Plan[ModelInfo]:
     """Fit a model and store it under the spec's name. A spec of rules alone needs no table."""
     options = pb.FitModelRequest(spec=load_spec(spec, Spec), publish=publish)
-    records = None if table is None else records_of(table)
+    records = None if table is None else for_specs(records_of(table), options.spec)
     wanted = set(named_columns(options.spec))
     replies: list[pb.FitModelResponse] = yield Stream(
         "FitModelStream",
@@ -148,7 +149,8 @@ def detect(
 ) -> Plan[Detection[T]]:
     """Score and flag each value. Any review option also asks for the review list."""
     info = yield from get_model(model)
-    records, domains = records_of(table), [domains] if isinstance(domains, str) else domains
+    records = for_specs(records_of(table), info.spec)
+    domains = [domains] if isinstance(domains, str) else domains
     options = pb.DetectOutliersRequest(model=pinned(info))
     if review or review_limit is not None or domains:
         options.review.CopyFrom(pb.ReviewOptions(limit=review_limit, domains=domains))
@@ -173,7 +175,7 @@ def impute(
 ) -> Plan[Imputation[T]]:
     """Return a copy of the table with its gaps filled, and with a status for each edited cell."""
     info = yield from get_model(model)
-    records = records_of(table)
+    records = for_specs(records_of(table), info.spec)
     options = pb.ImputeRequest(
         model=pinned(info),
         replace_flagged=replace_flagged,
@@ -202,7 +204,8 @@ def calibrate(spec: SpecSource[WeightsSpec], table: T, *, publish: bool = True) 
     options = CalibrateWeightsRequest(spec=load_spec(spec, WeightsSpec), publish=publish)
     records, wanted = records_of(table), set(named_columns(options.spec))
     if options.spec.outliers.model:
-        wanted.update((yield from get_model(options.spec.outliers.model)).columns)
+        info = yield from get_model(options.spec.outliers.model)
+        records, wanted = for_specs(records, info.spec), {*wanted, *info.columns}
     replies = yield Stream(
         "CalibrateWeightsStream", lambda: with_chunks(options, records.chunks(wanted))
     )

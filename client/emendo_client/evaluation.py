@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from emendo_client.answer_table import for_specs
 from emendo_client.columns import named_columns
 from emendo_client.editing import OnProgress, Watched
 from emendo_client.plans import Plan, Stream
@@ -38,7 +39,8 @@ def evaluate(
     )
     wanted = {name for spec in options.specs for name in named_columns(spec)}
     wanted.update(named_columns(options.masking))
-    records, true = records_of(table), None if truth is None else records_of(truth)
+    records = for_specs(records_of(table), *options.specs)
+    true = None if truth is None else for_specs(records_of(truth), *options.specs)
 
     def requests() -> Iterator[EvaluateRequest]:
         yield options

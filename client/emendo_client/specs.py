@@ -18,6 +18,7 @@ from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import Message
 
 from emendo_client.cells import cell, text
+from emendo_client.dates import ISO_FORMAT
 from emendo_client.decoding import decoded
 from emendo_client.errors import InvalidFile, InvalidSpec, did_you_mean
 
@@ -159,6 +160,8 @@ def _number(value: Any, field: Any, path: str) -> float:
         number = math.nan if isinstance(value, bool) else float(value)
     except (TypeError, ValueError, OverflowError):
         number = math.nan
+    if field.name in ("minimum", "maximum") and ISO_FORMAT.matches(str(value)):
+        raise InvalidSpec(f"{path}: a date's bounds are called earliest and latest.", path)
     if not math.isfinite(number):
         raise _expected("a number", value, path)
     if field.cpp_type not in _INTEGER_RANGES:

@@ -48,6 +48,14 @@ HOMES = {
         {"check": "hours < 90", "severity": "soft", "message": "So many hours?"},
     ],
 }
+WATER = {
+    "name": "water",
+    "variables": {
+        "born": {"type": "date", "date_format": "DD/MM/YYYY"},
+        "sources": {"type": "multiple", "levels": ["piped", "deep well", "truck"]},
+    },
+    "rules": [{"check": "count_selected(sources) < 3", "severity": "soft", "message": "All?"}],
+}
 HOSTILE = {
     "name": "markup",
     "id": "id",
@@ -76,6 +84,7 @@ def page_server():
         client.fit(FIRMS, firms(0))
         client.fit(HOMES)
         client.fit(HOSTILE)
+        client.fit(WATER)
         yield server
 
 
@@ -389,3 +398,16 @@ def test_the_demo_serves_the_page_until_it_is_interrupted(browser):
             assert demo.wait(60) == 0
         finally:
             demo.terminate()
+
+
+def test_dates_are_typed_and_choices_are_ticked(page):
+    page.get_by_label("Model").select_option("water")
+    answer(page, born="31/02/2020")
+    says(page, "born", "Type a date that exists, like 31/12/1999.* date as DD/MM/YYYY")
+    choices = page.get_by_role("group", name="sources")
+    answer(page, sources="truck")
+    expect(choices.get_by_label("truck")).to_be_checked()
+    choices.get_by_label("deep well").check()
+    choices.get_by_label("piped").check()
+    expect(page.locator("#rules")).to_contain_text("All?")
+    assert request(page)["record"]["sources"] == "piped; deep well; truck"

@@ -159,6 +159,26 @@ class Variable(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class HierarchyEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.int
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.int = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     TYPE_FIELD_NUMBER: _builtins.int
     MISSING_CODES_FIELD_NUMBER: _builtins.int
     NOT_APPLICABLE_CODES_FIELD_NUMBER: _builtins.int
@@ -174,8 +194,12 @@ class Variable(_message.Message):
     FIXED_FIELD_NUMBER: _builtins.int
     PER_FIELD_NUMBER: _builtins.int
     FORMULA_FIELD_NUMBER: _builtins.int
+    EARLIEST_FIELD_NUMBER: _builtins.int
+    LATEST_FIELD_NUMBER: _builtins.int
+    DATE_FORMAT_FIELD_NUMBER: _builtins.int
+    HIERARCHY_FIELD_NUMBER: _builtins.int
     type: _builtins.str
-    """`number`, `integer`, `category` or `ordinal`."""
+    """`number`, `integer`, `category`, `ordinal`, `date` or `multiple`."""
     minimum: _builtins.float
     """The least valid number. A reported value below it is invalid."""
     maximum: _builtins.float
@@ -200,6 +224,12 @@ class Variable(_message.Message):
     """`group` gives the variable one value for the whole household. The default is `record`."""
     formula: _builtins.str
     """An expression in the rule language from which a number is derived: `weight / (height * height)`."""
+    earliest: _builtins.str
+    """The first valid date, as `YYYY-MM-DD`. A reported date before it is invalid."""
+    latest: _builtins.str
+    """The last valid date, as `YYYY-MM-DD`. A reported date after it is invalid."""
+    date_format: _builtins.str
+    """How a date is written as text, if not as `YYYY-MM-DD`, which is always read: `DD/MM/YYYY`."""
     @_builtins.property
     def missing_codes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Cell values that mean "no answer", besides an empty cell."""
@@ -211,12 +241,18 @@ class Variable(_message.Message):
     @_builtins.property
     def levels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """A category's code list, or an ordinal's levels from lowest to highest. Any other code is
-        invalid. An ordinal whose codes are not all numbers must have them.
+        invalid. An ordinal whose codes are not all numbers must have them. For `multiple`, the choices.
         """
 
     @_builtins.property
     def translations(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
         """The label in other languages, by language tag."""
+
+    @_builtins.property
+    def hierarchy(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]:
+        """The wider classes of a category's codes, each with its number of leading characters:
+        `{"division": 2}`. A step can name them in `covariates` and `by`.
+        """
 
     def __init__(
         self,
@@ -236,21 +272,31 @@ class Variable(_message.Message):
         fixed: _builtins.bool | None = ...,
         per: _builtins.str | None = ...,
         formula: _builtins.str | None = ...,
+        earliest: _builtins.str | None = ...,
+        latest: _builtins.str | None = ...,
+        date_format: _builtins.str | None = ...,
+        hierarchy: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_allow_empty", b"_allow_empty", "_applicable_if", b"_applicable_if", "_fixed", b"_fixed", "_formula", b"_formula", "_label", b"_label", "_maximum", b"_maximum", "_minimum", b"_minimum", "_per", b"_per", "_previous", b"_previous", "_reliability", b"_reliability", "allow_empty", b"allow_empty", "applicable_if", b"applicable_if", "fixed", b"fixed", "formula", b"formula", "label", b"label", "maximum", b"maximum", "minimum", b"minimum", "per", b"per", "previous", b"previous", "reliability", b"reliability"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_allow_empty", b"_allow_empty", "_applicable_if", b"_applicable_if", "_date_format", b"_date_format", "_earliest", b"_earliest", "_fixed", b"_fixed", "_formula", b"_formula", "_label", b"_label", "_latest", b"_latest", "_maximum", b"_maximum", "_minimum", b"_minimum", "_per", b"_per", "_previous", b"_previous", "_reliability", b"_reliability", "allow_empty", b"allow_empty", "applicable_if", b"applicable_if", "date_format", b"date_format", "earliest", b"earliest", "fixed", b"fixed", "formula", b"formula", "label", b"label", "latest", b"latest", "maximum", b"maximum", "minimum", b"minimum", "per", b"per", "previous", b"previous", "reliability", b"reliability"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_allow_empty", b"_allow_empty", "_applicable_if", b"_applicable_if", "_fixed", b"_fixed", "_formula", b"_formula", "_label", b"_label", "_maximum", b"_maximum", "_minimum", b"_minimum", "_per", b"_per", "_previous", b"_previous", "_reliability", b"_reliability", "allow_empty", b"allow_empty", "applicable_if", b"applicable_if", "fixed", b"fixed", "formula", b"formula", "label", b"label", "levels", b"levels", "maximum", b"maximum", "minimum", b"minimum", "missing_codes", b"missing_codes", "not_applicable_codes", b"not_applicable_codes", "per", b"per", "previous", b"previous", "reliability", b"reliability", "translations", b"translations", "type", b"type"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_allow_empty", b"_allow_empty", "_applicable_if", b"_applicable_if", "_date_format", b"_date_format", "_earliest", b"_earliest", "_fixed", b"_fixed", "_formula", b"_formula", "_label", b"_label", "_latest", b"_latest", "_maximum", b"_maximum", "_minimum", b"_minimum", "_per", b"_per", "_previous", b"_previous", "_reliability", b"_reliability", "allow_empty", b"allow_empty", "applicable_if", b"applicable_if", "date_format", b"date_format", "earliest", b"earliest", "fixed", b"fixed", "formula", b"formula", "hierarchy", b"hierarchy", "label", b"label", "latest", b"latest", "levels", b"levels", "maximum", b"maximum", "minimum", b"minimum", "missing_codes", b"missing_codes", "not_applicable_codes", b"not_applicable_codes", "per", b"per", "previous", b"previous", "reliability", b"reliability", "translations", b"translations", "type", b"type"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__allow_empty: _TypeAlias = _typing.Literal["allow_empty"]  # noqa: Y015
     _WhichOneofArgType__allow_empty: _TypeAlias = _typing.Literal["_allow_empty", b"_allow_empty"]  # noqa: Y015
     _WhichOneofReturnType__applicable_if: _TypeAlias = _typing.Literal["applicable_if"]  # noqa: Y015
     _WhichOneofArgType__applicable_if: _TypeAlias = _typing.Literal["_applicable_if", b"_applicable_if"]  # noqa: Y015
+    _WhichOneofReturnType__date_format: _TypeAlias = _typing.Literal["date_format"]  # noqa: Y015
+    _WhichOneofArgType__date_format: _TypeAlias = _typing.Literal["_date_format", b"_date_format"]  # noqa: Y015
+    _WhichOneofReturnType__earliest: _TypeAlias = _typing.Literal["earliest"]  # noqa: Y015
+    _WhichOneofArgType__earliest: _TypeAlias = _typing.Literal["_earliest", b"_earliest"]  # noqa: Y015
     _WhichOneofReturnType__fixed: _TypeAlias = _typing.Literal["fixed"]  # noqa: Y015
     _WhichOneofArgType__fixed: _TypeAlias = _typing.Literal["_fixed", b"_fixed"]  # noqa: Y015
     _WhichOneofReturnType__formula: _TypeAlias = _typing.Literal["formula"]  # noqa: Y015
     _WhichOneofArgType__formula: _TypeAlias = _typing.Literal["_formula", b"_formula"]  # noqa: Y015
     _WhichOneofReturnType__label: _TypeAlias = _typing.Literal["label"]  # noqa: Y015
     _WhichOneofArgType__label: _TypeAlias = _typing.Literal["_label", b"_label"]  # noqa: Y015
+    _WhichOneofReturnType__latest: _TypeAlias = _typing.Literal["latest"]  # noqa: Y015
+    _WhichOneofArgType__latest: _TypeAlias = _typing.Literal["_latest", b"_latest"]  # noqa: Y015
     _WhichOneofReturnType__maximum: _TypeAlias = _typing.Literal["maximum"]  # noqa: Y015
     _WhichOneofArgType__maximum: _TypeAlias = _typing.Literal["_maximum", b"_maximum"]  # noqa: Y015
     _WhichOneofReturnType__minimum: _TypeAlias = _typing.Literal["minimum"]  # noqa: Y015
@@ -266,11 +312,17 @@ class Variable(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__applicable_if) -> _WhichOneofReturnType__applicable_if | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__date_format) -> _WhichOneofReturnType__date_format | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__earliest) -> _WhichOneofReturnType__earliest | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__fixed) -> _WhichOneofReturnType__fixed | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__formula) -> _WhichOneofReturnType__formula | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__label) -> _WhichOneofReturnType__label | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__latest) -> _WhichOneofReturnType__latest | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__maximum) -> _WhichOneofReturnType__maximum | None: ...
     @_typing.overload

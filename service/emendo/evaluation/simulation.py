@@ -138,6 +138,7 @@ class Simulation:
             )
         estimates, intervals = np.array(results.estimates), np.array(results.intervals)
         codes = variable.levels if variable.type.has_levels else [""]
+        codes = () if variable.type.is_date else codes  # Dates have no total.
         for k, code in enumerate(codes if len(codes) <= MAX_CODES else ()):
             if not code or results.truth[k] or estimates[:, k].any():
                 estimate = simulated_estimate(

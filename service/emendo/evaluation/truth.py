@@ -26,8 +26,12 @@ class TrueColumn:
     @classmethod
     def read(cls, table: Table, variable: Variable) -> "TrueColumn":
         if variable.type.has_levels:
-            unseen = variable.type.read_column(table)[0] == UNSEEN
-            others = in_natural_order(as_texts(table[variable.name][unseen]).cells())
+            values = variable.type.read_column(table)[0]
+            rows = np.flatnonzero(values <= UNSEEN)
+            if variable.choices:  # One combination has many spellings, and one is enough.
+                rows = rows[values[rows] < UNSEEN]
+                rows = rows[np.unique(values[rows], return_index=True)[1]]
+            others = in_natural_order(as_texts(table[variable.name][rows]).cells())
             variable = replace(variable, levels=variable.levels + others)
         return cls(variable, variable.type.read_column(table)[0])
 

@@ -27,7 +27,7 @@ class Lookup:
     def __init__(self, source: Source) -> None:
         self.name, self._source = source.file.name, source
         ids: list[Array] = []
-        parts: dict[str, list[Array]] = {name: [] for name in source.positions}
+        parts: dict[str, list[Array]] = {}
         rows = 0
         for batch in source.file.batches():
             columns = source.columns(batch)

@@ -50,6 +50,10 @@ class Needs:
         kind = TYPES.get(self.holds[name].type) if name in self.holds else None
         return kind is not None and kind.is_summable
 
+    def is_date(self, name: str) -> bool:
+        kind = TYPES.get(self.holds[name].type) if name in self.holds else None
+        return kind is not None and kind.is_date
+
     def codes(self, name: str) -> list[str]:
         """Return the cell values to which the spec gives a meaning in a column."""
         variable = self.holds.get(name, _NUMBER)

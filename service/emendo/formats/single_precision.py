@@ -43,7 +43,9 @@ class Float32Sums:
         variables = []
         for name, message in messages.items():
             kind = options.choice(message, f"variables.{name}", "type", list(Kind))
-            variables.append(Variable(name, Kind(kind), tuple(message.levels)))
+            levels = tuple(message.levels)
+            choices = levels if kind == Kind.MULTIPLE else ()
+            variables.append(Variable(name, Kind(kind), levels, choices=choices))
         rules = RuleSet.compile(spec.rules, variables, spec.repair, spec.HasField("group"))
         exact = rules.balances.tolerances == 0
         used = rules.balances.coefficients[exact].any(axis=0)

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emendo.formats import arrays, clocks, numbers, opening
+from emendo.formats import answer_columns, arrays, clocks, numbers, opening
 from emendo.formats.data_file import LETTERED, Array, DataFile, Labels, RowBatch
 from emendo.formats.float_codes import Ending
 from emendo.formats.listener import Listener
@@ -17,9 +18,10 @@ from emendo.methods.arrays import Bools
 from emendo.records.codes import TRUTHS, likeness
 from emendo.records.numbers import parse_number
 from emendo.records.statuses import Status
+from emendo_client.answer_forms import ChoicesForm, forms_of
 from emendo_client.cells import EXACT_INTEGERS, PADDING, text, tidy
 from emendo_client.columns import Suffix
-from emendo_client.errors import InvalidTable, did_you_mean
+from emendo_client.errors import InvalidTable, InvalidValue, did_you_mean
 
 UNANSWERED = ("-999999999", "##N/A##")
 """How Survey Solutions exports a question that was asked and not answered."""
@@ -38,6 +40,19 @@ class Source:
     ) -> None:
         self.file, self.needs, self._preset = file, needs, reading.preset
         self.positions = file.positions(needs.columns)
+        held = {name: needs.holds[name] for name in needs.columns if name in needs.holds}
+        try:
+            self.forms = forms_of(held, {*file.names, *self.positions})
+        except InvalidTable as error:
+            raise InvalidTable(f"{file.name}: {error.message}", error.field) from None
+        self.indicated = {
+            name: form
+            for name, form in self.forms.items()
+            if isinstance(form, ChoicesForm) and form.indicators
+        }
+        """The multiple-choice answers that have indicator columns."""
+        self._indicators = [c for form in self.indicated.values() for c in form.indicators.values()]
+        self.positions |= {column: file.names.index(column) for column in self._indicators}
         self._as_exported = as_exported
         self._skips_are_empty = reading.preset == "survey-solutions" and not as_exported
         for name in needs.ids:
@@ -65,10 +80,30 @@ class Source:
         self.marks = numbers.decimal_marks(file, evidence, stated)
         self.endings = {name: ending for name, ending in endings.items() if ending.zeros}
         self._sums = None
+        if self.forms:
+            self._observe_forms()
         if needs.spec and needs.spec.rules and self.single:
             from emendo.formats.single_precision import Float32Sums  # the rules are slow to import
 
             self._sums = Float32Sums.of(needs.spec, self.single)
+
+    def __contains__(self, name: str) -> bool:
+        """Whether the file has this needed column, itself or as indicator columns."""
+        return name in self.positions or name in self.indicated
+
+    def _observe_forms(self) -> None:
+        """Find how answers are written, and refuse the indicators that give no one answer."""
+        names, before = [n for n in (*self.forms, *self._indicators) if n in self.positions], 0
+        for batch in self.file.batches():
+            columns = {n: self._cleaned(n, batch.columns[self.positions[n]]) for n in names}
+            for name, form in self.forms.items():
+                answer_columns.observe(name, form, columns)
+            try:
+                for name, form in self.indicated.items():
+                    answer_columns.answers(name, form, columns, before)
+            except InvalidValue as error:
+                raise self.file.located(error) from None
+            before += len(batch)
 
     def other_names(self) -> list[str]:
         """Return the names of the columns that are not needed."""
@@ -85,10 +120,18 @@ class Source:
     def columns(self, batch: RowBatch) -> dict[str, Array]:
         """Return the needed columns of a batch, each as doubles or as text."""
         found = {name: self._cleaned(name, batch.columns[p]) for name, p in self.positions.items()}
-        for name in self.positions if self._skips_are_empty else ():
+        found |= {n: answer_columns.answers(n, form, found) for n, form in self.indicated.items()}
+        for name in self._indicators:
+            found.pop(name, None)
+        for name in list(found) if self._skips_are_empty else ():
             status = Suffix.STATUS.of(name)
             if name in self.needs.holds and status in self.needs.columns:
-                skipped = pc.equal(_trimmed(batch.columns[self.positions[name]]), "")
+                own = (
+                    name
+                    if name in self.positions
+                    else next(iter(self.indicated[name].indicators.values()))
+                )
+                skipped = pc.equal(_trimmed(batch.columns[self.positions[own]]), "")
                 given = arrays.as_text(found.get(status, pa.nulls(len(batch))))
                 skipped = pc.and_(skipped, pc.equal(given, ""))
                 found[status] = pc.if_else(skipped, Status.NOT_APPLICABLE, given)
@@ -111,11 +154,15 @@ class Source:
         if self.file.keeps_quotes:
             column = arrays.unquoted(column)
         labels = self.labels(name)
+        if self.needs.is_date(name) and labels.family == "SPSS":
+            # There -9 is no plausible date, as it is in Stata: 23 December 1959.
+            codes = [n for n in map(parse_number, self.needs.codes(name)) if n is not None]
+            labels = replace(labels, missing_codes=(*labels.missing_codes, *codes))
         if not self.needs.is_number(name):
             column = clocks.shown(column, labels)
         if labels.family and not labels.length and arrays.is_text(column):
             column = _in_the_specs_case(column, self.needs.codes(name))
-        if self._as_exported and name not in self.needs.holds:
+        if self._as_exported and name not in self.needs.holds and name not in self._indicators:
             labels = Labels()
         if self._skips_are_empty and name not in self.needs.ids:
             labels = Labels(missing_codes=(*labels.missing_codes, *UNANSWERED))

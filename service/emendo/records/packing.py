@@ -17,6 +17,8 @@ from numpy.typing import NDArray
 
 T = TypeVar("T")
 Arrays: TypeAlias = Mapping[str, NDArray[Any]]
+UNLESS_DEFAULT = {"stored": "unless default"}
+"""The metadata of a later field. Models that do not use it keep their arrays, and their version."""
 
 
 def pack(value: object, path: str) -> dict[str, NDArray[Any]]:
@@ -32,6 +34,9 @@ def pack(value: object, path: str) -> dict[str, NDArray[Any]]:
     kind: type = type(value)
     if _fields(kind):
         parts = {name: getattr(value, name) for name in _fields(kind)}
+        for field in dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ():
+            if field.metadata == UNLESS_DEFAULT and parts[field.name] == field.default:
+                del parts[field.name]
     elif isinstance(value, tuple):
         if value and all(type(item) is str for item in value):
             return _pack_strings(value, path)

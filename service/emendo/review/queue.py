@@ -46,7 +46,7 @@ class ReviewList:
         self._by = list(positions_of(asked.domains, schema.positions, "review", "domains"))
         for j in self._by:
             if not schema.types[j].has_levels:
-                problem = f'"{schema.variables[j].name}" is a number, and domains are categories.'
+                problem = f'"{schema.variables[j].name}" is not a category, as a domain must be.'
                 raise options.invalid("review", "domains", problem)
         self._items = [j for j in schema.edited if schema.types[j].is_summable]
         if not self._items:

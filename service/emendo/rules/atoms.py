@@ -8,7 +8,7 @@ from emendo.methods.arrays import Floats, Marks
 from emendo.methods.routines import routine
 from emendo.records.states import State
 from emendo.rules.clauses import ALLOWED, UNDECIDED, AtomKind
-from emendo.rules.evaluation import SLACK
+from emendo.rules.evaluation import SLACK, table_offset
 from emendo.rules.problem import Problem
 
 HOLDS, STUCK, OPEN = -1, 0, 1
@@ -102,7 +102,10 @@ def judge(p: Problem, a: int) -> int:
         return HOLDS if atom["settled"] else STUCK
     if atom["kind"] == AtomKind.CODES.value:
         cell = p.cells[p.factors[atom["first"], 0]]
-        said = p.pool[atom["codes"] + 1 + int(cell["x"])] if cell["x"] < cell["levels"] else 0
+        # A free cell at -1 stands for any unseen code, so it has no detail.
+        mask = -1 if cell["free"] and cell["x"] == -1.0 else p.pool[atom["codes"] - 1]
+        known = cell["x"] < cell["levels"]
+        said = p.pool[atom["codes"] + table_offset(cell["x"], mask)] if known else 0
         if said == ALLOWED or (said == UNDECIDED and not cell["free"]):
             return HOLDS
         return OPEN if cell["free"] else STUCK

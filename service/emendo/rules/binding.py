@@ -6,9 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from emendo.records.types.date import FIRST_DAY, day_number
+from emendo.records.types.multiple import Multiple
 from emendo.records.variables import Variable
 from emendo.rules import formulas as f
-from emendo.rules.syntax import COMPARISONS, Node, parse, split_name
+from emendo.rules.dates import dates_in
+from emendo.rules.syntax import COMPARISONS, NO_CLOCK, Node, parse, split_name
 from emendo.rules.tokens import Source
 from emendo_client.errors import did_you_mean
 
@@ -18,8 +21,10 @@ MAX_PARTS = 50_000
 _OPPOSITE = {"==": "!=", "!=": "==", "<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 _MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_TESTS = ("present", "missing", "applicable", "all", "any")
-_NUMBERS = ("abs", "min", "max", "sum", "count")
+_TESTS = ("present", "missing", "applicable", "all", "any", "selected", "starts_with")
+_ON_DATES = {"days": "two dates", "years": "two dates", "year": "one date"}
+_NUMBERS = ("abs", "min", "max", "sum", "count", "count_selected", *_ON_DATES)
+_DATE = 'Write a date in quotes, as "2020-12-31".'
 
 
 class Reading(NamedTuple):
@@ -79,6 +84,10 @@ class _Scope:
             return self._product(node)
         if node.op == "call" and self._function(node) in _NUMBERS:
             return self._called_number(node)
+        if node.op == "code" and (day := day_number(node.text)) is not None:
+            return f.Day(day)
+        if node.op == "code" and node.text[:1].isdigit() and sum(map(node.text.count, "-/.")) > 1:
+            raise self.source.error(node.at, f'"{node.text}" is not a date. {_DATE}')
         if node.op == "code":
             problem = "A code in quotes can only be compared with a category. Write a number bare,"
             raise self.source.error(node.at, f"{problem} and a name with spaces in `backticks`.")
@@ -111,10 +120,20 @@ class _Scope:
             return self._with_code(_MIRRORED[op], right, left, reading)
         else:
             sides = (self.number(left), self.number(right))
+            self._require_alike(left, sides)
         if op in ("<", "<="):
             op, sides = _MIRRORED[op], sides[::-1]
         tolerance = 0.0 if op == "!=" else reading.tolerance
         return f.Comparison(op, sides[0], sides[1], tolerance, reading.if_skipped)
+
+    def _require_alike(self, node: Node, numbers: Sequence[f.Number]) -> None:
+        if len({dates_in(number, self.variables) for number in numbers}) > 1:
+            raise self.source.error(node.at, f"This compares a date with a number. {_DATE}")
+
+    def _require_no_date(self, node: Node, numbers: Sequence[f.Formula]) -> None:
+        if any(dates_in(number, self.variables) for number in numbers):
+            problem = "This needs a number, not a date. Use days(from, to) or years(from, to)."
+            raise self.source.error(node.at, problem)
 
     def _with_code(self, op: str, subject: Node, code: Node, reading: Reading) -> f.Test:
         if op not in _ORDERS:
@@ -137,6 +156,8 @@ class _Scope:
             if code.op not in ("code", "number"):
                 problem = f"{variable.name} is a category. Compare it with a code in quotes."
                 raise self.source.error(code.at, problem)
+            if variable.choices and (level := variable.type.read(code.text)[0]) >= 0:
+                levels[code.text] = int(level)  # in any order, and with any separator
             if code.text not in levels:
                 problem = f'"{code.text}" is not a level of {variable.name}.'
                 raise self.source.error(code.at, problem + did_you_mean(code.text, levels))
@@ -170,11 +191,18 @@ class _Scope:
                 waiting += [(inner, minus != (part.op == "-")) for inner in reversed(part.parts)]
             else:
                 terms[minus].append(self.number(part))
-        return f.Sum(tuple(terms[0]), tuple(terms[1]))
+        if not any(dates_in(term, self.variables) for side in terms for term in side):
+            return f.Sum(tuple(terms[0]), tuple(terms[1]))
+        total = f.DateSum(tuple(terms[0]), tuple(terms[1]))
+        if dates_in(total, self.variables) not in (0, 1):
+            problem = "Dates cannot be added up. Add days to a date, or subtract two dates."
+            raise self.source.error(node.at, problem)
+        return total
 
     def _product(self, node: Node) -> f.Product:
         factors = tuple(self.number(part) for part in node.parts if part.op != "/")
         divisors = tuple(self.number(part.parts[0]) for part in node.parts if part.op == "/")
+        self._require_no_date(node, (*factors, *divisors))
         if f.Constant(0.0) in divisors:
             raise self.source.error(node.at, "This divides by zero.")
         return f.Product(factors, divisors)
@@ -183,13 +211,62 @@ class _Scope:
         if node.text in ("all", "any"):
             every = (node.text == "all") != reading.negated
             return self._loop("all" if every else "any", node, reading._replace(if_skipped=every))
+        if node.text in ("selected", "starts_with"):
+            lookup = self._selected(node) if node.text == "selected" else self._starts_with(node)
+            holds = lookup.mapped(lambda count: float((count > 0) != reading.negated))
+            return f.Among(holds, reading.if_skipped)
         if len(node.parts) != 1 or node.parts[0].op != "name":
             raise self.source.error(node.at, f"{node.text} takes the name of one variable.")
         name = "applicable" if node.text == "applicable" else "present"
         negated = reading.negated != (node.text == "missing")
         return f.Presence(name, self._cell(node.parts[0]), negated, reading.if_skipped)
 
+    def _selected(self, node: Node) -> f.Lookup:
+        """Count how many of the listed choices are selected. With none listed, count all."""
+        subject, *listed = node.parts
+        kind = self._variable(subject).type if subject.op == "name" else None
+        if not isinstance(kind, Multiple) or (node.text == "selected" and not listed):
+            example = f'{node.text}(sources, "well")'
+            problem = f"{node.text} takes a variable of type multiple, and choices: {example}."
+            raise self.source.error(node.at, problem)
+        for choice in listed:
+            if choice.op not in ("code", "number") or choice.text not in kind.bits:
+                problem = f"This is not a choice of {subject.text}, in quotes."
+                raise self.source.error(choice.at, problem + did_you_mean(choice.text, kind.bits))
+        mask = sum({kind.bits[choice.text] for choice in listed} or kind.bits.values())
+        counts = (float((bits & mask).bit_count()) for bits in kind.selections)
+        by_detail = f.ByDetail(tuple(map(float, range(mask.bit_count() + 1))), mask)
+        return f.Lookup(self._cell(subject), (None, *counts), by_detail)
+
+    def _starts_with(self, node: Node) -> f.Lookup:
+        subject, *listed = node.parts
+        quoted = listed and all(prefix.op == "code" and prefix.text for prefix in listed)
+        if not quoted or not self._is_category(subject) or self._variable(subject).choices:
+            example = 'starts_with(industry, "47")'
+            problem = f"starts_with takes a category, and prefixes in quotes: {example}."
+            raise self.source.error(node.at, problem)
+        variable, prefixes = self._variable(subject), tuple(prefix.text for prefix in listed)
+        by_level, by_prefix = (
+            tuple(float(code.startswith(prefixes)) for code in codes)
+            for codes in (variable.levels, ("", *variable.prefixes))
+        )
+        by_detail = None if variable.closed else f.ByDetail(by_prefix)
+        return f.Lookup(self._cell(subject), (None, *by_level), by_detail)
+
+    def _of_dates(self, node: Node) -> f.Number:
+        days = [self.number(part) for part in node.parts if part.op != "for"]
+        wanted = [1] if node.text == "year" else [1, 1]
+        if [dates_in(day, self.variables) for day in days] != wanted or len(node.parts) > len(days):
+            raise self.source.error(node.at, f"{node.text} takes {_ON_DATES[node.text]}. {_DATE}")
+        if node.text == "year":
+            return f.Sum((f.Years(f.Day(FIRST_DAY), days[0]), f.Constant(1.0)))
+        return f.Years(*days) if node.text == "years" else f.DateSum((days[1],), (days[0],))
+
     def _called_number(self, node: Node) -> f.Number:
+        if node.text in _ON_DATES:
+            return self._of_dates(node)
+        if node.text == "count_selected":
+            return self._selected(node)
         if node.text == "count":
             return self._loop("sum", node, Reading())
         if node.text == "abs":
@@ -197,7 +274,9 @@ class _Scope:
                 raise self.source.error(node.at, "abs takes one number.")
         elif node.text == "sum" or len(node.parts) == 1 or node.parts[-1].op == "for":
             return self._loop(node.text, node, None)
-        return f.Function(node.text, tuple(self.number(part) for part in node.parts))
+        arguments = tuple(self.number(part) for part in node.parts)
+        (self._require_no_date if node.text == "abs" else self._require_alike)(node, arguments)
+        return f.Function(node.text, arguments)
 
     def _loop(self, name: str, node: Node, reading: Reading | None) -> f.Loop:
         """Bind one loop for each role. The body is a test if it has a `reading`, else a number."""
@@ -216,6 +295,8 @@ class _Scope:
             tests += [scope.test(part, Reading()) for part in role.parts]
             selections.append((member, f.Junction("and", tuple(tests))))
         inner = scope.number(body) if reading is None else scope.test(body, reading)
+        if name == "sum":
+            self._require_no_date(node, [inner])
         for member, selection in reversed(selections):
             inner = loop = f.Loop(name, member, inner, selection)
         return loop
@@ -241,7 +322,11 @@ class _Scope:
         if name not in self.places:
             meant = name if role in self.roles else node.text.strip("`")
             hint = did_you_mean(meant, self.places) or " Declare it, or put a code in quotes."
+            hint = f" {NO_CLOCK}" if meant in ("today", "now") else hint
             raise self.source.error(node.at, f'"{meant}" is not a variable.{hint}')
+        if code := self.variables[self.places[name]].wider_than:
+            problem = f'Only steps can name a wider class. Write starts_with({code}, "...").'
+            raise self.source.error(node.at, problem)
         if role and role not in self.roles:
             hint = did_you_mean(role, self.roles) or f' Name it with "for {role} where ...".'
             raise self.source.error(node.at, f'"{role}" is not a role.{hint}')

@@ -1,11 +1,14 @@
 """Rewrite a test as clauses, the form in which it can repair: each needs one of its atoms."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from itertools import product
 from typing import TypeAlias
 
+from emendo.records.variables import Variable
+from emendo.rules import dates
 from emendo.rules import formulas as f
 from emendo.rules.polynomials import ONE, Polynomial, Ratio, TooIntricate, add, cases
 
@@ -35,6 +38,7 @@ class Atom:
     codes: tuple[int, ...] = ()  # first for an unseen code, then by level
     needs: tuple[tuple[int, ...], ...] = ()  # as `formulas.needed_cells`
     if_skipped: bool = True
+    by_detail: f.ByDetail | None = None
 
     @property
     def terms(self) -> list[tuple[int, ...]]:
@@ -45,13 +49,13 @@ Clause: TypeAlias = tuple[Atom, ...]
 
 
 class ClauseWriter:
-    """Writes clauses over `width` variables, and over choice variables that it adds after them.
+    """Writes clauses over the variables, and over choice variables that it adds after them.
 
     A choice variable is a category that says which branch of a large `or` holds.
     """
 
-    def __init__(self, width: int) -> None:
-        self._width = width
+    def __init__(self, variables: Sequence[Variable]) -> None:
+        self._variables, self._width = variables, len(variables)
         self.choices: list[int] = []  # the number of branches of each
 
     def clauses(self, test: f.Test) -> list[Clause]:
@@ -67,10 +71,11 @@ class ClauseWriter:
             case f.Presence(_, cell, negated):
                 kind = AtomKind.ABSENT if negated else AtomKind.PRESENT
                 found: list[Clause] = [(Atom(kind, {(cell.position,): 1.0}),)]
-            case f.Among(f.Lookup(cell, table)):
-                codes = [UNDECIDED if entry is None else int(entry) for entry in table]
-                found = [(_codes(cell.position, codes),)]
-            case f.Comparison(op, f.Lookup() as left, f.Lookup() as right):
+            case f.Among(lookup):
+                found = [(_among(lookup),)]
+            case f.Comparison(
+                op, f.Lookup(by_detail=None) as left, f.Lookup(by_detail=None) as right
+            ):
                 found = _paired_codes(op, left, right)
             case f.Comparison():
                 found = self._comparison(test)
@@ -83,6 +88,45 @@ class ClauseWriter:
         ]
 
     def _comparison(self, test: f.Comparison) -> list[Clause]:
+        parts = list(f.walk(test))
+        if counts := [part for part in parts if isinstance(part, f.Lookup)]:
+            return self._for_each_count(test, counts)
+        spans = dict.fromkeys(part for part in parts if isinstance(part, f.Years))
+        years = {-k: span for k, span in enumerate(spans, 1)}
+        for position, span in years.items():
+            test = _replaced(test, span, f.Cell(position))
+        found = self._of_polynomials(test)
+        return [tuple(self._in_days(atom, years) for atom in c) for c in found] if years else found
+
+    def _for_each_count(self, test: f.Comparison, counts: list[f.Lookup]) -> list[Clause]:
+        """For each number of choices: either the answer has another, or the test holds for it."""
+        count, found = counts[0], []
+        if count.by_detail is None or len(set(counts)) > 2:
+            raise TooIntricate
+        for number in count.by_detail.table:
+            another = _among(count.mapped(lambda entry, n=number: float(entry != n)))  # type: ignore[misc]
+            given = self._comparison(_replaced(test, count, f.Constant(number)))
+            found += [(another, *clause) for clause in given]
+        return found
+
+    def _in_days(self, atom: Atom, years: dict[int, f.Years]) -> Atom:
+        """Completed years are not linear in the days, so the atom gets a bound on either side."""
+        positions = {position for term in atom.terms for position in term}
+        if min(positions, default=0) >= 0:
+            return atom
+        others = [self._variables[position] for position in positions if position >= 0]
+        integral = all(c.is_integer() for c in (*atom.exact.values(), *atom.tolerant.values()))
+        whole = integral and all(variable.whole for variable in others)
+        # Among whole numbers, above 0 is at least 1.
+        step: Polynomial = {(): -1.0} if whole and atom.kind == AtomKind.ABOVE else {}
+        surely_whole = all(variable.type.whole_only for variable in others)
+        return replace(
+            atom,
+            exact=dates.sufficient(add(atom.exact, step), years, whole),
+            tolerant=dates.necessary(add(atom.tolerant, step, float(surely_whole)), years),
+        )
+
+    def _of_polynomials(self, test: f.Comparison) -> list[Clause]:
         found = []
         for value, given in cases(f.Sum((test.left,), (test.right,))):
             sides = (value, value.negated())
@@ -132,6 +176,18 @@ def _sign(exact: Polynomial, strict: bool, tolerant: Polynomial | None = None) -
 
 def _codes(position: int, codes: list[int]) -> Atom:
     return Atom(AtomKind.CODES, {(position,): 1.0}, codes=tuple(codes))
+
+
+def _replaced(test: f.Comparison, old: f.Number, new: f.Number) -> f.Comparison:
+    changed: f.Comparison = f.rewritten(test, lambda part: new if part == old else None)
+    return changed
+
+
+def _among(lookup: f.Lookup) -> Atom:
+    codes = [UNDECIDED if entry is None else int(entry) for entry in lookup.table]
+    if lookup.by_detail:  # Some unseen code may always pass, so none of the levels is forced.
+        codes[0] = ALLOWED
+    return replace(_codes(lookup.cell.position, codes), by_detail=lookup.by_detail)
 
 
 def _paired_codes(op: str, left: f.Lookup, right: f.Lookup) -> list[Clause]:

@@ -55,7 +55,7 @@ def _prorating(rule: Rule, path: str, test: f.Test) -> Prorating:
     limit = read.number(rule, path, "prorate", 0.0, above=0)
     if isinstance(test, f.Comparison) and test.op == "==":
         for total, parts in ((test.left, test.right), (test.right, test.left)):
-            if isinstance(total, f.Cell) and isinstance(parts, f.Sum) and not parts.subtracted:
+            if isinstance(total, f.Cell) and type(parts) is f.Sum and not parts.subtracted:
                 cells = [part.position for part in parts.added if isinstance(part, f.Cell)]
                 if len({*cells} - {total.position}) == len(parts.added):
                     return Prorating(total.position, tuple(cells), limit)

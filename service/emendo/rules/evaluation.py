@@ -16,6 +16,7 @@ from emendo.methods.arrays import Count, Floats, Ints, Marks
 from emendo.methods.compiled import kernel
 from emendo.methods.routines import routine
 from emendo.records.states import State
+from emendo.records.unseen import DETAILS
 
 SLACK = 1e-14
 """The share of its terms' size by which a comparison may be off: about 45 units of rounding."""
@@ -46,20 +47,59 @@ class Op(IntEnum):
     MULTIPLY = 8
     DIVIDE = 9
     MIN = 10
-    MAX = 11
-    ABS = 12
-    AT_LEAST = 13  # compare the top with 0, within numbers[a]; b is the result if skipped
-    ABOVE = 14
-    EQUAL = 15
-    UNEQUAL = 16
-    MEMBER = 17
-    NEEDS = 18  # skip the top if this cell and the c that follow are all not applicable
-    RESULT = 19  # pop the outcome of test a
-    BEGIN = 20  # start member a's loop, or go to b if memo c has this household's result
-    SELECT = 21  # go to a if the member is not selected
-    GATHER = 22  # fold the selected member's value into the result by Op a
-    NEXT = 23  # go to b with the next member; c if the result of no members is skipped
-    REMEMBER = 24  # keep the top in memo a
+    YEARS = 11  # the completed years from one day's number to another
+    MAX = 12
+    ABS = 13
+    AT_LEAST = 14  # compare the top with 0, within numbers[a]; b is the result if skipped
+    ABOVE = 15
+    EQUAL = 16
+    UNEQUAL = 17
+    MEMBER = 18
+    NEEDS = 19  # skip the top if this cell and the c that follow are all not applicable
+    RESULT = 20  # pop the outcome of test a
+    BEGIN = 21  # start member a's loop, or go to b if memo c has this household's result
+    SELECT = 22  # go to a if the member is not selected
+    GATHER = 23  # fold the selected member's value into the result by Op a
+    NEXT = 24  # go to b with the next member; c if the result of no members is skipped
+    REMEMBER = 25  # keep the top in memo a
+
+
+@routine
+def table_offset(value: float, mask: int) -> int:
+    """Return where a code's entry is, counted from the start of its lookup's table.
+
+    Just before the table stands the `mask` of its `ByDetail`, or -1 if it has none. Before that
+    stands the table by detail, backwards.
+    """
+    if value >= 0.0 or mask < 0 or (mask > 0 and value == -1.0):
+        return 1 + int(value)
+    detail = int((-1.0 - value) * DETAILS)
+    if mask > 0:
+        bits, detail = detail & mask, 0
+        while bits:
+            bits, detail = bits & (bits - 1), detail + 1
+    return -2 - detail
+
+
+@routine
+def _in_calendar(number: float) -> float:
+    """Return a day's number as year * 512 + month * 32 + day (Fliegel and Van Flandern, 1968)."""
+    rest = int(number) + 1_789_994
+    centuries = 4 * rest // 146_097
+    rest -= (146_097 * centuries + 3) // 4
+    years = 4000 * (rest + 1) // 1_461_001
+    rest += 31 - 1461 * years // 4
+    months = 80 * rest // 2447
+    year = 100 * (centuries - 49) + years + months // 11
+    return float(year * 512 + (months + 2 - 12 * (months // 11)) * 32 + rest - 2447 * months // 80)
+
+
+@routine
+def completed_years(start: float, end: float) -> float:
+    """Someone born on 29 February completes a year on 1 March, unless it is a leap year."""
+    if not (abs(start) < 1e9 and abs(end) < 1e9):
+        return math.nan
+    return float(math.floor((_in_calendar(end) - _in_calendar(start)) / 512))
 
 
 @routine
@@ -94,6 +134,8 @@ def _combine(op: int, x: _Entry, y: _Entry) -> _Entry:
     elif x[0] == x[1] and y[0] == y[1]:
         if op == Op.MULTIPLY.value:
             low, size = x[0] * y[0], x[2] * y[2]
+        elif op == Op.YEARS.value:
+            low, size = completed_years(x[0], y[0]), 0.0
         elif x[0] == 0.0 and y[0] == 0.0:
             low, skipped = 0.0, 1.0
         else:
@@ -177,8 +219,10 @@ def run(
                     _put(stack, top, (numbers[a], numbers[a], abs(numbers[a]), 0.0))
                 elif op <= Op.APPLICABLE.value:
                     value, state = values[members[b], a], np.int64(states[members[b], a])
-                    known = op == Op.LOOKUP.value and state < State.MISSING.value and value >= -1.0
-                    entry = numbers[c + 1 + int(value)] if known else math.nan
+                    known = op == Op.LOOKUP.value and state < State.MISSING.value and value > -2.0
+                    entry = math.nan
+                    if known:
+                        entry = numbers[c + table_offset(value, int(numbers[c - 1]))]
                     top += 1
                     _put(stack, top, _load(op, value, state, entry, c))
                 elif op == Op.DISTINCT.value:

@@ -1,7 +1,7 @@
 """Compute a number of the rule language, and put it in place of its name in the rules."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, is_dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import IntFlag
 from functools import reduce
 from typing import Any, NamedTuple
@@ -10,10 +10,12 @@ import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
 from emendo.records.states import State
-from emendo.records.variables import Variable
+from emendo.records.unseen import details_of
+from emendo.records.variables import UNSEEN, Variable
 from emendo.rules import effort
 from emendo.rules import formulas as f
 from emendo.rules.binding import MAX_PARTS, _Scope
+from emendo.rules.dates import completed_years, dates_in
 from emendo.rules.evaluation import Outcome
 from emendo.rules.program import Program
 from emendo.rules.rule_set import RuleSet
@@ -59,6 +61,8 @@ class Expression:
         if any(isinstance(part, f.Loop) and part.member > 1 for part in f.walk(number)):
             problem = "A formula cannot run over the members twice at once."
             raise source.error(0, f"{problem} Make the inner part a variable of its own.")
+        if dates_in(number, variables):
+            raise source.error(0, "This formula gives a date. Use days, years or year.")
         if not f.positions(number) and not f.is_on_group(number):
             raise source.error(0, "This formula names no variable.")
         return cls(number)
@@ -72,7 +76,7 @@ class Expression:
         """Entries never change, so two threads at worst make one twice."""
         if test not in self._tests:
             cells = list(dict.fromkeys(p for p in f.walk(test) if isinstance(p, f.Cell)))
-            flat = _rewritten(
+            flat = f.rewritten(
                 test, lambda p: f.Cell(cells.index(p)) if isinstance(p, f.Cell) else None
             )
             self._tests[test] = cells, Program.of([flat])
@@ -124,6 +128,10 @@ class _Computation:
                 values = np.abs(terms[0])
             case f.Function("min" | "max" as name):
                 values = np.min(terms, axis=0) if name == "min" else np.max(terms, axis=0)
+            case f.Years():
+                values = completed_years(*terms)
+            case f.Lookup() as count:
+                values = _counted(count, terms[0])
             case _:
                 raise NotImplementedError(type(part).__name__)
         return Computed(values, skipped, np.bitwise_or.reduce([each.basis for each in inner]))
@@ -170,6 +178,16 @@ class _Computation:
         return Computed(values[results], np.isinf(values)[results], basis[results])
 
 
+def _counted(count: f.Lookup, codes: Floats) -> Floats:
+    """Return the number of selected choices of each multiple-choice answer."""
+    assert count.by_detail is not None
+    counts, seen, new = np.full(len(codes), np.nan), codes >= 0, codes < UNSEEN
+    counts[seen] = np.array(count.table, float)[1 + codes[seen].astype(np.int64)]
+    details = details_of(codes[new]).tolist()
+    counts[new] = [(detail & count.by_detail.mask).bit_count() for detail in details]
+    return counts
+
+
 def expanded(formula: Any, definitions: Mapping[int, f.Number]) -> Any:
     """Put the definitions, which have no loops, in place of the cells at their positions."""
 
@@ -178,12 +196,12 @@ def expanded(formula: Any, definitions: Mapping[int, f.Number]) -> Any:
             return part
         if not isinstance(part, f.Cell) or part.position not in definitions:
             return None
-        return _rewritten(
+        return f.rewritten(
             definitions[part.position],
             lambda p: replace(p, member=part.member) if isinstance(p, f.Cell) else None,
         )
 
-    result = _rewritten(formula, defined)
+    result = f.rewritten(formula, defined)
     return result if sum(1 for _ in f.walk(result)) <= MAX_PARTS else formula
 
 
@@ -197,14 +215,3 @@ def with_definitions(rules: RuleSet, definitions: Mapping[int, f.Number]) -> Rul
         row[list(f.positions(edit.test))] = True
     program = Program.of([edit.test for edit in edits])
     return replace(rules, rules=edits, involves=involves, _program=program)
-
-
-def _rewritten(part: Any, change: Callable[[Any], Any]) -> Any:
-    """Copy a formula, with the parts for which `change` gives something replaced by that."""
-    if isinstance(part, tuple):
-        return tuple(_rewritten(each, change) for each in part)
-    if not is_dataclass(part) or isinstance(part, type):
-        return part
-    return change(part) or replace(
-        part, **{each.name: _rewritten(getattr(part, each.name), change) for each in fields(part)}
-    )

@@ -3,14 +3,19 @@
 A test's `if_skipped` is its result when it does not apply, because of not-applicable cells.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import TypeAlias
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any, TypeAlias
 
 
 @dataclass(frozen=True)
 class Constant:
     value: float
+
+
+@dataclass(frozen=True)
+class Day(Constant):
+    """A date, as the number of its day."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,19 @@ class Sum:
 
 
 @dataclass(frozen=True)
+class DateSum(Sum):
+    """A sum with dates. It needs all its terms, since a skipped date does not count as 0."""
+
+
+@dataclass(frozen=True)
+class Years:
+    """The completed years from one date to another."""
+
+    start: "Number"
+    end: "Number"
+
+
+@dataclass(frozen=True)
 class Product:
     factors: tuple["Number", ...]
     divisors: tuple["Number", ...] = ()
@@ -38,11 +56,28 @@ class Function:
 
 
 @dataclass(frozen=True)
+class ByDetail:
+    """A number for each unseen code, by its detail: see `emendo.records.unseen`.
+
+    With a `mask`, the table goes by how many of those bits the detail has.
+    """
+
+    table: tuple[float, ...]
+    mask: int = 0
+
+
+@dataclass(frozen=True)
 class Lookup:
     """A number for each code of a category: first for an unseen code, then by level."""
 
     cell: Cell
     table: tuple[float | None, ...]  # None is unknown
+    by_detail: ByDetail | None = None
+
+    def mapped(self, change: Callable[[float], float]) -> "Lookup":
+        table = tuple(None if entry is None else change(entry) for entry in self.table)
+        old = self.by_detail
+        return Lookup(self.cell, table, old and ByDetail(tuple(map(change, old.table)), old.mask))
 
 
 @dataclass(frozen=True)
@@ -94,7 +129,7 @@ class Junction:
     parts: tuple["Test", ...]
 
 
-Number: TypeAlias = Constant | Cell | Sum | Product | Function | Lookup | Loop
+Number: TypeAlias = Constant | Cell | Sum | Years | Product | Function | Lookup | Loop
 Test: TypeAlias = Comparison | Among | Presence | Distinct | Junction | Loop
 Formula: TypeAlias = Number | Test
 
@@ -105,6 +140,8 @@ def children(formula: Formula) -> tuple[Formula, ...]:
             return (*first, *second)
         case Function(arguments=parts) | Junction(parts=parts):
             return parts
+        case Years(start, end):
+            return (start, end)
         case Lookup(cell=cell) | Presence(cell=cell):
             return (cell,)
         case Among(lookup=lookup):
@@ -141,7 +178,7 @@ def needed_cells(formula: Formula) -> list[tuple[Cell, ...]]:
         return [(formula,)]
     if isinstance(formula, Loop):
         return []
-    if not isinstance(formula, Sum):
+    if not isinstance(formula, Sum) or isinstance(formula, DateSum):
         return [cells for child in children(formula) for cells in needed_cells(child)]
     needed: list[tuple[Cell, ...]] = []
     for terms in (formula.added, formula.subtracted):
@@ -150,3 +187,14 @@ def needed_cells(formula: Formula) -> list[tuple[Cell, ...]]:
         needed += [parts] if parts else []
         needed += [cells for sets in of_terms if len(sets) > 1 for cells in sets]
     return needed
+
+
+def rewritten(part: Any, change: Callable[[Any], Any]) -> Any:
+    """Copy a formula, with the parts for which `change` gives something replaced by that."""
+    if isinstance(part, tuple):
+        return tuple(rewritten(each, change) for each in part)
+    if not is_dataclass(part) or isinstance(part, type):
+        return part
+    return change(part) or replace(
+        part, **{each.name: rewritten(getattr(part, each.name), change) for each in fields(part)}
+    )

@@ -148,6 +148,9 @@ class _Tables:
         self.clauses.append((atoms, len(self.atoms), terms, len(self.factors), rule, False))
 
     def add_atom(self, atom: Atom) -> None:
+        if atom.codes:  # in the order that `table_offset` expects
+            detail = atom.by_detail
+            self.pool += [*map(int, reversed(detail.table)), detail.mask] if detail else [-1]
         first, codes = len(self.factors), len(self.pool)
         for term in atom.terms:
             self.factors.append([self._cell_of[v] for v in term])
@@ -189,5 +192,5 @@ def _cells(order: list[int], variables: Sequence[Variable], choices: Sequence[in
         cell["minimum"], cell["maximum"] = variable.minimum, variable.maximum
         cell["integer"], cell["whole"] = variable.type.whole_only, variable.whole
         cell["category"] = variable.type.has_levels
-        cell["open"] = variable.type.has_levels and not variable.closed
+        cell["open"] = variable.type.has_levels and (not variable.closed or bool(variable.choices))
     return cells

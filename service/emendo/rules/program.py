@@ -75,11 +75,14 @@ class _Writer:
                 self.emit(Op.CONSTANT, self._store([value]))
             case f.Cell(position, member):
                 self.emit(Op.CELL, position, member)
-            case f.Lookup(cell, table):
+            case f.Lookup(cell, table, by_detail):
+                self._store((*reversed(by_detail.table), by_detail.mask) if by_detail else [-1])
                 self.emit(Op.LOOKUP, cell.position, cell.member, self._store(table))
             case f.Sum(added, subtracted):
                 self._fold(Op.ADD, added, 0.0)
                 self._apply(Op.SUBTRACT, subtracted)
+            case f.Years(start, end):
+                self._fold(Op.YEARS, (start, end), 0.0)
             case f.Product(factors, divisors):
                 self._fold(Op.MULTIPLY, factors, 1.0)
                 if divisors:
@@ -125,7 +128,7 @@ class _Writer:
         selected = len(self.code)
         self.emit(Op.SELECT)
         self.write(loop.body)
-        if isinstance(loop.body, f.Cell | f.Sum | f.Product | f.Function):
+        if isinstance(loop.body, f.Cell | f.Sum | f.Product | f.Function | f.Years | f.Lookup):
             self._needs(loop.body)
         self.emit(Op.GATHER, _FOLDS[loop.name])
         self.code[selected] = (Op.SELECT, len(self.code), 0, 0)

@@ -12,6 +12,7 @@ from emendo.methods.compiled import in_blocks
 from emendo.records.states import State
 from emendo.rules import (
     adjustment,
+    anniversaries,
     atoms,
     deduction,
     effort,
@@ -56,12 +57,16 @@ class Repairer:
         self._to_prorate = Program.of([rule.test for rule, _ in self._prorated])
         self._is_prorated = np.array([rule.prorating is not None for rule in rules], np.bool_)
         self._sums = rounding.sums_of(rule_set.balances, kept, rule_set.variables)
-        writer = ClauseWriter(len(rule_set.variables))
+        writer = ClauseWriter(rule_set.variables)
         clauses: list[tuple[int, Clause]] = []
         for k, rule in enumerate(rules):
             with suppress(TooIntricate):
                 clauses += [(k, clause) for clause in writer.clauses(rule.test)]
-        self._all_in_clauses = len({k for k, _ in clauses}) == len(rules)
+        self._anniversaries = anniversaries.Anniversaries.of(
+            rules, rule_set.variables, self._program
+        )
+        written = len({k for k, _ in clauses})
+        self._all_in_clauses = written == len(rules) and not self._anniversaries
         terms = (term for _, clause in clauses for atom in clause for term in atom.terms)
         self._products = sorted({term for term in terms if len(term) > 1})
         self._problem = lay_out(clauses, rule_set.variables, writer.choices)
@@ -145,6 +150,8 @@ class Repairer:
         deduced = np.zeros(values.shape, np.bool_)
         if self._program.tests:
             self._run(deduction.deduce, values, states, deduced)
+        if self._anniversaries and self._anniversaries.deduce(values, states, deduced):
+            self._run(deduction.deduce, values, states, deduced)
         return deduced
 
     def adjust(self, values: Floats, states: Marks, free: Bools) -> Bools:
@@ -160,6 +167,8 @@ class Repairer:
                 if not self._adjust(trial, states[row : row + 1], linear[None])[0]:
                     values[row], unresolved[row] = trial[0], False
                     break
+        if self._anniversaries and unresolved.any():
+            self._anniversaries.adjust(values, states, free, unresolved)
         return unresolved
 
     def _adjust(self, values: Floats, states: Marks, free: Bools) -> Bools:

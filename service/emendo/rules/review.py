@@ -49,7 +49,7 @@ class _Logic:
     """Decides which statements can hold together. Statement k is a rule, and R + k its negation."""
 
     def __init__(self, rules: Sequence[EditRule], variables: Sequence[Variable]) -> None:
-        writer = ClauseWriter(len(variables))
+        writer = ClauseWriter(variables)
         self.clauses: dict[int, list[Clause]] = {}
         self.effort = 0
         tests = [rule.test for rule in rules]
@@ -193,9 +193,8 @@ def _negation(test: f.Test) -> f.Test:
     match test:
         case f.Junction(op, parts):
             return f.Junction("or" if op == "and" else "and", tuple(map(_negation, parts)))
-        case f.Among(f.Lookup(cell, table)):
-            flipped = tuple(None if entry is None else 1.0 - entry for entry in table)
-            return replace(test, lookup=f.Lookup(cell, flipped))
+        case f.Among(lookup):
+            return replace(test, lookup=lookup.mapped(lambda entry: 1.0 - entry))
         case f.Presence(negated=negated):
             return replace(test, negated=not negated)
         case f.Comparison("==", left, right, tolerance) if tolerance:

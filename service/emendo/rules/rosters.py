@@ -49,7 +49,7 @@ def _only_grows(term: object, variables: Sequence[Variable]) -> bool:
             return _only_grows(body, variables)
         case f.Sum(added, subtracted):
             return not subtracted and all(_only_grows(part, variables) for part in added)
-    return not isinstance(term, f.Product | f.Function | f.Lookup)
+    return not isinstance(term, f.Product | f.Function | f.Lookup | f.Years)
 
 
 def reads_own_record(test: f.Test) -> bool:

@@ -40,7 +40,8 @@ class Sums(NamedTuple):
 
 def sums_of(balances: Balances, kept: Ints, variables: Sequence[Variable]) -> Sums:
     """Take the balances of the `kept` rules."""
-    chosen = np.isin(balances.rule, kept)
+    dates = [variable.type.is_date for variable in variables]  # Their numbers are never rounded.
+    chosen = np.isin(balances.rule, kept) & ~balances.coefficients[:, dates].any(axis=1)
     columns = np.flatnonzero(balances.coefficients[chosen].any(axis=0))
     used = [variables[j] for j in columns.tolist()]
     return Sums(

@@ -10,6 +10,7 @@ from emendo_client.errors import InvalidRule
 
 MAX_NESTING = 40
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+NO_CLOCK = "A result never depends on the clock. Declare the interview's date as a variable."
 
 
 class Node(NamedTuple):
@@ -63,6 +64,17 @@ def literal_codes(text: str, variables: Mapping[str, Variable], path: str) -> di
             if literals and name in variables and variables[name].type.has_levels:
                 codes.setdefault(name, {}).update(dict.fromkeys(literals))
     return {name: list(found) for name, found in codes.items()}
+
+
+def literal_prefixes(
+    text: str, variables: Mapping[str, Variable], path: str
+) -> Iterator[tuple[str, str]]:
+    """Yield each category that a text tests with `starts_with`, and the prefix."""
+    for node in parse(Source(text, path)).walk():
+        if node.op == "call" and node.text == "starts_with" and node.parts[0].op == "name":
+            name = split_name(node.parts[0].text, variables)[1]
+            if name in variables and variables[name].type.has_levels:
+                yield from ((name, part.text) for part in node.parts[1:] if part.op == "code")
 
 
 class _Parser:
@@ -150,6 +162,8 @@ class _Parser:
         return self._call(name) if self._take("(") else Node("name", name.at, text=name.text)
 
     def _call(self, name: Token) -> Node:
+        if name.text in ("today", "now"):
+            raise self._source.error(name.at, NO_CLOCK)
         parts = [self.expression()]
         while self._take(","):
             parts.append(self.expression())

@@ -2,7 +2,8 @@
 
 A line gives the name, the types of target, and the class. The class declares the rest: see the
 class variables of `Detector` and `Imputer`. An imputation goes with the methods that take the same
-types as it does, and a step that names no method gets the first that takes all its targets.
+types as it does, dates apart. A step that names no method gets the first that takes all its
+targets.
 """
 
 from collections.abc import Iterable
@@ -13,7 +14,8 @@ from emendo.records.variables import Kind
 from emendo.steps.interface import Detector, Imputer
 
 NUMBERS = frozenset({Kind.NUMBER, Kind.INTEGER})
-CATEGORIES = frozenset({Kind.CATEGORY, Kind.ORDINAL})
+CATEGORIES = frozenset({Kind.CATEGORY, Kind.ORDINAL, Kind.MULTIPLE})
+DATES = frozenset({Kind.DATE})
 
 
 class Entry(NamedTuple):
@@ -32,7 +34,7 @@ ENTRIES = (
     Entry("robust_regression", NUMBERS, "detectors.robust_regression.RobustRegression"),
     Entry("forward_search", NUMBERS, "detectors.forward_search.ForwardSearch"),
     Entry("hidiroglou_berthelot", NUMBERS, "detectors.hidiroglou_berthelot.HidiroglouBerthelot"),
-    Entry("rules_only", NUMBERS, "detectors.rules_only.RulesOnly"),
+    Entry("rules_only", NUMBERS | DATES, "detectors.rules_only.RulesOnly"),
     Entry("classification_tree", CATEGORIES, "detectors.classification_tree.ClassificationTree"),
     Entry("hot_deck", CATEGORIES, "detectors.hot_deck.HotDeck"),
     Entry("joint", NUMBERS | CATEGORIES, "detectors.joint.Joint"),
@@ -66,7 +68,7 @@ def methods_for(kinds: Iterable[Kind]) -> list[str]:
 
 def imputations_of(method: str) -> dict[str, Entry]:
     imputers = (entry for entry in ENTRIES if entry.place.startswith("imputers."))
-    return {entry.name: entry for entry in imputers if entry.takes == METHODS[method].takes}
+    return {entry.name: entry for entry in imputers if entry.takes == METHODS[method].takes - DATES}
 
 
 def detector_class(method: str) -> type[Detector]:

@@ -31,7 +31,7 @@ class Job:
         self._previous = previous
         self._spool: Spool | None = None
         for name in previous.columns if previous else ():
-            if name in source.positions:
+            if name in source:
                 raise InvalidRequest(
                     f'{source.file.name}: it already has the column "{name}". Remove that, or '
                     "leave out --previous."

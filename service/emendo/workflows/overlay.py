@@ -141,7 +141,7 @@ class Overlay:
         self._put(columns, reported, arrays.as_text(known.get(name, empty)), by_clerk & said)
 
     def _put(self, columns: list[Array], name: str, cells: Array, changed: Bools) -> None:
-        if name in self._rewriting.positions:
+        if name in self._rewriting.positions or name in self._edited:
             self._rewriting.put(columns, name, cells, pa.array(changed))
 
 

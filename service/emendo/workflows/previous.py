@@ -29,7 +29,7 @@ class Previous:
         }
         wanted = Needs([*needs.ids, *renamed.values()], needs.ids, variables)
         with opened(table, "last period's table", wanted, reading, listener) as source:
-            for lacking in sorted(variables.keys() - source.positions.keys()):
+            for lacking in sorted(name for name in variables if name not in source):
                 raise source.lacking(lacking)
             self.name, self._lookup = source.file.name, Lookup(source)
         self.columns = {new: old for new, old in renamed.items() if old in self._lookup.columns}

@@ -78,7 +78,7 @@ def completed(name: str, chunks: Tables, job: Job, model: ModelInfo) -> DataFile
         for batch, reply in _paired(name, job, chunks):
             columns = rewriting.columns(batch)
             for column in written:
-                merged = column in variables and column in job.source.positions
+                merged = column in variables and column in job.source
                 changed = pc.equal(reply[Suffix.CHANGED.of(column)], 1) if merged else None
                 new = reply[column]
                 if rewriting.keeps_single and column in job.source.single and is_number(new):

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emendo.formats import arrays, clocks, numbers, opening
+from emendo.formats import answer_columns, arrays, clocks, numbers, opening
 from emendo.formats.data_file import LETTERED, Array, DataFile, Labels, RowBatch
 from emendo.formats.source import Source
 from emendo.workflows.overwriting import overwritten
@@ -22,7 +22,8 @@ class Rewriting:
     def __init__(self, source: Source, name: str, written: Sequence[str]) -> None:
         self._source, self._name = source, name
         self.positions = source.file.positions([*source.needs.columns, *written])
-        self._added = [column for column in written if column not in self.positions]
+        self.positions |= source.positions
+        self._added = [c for c in written if c not in self.positions and c not in source]
         self.positions |= {c: p for p, c in enumerate(self._added, len(source.file.names))}
         self._dialect = opening.dialect_for(name, source.file.dialect)
         self._as_saved = self._dialect is not None and self._dialect is source.file.dialect
@@ -48,9 +49,20 @@ class Rewriting:
 
     def put(self, columns: list[Array], name: str, new: Array, changed: Array = None) -> None:
         """Overwrite the `changed` cells of a column, or else all of it."""
+        if name in self._source.indicated:
+            for column, cells in answer_columns.indicators(
+                self._source.indicated[name], new
+            ).items():
+                self.put(columns, column, cells, changed)
+            if name not in self.positions:
+                return
         marks, position = self._source.marks, self.positions[name]
         if position < len(self._source.file.names) and not self._source.needs.is_number(name):
-            new = self._as_stored(name, new, changed)
+            form = self._source.forms.get(name)
+            if changed is not None and answer_columns.holds_lists(form, columns[position]):
+                columns[position] = answer_columns.in_lists(form, columns[position], new, changed)
+                return
+            new = self._as_stored(name, new, changed, columns[position].type)
         mark = marks.get(name) or marks.get(name.removesuffix(Suffix.REPORTED), ".")
         if self._as_saved and mark != ".":
             texts = arrays.as_text(new)
@@ -62,11 +74,11 @@ class Rewriting:
             new = self._source.endings[name].added(new)
         columns[position] = new if changed is None else overwritten(columns[position], new, changed)
 
-    def _as_stored(self, name: str, cells: Array, changed: Array) -> Array:
-        """Return new dates or times as the numbers that the column holds."""
+    def _as_stored(self, name: str, cells: Array, changed: Array, kind: pa.DataType) -> Array:
+        """Return new cells in their column's form, such as the numbers that stand for dates."""
         file = self._source.file
         if (clock := file.labels.get(file.names[self.positions[name]], Labels()).clock) is None:
-            return cells
+            return answer_columns.written(self._source.forms.get(name), cells, kind)
         cells = clocks.stored(cells if changed is None else pc.if_else(changed, cells, None), clock)
         texts = arrays.as_text(cells)
         odd = texts.filter(~arrays.matching(texts, f"{arrays.PLAIN_NUMBER}|{LETTERED}|"))

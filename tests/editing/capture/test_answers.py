@@ -23,6 +23,8 @@ OPTIONS = {
     "integer": {"minimum": 0},
     "category": {"levels": ["01", "2", "47", "Süd", "True"]},
     "ordinal": {"levels": ["0", "1", "2.5", "12"]},
+    "date": {"date_format": "DD/MM/YYYY", "latest": "2020-12-31"},
+    "multiple": {"levels": ["01", "2", "5", "47", "Süd"]},
 }
 NUMBERS = [0.0, -0.0, 1.0, 2.0, 2.5, -2.5, 12.0, 47.0, -8.0, -9.0, 5e3, 1e30, 2e30, np.inf, 1e-320]
 WORDS = [
@@ -30,6 +32,10 @@ WORDS = [
     *("n/a", "N/A", "refusé", "refuse\u0301", "Süd", "Su\u0308d", "TRUE", "nan", "inf", "1,5"),
     *("1_0", "\u0661", "0" * 400 + "7"),
 ]
+FURTHER_WORDS = {
+    "date": ["2020-02-29", "2021-02-29", "2021-01-01", "1/2/2020", "2020-01-01 10:00"] * 50,
+    "multiple": ["47 2", "2;01", "47 48", "[]", '["2", 47]'] * 4,
+}
 PADDING = ["", "", "", "", " ", "\t", "\n", "\0", "\xa0", "\ufeff", "\x1f", "\u2003"]
 
 
@@ -56,11 +62,12 @@ def in_a_file(schema, record):
     return read_records(schema, Table({name: column(cell) for name, cell in record.items()}))
 
 
-def any_cell(rng):
+def any_cell(rng, kind):
+    words = WORDS + FURTHER_WORDS.get(kind, [])
     if rng.random() < 0.3:
         return [*NUMBERS, None][rng.integers(len(NUMBERS) + 1)]
     before, after = (PADDING[k] for k in rng.integers(len(PADDING), size=2))
-    return before + WORDS[rng.integers(len(WORDS))] + after
+    return before + words[rng.integers(len(words))] + after
 
 
 @pytest.mark.parametrize("kind", Kind)
@@ -68,11 +75,11 @@ def test_any_cell_has_the_same_value_state_and_origin_by_either_path(kind):
     rng, read = np.random.default_rng(14), 0
     schema = schema_of({"x": {"type": kind.value, **CODES, **OPTIONS[kind]}})
     for _ in range(500):
-        record = {"x": any_cell(rng)}
+        record = {"x": any_cell(rng, kind)}
         if rng.random() < 0.4:
             record["x_status"] = STATUSES[rng.integers(len(STATUSES))]
         if record.get("x_status") == "corrected":
-            record["x_reported"] = any_cell(rng)
+            record["x_reported"] = any_cell(rng, kind)
         alone = in_an_interview(schema, record)
         try:
             filed = in_a_file(schema, record)

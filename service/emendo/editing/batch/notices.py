@@ -80,9 +80,9 @@ class FileNotices:
             if marked.any():
                 self.counts.cells[_SENTENCES.index(text)] += marked.sum(axis=0)
         for j, variable in enumerate(self._schema.variables):
-            if variable.closed or not variable.type.has_levels:
+            if variable.closed or variable.wider_than or not variable.type.has_levels:
                 continue
-            rows = np.flatnonzero(work.records.values[:, j] == UNSEEN)
+            rows = np.flatnonzero(work.records.values[:, j] <= UNSEEN)
             if len(rows):
                 codes = self.counts.unseen.setdefault(j, set())
                 if len(codes) <= _CODES_NAMED:

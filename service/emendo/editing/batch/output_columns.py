@@ -31,7 +31,7 @@ def detection_columns(model: Model, table: Table, work: WorkingCopy) -> Table:
         columns[Suffix.SCORE.of(name)] = scores[:, j]
         columns[Suffix.WEIGHT.of(name)] = weights[:, j]
         if schema.types[j].is_quantity:
-            columns[Suffix.EXPECTED.of(name)] = found.expected[:, j]
+            columns[Suffix.EXPECTED.of(name)] = schema.types[j].write_column(found.expected[:, j])
         if j in probable:
             columns[Suffix.PROBABILITY.of(name)] = found.probability[:, j]
         columns[Suffix.REASON.of(name)] = Texts(REASONS, reasons[:, j])
@@ -104,9 +104,8 @@ def _final(schema: Schema, table: Table, j: int, values: Floats, changed: Bools)
         return column
     echoed = _choose(changed, column, as_texts(table[name]))
     if Suffix.REPORTED.of(name) in table:
-        return _choose(
-            changed & (values == UNSEEN), as_texts(table[Suffix.REPORTED.of(name)]), echoed
-        )
+        unknown = values == UNSEEN if schema.variables[j].choices else values <= UNSEEN
+        return _choose(changed & unknown, as_texts(table[Suffix.REPORTED.of(name)]), echoed)
     return echoed
 
 

@@ -1,5 +1,6 @@
 """Decode the answers of one interview into records."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -105,6 +106,10 @@ def text_of(value: Value) -> str:
         return number_text(value.number_value) or "NaN"
     if kind == "bool_value":
         return "true" if value.bool_value else "false"
+    if kind == "list_value":
+        items = value.list_value.values
+        if not any(item.HasField("list_value") or item.HasField("struct_value") for item in items):
+            return json.dumps([tidy(text_of(item)) for item in items], ensure_ascii=False)
     if kind in ("struct_value", "list_value"):
         return "[…]"
     return value.string_value
@@ -120,7 +125,7 @@ def _read_value(variable_type: VariableType, value: Value) -> tuple[float, int]:
     kind = value.WhichOneof("kind")
     if kind == "number_value":
         return variable_type.read(value.number_value)
-    if kind == "struct_value" or kind == "list_value":
+    if kind == "struct_value" or (kind == "list_value" and not variable_type.variable.choices):
         return math.nan, UNREADABLE
     return variable_type.read(text_of(value))
 

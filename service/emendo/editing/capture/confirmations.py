@@ -11,7 +11,6 @@ from emendo.editing.engine.working_copy import Records
 from emendo.editing.spec.schema import Schema
 from emendo.records.ids import SEPARATOR
 from emendo.records.states import State
-from emendo.records.variables import UNSEEN
 from emendo.rules.rosters import reads_own_record
 from emendo_client.cells import tidy
 
@@ -59,7 +58,7 @@ class WarningKeys:
         variable, value = self._schema.variables[j], self._records.values.item(row, j)
         if not variable.type.has_levels or value != value:
             return _hashed(variable.name, repr(value + 0.0))
-        if value == UNSEEN:
+        if value < 0 and not variable.type.accepts(value):
             return _hashed(variable.name, tidy(text_of(self._answers[row].given[variable.name])))
         return _hashed(variable.name, variable.type.text(value))
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,6 @@ from emendo.editing.engine.working_copy import WorkingCopy
 from emendo.editing.spec.messages import Wording
 from emendo.methods.arrays import Marks
 from emendo.records.states import State
-from emendo.records.variables import UNSEEN
 from emendo.rules.rule_set import Outcome
 from emendo.steps.findings import Verdict
 from emendo_client.v1.capture_pb2 import EditRecordResponse, FieldEdit, MemberEdit
@@ -29,6 +29,7 @@ _MISSING, _NOT_ASKED = State.MISSING.value, State.NOT_ASKED.value
 _MANUAL = State.MANUAL.value
 _ABOUT_SIZE = (Verdict.OUTLIER, Verdict.WRONG_UNIT, Verdict.POWER_OF_TEN, Verdict.UNUSUAL_ZERO)
 _NO_RANGE = math.nan, math.nan
+_EXAMPLE_DAY = float(date(1999, 12, 31).toordinal())  # its parts cannot be confused
 
 
 class Interview(NamedTuple):
@@ -92,7 +93,10 @@ class RecordReply:
             answer = work.records.values.item(row, j)
         if verdict == _OUTLIER:
             verdict = direction(answer, found.expected.item(row, j))
-        if verdict != _ORDINARY or not low <= answer <= high:
+        kind = self._schema.types[j]
+        if kind.is_date:  # The ends of a range are numbers, and a day's number means nothing.
+            low, high = _NO_RANGE
+        elif verdict != _ORDINARY or not low <= answer <= high:
             low, high = _agreeing_range(verdict, answer, low, high)
         if math.isfinite(low):
             field.low = low
@@ -109,9 +113,7 @@ class RecordReply:
             self._explain_unchecked(field, j)
         elif verdict != _ORDINARY:
             field.reason = REASONS[verdict]
-        if self._schema.types[j].has_levels and (
-            field.flagged or field.reason in ("missing", "not_asked")
-        ):
+        if kind.has_levels and (field.flagged or field.reason in ("missing", "not_asked")):
             self._add_probabilities(field, j)
 
     def _suggest(self, field: FieldEdit, j: int, value: float) -> None:
@@ -121,7 +123,7 @@ class RecordReply:
             field.donor = self._model.donor_ids[work.donors.item(row, j)]
         if value != value:
             field.suggested.null_value = NULL_VALUE
-        elif value == UNSEEN and self._schema.types[j].has_levels:
+        elif value < 0 and (kind := self._schema.types[j]).has_levels and not kind.accepts(value):
             field.suggested.string_value = self._typed(j)
         else:
             _set(field.suggested, self._schema.types[j].write(value))
@@ -146,13 +148,17 @@ class RecordReply:
             keys.append("did_you_mean")
             _set(field.meant, kind.write(value))
             # With separators, the offer could look just like the text that was refused.
-            meant = kind.text(value) if unreadable else kind.write(value)
+            meant = kind.text(value) if unreadable or kind.is_date else kind.write(value)
         elif verdict == _FAILED_RULE and (text := self._household_message(j, queries)):
             field.message = text
             return
         elif not unreadable:
             keys.append("please_check")
-        said = self._typed(j) if unreadable or kind.has_levels else kind.write(answer)
+        said: float | str = answer
+        if unreadable or kind.has_levels:
+            said = self._typed(j)
+        elif kind.is_date:
+            said = kind.text(answer)
         field.message = self._message(field, j, keys, said, meant)
 
     def _can_be_confirmed(self, j: int, verdict: int) -> bool:
@@ -190,9 +196,10 @@ class RecordReply:
     ) -> str:
         low = _roughly(field.low, said) if field.HasField("low") else None
         high = _roughly(field.high, said) if field.HasField("high") else None
-        name = self._schema.variables[j].name
+        name, kind = self._schema.variables[j].name, self._schema.types[j]
+        example = kind.text(_EXAMPLE_DAY) if kind.is_date else None
         return self._interview.wording.field(
-            name, keys, value=said, suggested=meant, low=low, high=high
+            name, keys, value=said, suggested=meant, low=low, high=high, example=example
         )
 
     def _add_probabilities(self, field: FieldEdit, j: int) -> None:

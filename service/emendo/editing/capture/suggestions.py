@@ -10,9 +10,7 @@ from emendo.editing.engine.working_copy import Origin, WorkingCopy
 from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Floats, Marks
 from emendo.records.codes import likeness
-from emendo.records.notation import readings
 from emendo.records.states import State
-from emendo.records.variables import UNSEEN
 from emendo.steps.findings import Verdict
 from emendo_client.cells import tidy
 
@@ -49,7 +47,9 @@ def candidates(
         if has_status or verdict == Verdict.SHOULD_BE_SKIPPED.value:
             continue
         values = []
-        if answer != answer or (answer == UNSEEN and schema.types[j].has_levels):
+        if answer != answer or (
+            answer < 0 and (kind := schema.types[j]).has_levels and not kind.accepts(answer)
+        ):
             text = text_of(answers[row].given[schema.variables[j].name])
             values = _spelt(schema, j, tidy(text), decimal_mark)
         correction = work.found.correction.item(row, j)
@@ -108,7 +108,7 @@ def _spelt(schema: Schema, j: int, text: str, decimal_mark: str) -> list[float]:
     if len(text) > _LONGEST_TEXT:
         return []
     if not variable.type.has_levels:
-        return readings(text, decimal_mark)
+        return variable.type.readings(text, decimal_mark)
     typed, levels = likeness(text), [likeness(level) for level in variable.levels]
     near = [k for k, level in enumerate(levels) if level == typed]
     # Codes with digits, such as 4711 and 4712, are all a keystroke apart.

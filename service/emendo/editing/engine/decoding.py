@@ -10,6 +10,7 @@ from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Bools, Floats, Ints, Keys, Marks
 from emendo.methods.compiled import Stage, kernel
 from emendo.methods.draws import mix
+from emendo.records.hierarchy import WiderClass
 from emendo.records.ids import hash_ids, id_texts
 from emendo.records.numbers import design_weights
 from emendo.records.states import State
@@ -28,7 +29,7 @@ def read_records(schema: Schema, table: Table, rows: Ints | None = None) -> Reco
     values, states = np.full(shape, np.nan), np.full(shape, State.MISSING, np.uint8)
     origins = np.zeros(shape, np.uint8)
     for j, variable in enumerate(schema.variables):
-        if variable.name in table:
+        if variable.name in table and not variable.wider_than:
             values[:, j], states[:, j], origins[:, j] = _read_variable(schema, table, j)
     marking_invalid(schema, values, states, origins)()
     if rows is None:
@@ -96,9 +97,22 @@ def apply_statuses(
 
 
 def marking_invalid(schema: Schema, values: Floats, states: Marks, origins: Marks) -> Stage:
-    """Return a function that marks reported values outside their bounds or code list."""
+    """Return a function that marks reported values outside their bounds or code list.
+
+    It also fills the wider classes of hierarchical codes, which are never read themselves.
+    """
     limits = (schema.minimum, schema.maximum, schema.closed)
-    return partial(_mark_invalid, values, states, origins, *limits)
+    mark = partial(_mark_invalid, values, states, origins, *limits)
+    if not (classes := WiderClass.all_of(schema.variables)):
+        return mark
+
+    def mark_and_fill() -> None:
+        mark()
+        for wider in classes:
+            wider.fill(values, states)
+            origins[:, wider.position] = 0
+
+    return mark_and_fill
 
 
 @kernel

@@ -31,6 +31,7 @@ ENGLISH = {
     "please_check": "Please check it.",
     "type_a_number": "Type it in digits, like 1234.5, with no separators or units.",
     "type_a_whole_number": "Type a whole number, like 1234, with no separators or units.",
+    "type_a_date": "Type a date that exists, like {example}.",
     "rounding": "These figures add up except for rounding. There is no need to change them.",
     "members": "Members concerned: {members}.",
     "rule": "Please check {label}: these answers do not meet the rule: {rule}.",
@@ -38,7 +39,7 @@ ENGLISH = {
     "decimal_mark": ".",
 }
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
-_PLACEHOLDERS = ("label", "value", "suggested", "low", "high", "rule", "members")
+_PLACEHOLDERS = ("label", "value", "suggested", "low", "high", "rule", "members", "example")
 _LONGEST_VALUE = 40
 
 
@@ -132,7 +133,7 @@ def _templates(spec: Spec, tag: str) -> dict[str, str]:
     if (closing := templates.get("please_check")) is None:
         return templates
     # A language that translates "Please check it." should not get English hints in its place.
-    hints = dict.fromkeys(("type_a_number", "type_a_whole_number"), closing)
+    hints = dict.fromkeys(("type_a_number", "type_a_whole_number", "type_a_date"), closing)
     return {**hints, "members": "({members})", "rounding": "", **templates}
 
 

@@ -1,12 +1,14 @@
 """Check a spec's variables, and learn from the data what the spec leaves open."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
-from emendo.records import options
+from emendo.records import hierarchy, options
 from emendo.records.table import Table, as_texts
+from emendo.records.types.date import day_number
 from emendo.records.variables import Kind, Variable
-from emendo.rules.syntax import literal_codes
+from emendo.rules.syntax import literal_codes, literal_prefixes
 from emendo_client.v1 import spec_pb2
 from emendo_client.v1.spec_pb2 import Spec
 
@@ -29,7 +31,8 @@ def declared_variables(spec: Spec) -> dict[str, Variable]:
 
 def _comparable(one: Variable, other: Variable) -> bool:
     """Whether one type is the other or a special case of it, as an integer is of a number."""
-    return isinstance(one.type, type(other.type)) or isinstance(other.type, type(one.type))
+    related = isinstance(one.type, type(other.type)) or isinstance(other.type, type(one.type))
+    return related and one.choices == other.choices
 
 
 def _declared(name: str, message: spec_pb2.Variable) -> Variable:
@@ -48,7 +51,13 @@ def _declared(name: str, message: spec_pb2.Variable) -> Variable:
         reliability=options.number(message, path, "reliability", 1.0, least=1e-6, most=1e6),
         missing_codes=tuple(message.missing_codes),
         not_applicable_codes=tuple(message.not_applicable_codes),
+        date_format=message.date_format,
     )
+    if variable.type.is_date:
+        why = "on a date, whose bounds are earliest and latest"
+        options.refuse_ignored(message, path, ["minimum", "maximum"], why)
+        first, last = _day(message, path, "earliest", -math.inf), _day(message, path, "latest")
+        variable = replace(variable, minimum=first, maximum=last)
     ignored = [o for kind in Kind for o in kind.load().options if o not in variable.type.options]
     options.refuse_ignored(message, path, ignored, f"on a variable of type {variable.kind}")
     if message.fixed:
@@ -61,9 +70,18 @@ def _declared(name: str, message: spec_pb2.Variable) -> Variable:
     return variable.type.checked(path)
 
 
+def _day(message: spec_pb2.Variable, path: str, field: str, default: float = math.inf) -> float:
+    if not options.is_set(message, field):
+        return default
+    if (day := day_number(text := getattr(message, field))) is None:
+        raise options.invalid(path, field, f'"{text[:60]}" is not a date such as "2020-12-31".')
+    return day
+
+
 def learn_variables(spec: Spec, table: Table, notices: list[str]) -> tuple[Variable, ...]:
     """Let each variable's type learn from the table what the spec leaves open."""
     variables = declared_variables(spec)
+    _refuse_ratios_of_dates(spec, variables)
     named = _named_codes(spec, variables)
     columns = {name: [name] for name in variables}
     for name in sorted(spec.variables):
@@ -74,7 +92,10 @@ def learn_variables(spec: Spec, table: Table, notices: list[str]) -> tuple[Varia
     learnt = []
     for name, variable in variables.items():
         codes: set[str] = set()
-        if variable.type.has_levels and not variable.closed:
+        if variable.choices:
+            codes = {code for each in columns[name] for code in _codes_in(table, each, variable)}
+            codes.update(*(named[column] for column in columns[name]))
+        elif variable.type.has_levels and not variable.closed:
             codes = {code for each in columns[name] for code in _codes_in(table, each, variable)}
             for code in sorted(named[name] - codes) if codes else ():
                 notices.append(
@@ -82,7 +103,91 @@ def learn_variables(spec: Spec, table: Table, notices: list[str]) -> tuple[Varia
                 )
             codes.update(*(named[column] for column in columns[name]))
         learnt.append(variable.type.learnt(table, codes))
-    return tuple(learnt)
+    found = _with_hierarchies(spec, learnt, notices)
+    _refuse_unsupported(spec, {variable.name: variable for variable in found})
+    return found
+
+
+def _refuse_unsupported(spec: Spec, variables: dict[str, Variable]) -> None:
+    """The joint method would judge a date as an amount, and a tree misplaces an unseen detail."""
+    for i, step in enumerate(spec.steps):
+        targets = [variables[name] for name in step.targets if name in variables]
+        method, coded = step.WhichOneof("method"), [t.type.has_levels for t in targets]
+        for target in targets:
+            if target.type.is_date and (method in (None, "joint") or any(coded)):
+                problem = f'"{target.name}" is a date. It needs rules_only, and no categories.'
+                raise options.invalid(f"steps[{i}]", "targets", problem)
+        if not all(coded) or step.imputation in ("draw", "best_guess", "none") or method == "joint":
+            continue
+        names = [*step.covariates, *(step.targets if len(targets) > 1 else ())]
+        names += [spec.variables[t.name].previous for t in targets if t.name in spec.variables]
+        for each in (variables[name] for name in names if name in variables):
+            if each.choices or (each.prefixes and not each.closed):
+                problem = f'A tree or hot deck cannot impute from "{each.name}". Use "draw".'
+                raise options.invalid(f"steps[{i}]", "imputation", problem)
+
+
+def _refuse_ratios_of_dates(spec: Spec, variables: dict[str, Variable]) -> None:
+    for i, step in enumerate(spec.steps):
+        for name in step.targets if step.imputation in ("ratio", "historic") else ():
+            if name in variables and variables[name].type.is_date:
+                problem = f'"{step.imputation}" takes ratios, and "{name}" is a date.'
+                raise options.invalid(f"steps[{i}]", "imputation", f"{problem} Use a donor.")
+
+
+def _with_hierarchies(
+    spec: Spec, learnt: list[Variable], notices: list[str]
+) -> tuple[Variable, ...]:
+    """Give codes their prefixes, and add the wider classes that steps name."""
+    variables = {variable.name: variable for variable in learnt}
+    named: dict[str, list[str]] = {}
+    for path, text in _conditions(spec):
+        for name, prefix in literal_prefixes(text, variables, path):
+            named.setdefault(name, []).append(prefix)
+    taken = set(variables)
+    for code in learnt:
+        classes = spec.variables[code.name].hierarchy if code.name in spec.variables else {}
+        for name, length in sorted(classes.items()):
+            if not name or name in taken or not length:
+                problem = "A wider class needs a name of its own, and at least 1 character."
+                raise options.invalid(f"variables.{code.name}.hierarchy", name, problem)
+            taken.add(name)
+            if _is_used(spec, name, code.name):
+                variables[name] = hierarchy.wider_class(code, name, length)
+        if classes or code.name in named:
+            shared = code.name in spec.variables and spec.variables[code.name].per == "group"
+            if shared and not code.closed:
+                problem = "List them, since this household variable has a hierarchy or a prefix."
+                raise options.invalid(f"variables.{code.name}", "levels", problem)
+            prefixes = named.get(code.name, [])
+            variables[code.name] = hierarchy.with_prefixes(code, prefixes, [*classes.values()])
+            notices += _doubts_on_prefixes(code, prefixes)
+    return tuple(variables.values())
+
+
+def _is_used(spec: Spec, wider: str, code: str) -> bool:
+    used = False
+    for i, step in enumerate(spec.steps):
+        by = [item.string_value for entry in step.by for item in entry.list_value.values or [entry]]
+        for field, names in (("covariates", step.covariates), ("by", by)):
+            if wider in names and code in step.targets:
+                problem = f'"{wider}" is a part of "{code}", which is a target of this step.'
+                raise options.invalid(f"steps[{i}]", field, problem)
+            used |= wider in names
+    return used
+
+
+def _doubts_on_prefixes(code: Variable, prefixes: list[str]) -> Iterator[str]:
+    for prefix in sorted(set(prefixes)) if code.levels else ():
+        if not any(level.startswith(prefix) for level in code.levels):
+            yield f'A rule or condition tests for "{prefix}", but no {code.name} starts with that.'
+    digits = [level for level in code.levels if level.isdigit()]
+    if len(set(map(len, digits))) > 1 and not any(level[0] == "0" for level in digits):
+        yield (
+            f"The codes of {code.name} differ in length, and none starts with 0. If leading zeros "
+            f'were lost, "{min(digits, key=len)}" is in the wrong class. Listing the full codes '
+            "as levels restores them."
+        )
 
 
 def _codes_in(table: Table, column: str, variable: Variable) -> set[str]:
@@ -91,14 +196,20 @@ def _codes_in(table: Table, column: str, variable: Variable) -> set[str]:
     return set(as_texts(table[column]).distinct().values) - variable.type.special_codes.keys()
 
 
-def _named_codes(spec: Spec, variables: dict[str, Variable]) -> dict[str, set[str]]:
+def _conditions(spec: Spec) -> list[tuple[str, str]]:
+    """Return every text in the rule language, after its path."""
     texts = {f"rules[{i}].check": rule.check for i, rule in enumerate(spec.rules)}
     for name in sorted(spec.variables):
         texts[f"variables.{name}.applicable_if"] = spec.variables[name].applicable_if
+        texts[f"variables.{name}.formula"] = spec.variables[name].formula
     for i, step in enumerate(spec.steps):
         texts |= {f"steps[{i}].where": step.where, f"steps[{i}].fit_where": step.fit_where}
+    return [(path, text) for path, text in texts.items() if text]
+
+
+def _named_codes(spec: Spec, variables: dict[str, Variable]) -> dict[str, set[str]]:
     named: dict[str, set[str]] = {name: set() for name in variables}
-    for path, text in texts.items():
-        for name, codes in (literal_codes(text, variables, path) if text else {}).items():
+    for path, text in _conditions(spec):
+        for name, codes in literal_codes(text, variables, path).items():
             named[name].update(codes)
     return named

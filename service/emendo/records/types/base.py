@@ -19,7 +19,7 @@ UNREADABLE = len(State)
 class VariableType(ABC):
     """Converts between a variable's cells, which users see, and its values, which are floats."""
 
-    has_levels = is_ordered = is_quantity = is_summable = whole_only = False
+    has_levels = is_ordered = is_quantity = is_summable = whole_only = is_date = False
     options: tuple[str, ...] = ()
     """The options of a spec's variable that this type takes, of those that not all types take."""
     typing_hint = "please_check"
@@ -66,6 +66,10 @@ class VariableType(ABC):
         """Return a value as text, for a message."""
         cell = self.write(value)
         return cell if isinstance(cell, str) else number_text(cell)
+
+    def readings(self, text: str, decimal_mark: str) -> list[float]:
+        """Return the values that an unreadable text may spell, likeliest first."""
+        return []
 
     def read_column(
         self, table: Table, name: str = "", advice: str = CODE_ADVICE

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from emendo.methods.arrays import Floats
-from emendo.records import options
+from emendo.records import options, unseen
 from emendo.records.codes import TRUTHS, all_numbers, in_natural_order
 from emendo.records.numbers import parse_number
 from emendo.records.table import Column, Table, Texts, number_text
@@ -22,7 +22,7 @@ _SCIENTIFIC = re.compile(r"-?[1-9](\.[0-9]{1,14})?[Ee]\+(0[0-9]|1[0-4])")
 
 class Category(VariableType):
     has_levels = True
-    options = ("levels",)
+    options: tuple[str, ...] = ("levels", "hierarchy")
 
     def __init__(self, variable: Variable) -> None:
         super().__init__(variable)
@@ -33,6 +33,12 @@ class Category(VariableType):
         # A spreadsheet or a JSON writer turns "01" into 1. That is "01" if no other code equals 1.
         self._by_number = self._keyed(lambda code: TRUTHS.get(code.lower(), parse_number(code)))
         self._by_spelling = self._keyed(_plainest)
+        # With a list of codes, an unseen one is invalid, and has no place in the hierarchy.
+        prefixes = () if variable.closed else variable.prefixes
+        self._details = {prefix: k for k, prefix in enumerate(prefixes, 1)}
+        self._longest = max(map(len, prefixes), default=0)
+        widths = {len(level) for level in variable.levels} if prefixes else set()
+        self._width = widths.pop() if len(widths) == 1 else 0
 
     def _keyed(self, key: Callable[[str], Hashable]) -> dict[Hashable, tuple[float, int]]:
         """Return the codes by a key, without those that share theirs."""
@@ -58,7 +64,15 @@ class Category(VariableType):
     def read(self, cell: float | str) -> tuple[float, int]:
         code = cell if isinstance(cell, str) else number_text(cell) or "NaN"
         found = self._by_text.get(code) or self._by_number.get(cell)
-        return found or self._by_spelling.get(_plainest(code), (UNSEEN, REPORTED))
+        return found or self._by_spelling.get(_plainest(code)) or (self._unseen(cell), REPORTED)
+
+    def _unseen(self, cell: float | str) -> float:
+        # As a number, 0112 has lost its leading zero.
+        code = _plainest(cell) if isinstance(cell, str) else number_text(cell).zfill(self._width)
+        for length in range(min(len(code), self._longest), 0, -1):
+            if detail := self._details.get(code[:length]):
+                return unseen.value_with(detail)
+        return UNSEEN
 
     def write(self, value: float) -> str:
         return self.variable.levels[int(value)]

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from emendo.methods.arrays import Floats, Marks
-from emendo.records import options
+from emendo.records import notation, options
 from emendo.records.numbers import LARGEST, PLAIN_NUMBER, parse_number
 from emendo.records.table import Column, Table, Texts
 from emendo.records.types.base import REPORTED, UNREADABLE, VariableType
@@ -59,6 +59,9 @@ class Number(VariableType):
         if len(rows):
             values[rows], states[rows] = super()._read_cells(column[rows])
         return values, states
+
+    def readings(self, text: str, decimal_mark: str) -> list[float]:
+        return notation.readings(text, decimal_mark)
 
     def _why_unreadable(self, cell: str, advice: str) -> str:
         if (number := parse_number(tidy(cell).strip())) is None:

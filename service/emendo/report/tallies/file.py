@@ -8,6 +8,8 @@ import numpy as np
 from emendo.editing.spec.variables import declared_variables
 from emendo.records.numbers import design_weights, plain_numbers
 from emendo.records.table import Table
+from emendo.records.variables import Variable
+from emendo.report.tallies.answers import ChoiceTally, DateTally
 from emendo.report.tallies.batches import AlignedTables, recut
 from emendo.report.tallies.causes import Cause
 from emendo.report.tallies.items import CategoryTally, Item, NumberTally
@@ -21,15 +23,19 @@ _CELLS_AT_ONCE = 1_000_000
 _READ = ("", *INPUT_SUFFIXES, Suffix.FLAG, Suffix.REASON, Suffix.SCORE, Suffix.EXPECTED)
 
 
+def _tally_for(variable: Variable) -> type[Item]:
+    if variable.type.has_levels:
+        return ChoiceTally if variable.choices else CategoryTally
+    return DateTally if variable.type.is_date else NumberTally
+
+
 class FileTally:
     def __init__(self, model: ModelInfo, edited: Sequence[str], stages: Sequence[str]) -> None:
         """`stages` names the columns of adjusted weights, if there are any."""
         spec, variables = model.spec, declared_variables(model.spec)
         self.model, self._stages = model, stages
         self.items: list[Item] = [
-            (CategoryTally if variables[name].type.has_levels else NumberTally)(
-                variables[name], spec.variables[name].label
-            )
+            _tally_for(variables[name])(variables[name], spec.variables[name].label)
             for name in edited
         ]
         self.numbers = [item for item in self.items if isinstance(item, NumberTally)]

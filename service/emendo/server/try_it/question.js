@@ -30,6 +30,7 @@ export class Question {
   element = fromTemplate("question");
   #input = this.#part(".answer");
   #none = this.#part(".none input");
+  #boxes = [];
   #field;
   #waiting = false;
 
@@ -43,22 +44,27 @@ export class Question {
     this.#part(".hint").textContent = item.hint;
     this.#part(".none").hidden = Boolean(item.role);
     this.#input.classList.toggle("numeric", item.numeric);
-    if (!item.numeric && !item.role) {
+    if (item.multiple) {
+      this.#addChoices(id, onChange);
+    } else if (!item.numeric && !item.role) {
       this.#input.setAttribute("list", (this.#part("datalist").id = `${id}-codes`));
       this.#offer(item.levels);
     }
 
     this.#input.addEventListener("input", () => {
       this.#none.checked = false;
+      this.#tickChoices();
       onChange();
     });
     this.#none.addEventListener("change", () => {
       this.#input.value = "";
+      this.#tickChoices();
       onChange();
     });
     this.#part(".accept").addEventListener("click", () => {
       if (this.#waiting) return;
       this.#input.value = this.#field.meant ?? "";
+      this.#tickChoices();
       this.#none.checked = false;
       this.focus();
       onChange();
@@ -68,6 +74,29 @@ export class Question {
       this.focus();
       onConfirm(this.#field.warningKey);
     });
+  }
+
+  /** The boxes write the answer's text, which can also be typed. */
+  #addChoices(id, onChange) {
+    const group = Object.assign(document.createElement("div"), { className: "choices", role: "group" });
+    group.setAttribute("aria-labelledby", (this.#part(".label").id = `${id}-label`));
+    for (const choice of this.item.levels) {
+      const box = Object.assign(document.createElement("input"), { type: "checkbox", value: choice });
+      box.addEventListener("change", () => {
+        this.#input.value = this.#boxes.flatMap(({ checked, value }) => (checked ? [value] : [])).join("; ");
+        this.#none.checked = false;
+        onChange();
+      });
+      this.#boxes.push(box);
+      group.appendChild(document.createElement("label")).append(box, choice);
+    }
+    this.element.append(group);
+  }
+
+  #tickChoices() {
+    const text = this.#input.value.trim();
+    const parts = this.item.levels.includes(text) ? [text] : text.split(text.includes(";") ? ";" : /[\s,|]+/);
+    for (const box of this.#boxes) box.checked = parts.some((part) => part.trim() === box.value);
   }
 
   /** Return undefined if it has not been asked, and null if it has no answer. */

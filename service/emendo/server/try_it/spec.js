@@ -22,6 +22,7 @@ export function itemsOf(spec) {
       label: variable.label || name,
       translations: variable.translations ?? {},
       levels: variable.levels ?? [],
+      multiple: !role && variable.type === "multiple",
       // An id stays text, since JSON would round a long one.
       numeric: role === "weight" || (!role && ["number", "integer"].includes(variable.type)),
       hint: role ? `${role}, optional` : hintOf(name, variable),
@@ -29,12 +30,12 @@ export function itemsOf(spec) {
   });
 }
 
-function hintOf(name, { label, type, minimum, maximum, applicableIf }) {
+function hintOf(name, { label, type, minimum, maximum, earliest, latest, dateFormat, applicableIf }) {
   return [
     label && label !== name && name,
-    type,
-    minimum !== undefined && `from ${minimum}`,
-    maximum !== undefined && `up to ${maximum}`,
+    { date: `date as ${dateFormat ?? "YYYY-MM-DD"}`, multiple: "all that apply" }[type] ?? type,
+    (minimum ?? earliest) !== undefined && `from ${minimum ?? earliest}`,
+    (maximum ?? latest) !== undefined && `up to ${maximum ?? latest}`,
     applicableIf && `if ${applicableIf}`,
   ]
     .filter(Boolean)

@@ -52,13 +52,19 @@ def items_by_classing(
             raise InvalidRequest(f'--by: the model has no variable "{name}".{hint}')
     groups: dict[tuple[str, ...], list[str]] = {}
     for item in dict.fromkeys(target for step in spec.steps for target in step.targets):
-        if variables[item].type.is_quantity:
+        if variables[item].type.is_summable:
             read = by or [
                 n for step in checking_steps(spec, item) for n in _read_by(step, variables)
             ]
             names = tuple(
                 name for name in dict.fromkeys(read) if name != item and name in variables
             )
+            for name in names:
+                if variables[name].type.is_date or variables[name].choices:
+                    raise InvalidRequest(
+                        f'A table of ranges for {item} cannot have classes of "{name}", whose type '
+                        f"is {variables[name].kind}. Name other variables with --by."
+                    )
             groups.setdefault(names, []).append(item)
     if not groups:
         raise InvalidRequest(f'Model "{spec.name}" has no step for numbers, so it has no ranges.')
