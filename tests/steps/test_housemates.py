@@ -48,6 +48,7 @@ def fitted():
     return fit(spec | {"steps": [{"targets": list(variables)}]}, complete_file())
 
 
+@pytest.mark.full
 def test_the_roles_and_what_they_predict_are_learnt_from_the_data():
     model = fitted()
     names = [v.name for v in model.steps[0].plan.housemates.variables(model.schema.variables)]
@@ -56,6 +57,7 @@ def test_the_roles_and_what_they_predict_are_learnt_from_the_data():
     assert model.info.steps[0].targets[1].reported == len(complete_file())
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("lacking", [["a"], ["z"], ["z", "a"]])
 def test_spouses_imputed_ages_fit_each_other(lacking):
     raw = complete_file().assign(home="new" + complete_file().home)
@@ -67,11 +69,13 @@ def test_spouses_imputed_ages_fit_each_other(lacking):
     assert (out.age == raw.age)[raw.age.notna()].all()
 
 
+@pytest.mark.full
 def test_a_households_value_follows_its_size():
     out = impute(fitted(), complete_file().assign(rooms=np.nan))
     assert (out.rooms == complete_file().rooms).mean() > 0.95
 
 
+@pytest.mark.full
 def test_a_result_depends_on_the_household_alone_and_is_the_same_in_an_interview():
     raw, random = complete_file().head(60).copy(), np.random.default_rng(1)
     for name in ("age", "q7", "rooms"):
@@ -87,6 +91,7 @@ def test_a_result_depends_on_the_household_alone_and_is_the_same_in_an_interview
         assert suggested == records_of(out.loc[members.index, names])
 
 
+@pytest.mark.full
 def test_an_age_is_judged_beside_the_spouses():
     couple = {"home": "new", "person": ["1", "2"], "q7": ["z", "a"], "coin": "x", "rooms": 3.0}
     young, old = (

@@ -195,3 +195,13 @@ def test_a_households_reported_total_decides_its_members_gaps():
 def test_an_impossible_formula_is_refused(variables, steps, message):
     with pytest.raises(InvalidSpec, match=message):
         fit({"name": "m", "variables": VARIABLES | variables, "steps": steps}, people())
+
+
+def test_what_rests_on_an_unresolved_term_is_empty_in_a_file_and_in_an_interview():
+    variables = {"a": NUMBER, "b": NUMBER, "twice": NUMBER | {"formula": "2 * a"}}
+    spec = {"name": "m", "variables": variables, "rules": [{"check": "a <= b"}]}
+    record = {"a": 5, "b": 1, "b_status": "confirmed"}
+    model = fit(spec | {"variables": variables | {"a": NUMBER | {"minimum": 2}}})
+    out = impute(model, pd.DataFrame([record]), True)
+    assert (out.a_status[0], out.twice_status[0]) == ("unresolved",) * 2 and out.twice.isna().all()
+    assert edit(model, record, complete=True)["fields"]["twice"]["suggested"] is None

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from emendo.editing.engine.deriving import at_odds, derive_all, fit_terms
+from emendo.editing.engine.deriving import derive_all, fit_terms, recompute
 from emendo.editing.engine.detection import Detection, failing, selected
 from emendo.editing.engine.guard import unsupported
 from emendo.editing.engine.household_values import for_all_members, kept_equal, one_per_household
@@ -313,7 +313,5 @@ def _mark_unresolved(schema: Schema, work: WorkingCopy) -> None:
     if schema.skips:
         work.unresolved |= schema.skips.conflicts(work.values, work.states, groups)
     if schema.skips.formulas:
-        work.restore(cells := _gaps(schema, work) & schema.derived)
-        work.unresolved |= cells
-        for j, formula in schema.skips.formulas.items():
-            work.unresolved[:, j] |= at_odds(formula, work.values, work.states, groups)
+        recompute(schema.skips.formulas.values(), work, work.values, work.states, work.unresolved)
+        work.restore(_gaps(schema, work) & schema.derived)

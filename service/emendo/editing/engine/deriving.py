@@ -8,6 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from emendo.editing.engine.household_values import for_all_members
 from emendo.editing.engine.working_copy import NO_STEP, WorkingCopy
 from emendo.editing.spec.derived import Formula, significant
 from emendo.editing.spec.schema import Schema
@@ -77,7 +78,7 @@ def derive_all(skips: Skips, work: WorkingCopy) -> None:
         derive(skips, formula, work)
 
 
-def at_odds(formula: Formula, values: Floats, states: Marks, groups: Ints | None) -> Bools:
+def _at_odds(formula: Formula, values: Floats, states: Marks, groups: Ints | None) -> Bools:
     """Mark the records whose value of the variable contradicts its known terms."""
     answers, found = values[:, formula.position], formula.compute(values, states, groups)
     decided = ~np.isnan(answers) & (found.skipped | ~np.isnan(found.values))
@@ -146,19 +147,18 @@ def recompute(
     states: Marks,
     unresolved: Bools,
 ) -> None:
-    """Make a result's computed cells agree with its terms, of which some flagged ones were kept."""
+    """Compute from the final terms, in place. What rests on an unresolved term is unresolved."""
     records = work.records
     for formula in formulas:
         j = formula.position
-        usable = np.where(unresolved, np.uint8(State.MISSING), states)
+        usable = np.where(for_all_members(work, unresolved), np.uint8(State.MISSING), states)
         given = work.given[0][:, j]
-        own = (values[:, j] == given) & (records.origins[:, j] == 0) & records.answered[:, j]
-        own = (records.with_households(own) if j in work.shared else own) | (
-            records.answered[:, j] & (states[:, j] <= State.MANUAL.value)
-        )
+        own = (values[:, j] == records.values[:, j]) & (states[:, j] <= State.MANUAL.value)
+        if j in work.shared:
+            own |= (values[:, j] == given) & records.with_households(own)
         made, made_states = formula.cells(formula.compute(values, usable, records.groups))
         made_states[made_states == State.REPORTED.value] = State.DEDUCED.value
         rows = ~own & ~unresolved[:, j]
         values[rows, j], states[rows, j] = made[rows], made_states[rows]
         unresolved[:, j] |= states[:, j] == State.MISSING.value
-        unresolved[:, j] |= own & at_odds(formula, values, usable, records.groups)
+        unresolved[:, j] |= own & _at_odds(formula, values, usable, records.groups)
