@@ -59,7 +59,7 @@ def test_a_unique_code_is_the_id_wherever_its_column_stands(client):
 
 
 def test_a_name_in_another_case_is_refused_in_a_frame_that_is_also_written(client, tmp_path):
-    with pytest.raises(EmendoError, match="Did you mean .Goods"):
+    with pytest.raises(EmendoError, match=r"Did you mean .Goods"):
         client.impute("ledger", TABLE.rename(columns={"goods": "Goods"}), output=tmp_path / "o.csv")
     assert not (tmp_path / "o.csv").exists()
 
