@@ -54,6 +54,7 @@ def test_an_impossible_date_is_refused_with_its_line(workspace):
 @pytest.mark.parametrize(
     "kind", [pa.date32(), pa.timestamp("ns"), pa.timestamp("us", "Asia/Tokyo")]
 )
+@pytest.mark.full
 def test_parquet_keeps_its_type_of_date(workspace, kind):
     def column(days):
         zone = ZoneInfo(kind.tz) if getattr(kind, "tz", None) else None
@@ -67,6 +68,7 @@ def test_parquet_keeps_its_type_of_date(workspace, kind):
 
 
 @pytest.mark.parametrize(("kind", "suffix"), [("sav", "sav"), ("dta", "dta"), ("xport", "xpt")])
+@pytest.mark.full
 def test_a_statistical_file_keeps_its_dates(workspace, kind, suffix):
     workspace.fit(STAYS)
     getattr(pyreadstat, f"write_{kind}")(pd.DataFrame(GIVEN), f"in.{suffix}")
@@ -74,6 +76,17 @@ def test_a_statistical_file_keeps_its_dates(workspace, kind, suffix):
     assert list(getattr(pyreadstat, f"read_{kind}")(f"out.{suffix}")[0]["end"]) == END
 
 
+@pytest.mark.full
+def test_a_missing_code_among_spss_dates_is_no_day_in_1582(workspace):
+    workspace.fit(STAYS)
+    seconds = [(day - date(1582, 10, 14)).total_seconds() for day in (*START, END[0])]
+    frame = pd.DataFrame({"start": seconds[:2], "end": [seconds[2], -9]})
+    pyreadstat.write_sav(frame, "in.sav", variable_format=dict.fromkeys(frame, "DATE11"))
+    workspace.run("impute stays in.sav -o out.csv")
+    assert workspace.column("out.csv", "end") == [str(day) for day in END]
+
+
+@pytest.mark.full
 def test_a_workbook_keeps_its_dates(workspace):
     workspace.fit(STAYS)
     pd.DataFrame(GIVEN).to_excel("in.xlsx", index=False)
@@ -97,6 +110,7 @@ def test_a_workbook_keeps_its_dates(workspace):
         pa.table,
     ],
 )
+@pytest.mark.full
 def test_a_frame_keeps_its_dates(workspace, table):
     with emendo.local() as client:
         client.fit(STAYS)
@@ -106,6 +120,7 @@ def test_a_frame_keeps_its_dates(workspace, table):
 
 
 @pytest.mark.parametrize("both", ["piped well", "piped;well", "piped, well"])
+@pytest.mark.full
 def test_new_choices_are_parted_like_the_others(workspace, both):
     workspace.write("in.csv", f'id,sources\n1,"{both}"\n2,"{both}"\n3,truck\n4,\n')
     workspace.fit(WATER, "in.csv")
@@ -116,6 +131,7 @@ def test_new_choices_are_parted_like_the_others(workspace, both):
 @pytest.mark.parametrize(
     ("joint", "no", "yes"), [("/", "0", "1"), ("_", "FALSE", "TRUE"), ("__", "No", "Yes")]
 )
+@pytest.mark.full
 def test_indicators_are_one_answer_with_one_status(workspace, joint, no, yes):
     header = ",".join(f"sources{joint}{choice}" for choice in ("piped", "well", "truck"))
     both, none = f"{yes},{yes},{no}", f"{no},{no},{no}"
@@ -131,6 +147,17 @@ def test_indicators_are_one_answer_with_one_status(workspace, joint, no, yes):
     workspace.write("clerk.csv", "id,sources,sources_status\n1,truck,manual\n")
     workspace.run("update water out.csv clerk.csv -o updated.csv")
     assert workspace.read("updated.csv").splitlines()[1].startswith(f"1,{no},{no},{yes},manual")
+
+
+@pytest.mark.full
+def test_survey_solutions_indicators_tell_a_skip_from_a_gap(workspace):
+    spec = WATER | {"variables": {"sources": {"type": "multiple", "levels": [1, 2]}}}
+    rows = "1\t1\t0\n2\t\t\n3\t-999999999\t-999999999\n"
+    workspace.write("in.tab", f"id\tsources__1\tsources__2\n{rows}")
+    workspace.fit(spec, "in.tab --preset survey-solutions")
+    workspace.run("impute water in.tab --preset survey-solutions -o out.tab")
+    lines = workspace.read("out.tab").splitlines()
+    assert lines[2:] == ["2\t\t\tnot_applicable", "3\t1\t0\timputed"]
 
 
 ODK = "id,sources,sources/piped,sources/well,sources/truck,sources_other\n1,well,0,1,0,x\n"
@@ -158,6 +185,7 @@ def test_indicators_that_give_no_one_answer_are_refused(workspace, content, said
 
 
 @pytest.mark.parametrize("kind", ["Int64", "boolean"])
+@pytest.mark.full
 def test_a_frames_indicators_keep_their_type(workspace, kind):
     def frame(last):
         columns = [f"sources_{choice}" for choice in ("piped", "well", "truck")]
@@ -174,6 +202,7 @@ def test_a_frames_indicators_keep_their_type(workspace, kind):
         assert client.edit("water", {"sources": ["truck", "piped"]}).fields["sources"].reason == ""
 
 
+@pytest.mark.full
 def test_a_parquet_list_stays_a_list(workspace):
     lists = [["piped", "well"], ["piped", "well"], [], None]
     pq.write_table(pa.table({"id": [1, 2, 3, 4], "sources": lists}), "in.parquet")

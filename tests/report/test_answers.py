@@ -1,3 +1,5 @@
+import pytest
+
 from tests.report.pages import number, report
 
 SPEC = {
@@ -11,6 +13,7 @@ SPEC = {
 }
 
 
+@pytest.mark.full
 def test_choices_are_counted_one_by_one_and_dates_by_year(workspace):
     rows = ["piped well,2019-06-01,2019-06-03", "well;piped,2019-12-31,", "piped,,", "[],,", ",,"]
     workspace.write("in.csv", "\n".join(["sources,start,end", *rows]) + "\n")
