@@ -193,8 +193,7 @@ def test_the_terminal_says_what_was_guessed_and_what_was_left_out(workspace):
     assert workspace.run("init in.csv -o spec.toml").stdout.split("\n\n")[0].splitlines() == [
         "Id             id",
         "Weight         weight",
-        "Checked        sales",
-        "Not checked    region",
+        "Checked        sales, region",
         "Missing codes  sales: -9",
         "Left out       seen: only one value",
     ]

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pytest
 
 from tests.authoring.drafting.drafts import drafted, edited_by_draft
 
@@ -34,7 +35,10 @@ def firms():
 
 def test_a_head_count_is_checked_first_and_then_predicts_the_amounts(workspace):
     first, second, _ = drafted(workspace, firms())["steps"]
-    assert (first["targets"], second["targets"]) == (["staff"], ["sales", "wages", "costs"])
+    assert (first["targets"], second["targets"]) == (
+        ["staff"],
+        ["sales", "wages", "costs", "division", "colour"],
+    )
     assert second["covariates"] == ["staff", "trade"]
 
 
@@ -45,6 +49,28 @@ def test_a_register_is_never_changed_but_its_gaps_are_filled(workspace):
     assert "staff" in step["targets"] and step["covariates"] == ["register", "trade"]
     register = edited_by_draft(workspace, frame)["register"]
     assert register[0] > 0 and register[1:].equals(frame["register"][1:])
+
+
+def test_a_unit_far_larger_than_any_respondent_gets_amounts_of_its_size(workspace):
+    frame = firms().assign(register=lambda f: f["staff"] * 90 + f.index)
+    staff = 10 * frame["staff"].max()
+    frame.loc[0, ["sales", "wages", "costs", "staff"]] = np.nan
+    frame.loc[0, ["register", "trade", "division"]] = 90 * staff, "d", "y"
+    giant = edited_by_draft(workspace, frame).loc[0]
+    assert giant["staff"] == pytest.approx(staff, rel=0.5)
+    assert giant[["sales", "wages", "costs"]].mean() == pytest.approx(40 * staff * 1.6**3, rel=0.5)
+
+
+def test_the_draft_gives_several_imputations_that_keep_a_relation(workspace):
+    true = firms()
+    frame = true.assign(**{n: true[n].mask(true.index % 7 == k) for k, n in enumerate(true)})
+    edited_by_draft(workspace, frame)
+    workspace.run("impute m in.csv --imputations 2 -o out.csv")
+    first, second = pd.read_csv("out.csv"), pd.read_csv("out-2.csv")
+    assert first[[*true]].notna().all(axis=None) and not first["sales"].equals(second["sales"])
+    for other in ("wages", "staff"):
+        kept, right = (f["sales"].corr(f[other], method="spearman") for f in (first, true))
+        assert kept == pytest.approx(right, abs=0.03)
 
 
 def test_an_unlikely_code_is_kept_and_a_gap_is_filled(workspace):

@@ -42,7 +42,7 @@ def test_items_on_one_scale_have_one_type_and_one_step(workspace):
     frame.loc[0, "C3"] = 55
     spec = drafted(workspace, frame.assign(gender=generator.integers(1, 3, ROWS)))
     assert option(spec, "type") == dict.fromkeys(items, "integer") | {"gender": "category"}
-    assert [step["targets"] for step in spec["steps"]] == [items]
+    assert [step["targets"] for step in spec["steps"]] == [[*items, "gender"]]
 
 
 def test_unrelated_choices_among_the_same_codes_are_all_categories(workspace):
@@ -65,4 +65,6 @@ def test_labels_in_digits_are_not_checked_as_numbers(workspace):
             "mobile_bill": generator.integers(5, 90, ROWS),
         }
     )
-    assert [step["targets"] for step in drafted(workspace, frame)["steps"]] == [["mobile_bill"]]
+    spec = drafted(workspace, frame)
+    assert [step["targets"] for step in spec["steps"]] == [["centre", "mobile_bill"]]
+    assert option(spec, "type")["centre"] == "category"

@@ -13,29 +13,26 @@ from emendo.authoring.drafting.roles import Roles
 from emendo.methods.arrays import Bools
 
 _MOST_CLASSIFIERS = 4  # categories among the covariates of numbers
-_MOST_PREDICTORS = 12  # covariates of categories
+_MOST_PREDICTORS = 12  # covariates of sizes
+_MOST_CODES = 50  # of a category that has no gap to fill
 _FEW_TARGETS, _RECORDS_A_TARGET = 10, 2
 _RELATED = 0.4  # a rank correlation
 
 
 class Purpose(Enum):
-    """Each has the step's comment and its last line."""
+    """Each has the step's comment and its last lines."""
 
-    FILL_CATEGORIES = (
-        "Fills gaps in categories. Delete its last line to also flag codes that are very unlikely.",
-        "classification_tree = { unlikely_below = 0 }",
-    )
     CHECK_SIZE = (
         "Checks a head count by itself, so that it can then show amounts in the wrong unit.",
         'imputation = "none"',
     )
-    EDIT_NUMBERS = (
-        "Checks and fills the numbers, with the automatic editor since no method is named.",
-        "",
+    EDIT = (
+        'Checks and fills each target from the others. Add imputation = "best_guess" for no draws.',
+        "joint = {}",
     )
     FILL_COVARIATES = (
-        "Fills gaps in the sizes that served as covariates, from similar records.",
-        "rules_only = {}",
+        "Fills gaps in the sizes that served as covariates.",
+        'rules_only = {}\nimputation = "draw"',
     )
 
 
@@ -49,7 +46,7 @@ class Step:
 def steps_of(
     roles: Roles, gaps: Mapping[Profile, Bools], summed: Collection[Profile]
 ) -> list[Step]:
-    """Fill the categories first, so that they can then serve as covariates of the numbers.
+    """Put numbers and categories in one step, so that each predicts the others.
 
     `gaps` are each variable's cells to fill, and `summed` the terms of sums.
     """
@@ -67,20 +64,19 @@ def steps_of(
         candidates = [*settings, *roles.categories]
         return best_predictors(targets, candidates, numbers, _MOST_CLASSIFIERS, given)
 
-    gapped = [column for column in roles.categories if gaps[column].any()]
-    gapped = gapped or ([] if items else roles.categories)
-    predictors = [column for column in (*roles.numbers, *roles.categories) if column not in gapped]
-    if len(predictors) > _MOST_PREDICTORS:
-        predictors = best_predictors(gapped, predictors, numbers, _MOST_PREDICTORS)
+    first, *others = _target_groups(items, summed)
+    # A category with gaps must be a target. The joint model then finds it as a classifier itself.
+    classes = [column for column in classifiers(first, sizes) if not gaps[column].any()]
+    codes = [c for c in roles.categories if gaps[c].any() or len(c.counts) <= _MOST_CODES]
+    together = {*first, *codes}.difference(classes) or set(roles.categories)
+    targets = [column for column in gaps if column in together]
     incomplete = [column for column in sizes if gaps[column].any() or column in head_counts]
+    predictors = best_predictors(incomplete, [*items, *roles.categories], numbers, _MOST_PREDICTORS)
     steps = [
-        Step(Purpose.FILL_CATEGORIES, gapped, predictors),
         Step(Purpose.CHECK_SIZE, head_counts, classifiers(head_counts)),
-        *(
-            Step(Purpose.EDIT_NUMBERS, some, [*sizes, *classifiers(some, sizes)])
-            for some in _target_groups(items, summed)
-        ),
-        Step(Purpose.FILL_COVARIATES, incomplete, best_predictors(incomplete, items, numbers, 3)),
+        Step(Purpose.EDIT, targets, [*sizes, *(classes if first else settings)]),
+        *(Step(Purpose.EDIT, some, [*sizes, *classifiers(some, sizes)]) for some in others),
+        Step(Purpose.FILL_COVARIATES, incomplete, predictors),
     ]
     return [step for step in steps if step.targets]
 
@@ -133,4 +129,5 @@ def _target_groups(items: list[Profile], summed: Collection[Profile]) -> list[li
         return [items]
     free = [column for column in items if column not in summed]
     parts = np.array_split(np.arange(len(free)), max(1, -(-len(free) // most)))
-    return [[c for c in items if c in summed], *([free[p] for p in part] for part in parts)]
+    groups = [[c for c in items if c in summed], *([free[p] for p in part] for part in parts)]
+    return [group for group in groups if group]

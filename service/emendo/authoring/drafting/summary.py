@@ -69,7 +69,7 @@ def summary(guesses: Guesses) -> str:
 
 def _sections(guesses: Guesses) -> Iterator[tuple[str, list[str]]]:
     roles, steps, skips = guesses.roles, guesses.steps, guesses.skips
-    checking = [s for s in steps if s.purpose in (Purpose.CHECK_SIZE, Purpose.EDIT_NUMBERS)]
+    checking = [s for s in steps if s.purpose in (Purpose.CHECK_SIZE, Purpose.EDIT)]
     checked = {column for step in checking for column in step.targets}
     filled = {column for step in steps for column in step.targets} - checked
     predicting = {column for step in checking for column in step.covariates}

@@ -51,6 +51,7 @@ class Joint(Detector):
     default_imputation = "draw"
     step_options = frozenset({"covariates"})
     extremes_are_tails = True
+    means_need_check = False
 
     numbers: Part
     categories: Part
@@ -60,7 +61,7 @@ class Joint(Detector):
     @classmethod
     def fit(cls, context: FitContext, block: Block) -> Self:
         is_number = np.array([target.type.is_quantity for target in context.targets])
-        numbers = Part(np.flatnonzero(is_number), _classifiers(block, is_number))
+        numbers = Part(np.flatnonzero(is_number), _classifiers(context, block, is_number))
         categories = Part(np.flatnonzero(~is_number), np.zeros(0, np.int64))
         editor = tree = None
         if is_number.any():
@@ -92,6 +93,12 @@ class Joint(Detector):
                 whole[:, part.targets] = own
         return found
 
+    def predict(self, block: Block) -> Floats:
+        expected = np.full(block.targets.shape, np.nan)
+        if self.editor is not None:
+            expected[:, self.numbers.targets] = self.editor.predict(self.numbers.block(block))
+        return expected
+
     def describe(self, context: FitContext) -> dict[str, Any]:
         return {
             "numbers" if part is self.numbers else "categories": own.describe(part.context(context))
@@ -99,7 +106,7 @@ class Joint(Detector):
         }
 
 
-def _classifiers(block: Block, is_number: Bools) -> Ints:
+def _classifiers(context: FitContext, block: Block, is_number: Bools) -> Ints:
     """Choose the categories without which a whole group's amounts might look wrong."""
     values = block.targets[np.argsort(block.keys, kind="stable")[:_MOST_COMPARED]]
     categories = np.flatnonzero(~is_number)
@@ -107,7 +114,8 @@ def _classifiers(block: Block, is_number: Bools) -> Ints:
         return categories[:0]
     ranks = rankdata(values[:, is_number], axis=0, nan_policy="omit")
     explained = np.array([_explained(values[:, j], ranks) for j in categories])
-    best = np.argsort(-explained, kind="stable")[:_MOST_CLASSIFIERS]
+    given = sum(covariate.type.has_levels for covariate in context.covariates)
+    best = np.argsort(-explained, kind="stable")[: max(_MOST_CLASSIFIERS - given, 0)]
     return np.sort(categories[best[explained[best] >= _LEAST_EXPLAINED]])
 
 

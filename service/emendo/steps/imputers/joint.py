@@ -9,7 +9,7 @@ from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.methods.draws import salt
 from emendo.methods.joint import imputing
 from emendo.methods.joint.donors import Donors
-from emendo.methods.joint.encoding import Item
+from emendo.methods.joint.encoding import BEND, Item
 from emendo.methods.joint.fitting import fit_joint
 from emendo.methods.joint.forest import MOST_SLOTS
 from emendo.methods.joint.model import JointModel
@@ -17,6 +17,7 @@ from emendo.methods.joint.predictive import level_probabilities
 from emendo.records.states import State
 from emendo.records.variables import UNSEEN
 from emendo.steps.findings import Note
+from emendo.steps.imputers.large_units import LargeUnits
 from emendo.steps.interface import Block, Detector, Draw, Filled, FitContext, Imputer
 from emendo.steps.plan import MIN_CLASS_SIZE
 from emendo_client.errors import CannotFit
@@ -77,11 +78,15 @@ class JointDraw(JointImputer):
 
     donors: Donors  # their rows are `Block.rows`
     salt: int  # keeps the parameters of different classes independent
+    large_units: LargeUnits | None
 
     @classmethod
     def fit(cls, context: FitContext, block: Block, clean: Bools, detector: Detector) -> Self:
         shared, donors = _fit(context, block, clean)
-        return cls(*shared, donors._replace(rows=block.rows[donors.rows]), salt(context.by))
+        skewed = shared[0].encoding.scales[:, BEND] > 0
+        large_units = LargeUnits.fit(context, block, clean, detector, skewed)
+        donors = donors._replace(rows=block.rows[donors.rows])
+        return cls(*shared, donors, salt(context.by), large_units)
 
     def impute(self, block: Block, wanted: Bools, detector: Detector, draw: Draw) -> Filled:
         salts = imputing.Salts(*np.zeros((2, wanted.shape[1]), np.int64))
@@ -89,8 +94,14 @@ class JointDraw(JointImputer):
             salts.records[target] = purpose = draw.purpose(target)
             if draw.imputation:
                 salts.parameters[target] = salt(purpose, self.salt)
-        given = (self._values(block), np.ascontiguousarray(wanted), block.keys, salts)
-        return self._filled(block, *imputing.draw(self.model, self.donors, *given))
+        scaled = np.full(wanted.shape, np.nan)
+        if self.large_units:
+            scaled = self.large_units.draw(block, wanted, detector, draw)
+        large = ~np.isnan(scaled)
+        known = self._values(block._replace(targets=np.where(large, scaled, block.targets)))
+        given = (known, np.ascontiguousarray(wanted & ~large), block.keys, salts)
+        values, donors = imputing.draw(self.model, self.donors, *given)
+        return self._filled(block, np.where(large, scaled, values), donors)
 
 
 @dataclass(frozen=True)
