@@ -90,7 +90,7 @@ class _Computation:
         self, expression: Expression, values: Floats, states: Marks, groups: Ints | None
     ) -> None:
         self._expression, self._values, self._states = expression, values, states
-        self._groups = groups
+        self._groups = np.arange(len(values) + 1) if groups is None else groups
 
     def whole(self, number: f.Formula, rows: Sequence[Ints] = ()) -> Computed:
         """Compute a number that stands alone, so that its own cells decide if it applies."""
@@ -150,7 +150,6 @@ class _Computation:
         return Computed(truth, np.zeros(len(truth), np.bool_), basis)
 
     def _loop(self, loop: f.Loop) -> Computed:
-        assert self._groups is not None
         sizes, count = np.diff(self._groups), len(self._values)
         homes = np.repeat(np.arange(len(sizes)), sizes)
         if any(isinstance(part, f.Cell) and not part.member for part in f.walk(loop)):

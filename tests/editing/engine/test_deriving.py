@@ -168,6 +168,12 @@ def test_a_formula_can_run_over_the_household():
     assert out.share.tolist() == [0.625, 1, 0.125, 0, 0.25]
 
 
+def test_a_formula_over_the_household_needs_no_data_to_fit():
+    variables = {"pay": NUMBER, "most": NUMBER | {"formula": "max(pay)", "per": "group"}}
+    model = fit({"name": "m", "group": "home", "variables": variables})
+    assert impute(model, pd.DataFrame({"home": "a", "pay": [3, 8]})).most.tolist() == [8, 8]
+
+
 def test_a_households_reported_total_decides_its_members_gaps():
     frame = pd.DataFrame({"home": list("aabbb"), "pay": [5, 7, 1, np.nan, 2]})
     frame["total"] = [12, np.nan, np.nan, np.nan, 20]
