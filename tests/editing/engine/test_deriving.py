@@ -211,3 +211,11 @@ def test_what_rests_on_an_unresolved_term_is_empty_in_a_file_and_in_an_interview
     out = impute(model, pd.DataFrame([record]), True)
     assert (out.a_status[0], out.twice_status[0]) == ("unresolved",) * 2 and out.twice.isna().all()
     assert edit(model, record, complete=True)["fields"]["twice"]["suggested"] is None
+
+
+def test_a_total_of_the_members_waits_until_all_are_listed():
+    variables = {"pay": NUMBER, "total": NUMBER | {"formula": "sum(pay)", "per": "group"}}
+    model = fit({"name": "m", "group": "home", "variables": variables})
+    for closed in (False, True):
+        reply = edit(model, {"total": 90}, members=[{"pay": 40}], roster_complete=closed)
+        assert reply["members"][0]["fields"]["total"]["flagged"] == closed

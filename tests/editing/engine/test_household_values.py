@@ -129,7 +129,9 @@ def test_an_invalid_answer_is_replaced_by_the_households_only_on_request():
 
 def test_members_who_disagree_are_refused_in_a_file_and_flagged_in_an_interview():
     raw = family(water=["well", None, "truck"])
-    with pytest.raises(InvalidValue, match=r'row 1 and row 3, water: .* "well" and "truck"'):
+    with pytest.raises(
+        InvalidValue, match=r'row 1 and row 3, water: .* "new" .* "well" and "truck"'
+    ):
         impute(fitted(), raw)
     replies = edit(fitted(), {}, members=records_of(raw))["members"]
     fields = [reply["fields"]["water"] for reply in replies]
@@ -184,3 +186,18 @@ def test_a_fit_counts_a_household_once():
     step = {"targets": ["rent"], "imputation": "mean", "rules_only": {}}
     model = fit(SPEC | {"variables": {"rent": VARIABLES["rent"]}, "steps": [step]}, frame)
     assert impute(model, family(rent=np.nan)).rent.tolist() == [500] * 3
+
+
+def test_a_code_that_the_fit_never_saw_is_shared_and_compared_as_text():
+    water = {"water": {"type": "category", "per": "group"}}
+    model = fit(SPEC | {"variables": water}, complete_file())
+    out = impute(model, family(water=[None, "rain", None]))
+    assert out.water.tolist() == ["rain"] * 3 and out.water_status[0] == "deduced"
+    with pytest.raises(InvalidValue, match='"rain" and "river"'):
+        impute(model, family(water=[None, "rain", "river"]))
+
+
+def test_an_interview_offers_what_the_household_meant():
+    members = records_of(family().drop(columns="water"))
+    reply = edit(fitted(), {"water": "Well"}, members=members)["members"][0]
+    assert reply["fields"]["water"]["meant"] == "well"

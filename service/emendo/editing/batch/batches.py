@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from emendo.editing.engine.decoding import by_household, read_records
+from emendo.editing.engine.household_values import refuse_disagreement
 from emendo.editing.engine.model import Model
 from emendo.editing.engine.working_copy import Records
 from emendo.methods.arrays import Ints, Keys
@@ -56,6 +57,8 @@ class CheckedTable:
             refuse_repeated_ids(_drain(keys), schema.id_columns, self._spool.tables)
         if schema.grouped:
             self._spool = self._by_first_member(_drain(households))
+        for table, records in self.batches() if schema.shared else ():
+            refuse_disagreement(schema, records, table)
 
     def batches(self) -> Iterator[tuple[Table, Records]]:
         """Yield records as they came and as decoded: whole households, by their first members."""

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from emendo.editing.engine.household_values import answering_members
 from emendo.editing.engine.model import Model
 from emendo.editing.engine.results import NOTES, REASONS, Result, reason_codes, scores_and_weights
 from emendo.editing.engine.working_copy import Origin, WorkingCopy
 from emendo.editing.spec.schema import Schema
-from emendo.methods.arrays import Bools, Floats, Ints, Marks
+from emendo.methods.arrays import Bools, Ints, Marks
 from emendo.records.states import State
 from emendo.records.statuses import STATUSES
 from emendo.records.table import Column, Table, Texts, as_texts, concatenate
@@ -46,7 +47,7 @@ def imputation_columns(model: Model, table: Table, work: WorkingCopy, result: Re
     restorable = result.replaced & (work.records.origins & Origin.SUSPECT.value == 0)
     for j in schema.edited:
         name = schema.variables[j].name
-        columns[name] = _final(schema, table, j, result.values[:, j], result.changed[:, j])
+        columns[name] = _final(schema, table, work, result, j)
         columns[Suffix.STATUS.of(name)] = Texts(STATUSES, result.statuses[:, j])
         columns[Suffix.CHANGED.of(name)] = result.changed[:, j].astype(np.float64)
         if j in model.donated:
@@ -69,11 +70,13 @@ def audit_columns(model: Model, table: Table, work: WorkingCopy, result: Result)
         sources = work.sources[rows, j]
         sources += len(schema.plans) * ((sources >= 0) & (work.states[rows, j] == State.CORRECTED))
         gap = ~work.records.answered[rows, j]
+        new = schema.types[j].write_column(result.values[rows, j])
+        new = _final(schema, table, work, result, j)[rows] if j in schema.shared else new
         cells: dict[str, Column] = {
             "row": np.asarray(work.records.rows[rows] + 1, float),
             "variable": _constant(name, len(rows)),
             "old": as_texts(part[name]) if name in part else _constant("", len(rows)),
-            "new": as_texts(schema.types[j].write_column(result.values[rows, j])),
+            "new": as_texts(new),
             "status": Texts(STATUSES, result.statuses[rows, j]),
             "reason": Texts((*REASONS, "missing"), np.where(gap, len(REASONS), reasons[rows, j])),
             "method": Texts(methods, sources % len(methods)),
@@ -97,15 +100,19 @@ def beside_ids(schema: Schema, table: Table, cells: dict[str, Column]) -> dict[s
     return {f"{name}_id" if name in cells else name: ids[name] for name in ids} | cells
 
 
-def _final(schema: Schema, table: Table, j: int, values: Floats, changed: Bools) -> Column:
+def _final(schema: Schema, table: Table, work: WorkingCopy, result: Result, j: int) -> Column:
     """A code that the model does not know, or a missing code, is echoed as it came."""
+    values, changed = result.values[:, j], result.changed[:, j]
     column, name = schema.types[j].write_column(values), schema.variables[j].name
     if not isinstance(column, Texts) or name not in table:
         return column
     echoed = _choose(changed, column, as_texts(table[name]))
+    unknown = changed & (values == UNSEEN if schema.variables[j].choices else values <= UNSEEN)
     if Suffix.REPORTED.of(name) in table:
-        unknown = values == UNSEEN if schema.variables[j].choices else values <= UNSEEN
-        return _choose(changed & unknown, as_texts(table[Suffix.REPORTED.of(name)]), echoed)
+        echoed = _choose(unknown, as_texts(table[Suffix.REPORTED.of(name)]), echoed)
+    if j in schema.shared and unknown.any():
+        theirs = echoed.indices[answering_members(schema, work.records, j)]
+        echoed = Texts(echoed.values, np.where(unknown, theirs, echoed.indices))
     return echoed
 
 

@@ -68,7 +68,8 @@ class AnswerReader:
         own = self.records
         own.values[:], own.states[:] = records.values, records.states
         own.origins[:], own.weights[:] = records.origins, records.weights
-        own.values[row, j], own.states[row, j], own.origins[row, j] = value, _REPORTED, 0
+        cell = slice(None) if j in self._schema.shared else row, j
+        own.values[cell], own.states[cell], own.origins[cell] = value, _REPORTED, 0
 
     def _read_member(self, i: int, given: Mapping[str, Value]) -> Answers:
         schema, (values, states, origins) = self._schema, self._cells

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from emendo.editing.engine.detection import Detection
+from emendo.editing.engine.household_values import share_answers
 from emendo.editing.engine.model import Model
 from emendo.editing.engine.skipping import apply_skips
 from emendo.editing.engine.working_copy import WorkingCopy
@@ -46,13 +47,27 @@ def while_listing(schema: Schema, work: WorkingCopy) -> Schema | None:
         if condition.on_group
         and (skipped[:, j] & (condition.while_listing().evaluate(*cells) != _FAIL)).any()
     }
-    if not failed.any() and not conditions:
+    formulas = {
+        j: replace(formula, waits=True)
+        for j, formula in skips.formulas.items()
+        if formula.on_group and _queries_anything(schema, work, j)
+    }
+    if not failed.any() and not conditions and not formulas:
         return None
     listing = copy.copy(schema)
     listing.repairer = schema.repairer
     listing.rules, listing.skips = rules.while_listing(failed.any(axis=0)), copy.copy(skips)
     listing.skips.conditions = skips.conditions | conditions
+    listing.skips.formulas = skips.formulas | formulas
     return listing
+
+
+def _queries_anything(schema: Schema, work: WorkingCopy, j: int) -> bool:
+    """Whether a flag or a failed rule may rest on the derived variable `j`."""
+    skips, failed = schema.skips, (work.outcomes == _FAIL).any(axis=0)
+    flagged = np.flatnonzero(work.found.flagged.any(axis=0)).tolist()
+    doubted = [*flagged, *np.flatnonzero(failed @ schema.rules.involves).tolist()]
+    return j in skips.sources(doubted) or bool(skips.involves[flagged, j].any())
 
 
 def members_at_fault(schema: Schema, work: WorkingCopy) -> dict[int, list[int]]:
@@ -74,6 +89,8 @@ def _checked_cells(schema: Schema, work: WorkingCopy) -> tuple[Floats, Marks]:
     """Return the values and states as the rules saw them, before any model judged them."""
     opened = WorkingCopy.blank_for(work.records, 0)
     opened.copying()()
+    if schema.shared:
+        share_answers(schema, opened)
     apply_skips(schema.skips, opened, drop_answers=True)
     return opened.values, opened.states
 

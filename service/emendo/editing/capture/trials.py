@@ -29,7 +29,7 @@ def passing_candidates(
     def flagged_with(first: Candidate, *others: Candidate) -> tuple[Model, WorkingCopy]:
         reader.copy_with(edited.records, *first)
         for row, j, value in others:
-            reader.records.values[row, j] = value
+            reader.records.values[slice(None) if j in model.schema.shared else row, j] = value
         work = detection.flag()
         return allowing_more_members(model, work) if roster_is_open else (model, work)
 

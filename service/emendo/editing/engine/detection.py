@@ -10,7 +10,6 @@ from emendo.editing.engine.household_values import (
     agree_on_findings,
     for_all_members,
     kept_equal,
-    refuse_disagreement,
     share_answers,
     unflag_gaps,
 )
@@ -83,8 +82,6 @@ class Detection:
 
 
 def detect(schema: Schema, steps: Iterable[FittedStep], records: Records) -> WorkingCopy:
-    """Detect in a file. Members who disagree are an error here, and only flagged in capture."""
-    refuse_disagreement(schema, records)
     return Detection(schema, steps, records).run()
 
 

@@ -62,39 +62,31 @@ def _unequal(first: Floats, second: Floats) -> Bools:
     return np.asarray((first != second) & ~(np.isnan(first) & np.isnan(second)))
 
 
-def refuse_disagreement(schema: Schema, records: Records, table: Table | None = None) -> None:
+def refuse_disagreement(schema: Schema, records: Records, table: Table) -> None:
     """Refuse members who give different values. `table` has the same records, as they came."""
     for j in schema.shared if len(records) else ():
-        name, values = schema.variables[j].name, records.values[:, j]
-        texts = as_texts(table[name]).distinct() if table is not None and name in table else None
-        if texts is not None and schema.types[j].has_levels:
+        if (name := schema.variables[j].name) not in table:
+            continue
+        values, texts = records.values[:, j], as_texts(table[name]).distinct()
+        if schema.types[j].has_levels:
             values = np.where(values == UNSEEN, UNSEEN - texts.indices, values)
         said = _answers(schema, records, j, values)
-        if not said.differs.any():
-            continue
-        row = int(np.argmax(said.differs))
-        rows = sorted((row, int(said.source[row])), key=lambda each: records.rows[each])
-        shown = [
-            texts.values[texts.indices[each]] if texts else _shown(schema, j, values[each])
-            for each in rows
-        ]
-        household = "a household"
-        if table is not None:
-            (text,) = id_texts(table.take(slice(row, row + 1)), [schema.spec.group])
-            household = f'{schema.spec.group} "{text[:60]}"'
-        first, second = (int(records.rows[each]) + 1 for each in rows)
-        raise InvalidValue.with_rows(
-            *(first, " and ", second),
-            f', {name}: the members of {household} give "{shown[0][:60]}" and "{shown[1][:60]}", '
-            'but the variable has per = "group". Correct or empty the wrong value.',
-            field=name,
-        )
+        for row in np.flatnonzero(said.differs)[:1].tolist():
+            rows = sorted((row, int(said.source[row])), key=lambda each: records.rows[each])
+            shown = " and ".join(f'"{texts.values[texts.indices[each]][:60]}"' for each in rows)
+            (household,) = id_texts(table.take(slice(row, row + 1)), [schema.spec.group])
+            first, second = (int(records.rows[each]) + 1 for each in rows)
+            raise InvalidValue.with_rows(
+                *(first, " and ", second),
+                f', {name}: the members of {schema.spec.group} "{household[:60]}" give {shown}, '
+                'but the variable has per = "group". Correct or empty the wrong value.',
+                field=name,
+            )
 
 
-def _shown(schema: Schema, j: int, value: float) -> str:
-    if value != value:
-        return "not applicable"
-    return "a new code" if schema.types[j].has_levels and value < 0 else schema.types[j].text(value)
+def answering_members(schema: Schema, records: Records, j: int) -> Ints:
+    """Return, for each record, the row of a member who gave the household's answer, if any did."""
+    return _answers(schema, records, j, records.values[:, j]).source
 
 
 def share_answers(schema: Schema, work: WorkingCopy) -> None:

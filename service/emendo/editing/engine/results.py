@@ -11,7 +11,6 @@ from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
 from emendo.records.states import State
 from emendo.records.statuses import Status
-from emendo.records.variables import UNSEEN
 from emendo.steps.findings import Note, Verdict
 
 _STATUS_OF_STATE = np.array([Status.__members__.get(s.name, Status.UNRESOLVED).code for s in State])
@@ -61,12 +60,12 @@ def settle(schema: Schema, work: WorkingCopy, replace_flagged: bool) -> Result:
     kept |= held
     values = np.where(kept, records.values, work.values)
     states = np.where(kept, records.states, work.states)
-    unwritable = _settle_copies(schema, work, kept, values, states)
+    _settle_copies(schema, work, kept, values, states)
     outcomes = schema.rules.check(values, states, records.groups)
     verdict = work.found.verdict
     impossible = (verdict == Verdict.INVALID.value) | (verdict == Verdict.SHOULD_BE_SKIPPED.value)
     impossible |= failing(outcomes, schema.rules.hard) @ schema.rules.involves
-    unresolved = (work.unresolved | (kept & impossible) | unwritable) & ~records.trusted
+    unresolved = (work.unresolved | (kept & impossible)) & ~records.trusted
     if schema.skips.formulas:
         recompute(schema.skips.formulas.values(), work, values, states, unresolved)
         outcomes = schema.rules.check(values, states, records.groups)
@@ -88,14 +87,12 @@ def settle(schema: Schema, work: WorkingCopy, replace_flagged: bool) -> Result:
 
 def _settle_copies(
     schema: Schema, work: WorkingCopy, kept: Bools, values: Floats, states: Marks
-) -> Bools:
+) -> None:
     """Mark as deduced the values that come from another member, or from a formula.
 
     A flagged answer that is kept is the household's value, so the members who lack one get it.
-    Return the cells that cannot get theirs, since it is a code that the model does not know.
     """
     records, given = work.records, work.given[0]
-    unwritable = np.zeros(values.shape, np.bool_)
     for j in (*schema.shared, *schema.skips.formulas):
         own = kept[:, j] | (work.unresolved[:, j] & records.answered[:, j])
         values[own, j], states[own, j] = records.values[own, j], records.states[own, j]
@@ -108,10 +105,6 @@ def _settle_copies(
         same &= own | ~work.found.flagged[:, j]
         states[same, j] = records.states[same, j]
         states[~same & (states[:, j] <= State.MANUAL.value), j] = State.DEDUCED.value
-        if schema.types[j].has_levels:
-            unwritable[:, j] = rows = (values[:, j] == UNSEEN) & ~records.answered[:, j]
-            values[rows, j], states[rows, j] = np.nan, State.MISSING.value
-    return unwritable
 
 
 def reason_codes(work: WorkingCopy) -> Ints:

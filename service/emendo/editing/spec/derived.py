@@ -27,6 +27,7 @@ class Formula:
     expression: Expression
     condition: Condition | None  # its `applicable_if`
     in_full: Expression  # with the derived terms replaced by their own formulas, where they can be
+    waits: bool = False  # it runs over a household whose members are still being listed
 
     @classmethod
     def compile(
@@ -74,6 +75,9 @@ class Formula:
 
     def compute(self, values: Floats, states: Marks, groups: Ints | None) -> Computed:
         found = self.expression.compute(values, states, groups)
+        if self.waits:
+            found.values[:], found.skipped[:] = np.nan, False
+            found.basis[:] = Basis.NOT_ASKED.value
         if self.condition is not None:
             outcome = self.condition.evaluate(values, states, groups)
             basis = BASIS_OF_STATE[states[:, self.condition.positions]]
