@@ -2,7 +2,7 @@
 
 from enum import StrEnum, auto
 
-from emendo_client.errors import InvalidValue, did_you_mean
+from emendo_client.errors import did_you_mean
 
 
 class Status(StrEnum):
@@ -37,8 +37,3 @@ def status_code(text: str) -> int | None:
 
 def not_a_status(text: str) -> str:
     return f'"{text[:60]}" is not one of {", ".join(STATUSES)}.{did_you_mean(text, STATUSES)}'
-
-
-def unknown_status(place: str, text: str, name: str) -> InvalidValue:
-    """Superseded by `not_a_status`."""
-    return InvalidValue(f"{place}: {not_a_status(text)}", name)
