@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from emendo.methods.joint.encoding import Item
-from emendo.methods.joint.predictive import level_probabilities, number_law
+from emendo.methods.joint.encoding import DEVIATION, MEAN, Item
+from emendo.methods.joint.predictive import predictions
 from tests.methods.joint.cases import ITEMS, drawn, fit, guessed, keys_for, persons, with_gaps
 
 TRUE, NEW = persons(1000), persons(3000, seed=1)
@@ -108,17 +108,13 @@ def test_a_blank_follow_up_does_not_make_its_filter_question_no():
 def test_out_of_fold_distributions_are_as_right_for_fitted_records_as_for_new_ones(fitted):
     shares = []
     for values, keys in ((RAW, keys_for(RAW)), (with_gaps(NEW), keys_for(NEW, 10**6))):
-        tails = number_law(fitted.model, 0, values, keys).tail(values[:, 0])
+        _, centres, spreads = predictions(fitted.model, 0, values, keys).T
+        mean, unit = fitted.model.encoding.scales[0, [MEAN, DEVIATION]]
+        freedom, scale = fitted.model.spreads.laws[0]
+        misses = ((values[:, 0] - mean) / unit - centres) / (scale * spreads)
+        tails = 2 * stats.t.sf(np.abs(misses), freedom)
         tails, coded = tails[~np.isnan(tails)], ~np.isnan(values[:, 3])
         assert [np.mean(tails < p) for p in (0.05, 0.5)] == pytest.approx([0.05, 0.5], abs=0.05)
-        given = level_probabilities(fitted.model, 3, values, keys)[coded]
+        given = predictions(fitted.model, 3, values, keys)[coded]
         shares.append(given[np.arange(len(given)), values[coded, 3].astype(int)].mean())
     assert shares[0] == pytest.approx(shares[1], abs=0.03)
-
-
-def test_a_density_adds_up_to_one_on_the_original_scale(fitted):
-    law = number_law(fitted.model, 1, NEW[:1])
-    grid = np.sinh(np.linspace(-40, 40, 40_001))
-    assert law.bend and np.trapezoid(np.exp(law.log_density(grid)), grid) == pytest.approx(
-        1, abs=0.02
-    )

@@ -28,7 +28,7 @@ def gross_errors(items: Sequence[Item], values: Floats, weights: Floats) -> Bool
     spreads = np.zeros(len(items))
     for j, bend in zip(numbers, bends, strict=True):
         working[:, j] = tamed[:, j] = np.arcsinh(values[:, j] / bend) if bend else values[:, j]
-        judged[:, j] = _off_heaps(values[:, j])
+        judged[:, j] = off_heaps(values[:, j])
         if judged[:, j].sum() >= _FEWEST_VALUES:
             low, middle, high = np.quantile(working[judged[:, j], j], [0.1, 0.5, 0.9])
             spreads[j] = (high - low) / 2.563
@@ -60,7 +60,8 @@ def gross_errors(items: Sequence[Item], values: Floats, weights: Floats) -> Bool
     return errors
 
 
-def _off_heaps(values: Floats) -> Bools:
+def off_heaps(values: Floats) -> Bools:
+    """Mark the values that are not zero, nor given by a quarter of the others."""
     known = ~np.isnan(values) & (values != 0)
     distinct, counts = np.unique(values[known], return_counts=True)
     return np.asarray(known & ~np.isin(values, distinct[counts > 0.25 * known.sum()]))

@@ -1,6 +1,7 @@
 """The method of a step of mixed types. Its imputations are the joint model's.
 
-The automatic editor judges the numbers, and a classification tree queries the categories.
+The automatic editor judges the numbers first. The joint model then looks for slips among those that
+it accepted, and queries the codes.
 """
 
 from collections.abc import Iterable
@@ -12,7 +13,7 @@ from scipy.stats import rankdata
 
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.steps.detectors.automatic import AutomaticEditor
-from emendo.steps.detectors.classification_tree import ClassificationTree
+from emendo.steps.detectors.slips import LEAST_ANSWERS, SlipFinder
 from emendo.steps.findings import Findings
 from emendo.steps.interface import Block, Detector, FitContext
 
@@ -23,7 +24,7 @@ _MOST_COMPARED = 5000
 
 @dataclass(frozen=True)
 class Part:
-    """Some of the step's targets, with others among their covariates."""
+    """The step's numbers, with some of its categories among their covariates."""
 
     targets: Ints
     classifiers: Ints
@@ -52,45 +53,44 @@ class Joint(Detector):
     step_options = frozenset({"covariates"})
     extremes_are_tails = True
     means_need_check = False
+    score_is_probability = True
 
     numbers: Part
-    categories: Part
+    fitted: Bools
     editor: AutomaticEditor | None
-    tree: ClassificationTree | None
+    slips: SlipFinder | None
 
     @classmethod
     def fit(cls, context: FitContext, block: Block) -> Self:
         is_number = np.array([target.type.is_quantity for target in context.targets])
         numbers = Part(np.flatnonzero(is_number), _classifiers(context, block, is_number))
-        categories = Part(np.flatnonzero(~is_number), np.zeros(0, np.int64))
-        editor = tree = None
+        answers = (~np.isnan(block.targets)).sum(axis=0)
+        # In a class, a category with too few answers to judge by is left to a wider one.
+        fitted, editor = answers >= (LEAST_ANSWERS if context.by else 1), None
+        # A sum or last period's answer says more than the joint model, and the editor weighs those.
+        wanted = ~(is_number & context.has_previous)
         if is_number.any():
             editor = AutomaticEditor.fit(numbers.context(context), numbers.block(block))
-        if not is_number.all():
-            # The tree's notices are about how it would impute, which it does not do here.
-            quiet = replace(categories.context(context), notify=lambda _: None)
-            tree = ClassificationTree.fit(quiet, categories.block(block))
-        return cls(numbers, categories, editor, tree)
-
-    @property
-    def _parts(self) -> list[tuple[Part, Detector]]:
-        pairs = ((self.numbers, self.editor), (self.categories, self.tree))
-        return [(part, detector) for part, detector in pairs if detector is not None]
+            fitted[numbers.targets] = editor.has_fit
+            if editor.model is not None:
+                terms = editor.model.balances.columns
+                wanted[numbers.targets[terms[terms >= 0]]] = False
+        alone = cls(numbers, fitted, editor, None)
+        return replace(alone, slips=SlipFinder.fit(context, block, alone.detect(block), wanted))
 
     @property
     def has_fit(self) -> Bools:
-        has_fit = np.zeros(len(self.numbers.targets) + len(self.categories.targets), np.bool_)
-        for part, detector in self._parts:
-            has_fit[part.targets] = detector.has_fit
-        return has_fit
+        return self.fitted
 
     def detect(self, block: Block) -> Findings:
         found = Findings.blank(*block.targets.shape)
-        for part, detector in self._parts:
-            judged = detector.detect(part.block(block))
+        if self.editor is not None:
+            judged = self.editor.detect(self.numbers.block(block))
             arrays: Iterable[tuple[Any, Any]] = zip(found, judged, strict=True)
             for whole, own in arrays:
-                whole[:, part.targets] = own
+                whole[:, self.numbers.targets] = own
+        if self.slips is not None:
+            self.slips.add_to(found, block)
         return found
 
     def predict(self, block: Block) -> Floats:
@@ -101,8 +101,8 @@ class Joint(Detector):
 
     def describe(self, context: FitContext) -> dict[str, Any]:
         return {
-            "numbers" if part is self.numbers else "categories": own.describe(part.context(context))
-            for part, own in self._parts
+            "numbers": self.editor.describe(self.numbers.context(context)) if self.editor else {},
+            "rates": self.slips.describe(context) if self.slips else {},
         }
 
 

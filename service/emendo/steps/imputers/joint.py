@@ -1,5 +1,6 @@
 """Impute from the joint model, in which each target is predicted from all the others."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,9 +14,9 @@ from emendo.methods.joint.encoding import BEND, Item
 from emendo.methods.joint.fitting import fit_joint
 from emendo.methods.joint.forest import MOST_SLOTS
 from emendo.methods.joint.model import JointModel
-from emendo.methods.joint.predictive import level_probabilities
+from emendo.methods.joint.predictive import predictions
 from emendo.records.states import State
-from emendo.records.variables import UNSEEN
+from emendo.records.variables import UNSEEN, Variable
 from emendo.steps.findings import Note
 from emendo.steps.imputers.large_units import LargeUnits
 from emendo.steps.interface import Block, Detector, Draw, Filled, FitContext, Imputer
@@ -41,7 +42,7 @@ class JointImputer(Imputer):
     def code_probabilities(self, block: Block, target: int) -> Floats | None:
         if not self.model.counts[target]:
             return None
-        return level_probabilities(self.model, target, self._values(block))
+        return predictions(self.model, target, self._values(block))
 
     def _values(self, block: Block) -> Floats:
         return _items(block.targets, block.covariates, block.previous, self.followed)
@@ -116,11 +117,10 @@ def _items(targets: Floats, covariates: Floats, previous: Floats, followed: Ints
     return np.ascontiguousarray(np.concatenate(parts, axis=1))
 
 
-def _fit(
-    context: FitContext, block: Block, clean: Bools
-) -> tuple[tuple[JointModel, Ints, Floats], Donors]:
-    followed = np.flatnonzero(context.uses_previous)
-    variables = (*context.targets, *context.covariates, *(context.targets[j] for j in followed))
+def items_of(
+    context: FitContext, variables: Sequence[Variable], block: Block, values: Floats
+) -> tuple[list[Item], Bools]:
+    """Return the variables as the joint model takes them, and which of the gaps are skips."""
     for variable in variables:
         if len(variable.levels) > MOST_SLOTS:
             raise CannotFit(
@@ -128,6 +128,17 @@ def _fit(
                 f"joint model takes {MOST_SLOTS:,}. Leave it out of the step.",
                 variable.name,
             )
+    places = {variable.name: place for place, variable in enumerate(context.variables)}
+    skipped = block.states[:, [places[v.name] for v in variables]] == State.NOT_APPLICABLE.value
+    items = [Item(len(v.levels), v.type.has_levels and v.type.is_ordered) for v in variables]
+    return items, skipped & np.isnan(values)
+
+
+def _fit(
+    context: FitContext, block: Block, clean: Bools
+) -> tuple[tuple[JointModel, Ints, Floats], Donors]:
+    followed = np.flatnonzero(context.uses_previous)
+    variables = (*context.targets, *context.covariates, *(context.targets[j] for j in followed))
     if context.by:
         # A target with few values in its class is left to a wider one.
         clean = clean & (clean.sum(axis=0) >= (context.step.min_class_size or MIN_CLASS_SIZE))
@@ -137,10 +148,8 @@ def _fit(
         np.where(block.previous_reported, block.previous, np.nan),
         followed,
     )
-    places = {variable.name: place for place, variable in enumerate(context.variables)}
-    skipped = block.states[:, [places[v.name] for v in variables]] == State.NOT_APPLICABLE.value
-    items = [Item(len(v.levels), v.type.has_levels and v.type.is_ordered) for v in variables]
-    given = (block.weights, block.keys, context.seed, skipped & np.isnan(values))
+    items, skipped = items_of(context, variables, block, values)
+    given = (block.weights, block.keys, context.seed, skipped)
     model, donors, set_aside = fit_joint(items, values, len(context.targets), *given)
     _announce_set_aside(context, set_aside[:, : len(context.targets)].sum(axis=0))
     unseen = np.array([UNSEEN if v.type.has_levels else np.nan for v in context.covariates])

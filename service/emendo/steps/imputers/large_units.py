@@ -18,6 +18,8 @@ from emendo.steps.interface import Block, Detector, Draw, FitContext
 _RATIOS = 20
 # Above the tenth largest value of a skewed item, the donors are too far apart to match.
 _SPARSE = 10
+# A largest value that this many give is the end of a scale.
+_FEWEST_AT_END = 5
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,8 @@ class LargeUnits:
         floors, ratios, steps = np.full(count, np.inf), np.ones((count, _RATIOS)), np.zeros(count)
         for j in range(count):
             rows = np.flatnonzero(clean[:, j] & (expected[:, j] > 0))
-            if len(rows):
-                values, means = block.targets[rows, j], expected[rows, j]
+            values, means = block.targets[rows, j], expected[rows, j]
+            if len(rows) and np.count_nonzero(values == values.max()) < _FEWEST_AT_END:
                 largest = np.lexsort((block.keys[rows], -means))[:_RATIOS]
                 ratios[j] = np.resize(values[largest] / means[largest], _RATIOS)
                 rank = min(_SPARSE, 1 + len(rows) // 10) if skewed[j] else 1

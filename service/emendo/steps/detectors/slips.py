@@ -1,0 +1,99 @@
+"""Find the slips that the automatic editor misses, from the joint model's predictions."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from emendo.methods.arrays import Bools, Floats
+from emendo.methods.joint import judging
+from emendo.methods.joint.fitting import fit_joint
+from emendo.methods.joint.judge_fitting import fit_judge
+from emendo.methods.joint.judging import Judge, judged, record_keys, without_repeats
+from emendo.steps.findings import Findings, Verdict
+from emendo.steps.imputers.joint import items_of
+from emendo.steps.interface import Block, FitContext
+
+LEAST_ANSWERS = 50  # other than zero
+# One more flag raises R1 (1 - R2) if it is right half as often as those so far. The guard asks for
+# more before it lets a value be replaced.
+THRESHOLD = 1 / 3
+_MOST_RECORDS = 10_000
+# The editor's odds count to this power. At this probability they say nothing either way.
+_EDITORS_SAY, _NEUTRAL = 0.3, 0.1
+_LEAST_HEARD = 0.001
+
+
+@dataclass(frozen=True)
+class SlipFinder:
+    judge: Judge
+    checked: Bools  # by target
+    levels: Floats  # each target's count of levels; 0 for a number
+
+    @classmethod
+    def fit(cls, context: FitContext, block: Block, found: Findings, wanted: Bools) -> Self | None:
+        """Fit after the editor has `found` its errors. None if no `wanted` target has enough."""
+        levels = np.array([len(target.levels) for target in context.targets], np.float64)
+        known = _known(block, levels) & ~found.flagged
+        enough = (known & ((block.targets != 0) | (levels > 0))).sum(axis=0) >= LEAST_ANSWERS
+        if not (wanted & enough).any():
+            return None
+        rows = np.argsort(block.keys, kind="stable")[:_MOST_RECORDS]
+        block, known, verdict = block.take(rows), known[rows], found.verdict[rows]
+        keys, kept = without_repeats(record_keys(block.targets)), _kept(block, known)
+        items, skipped = items_of(context, (*context.targets, *context.covariates), block, kept)
+        given = (block.weights, keys, context.seed, skipped)
+        model = fit_joint(items, kept, len(levels), *given).model
+        # A wrong unit is one error of a whole record, and does not tell how often answers slip.
+        used = (verdict != Verdict.UNCHECKED.value) & (verdict != Verdict.WRONG_UNIT.value)
+        used &= _known(block, levels) & enough
+        checked = wanted & enough & (model.counts >= 1) & (used.any(axis=0) | (levels > 0))
+        return cls(fit_judge(model, block.targets, kept, keys, used), checked, levels)
+
+    def add_to(self, found: Findings, block: Block) -> None:
+        """Judge what the editor accepted, and the codes. Its flags all stand."""
+        coded, known = self.levels > 0, _known(block, self.levels) & ~found.flagged
+        accepted = (found.verdict != Verdict.UNCHECKED.value) & (block.targets != 0)
+        asked = known & self.checked & ~block.trusted & (coded | accepted)
+        editors = np.clip(found.probability, _LEAST_HEARD, 0.5)
+        evidence = np.where(coded, 1.0, (_odds(editors) / _odds(_NEUTRAL)) ** _EDITORS_SAY)
+        keys = record_keys(block.targets)
+        cells = judged(self.judge, _kept(block, known), keys, np.where(asked, evidence, 0.0))
+        found.verdict[asked & coded] = Verdict.ORDINARY.value
+        chances = cells[:, :, judging.PROBABILITY]
+        raised = asked & ~(chances <= found.probability)
+        found.probability[raised] = found.score[raised] = chances[raised]
+        found.weight[raised] = np.fmin(found.weight, 1 - chances)[raised]
+        if (flagged := chances > THRESHOLD).any():
+            self._flag(found, flagged, cells[flagged])
+
+    def _flag(self, found: Findings, flagged: Bools, cells: Floats) -> None:
+        meant = cells[:, judging.MEANT]
+        verdicts = np.where(np.isnan(meant), Verdict.OUTLIER.value, Verdict.SLIPPED_DIGIT.value)
+        verdicts[self.levels[np.nonzero(flagged)[1]] > 0] = Verdict.UNLIKELY_CODE.value
+        found.verdict[flagged], found.correction[flagged] = verdicts, meant
+        found.expected[flagged] = cells[:, judging.EXPECTED]
+        found.low[flagged], found.high[flagged] = cells[:, judging.LOW], cells[:, judging.HIGH]
+
+    def describe(self, context: FitContext) -> dict[str, Any]:
+        rates = zip(context.names, self.judge.rates.tolist(), self.checked, strict=True)
+        return {
+            name: {"slips": slips, "exceptions": exceptions}
+            for name, (slips, exceptions), checked in rates
+            if checked
+        }
+
+
+def _known(block: Block, levels: Floats) -> Bools:
+    listed = (block.targets >= 0) & (block.targets < levels)
+    return np.where(levels > 0, listed, ~np.isnan(block.targets))
+
+
+def _kept(block: Block, known: Bools) -> Floats:
+    return np.ascontiguousarray(
+        np.hstack([np.where(known, block.targets, np.nan), block.covariates])
+    )
+
+
+def _odds(probability: Floats | float) -> Floats:
+    return np.asarray(probability / (1 - probability))
