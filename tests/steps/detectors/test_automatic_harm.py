@@ -7,7 +7,7 @@ import pytest
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.conclusions import Policy
 from emendo.methods.automatic.finishing import finish
-from emendo.methods.automatic.judging import NO_HISTORY, Records, judge
+from emendo.methods.automatic.judging import NO_HISTORY, Responses, judge
 from tests.interviews import edit
 from tests.support import detect, fit, impute, spec_for
 
@@ -189,7 +189,7 @@ def test_an_item_with_more_odd_answers_than_errors_explain_is_not_judged():
     odd = frame.assign(a=frame["a"] * np.where(np.arange(600) < 90, 100, 1))
     odd.loc[:9, "b"] *= 100
     blank = np.zeros(odd.shape, bool)
-    records = Records(odd.to_numpy().copy(), x[:, None], blank, np.ones(600), np.empty((600, 0)))
+    records = Responses(odd.to_numpy().copy(), x[:, None], blank, np.ones(600), np.empty((600, 0)))
     finish(model, records, NO_HISTORY, [0])
     conclusions = judge(model, records, NO_HISTORY, Policy()).planes[m.CONCLUSION]
     assert (conclusions[10:, 0] == m.UNJUDGED).all()

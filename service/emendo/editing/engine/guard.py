@@ -4,7 +4,7 @@ Such a value is held: it stays as reported, for a clerk to review (selective edi
 Kovar, 1997). The guard checks every method's replacements, from the model and the record.
 
 The evidence is counted in votes. It comes from the record's sums and rules, last period's value,
-and the "witnesses": the record's other answers that best predict the item.
+and the auxiliary variables: the record's other answers that best predict the item.
 """
 
 from typing import NamedTuple
@@ -15,8 +15,13 @@ from emendo.editing.engine.household_values import one_per_household
 from emendo.editing.engine.working_copy import WorkingCopy
 from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
+from emendo.methods.auxiliaries import (
+    Auxiliaries,
+    evidence_for,
+    fit_auxiliaries,
+    is_far_above_others,
+)
 from emendo.methods.compiled import kernel
-from emendo.methods.witnesses import Witnesses, fit_witnesses, is_far_above_others, testimony
 from emendo.records.states import State
 from emendo.rules.rule_set import Outcome
 from emendo.steps.findings import Verdict
@@ -35,14 +40,14 @@ _LIKE_A_UNIT = 30
 # In a fit with fewer flagged records than this, an answer that is off by less than a unit is as
 # likely the survey's largest true value as its only error.
 _RECURRING = 5
-# An answer clearly disagrees with a witness beyond this distance, in units of about 2 standard
+# An answer clearly disagrees with an auxiliary beyond this distance, in units of about 2 standard
 # deviations. Less will do where the method can say which slip inflated a single answer.
 _FAR, _FAR_IF_EXPLAINED = 2.25, 1.5
 # Less again will do for an inflated answer of which the method is this sure.
 _NEARLY_CERTAIN, _FAR_IF_NEARLY_CERTAIN = 0.99, 1.0
 # Among many linked changes a few find support by chance, so one in this many must have it.
 _ONE_IN = 5
-# The votes of these two kinds of evidence. All of a cell's witnesses together have one vote.
+# The votes of these two kinds of evidence. All of a cell's auxiliaries together have one vote.
 _REPAIRED_SUM, _HOUSEHOLD_RULE = 3, 1_000_000
 
 
@@ -58,7 +63,7 @@ class Guard(NamedTuple):
     totals: Floats  # weighted, at fit, without signs
     limits: Floats  # each variable's largest weighted move that is not material; inf if not judged
     previous: Ints  # the position of its previous value, or -1
-    witnesses: Witnesses
+    witnesses: Auxiliaries  # the name under which they are stored
     sums: Sums
     errors_recur: bool  # the fit flagged answers in many records
 
@@ -100,7 +105,7 @@ def fit_guard(schema: Schema, work: WorkingCopy) -> Guard | None:
     summable = ~schema.derived & [each.is_summable for each in schema.types]
     said = (records.states[rows] <= State.MANUAL.value) & summable
     answers = np.where(said, records.values[rows], np.nan)
-    witnesses = fit_witnesses(answers, work.found.flagged[rows], items)
+    witnesses = fit_auxiliaries(answers, work.found.flagged[rows], items)
     recur = work.found.flagged[:, items].any(axis=1).sum() >= _RECURRING
     return Guard(totals, limits, previous, witnesses, _sums(schema, answers, items), bool(recur))
 
@@ -209,8 +214,8 @@ def _vote(guard: Guard, cells: _Cells, i: int, j: int, usable: Bools, weight: fl
     inflated = abs(new) <= abs(old)
     sure = inflated and probability >= _NEARLY_CERTAIN
     far = _FAR_IF_NEARLY_CERTAIN if sure else _FAR_IF_EXPLAINED if explained and inflated else _FAR
-    vote = int(np.sign(testimony(guard.witnesses, j, record, usable, new, far)))
-    # Witnesses cannot support a change to an answer that is more likely true, a new value that
+    vote = int(np.sign(evidence_for(guard.witnesses, j, record, usable, new, far)))
+    # Auxiliaries cannot support a change to an answer that is more likely true, a new value that
     # would outweigh all the other records, or a large change that is doubtful.
     outweighs = weight * (abs(new) - abs(old)) > guard.totals[j]
     large = weight * abs(new - old) > guard.limits[j]

@@ -67,9 +67,6 @@ class Responses(NamedTuple):
         return Responses._make(array[rows] for array in self)
 
 
-Records = Responses  # the former name
-
-
 class Judgement(NamedTuple):
     planes: Floats  # planes x records x items
     lacking: Bools  # records with an unknown covariate

@@ -66,9 +66,6 @@ UNIT_RATE, UNIT_PADDED = range(2)
 CONSTANT, TOLERANCE, BROKEN, CARRIED = range(4)
 
 
-STRAY, SERVED = ATYPICAL, FITTED  # the former names
-
-
 class Balances(NamedTuple):
     """Linear equalities, row by row. Column j is item j, and column -1 - v is variable v."""
 

@@ -12,7 +12,7 @@ from emendo.methods.automatic import model as m
 from emendo.methods.automatic.abstention import LEAST_ANSWERS
 from emendo.methods.automatic.conclusions import Policy
 from emendo.methods.automatic.fitting import fit_model
-from emendo.methods.automatic.judging import NO_HISTORY, Records, judge, judging
+from emendo.methods.automatic.judging import NO_HISTORY, Responses, judge, judging
 from emendo.methods.automatic.model import Balances, Model
 from emendo.methods.automatic.trend import DROPPED, FORM
 from emendo.methods.compiled import Stage, kernel
@@ -179,8 +179,8 @@ def _policy(context: FitContext) -> Policy:
     )
 
 
-def _records(block: Block) -> Records:
-    return Records(block.targets, block.covariates, block.trusted, block.weights, block.values)
+def _records(block: Block) -> Responses:
+    return Responses(block.targets, block.covariates, block.trusted, block.weights, block.values)
 
 
 def _has_previous(block: Block) -> Bools:
@@ -194,7 +194,7 @@ def _history(model: Model, block: Block) -> Floats:
     with it, both stand.
     """
     unknown = np.zeros_like(block.weights), block.values[:, :0].copy()
-    records = Records(block.previous, block.covariates, block.previous_trusted, *unknown)
+    records = Responses(block.previous, block.covariates, block.previous_trusted, *unknown)
     planes = judge(model, records, NO_HISTORY, Policy(), m.FULL).planes
     single = (planes[m.CONCLUSION] >= m.SMALL) & (planes[m.CONCLUSION] < m.KINDS)
     planes[m.DOUBT, single] = np.maximum(planes[m.DOUBT, single], model.priors.least_doubt)

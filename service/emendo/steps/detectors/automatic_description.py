@@ -40,7 +40,7 @@ def announce_abstentions(context: FitContext, model: Model, panel: Model | None)
             " in records with previous values": (alone != cause) & (followed == cause),
         }
         for scope, chosen in scopes.items():
-            names = [context.names[j] for j in np.flatnonzero(chosen * model.items[:, m.SERVED])]
+            names = [context.names[j] for j in np.flatnonzero(chosen * model.items[:, m.FITTED])]
             if len(names) > _ITEMS_NAMED:
                 names[_ITEMS_NAMED:] = [f"{len(names) - _ITEMS_NAMED:,} more"]
             if names:
@@ -56,7 +56,7 @@ def describe_model(context: FitContext, model: Model) -> dict[str, Any]:
         "wrong_units": [
             {"factor": shifted(1.0, -power), "rate": rate} for power, rate in units if power
         ],
-        "misleading_covariates": float(model.units[m.STRAY, m.UNIT_RATE]),
+        "misleading_covariates": float(model.units[m.ATYPICAL, m.UNIT_RATE]),
         "targets": {
             name: {
                 "error_rates": {kind: float(rates[span].sum()) for kind, span in _KINDS.items()},
@@ -65,7 +65,7 @@ def describe_model(context: FitContext, model: Model) -> dict[str, Any]:
                 "partner": names[int(item[m.PARTNER])] if item[m.PARTNER] >= 0 else None,
             }
             for name, item, rates in zip(names, model.items, model.rates, strict=True)
-            if item[m.SERVED]
+            if item[m.FITTED]
         },
     }
 

@@ -90,5 +90,5 @@ def _fit(
     rows = np.flatnonzero(usable & (sizes > 0))
     if len(rows) < least:
         return None
-    values, obapplies = block.targets[rows, j], Residual.read(context) is Residual.OBSERVED
-    return _Basis(source, Rate.fit(values, sizes[rows], block.weights[rows], obapplies), after_zero)
+    values, observed = block.targets[rows, j], Residual.read(context) is Residual.OBSERVED
+    return _Basis(source, Rate.fit(values, sizes[rows], block.weights[rows], observed), after_zero)
