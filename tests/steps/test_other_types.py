@@ -41,3 +41,24 @@ def test_a_date_is_imputed_alike_in_a_file_and_in_an_interview(imputation):
 def test_a_method_for_amounts_refuses_a_date(step):
     with pytest.raises(InvalidSpec, match='"hired"'):
         fitted(staff(), {"targets": ["hired"], "covariates": ["pay"], **step})
+
+
+def test_the_joint_model_imputes_dates_and_choices_and_explains_no_date_as_a_slip():
+    true = staff()
+    frame = true.assign(hired=true.hired.mask(true.id < 20), uses=true.uses.mask(true.id > 179))
+    frame.loc[50, "hired"] = "1815-01-01"
+    model = fitted(frame, {"targets": ["hired", "pay", "uses"]})
+    edited = support.impute(model, frame, replace_flagged=True)
+    assert (pd.to_datetime(edited.hired) - pd.to_datetime(true.hired))[:20].abs().mean().days < 100
+    assert (edited.uses == true.uses)[180:].mean() > 0.8
+    assert list(edited.hired[20:]) == list(frame.hired[20:])
+
+
+def test_a_tree_takes_a_new_combination_as_an_unknown_covariate():
+    frame = staff().assign(grade=lambda f: np.where(f.uses == "a", "old", "new"))
+    model = fitted(frame, {"targets": ["grade"], "covariates": ["uses"]})
+    new, unknown, first = (
+        list(support.impute(model, frame.assign(uses=uses, grade=None)).grade)
+        for uses in ("c", None, "a")
+    )
+    assert new == unknown != first

@@ -103,28 +103,7 @@ def learn_variables(spec: Spec, table: Table, notices: list[str]) -> tuple[Varia
                 )
             codes.update(*(named[column] for column in columns[name]))
         learnt.append(variable.type.learnt(table, codes))
-    found = _with_hierarchies(spec, learnt, notices)
-    _refuse_unsupported(spec, {variable.name: variable for variable in found})
-    return found
-
-
-def _refuse_unsupported(spec: Spec, variables: dict[str, Variable]) -> None:
-    """The joint method would judge a date as an amount, and a tree misplaces an unseen detail."""
-    for i, step in enumerate(spec.steps):
-        targets = [variables[name] for name in step.targets if name in variables]
-        method, coded = step.WhichOneof("method"), [t.type.has_levels for t in targets]
-        for target in targets:
-            if target.type.is_date and (method in (None, "joint") or any(coded)):
-                problem = f'"{target.name}" is a date. It needs rules_only, and no categories.'
-                raise options.invalid(f"steps[{i}]", "targets", problem)
-        if not all(coded) or step.imputation in ("draw", "best_guess", "none") or method == "joint":
-            continue
-        names = [*step.covariates, *(step.targets if len(targets) > 1 else ())]
-        names += [spec.variables[t.name].previous for t in targets if t.name in spec.variables]
-        for each in (variables[name] for name in names if name in variables):
-            if each.choices or (each.prefixes and not each.closed):
-                problem = f'A tree or hot deck cannot impute from "{each.name}". Use "draw".'
-                raise options.invalid(f"steps[{i}]", "imputation", problem)
+    return _with_hierarchies(spec, learnt, notices)
 
 
 def _refuse_ratios_of_dates(spec: Spec, variables: dict[str, Variable]) -> None:

@@ -65,7 +65,9 @@ class _Words:
             terms = [f"{c:.4g} * {n}" for c, n in zip(split.terms, self.names, strict=True) if c]
             return f"{' + '.join(terms).replace('+ -', '- ')} {comparison}"
         name, levels = self.names[split.column], self.levels[split.column]
-        if not self.variables[split.column].type.has_levels:
+        if (kind := self.variables[split.column].type).is_date:
+            return f"{name} {'<' if below else '>='} {kind.text(math.ceil(split.cut))}"
+        if not kind.has_levels:
             return f"{name} {comparison}"
         if split.kind != BY_LEVEL:
             first_high = math.ceil(split.cut)

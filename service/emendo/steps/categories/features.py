@@ -48,7 +48,7 @@ class Columns:
 
     def read(self, block: Block) -> Floats:
         features = np.concatenate((block.covariates, block.previous, block.targets), axis=1)
-        features[features == self.unseen_codes] = np.nan
+        features[features <= self.unseen_codes] = np.nan
         skipped = block.states.take(self.positions, axis=1) == _NOT_APPLICABLE
         np.copyto(features, self.skip_codes, where=skipped)
         return features

@@ -1,7 +1,7 @@
 """The method of a step of mixed types. Its imputations are the joint model's.
 
 The automatic editor judges the numbers first. The joint model then looks for slips among those that
-it accepted, and queries the codes.
+it accepted, and queries the codes. Nothing judges a date.
 """
 
 from collections.abc import Iterable
@@ -62,13 +62,14 @@ class Joint(Detector):
 
     @classmethod
     def fit(cls, context: FitContext, block: Block) -> Self:
-        is_number = np.array([target.type.is_quantity for target in context.targets])
-        numbers = Part(np.flatnonzero(is_number), _classifiers(context, block, is_number))
+        is_number = np.array([target.type.is_summable for target in context.targets])
+        is_code = np.array([target.type.has_levels for target in context.targets])
+        numbers = Part(np.flatnonzero(is_number), _classifiers(context, block, is_number, is_code))
         answers = (~np.isnan(block.targets)).sum(axis=0)
         # In a class, a category with too few answers to judge by is left to a wider one.
         fitted, editor = answers >= (LEAST_ANSWERS if context.by else 1), None
         # A sum or last period's answer says more than the joint model, and the editor weighs those.
-        wanted = ~(is_number & context.has_previous)
+        wanted = is_code | (is_number & ~np.array(context.has_previous))
         if is_number.any():
             editor = AutomaticEditor.fit(numbers.context(context), numbers.block(block))
             fitted[numbers.targets] = editor.has_fit
@@ -106,10 +107,10 @@ class Joint(Detector):
         }
 
 
-def _classifiers(context: FitContext, block: Block, is_number: Bools) -> Ints:
+def _classifiers(context: FitContext, block: Block, is_number: Bools, is_code: Bools) -> Ints:
     """Choose the categories without which a whole group's amounts might look wrong."""
     values = block.targets[np.argsort(block.keys, kind="stable")[:_MOST_COMPARED]]
-    categories = np.flatnonzero(~is_number)
+    categories = np.flatnonzero(is_code)
     if not is_number.any() or not len(values):
         return categories[:0]
     ranks = rankdata(values[:, is_number], axis=0, nan_policy="omit")

@@ -93,7 +93,7 @@ def _nodes(
 def _condition(shape: Shape, parent: int, side: int, covariates: Sequence[Variable]) -> str:
     variable, cut = covariates[shape.covariate[parent]], shape.cut[parent]
     if not math.isnan(cut):
-        bound = f"{cut:.10g}" if variable.type.is_quantity else variable.levels[int(cut)]
+        bound = f"{cut:.10g}" if variable.type.is_summable else variable.type.text(float(int(cut)))
         return f"{variable.name} {'<=' if side == LEFT else '>'} {bound}"[:_LONGEST_CONDITION]
     first = shape.first_side[parent]
     held = np.flatnonzero(shape.sides[first : first + len(variable.levels)] == side)

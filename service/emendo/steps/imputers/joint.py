@@ -50,7 +50,7 @@ class JointImputer(Imputer):
     def _filled(self, block: Block, values: Floats, donors: Ints) -> Filled:
         notes = np.zeros(values.shape, np.uint8)
         if len(self.unseen_codes):
-            lacking = np.isnan(block.covariates) | (block.covariates == self.unseen_codes)
+            lacking = np.isnan(block.covariates) | (block.covariates <= self.unseen_codes)
             notes[lacking.any(axis=1)] = Note.MISSING_COVARIATE.value
         return Filled(values, donors, notes)
 

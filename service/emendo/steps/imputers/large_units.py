@@ -33,7 +33,7 @@ class LargeUnits:
         cls, context: FitContext, block: Block, clean: Bools, detector: Detector, skewed: Bools
     ) -> Self | None:
         """Return None unless something outside the record tells a unit's size."""
-        sized = any(v.type.is_quantity for v in context.covariates) or any(context.uses_previous)
+        sized = any(v.type.is_summable for v in context.covariates) or any(context.uses_previous)
         if not sized or context.method.means_need_check:
             return None
         expected, count = detector.predict(block), len(context.targets)
