@@ -55,7 +55,10 @@ def describe(files: list[FileDescriptorProto]) -> Json:
     fields: Json = {name: {"type": "string", "description": t} for name, t in _FAILURE.items()}
     reasons = schemas["ErrorReason"]["enum"]
     fields["reason"]["enum"] = [name.removeprefix("ERROR_REASON_") for name in reasons]
-    fields["location"] = {"$ref": "#/components/schemas/ErrorLocation"}
+    fields["location"] = {
+        "$ref": "#/components/schemas/ErrorLocation",
+        "description": "The table and the rows that the error is about, if any.",
+    }
     schemas["Failure"] = {"type": "object", "properties": fields, "required": list(_FAILURE)}
     return {
         "openapi": "3.1.0",

@@ -9,7 +9,12 @@ from emendo.steps import registry
 from emendo_client.v1.capture_pb2 import EditRecordRequest
 from tests.support import fit, spec_for
 
-IMPUTATIONS = list(registry.imputations_of("classification_tree"))
+# Those that fill from a tree's leaves. The joint model takes any type, and has tests of its own.
+IMPUTATIONS = [
+    name
+    for name, entry in registry.imputations_of("classification_tree").items()
+    if entry.takes.isdisjoint(registry.NUMBERS)
+]
 SEVERAL = ["joint", "extended", "by_pattern", "separate", "in_order"]
 
 

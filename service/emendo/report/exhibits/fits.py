@@ -78,7 +78,7 @@ def _implied_curves(tally: FileTally) -> Iterator[Exhibit]:
             yield Exhibit(
                 f"Step {number}: the {spaced(summary.method)} editor",
                 f"It flags a value whose probability of being wrong is above {figure(chosen)}, and "
-                "some others that are influential or break a rule. The curve is what its own "
+                "some others, such as those that are influential. The curve is what its own "
                 "probabilities imply for this file, not a check against true values.",
                 partial(_threshold, curve, chosen, "Flag a probability above"),
             )
