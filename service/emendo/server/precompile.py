@@ -42,7 +42,10 @@ def precompile() -> None:
     rules = [*RULES, {"check": 'count(owner == "1") <= 1'}]
     households = spec(_AMOUNTS, _CODES, group="household", rules=rules)
     households.ClearField("id")  # records without ids have a kernel of their own
-    with tempfile.TemporaryDirectory() as folder, emendo.local(f"sqlite:///{folder}/db") as client:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        emendo.local(f"sqlite:///{folder}/db", on_notice=lambda _: None) as client,
+    ):
         for each in (*map(spec, steps), households):
             _edit(client, each, survey)
         client.impute(client.fit(spec(_COUNTED), survey).name, survey, variance=True)
