@@ -31,12 +31,16 @@ def step(method: str, imputation: str, **fields: Any) -> dict[str, Any]:
 
 
 def _each_once() -> list[dict[str, Any]]:
-    steps = []
+    steps, used = [], set[type]()
     for takes in dict.fromkeys(entry.takes for entry in registry.METHODS.values()):
         methods = [name for name, entry in registry.METHODS.items() if entry.takes == takes]
         for method, imputation in zip_longest(methods, registry.imputations_of(methods[0])):
             own = method or methods[-1]
-            steps.append(step(own, imputation or registry.detector_class(own).default_imputation))
+            imputation = imputation or registry.detector_class(own).default_imputation
+            parts = {registry.detector_class(own), registry.imputer_class(own, imputation)}
+            if not parts <= used:
+                steps.append(step(own, imputation))
+                used |= parts
     return steps
 
 
