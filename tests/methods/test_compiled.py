@@ -8,7 +8,7 @@ import pytest
 from emendo.app.made_up_survey import STEPS
 from tests.processes import environment
 
-# Several blocks of rows, so that the work is really shared.
+# More than one block of rows, so that the work is really shared.
 FIT_AND_IMPUTE = """
 import hashlib
 from emendo.app.made_up_survey import STEPS, columns, spec
@@ -17,7 +17,7 @@ from emendo.editing.fitting import fit as fitting
 from emendo.app import made_up_survey
 from emendo.editing.batch import runner as tables
 
-made_up_survey.RECORDS = 40_000
+made_up_survey.RECORDS = 20_000
 table = Table(columns())
 for step in [*STEPS, {**STEPS[0], "imputation": "nearest_neighbour"}]:
     model = fitting.fit(spec(step), table)
@@ -38,7 +38,7 @@ def test_models_and_edits_do_not_depend_on_the_number_of_threads():
     assert len(set(alone)) == len(STEPS) + 1 and digests(3) == alone
 
 
-# The automatic editor would take a minute to fit as Python, so it edits with a compiled fit.
+# The automatic editor would take a minute to fit as Python, so its steps use compiled fits.
 EDIT_SAMPLES = """
 import pickle, sys
 from emendo.editing.fitting import fit as fitting
@@ -49,12 +49,13 @@ from emendo.records.table import Table
 
 made_up_survey.RECORDS = 40
 table, given = Table(made_up_survey.columns()), pickle.load(sys.stdin.buffer)
-models = [Model.load(ModelInfo.FromString(info), arrays) for info, arrays in given]
-steps = made_up_survey.STEPS[len(models):]
-models += [fitting.fit(made_up_survey.spec(step), table) for step in steps]
+loaded = {k: Model.load(ModelInfo.FromString(info), arrays) for k, (info, arrays) in given.items()}
+steps = list(enumerate(made_up_survey.STEPS))
+models = [loaded.get(k) or fitting.fit(made_up_survey.spec(step), table) for k, step in steps]
 edited = [tables.impute_table(model, table, replace_flagged=True) for model in models]
 columns = [each[step["targets"][0]] for each, step in zip(edited, made_up_survey.STEPS)]
-automatic = [(models[0].info.SerializeToString(), models[0].arrays())]
+slow = [k for k, step in steps if step.keys() & {"automatic", "joint"}]
+automatic = {k: (models[k].info.SerializeToString(), models[k].arrays()) for k in slow}
 pickle.dump((automatic, [getattr(c, "indices", c) for c in columns]), sys.stdout.buffer)
 """
 
@@ -66,7 +67,7 @@ def test_kernels_give_the_same_edits_with_compiling_turned_off():
         given, settings = pickle.dumps(models), environment(**variables)
         return pickle.loads(subprocess.check_output(command, input=given, env=settings))
 
-    automatic, compiled = run([])
+    automatic, compiled = run({})
     _, interpreted = run(automatic, NUMBA_DISABLE_JIT=1)
     for column, expected in zip(interpreted, compiled, strict=True):
         assert column == pytest.approx(expected, rel=1e-6, nan_ok=True)
