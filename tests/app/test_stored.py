@@ -98,6 +98,7 @@ MANIFEST_FIELDS = {
 
 @settings(max_examples=150)
 @given(st.data())
+@pytest.mark.full
 def test_an_edited_manifest_is_refused_although_its_checksums_hold(source, target, data):
     original, chunks = opened(source)
     manifest = Manifest.FromString(original.SerializeToString())

@@ -40,6 +40,7 @@ def folder(tmp_path_factory):
     return followed("tutorial.md", tmp_path_factory.mktemp("commands") / "copy")
 
 
+@pytest.mark.full
 def test_the_tutorial_in_python_writes_the_same_bytes_as_the_commands(folder, tmp_path):
     def files(place):
         return {p.name: p.read_bytes() for p in place.iterdir() if "store.db" not in p.name}

@@ -36,6 +36,7 @@ def access(tmp_path_factory):
         yield {"address": server.address, **options}
 
 
+@pytest.mark.full
 def test_both_clients_give_what_the_process_itself_gives(access, local):
     record = {"goods": None, "services": 1, "turnover": 5}
     right = local.impute("ledger", TABLE), local.edit("ledger", record)
@@ -58,6 +59,7 @@ def test_both_clients_give_what_the_process_itself_gives(access, local):
         )
 
 
+@pytest.mark.full
 def test_a_caller_without_its_token_or_certificate_is_turned_away(access):
     with connect(**access | {"token": "wrong"}) as client, pytest.raises(errors.Unauthenticated):
         client.list_stored()
@@ -66,6 +68,7 @@ def test_a_caller_without_its_token_or_certificate_is_turned_away(access):
         client.list_stored()
 
 
+@pytest.mark.full
 def test_the_commands_call_the_server_that_the_environment_names(access, tmp_path, monkeypatch):
     workspace = Workspace(tmp_path, monkeypatch)
     names = {"address": "SERVER", "certificate": "CLIENT_CERT", "key": "CLIENT_KEY"}

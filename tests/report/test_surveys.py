@@ -30,6 +30,7 @@ def details(workspace):
     return json.loads(workspace.run("describe m --json").stdout)["steps"][0]["details"]
 
 
+@pytest.mark.full
 def test_the_figures_are_those_of_the_imputed_file(workspace, small_batches):
     raw = fit_utilities(workspace)
     workspace.run("impute m in.csv --replace-flagged --audit audit.csv -o out.csv")

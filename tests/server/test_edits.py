@@ -102,6 +102,7 @@ def test_one_caller_gets_only_a_share_and_work_stops_when_its_caller_goes(monkey
     asyncio.run(scenario())
 
 
+@pytest.mark.full
 def test_interviews_go_on_beside_a_slow_edit_which_ends_at_its_deadline(open_server):
     """Left alone, the slow one would run for seconds, and end as over the limit."""
     client = open_server.client()

@@ -98,6 +98,7 @@ def test_the_minority_gives_way_in_a_large_household(model):
 
 
 @pytest.mark.parametrize(("members", "status"), [(100, "imputed"), (1500, "unresolved")])
+@pytest.mark.full
 def test_an_institution_is_repaired_or_left_whole(model, members, status):
     raw = home(COUPLE[0], *[("other", 30, "single")] * (members - 1), water=None)
     edited = impute(model, raw, replace_flagged=True)

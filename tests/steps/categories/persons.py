@@ -13,7 +13,7 @@ from tests.support import fit, spec_for
 IMPUTATIONS = [
     name
     for name, entry in registry.imputations_of("classification_tree").items()
-    if entry.takes.isdisjoint(registry.NUMBERS)
+    if not entry.place.startswith("imputers.joint.")
 ]
 SEVERAL = ["joint", "extended", "by_pattern", "separate", "in_order"]
 
