@@ -18,6 +18,8 @@ from tests.server import survey
 from tests.server.survey import WRONG
 from tests.server.transports import Grpc, Http, wait_for_gauge
 
+pytestmark = pytest.mark.full
+
 BASE = "retail/base"
 
 
@@ -80,7 +82,6 @@ def test_a_spool_keeps_order_between_memory_and_disk_and_has_a_limit():
 
 
 @pytest.mark.parametrize("ending", ["cancel", "deadline"])
-@pytest.mark.full
 def test_a_fit_that_is_given_up_stops_its_process_and_stores_nothing(open_server, ending):
     client = open_server.client()
     client("FitModel", spec=survey.spec("retail/warming"), table=survey.table())
@@ -108,7 +109,6 @@ def test_an_http_caller_that_hangs_up_stops_its_fit(open_server):
     assert not open_server.client()("ListArtefacts", prefix="retail/hung-up").histories
 
 
-@pytest.mark.full
 def test_a_killed_job_process_fails_its_call_and_is_replaced(open_server):
     client = open_server.client()
     with client.open("ImputeStream") as stream:
@@ -144,7 +144,6 @@ def frozen_fit(server, client, name):
                 process.resume()
 
 
-@pytest.mark.full
 def test_a_fit_whose_process_is_killed_fails_and_leaves_nothing(open_server, kind):
     client, name = open_server.client(kind), f"retail/killed-{kind.__name__}"
     with frozen_fit(open_server, client, name) as (call, processes):
@@ -164,7 +163,6 @@ def test_record_edits_never_wait_for_a_job(open_server, kind):
     assert call.result().model.version
 
 
-@pytest.mark.full
 def test_two_fits_of_one_name_at_once_leave_one_whole_model_published(open_server):
     clients, name = [open_server.client(Grpc), open_server.client(Http)], "retail/rivals"
 

@@ -14,6 +14,8 @@ from tests.server import survey
 from tests.server.survey import WRONG
 from tests.server.transports import Grpc, Http, wait_for_gauge
 
+pytestmark = pytest.mark.full
+
 BASE = "retail/base"
 WIDE = {"columns": [{"name": f"c{n}", "numbers": {"values": [1]}} for n in range(11)]}
 HEAVY = {"columns": [{"name": "id", "texts": {"values": ["x" * (1 << 20)]}}]}
@@ -120,7 +122,6 @@ def impatient_server():
         yield server
 
 
-@pytest.mark.full
 def test_a_caller_that_stops_sending_is_cut_off_on_both_ports(impatient_server):
     with Grpc(impatient_server).open("ImputeStream") as idle, pytest.raises(grpc.RpcError) as ended:
         list(idle.call)
@@ -130,7 +131,6 @@ def test_a_caller_that_stops_sending_is_cut_off_on_both_ports(impatient_server):
     assert stalled.status == 429 and "max-idle-seconds" in json.loads(stalled.body)["message"]
 
 
-@pytest.mark.full
 def test_an_idle_edit_stream_gives_up_its_slot_and_a_slow_one_keeps_it(impatient_server):
     client = Grpc(impatient_server)
     with client.open("EditRecordStream") as idle, client.open("EditRecordStream") as slow:
@@ -152,7 +152,6 @@ def long_table():
         yield {"table": table}
 
 
-@pytest.mark.full
 def test_a_table_past_the_spool_limit_is_refused_and_its_space_is_free_again(impatient_server):
     client = Grpc(impatient_server)
     with pytest.raises(LimitExceeded, match=r"max-spool-mb.*smaller table"):
@@ -160,7 +159,6 @@ def test_a_table_past_the_spool_limit_is_refused_and_its_space_is_free_again(imp
     assert client("DetectOutliers", model=BASE, table=survey.table()).table.columns
 
 
-@pytest.mark.full
 def test_a_table_that_the_disk_cannot_take_is_refused_with_that_cause(impatient_server):
     client, server = Grpc(impatient_server), psutil.Process(impatient_server.process.pid)
     expected = client("DetectOutliers", model=BASE, table=survey.table())
@@ -172,7 +170,6 @@ def test_a_table_that_the_disk_cannot_take_is_refused_with_that_cause(impatient_
     assert not impatient_server.events("fault")
 
 
-@pytest.mark.full
 def test_unread_replies_past_their_limit_end_the_stream(impatient_server):
     """Only gRPC has streams. A reply over HTTP is whole, and never waits on disk."""
     # A refusal quotes the name, so each reply has over 800 bytes.

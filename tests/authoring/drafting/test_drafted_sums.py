@@ -5,6 +5,8 @@ import pytest
 from emendo.authoring.drafting.balances import balances
 from tests.authoring.drafting.drafts import drafted, edited_by_draft
 
+pytestmark = pytest.mark.full
+
 
 def accounts(rows=400):
     """Columns: a, b, c, a + b, a + b + c, a profit of either sign, its cost, and noise."""

@@ -23,6 +23,8 @@ from tests.simulated_surveys import (
 )
 from tests.support import detect, fit, impute, spec_for
 
+pytestmark = pytest.mark.full
+
 QUICK = ("plain", "heavy tails", "many zeros", "balance", "panel")
 NAMES = [
     name if name in QUICK else pytest.param(name, marks=pytest.mark.full) for name in SCENARIOS
@@ -42,7 +44,6 @@ def plane(survey, found, suffix):
 
 @pytest.mark.parametrize(("low", "high"), [*pairwise([0, 0.1, 0.3, 0.5, 0.7, 0.9, 1])])
 @pytest.mark.parametrize("surveys", ["real", "simulated"])
-@pytest.mark.full
 def test_in_every_band_the_score_is_about_the_share_of_values_that_are_wrong(surveys, low, high):
     real, simulated = [("utilities", 1), ("utilities", 2)], [(name, 1) for name in QUICK]
     runs = [fitted(*run) for run in (real if surveys == "real" else simulated)]
@@ -151,7 +152,6 @@ def test_a_firm_that_is_large_in_everything_is_kept_and_marked(model):
     assert {(f["flagged"], f["reason"]) for f in fields.values()} == {(False, "extreme")}
 
 
-@pytest.mark.full
 def test_the_range_of_a_question_not_yet_asked_holds_about_99_in_100_true_answers():
     firms = Firms(zeros=0)
     survey = simulate(replace(firms, records=4000), Mistakes(), seed=5)
@@ -171,7 +171,6 @@ def test_a_sum_that_no_rule_declares_is_found_used_and_announced():
     assert edit(blind, slipped)["fields"]["services"]["score"] < 0.1
 
 
-@pytest.mark.full
 def test_it_learns_how_often_each_kind_of_error_occurs():
     survey = simulate(Firms(records=6000), Mistakes(unit=0.05, power=0.03), seed=4)
     details = MessageToDict(fit(survey.spec(), survey.raw).info.steps[0].details)
@@ -205,7 +204,6 @@ def test_an_industry_unlike_the_others_is_no_error(codes, share, effect):
     assert (imputed / usual)[apart].median() == pytest.approx(1, abs=0.06)
 
 
-@pytest.mark.full
 @pytest.mark.parametrize("items", [60, 300])
 def test_many_items_without_a_covariate_raise_no_false_alarms(items):
     random = np.random.default_rng(0)

@@ -11,6 +11,8 @@ from emendo.methods.automatic.judging import NO_HISTORY, Responses, judge
 from tests.interviews import edit
 from tests.support import detect, fit, impute, spec_for
 
+pytestmark = pytest.mark.full
+
 
 def fitted(frame, covariates=(), **options):
     targets = [c for c in frame if c not in covariates and not c.startswith("last")]
@@ -42,7 +44,6 @@ def test_the_largest_units_of_a_pareto_tail_are_real(items):
     assert flags(model, frame).mean(axis=None) < 0.005
 
 
-@pytest.mark.full
 def test_a_second_cluster_tells_a_wrong_unit_on_a_wide_form_without_a_register():
     random = np.random.default_rng(0)
     true = (random.lognormal(8, 0.9, (500, 1)) * random.lognormal(0, 0.5, (500, 40))).round()
