@@ -5,9 +5,10 @@ from emendo_client.capture import FieldEdit, MemberEdit, RecordEdit, edit_reques
 from emendo_client.client import Client
 from emendo_client.connecting import connect, connect_async
 from emendo_client.drafting import Draft
-from emendo_client.editing import Detection, Imputation, Weights, pinned
+from emendo_client.editing import Detection, Imputation, Weights
 from emendo_client.errors import EmendoError
 from emendo_client.specs import load_spec
+from emendo_client.stored import pinned
 
 __all__ = [
     "AsyncClient",

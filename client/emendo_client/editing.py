@@ -18,7 +18,7 @@ from emendo_client.display import Summary, counted, prints_as, weight_set_summar
 from emendo_client.errors import EmendoError
 from emendo_client.plans import Plan, Stream
 from emendo_client.specs import SpecSource, load_spec
-from emendo_client.stored import get_model
+from emendo_client.stored import get_model, pinned
 from emendo_client.tables import records_of
 from emendo_client.v1 import editing_service_pb2 as pb
 from emendo_client.v1.classification_tree_pb2 import CountEstimate
@@ -91,11 +91,6 @@ class Imputation(Generic[T]):
 class Weights(Generic[T]):
     table: T
     info: WeightSetInfo
-
-
-def pinned(info: ModelInfo | WeightSetInfo) -> str:
-    """Return the reference that always means this very version."""
-    return f"{info.name}@{info.version}"
 
 
 def with_chunks(options: Message, chunks: Iterable[Table]) -> Iterator[Message]:

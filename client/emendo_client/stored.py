@@ -18,10 +18,15 @@ from emendo_client.v1.weights_pb2 import LookUpWeightRequest, WeightSetInfo
 Kind = Literal["model", "weights"]
 
 
+def pinned(info: ModelInfo | WeightSetInfo) -> str:
+    """Return the reference that always means this very version."""
+    return f"{info.name}@{info.version}"
+
+
 def model_reference(model: object) -> str:
     """Take a model's name, or what `fit` returned for it."""
     if isinstance(model, ModelInfo):
-        return f"{model.name}@{model.version}"
+        return pinned(model)
     if not isinstance(model, str):
         problem = f"The first argument is the model's name, not a {type(model).__name__}."
         raise InvalidRequest(problem, "model")
