@@ -1,8 +1,8 @@
-"""The call that drafts a spec from a table."""
+"""The call that drafts a spec from a table, a form, or files of rules."""
 
 import os
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +11,30 @@ from emendo_client.errors import InvalidFile, InvalidRequest
 from emendo_client.plans import Plan, Stream
 from emendo_client.specs import load_spec
 from emendo_client.tables import records_of
-from emendo_client.v1.drafting_pb2 import DraftSpecRequest
+from emendo_client.v1.drafting_pb2 import DraftSpecRequest, ImportedFile, Untranslated
 from emendo_client.v1.spec_pb2 import Spec
+
+FilePath = str | os.PathLike[str]
+LARGEST_IMPORT = 20 * 2**20  # bytes
 
 
 class Draft(dict[str, Any]):
     """A guessed spec. It is a dict of the spec's options, so it can be changed and given to `fit`.
 
     `text` is the draft as commented TOML, and `summary` lists its guesses in a few lines.
+    `untranslated` has the `place`, `text` and `reason` of each imported part that it lacks.
     """
 
-    def __init__(self, text: str, summary: str, notices: Iterable[str]) -> None:
+    def __init__(
+        self,
+        text: str,
+        summary: str,
+        notices: Iterable[str],
+        untranslated: Iterable[Untranslated] = (),
+    ) -> None:
         super().__init__(tomllib.loads(text))
         self.text, self.summary, self.notices = text, summary, list(notices)
+        self.untranslated = list(untranslated)
 
     @property
     def spec(self) -> Spec:
@@ -56,8 +67,47 @@ def check_draft_path(path: str | os.PathLike[str], force: bool, option: str) -> 
         raise InvalidFile(f"{path}: it exists, and may hold your own work. {option} replaces it.")
 
 
-def draft(table: Any, *, name: str = "survey") -> Plan[Draft]:
-    """Guess a spec: id, weight, types, missing codes, skips, sums and steps. Nothing is stored."""
-    options, records = DraftSpecRequest(name=name), records_of(table)
-    (reply,) = yield Stream("DraftSpecStream", lambda: with_chunks(options, records.chunks()))
-    return Draft(reply.text, reply.summary, reply.notices)
+def imported_file(path: FilePath) -> ImportedFile:
+    try:
+        with Path(path).open("rb") as file:
+            content = file.read(LARGEST_IMPORT + 1)
+    except OSError as error:
+        raise InvalidFile(f"{path}: {error.strerror}.") from None
+    if len(content) > LARGEST_IMPORT:
+        problem = f"a form or a file of rules may have at most {LARGEST_IMPORT >> 20} MiB."
+        raise InvalidFile(f"{path}: {problem}")
+    return ImportedFile(name=Path(path).name.encode(errors="replace").decode(), content=content)
+
+
+def draft_options(
+    name: str, form: FilePath | None, rules: FilePath | Sequence[FilePath], repeat: str
+) -> DraftSpecRequest:
+    """Return a request that has the content of the files, and no table yet."""
+    paths = [rules] if isinstance(rules, str | os.PathLike) else rules
+    return DraftSpecRequest(
+        name=name,
+        form=None if form is None else imported_file(form),
+        rules=map(imported_file, paths),
+        repeat=repeat,
+    )
+
+
+def draft(
+    table: Any = None,
+    *,
+    name: str = "survey",
+    form: FilePath | None = None,
+    rules: FilePath | Sequence[FilePath] = (),
+    repeat: str = "",
+) -> Plan[Draft]:
+    """Guess a spec: id, weight, types, missing codes, skips, sums and steps. Nothing is stored.
+
+    `form` is the path of a questionnaire and `rules` that of a file of rules, or a list of such.
+    With either, the table may be left out. `repeat` names the form's repeat to edit.
+    """
+    options = draft_options(name, form, rules, repeat)
+    records = None if table is None else records_of(table)
+    (reply,) = yield Stream(
+        "DraftSpecStream", lambda: with_chunks(options, () if records is None else records.chunks())
+    )
+    return Draft(reply.text, reply.summary, reply.notices, reply.untranslated)

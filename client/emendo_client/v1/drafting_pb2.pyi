@@ -22,31 +22,103 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class DraftSpecRequest(_message.Message):
-    """Asks for a first spec for a table."""
+    """Asks for a first spec for a table, a form, files of rules, or several of these."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     NAME_FIELD_NUMBER: _builtins.int
     TABLE_FIELD_NUMBER: _builtins.int
+    FORM_FIELD_NUMBER: _builtins.int
+    RULES_FIELD_NUMBER: _builtins.int
+    REPEAT_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The model's name in the spec. The default is `survey`."""
+    repeat: _builtins.str
+    """The form's repeat whose entries are the records. The default is the one with most questions."""
     @_builtins.property
     def table(self) -> _table_pb2.Table:
         """The records, with all their columns."""
+
+    @_builtins.property
+    def form(self) -> Global___ImportedFile:
+        """The questionnaire: an XLSForm, or a SurveyJS definition."""
+
+    @_builtins.property
+    def rules(self) -> _containers.RepeatedCompositeFieldContainer[Global___ImportedFile]:
+        """Files of edit rules from other systems."""
 
     def __init__(
         self,
         *,
         name: _builtins.str = ...,
         table: _table_pb2.Table | None = ...,
+        form: Global___ImportedFile | None = ...,
+        rules: _abc.Iterable[Global___ImportedFile] | None = ...,
+        repeat: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["table", b"table"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["form", b"form", "table", b"table"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "table", b"table"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["form", b"form", "name", b"name", "repeat", b"repeat", "rules", b"rules", "table", b"table"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___DraftSpecRequest: _TypeAlias = DraftSpecRequest  # noqa: Y015
+
+@_typing.final
+class ImportedFile(_message.Message):
+    """A file of another system. Its kind is told by its content."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    CONTENT_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """What messages call the file."""
+    content: _builtins.bytes
+    """Its bytes."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        content: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["content", b"content", "name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ImportedFile: _TypeAlias = ImportedFile  # noqa: Y015
+
+@_typing.final
+class Untranslated(_message.Message):
+    """A part of an imported file that the spec cannot express. The draft keeps it as a comment."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PLACE_FIELD_NUMBER: _builtins.int
+    TEXT_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    place: _builtins.str
+    """The file, and the row or line in it."""
+    text: _builtins.str
+    """The part, as the file has it."""
+    reason: _builtins.str
+    """Why it was not translated, in one or more sentences."""
+    def __init__(
+        self,
+        *,
+        place: _builtins.str = ...,
+        text: _builtins.str = ...,
+        reason: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["place", b"place", "reason", b"reason", "text", b"text"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Untranslated: _TypeAlias = Untranslated  # noqa: Y015
 
 @_typing.final
 class DraftSpecResponse(_message.Message):
@@ -58,6 +130,7 @@ class DraftSpecResponse(_message.Message):
     TEXT_FIELD_NUMBER: _builtins.int
     SUMMARY_FIELD_NUMBER: _builtins.int
     NOTICES_FIELD_NUMBER: _builtins.int
+    UNTRANSLATED_FIELD_NUMBER: _builtins.int
     text: _builtins.str
     """The same spec in TOML, with comments that give the evidence for the guesses."""
     summary: _builtins.str
@@ -70,6 +143,10 @@ class DraftSpecResponse(_message.Message):
     def notices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What the caller may have to act on, such as words among a column's figures."""
 
+    @_builtins.property
+    def untranslated(self) -> _containers.RepeatedCompositeFieldContainer[Global___Untranslated]:
+        """What the form or the files of rules have, and the spec does not. Each also has a notice."""
+
     def __init__(
         self,
         *,
@@ -77,10 +154,11 @@ class DraftSpecResponse(_message.Message):
         text: _builtins.str = ...,
         summary: _builtins.str = ...,
         notices: _abc.Iterable[_builtins.str] | None = ...,
+        untranslated: _abc.Iterable[Global___Untranslated] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["spec", b"spec"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["notices", b"notices", "spec", b"spec", "summary", b"summary", "text", b"text"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["notices", b"notices", "spec", b"spec", "summary", b"summary", "text", b"text", "untranslated", b"untranslated"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

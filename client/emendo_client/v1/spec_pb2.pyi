@@ -179,6 +179,27 @@ class Variable(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class LevelLabelsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___LevelLabel: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___LevelLabel | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     TYPE_FIELD_NUMBER: _builtins.int
     MISSING_CODES_FIELD_NUMBER: _builtins.int
     NOT_APPLICABLE_CODES_FIELD_NUMBER: _builtins.int
@@ -198,6 +219,10 @@ class Variable(_message.Message):
     LATEST_FIELD_NUMBER: _builtins.int
     DATE_FORMAT_FIELD_NUMBER: _builtins.int
     HIERARCHY_FIELD_NUMBER: _builtins.int
+    OPTIONAL_FIELD_NUMBER: _builtins.int
+    SECTION_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    LEVEL_LABELS_FIELD_NUMBER: _builtins.int
     type: _builtins.str
     """`number`, `integer`, `category`, `ordinal`, `date` or `multiple`."""
     minimum: _builtins.float
@@ -230,6 +255,14 @@ class Variable(_message.Message):
     """The last valid date, as `YYYY-MM-DD`. A reported date after it is invalid."""
     date_format: _builtins.str
     """How a date is written as text, if not as `YYYY-MM-DD`, which is always read: `DD/MM/YYYY`."""
+    optional: _builtins.bool
+    """The question may be left blank. A blank is then not applicable, and is never imputed."""
+    section: _builtins.str
+    """The form's groups around the question, outermost first: `household/water`. A file may have
+    them before the column's name.
+    """
+    position: _builtins.int
+    """The question's place in the form, counted from 1."""
     @_builtins.property
     def missing_codes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Cell values that mean "no answer", besides an empty cell."""
@@ -254,6 +287,10 @@ class Variable(_message.Message):
         `{"division": 2}`. A step can name them in `covariates` and `by`.
         """
 
+    @_builtins.property
+    def level_labels(self) -> _containers.MessageMap[_builtins.str, Global___LevelLabel]:
+        """What respondents see for each of the `levels`, by code."""
+
     def __init__(
         self,
         *,
@@ -276,10 +313,14 @@ class Variable(_message.Message):
         latest: _builtins.str | None = ...,
         date_format: _builtins.str | None = ...,
         hierarchy: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
+        optional: _builtins.bool | None = ...,
+        section: _builtins.str | None = ...,
+        position: _builtins.int | None = ...,
+        level_labels: _abc.Mapping[_builtins.str, Global___LevelLabel] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_allow_empty", b"_allow_empty", "_applicable_if", b"_applicable_if", "_date_format", b"_date_format", "_earliest", b"_earliest", "_fixed", b"_fixed", "_formula", b"_formula", "_label", b"_label", "_latest", b"_latest", "_maximum", b"_maximum", "_minimum", b"_minimum", "_per", b"_per", "_previous", b"_previous", "_reliability", b"_reliability", "allow_empty", b"allow_empty", "applicable_if", b"applicable_if", "date_format", b"date_format", "earliest", b"earliest", "fixed", b"fixed", "formula", b"formula", "label", b"label", "latest", b"latest", "maximum", b"maximum", "minimum", b"minimum", "per", b"per", "previous", b"previous", "reliability", b"reliability"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_allow_empty", b"_allow_empty", "_applicable_if", b"_applicable_if", "_date_format", b"_date_format", "_earliest", b"_earliest", "_fixed", b"_fixed", "_formula", b"_formula", "_label", b"_label", "_latest", b"_latest", "_maximum", b"_maximum", "_minimum", b"_minimum", "_optional", b"_optional", "_per", b"_per", "_position", b"_position", "_previous", b"_previous", "_reliability", b"_reliability", "_section", b"_section", "allow_empty", b"allow_empty", "applicable_if", b"applicable_if", "date_format", b"date_format", "earliest", b"earliest", "fixed", b"fixed", "formula", b"formula", "label", b"label", "latest", b"latest", "maximum", b"maximum", "minimum", b"minimum", "optional", b"optional", "per", b"per", "position", b"position", "previous", b"previous", "reliability", b"reliability", "section", b"section"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_allow_empty", b"_allow_empty", "_applicable_if", b"_applicable_if", "_date_format", b"_date_format", "_earliest", b"_earliest", "_fixed", b"_fixed", "_formula", b"_formula", "_label", b"_label", "_latest", b"_latest", "_maximum", b"_maximum", "_minimum", b"_minimum", "_per", b"_per", "_previous", b"_previous", "_reliability", b"_reliability", "allow_empty", b"allow_empty", "applicable_if", b"applicable_if", "date_format", b"date_format", "earliest", b"earliest", "fixed", b"fixed", "formula", b"formula", "hierarchy", b"hierarchy", "label", b"label", "latest", b"latest", "levels", b"levels", "maximum", b"maximum", "minimum", b"minimum", "missing_codes", b"missing_codes", "not_applicable_codes", b"not_applicable_codes", "per", b"per", "previous", b"previous", "reliability", b"reliability", "translations", b"translations", "type", b"type"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_allow_empty", b"_allow_empty", "_applicable_if", b"_applicable_if", "_date_format", b"_date_format", "_earliest", b"_earliest", "_fixed", b"_fixed", "_formula", b"_formula", "_label", b"_label", "_latest", b"_latest", "_maximum", b"_maximum", "_minimum", b"_minimum", "_optional", b"_optional", "_per", b"_per", "_position", b"_position", "_previous", b"_previous", "_reliability", b"_reliability", "_section", b"_section", "allow_empty", b"allow_empty", "applicable_if", b"applicable_if", "date_format", b"date_format", "earliest", b"earliest", "fixed", b"fixed", "formula", b"formula", "hierarchy", b"hierarchy", "label", b"label", "latest", b"latest", "level_labels", b"level_labels", "levels", b"levels", "maximum", b"maximum", "minimum", b"minimum", "missing_codes", b"missing_codes", "not_applicable_codes", b"not_applicable_codes", "optional", b"optional", "per", b"per", "position", b"position", "previous", b"previous", "reliability", b"reliability", "section", b"section", "translations", b"translations", "type", b"type"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__allow_empty: _TypeAlias = _typing.Literal["allow_empty"]  # noqa: Y015
     _WhichOneofArgType__allow_empty: _TypeAlias = _typing.Literal["_allow_empty", b"_allow_empty"]  # noqa: Y015
@@ -301,12 +342,18 @@ class Variable(_message.Message):
     _WhichOneofArgType__maximum: _TypeAlias = _typing.Literal["_maximum", b"_maximum"]  # noqa: Y015
     _WhichOneofReturnType__minimum: _TypeAlias = _typing.Literal["minimum"]  # noqa: Y015
     _WhichOneofArgType__minimum: _TypeAlias = _typing.Literal["_minimum", b"_minimum"]  # noqa: Y015
+    _WhichOneofReturnType__optional: _TypeAlias = _typing.Literal["optional"]  # noqa: Y015
+    _WhichOneofArgType__optional: _TypeAlias = _typing.Literal["_optional", b"_optional"]  # noqa: Y015
     _WhichOneofReturnType__per: _TypeAlias = _typing.Literal["per"]  # noqa: Y015
     _WhichOneofArgType__per: _TypeAlias = _typing.Literal["_per", b"_per"]  # noqa: Y015
+    _WhichOneofReturnType__position: _TypeAlias = _typing.Literal["position"]  # noqa: Y015
+    _WhichOneofArgType__position: _TypeAlias = _typing.Literal["_position", b"_position"]  # noqa: Y015
     _WhichOneofReturnType__previous: _TypeAlias = _typing.Literal["previous"]  # noqa: Y015
     _WhichOneofArgType__previous: _TypeAlias = _typing.Literal["_previous", b"_previous"]  # noqa: Y015
     _WhichOneofReturnType__reliability: _TypeAlias = _typing.Literal["reliability"]  # noqa: Y015
     _WhichOneofArgType__reliability: _TypeAlias = _typing.Literal["_reliability", b"_reliability"]  # noqa: Y015
+    _WhichOneofReturnType__section: _TypeAlias = _typing.Literal["section"]  # noqa: Y015
+    _WhichOneofArgType__section: _TypeAlias = _typing.Literal["_section", b"_section"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__allow_empty) -> _WhichOneofReturnType__allow_empty | None: ...
     @_typing.overload
@@ -328,13 +375,67 @@ class Variable(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__minimum) -> _WhichOneofReturnType__minimum | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__optional) -> _WhichOneofReturnType__optional | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__per) -> _WhichOneofReturnType__per | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__position) -> _WhichOneofReturnType__position | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__previous) -> _WhichOneofReturnType__previous | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__reliability) -> _WhichOneofReturnType__reliability | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__section) -> _WhichOneofReturnType__section | None: ...
 
 Global___Variable: _TypeAlias = Variable  # noqa: Y015
+
+@_typing.final
+class LevelLabel(_message.Message):
+    """The text of one choice."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class TranslationsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    LABEL_FIELD_NUMBER: _builtins.int
+    TRANSLATIONS_FIELD_NUMBER: _builtins.int
+    label: _builtins.str
+    """The text in the default language."""
+    @_builtins.property
+    def translations(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """The text in other languages, by language tag."""
+
+    def __init__(
+        self,
+        *,
+        label: _builtins.str = ...,
+        translations: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["label", b"label", "translations", b"translations"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LevelLabel: _TypeAlias = LevelLabel  # noqa: Y015
 
 @_typing.final
 class Step(_message.Message):

@@ -9,7 +9,14 @@ from emendo.formats.reading import Reading
 
 
 @click.command()
-@arguments.data
+@click.argument("data", type=arguments.FILE_OR_DASH, required=False)
+@click.option(
+    "--rules",
+    type=arguments.FILE,
+    multiple=True,
+    metavar="FILE",
+    help="Import edit rules: validate's R or YAML, or Banff's edits. May be repeated.",
+)
 @click.option(
     "-o",
     "--output",
@@ -20,21 +27,35 @@ from emendo.formats.reading import Reading
 @click.option("--name", help="The model's name. The default is that of DATA.")
 @click.option("--force", is_flag=True, help="Replace SPEC if it exists.")
 @reading_options
-def init(data: str, output: str, name: str | None, force: bool, reading: Reading) -> None:
+def init(
+    data: str | None,
+    rules: tuple[str, ...],
+    output: str,
+    name: str | None,
+    force: bool,
+    reading: Reading,
+    form: str | None = None,
+    repeat: str | None = None,
+) -> None:
     """Draft a commented spec from DATA: id, weight, types, missing codes, skips, sums and steps."""
-    from emendo.authoring.drafting.draft import draft_file
+    from emendo.authoring.drafts import draft_file
     from emendo.formats.opening import named_like
     from emendo.formats.outputs import Outputs
-    from emendo_client.drafting import check_draft_path
+    from emendo_client.drafting import check_draft_path, draft_options
 
+    if data is None and form is None and not rules:
+        raise click.UsageError("Missing argument 'DATA'. Give it, or --form, or --rules.")
     check_draft_path(output, force, "--force")
-    with Outputs(output, spared=[data]) as outputs:
-        draft = draft_file(data, reading, terminal.NOTICES, name)
+    options = draft_options(name or "", form, rules, repeat or "")
+    with Outputs(output, spared=[*filter(None, (data, form)), *rules]) as outputs:
+        draft = draft_file(data, reading, terminal.NOTICES, options)
         outputs[output].write_bytes(draft.text.encode(errors="replace"))
     terminal.summarise(draft.summary, output)
     if output != "-":
-        source = [data, *reading.flags()]
-        fit = command_line("emendo", "fit", output, *source)
-        edited = named_like(data, "edited")
-        impute = command_line("emendo", "impute", draft["name"], *source, "-o", edited)
-        terminal.summarise(f"\nWrote {output}. Review it, then run:\n\n  {fit}\n  {impute}", output)
+        source = [] if data is None else [data, *reading.flags()]
+        commands = [command_line("emendo", "fit", output, *source)]
+        if data is not None:
+            edited = named_like(data, "edited")
+            commands.append(command_line("emendo", "impute", draft["name"], *source, "-o", edited))
+        listed = "\n  ".join(commands)
+        terminal.summarise(f"\nWrote {output}. Review it, then run:\n\n  {listed}", output)

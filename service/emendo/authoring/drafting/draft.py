@@ -1,13 +1,10 @@
-"""Draft a spec from a file or a table, and write it as commented TOML."""
+"""Draft a spec from data alone, and write it as commented TOML."""
 
-import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 
 from emendo.authoring.drafting import names
 from emendo.authoring.drafting.guesses import Guesses, Sum, guesses_of
@@ -16,10 +13,9 @@ from emendo.authoring.drafting.profiles import Profile, profiles
 from emendo.authoring.drafting.roles import Roles, roles_of
 from emendo.authoring.drafting.skips import Skip
 from emendo.authoring.drafting.steps import Step
-from emendo.authoring.drafting.summary import doubts, summary, unreadable_as_table
+from emendo.authoring.drafting.summary import doubts, summary
 from emendo.authoring.drafting.writing import comment, expression, key, list_option, listed, quoted
-from emendo.formats import opening
-from emendo.formats.data_file import DataFile, RowBatch, refuse_repeated_names
+from emendo.formats.data_file import DataFile
 from emendo.formats.listener import Listener
 from emendo.formats.plain_text import counted, figure
 from emendo.formats.reading import Reading
@@ -28,36 +24,13 @@ from emendo.records.codes import in_natural_order
 from emendo_client.cells import text
 from emendo_client.drafting import Draft
 from emendo_client.errors import InvalidTable
+from emendo_client.v1.drafting_pb2 import DraftSpecRequest
 
-DEFAULT_NAME = "survey"
 _SHOWN_CODES = 50  # characters
 
 
-def draft_file(data: str, reading: Reading, listener: Listener, name: str | None = None) -> Draft:
-    """Draft from a data file, or from standard input for `-`. Notices follow even if it fails."""
-    with opening.opened(data, reading) as file:
-        try:
-            return _draft(file, reading, name or _model_name(data))
-        finally:
-            listener.notify(file.notices, file.name)
-
-
-def draft_table(table: pa.RecordBatch, name: str) -> Draft:
-    refuse_repeated_names("the table", table.schema.names)
-    batches = RowBatch(table.columns).split()
-    file = DataFile("the table", table.schema.names, lambda: iter(batches), schema=table.schema)
-    draft = _draft(file, Reading(), name)
-    draft.notices += unreadable_as_table(table, draft["variables"])
-    return draft
-
-
-def _model_name(data: str) -> str:
-    stem = unicodedata.normalize("NFKD", Path(data.removesuffix(".gz")).stem)
-    plain = re.sub(r"[^A-Za-z0-9_]+", "-", stem.encode("ascii", "ignore").decode()).strip("-_")
-    return plain[:60] or DEFAULT_NAME
-
-
-def _draft(file: DataFile, reading: Reading, name: str) -> Draft:
+def guessed(file: DataFile, reading: Reading, name: str) -> tuple[Draft, list[Profile]]:
+    """Return the draft, and what each column looks like."""
     columns, rows = profiles(file, reading)
     with one_thread():
         roles = roles_of(columns, ids_of(file, reading, columns))
@@ -76,7 +49,7 @@ def _draft(file: DataFile, reading: Reading, name: str) -> Draft:
         *_rules(guesses.sums),
     ]
     toml = "\n\n".join("\n".join(lines) for lines in sections) + "\n"
-    return Draft(toml, summary(guesses), file.notices)
+    return Draft(toml, summary(guesses), file.notices), columns
 
 
 def _heading(basis: str, name: str, roles: Roles) -> Iterator[str]:
@@ -201,3 +174,9 @@ def _rules(sums: Sequence[Sum]) -> Iterator[list[str]]:
             f"tolerance = {text(balance.tolerance)}",
             *([] if balance.is_hard else ['severity = "soft"']),
         ]
+
+
+def draft_file(data: str, reading: Reading, listener: Listener, name: str) -> Draft:
+    from emendo.authoring import drafts
+
+    return drafts.draft_file(data, reading, listener, DraftSpecRequest(name=name))
