@@ -1,1 +1,1 @@
-"""Which records a clerk should look at."""
+"""Which records a clerk should look at, and what the clerks decided."""

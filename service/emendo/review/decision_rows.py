@@ -1,0 +1,141 @@
+"""Decisions as the rows of a table: a decisions file in any format, or a filled-in review list."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+import pyarrow as pa
+
+from emendo.formats import arrays, numbers
+from emendo.formats.data_file import DataFile, folded
+from emendo.records.ids import SEPARATOR
+from emendo.records.numbers import PLAIN_NUMBER
+from emendo.review.decisions import COLUMNS, NO_ANSWER, Action, Decidable, Decision
+from emendo_client.cells import tidy
+from emendo_client.errors import InvalidRequest, InvalidTable, did_you_mean
+
+ACCEPT = "accept"
+"""In a review list, a change to the value in `suggested`."""
+_VALUES = ("value", "reported", "suggested")
+_FORMULA = re.compile(r"'*[-=+@]")
+_BREAKS = re.compile(r"[\x00-\x1e\x7f\x85\u2028\u2029]+")
+
+
+def headings(survey: Decidable) -> list[str]:
+    """Return the columns of the file that emendo writes."""
+    return ["when", *survey.id_headings, *COLUMNS]
+
+
+def expected_columns(survey: Decidable) -> list[str]:
+    return list(dict.fromkeys([*headings(survey), "id", "suggested"]))
+
+
+def row_of(decision: Decision) -> list[str]:
+    """Return the cells under `headings`, each on one line."""
+    reported = NO_ANSWER if decision.reported == "" else decision.reported or ""
+    cells = [decision.when, *decision.id.split(SEPARATOR), decision.variable, decision.action]
+    cells += [decision.value, reported, decision.by, decision.reason, decision.comment]
+    return [as_spreadsheet_text(_BREAKS.sub(" ", cell)) for cell in cells]
+
+
+def as_spreadsheet_text(cell: str) -> str:
+    """Put an apostrophe before a text that a spreadsheet would run as a formula."""
+    cell = tidy(cell)
+    return f"'{cell}" if _FORMULA.match(cell) and not PLAIN_NUMBER.fullmatch(cell) else cell
+
+
+def _as_typed(cell: str) -> str:
+    cell = tidy(cell)
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def decision_of(row: Mapping[str, str], survey: Decidable, place: str) -> Decision | None:
+    """Read a row, whose keys are among `expected_columns`. It may be still undecided."""
+    cells = {name: _as_typed(cell) for name, cell in row.items()}
+    word, value = cells["decision"].lower(), cells.get("value", "")
+    if not word and not value:
+        return None
+    if word == ACCEPT and "suggested" in cells:
+        word, value = _accepted(cells, place)
+    if (word := word or Action.CHANGE) not in list(Action):
+        problem = f'"{word[:60]}" is not one of {", ".join(Action)}.'
+        raise InvalidRequest(f"{place}: {problem}{did_you_mean(word, list(Action))}", "decisions")
+    if all(name in cells for name in survey.id_headings):
+        parts = [cells[name] for name in survey.id_headings]
+    else:
+        parts = cells["id"].split("/") if len(survey.ids) > 1 else [cells["id"]]
+    reported: str | None = cells.get("reported", "")
+    if not reported and not ("suggested" in cells and "reported" in cells):
+        reported = None  # A review list always has the answer, so there an empty one is a gap.
+    return Decision(
+        SEPARATOR.join(parts),
+        _in_the_specs_spelling(cells["variable"], survey),
+        Action(word),
+        value,
+        "" if reported == NO_ANSWER else reported,
+        place=place,
+        **{name: cells.get(name, "") for name in ("by", "reason", "comment", "when")},
+    )
+
+
+def _accepted(cells: Mapping[str, str], place: str) -> tuple[str, str]:
+    value, suggested = cells.get("value", ""), cells["suggested"]
+    if not suggested:
+        problem = "there is no suggested value to accept. Give a value, or make the decision blank."
+    elif value not in ("", suggested):
+        problem = f'it says accept, but has the value "{value[:60]}". Make the decision change.'
+    else:
+        return Action.CHANGE, suggested
+    raise InvalidRequest(f"{place}: {problem}", "decisions")
+
+
+def _in_the_specs_spelling(name: str, survey: Decidable) -> str:
+    if name in survey.types:
+        return name
+    alike = [own for own in survey.types if folded(own) == folded(name)]
+    return alike[0] if len(alike) == 1 else name
+
+
+def decisions_in(
+    file: DataFile, survey: Decidable, decimal: str | None = None
+) -> Iterator[tuple[Decision, dict[str, str]]]:
+    """Yield each decided row of a table, with the cells of its further columns."""
+    positions = file.positions(expected_columns(survey))
+    by_id = "id" in positions and not positions.keys() >= set(survey.id_headings)
+    for name in (*(["id"] if by_id else survey.id_headings), "variable", "decision"):
+        if name not in positions:
+            hint = did_you_mean(name, file.names) or " Decisions need id, variable and decision."
+            raise InvalidTable(f'{file.name}: it has no column "{name}".{hint}', "decisions")
+    columns: list[list[str]] = [[] for _ in file.names]
+    places: list[str] = []
+    for batch in file.batches():
+        for cells, column in zip(columns, batch.columns, strict=True):
+            cells += map(tidy, arrays.as_text(column).to_pylist())
+        unit = "row" if batch.lines is None else "line" if file.dialect else "sheet row"
+        lines = range(len(places) + 1, len(columns[0]) + 1) if batch.lines is None else batch.lines
+        places += [f"{file.name}, {unit} {line}" for line in lines]
+    named = {name: columns[position] for name, position in positions.items()}
+    named |= _in_plain_notation(file, named, survey, decimal)
+    own = {position for name, position in positions.items() if name != "suggested"}
+    further = {n: columns[p] for p, n in enumerate(file.names) if p not in own and n.strip()}
+    for row, place in enumerate(places):
+        if found := decision_of({name: c[row] for name, c in named.items()}, survey, place):
+            yield found, {name: cells[row] for name, cells in further.items()}
+
+
+def _in_plain_notation(
+    file: DataFile, columns: Mapping[str, Sequence[str]], survey: Decidable, decimal: str | None
+) -> dict[str, list[str]]:
+    """Rewrite the values of number variables, whose rows are mixed with those of codes."""
+    kinds = [survey.types.get(_in_the_specs_spelling(n, survey)) for n in columns["variable"]]
+    numeric = [kind is not None and kind.is_summable for kind in kinds]
+    figures, evidence = {}, {}
+    for name in filter(columns.__contains__, _VALUES):
+        pairs = zip(columns[name], numeric, strict=True)
+        figures[name] = pa.array([cell if is_it else "" for cell, is_it in pairs], pa.string())
+        evidence[name] = numbers.Evidence()
+        evidence[name].observe(figures[name], 0, ())
+    plain = {}
+    for name, mark in numbers.decimal_marks(file, evidence, decimal).items():
+        rewritten = numbers.plain(figures[name], mark).to_pylist()
+        plain[name] = [new or old for new, old in zip(rewritten, columns[name], strict=True)]
+    return plain
