@@ -121,9 +121,16 @@ def fit(
     *,
     publish: bool = True,
     on_progress: OnProgress | None = None,
+    max_warning_rise: float | None = None,
 ) -> Plan[ModelInfo]:
-    """Fit a model and store it under the spec's name. A spec of rules alone needs no table."""
-    options = pb.FitModelRequest(spec=load_spec(spec, Spec), publish=publish)
+    """Fit a model and store it under the spec's name. A spec of rules alone needs no table.
+
+    With `max_warning_rise`, it is published only if the share of records that get a warning is at
+    most that much above the published version's. The result's `comparison` says what changed.
+    """
+    options = pb.FitModelRequest(
+        spec=load_spec(spec, Spec), publish=publish, max_warning_rise=max_warning_rise
+    )
     records = None if table is None else for_specs(records_of(table), options.spec)
     wanted = set(named_columns(options.spec))
     replies: list[pb.FitModelResponse] = yield Stream(

@@ -13,10 +13,12 @@ import yaml  # type: ignore[import-untyped, unused-ignore]
 
 from .steps import ROOT, attempt, expect, output, running, wait_until
 
+FOLDERS = (ROOT / "k8s", ROOT / "k8s" / "refit")
+
 
 def rendered() -> dict[tuple[str, str], Any]:
     """Return the objects that kustomize makes of k8s/, by kind and name."""
-    objects = yaml.safe_load_all(output("kubectl", "kustomize", ROOT / "k8s"))
+    objects = yaml.safe_load_all("---\n".join(output("kubectl", "kustomize", f) for f in FOLDERS))
     return {(each["kind"], each["metadata"]["name"]): each for each in objects}
 
 
@@ -24,15 +26,15 @@ def check() -> None:
     objects = rendered()
     with tempfile.TemporaryDirectory() as folder, _api_server(Path(folder)) as kubectl:
         apply = (*kubectl, "apply", "--validate=strict", "--warnings-as-errors", "-k")
-        created = output(*apply, ROOT / "k8s").count(" created\n")
+        created = sum(output(*apply, folder).count(" created\n") for folder in FOLDERS)
         expect(created == len(objects), f"{created} objects are created, with no warning")
 
         # No controller runs here, so the pods that one would make are offered directly.
         output(*kubectl, "create", "serviceaccount", "default")
         create = (*kubectl, "create", "--dry-run=server", "-f", "-")
         for (kind, name), each in objects.items():
-            if kind in ("Deployment", "StatefulSet"):
-                pod = _pod(each)
+            if kind in ("Deployment", "StatefulSet", "CronJob"):
+                pod = _pod(each["spec"].get("jobTemplate", each))
                 output(*create, input=json.dumps(pod))
                 del pod["spec"]["containers"][0]["securityContext"]
                 refusal = attempt(*create, input=json.dumps(pod)).stderr

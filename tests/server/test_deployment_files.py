@@ -113,7 +113,7 @@ def test_the_docs_create_every_secret_that_the_manifests_name():
     named = re.findall(r"(?:secretName: |secretKeyRef: \{name: )([\w-]+)", manifests)
     created = re.findall(r"create secret \w+ (\S+)", (ROOT / "docs/deployment.md").read_text())
     assert set(named) == set(created)
-    assert {path.name for path in (ROOT / "k8s").iterdir()} == {*LISTED, "kustomization.yaml"}
+    assert {path.name for path in (ROOT / "k8s").glob("*.*")} == {*LISTED, "kustomization.yaml"}
 
 
 def test_every_probe_reaches_the_monitor_port_at_a_path_that_it_serves(pod, guarded_server):

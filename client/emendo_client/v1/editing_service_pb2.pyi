@@ -32,15 +32,20 @@ class FitModelRequest(_message.Message):
     SPEC_FIELD_NUMBER: _builtins.int
     TABLE_FIELD_NUMBER: _builtins.int
     PUBLISH_FIELD_NUMBER: _builtins.int
+    MAX_WARNING_RISE_FIELD_NUMBER: _builtins.int
     publish: _builtins.bool
     """Point the name at the new version. The default is true; with false it is only stored."""
+    max_warning_rise: _builtins.float
+    """Publish only if the share of the table's records that get a warning is at most this much above
+    the published version's, such as 0.05. The reply's model has the comparison.
+    """
     @_builtins.property
     def spec(self) -> _spec_pb2.Spec:
         """What to fit."""
 
     @_builtins.property
     def table(self) -> _table_pb2.Table:
-        """The records to learn from. A spec with rules and no steps needs none."""
+        """The records to learn from. None are needed if every step's targets have `allow_empty`."""
 
     def __init__(
         self,
@@ -48,13 +53,19 @@ class FitModelRequest(_message.Message):
         spec: _spec_pb2.Spec | None = ...,
         table: _table_pb2.Table | None = ...,
         publish: _builtins.bool | None = ...,
+        max_warning_rise: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_publish", b"_publish", "publish", b"publish", "spec", b"spec", "table", b"table"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_warning_rise", b"_max_warning_rise", "_publish", b"_publish", "max_warning_rise", b"max_warning_rise", "publish", b"publish", "spec", b"spec", "table", b"table"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_publish", b"_publish", "publish", b"publish", "spec", b"spec", "table", b"table"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_warning_rise", b"_max_warning_rise", "_publish", b"_publish", "max_warning_rise", b"max_warning_rise", "publish", b"publish", "spec", b"spec", "table", b"table"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_warning_rise: _TypeAlias = _typing.Literal["max_warning_rise"]  # noqa: Y015
+    _WhichOneofArgType__max_warning_rise: _TypeAlias = _typing.Literal["_max_warning_rise", b"_max_warning_rise"]  # noqa: Y015
     _WhichOneofReturnType__publish: _TypeAlias = _typing.Literal["publish"]  # noqa: Y015
     _WhichOneofArgType__publish: _TypeAlias = _typing.Literal["_publish", b"_publish"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_warning_rise) -> _WhichOneofReturnType__max_warning_rise | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__publish) -> _WhichOneofReturnType__publish | None: ...
 
 Global___FitModelRequest: _TypeAlias = FitModelRequest  # noqa: Y015

@@ -26,7 +26,7 @@ from emendo_client.v1 import spec_pb2 as emendo_dot_v1_dot_spec__pb2
 from google.protobuf import struct_pb2 as google_dot_protobuf_dot_struct__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15\x65mendo/v1/model.proto\x12\temendo.v1\x1a\x14\x65mendo/v1/spec.proto\x1a\x1cgoogle/protobuf/struct.proto\"\xca\x01\n\tModelInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\t\x12\x1d\n\x04spec\x18\x03 \x01(\x0b\x32\x0f.emendo.v1.Spec\x12\x0f\n\x07records\x18\x04 \x01(\x04\x12\x0f\n\x07notices\x18\x05 \x03(\t\x12%\n\x05steps\x18\x06 \x03(\x0b\x32\x16.emendo.v1.StepSummary\x12%\n\x05rules\x18\x07 \x03(\x0b\x32\x16.emendo.v1.RuleSummary\x12\x0f\n\x07\x63olumns\x18\x08 \x03(\t\"\xa6\x02\n\x0bStepSummary\x12\x0e\n\x06method\x18\x01 \x01(\t\x12\x12\n\nimputation\x18\x02 \x01(\t\x12)\n\x07targets\x18\x03 \x03(\x0b\x32\x18.emendo.v1.TargetSummary\x12\x0f\n\x07\x63lasses\x18\x04 \x01(\r\x12(\n\x07\x64\x65tails\x18\x05 \x01(\x0b\x32\x17.google.protobuf.Struct\x12?\n\rclass_details\x18\x06 \x03(\x0b\x32(.emendo.v1.StepSummary.ClassDetailsEntry\x1aL\n\x11\x43lassDetailsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12&\n\x05value\x18\x02 \x01(\x0b\x32\x17.google.protobuf.Struct:\x02\x38\x01\"Q\n\rTargetSummary\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08reported\x18\x02 \x01(\x04\x12\x0f\n\x07missing\x18\x03 \x01(\x04\x12\x0f\n\x07\x66lagged\x18\x04 \x01(\x04\"<\n\x0bRuleSummary\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06\x66\x61iled\x18\x02 \x01(\x04\x12\x0f\n\x07unknown\x18\x03 \x01(\x04\x42\x31\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15\x65mendo/v1/model.proto\x12\temendo.v1\x1a\x14\x65mendo/v1/spec.proto\x1a\x1cgoogle/protobuf/struct.proto\"\xfc\x01\n\tModelInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\t\x12\x1d\n\x04spec\x18\x03 \x01(\x0b\x32\x0f.emendo.v1.Spec\x12\x0f\n\x07records\x18\x04 \x01(\x04\x12\x0f\n\x07notices\x18\x05 \x03(\t\x12%\n\x05steps\x18\x06 \x03(\x0b\x32\x16.emendo.v1.StepSummary\x12%\n\x05rules\x18\x07 \x03(\x0b\x32\x16.emendo.v1.RuleSummary\x12\x0f\n\x07\x63olumns\x18\x08 \x03(\t\x12\x30\n\ncomparison\x18\t \x01(\x0b\x32\x1c.emendo.v1.VersionComparison\"\xa3\x01\n\x11VersionComparison\x12\x13\n\x0bold_version\x18\x01 \x01(\t\x12\x18\n\x10withheld_because\x18\x02 \x01(\t\x12\x1a\n\x12old_warned_records\x18\x03 \x01(\x04\x12\x1a\n\x12new_warned_records\x18\x04 \x01(\x04\x12\'\n\x07\x63hanges\x18\x05 \x03(\x0b\x32\x16.emendo.v1.CheckChange\"\x80\x01\n\x0b\x43heckChange\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07is_rule\x18\x02 \x01(\x08\x12\x12\n\nold_active\x18\x03 \x01(\x08\x12\x12\n\nnew_active\x18\x04 \x01(\x08\x12\x14\n\x0cold_warnings\x18\x05 \x01(\x04\x12\x14\n\x0cnew_warnings\x18\x06 \x01(\x04\"\xa6\x02\n\x0bStepSummary\x12\x0e\n\x06method\x18\x01 \x01(\t\x12\x12\n\nimputation\x18\x02 \x01(\t\x12)\n\x07targets\x18\x03 \x03(\x0b\x32\x18.emendo.v1.TargetSummary\x12\x0f\n\x07\x63lasses\x18\x04 \x01(\r\x12(\n\x07\x64\x65tails\x18\x05 \x01(\x0b\x32\x17.google.protobuf.Struct\x12?\n\rclass_details\x18\x06 \x03(\x0b\x32(.emendo.v1.StepSummary.ClassDetailsEntry\x1aL\n\x11\x43lassDetailsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12&\n\x05value\x18\x02 \x01(\x0b\x32\x17.google.protobuf.Struct:\x02\x38\x01\"s\n\rTargetSummary\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08reported\x18\x02 \x01(\x04\x12\x0f\n\x07missing\x18\x03 \x01(\x04\x12\x0f\n\x07\x66lagged\x18\x04 \x01(\x04\x12\x14\n\x07\x63hecked\x18\x05 \x01(\x04H\x00\x88\x01\x01\x42\n\n\x08_checked\"<\n\x0bRuleSummary\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06\x66\x61iled\x18\x02 \x01(\x04\x12\x0f\n\x07unknown\x18\x03 \x01(\x04\x42\x31\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,13 +37,17 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_STEPSUMMARY_CLASSDETAILSENTRY']._loaded_options = None
   _globals['_STEPSUMMARY_CLASSDETAILSENTRY']._serialized_options = b'8\001'
   _globals['_MODELINFO']._serialized_start=89
-  _globals['_MODELINFO']._serialized_end=291
-  _globals['_STEPSUMMARY']._serialized_start=294
-  _globals['_STEPSUMMARY']._serialized_end=588
-  _globals['_STEPSUMMARY_CLASSDETAILSENTRY']._serialized_start=512
-  _globals['_STEPSUMMARY_CLASSDETAILSENTRY']._serialized_end=588
-  _globals['_TARGETSUMMARY']._serialized_start=590
-  _globals['_TARGETSUMMARY']._serialized_end=671
-  _globals['_RULESUMMARY']._serialized_start=673
-  _globals['_RULESUMMARY']._serialized_end=733
+  _globals['_MODELINFO']._serialized_end=341
+  _globals['_VERSIONCOMPARISON']._serialized_start=344
+  _globals['_VERSIONCOMPARISON']._serialized_end=507
+  _globals['_CHECKCHANGE']._serialized_start=510
+  _globals['_CHECKCHANGE']._serialized_end=638
+  _globals['_STEPSUMMARY']._serialized_start=641
+  _globals['_STEPSUMMARY']._serialized_end=935
+  _globals['_STEPSUMMARY_CLASSDETAILSENTRY']._serialized_start=859
+  _globals['_STEPSUMMARY_CLASSDETAILSENTRY']._serialized_end=935
+  _globals['_TARGETSUMMARY']._serialized_start=937
+  _globals['_TARGETSUMMARY']._serialized_end=1052
+  _globals['_RULESUMMARY']._serialized_start=1054
+  _globals['_RULESUMMARY']._serialized_end=1114
 # @@protoc_insertion_point(module_scope)

@@ -34,6 +34,7 @@ class ModelInfo(_message.Message):
     STEPS_FIELD_NUMBER: _builtins.int
     RULES_FIELD_NUMBER: _builtins.int
     COLUMNS_FIELD_NUMBER: _builtins.int
+    COMPARISON_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The model's name."""
     version: _builtins.str
@@ -60,6 +61,10 @@ class ModelInfo(_message.Message):
     def columns(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The columns that table calls read when they are present. Others need not be sent."""
 
+    @_builtins.property
+    def comparison(self) -> Global___VersionComparison:
+        """How it differs from the published version. Only in the reply to a fit with `max_warning_rise`."""
+
     def __init__(
         self,
         *,
@@ -71,14 +76,97 @@ class ModelInfo(_message.Message):
         steps: _abc.Iterable[Global___StepSummary] | None = ...,
         rules: _abc.Iterable[Global___RuleSummary] | None = ...,
         columns: _abc.Iterable[_builtins.str] | None = ...,
+        comparison: Global___VersionComparison | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["spec", b"spec"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["comparison", b"comparison", "spec", b"spec"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "name", b"name", "notices", b"notices", "records", b"records", "rules", b"rules", "spec", b"spec", "steps", b"steps", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "comparison", b"comparison", "name", b"name", "notices", b"notices", "records", b"records", "rules", b"rules", "spec", b"spec", "steps", b"steps", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ModelInfo: _TypeAlias = ModelInfo  # noqa: Y015
+
+@_typing.final
+class VersionComparison(_message.Message):
+    """A new version beside the published one, both run on the table of the new fit."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OLD_VERSION_FIELD_NUMBER: _builtins.int
+    WITHHELD_BECAUSE_FIELD_NUMBER: _builtins.int
+    OLD_WARNED_RECORDS_FIELD_NUMBER: _builtins.int
+    NEW_WARNED_RECORDS_FIELD_NUMBER: _builtins.int
+    CHANGES_FIELD_NUMBER: _builtins.int
+    old_version: _builtins.str
+    """The version that was published before the fit. Empty if there was none."""
+    withheld_because: _builtins.str
+    """Why the new version was only stored. Empty if it was published."""
+    old_warned_records: _builtins.int
+    """Records with a flag or a failed rule, under the old version."""
+    new_warned_records: _builtins.int
+    """The same under the new version."""
+    @_builtins.property
+    def changes(self) -> _containers.RepeatedCompositeFieldContainer[Global___CheckChange]:
+        """The variables and rules that the two versions treat differently, largest change first."""
+
+    def __init__(
+        self,
+        *,
+        old_version: _builtins.str = ...,
+        withheld_because: _builtins.str = ...,
+        old_warned_records: _builtins.int = ...,
+        new_warned_records: _builtins.int = ...,
+        changes: _abc.Iterable[Global___CheckChange] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "new_warned_records", b"new_warned_records", "old_version", b"old_version", "old_warned_records", b"old_warned_records", "withheld_because", b"withheld_because"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___VersionComparison: _TypeAlias = VersionComparison  # noqa: Y015
+
+@_typing.final
+class CheckChange(_message.Message):
+    """What two versions make of one variable or rule."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    IS_RULE_FIELD_NUMBER: _builtins.int
+    OLD_ACTIVE_FIELD_NUMBER: _builtins.int
+    NEW_ACTIVE_FIELD_NUMBER: _builtins.int
+    OLD_WARNINGS_FIELD_NUMBER: _builtins.int
+    NEW_WARNINGS_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The variable or rule."""
+    is_rule: _builtins.bool
+    """Whether it is a rule."""
+    old_active: _builtins.bool
+    """Whether the old version has the rule, or checks the variable with a statistical method."""
+    new_active: _builtins.bool
+    """The same for the new version."""
+    old_warnings: _builtins.int
+    """Flagged answers, or records that fail the rule, under the old version."""
+    new_warnings: _builtins.int
+    """The same under the new version."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        is_rule: _builtins.bool = ...,
+        old_active: _builtins.bool = ...,
+        new_active: _builtins.bool = ...,
+        old_warnings: _builtins.int = ...,
+        new_warnings: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["is_rule", b"is_rule", "name", b"name", "new_active", b"new_active", "new_warnings", b"new_warnings", "old_active", b"old_active", "old_warnings", b"old_warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CheckChange: _TypeAlias = CheckChange  # noqa: Y015
 
 @_typing.final
 class StepSummary(_message.Message):
@@ -159,6 +247,7 @@ class TargetSummary(_message.Message):
     REPORTED_FIELD_NUMBER: _builtins.int
     MISSING_FIELD_NUMBER: _builtins.int
     FLAGGED_FIELD_NUMBER: _builtins.int
+    CHECKED_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The variable."""
     reported: _builtins.int
@@ -167,6 +256,10 @@ class TargetSummary(_message.Message):
     """Cells with no answer."""
     flagged: _builtins.int
     """Reported values that were flagged."""
+    checked: _builtins.int
+    """Reported values that a statistical method judged. With 0, only types, bounds and rules check
+    the variable. Unset in a model of release 0.1.0.
+    """
     def __init__(
         self,
         *,
@@ -174,12 +267,15 @@ class TargetSummary(_message.Message):
         reported: _builtins.int = ...,
         missing: _builtins.int = ...,
         flagged: _builtins.int = ...,
+        checked: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_checked", b"_checked", "checked", b"checked"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["flagged", b"flagged", "missing", b"missing", "name", b"name", "reported", b"reported"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_checked", b"_checked", "checked", b"checked", "flagged", b"flagged", "missing", b"missing", "name", b"name", "reported", b"reported"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__checked: _TypeAlias = _typing.Literal["checked"]  # noqa: Y015
+    _WhichOneofArgType__checked: _TypeAlias = _typing.Literal["_checked", b"_checked"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__checked) -> _WhichOneofReturnType__checked | None: ...
 
 Global___TargetSummary: _TypeAlias = TargetSummary  # noqa: Y015
 

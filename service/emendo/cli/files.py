@@ -13,6 +13,7 @@ from emendo.formats.reading import Reading
 from emendo.workflows.file import File
 
 _MASKING = ("repeats", "seed", "rate", "variables", "imputations")
+_NOT_PUBLISHED = 3
 
 
 def _file(path: str, reading: Reading) -> File:
@@ -24,27 +25,41 @@ def _file(path: str, reading: Reading) -> File:
 @click.argument("data", type=FILE_OR_DASH, required=False)
 @arguments.previous
 @arguments.publish
+@click.option(
+    "--max-warning-rise",
+    type=click.FloatRange(0, 1),
+    metavar="SHARE",
+    help="Publish only if the share of records with a warning rises by at most this, such as 0.05.",
+)
 @reading_options
-def fit(spec: str, data: str | None, previous: str | None, publish: bool, reading: Reading) -> None:
+def fit(spec: str, data: str | None, reading: Reading, **options: Any) -> None:
     """Fit the TOML or JSON file SPEC to DATA, and store the model under the spec's name.
 
-    A spec with rules and no steps needs no DATA.
+    A spec of rules alone needs no DATA, and nor does one that `init` drafted from a form alone.
+    The exit status is 3 if --max-warning-rise kept the model from being published.
     """
-    from emendo.cli.descriptions import findings
+    from emendo.cli.descriptions import changes, findings
     from emendo.workflows import editing
     from emendo_client import load_spec, pinned
     from emendo_client.v1.spec_pb2 import Spec
 
-    if data is None and (
-        (steps := load_spec(spec, Spec).steps) or previous or reading != Reading()
-    ):
-        why = "The spec has steps, which learn from data" if steps else "Options need it"
-        raise click.UsageError(f"Missing argument 'DATA'. {why}.")
+    if data is None:
+        loaded = load_spec(spec, Spec)
+        targets = (loaded.variables[name] for step in loaded.steps for name in step.targets)
+        learns = not all(target.allow_empty for target in targets)
+        if learns or options["previous"] or reading != Reading():
+            why = "The spec has steps, which learn from data" if learns else "Options need it"
+            raise click.UsageError(f"Missing argument 'DATA'. {why}.")
     table = None if data is None else _file(data, reading)
-    model = terminal.run(editing.fit, spec, table, publish=publish, previous=previous)
+    model = terminal.run(editing.fit, spec, table, **options)
     terminal.notify(model.notices)
-    heading = f"{terminal.stored(publish)} {pinned(model)} ({counted(model.records, 'record')})."
-    terminal.say("\n\n".join([heading, *findings(model)]))
+    withheld = model.comparison.withheld_because
+    outcome = terminal.stored(options["publish"] and not withheld)
+    heading = f"{outcome} {pinned(model)} ({counted(model.records, 'record')})."
+    terminal.say("\n\n".join([heading, *findings(model), *changes(model)]))
+    if withheld:
+        terminal.tell(f"{withheld} To publish it all the same: emendo publish {pinned(model)}")
+        raise SystemExit(_NOT_PUBLISHED)
 
 
 @click.command()

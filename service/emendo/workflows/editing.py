@@ -48,18 +48,22 @@ def fit(
     publish: bool = True,
     on_progress: OnProgress | None = None,
     previous: Any = None,
+    max_warning_rise: float | None = None,
 ) -> ModelInfo:
     """Fit a model and store it under the spec's name. A spec of rules alone needs no table.
 
-    `previous` is last period's edited table, which is joined by id.
+    `previous` is last period's edited table, which is joined by id. With `max_warning_rise`, the
+    model is published only if the share of records that get a warning is at most that much above
+    the published version's. The result's `comparison` says what changed.
     """
-    options = pb.FitModelRequest(spec=load_spec(spec, Spec), publish=publish)
+    asked: dict[str, Any] = {"publish": publish, "max_warning_rise": max_warning_rise}
+    options = pb.FitModelRequest(spec=load_spec(spec, Spec), **asked)
     show = on_progress or listener.progress
     if table is None and previous is not None:
         raise InvalidOptions("--previous needs this period's table too.")
     with naming_spec(spec):
         if no_files(previous, table):
-            return client.fit(options.spec, table, publish=publish, on_progress=show)
+            return client.fit(options.spec, table, on_progress=show, **asked)
         with job_on(table, Needs.of_spec(options.spec), listener, previous) as job:
             job.send(client, "FitModelStream", options, replies := Watched(show))
     model: ModelInfo = replies[-1].model

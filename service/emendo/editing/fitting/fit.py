@@ -81,7 +81,8 @@ def _no_records(spec: Spec) -> Table:
     targets = [t for step in spec.steps for t in step.targets if t in spec.variables]
     if not all(spec.variables[target].allow_empty for target in targets):
         raise InvalidTable(
-            "The table has no records, and the spec's steps need some to learn from."
+            "The table has no records, and the spec's steps need some to learn from. To start "
+            "without any, set allow_empty on their targets."
         )
     roles = (*column_names(spec.id, "id"), spec.group, spec.weight, *declared_variables(spec))
     return Table({name: np.zeros(0) for name in roles if name})

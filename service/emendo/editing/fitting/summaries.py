@@ -40,9 +40,11 @@ def summarise_steps(
         missing = work.given[1][cells] == State.MISSING.value
         answered = work.given[1][cells] < State.MISSING.value
         missing &= work.states[cells] != State.NOT_APPLICABLE.value
-        counts = np.sum([answered, missing, work.found.flagged[cells]], axis=1)
-        for name, (reported, gaps, flagged) in zip(plan.names, counts.T.tolist(), strict=True):
-            summary.targets.add(name=name, reported=reported, missing=gaps, flagged=flagged)
+        marked = {"reported": answered, "missing": missing, "flagged": work.found.flagged[cells]}
+        marked["checked"] = answered & ~np.isnan(work.found.score[cells])
+        counts = np.sum(list(marked.values()), axis=1).T.tolist()
+        for name, row in zip(plan.names, counts, strict=True):
+            summary.targets.add(name=name, **dict(zip(marked, row, strict=True)))
         notices += [
             f"{plan.path}: {target.flagged / target.reported:.0%} of the values of {target.name} "
             "are flagged. If many are true, add the covariate that sets them apart."

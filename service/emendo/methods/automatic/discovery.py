@@ -15,7 +15,7 @@ def find_balances(targets: Floats, declared: Floats) -> tuple[Floats, Floats]:
     Each item is regressed on the smaller ones that are not themselves sums.
     """
     p = targets.shape[1]
-    usable = np.flatnonzero(np.isnan(targets).mean(axis=0) < 0.3)
+    usable = np.flatnonzero(np.isnan(targets).sum(axis=0) < 0.3 * len(targets))
     complete = targets[~np.isnan(targets[:, usable]).any(axis=1)][:_MOST_RECORDS]
     found, tolerances = np.empty((0, p)), []
     parts: list[int] = []
