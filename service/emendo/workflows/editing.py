@@ -9,7 +9,7 @@ from typing import Any, cast
 
 import pandas as pd
 
-from emendo.authoring.drafting.draft import draft_file
+from emendo.authoring.drafts import draft_file
 from emendo.formats.listener import Listener
 from emendo.formats.needs import Needs
 from emendo.workflows import results, summaries
@@ -19,7 +19,7 @@ from emendo.workflows.outcomes import DONE, InvalidOptions, naming_spec
 from emendo.workflows.replies import Replies
 from emendo.workflows.tables import IN_MEMORY, TableOutputs, name_of, no_files, numbered, reading_of
 from emendo_client import Client, Detection, Imputation, Weights, load_spec, pinned
-from emendo_client.drafting import Draft
+from emendo_client.drafting import Draft, draft_options
 from emendo_client.editing import OnProgress, Watched
 from emendo_client.errors import InvalidTable
 from emendo_client.plans import Stream, Unary
@@ -30,11 +30,25 @@ from emendo_client.v1.model_pb2 import ModelInfo
 from emendo_client.v1.spec_pb2 import Spec
 
 
-def draft(client: Client, listener: Listener, table: Any, *, name: str = "") -> Draft:
-    """Guess a spec: id, weight, types, missing codes, skips, sums and steps. Nothing is stored."""
+def draft(
+    client: Client,
+    listener: Listener,
+    table: Any = None,
+    *,
+    name: str = "",
+    form: FilePath | None = None,
+    rules: FilePath | list[FilePath] | tuple[FilePath, ...] = (),
+    repeat: str = "",
+) -> Draft:
+    """Guess a spec: id, weight, types, missing codes, skips, sums and steps. Nothing is stored.
+
+    `form` is the path of a questionnaire and `rules` that of a file of rules, or a list of such.
+    With either, the table may be left out. `repeat` names the form's repeat to edit.
+    """
     if (path := path_of(table)) is None:
-        return client.draft(table, name=name)
-    drafted = draft_file(path, reading_of(table), listener, name)
+        return client.draft(table, name=name, form=form, rules=rules, repeat=repeat)
+    options = draft_options(name, form, rules, repeat)
+    drafted = draft_file(path, reading_of(table), listener, options)
     drafted.notices.clear()  # The listener has had them, with the file's name.
     return drafted
 

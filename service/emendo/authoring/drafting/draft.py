@@ -16,7 +16,6 @@ from emendo.authoring.drafting.steps import Step
 from emendo.authoring.drafting.summary import doubts, summary
 from emendo.authoring.drafting.writing import comment, expression, key, list_option, listed, quoted
 from emendo.formats.data_file import DataFile
-from emendo.formats.listener import Listener
 from emendo.formats.plain_text import counted, figure
 from emendo.formats.reading import Reading
 from emendo.methods.blas import one_thread
@@ -24,7 +23,6 @@ from emendo.records.codes import in_natural_order
 from emendo_client.cells import text
 from emendo_client.drafting import Draft
 from emendo_client.errors import InvalidTable
-from emendo_client.v1.drafting_pb2 import DraftSpecRequest
 
 _SHOWN_CODES = 50  # characters
 
@@ -174,9 +172,3 @@ def _rules(sums: Sequence[Sum]) -> Iterator[list[str]]:
             f"tolerance = {text(balance.tolerance)}",
             *([] if balance.is_hard else ['severity = "soft"']),
         ]
-
-
-def draft_file(data: str, reading: Reading, listener: Listener, name: str) -> Draft:
-    from emendo.authoring import drafts
-
-    return drafts.draft_file(data, reading, listener, DraftSpecRequest(name=name))

@@ -85,6 +85,7 @@ class Search:
         made = (states > State.MANUAL.value) & (states <= State.MISSING.value)
         skipped = np.zeros_like(made)
         skipped[:, list(self._skips)] = states[:, list(self._skips)] == State.NOT_APPLICABLE.value
+        skipped[:, list(schema.skips.optional)] = False
         unknown = (made | skipped) & section.variables
         self._answers = _Draft(
             np.where(unknown, np.nan, values), np.where(unknown, np.uint8(_UNKNOWN), states), {}

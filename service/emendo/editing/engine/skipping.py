@@ -32,6 +32,8 @@ def apply_skips(skips: Skips, work: WorkingCopy, drop_answers: bool) -> Bools:
         undecided[:, j] = outcome == Outcome.UNKNOWN.value
         skipped = work.states[:, j] == State.NOT_APPLICABLE.value
         closed = outcome == Outcome.FAIL.value
+        if j in skips.optional:  # a blank has nothing to reopen
+            skipped &= closed | (work.records.states[:, j] != State.NOT_APPLICABLE.value)
         if (closed != skipped).any():
             with kept_equal(work):
                 _close(work, j, closed & ~skipped, drop_answers)

@@ -38,7 +38,8 @@ class Formula:
         if not variable.type.is_summable:
             problem = 'A formula gives a number. Make the type "number" or "integer".'
             raise options.invalid(path, "formula", problem)
-        options.refuse_ignored(message, path, ["fixed", "reliability"], "beside a formula")
+        ignored = ["fixed", "reliability", "optional"]
+        options.refuse_ignored(message, path, ignored, "beside a formula")
         grouped = spec.HasField("group")
         expression = Expression.compile(message.formula, variables, f"{path}.formula", grouped)
         return cls(j, variables, expression, condition, expression)

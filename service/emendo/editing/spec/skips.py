@@ -35,6 +35,8 @@ class Skips:
         self.order = [j for j in _in_order(needs, formulas, variables) if j in needs]
         self.conditions = {j: conditions[j] for j in self.order if j in conditions}
         self.positions = list(self.conditions)
+        self.optional = {j for j in conditions if spec.variables[variables[j].name].optional}
+        """The questions whose blanks are no gaps, even if their conditions hold."""
         self.formulas: dict[int, Formula] = {}
         self.definitions: dict[int, Number] = {}
         """The formulas that take the place of their variables in rules."""

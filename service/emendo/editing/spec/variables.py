@@ -41,6 +41,7 @@ def _declared(name: str, message: spec_pb2.Variable) -> Variable:
         raise options.invalid(
             path, "type", f"A variable needs a name and one of {', '.join(Kind)}."
         )
+    blank = [""] if message.optional and "" not in message.not_applicable_codes else []
     variable = Variable(
         name,
         Kind(options.choice(message, path, "type", list(Kind))),
@@ -50,7 +51,7 @@ def _declared(name: str, message: spec_pb2.Variable) -> Variable:
         maximum=options.number(message, path, "maximum", math.inf),
         reliability=options.number(message, path, "reliability", 1.0, least=1e-6, most=1e6),
         missing_codes=tuple(message.missing_codes),
-        not_applicable_codes=tuple(message.not_applicable_codes),
+        not_applicable_codes=(*message.not_applicable_codes, *blank),
         date_format=message.date_format,
     )
     if variable.type.is_date:
@@ -62,6 +63,8 @@ def _declared(name: str, message: spec_pb2.Variable) -> Variable:
     options.refuse_ignored(message, path, ignored, f"on a variable of type {variable.kind}")
     if message.fixed:
         options.refuse_ignored(message, path, ["reliability"], "on a fixed variable")
+    for code in sorted(set(message.level_labels).difference(message.levels)):
+        raise options.invalid(path, "level_labels", f'"{code}" is not one of the levels.')
     seen: set[str] = set()
     for code in (*variable.levels, *variable.missing_codes, *variable.not_applicable_codes):
         if code in seen:
