@@ -34,6 +34,11 @@ def scaled_to(total, **spec):
     return {"name": "w", "id": "id", "weight": "weight", "totals": totals, **spec}
 
 
+def test_a_spec_that_asks_for_nothing_is_refused(client):
+    with pytest.raises(InvalidSpec, match="at least one of"):
+        client.calibrate({"name": "w", "weight": "weight"}, PAIR)
+
+
 def test_padding_is_no_part_of_an_id(client):
     client.calibrate(scaled_to(16), PAIR.assign(id=["01 ", "1"]))
     assert [client.look_up_weight("w", text) for text in ("01", "01 ")] == pytest.approx([4, 4])

@@ -81,7 +81,6 @@ def test_each_replicate_gets_its_own_adjustment():
 @pytest.mark.parametrize(
     ("spec", "message"),
     [
-        ({}, "at least one of"),
         ({"nonresponse": {}}, "either `response` or `items`"),
         ({"nonresponse": {"items": ["size"], "respondent_codes": ["1"]}}, "respondent_codes"),
         ({"nonresponse": {"response": "returned", "classes": ["size", ["region"]]}}, "classes"),

@@ -22,11 +22,12 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from emendo_client.v1 import design_pb2 as emendo_dot_v1_dot_design__pb2
 from emendo_client.v1 import table_pb2 as emendo_dot_v1_dot_table__pb2
 from google.protobuf import struct_pb2 as google_dot_protobuf_dot_struct__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x65mendo/v1/weights.proto\x12\temendo.v1\x1a\x15\x65mendo/v1/table.proto\x1a\x1cgoogle/protobuf/struct.proto\"\xd0\x02\n\x0bWeightsSpec\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\"\n\x02id\x18\x02 \x01(\x0b\x32\x16.google.protobuf.Value\x12\x13\n\x06weight\x18\x03 \x01(\tH\x00\x88\x01\x01\x12\x12\n\nreplicates\x18\x04 \x03(\t\x12\x12\n\x05\x66ixed\x18\x05 \x01(\tH\x01\x88\x01\x01\x12\x1e\n\x11keep_unit_weights\x18\x06 \x01(\x08H\x02\x88\x01\x01\x12\x32\n\x0bnonresponse\x18\x07 \x01(\x0b\x32\x1d.emendo.v1.NonresponseWeights\x12+\n\x08outliers\x18\x08 \x01(\x0b\x32\x19.emendo.v1.OutlierWeights\x12&\n\x06totals\x18\t \x01(\x0b\x32\x16.emendo.v1.CalibrationB\t\n\x07_weightB\x08\n\x06_fixedB\x14\n\x12_keep_unit_weights\"\x95\x02\n\x12NonresponseWeights\x12\x15\n\x08response\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x18\n\x10respondent_codes\x18\x02 \x03(\t\x12\x18\n\x10ineligible_codes\x18\x03 \x03(\t\x12\r\n\x05items\x18\x04 \x03(\t\x12\x15\n\rmissing_codes\x18\x05 \x03(\t\x12\'\n\x07\x63lasses\x18\x06 \x03(\x0b\x32\x16.google.protobuf.Value\x12\x1c\n\x0fmin_respondents\x18\x07 \x01(\rH\x01\x88\x01\x01\x12\x17\n\nmax_factor\x18\x08 \x01(\x01H\x02\x88\x01\x01\x42\x0b\n\t_responseB\x12\n\x10_min_respondentsB\r\n\x0b_max_factor\"g\n\x0eOutlierWeights\x12\r\n\x05model\x18\x01 \x01(\t\x12\x0e\n\x06target\x18\x02 \x01(\t\x12\x0e\n\x06strata\x18\x03 \x03(\t\x12\x17\n\nmin_weight\x18\x04 \x01(\x01H\x00\x88\x01\x01\x42\r\n\x0b_min_weight\"\xc3\x02\n\x0b\x43\x61libration\x12\x15\n\x08\x64istance\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x16\n\tmin_ratio\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x16\n\tmax_ratio\x18\x03 \x01(\x01H\x02\x88\x01\x01\x12\"\n\x07margins\x18\x04 \x03(\x0b\x32\x11.emendo.v1.Margin\x12\x17\n\nmin_weight\x18\x05 \x01(\x01H\x03\x88\x01\x01\x12\x17\n\nmax_weight\x18\x06 \x01(\x01H\x04\x88\x01\x01\x12\x19\n\x0c\x65qual_within\x18\x07 \x01(\tH\x05\x88\x01\x01\x12\x16\n\ttolerance\x18\x08 \x01(\x01H\x06\x88\x01\x01\x42\x0b\n\t_distanceB\x0c\n\n_min_ratioB\x0c\n\n_max_ratioB\r\n\x0b_min_weightB\r\n\x0b_max_weightB\x0f\n\r_equal_withinB\x0c\n\n_tolerance\"\xbe\x02\n\x06Margin\x12\x10\n\x08variable\x18\x01 \x01(\t\x12-\n\x06\x63ounts\x18\x02 \x03(\x0b\x32\x1d.emendo.v1.Margin.CountsEntry\x12\x12\n\x05total\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12-\n\x06within\x18\x04 \x03(\x0b\x32\x1d.emendo.v1.Margin.WithinEntry\x12\x14\n\x07partial\x18\x05 \x01(\x08H\x01\x88\x01\x01\x12\x17\n\nhouseholds\x18\x06 \x01(\x08H\x02\x88\x01\x01\x1a-\n\x0b\x43ountsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a-\n\x0bWithinEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\x08\n\x06_totalB\n\n\x08_partialB\r\n\x0b_households\"\x82\x01\n\x17\x43\x61librateWeightsRequest\x12$\n\x04spec\x18\x01 \x01(\x0b\x32\x16.emendo.v1.WeightsSpec\x12\x1f\n\x05table\x18\x02 \x01(\x0b\x32\x10.emendo.v1.Table\x12\x14\n\x07publish\x18\x03 \x01(\x08H\x00\x88\x01\x01\x42\n\n\x08_publish\"i\n\x18\x43\x61librateWeightsResponse\x12\x1f\n\x05table\x18\x01 \x01(\x0b\x32\x10.emendo.v1.Table\x12,\n\nweight_set\x18\x02 \x01(\x0b\x32\x18.emendo.v1.WeightSetInfo\"\xb8\x01\n\rWeightSetInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\t\x12$\n\x04spec\x18\x03 \x01(\x0b\x32\x16.emendo.v1.WeightsSpec\x12\x0f\n\x07records\x18\x04 \x01(\x04\x12\x0f\n\x07notices\x18\x05 \x03(\t\x12\x31\n\x0b\x64iagnostics\x18\x06 \x01(\x0b\x32\x1c.emendo.v1.WeightDiagnostics\x12\r\n\x05model\x18\x07 \x01(\t\"\x98\x01\n\x11WeightDiagnostics\x12&\n\x06stages\x18\x01 \x03(\x0b\x32\x16.emendo.v1.WeightStage\x12%\n\x07margins\x18\x02 \x03(\x0b\x32\x14.emendo.v1.MarginFit\x12\x12\n\niterations\x18\x03 \x01(\r\x12\r\n\x05\x66ixed\x18\x04 \x01(\x04\x12\x11\n\tat_bounds\x18\x05 \x01(\x04\"\x9f\x01\n\x0bWeightStage\x12\r\n\x05stage\x18\x01 \x01(\t\x12\x0f\n\x07records\x18\x02 \x01(\x04\x12\x0b\n\x03sum\x18\x03 \x01(\x01\x12\x12\n\nmin_weight\x18\x04 \x01(\x01\x12\x12\n\nmax_weight\x18\x05 \x01(\x01\x12\x11\n\tmin_ratio\x18\x06 \x01(\x01\x12\x11\n\tmax_ratio\x18\x07 \x01(\x01\x12\x15\n\rdesign_effect\x18\x08 \x01(\x01\"[\n\tMarginFit\x12\x0e\n\x06margin\x18\x01 \x01(\t\x12\x0e\n\x06target\x18\x02 \x01(\x01\x12\x0e\n\x06\x62\x65\x66ore\x18\x03 \x01(\x01\x12\r\n\x05\x61\x66ter\x18\x04 \x01(\x01\x12\x0f\n\x07records\x18\x05 \x01(\x04\"5\n\x13LookUpWeightRequest\x12\x12\n\nweight_set\x18\x01 \x01(\t\x12\n\n\x02id\x18\x02 \x03(\t\"Q\n\x14LookUpWeightResponse\x12\x12\n\nweight_set\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\t\x12\x14\n\x0c\x66inal_weight\x18\x03 \x01(\x01\x42\x31\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x65mendo/v1/weights.proto\x12\temendo.v1\x1a\x16\x65mendo/v1/design.proto\x1a\x15\x65mendo/v1/table.proto\x1a\x1cgoogle/protobuf/struct.proto\"\xd7\x03\n\x0bWeightsSpec\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\"\n\x02id\x18\x02 \x01(\x0b\x32\x16.google.protobuf.Value\x12\x13\n\x06weight\x18\x03 \x01(\tH\x00\x88\x01\x01\x12\x12\n\nreplicates\x18\x04 \x03(\t\x12\x12\n\x05\x66ixed\x18\x05 \x01(\tH\x01\x88\x01\x01\x12\x1e\n\x11keep_unit_weights\x18\x06 \x01(\x08H\x02\x88\x01\x01\x12\x32\n\x0bnonresponse\x18\x07 \x01(\x0b\x32\x1d.emendo.v1.NonresponseWeights\x12+\n\x08outliers\x18\x08 \x01(\x0b\x32\x19.emendo.v1.OutlierWeights\x12&\n\x06totals\x18\t \x01(\x0b\x32\x16.emendo.v1.Calibration\x12\'\n\x06\x64\x65sign\x18\n \x01(\x0b\x32\x17.emendo.v1.SampleDesign\x12/\n\rwinsorisation\x18\x0b \x01(\x0b\x32\x18.emendo.v1.Winsorisation\x12+\n\x0breplication\x18\x0c \x01(\x0b\x32\x16.emendo.v1.ReplicationB\t\n\x07_weightB\x08\n\x06_fixedB\x14\n\x12_keep_unit_weights\"\xd7\x01\n\x0bReplication\x12\x0e\n\x06method\x18\x01 \x01(\t\x12\x12\n\x05\x63ount\x18\x02 \x01(\rH\x00\x88\x01\x01\x12\x11\n\x04seed\x18\x03 \x01(\x04H\x01\x88\x01\x01\x12\x10\n\x03\x66\x61y\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x12\n\x05scale\x18\x05 \x01(\x01H\x03\x88\x01\x01\x12\x0e\n\x06scales\x18\x06 \x03(\x01\x12\x1f\n\x12\x64\x65grees_of_freedom\x18\x07 \x01(\x01H\x04\x88\x01\x01\x42\x08\n\x06_countB\x07\n\x05_seedB\x06\n\x04_fayB\x08\n\x06_scaleB\x15\n\x13_degrees_of_freedom\"\x92\x01\n\rWinsorisation\x12\x11\n\tvariables\x18\x01 \x03(\t\x12\x0e\n\x06strata\x18\x02 \x03(\t\x12\n\n\x02\x62y\x18\x03 \x03(\t\x12\x16\n\tauxiliary\x18\x04 \x01(\tH\x00\x88\x01\x01\x12\x1a\n\rmax_influence\x18\x05 \x01(\x01H\x01\x88\x01\x01\x42\x0c\n\n_auxiliaryB\x10\n\x0e_max_influence\"\xee\x02\n\x12NonresponseWeights\x12\x15\n\x08response\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x18\n\x10respondent_codes\x18\x02 \x03(\t\x12\x18\n\x10ineligible_codes\x18\x03 \x03(\t\x12\r\n\x05items\x18\x04 \x03(\t\x12\x15\n\rmissing_codes\x18\x05 \x03(\t\x12\'\n\x07\x63lasses\x18\x06 \x03(\x0b\x32\x16.google.protobuf.Value\x12\x1c\n\x0fmin_respondents\x18\x07 \x01(\rH\x01\x88\x01\x01\x12\x17\n\nmax_factor\x18\x08 \x01(\x01H\x02\x88\x01\x01\x12\x16\n\thousehold\x18\t \x01(\tH\x03\x88\x01\x01\x12\x31\n\npropensity\x18\n \x01(\x0b\x32\x1d.emendo.v1.ResponsePropensityB\x0b\n\t_responseB\x12\n\x10_min_respondentsB\r\n\x0b_max_factorB\x0c\n\n_household\"9\n\x12ResponsePropensity\x12\x12\n\ncategories\x18\x01 \x03(\t\x12\x0f\n\x07numbers\x18\x02 \x03(\t\"\x87\x01\n\x0eOutlierWeights\x12\r\n\x05model\x18\x01 \x01(\t\x12\x0e\n\x06target\x18\x02 \x01(\t\x12\x0e\n\x06strata\x18\x03 \x03(\t\x12\x17\n\nmin_weight\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x06period\x18\x05 \x01(\tH\x01\x88\x01\x01\x42\r\n\x0b_min_weightB\t\n\x07_period\"\xc3\x02\n\x0b\x43\x61libration\x12\x15\n\x08\x64istance\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x16\n\tmin_ratio\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x16\n\tmax_ratio\x18\x03 \x01(\x01H\x02\x88\x01\x01\x12\"\n\x07margins\x18\x04 \x03(\x0b\x32\x11.emendo.v1.Margin\x12\x17\n\nmin_weight\x18\x05 \x01(\x01H\x03\x88\x01\x01\x12\x17\n\nmax_weight\x18\x06 \x01(\x01H\x04\x88\x01\x01\x12\x19\n\x0c\x65qual_within\x18\x07 \x01(\tH\x05\x88\x01\x01\x12\x16\n\ttolerance\x18\x08 \x01(\x01H\x06\x88\x01\x01\x42\x0b\n\t_distanceB\x0c\n\n_min_ratioB\x0c\n\n_max_ratioB\r\n\x0b_min_weightB\r\n\x0b_max_weightB\x0f\n\r_equal_withinB\x0c\n\n_tolerance\"\xbe\x02\n\x06Margin\x12\x10\n\x08variable\x18\x01 \x01(\t\x12-\n\x06\x63ounts\x18\x02 \x03(\x0b\x32\x1d.emendo.v1.Margin.CountsEntry\x12\x12\n\x05total\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12-\n\x06within\x18\x04 \x03(\x0b\x32\x1d.emendo.v1.Margin.WithinEntry\x12\x14\n\x07partial\x18\x05 \x01(\x08H\x01\x88\x01\x01\x12\x17\n\nhouseholds\x18\x06 \x01(\x08H\x02\x88\x01\x01\x1a-\n\x0b\x43ountsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a-\n\x0bWithinEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\x08\n\x06_totalB\n\n\x08_partialB\r\n\x0b_households\"\x82\x01\n\x17\x43\x61librateWeightsRequest\x12$\n\x04spec\x18\x01 \x01(\x0b\x32\x16.emendo.v1.WeightsSpec\x12\x1f\n\x05table\x18\x02 \x01(\x0b\x32\x10.emendo.v1.Table\x12\x14\n\x07publish\x18\x03 \x01(\x08H\x00\x88\x01\x01\x42\n\n\x08_publish\"i\n\x18\x43\x61librateWeightsResponse\x12\x1f\n\x05table\x18\x01 \x01(\x0b\x32\x10.emendo.v1.Table\x12,\n\nweight_set\x18\x02 \x01(\x0b\x32\x18.emendo.v1.WeightSetInfo\"\xe5\x01\n\rWeightSetInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\t\x12$\n\x04spec\x18\x03 \x01(\x0b\x32\x16.emendo.v1.WeightsSpec\x12\x0f\n\x07records\x18\x04 \x01(\x04\x12\x0f\n\x07notices\x18\x05 \x03(\t\x12\x31\n\x0b\x64iagnostics\x18\x06 \x01(\x0b\x32\x1c.emendo.v1.WeightDiagnostics\x12\r\n\x05model\x18\x07 \x01(\t\x12+\n\x0breplication\x18\x08 \x01(\x0b\x32\x16.emendo.v1.Replication\"\xc2\x01\n\x11WeightDiagnostics\x12&\n\x06stages\x18\x01 \x03(\x0b\x32\x16.emendo.v1.WeightStage\x12%\n\x07margins\x18\x02 \x03(\x0b\x32\x14.emendo.v1.MarginFit\x12\x12\n\niterations\x18\x03 \x01(\r\x12\r\n\x05\x66ixed\x18\x04 \x01(\x04\x12\x11\n\tat_bounds\x18\x05 \x01(\x04\x12(\n\x07spreads\x18\x06 \x03(\x0b\x32\x17.emendo.v1.PeriodSpread\">\n\x0cPeriodSpread\x12\x0f\n\x07stratum\x18\x01 \x01(\t\x12\x0e\n\x06\x62\x65\x66ore\x18\x02 \x01(\x01\x12\r\n\x05\x61\x66ter\x18\x03 \x01(\x01\"\x9f\x01\n\x0bWeightStage\x12\r\n\x05stage\x18\x01 \x01(\t\x12\x0f\n\x07records\x18\x02 \x01(\x04\x12\x0b\n\x03sum\x18\x03 \x01(\x01\x12\x12\n\nmin_weight\x18\x04 \x01(\x01\x12\x12\n\nmax_weight\x18\x05 \x01(\x01\x12\x11\n\tmin_ratio\x18\x06 \x01(\x01\x12\x11\n\tmax_ratio\x18\x07 \x01(\x01\x12\x15\n\rdesign_effect\x18\x08 \x01(\x01\"[\n\tMarginFit\x12\x0e\n\x06margin\x18\x01 \x01(\t\x12\x0e\n\x06target\x18\x02 \x01(\x01\x12\x0e\n\x06\x62\x65\x66ore\x18\x03 \x01(\x01\x12\r\n\x05\x61\x66ter\x18\x04 \x01(\x01\x12\x0f\n\x07records\x18\x05 \x01(\x04\"]\n\x13LookUpWeightRequest\x12\x12\n\nweight_set\x18\x01 \x01(\t\x12\n\n\x02id\x18\x02 \x03(\t\x12\x17\n\nreplicates\x18\x03 \x01(\x08H\x00\x88\x01\x01\x42\r\n\x0b_replicates\"e\n\x14LookUpWeightResponse\x12\x12\n\nweight_set\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\t\x12\x14\n\x0c\x66inal_weight\x18\x03 \x01(\x01\x12\x12\n\nreplicates\x18\x04 \x03(\x01\x42\x31\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,34 +39,42 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_MARGIN_COUNTSENTRY']._serialized_options = b'8\001'
   _globals['_MARGIN_WITHINENTRY']._loaded_options = None
   _globals['_MARGIN_WITHINENTRY']._serialized_options = b'8\001'
-  _globals['_WEIGHTSSPEC']._serialized_start=92
-  _globals['_WEIGHTSSPEC']._serialized_end=428
-  _globals['_NONRESPONSEWEIGHTS']._serialized_start=431
-  _globals['_NONRESPONSEWEIGHTS']._serialized_end=708
-  _globals['_OUTLIERWEIGHTS']._serialized_start=710
-  _globals['_OUTLIERWEIGHTS']._serialized_end=813
-  _globals['_CALIBRATION']._serialized_start=816
-  _globals['_CALIBRATION']._serialized_end=1139
-  _globals['_MARGIN']._serialized_start=1142
-  _globals['_MARGIN']._serialized_end=1460
-  _globals['_MARGIN_COUNTSENTRY']._serialized_start=1331
-  _globals['_MARGIN_COUNTSENTRY']._serialized_end=1376
-  _globals['_MARGIN_WITHINENTRY']._serialized_start=1378
-  _globals['_MARGIN_WITHINENTRY']._serialized_end=1423
-  _globals['_CALIBRATEWEIGHTSREQUEST']._serialized_start=1463
-  _globals['_CALIBRATEWEIGHTSREQUEST']._serialized_end=1593
-  _globals['_CALIBRATEWEIGHTSRESPONSE']._serialized_start=1595
-  _globals['_CALIBRATEWEIGHTSRESPONSE']._serialized_end=1700
-  _globals['_WEIGHTSETINFO']._serialized_start=1703
-  _globals['_WEIGHTSETINFO']._serialized_end=1887
-  _globals['_WEIGHTDIAGNOSTICS']._serialized_start=1890
-  _globals['_WEIGHTDIAGNOSTICS']._serialized_end=2042
-  _globals['_WEIGHTSTAGE']._serialized_start=2045
-  _globals['_WEIGHTSTAGE']._serialized_end=2204
-  _globals['_MARGINFIT']._serialized_start=2206
-  _globals['_MARGINFIT']._serialized_end=2297
-  _globals['_LOOKUPWEIGHTREQUEST']._serialized_start=2299
-  _globals['_LOOKUPWEIGHTREQUEST']._serialized_end=2352
-  _globals['_LOOKUPWEIGHTRESPONSE']._serialized_start=2354
-  _globals['_LOOKUPWEIGHTRESPONSE']._serialized_end=2435
+  _globals['_WEIGHTSSPEC']._serialized_start=116
+  _globals['_WEIGHTSSPEC']._serialized_end=587
+  _globals['_REPLICATION']._serialized_start=590
+  _globals['_REPLICATION']._serialized_end=805
+  _globals['_WINSORISATION']._serialized_start=808
+  _globals['_WINSORISATION']._serialized_end=954
+  _globals['_NONRESPONSEWEIGHTS']._serialized_start=957
+  _globals['_NONRESPONSEWEIGHTS']._serialized_end=1323
+  _globals['_RESPONSEPROPENSITY']._serialized_start=1325
+  _globals['_RESPONSEPROPENSITY']._serialized_end=1382
+  _globals['_OUTLIERWEIGHTS']._serialized_start=1385
+  _globals['_OUTLIERWEIGHTS']._serialized_end=1520
+  _globals['_CALIBRATION']._serialized_start=1523
+  _globals['_CALIBRATION']._serialized_end=1846
+  _globals['_MARGIN']._serialized_start=1849
+  _globals['_MARGIN']._serialized_end=2167
+  _globals['_MARGIN_COUNTSENTRY']._serialized_start=2038
+  _globals['_MARGIN_COUNTSENTRY']._serialized_end=2083
+  _globals['_MARGIN_WITHINENTRY']._serialized_start=2085
+  _globals['_MARGIN_WITHINENTRY']._serialized_end=2130
+  _globals['_CALIBRATEWEIGHTSREQUEST']._serialized_start=2170
+  _globals['_CALIBRATEWEIGHTSREQUEST']._serialized_end=2300
+  _globals['_CALIBRATEWEIGHTSRESPONSE']._serialized_start=2302
+  _globals['_CALIBRATEWEIGHTSRESPONSE']._serialized_end=2407
+  _globals['_WEIGHTSETINFO']._serialized_start=2410
+  _globals['_WEIGHTSETINFO']._serialized_end=2639
+  _globals['_WEIGHTDIAGNOSTICS']._serialized_start=2642
+  _globals['_WEIGHTDIAGNOSTICS']._serialized_end=2836
+  _globals['_PERIODSPREAD']._serialized_start=2838
+  _globals['_PERIODSPREAD']._serialized_end=2900
+  _globals['_WEIGHTSTAGE']._serialized_start=2903
+  _globals['_WEIGHTSTAGE']._serialized_end=3062
+  _globals['_MARGINFIT']._serialized_start=3064
+  _globals['_MARGINFIT']._serialized_end=3155
+  _globals['_LOOKUPWEIGHTREQUEST']._serialized_start=3157
+  _globals['_LOOKUPWEIGHTREQUEST']._serialized_end=3250
+  _globals['_LOOKUPWEIGHTRESPONSE']._serialized_start=3252
+  _globals['_LOOKUPWEIGHTRESPONSE']._serialized_end=3353
 # @@protoc_insertion_point(module_scope)

@@ -4,6 +4,7 @@ isort:skip_file
 """
 
 from collections import abc as _abc
+from emendo_client.v1 import design_pb2 as _design_pb2
 from emendo_client.v1 import table_pb2 as _table_pb2
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
@@ -22,8 +23,8 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class WeightsSpec(_message.Message):
-    """How to turn design weights into final weights: any of `nonresponse`, `outliers` and `totals`,
-    applied in that order. A weights spec file is this message in TOML or JSON.
+    """How to turn design weights into final weights: any of `nonresponse`, `outliers`, `winsorisation`
+    and `totals`, applied in that order. A weights spec file is this message in TOML or JSON.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -37,6 +38,9 @@ class WeightsSpec(_message.Message):
     NONRESPONSE_FIELD_NUMBER: _builtins.int
     OUTLIERS_FIELD_NUMBER: _builtins.int
     TOTALS_FIELD_NUMBER: _builtins.int
+    DESIGN_FIELD_NUMBER: _builtins.int
+    WINSORISATION_FIELD_NUMBER: _builtins.int
+    REPLICATION_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The name under which the weight set is stored: letters, digits, `.`, `_`, `-` and `/`."""
     weight: _builtins.str
@@ -51,7 +55,9 @@ class WeightsSpec(_message.Message):
 
     @_builtins.property
     def replicates(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """Columns of replicate design weights. Each goes through the same stages as `weight`."""
+        """Columns of replicate design weights. Each goes through the same stages as `weight`.
+        `PWGTP1..PWGTP80` stands for those two columns and all between.
+        """
 
     @_builtins.property
     def nonresponse(self) -> Global___NonresponseWeights:
@@ -65,6 +71,18 @@ class WeightsSpec(_message.Message):
     def totals(self) -> Global___Calibration:
         """Calibrates the weights to known totals."""
 
+    @_builtins.property
+    def design(self) -> _design_pb2.SampleDesign:
+        """How the sample was drawn. Replicates are created from it."""
+
+    @_builtins.property
+    def winsorisation(self) -> Global___Winsorisation:
+        """Lowers the weight of true values that have too much influence on a total."""
+
+    @_builtins.property
+    def replication(self) -> Global___Replication:
+        """Creates replicate weights, or says how those in `replicates` were made."""
+
     def __init__(
         self,
         *,
@@ -77,10 +95,13 @@ class WeightsSpec(_message.Message):
         nonresponse: Global___NonresponseWeights | None = ...,
         outliers: Global___OutlierWeights | None = ...,
         totals: Global___Calibration | None = ...,
+        design: _design_pb2.SampleDesign | None = ...,
+        winsorisation: Global___Winsorisation | None = ...,
+        replication: Global___Replication | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_fixed", b"_fixed", "_keep_unit_weights", b"_keep_unit_weights", "_weight", b"_weight", "fixed", b"fixed", "id", b"id", "keep_unit_weights", b"keep_unit_weights", "nonresponse", b"nonresponse", "outliers", b"outliers", "totals", b"totals", "weight", b"weight"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_fixed", b"_fixed", "_keep_unit_weights", b"_keep_unit_weights", "_weight", b"_weight", "design", b"design", "fixed", b"fixed", "id", b"id", "keep_unit_weights", b"keep_unit_weights", "nonresponse", b"nonresponse", "outliers", b"outliers", "replication", b"replication", "totals", b"totals", "weight", b"weight", "winsorisation", b"winsorisation"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fixed", b"_fixed", "_keep_unit_weights", b"_keep_unit_weights", "_weight", b"_weight", "fixed", b"fixed", "id", b"id", "keep_unit_weights", b"keep_unit_weights", "name", b"name", "nonresponse", b"nonresponse", "outliers", b"outliers", "replicates", b"replicates", "totals", b"totals", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fixed", b"_fixed", "_keep_unit_weights", b"_keep_unit_weights", "_weight", b"_weight", "design", b"design", "fixed", b"fixed", "id", b"id", "keep_unit_weights", b"keep_unit_weights", "name", b"name", "nonresponse", b"nonresponse", "outliers", b"outliers", "replicates", b"replicates", "replication", b"replication", "totals", b"totals", "weight", b"weight", "winsorisation", b"winsorisation"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__fixed: _TypeAlias = _typing.Literal["fixed"]  # noqa: Y015
     _WhichOneofArgType__fixed: _TypeAlias = _typing.Literal["_fixed", b"_fixed"]  # noqa: Y015
@@ -98,8 +119,140 @@ class WeightsSpec(_message.Message):
 Global___WeightsSpec: _TypeAlias = WeightsSpec  # noqa: Y015
 
 @_typing.final
+class Replication(_message.Message):
+    """A method of replication. The variance of an estimate is the sum, over the replicates, of
+    scale * (the replicate's estimate - the full sample's)^2.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    METHOD_FIELD_NUMBER: _builtins.int
+    COUNT_FIELD_NUMBER: _builtins.int
+    SEED_FIELD_NUMBER: _builtins.int
+    FAY_FIELD_NUMBER: _builtins.int
+    SCALE_FIELD_NUMBER: _builtins.int
+    SCALES_FIELD_NUMBER: _builtins.int
+    DEGREES_OF_FREEDOM_FIELD_NUMBER: _builtins.int
+    method: _builtins.str
+    """`jackknife` or `bootstrap`. For the columns of `replicates` also `brr` (balanced repeated
+    replication) or `successive_differences`.
+    """
+    count: _builtins.int
+    """How many replicates to create. The default is 500. The jackknife makes one for each sampled
+    unit if that is no more, and otherwise leaves out groups of units.
+    """
+    seed: _builtins.int
+    """The seed of the random draws. The default is 0."""
+    fay: _builtins.float
+    """Fay's factor: the share of its weight that a unit keeps in a replicate that leaves it out. The
+    default is 0, or for created replicates the first of 0, 0.5 and 0.9 that can be weighted.
+    """
+    scale: _builtins.float
+    """The scale of every column of `replicates`, in place of the method's own."""
+    degrees_of_freedom: _builtins.float
+    """The degrees of freedom of a variance. The default is the design's for created replicates, and
+    otherwise one less than the number of columns.
+    """
+    @_builtins.property
+    def scales(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The scale of each column of `replicates`, where they differ."""
+
+    def __init__(
+        self,
+        *,
+        method: _builtins.str = ...,
+        count: _builtins.int | None = ...,
+        seed: _builtins.int | None = ...,
+        fay: _builtins.float | None = ...,
+        scale: _builtins.float | None = ...,
+        scales: _abc.Iterable[_builtins.float] | None = ...,
+        degrees_of_freedom: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_count", b"_count", "_degrees_of_freedom", b"_degrees_of_freedom", "_fay", b"_fay", "_scale", b"_scale", "_seed", b"_seed", "count", b"count", "degrees_of_freedom", b"degrees_of_freedom", "fay", b"fay", "scale", b"scale", "seed", b"seed"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_count", b"_count", "_degrees_of_freedom", b"_degrees_of_freedom", "_fay", b"_fay", "_scale", b"_scale", "_seed", b"_seed", "count", b"count", "degrees_of_freedom", b"degrees_of_freedom", "fay", b"fay", "method", b"method", "scale", b"scale", "scales", b"scales", "seed", b"seed"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__count: _TypeAlias = _typing.Literal["count"]  # noqa: Y015
+    _WhichOneofArgType__count: _TypeAlias = _typing.Literal["_count", b"_count"]  # noqa: Y015
+    _WhichOneofReturnType__degrees_of_freedom: _TypeAlias = _typing.Literal["degrees_of_freedom"]  # noqa: Y015
+    _WhichOneofArgType__degrees_of_freedom: _TypeAlias = _typing.Literal["_degrees_of_freedom", b"_degrees_of_freedom"]  # noqa: Y015
+    _WhichOneofReturnType__fay: _TypeAlias = _typing.Literal["fay"]  # noqa: Y015
+    _WhichOneofArgType__fay: _TypeAlias = _typing.Literal["_fay", b"_fay"]  # noqa: Y015
+    _WhichOneofReturnType__scale: _TypeAlias = _typing.Literal["scale"]  # noqa: Y015
+    _WhichOneofArgType__scale: _TypeAlias = _typing.Literal["_scale", b"_scale"]  # noqa: Y015
+    _WhichOneofReturnType__seed: _TypeAlias = _typing.Literal["seed"]  # noqa: Y015
+    _WhichOneofArgType__seed: _TypeAlias = _typing.Literal["_seed", b"_seed"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__count) -> _WhichOneofReturnType__count | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__degrees_of_freedom) -> _WhichOneofReturnType__degrees_of_freedom | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__fay) -> _WhichOneofReturnType__fay | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__scale) -> _WhichOneofReturnType__scale | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__seed) -> _WhichOneofReturnType__seed | None: ...
+
+Global___Replication: _TypeAlias = Replication  # noqa: Y015
+
+@_typing.final
+class Winsorisation(_message.Message):
+    """Winsorisation by conditional bias (Beaumont, Haziza and Ruiz-Gazen, 2013)."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VARIABLES_FIELD_NUMBER: _builtins.int
+    STRATA_FIELD_NUMBER: _builtins.int
+    BY_FIELD_NUMBER: _builtins.int
+    AUXILIARY_FIELD_NUMBER: _builtins.int
+    MAX_INFLUENCE_FIELD_NUMBER: _builtins.int
+    auxiliary: _builtins.str
+    """A number that the totals are calibrated to. Values are then compared in proportion to it."""
+    max_influence: _builtins.float
+    """The greatest conditional bias that a record may have, in the units of the one variable. The
+    default is chosen from the sample.
+    """
+    @_builtins.property
+    def variables(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The numbers whose totals are protected. A record gets the lowest weight that any calls for."""
+
+    @_builtins.property
+    def strata(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The categories that form the strata within which values are compared and weight is moved. The
+        default is the design's strata.
+        """
+
+    @_builtins.property
+    def by(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The categories that form the domains whose totals are protected. The default is the whole file."""
+
+    def __init__(
+        self,
+        *,
+        variables: _abc.Iterable[_builtins.str] | None = ...,
+        strata: _abc.Iterable[_builtins.str] | None = ...,
+        by: _abc.Iterable[_builtins.str] | None = ...,
+        auxiliary: _builtins.str | None = ...,
+        max_influence: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_auxiliary", b"_auxiliary", "_max_influence", b"_max_influence", "auxiliary", b"auxiliary", "max_influence", b"max_influence"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_auxiliary", b"_auxiliary", "_max_influence", b"_max_influence", "auxiliary", b"auxiliary", "by", b"by", "max_influence", b"max_influence", "strata", b"strata", "variables", b"variables"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__auxiliary: _TypeAlias = _typing.Literal["auxiliary"]  # noqa: Y015
+    _WhichOneofArgType__auxiliary: _TypeAlias = _typing.Literal["_auxiliary", b"_auxiliary"]  # noqa: Y015
+    _WhichOneofReturnType__max_influence: _TypeAlias = _typing.Literal["max_influence"]  # noqa: Y015
+    _WhichOneofArgType__max_influence: _TypeAlias = _typing.Literal["_max_influence", b"_max_influence"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__auxiliary) -> _WhichOneofReturnType__auxiliary | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_influence) -> _WhichOneofReturnType__max_influence | None: ...
+
+Global___Winsorisation: _TypeAlias = Winsorisation  # noqa: Y015
+
+@_typing.final
 class NonresponseWeights(_message.Message):
-    """Non-response weights within classes. Give either `response` or `items`."""
+    """Non-response weights, by classes or a propensity model. Give either `response` or `items`."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -111,12 +264,18 @@ class NonresponseWeights(_message.Message):
     CLASSES_FIELD_NUMBER: _builtins.int
     MIN_RESPONDENTS_FIELD_NUMBER: _builtins.int
     MAX_FACTOR_FIELD_NUMBER: _builtins.int
+    HOUSEHOLD_FIELD_NUMBER: _builtins.int
+    PROPENSITY_FIELD_NUMBER: _builtins.int
     response: _builtins.str
     """The column that says whether a record responded."""
     min_respondents: _builtins.int
     """The fewest respondents that may carry the non-respondents of a class. The default is 1."""
     max_factor: _builtins.float
     """The most by which a class may multiply its respondents' weights. The default is no limit."""
+    household: _builtins.str
+    """The column that names a record's household. Each household then counts once, however many rows
+    it has, and has responded if any member has.
+    """
     @_builtins.property
     def respondent_codes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The codes of `response` that mean a response; any other is a non-response. Without them the
@@ -143,6 +302,10 @@ class NonresponseWeights(_message.Message):
         successively coarser classes. The default is the whole file.
         """
 
+    @_builtins.property
+    def propensity(self) -> Global___ResponsePropensity:
+        """A model of the chance of responding. Respondents with a lower chance take more of the weight."""
+
     def __init__(
         self,
         *,
@@ -154,17 +317,23 @@ class NonresponseWeights(_message.Message):
         classes: _abc.Iterable[_struct_pb2.Value] | None = ...,
         min_respondents: _builtins.int | None = ...,
         max_factor: _builtins.float | None = ...,
+        household: _builtins.str | None = ...,
+        propensity: Global___ResponsePropensity | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_factor", b"_max_factor", "_min_respondents", b"_min_respondents", "_response", b"_response", "max_factor", b"max_factor", "min_respondents", b"min_respondents", "response", b"response"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_household", b"_household", "_max_factor", b"_max_factor", "_min_respondents", b"_min_respondents", "_response", b"_response", "household", b"household", "max_factor", b"max_factor", "min_respondents", b"min_respondents", "propensity", b"propensity", "response", b"response"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_factor", b"_max_factor", "_min_respondents", b"_min_respondents", "_response", b"_response", "classes", b"classes", "ineligible_codes", b"ineligible_codes", "items", b"items", "max_factor", b"max_factor", "min_respondents", b"min_respondents", "missing_codes", b"missing_codes", "respondent_codes", b"respondent_codes", "response", b"response"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_household", b"_household", "_max_factor", b"_max_factor", "_min_respondents", b"_min_respondents", "_response", b"_response", "classes", b"classes", "household", b"household", "ineligible_codes", b"ineligible_codes", "items", b"items", "max_factor", b"max_factor", "min_respondents", b"min_respondents", "missing_codes", b"missing_codes", "propensity", b"propensity", "respondent_codes", b"respondent_codes", "response", b"response"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__household: _TypeAlias = _typing.Literal["household"]  # noqa: Y015
+    _WhichOneofArgType__household: _TypeAlias = _typing.Literal["_household", b"_household"]  # noqa: Y015
     _WhichOneofReturnType__max_factor: _TypeAlias = _typing.Literal["max_factor"]  # noqa: Y015
     _WhichOneofArgType__max_factor: _TypeAlias = _typing.Literal["_max_factor", b"_max_factor"]  # noqa: Y015
     _WhichOneofReturnType__min_respondents: _TypeAlias = _typing.Literal["min_respondents"]  # noqa: Y015
     _WhichOneofArgType__min_respondents: _TypeAlias = _typing.Literal["_min_respondents", b"_min_respondents"]  # noqa: Y015
     _WhichOneofReturnType__response: _TypeAlias = _typing.Literal["response"]  # noqa: Y015
     _WhichOneofArgType__response: _TypeAlias = _typing.Literal["_response", b"_response"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__household) -> _WhichOneofReturnType__household | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_factor) -> _WhichOneofReturnType__max_factor | None: ...
     @_typing.overload
@@ -173,6 +342,36 @@ class NonresponseWeights(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__response) -> _WhichOneofReturnType__response | None: ...
 
 Global___NonresponseWeights: _TypeAlias = NonresponseWeights  # noqa: Y015
+
+@_typing.final
+class ResponsePropensity(_message.Message):
+    """The covariates of a logistic regression of response. Non-respondents must have them too."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CATEGORIES_FIELD_NUMBER: _builtins.int
+    NUMBERS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def categories(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The columns of codes."""
+
+    @_builtins.property
+    def numbers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The columns of numbers."""
+
+    def __init__(
+        self,
+        *,
+        categories: _abc.Iterable[_builtins.str] | None = ...,
+        numbers: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["categories", b"categories", "numbers", b"numbers"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ResponsePropensity: _TypeAlias = ResponsePropensity  # noqa: Y015
 
 @_typing.final
 class OutlierWeights(_message.Message):
@@ -184,6 +383,7 @@ class OutlierWeights(_message.Message):
     TARGET_FIELD_NUMBER: _builtins.int
     STRATA_FIELD_NUMBER: _builtins.int
     MIN_WEIGHT_FIELD_NUMBER: _builtins.int
+    PERIOD_FIELD_NUMBER: _builtins.int
     model: _builtins.str
     """The model that gives the robustness weights: `name`, or `name@version`."""
     target: _builtins.str
@@ -191,6 +391,10 @@ class OutlierWeights(_message.Message):
     min_weight: _builtins.float
     """No weight is lowered past this. The default is 1, so that an outlier still stands for itself.
     Below 1, this stage also adjusts records of design weight 1, unless `keep_unit_weights` is set.
+    """
+    period: _builtins.str
+    """The column that names the period, in a file of several. Each period is adjusted apart, and the
+    diagnostics say how far each stratum's mean varies between periods.
     """
     @_builtins.property
     def strata(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
@@ -203,14 +407,20 @@ class OutlierWeights(_message.Message):
         target: _builtins.str = ...,
         strata: _abc.Iterable[_builtins.str] | None = ...,
         min_weight: _builtins.float | None = ...,
+        period: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_min_weight", b"_min_weight", "min_weight", b"min_weight"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_min_weight", b"_min_weight", "_period", b"_period", "min_weight", b"min_weight", "period", b"period"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_min_weight", b"_min_weight", "min_weight", b"min_weight", "model", b"model", "strata", b"strata", "target", b"target"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_min_weight", b"_min_weight", "_period", b"_period", "min_weight", b"min_weight", "model", b"model", "period", b"period", "strata", b"strata", "target", b"target"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__min_weight: _TypeAlias = _typing.Literal["min_weight"]  # noqa: Y015
     _WhichOneofArgType__min_weight: _TypeAlias = _typing.Literal["_min_weight", b"_min_weight"]  # noqa: Y015
+    _WhichOneofReturnType__period: _TypeAlias = _typing.Literal["period"]  # noqa: Y015
+    _WhichOneofArgType__period: _TypeAlias = _typing.Literal["_period", b"_period"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_weight) -> _WhichOneofReturnType__min_weight | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__period) -> _WhichOneofReturnType__period | None: ...
 
 Global___OutlierWeights: _TypeAlias = OutlierWeights  # noqa: Y015
 
@@ -437,7 +647,8 @@ class CalibrateWeightsResponse(_message.Message):
     @_builtins.property
     def table(self) -> _table_pb2.Table:
         """The id and `final_weight` of each record, in the order of the request. A stage that is not the
-        last adds `nonresponse_weight` or `outlier_weight`, and a replicate column R adds `R_final`.
+        last adds `nonresponse_weight`, `outlier_weight` or `winsorised_weight`. A replicate column R
+        adds `R_final`, and created replicates are `replicate_1`, `replicate_2` and so on.
         """
 
     @_builtins.property
@@ -471,6 +682,7 @@ class WeightSetInfo(_message.Message):
     NOTICES_FIELD_NUMBER: _builtins.int
     DIAGNOSTICS_FIELD_NUMBER: _builtins.int
     MODEL_FIELD_NUMBER: _builtins.int
+    REPLICATION_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The weight set's name."""
     version: _builtins.str
@@ -491,6 +703,12 @@ class WeightSetInfo(_message.Message):
     def diagnostics(self) -> Global___WeightDiagnostics:
         """The weights after each stage, and the margins before and after calibration."""
 
+    @_builtins.property
+    def replication(self) -> Global___Replication:
+        """How to get a variance from the final replicate weights, with `scale` or `scales` filled in. It
+        can be the `replication` of a spec that reads them as `replicates`.
+        """
+
     def __init__(
         self,
         *,
@@ -501,10 +719,11 @@ class WeightSetInfo(_message.Message):
         notices: _abc.Iterable[_builtins.str] | None = ...,
         diagnostics: Global___WeightDiagnostics | None = ...,
         model: _builtins.str = ...,
+        replication: Global___Replication | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["diagnostics", b"diagnostics", "spec", b"spec"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["diagnostics", b"diagnostics", "replication", b"replication", "spec", b"spec"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["diagnostics", b"diagnostics", "model", b"model", "name", b"name", "notices", b"notices", "records", b"records", "spec", b"spec", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["diagnostics", b"diagnostics", "model", b"model", "name", b"name", "notices", b"notices", "records", b"records", "replication", b"replication", "spec", b"spec", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -521,6 +740,7 @@ class WeightDiagnostics(_message.Message):
     ITERATIONS_FIELD_NUMBER: _builtins.int
     FIXED_FIELD_NUMBER: _builtins.int
     AT_BOUNDS_FIELD_NUMBER: _builtins.int
+    SPREADS_FIELD_NUMBER: _builtins.int
     iterations: _builtins.int
     """The Newton steps that calibration took."""
     fixed: _builtins.int
@@ -535,6 +755,10 @@ class WeightDiagnostics(_message.Message):
     def margins(self) -> _containers.RepeatedCompositeFieldContainer[Global___MarginFit]:
         """One entry for each known total, in the order of the spec and then of the codes."""
 
+    @_builtins.property
+    def spreads(self) -> _containers.RepeatedCompositeFieldContainer[Global___PeriodSpread]:
+        """With `outliers.period`: one entry for the whole file, and then one for each stratum."""
+
     def __init__(
         self,
         *,
@@ -543,14 +767,45 @@ class WeightDiagnostics(_message.Message):
         iterations: _builtins.int = ...,
         fixed: _builtins.int = ...,
         at_bounds: _builtins.int = ...,
+        spreads: _abc.Iterable[Global___PeriodSpread] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["at_bounds", b"at_bounds", "fixed", b"fixed", "iterations", b"iterations", "margins", b"margins", "stages", b"stages"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["at_bounds", b"at_bounds", "fixed", b"fixed", "iterations", b"iterations", "margins", b"margins", "spreads", b"spreads", "stages", b"stages"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___WeightDiagnostics: _TypeAlias = WeightDiagnostics  # noqa: Y015
+
+@_typing.final
+class PeriodSpread(_message.Message):
+    """The standard deviation, across periods, of the weighted mean of the outlier stage's target."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STRATUM_FIELD_NUMBER: _builtins.int
+    BEFORE_FIELD_NUMBER: _builtins.int
+    AFTER_FIELD_NUMBER: _builtins.int
+    stratum: _builtins.str
+    """The stratum in words, such as `industry=47`."""
+    before: _builtins.float
+    """With the weights before the outlier stage."""
+    after: _builtins.float
+    """With the outlier weights."""
+    def __init__(
+        self,
+        *,
+        stratum: _builtins.str = ...,
+        before: _builtins.float = ...,
+        after: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after", b"after", "before", b"before", "stratum", b"stratum"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PeriodSpread: _TypeAlias = PeriodSpread  # noqa: Y015
 
 @_typing.final
 class WeightStage(_message.Message):
@@ -567,7 +822,7 @@ class WeightStage(_message.Message):
     MAX_RATIO_FIELD_NUMBER: _builtins.int
     DESIGN_EFFECT_FIELD_NUMBER: _builtins.int
     stage: _builtins.str
-    """`design`, `nonresponse`, `outliers` or `totals`."""
+    """`design`, `nonresponse`, `outliers`, `winsorisation` or `totals`."""
     records: _builtins.int
     """The number of records whose weight is not 0."""
     sum: _builtins.float
@@ -648,8 +903,11 @@ class LookUpWeightRequest(_message.Message):
 
     WEIGHT_SET_FIELD_NUMBER: _builtins.int
     ID_FIELD_NUMBER: _builtins.int
+    REPLICATES_FIELD_NUMBER: _builtins.int
     weight_set: _builtins.str
     """The weight set: `name` for the published version, or `name@version`."""
+    replicates: _builtins.bool
+    """Also return the record's replicate weights."""
     @_builtins.property
     def id(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The record's id: one text for each id column, in the order of the spec."""
@@ -659,12 +917,15 @@ class LookUpWeightRequest(_message.Message):
         *,
         weight_set: _builtins.str = ...,
         id: _abc.Iterable[_builtins.str] | None = ...,
+        replicates: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_replicates", b"_replicates", "replicates", b"replicates"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "weight_set", b"weight_set"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_replicates", b"_replicates", "id", b"id", "replicates", b"replicates", "weight_set", b"weight_set"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__replicates: _TypeAlias = _typing.Literal["replicates"]  # noqa: Y015
+    _WhichOneofArgType__replicates: _TypeAlias = _typing.Literal["_replicates", b"_replicates"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__replicates) -> _WhichOneofReturnType__replicates | None: ...
 
 Global___LookUpWeightRequest: _TypeAlias = LookUpWeightRequest  # noqa: Y015
 
@@ -677,22 +938,28 @@ class LookUpWeightResponse(_message.Message):
     WEIGHT_SET_FIELD_NUMBER: _builtins.int
     VERSION_FIELD_NUMBER: _builtins.int
     FINAL_WEIGHT_FIELD_NUMBER: _builtins.int
+    REPLICATES_FIELD_NUMBER: _builtins.int
     weight_set: _builtins.str
     """The weight set's name."""
     version: _builtins.str
     """The version that answered."""
     final_weight: _builtins.float
     """The record's final weight."""
+    @_builtins.property
+    def replicates(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The record's final weight in each replicate, if they were asked for."""
+
     def __init__(
         self,
         *,
         weight_set: _builtins.str = ...,
         version: _builtins.str = ...,
         final_weight: _builtins.float = ...,
+        replicates: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["final_weight", b"final_weight", "version", b"version", "weight_set", b"weight_set"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["final_weight", b"final_weight", "replicates", b"replicates", "version", b"version", "weight_set", b"weight_set"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

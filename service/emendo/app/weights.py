@@ -15,27 +15,38 @@ from emendo.records.ids import (
     refuse_repeated_ids,
     shown,
 )
-from emendo.records.options import invalid
+from emendo.records.options import invalid, is_set
 from emendo.records.statuses import Status
 from emendo.records.table import Table, Texts, as_texts, concatenate
 from emendo.store.artefact import Artefact, Kind, check_name, version_of
-from emendo.weighting.buckets import arrays_holding, bucket_arrays, find_weight
+from emendo.weighting.buckets import arrays_holding, bucket_arrays, find_weights
 from emendo_client.cells import tidy
 from emendo_client.columns import FINAL_WEIGHT, Suffix
-from emendo_client.errors import InvalidRequest, InvalidTable, LimitExceeded, NotFound, did_you_mean
+from emendo_client.errors import (
+    InvalidRequest,
+    InvalidSpec,
+    InvalidTable,
+    LimitExceeded,
+    NotFound,
+    did_you_mean,
+)
 from emendo_client.v1 import weights_pb2 as pb
 
 
 def calibrate_weights(
     app: App, requests: Iterable[pb.CalibrateWeightsRequest | Chunk]
 ) -> Iterator[pb.CalibrateWeightsResponse | Chunk]:
-    from emendo.weighting.stages import weigh  # a lookup need not load SciPy
+    from emendo.weighting.stages import STAGES, weigh  # a lookup need not load SciPy
 
     first, chunks = opened(requests)
     if not first.HasField("spec"):
         raise InvalidRequest("The request has no spec.", "spec")
     spec, id_columns = first.spec, column_names(first.spec.id, "id")
     check_name(spec.name)
+    if not any(is_set(spec, step) for step in (*STAGES, "replication")):
+        raise InvalidSpec(
+            f"A weights spec needs at least one of {', '.join(STAGES)} and replication."
+        )
     table = concatenate(chunks)
     ids, keys = _ids(table, id_columns)
     info = pb.WeightSetInfo(name=spec.name, spec=spec, records=len(table))
@@ -45,10 +56,13 @@ def calibrate_weights(
         raise invalid("", "id", f'emendo writes a column named "{name}". Rename this one.')
     info.notices.extend(weighted.notices)
     info.diagnostics.CopyFrom(weighted.diagnostics)
+    if weighted.replicates and weighted.replicates.method:
+        info.replication.CopyFrom(weighted.replicates.method)
     if info.ByteSize() > REPLY_BYTES:
         problem = f"The spec and its diagnostics pass the limit of {REPLY_BYTES:,} bytes."
         raise LimitExceeded(f"{problem} Use fewer totals, or shorter codes.", "totals.margins")
-    arrays = bucket_arrays(ids, keys, weighted.columns[FINAL_WEIGHT])
+    replicates = weighted.replicates.weights if weighted.replicates else ()
+    arrays = bucket_arrays(ids, keys, weighted.columns[FINAL_WEIGHT], replicates)
     info.version = version_of(_pinned(info), arrays)
 
     weights = Table({name: table[name] for name in id_columns} | weighted.columns)
@@ -65,13 +79,18 @@ def look_up_weight(app: App, request: pb.LookUpWeightRequest) -> pb.LookUpWeight
     columns = column_names(info.spec.id, "id") or ("the row number",)
     if len(request.id) != len(columns):
         raise InvalidRequest(f"id needs one text for each of: {', '.join(columns)}.", "id")
+    if request.replicates and not any(a.name.startswith("replicates/") for a in manifest.arrays):
+        raise InvalidRequest(f'"{info.name}" was stored without replicate weights.', "replicates")
     # Release 0.1.0 stored the padding of ids that came over raw gRPC.
     for id_text in dict.fromkeys(map(SEPARATOR.join, (request.id, map(tidy, request.id)))):
-        names = arrays_holding(id_text, info.records)
+        names = arrays_holding(id_text, info.records, request.replicates)
         arrays = app.store.arrays(manifest, names)
-        if (weight := find_weight(id_text, [arrays[name] for name in names])) is not None:
+        if found := find_weights(id_text, [arrays[name] for name in names]):
             return pb.LookUpWeightResponse(
-                weight_set=info.name, version=info.version, final_weight=weight
+                weight_set=info.name,
+                version=info.version,
+                final_weight=found[0],
+                replicates=found[1:],
             )
     problem = f'The weight set "{info.name}" has no record with the id "{shown(id_text)[:60]}".'
     raise NotFound(problem, "id")

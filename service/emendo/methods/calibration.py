@@ -59,7 +59,7 @@ class Problem:
     @cached_property
     def sizes(self) -> Floats:
         """What a miss is measured against: the total, unless that is near 0 beside its terms."""
-        sizes = np.maximum(np.abs(self.totals), 0.01 * (self.weights @ abs(self.design)))
+        sizes = np.maximum(np.abs(self.totals), 0.01 * (abs(self.weights) @ abs(self.design)))
         return np.where(sizes > 0, sizes, 1.0)
 
     def reach(self) -> tuple[Floats, Floats]:

@@ -10,46 +10,53 @@ def outlier_weights(
 ) -> tuple[Floats, Bools]:
     """Return g* = max(floor, c g w), with c keeping each stratum's sum of g.
 
-    With no floor this is the weight of Wada and Abe. A stratum in which every w is 0 keeps
-    its weights; the second result marks its records.
+    With no floor, and equal g in each stratum, this is the weight of Wada and Abe. A stratum in
+    which every w is 0 keeps its weights; the second result marks its records.
     """
     shares = weights * robustness
-    untouched = (np.bincount(strata, shares)[strata] == 0) & (weights > 0)
+    untouched = (np.bincount(strata, shares)[strata] == 0) & (weights != 0)
     sums = np.bincount(strata, weights).astype(float)
-    adjusted = _share_out(sums, shares, strata, np.minimum(floors, weights))
+    floors = np.where(np.abs(floors) < np.abs(weights), floors, weights)
+    adjusted = _share_out(sums, shares, strata, floors, np.sign(weights))
     return np.where(untouched, weights, adjusted), untouched
 
 
-def pass_to_respondents(
-    carried: Floats, unplaced: Floats, classes: Ints, caps: Floats, min_respondents: int
-) -> tuple[Floats, Floats]:
-    """Spread the non-respondents' `unplaced` weights over the respondents' `carried` ones.
+def nonresponse_factors(
+    weights: Floats, responded: Bools, odds: Floats, classes: Ints, caps: Floats
+) -> Floats:
+    """Return the factors that move each class's weight from its non-respondents to its respondents.
 
-    Each is 0 for the other kind of record. No respondent goes past its cap, and a class with too
-    few respondents takes nothing. Returns both arrays anew.
+    A respondent's factor is min(cap, 1 + c odds), with one c for the class. A non-respondent's is
+    0, or the share of its weight that the caps leave over.
     """
-    held, owed = (np.bincount(classes, part).astype(float) for part in (carried, unplaced))
-    capacity = np.bincount(classes, np.where(carried > 0, caps - carried, 0))
-    enough = np.bincount(classes, carried > 0) >= min_respondents
-    taken = np.where(enough, np.where(capacity >= owed * (1 - 1e-12), owed, capacity), 0)
-    # A cap on a weight is a floor on its negative.
-    raised = -_share_out(-(held + taken), -carried, classes, -caps)
-    left = 1 - np.divide(taken, owed, out=np.ones(len(owed)), where=owed > 0)
-    return np.where(taken[classes] > 0, raised, carried), unplaced * left[classes]
+    held, owed = weights * responded, np.bincount(classes, weights * ~responded)
+    room = np.multiply(held, caps - 1, out=np.zeros(len(held)), where=held != 0)
+    capacity = np.bincount(classes, np.where(np.isinf(room), np.inf, room))
+    fits = (capacity >= owed * (1 - 1e-12)) & (np.bincount(classes, held * odds) != 0)
+    taken = np.where(fits, owed, np.where(np.isfinite(capacity), capacity, 0))
+    gains = _share_out(taken, held * odds, classes, room, -np.sign(held))
+    left = 1 - np.divide(taken, owed, out=np.ones(len(owed)), where=owed != 0)
+    raised = 1 + np.divide(gains, held, out=np.zeros(len(held)), where=held != 0)
+    return np.where(responded, np.minimum(raised, caps), left[classes])
 
 
-def _share_out(sums: Floats, shares: Floats, classes: Ints, floors: Floats) -> Floats:
-    """Return max(floor, c share), where each class's c makes these add up to its sum."""
-    at_floor = np.zeros(len(shares), bool)
+def _share_out(
+    sums: Floats, shares: Floats, classes: Ints, limits: Floats, sides: Floats
+) -> Floats:
+    """Return c share, held at its limit, where each class's c makes these add up to its sum.
+
+    A limit is a floor where `sides` is 1, and a ceiling where it is -1.
+    """
+    at_limit = np.zeros(len(shares), bool)
     while True:
-        rest = sums - np.bincount(classes, np.where(at_floor, floors, 0))
-        claims = np.bincount(classes, np.where(at_floor, 0, shares))
+        rest = sums - np.bincount(classes, np.where(at_limit, limits, 0))
+        claims = np.bincount(classes, np.where(at_limit, 0, shares))
         portions = np.divide(shares, claims[classes], out=shares * 0, where=claims[classes] != 0)
-        result = np.where(at_floor, floors, rest[classes] * portions)
-        below = result < floors
-        if not below.any():
+        result = np.where(at_limit, limits, rest[classes] * portions)
+        beyond = (result - limits) * sides < 0
+        if not beyond.any():
             return result
-        at_floor |= below
+        at_limit |= beyond
 
 
 def design_effect(weights: Floats) -> float:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emendo.methods.arrays import Bools, Ints
-from emendo.records.numbers import parse_number
+from emendo.methods.arrays import Bools, Floats, Ints
+from emendo.records.numbers import parse_number, plain_numbers
+from emendo.records.statuses import Status
 from emendo.records.table import Column, Table, Texts, as_texts, has_status
 from emendo.records.variables import Kind, Variable
 from emendo_client.columns import Suffix
@@ -44,6 +45,11 @@ def has_answer(table: Table, name: str, missing_codes: Sequence[str]) -> Bools:
     cells = (text.strip() for text in texts.values)
     answers = [cell not in codes and parse_number(cell) not in codes for cell in cells]
     return np.array(answers)[texts.indices]
+
+
+def amounts(table: Table, name: str) -> Floats:
+    """Return a column of numbers, with 0 for a question that does not apply, whatever its code."""
+    return np.where(marked_as(table, name, Status.NOT_APPLICABLE), 0, plain_numbers(table, name))
 
 
 def _is_empty(column: Column) -> Bools:

@@ -55,9 +55,16 @@ def require_shared_values(
 ) -> None:
     """Refuse a margin of households on a column in which a household's members differ."""
     names = {name for m in margins if m.households for name in (m.variable, *m.within) if name}
-    households = Households(homes.index, weighted)
+    require_shared(names, homes, weighted, "a margin cannot count their household once")
+
+
+def require_shared(
+    names: Iterable[str], homes: WeightingClasses, members: Bools, consequence: str
+) -> None:
+    """Refuse a column in which a household's members differ."""
+    households = Households(homes.index, members)
     for name in sorted(names):
         codes = codes_of(homes.table, name).indices.astype(np.float64)
-        for row in np.flatnonzero(weighted & (households.common(codes) != codes))[:1]:
-            problem = f"the members of {homes.label(row)} differ, so a margin cannot count their"
-            raise homes.table.invalid(row, name, f"{problem} household once.")
+        for row in np.flatnonzero(members & (households.common(codes) != codes))[:1]:
+            problem = f"the members of {homes.label(row)} differ, so {consequence}."
+            raise homes.table.invalid(row, name, problem)

@@ -10,11 +10,11 @@ from scipy import sparse
 
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.records.codes import in_natural_order
-from emendo.records.numbers import LARGEST, plain_numbers
+from emendo.records.numbers import LARGEST
 from emendo.records.options import invalid, number, refuse_ignored
 from emendo.records.statuses import Status
 from emendo.records.table import Table, number_text
-from emendo.weighting.columns import cell_text, marked_as, positions_among, refuse_empty
+from emendo.weighting.columns import amounts, cell_text, marked_as, positions_among, refuse_empty
 from emendo_client.errors import CannotCalibrate, LimitExceeded, did_you_mean
 from emendo_client.v1.weights_pb2 import Calibration, Margin
 
@@ -163,8 +163,7 @@ class _Reader:
         if not name:
             return np.ones(len(rows))
         if name not in self.numbers:
-            # A question that does not apply may hold a code such as -8, which is no amount.
-            self.numbers[name] = np.where(self.skipped[name], 0, plain_numbers(self.table, name))
+            self.numbers[name] = amounts(self.table, name)
         values = self.numbers[name][rows]
         refuse_empty(self.table, name, rows[np.isnan(values)])
         return values

@@ -1,69 +1,165 @@
 """Non-response weights: the respondents of a class take over the weight of its non-respondents."""
 
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emendo.methods.arrays import Bools, Floats
-from emendo.methods.reweighting import pass_to_respondents
-from emendo.records.options import invalid, number, refuse_ignored
-from emendo.records.statuses import Status
-from emendo.records.table import Table
-from emendo.weighting.columns import (
-    WeightingClasses,
-    has_answer,
-    marked_as,
-    positions_among,
-    yes_or_no,
-)
+from emendo.methods.arrays import Bools, Floats, Ints
+from emendo.methods.reweighting import nonresponse_factors
+from emendo.records.options import invalid, number
+from emendo.weighting.adjustments import of_classes
+from emendo.weighting.columns import WeightingClasses
+from emendo.weighting.households import Households, require_shared
+from emendo.weighting.propensity import PropensityModel
+from emendo.weighting.response import PATH, read_response
 from emendo.weighting.sample import WeightedSample, Weights, weighted_anywhere
 from emendo_client.errors import CannotCalibrate
-from emendo_client.v1.weights_pb2 import NonresponseWeights
-
-PATH = "nonresponse"
+from emendo_client.v1.weights_pb2 import NonresponseWeights, WeightsSpec
 
 
-def adjust_for_nonresponse(
-    options: NonresponseWeights, sample: WeightedSample, weights: Weights
-) -> Weights:
-    min_respondents = int(number(options, PATH, "min_respondents", 1, least=1))
+@dataclass(frozen=True)
+class _Phase:
+    """One round of response: that of households, or that of records."""
+
+    asked: Bools
+    responded: Bools
+    shares: Floats  # of its household that a record stands for: 0 if not asked, 1 without them
+    households: Ints | None = None
+    model: PropensityModel | None = None
+
+
+def adjust_for_nonresponse(spec: WeightsSpec, sample: WeightedSample, weights: Weights) -> Weights:
+    options = spec.nonresponse
+    min_respondents = number(options, PATH, "min_respondents", 1, least=1)
     max_factor = number(options, PATH, "max_factor", math.inf, above=1)
     weighted = weighted_anywhere(weights)
-    responded, eligible = _response(options, sample, weighted)
-    movable = eligible & ~sample.kept
-    levels = [
-        WeightingClasses.of(sample.table, names, movable & weighted) for names in _levels(options)
-    ]
+    responded, eligible = read_response(options, sample, weighted)
+    asked = eligible & ~sample.kept & weighted
+    levels = [WeightingClasses.of(sample.table, names, asked) for names in _levels(options)]
     if count := np.count_nonzero(eligible & sample.kept & ~responded & weighted):
         sample.notices.append(
             f"Non-respondents that keep their weight: {count:,}. No other record stands for them, "
             f"so impute their values.{sample.kept_advice(eligible & ~responded)}"
         )
+    phases = _phases(spec, sample, asked, responded & asked)
+    # The full sample decides which classes are large enough, so that replicates differ smoothly.
+    enough = [
+        [_respondents(phase, c.index, weights[0]) > min_respondents - 0.5 for c in levels]
+        for phase in phases
+    ]
 
     def adjust(start: Floats, _scale: Floats, is_full_sample: bool) -> Floats:
-        carried, unplaced = start * (movable & responded), start * (movable & ~responded)
-        caps = np.multiply(carried, max_factor, out=np.zeros(len(start)), where=carried > 0)
-        for classes in levels:
-            carried, unplaced = pass_to_respondents(
-                carried, unplaced, classes.index, caps, min_respondents
-            )
-            if not unplaced.any():
-                return np.where(movable, carried, start)
-            if is_full_sample:
-                sample.notices.append(
-                    "A coarser class took over the non-response that these could not carry: "
-                    f"{classes.labels(unplaced > 0)}."
-                )
-        last = levels[-1]
-        advice = sample.kept_advice(np.isin(last.index, last.index[unplaced > 0]) & responded)
-        raise CannotCalibrate(
-            f"{PATH}: too few respondents to carry the non-respondents of "
-            f"{last.labels(unplaced > 0)}. Add a coarser list to classes, or ease min_respondents "
-            f"or max_factor.{advice}",
-            f"{PATH}.classes",
-        )
+        factors = np.ones(len(start))
+        for phase, large in zip(phases, enough, strict=True):
+            for classes, is_large in zip(levels, large, strict=True):
+                caps = np.where(is_large & phase.responded, max_factor / np.maximum(factors, 1), 1)
+                model = phase.model if classes is levels[0] else None
+                before = start * factors
+                factors *= _pass_on(sample, phase, classes, before, caps, model, is_full_sample)
+                left = phase.asked & ~phase.responded & (start * factors != 0)
+                if not left.any():
+                    break
+                if is_full_sample:
+                    sample.notices.append(
+                        "A coarser class took over the non-response that these could not carry: "
+                        f"{classes.labels(left)}."
+                    )
+            else:
+                raise _refusal(sample, levels[-1], left, responded)
+        return start * factors + 0.0  # never a negative zero
 
     return sample.adjust_each(weights, adjust)
+
+
+def _respondents(phase: _Phase, classes: Ints, weights: Floats) -> Floats:
+    """Return the number of respondents in each record's class."""
+    return np.bincount(classes, phase.shares * (phase.responded & (weights > 0)))[classes] * 1.0
+
+
+def _pass_on(
+    sample: WeightedSample,
+    phase: _Phase,
+    classes: WeightingClasses,
+    before: Floats,
+    caps: Floats,
+    model: PropensityModel | None,
+    is_full_sample: bool,
+) -> Floats:
+    """Return the factors by which one level of classes multiplies the weights."""
+    counted = before * phase.shares
+    fit = model.fit(counted, phase.responded, is_full_sample) if model else None
+    odds = fit.odds if fit else np.ones(len(before))
+    factors = nonresponse_factors(counted, phase.responded, odds, classes.index, caps)
+    factors[~phase.asked] = 1
+    if not is_full_sample:
+        return factors
+    if fit:
+        sample.notices.append(fit.notice)
+    if sample.adjustments is not None:
+        # What makes a class's sum come right: its respondents below the cap, or else what is left.
+        free = phase.responded & (factors < caps * (1 - 1e-12))
+        left = phase.asked & ~phase.responded & (factors > 0)
+        slopes = np.where(free, 1 - 1 / np.maximum(factors, 1), left)
+        adjustment = of_classes(classes.index, counted, counted * factors, slopes)
+        if fit:
+            adjustment = fit.added_to(adjustment, classes.index, counted * factors, slopes * free)
+        chances = np.where(phase.responded, 1 / np.maximum(factors, 1), 1)
+        sample.adjustments.append(
+            replace(adjustment, response=chances, responding_unit=phase.households)
+        )
+    return factors
+
+
+def _phases(
+    spec: WeightsSpec, sample: WeightedSample, asked: Bools, responded: Bools
+) -> list[_Phase]:
+    options, table, model = spec.nonresponse, sample.table, None
+    if options.HasField("propensity"):
+        model = PropensityModel.read(options.propensity, table, asked)
+    if not options.HasField("household"):
+        _notice_single_rows(spec, sample, asked, responded)
+        return [_Phase(asked, responded, asked * 1.0, model=model)]
+    homes = WeightingClasses.of(table, [options.household], asked)
+    names = set(options.propensity.categories).union(options.propensity.numbers, *_levels(options))
+    require_shared(names, homes, asked, "it cannot explain whether their household responded")
+    households = Households(homes.index, asked)
+    reached = asked & (households.sum(responded)[homes.index] > 0)
+    phases = [_Phase(asked, reached, households.shares(), homes.index, model)]
+    if count := np.count_nonzero(reached & ~responded):
+        sample.notices.append(
+            f"Non-respondents in responding households: {count:,}. The respondents of their class "
+            "took over their weight, after that of whole households."
+        )
+        phases.append(_Phase(reached, responded, reached * 1.0))
+    return phases
+
+
+def _notice_single_rows(
+    spec: WeightsSpec, sample: WeightedSample, asked: Bools, responded: Bools
+) -> None:
+    """Warn where refusing households have one row each, so that counting rows is wrong."""
+    for name in filter(None, [spec.totals.equal_within, *spec.design.clusters[-1:]]):
+        homes = WeightingClasses.of(sample.table, [name], np.zeros(len(asked), bool)).index
+        rows, answers = np.bincount(homes, asked), np.bincount(homes, responded)
+        refusing = rows[(rows > 0) & (answers == 0)]
+        if len(refusing) >= 5 and refusing.max() == 1 and answers.sum() > 1.5 * sum(answers > 0):
+            sample.notices.append(
+                f"Every {name} without a respondent has one row, and the others have more. If they "
+                f'are households, set nonresponse.household = "{name}", or the factors are too low.'
+            )
+            return
+
+
+def _refusal(
+    sample: WeightedSample, classes: WeightingClasses, left: Bools, responded: Bools
+) -> CannotCalibrate:
+    advice = sample.kept_advice(np.isin(classes.index, classes.index[left]) & responded)
+    return CannotCalibrate(
+        f"{PATH}: too few respondents to carry the non-respondents of {classes.labels(left)}. "
+        f"Add a coarser list to classes, or ease min_respondents or max_factor.{advice}",
+        f"{PATH}.classes",
+    )
 
 
 def _levels(options: NonresponseWeights) -> list[list[str]]:
@@ -74,37 +170,3 @@ def _levels(options: NonresponseWeights) -> list[list[str]]:
     if not all(all(names) for names in levels):
         raise invalid(PATH, "classes", "It must be a list of columns, or a list of such lists.")
     return levels
-
-
-def _response(
-    options: NonresponseWeights, sample: WeightedSample, weighted: Bools
-) -> tuple[Bools, Bools]:
-    """Mark the records that responded, and those that were meant to."""
-    if options.HasField("response") == bool(options.items):
-        raise invalid("", PATH, "It needs either `response` or `items`, to tell who responded.")
-    if options.items:
-        refuse_ignored(options, PATH, ["respondent_codes", "ineligible_codes"], "with `items`")
-        return _answered(options, sample.table)
-    refuse_ignored(options, PATH, ["missing_codes"], "with `response`")
-    table, name = sample.table, options.response
-    for code in set(options.respondent_codes) & set(options.ineligible_codes):
-        raise invalid(PATH, "ineligible_codes", f'"{code}" is also in respondent_codes.')
-    codes = list(dict.fromkeys([*options.respondent_codes, *options.ineligible_codes]))
-    positions = positions_among(table, name, codes)
-    for unseen in np.setdiff1d(np.arange(len(codes)), positions):
-        sample.notices.append(f'No record has the code "{codes[unseen]}" in {name}.')
-    eligible = positions < len(set(options.respondent_codes))
-    if options.respondent_codes:
-        return eligible & (positions >= 0), eligible
-    advice = " List the codes that mean a response in respondent_codes."
-    return yes_or_no(table, name, eligible & weighted, advice), eligible
-
-
-def _answered(options: NonresponseWeights, table: Table) -> tuple[Bools, Bools]:
-    responded, eligible = np.zeros((2, len(table)), bool)
-    for name in options.items:
-        made = marked_as(table, name, Status.IMPUTED, Status.DEDUCED)
-        applies = ~marked_as(table, name, Status.NOT_APPLICABLE)
-        responded |= has_answer(table, name, options.missing_codes) & applies & ~made
-        eligible |= applies
-    return responded, eligible

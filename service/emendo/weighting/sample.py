@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import TypeAlias
 
 import numpy as np
 
 from emendo.methods.arrays import Bools, Floats
+from emendo.records.ids import column_names
 from emendo.records.numbers import design_weights
-from emendo.records.options import invalid, refuse_ignored
+from emendo.records.options import refuse_ignored
 from emendo.records.table import Table
-from emendo.weighting.columns import yes_or_no
+from emendo.weighting.columns import cell_text, yes_or_no
+from emendo.weighting.linearisation import Adjustment
 from emendo_client.errors import CannotCalibrate, InvalidTable
 from emendo_client.v1.weights_pb2 import WeightsSpec
 
@@ -21,11 +24,13 @@ Weights: TypeAlias = Sequence[Floats]
 @dataclass(frozen=True)
 class WeightedSample:
     table: Table
-    replicates: tuple[str, ...]
+    id_columns: tuple[str, ...]
     design: Weights
     fixed: Bools  # marked by the spec's `fixed` column
     kept: Bools  # fixed, or of design weight 1 and keeping it
+    replicates: Sequence[str] = ()  # the names of all but the first of `design`
     notices: list[str] = field(default_factory=list)
+    adjustments: list[Adjustment] | None = None  # None unless a linearisation needs them
 
     @classmethod
     def read(cls, spec: WeightsSpec, table: Table) -> "WeightedSample":
@@ -33,18 +38,15 @@ class WeightedSample:
             raise InvalidTable("The table has no records.")
         everyone = np.ones(len(table), bool)
         fixed = yes_or_no(table, spec.fixed, everyone) if spec.HasField("fixed") else ~everyone
+        ids = tuple(name for name in column_names(spec.id, "id") if name in table)
         if not spec.HasField("weight"):
             refuse_ignored(spec, "", ["replicates", "keep_unit_weights"], "without `weight`")
-            return cls(table, (), [np.ones(len(table))], fixed, fixed)
-        names = [spec.weight, *spec.replicates]
-        if len(set(names)) < len(names):
-            raise invalid("", "replicates", "It must list each column once, and not `weight`.")
-        design = [design_weights(table, name) for name in names]
-        for name, weights in zip(names, design, strict=True):
-            if not weights.any():
-                raise InvalidTable(f'Every weight in column "{name}" is 0.', name)
+            return cls(table, ids, [np.ones(len(table))], fixed, fixed)
+        weights = design_weights(table, spec.weight)
+        if not weights.any():
+            raise InvalidTable(f'Every weight in column "{spec.weight}" is 0.', spec.weight)
         keeps = spec.keep_unit_weights or not spec.HasField("keep_unit_weights")
-        return cls(table, tuple(spec.replicates), design, fixed, fixed | (keeps & (design[0] == 1)))
+        return cls(table, ids, [weights], fixed, fixed | (keeps & (weights == 1)))
 
     def adjust_each(
         self, weights: Weights, adjust: Callable[[Floats, Floats, bool], Floats]
@@ -65,6 +67,11 @@ class WeightedSample:
                 raise error.prefixed(f'Replicate "{name}": ') from None
         return adjusted
 
+    def name(self, row: int) -> str:
+        """Name a record for a notice."""
+        parts = (cell_text(self.table, column, row) for column in self.id_columns)
+        return "/".join(parts) or f"record {row + 1}"
+
     def kept_advice(self, rows: Bools) -> str:
         """Say so if some of the records behind a refusal could not be adjusted."""
         if (rows & self.kept & ~self.fixed).any():
@@ -74,4 +81,4 @@ class WeightedSample:
 
 def weighted_anywhere(weights: Weights) -> Bools:
     """Mark the records that count in the full sample or in some replicate."""
-    return np.asarray(np.any([column > 0 for column in weights], axis=0))
+    return np.asarray(reduce(np.logical_or, (column != 0 for column in weights)))

@@ -9,6 +9,7 @@ from scipy import sparse
 from emendo.methods.arrays import Bools, Floats
 from emendo.methods.calibration import DISTANCES, Distance, Problem, calibrate
 from emendo.records.options import choice, invalid, is_set, number
+from emendo.weighting.adjustments import of_calibration
 from emendo.weighting.columns import WeightingClasses
 from emendo.weighting.households import Households, require_shared_values
 from emendo.weighting.margins import check_margins, read_margins
@@ -83,7 +84,7 @@ class Calibrator:
         totals = np.array([start.sum()]) if self.keeps_sum else self.margins.totals
         design, base, kept, households = self.margins.design, start, self.sample.kept, None
         if self.homes is not None:
-            households = Households(self.homes.index, start > 0)
+            households = Households(self.homes.index, start != 0)
             design = households.record_design(self.margins)
             base, scale = households.common(start), households.common(scale)
             kept = self._kept_households(households, start, base)
@@ -94,7 +95,7 @@ class Calibrator:
         ratios = solution.ratios if households is None else solution.ratios[households.index]
         final = base * ratios + 0.0  # never a negative zero
         if self.limits.trims:  # rounding must not carry a weight past its limit
-            free = low < high
+            free = (low < high) & (base > 0)
             least, most = self.limits.min_weight * scale[free], self.limits.max_weight * scale[free]
             final[free] = np.clip(final[free], least, most)
         after = np.asarray(final @ design)
@@ -108,6 +109,10 @@ class Calibrator:
             self.diagnostics.at_bounds = int(np.count_nonzero(at_bounds))
             self._report(design, totals, start, after)
             self._notice(start, base, final)
+            if self.sample.adjustments is not None:
+                if households is not None:
+                    design = households.averaged(design)[households.index]
+                self.sample.adjustments.append(of_calibration(design, base, final, kept))
         return final
 
     def _kept_households(self, households: Households, start: Floats, base: Floats) -> Bools:
