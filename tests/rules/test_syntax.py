@@ -36,7 +36,7 @@ def test_a_syntax_error_points_to_its_place():
         ("staff <> 1", "Write !="),
         ("staff > 0 & wages > 0", 'Write "and"'),
         ("staff > 0 AND wages > 0", "lower case"),
-        ("staff ** 2 > 1", "as a product"),
+        ("staff ** 2 > 1", "x ^ 2"),
         ("(staff > 0", '")"'),
         ('region == "N', "never closed"),
         ("if staff > 0 wages > 0", '"then"'),

@@ -8,7 +8,7 @@ import numpy as np
 from emendo.methods.arrays import Floats, Marks
 from emendo.records.codes import in_natural_order
 from emendo.records.states import State
-from emendo.records.unseen import details_of
+from emendo.records.unseen import PREFIX_MASK, details_of
 from emendo.records.variables import UNSEEN, Kind, Variable
 
 
@@ -53,7 +53,7 @@ class WiderClass:
         codes, classes = values[:, self.code], np.full(len(values), np.nan)
         seen, unseen = codes >= 0, codes < 0
         classes[seen] = self.by_level[codes[seen].astype(np.int64)]
-        classes[unseen] = self.by_detail[details_of(codes[unseen])]
+        classes[unseen] = self.by_detail[details_of(codes[unseen]) & PREFIX_MASK]
         values[:, self.position] = classes
         states[:, self.position] = np.where(
             seen | unseen, State.REPORTED.value, states[:, self.code]

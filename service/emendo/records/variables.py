@@ -56,6 +56,8 @@ class Variable:
     wider_than: str = field(default="", metadata=UNLESS_DEFAULT)
     """For a class of a hierarchy, the variable whose first `prefix_length` characters it holds."""
     prefix_length: int = field(default=0, metadata=UNLESS_DEFAULT)
+    patterns: tuple[str, ...] = field(default=(), metadata=UNLESS_DEFAULT)
+    """Those that rules test, and that an unseen code is therefore matched with as it is read."""
 
     @cached_property
     def type(self) -> "VariableType":

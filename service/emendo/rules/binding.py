@@ -10,8 +10,9 @@ from emendo.records.types.date import FIRST_DAY, day_number
 from emendo.records.types.multiple import Multiple
 from emendo.records.variables import Variable
 from emendo.rules import formulas as f
+from emendo.rules import functions, texts
 from emendo.rules.dates import dates_in
-from emendo.rules.syntax import COMPARISONS, NO_CLOCK, Node, parse, split_name
+from emendo.rules.syntax import COMPARISONS, MIRRORED, NO_CLOCK, Node, parse, split_name
 from emendo.rules.tokens import Source
 from emendo_client.errors import did_you_mean
 
@@ -19,11 +20,14 @@ MAX_LOOPS = 3
 MAX_PARTS = 50_000
 
 _OPPOSITE = {"==": "!=", "!=": "==", "<": ">=", "<=": ">", ">": "<=", ">=": "<"}
-_MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_TESTS = ("present", "missing", "applicable", "all", "any", "selected", "starts_with")
+_TESTS = ("present", "missing", "applicable", "all", "any", "selected", "starts_with", "matches")
 _ON_DATES = {"days": "two dates", "years": "two dates", "year": "one date"}
-_NUMBERS = ("abs", "min", "max", "sum", "count", "count_selected", *_ON_DATES)
+_NUMBERS = (
+    *("abs", "min", "max", "sum", "count", "count_selected", "coalesce", "length"),
+    *functions.SIGNATURES,
+    *_ON_DATES,
+)
 _DATE = 'Write a date in quotes, as "2020-12-31".'
 
 
@@ -82,6 +86,13 @@ class _Scope:
             return self._sum(node)
         if node.op == "*":
             return self._product(node)
+        if node.op == "^":
+            return self._applied(node)
+        if node.op == "if" and len(node.parts) == 3:
+            condition = self.test(node.parts[0], Reading())
+            return self._choice(node, condition, *map(self.number, node.parts[1:]))
+        if node.op == "if":
+            raise self.source.error(node.at, 'A conditional value needs an "else".')
         if node.op == "call" and self._function(node) in _NUMBERS:
             return self._called_number(node)
         if node.op == "code" and (day := day_number(node.text)) is not None:
@@ -110,6 +121,8 @@ class _Scope:
         return _junction("or", equalities, reading)
 
     def _comparison(self, op: str, left: Node, right: Node, reading: Reading) -> f.Test:
+        if texts.is_on_length(comparison := Node(op, left.at, (left, right))):
+            return self._length(*texts.length_test(self.source, comparison), reading)
         op = _OPPOSITE[op] if reading.negated else op
         if self._is_category(left) and self._is_category(right):
             sides: Sequence[f.Number] = self._common_codes(op, left, right)
@@ -117,14 +130,49 @@ class _Scope:
         elif self._is_category(left):
             return self._with_code(op, left, right, reading)
         elif self._is_category(right):
-            return self._with_code(_MIRRORED[op], right, left, reading)
+            return self._with_code(MIRRORED[op], right, left, reading)
         else:
             sides = (self.number(left), self.number(right))
             self._require_alike(left, sides)
         if op in ("<", "<="):
-            op, sides = _MIRRORED[op], sides[::-1]
+            op, sides = MIRRORED[op], sides[::-1]
         tolerance = 0.0 if op == "!=" else reading.tolerance
         return f.Comparison(op, sides[0], sides[1], tolerance, reading.if_skipped)
+
+    def _length(self, subject: Node, op: str, limit: int, reading: Reading) -> f.Test:
+        kind = self._variable(subject).type
+        if kind.whole_only and not kind.is_date:
+            return self.test(texts.on_digits(subject, op, limit), reading._replace(tolerance=0.0))
+        reading = reading._replace(negated=reading.negated != texts.is_opposite(op))
+        return self._fitting(subject, texts.of_length(op, limit), reading)
+
+    def _fitting(self, subject: Node, pattern: str, reading: Reading) -> f.Test:
+        variable = self._variable(subject)
+        if not variable.type.has_levels or variable.choices:
+            problem = f"{variable.name} is of type {variable.kind}. Only a category has a text."
+            raise self.source.error(subject.at, problem)
+        fits = texts.fitting(variable, self._cell(subject), pattern)
+        return f.Among(fits.mapped(lambda x: float(x != reading.negated)), reading.if_skipped)
+
+    def _applied(self, node: Node) -> f.Number:
+        arguments = [self.number(part) for part in node.parts]
+        self._require_no_date(node, arguments)
+        return functions.applied(self.source, node, arguments)
+
+    def _choice(self, node: Node, condition: f.Test, first: f.Number, second: f.Number) -> f.Choice:
+        self._require_alike(node, (first, second))
+        return f.Choice(condition, first, second)
+
+    def _coalesce(self, node: Node) -> f.Number:
+        *firsts, found = (self.number(part) for part in node.parts)
+        if not firsts:
+            raise self.source.error(node.at, "coalesce takes two numbers or more.")
+        for first in reversed(firsts):
+            condition = functions.has_value(first)
+            for _ in f.walk(condition):
+                self._count(node)
+            found = self._choice(node, condition, first, found)
+        return found
 
     def _require_alike(self, node: Node, numbers: Sequence[f.Number]) -> None:
         if len({dates_in(number, self.variables) for number in numbers}) > 1:
@@ -211,6 +259,8 @@ class _Scope:
         if node.text in ("all", "any"):
             every = (node.text == "all") != reading.negated
             return self._loop("all" if every else "any", node, reading._replace(if_skipped=every))
+        if node.text == "matches":
+            return self._fitting(*texts.pattern_test(self.source, node), reading)
         if node.text in ("selected", "starts_with"):
             lookup = self._selected(node) if node.text == "selected" else self._starts_with(node)
             holds = lookup.mapped(lambda count: float((count > 0) != reading.negated))
@@ -265,6 +315,12 @@ class _Scope:
     def _called_number(self, node: Node) -> f.Number:
         if node.text in _ON_DATES:
             return self._of_dates(node)
+        if node.text in functions.SIGNATURES:
+            return self._applied(node)
+        if node.text == "coalesce":
+            return self._coalesce(node)
+        if node.text == "length":
+            raise texts.misused_length(self.source, node)
         if node.text == "count_selected":
             return self._selected(node)
         if node.text == "count":

@@ -1,16 +1,16 @@
 """Rewrite a test as clauses, the form in which it can repair: each needs one of its atoms."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from itertools import product
 from typing import TypeAlias
 
 from emendo.records.variables import Variable
 from emendo.rules import dates
 from emendo.rules import formulas as f
-from emendo.rules.polynomials import ONE, Polynomial, Ratio, TooIntricate, add, cases
+from emendo.rules.polynomials import MAX_CASES, ONE, Polynomial, Ratio, TooIntricate, add, cases
 
 MAX_DEGREE = 4
 MAX_PAIRED_LEVELS = 500
@@ -78,14 +78,29 @@ class ClauseWriter:
             ):
                 found = _paired_codes(op, left, right)
             case f.Comparison():
-                found = self._comparison(test)
+                return self._by_branch(test, f.needed_cells(test), itertools.count())
             case _:
                 raise TooIntricate
-        needs = tuple(tuple(cell.position for cell in cells) for cells in f.needed_cells(test))
-        return [
-            tuple(replace(atom, needs=needs, if_skipped=test.if_skipped) for atom in clause)
-            for clause in found
-        ]
+        return _needing(found, f.needed_cells(test), test.if_skipped)
+
+    def _by_branch(
+        self, test: f.Comparison, needed: list[tuple[f.Cell, ...]], splits: Iterator[int]
+    ) -> list[Clause]:
+        """For each branch of a conditional value: either it is not taken, or the test holds."""
+        choice = next((part for part in f.walk(test) if isinstance(part, f.Choice)), None)
+        if choice is None:
+            return _needing(self._comparison(test), needed, test.if_skipped)
+        if next(splits) >= MAX_CASES:
+            raise TooIntricate
+        found = []
+        for branch, untaken in (
+            (choice.first, f.negation(choice.condition)),
+            (choice.second, choice.condition),
+        ):
+            given = _replaced(test, choice, branch)
+            holds = self._by_branch(given, needed + f.needed_cells(branch), splits)
+            found += self._either([holds, self.clauses(untaken)])
+        return found
 
     def _comparison(self, test: f.Comparison) -> list[Clause]:
         parts = list(f.walk(test))
@@ -143,7 +158,7 @@ class ClauseWriter:
         several = [branch for branch in branches if len(branch) != 1]
         single = tuple(atom for branch in branches if len(branch) == 1 for atom in branch[0])
         if len(several) < 2 or math.prod(map(len, several)) <= _MULTIPLY_OUT:
-            return [sum(picked, single) for picked in product(*several)]
+            return [sum(picked, single) for picked in itertools.product(*several)]
         choice, count = self._width + len(self.choices), len(several)
         self.choices.append(count)
         return [
@@ -151,6 +166,16 @@ class ClauseWriter:
             for k, branch in enumerate(several)
             for clause in branch
         ]
+
+
+def _needing(
+    clauses: list[Clause], needed: list[tuple[f.Cell, ...]], if_skipped: bool
+) -> list[Clause]:
+    needs = tuple(tuple(cell.position for cell in cells) for cells in needed)
+    return [
+        tuple(replace(atom, needs=needs, if_skipped=if_skipped) for atom in clause)
+        for clause in clauses
+    ]
 
 
 def _positive(ratio: Ratio, strict: bool, tolerance: float = 0.0) -> list[Clause]:

@@ -28,6 +28,8 @@ def dates_in(number: f.Formula, variables: Sequence[Variable]) -> int:
             return plus - minus
         case f.Function("min" | "max", (first, *_)) | f.Loop("min" | "max", _, first):
             return dates_in(first, variables)
+        case f.Choice(_, taken):
+            return dates_in(taken, variables)
     return 0
 
 

@@ -16,7 +16,8 @@ from emendo.methods.arrays import Count, Floats, Ints, Marks
 from emendo.methods.compiled import kernel
 from emendo.methods.routines import routine
 from emendo.records.states import State
-from emendo.records.unseen import DETAILS
+from emendo.records.unseen import DETAILS, PREFIX_MASK
+from emendo.rules.arithmetic import Arithmetic, calculate
 
 SLACK = 1e-14
 """The share of its terms' size by which a comparison may be off: about 45 units of rounding."""
@@ -25,6 +26,7 @@ _STACK = 512  # more than the deepest rule that the parser accepts can use
 _STEP_BITS = 3  # 8 instructions are a step
 _Entry: TypeAlias = tuple[float, float, float, float]  # low, high, size, skipped (0 or 1)
 _UNKNOWN = (-math.inf, math.inf, 0.0, 0.0)
+_MOD = Arithmetic.MOD.value
 
 
 class Outcome(IntEnum):
@@ -62,6 +64,8 @@ class Op(IntEnum):
     GATHER = 23  # fold the selected member's value into the result by Op a
     NEXT = 24  # go to b with the next member; c if the result of no members is skipped
     REMEMBER = 25  # keep the top in memo a
+    CALCULATE = 26  # combine the top two entries by `Arithmetic` a
+    CHOOSE = 27  # pop a test, and keep the entry below it if it holds, or else the one below that
 
 
 @routine
@@ -78,7 +82,7 @@ def table_offset(value: float, mask: int) -> int:
         bits, detail = detail & mask, 0
         while bits:
             bits, detail = bits & (bits - 1), detail + 1
-    return -2 - detail
+    return -2 - (detail & PREFIX_MASK)
 
 
 @routine
@@ -145,6 +149,19 @@ def _combine(op: int, x: _Entry, y: _Entry) -> _Entry:
     if low != low or high != high:
         low, high = -math.inf, math.inf
     return low, high, size if size < math.inf else 0.0, skipped
+
+
+@routine
+def _calculated(function: int, x: _Entry, y: _Entry) -> _Entry:
+    skipped = max(x[3], y[3])
+    if x[0] != x[1] or y[0] != y[1]:
+        return -math.inf, math.inf, 0.0, skipped
+    value = calculate(function, x[0], y[0])
+    if value != value:
+        return 0.0, 0.0, 0.0, 1.0
+    # A remainder keeps the error of the number that it was taken from.
+    size = x[2] if function == _MOD and x[0] != np.floor(x[0]) else abs(value)
+    return value, value, size if size < math.inf else 0.0, skipped
 
 
 @routine
@@ -268,6 +285,14 @@ def run(
                         # An extreme of no member is skipped; of perhaps none, it is unknown.
                         skipped = 1.0 if stack[top, 0] == stack[top, 1] else 0.0
                         _put(stack, top, (-math.inf, math.inf, 0.0, skipped))
+                elif op == Op.CALCULATE.value:
+                    top -= 1
+                    _put(stack, top, _calculated(a, _get(stack, top), _get(stack, top + 1)))
+                elif op == Op.CHOOSE.value:
+                    top -= 2
+                    if stack[top + 2, 1] == 1.0:
+                        decided = stack[top + 2, 0] == 1.0
+                        _put(stack, top, _get(stack, top + 1) if decided else _UNKNOWN)
                 else:
                     _put(memos, a, _get(stack, top))
                     filled[a] = group

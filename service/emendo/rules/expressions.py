@@ -14,6 +14,7 @@ from emendo.records.unseen import details_of
 from emendo.records.variables import UNSEEN, Variable
 from emendo.rules import effort
 from emendo.rules import formulas as f
+from emendo.rules.arithmetic import calculate_all
 from emendo.rules.binding import MAX_PARTS, _Scope
 from emendo.rules.dates import completed_years, dates_in
 from emendo.rules.evaluation import Outcome
@@ -48,7 +49,8 @@ class Computed(NamedTuple):
 @dataclass(frozen=True)
 class Expression:
     number: f.Number
-    # Each test within it, with the cells that it reads. Its program has them as its columns.
+    # Each test within it, with the cells that it reads. Its program has them as its columns,
+    # unless it runs over the household.
     _tests: dict[f.Formula, tuple[list[f.Cell], Program]] = field(default_factory=dict)
 
     @classmethod
@@ -79,7 +81,7 @@ class Expression:
             flat = f.rewritten(
                 test, lambda p: f.Cell(cells.index(p)) if isinstance(p, f.Cell) else None
             )
-            self._tests[test] = cells, Program.of([flat])
+            self._tests[test] = cells, Program.of([test if f.is_on_group(test) else flat])
         return self._tests[test]
 
 
@@ -115,6 +117,8 @@ class _Computation:
                 return Computed(values, never, BASIS_OF_STATE[states])
             case f.Loop():
                 return self._loop(part)
+            case f.Choice():
+                return self._choice(part, rows)
         inner = [self._part(each, rows) for each in f.children(part)]
         terms, skipped = [each.values for each in inner], np.any([e.skipped for e in inner], axis=0)
         match part:
@@ -128,6 +132,10 @@ class _Computation:
                 values = np.abs(terms[0])
             case f.Function("min" | "max" as name):
                 values = np.min(terms, axis=0) if name == "min" else np.max(terms, axis=0)
+            case f.Applied(function):
+                known = ~np.isnan(terms[0]) & ~np.isnan(terms[1])
+                values = np.where(known, calculate_all(int(function), *terms), np.nan)
+                skipped |= known & np.isnan(values)
             case f.Years():
                 values = completed_years(*terms)
             case f.Lookup() as count:
@@ -136,17 +144,32 @@ class _Computation:
                 raise NotImplementedError(type(part).__name__)
         return Computed(values, skipped, np.bitwise_or.reduce([each.basis for each in inner]))
 
+    def _choice(self, choice: f.Choice, rows: Sequence[Ints]) -> Computed:
+        test = self._test(choice.condition, rows)
+        branches = zip(self.whole(choice.first, rows), self.whole(choice.second, rows), strict=True)
+        values, skipped, basis = (np.where(test.values == 1, *both) for both in branches)
+        decided = ~np.isnan(test.values)
+        return Computed(
+            np.where(decided, values, np.nan), skipped & decided, test.basis | basis * decided
+        )
+
     def _test(self, test: f.Formula, rows: Sequence[Ints]) -> Computed:
         """Return 1 for a test that holds, and 0 for one that fails."""
         cells, program = self._expression.test(test)
-        values, states = np.empty((2, len(rows[0]), len(cells)))
-        for k, cell in enumerate(cells):
-            at = rows[cell.member], cell.position
-            values[:, k], states[:, k] = self._values[at], self._states[at]
-        marks = states.astype(np.uint8)
-        outcomes = program.run(values, marks)[:, 0]
+        if f.is_on_group(test):  # It is within no loop, so `rows` holds each record once.
+            outcomes = program.run(self._values, self._states, self._groups)[:, 0]
+            marks = self._states[:, [cell.position for cell in cells]]
+            own = np.bitwise_or.reduce(BASIS_OF_STATE[marks], axis=1)
+            basis = np.bitwise_or.reduceat(own, self._groups[:-1]).repeat(np.diff(self._groups))
+        else:
+            values, states = np.empty((2, len(rows[0]), len(cells)))
+            for k, cell in enumerate(cells):
+                at = rows[cell.member], cell.position
+                values[:, k], states[:, k] = self._values[at], self._states[at]
+            marks = states.astype(np.uint8)
+            outcomes = program.run(values, marks)[:, 0]
+            basis = np.bitwise_or.reduce(BASIS_OF_STATE[marks], axis=1)
         truth = np.where(outcomes == Outcome.UNKNOWN.value, np.nan, outcomes == Outcome.PASS.value)
-        basis = np.bitwise_or.reduce(BASIS_OF_STATE[marks], axis=1)
         return Computed(truth, np.zeros(len(truth), np.bool_), basis)
 
     def _loop(self, loop: f.Loop) -> Computed:

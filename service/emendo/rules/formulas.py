@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, TypeAlias
 
+from emendo.rules.arithmetic import Arithmetic
+
 
 @dataclass(frozen=True)
 class Constant:
@@ -53,6 +55,29 @@ class Product:
 class Function:
     name: str  # abs, min or max
     arguments: tuple["Number", ...]
+
+
+@dataclass(frozen=True)
+class Applied:
+    """A function that is no polynomial. Where it has no value, it does not apply."""
+
+    function: Arithmetic
+    first: "Number"
+    second: "Number"
+
+    @property
+    def keeps_whole(self) -> bool:
+        """Whether it gives a whole number when its arguments are whole."""
+        return self.function <= Arithmetic.MOD
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A conditional value. Only the branch that is taken decides whether it applies."""
+
+    condition: "Test"
+    first: "Number"
+    second: "Number"
 
 
 @dataclass(frozen=True)
@@ -129,7 +154,9 @@ class Junction:
     parts: tuple["Test", ...]
 
 
-Number: TypeAlias = Constant | Cell | Sum | Years | Product | Function | Lookup | Loop
+Number: TypeAlias = (
+    Constant | Cell | Sum | Years | Product | Function | Applied | Choice | Lookup | Loop
+)
 Test: TypeAlias = Comparison | Among | Presence | Distinct | Junction | Loop
 Formula: TypeAlias = Number | Test
 
@@ -140,8 +167,10 @@ def children(formula: Formula) -> tuple[Formula, ...]:
             return (*first, *second)
         case Function(arguments=parts) | Junction(parts=parts):
             return parts
-        case Years(start, end):
+        case Years(start, end) | Applied(_, start, end):
             return (start, end)
+        case Choice(condition, taken, other):
+            return (condition, taken, other)
         case Lookup(cell=cell) | Presence(cell=cell):
             return (cell,)
         case Among(lookup=lookup):
@@ -176,17 +205,43 @@ def needed_cells(formula: Formula) -> list[tuple[Cell, ...]]:
     """
     if isinstance(formula, Cell):
         return [(formula,)]
-    if isinstance(formula, Loop):
+    if isinstance(formula, Loop | Choice):
         return []
     if not isinstance(formula, Sum) or isinstance(formula, DateSum):
         return [cells for child in children(formula) for cells in needed_cells(child)]
     needed: list[tuple[Cell, ...]] = []
     for terms in (formula.added, formula.subtracted):
-        of_terms = [needed_cells(term) for term in terms]
+        of_terms = [needed_cells(term) for term in terms if _can_count_as_zero(term)]
+        needed += [c for term in terms if not _can_count_as_zero(term) for c in needed_cells(term)]
         parts = tuple(cell for sets in of_terms if len(sets) == 1 for cell in sets[0])
         needed += [parts] if parts else []
         needed += [cells for sets in of_terms if len(sets) > 1 for cells in sets]
     return needed
+
+
+def _can_count_as_zero(term: Number) -> bool:
+    """A skipped cell is read as 0, which rounding leaves as it is, and a logarithm does not."""
+    return not any(isinstance(p, Applied) and p.function >= Arithmetic.MOD for p in walk(term))
+
+
+def negation(test: Test) -> Test:
+    """Return a test that holds wherever this one fails, also where it does not apply."""
+    match test:
+        case Junction(op, parts):
+            return Junction("or" if op == "and" else "and", tuple(map(negation, parts)))
+        case Among(lookup, if_skipped):
+            return Among(lookup.mapped(lambda entry: 1.0 - entry), not if_skipped)
+        case Presence(name, cell, negated, if_skipped):
+            return Presence(name, cell, not negated, not if_skipped)
+        case Comparison("==", left, right, tolerance) if tolerance:
+            sides = (replace(test, op=">="), replace(test, op=">=", left=right, right=left))
+            return negation(Junction("and", sides))
+        case Comparison(op, left, right, tolerance, if_skipped):
+            opposite = {"==": "!=", "!=": "==", ">=": ">", ">": ">="}[op]
+            return Comparison(opposite, right, left, -tolerance, not if_skipped)
+        case Loop(name, body=body):
+            return replace(test, name="any" if name == "all" else "all", body=negation(body))  # type: ignore[arg-type]
+    return test  # `Distinct`, which only selects members
 
 
 def rewritten(part: Any, change: Callable[[Any], Any]) -> Any:

@@ -92,6 +92,16 @@ class _Writer:
                 self._apply(Op.ABS, [argument])
             case f.Function(name, arguments):
                 self._fold(_FOLDS[name], arguments, 0.0)
+            case f.Applied(function, first, second):
+                self.write(first)
+                self.write(second)
+                self.emit(Op.CALCULATE, function)
+            case f.Choice(condition, first, second):
+                for branch in (second, first):
+                    self.write(branch)
+                    self._needs(branch)
+                self.write(condition)
+                self.emit(Op.CHOOSE)
             case f.Loop():
                 self._loop(formula)
             case _:
@@ -128,7 +138,7 @@ class _Writer:
         selected = len(self.code)
         self.emit(Op.SELECT)
         self.write(loop.body)
-        if isinstance(loop.body, f.Cell | f.Sum | f.Product | f.Function | f.Years | f.Lookup):
+        if isinstance(loop.body, f.Number):
             self._needs(loop.body)
         self.emit(Op.GATHER, _FOLDS[loop.name])
         self.code[selected] = (Op.SELECT, len(self.code), 0, 0)

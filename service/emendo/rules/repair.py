@@ -206,9 +206,9 @@ class Repairer:
         """Blame the cheapest field of each rule that still fails, though its clauses do not."""
         if not self._fails(values, states).any():
             return
-        outcomes = self._program.run(
-            values, np.where(found.blamed, np.uint8(State.MISSING), states)
-        )
+        # A gap may yet be filled, so a rule that fails only for want of its value blames nothing.
+        unknown = found.blamed | (states == State.MISSING)
+        outcomes = self._program.run(values, np.where(unknown, np.uint8(State.NOT_ASKED), states))
         for row, rule in np.argwhere((outcomes == _FAIL) & ~found.unresolved[:, None]):
             fields = self._involves[rule] & (states[row] < State.MISSING)
             prices = np.where(fields, costs[row], np.inf)

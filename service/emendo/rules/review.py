@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from emendo.records.states import State
 from emendo.records.variables import Variable
 from emendo.rules import formulas as f
 from emendo.rules import solver
+from emendo.rules.arithmetic import Arithmetic
 from emendo.rules.atoms import load
 from emendo.rules.clauses import Clause, ClauseWriter
 from emendo.rules.edit_rule import EditRule
@@ -53,7 +53,7 @@ class _Logic:
         self.clauses: dict[int, list[Clause]] = {}
         self.effort = 0
         tests = [rule.test for rule in rules]
-        for k, test in enumerate([*tests, *map(_negation, tests)]):
+        for k, test in enumerate([*tests, *map(f.negation, tests)]):
             with suppress(TooIntricate):
                 self.clauses[k] = writer.clauses(test)
         numbered = [(k, clause) for k, clauses in self.clauses.items() for clause in clauses]
@@ -125,7 +125,11 @@ def _limits_of_repair(rule: EditRule, clauses: list[Clause] | None) -> Iterator[
     start = f"Rule {_names([rule])}"
     atoms = [atom for clause in clauses or () for atom in clause]
     terms = [term for atom in atoms for term in atom.terms]
-    if clauses is None:
+    used = [part.function for part in f.walk(rule.test) if isinstance(part, f.Applied)]
+    if clauses is None and used:
+        name = "^" if used[0] == Arithmetic.POWER else used[0].name.lower()
+        yield f"{start} is checked and blames a field, but {name} cannot be used to repair."
+    elif clauses is None:
         yield f"{start} is checked and blames a field, but is too intricate to be used to repair."
     elif any(len(set(term)) < len(term) for term in terms):
         yield f"{start} is not linear. It cannot be used to repair a value that multiplies itself."
@@ -186,21 +190,3 @@ def _names(rules: Sequence[EditRule]) -> str:
     names = [f'"{rule.name}"' for rule in rules[:_MOST_NAMED]]
     names += [f"{len(rules) - _MOST_NAMED} more"] if len(rules) > _MOST_NAMED else []
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
-
-
-def _negation(test: f.Test) -> f.Test:
-    """Return a test that holds wherever this one fails. A test on a household is left as it is."""
-    match test:
-        case f.Junction(op, parts):
-            return f.Junction("or" if op == "and" else "and", tuple(map(_negation, parts)))
-        case f.Among(lookup):
-            return replace(test, lookup=lookup.mapped(lambda entry: 1.0 - entry))
-        case f.Presence(negated=negated):
-            return replace(test, negated=not negated)
-        case f.Comparison("==", left, right, tolerance) if tolerance:
-            sides = (replace(test, op=">="), replace(test, op=">=", left=right, right=left))
-            return _negation(f.Junction("and", sides))
-        case f.Comparison(op, left, right, tolerance):
-            opposite = {"==": "!=", "!=": "==", ">=": ">", ">": ">="}[op]
-            return f.Comparison(opposite, right, left, -tolerance, test.if_skipped)
-    return test

@@ -47,9 +47,11 @@ def _only_grows(term: object, variables: Sequence[Variable]) -> bool:
             return variables[position].minimum >= 0
         case f.Loop(body=body):
             return _only_grows(body, variables)
+        case f.Choice(_, first, second):
+            return _only_grows(first, variables) and _only_grows(second, variables)
         case f.Sum(added, subtracted):
             return not subtracted and all(_only_grows(part, variables) for part in added)
-    return not isinstance(term, f.Product | f.Function | f.Lookup | f.Years)
+    return not isinstance(term, f.Product | f.Function | f.Applied | f.Lookup | f.Years)
 
 
 def reads_own_record(test: f.Test) -> bool:

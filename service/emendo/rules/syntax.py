@@ -10,6 +10,7 @@ from emendo_client.errors import InvalidRule
 
 MAX_NESTING = 40
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 NO_CLOCK = "A result never depends on the clock. Declare the interview's date as a variable."
 
 
@@ -17,7 +18,7 @@ class Node(NamedTuple):
     """A piece of a rule, which starts at character `at`.
 
     `op` is number, code, name, call, for, if, or, and, not, in, a comparison, + (a sum),
-    - (one negated part), * (a product) or / (one divisor of a product).
+    - (one negated part), * (a product), / (one divisor of a product) or ^.
     """
 
     op: str
@@ -144,10 +145,17 @@ class _Parser:
     def _signed(self) -> Node:
         token = self._take("-", "+")
         if token is None:
-            return self._primary()
-        if token.kind == "-" and (number := self._take("number")):
-            return Node("number", token.at, text=f"-{number.text}")
+            return self._power()
+        if token.kind == "-" and self._next.kind == "number":
+            node = self._power()
+            if node.op == "number":
+                return Node("number", token.at, text=f"-{node.text}")
+            return Node("-", token.at, (node,))
         return Node(token.kind, token.at, (self._nested(self._signed),))
+
+    def _power(self) -> Node:
+        base = self._primary()
+        return Node("^", base.at, (base, self._nested(self._signed))) if self._take("^") else base
 
     def _primary(self) -> Node:
         if token := self._take("number"):
@@ -164,9 +172,11 @@ class _Parser:
     def _call(self, name: Token) -> Node:
         if name.text in ("today", "now"):
             raise self._source.error(name.at, NO_CLOCK)
-        parts = [self.expression()]
+        parts, depth = [self.expression()], self._depth
         while self._take(","):
+            self._depth += name.text == "coalesce"  # Each argument is the `else` of the one before.
             parts.append(self.expression())
+        self._depth = depth
         if token := self._take("where"):
             parts.append(Node("for", token.at, (self.expression(),)))
         while token := self._take("for"):

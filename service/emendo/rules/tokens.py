@@ -13,7 +13,7 @@ _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)(?![\w.])
       | (?P<name>(?:[^\W\d]\w*\.)?`[^`]+`|[^\W\d][\w.]*)
       | (?P<code>"[^"]*"|'[^']*')
-      | (?P<symbol>(?:==|!=|<=|>=|<(?!>)|>)|[-+/(),\[\]]|\*(?!\*))
+      | (?P<symbol>(?:==|!=|<=|>=|<(?!>)|>)|[-+/^(),\[\]]|\*(?!\*))
       | (?P<space>\s+)""",
     re.VERBOSE,
 )
@@ -23,8 +23,8 @@ _ADVICE = {
     "!": 'Write "not".',
     "&": 'Write "and".',
     "|": 'Write "or".',
-    "^": "Write a power as a product: x * x.",
-    "*": "Write a power as a product: x * x.",
+    "*": "Write a power as x ^ 2.",
+    "%": "Write a remainder as mod(x, y).",
     '"': "This quotation mark is never closed.",
     "'": "This quotation mark is never closed.",
     "`": "A name in backticks must not be empty, and must be closed.",

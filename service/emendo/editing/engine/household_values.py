@@ -69,7 +69,8 @@ def refuse_disagreement(schema: Schema, records: Records, table: Table) -> None:
             continue
         values, texts = records.values[:, j], as_texts(table[name]).distinct()
         if schema.types[j].has_levels:
-            values = np.where(values == UNSEEN, UNSEEN - texts.indices, values)
+            new = values == UNSEEN if schema.variables[j].choices else values <= UNSEEN
+            values = np.where(new, UNSEEN - texts.indices, values)
         said = _answers(schema, records, j, values)
         for row in np.flatnonzero(said.differs)[:1].tolist():
             rows = sorted((row, int(said.source[row])), key=lambda each: records.rows[each])

@@ -69,6 +69,8 @@ class Formula:
                 return value.is_integer()
             case f.Cell(position):
                 return self.variables[position].type.whole_only
+            case f.Applied():
+                return part.keeps_whole
         return not (isinstance(part, f.Product) and part.divisors)
 
     def given(self, definitions: Mapping[int, f.Number]) -> "Formula":

@@ -9,6 +9,7 @@ from emendo.records.table import Table, as_texts
 from emendo.records.types.date import day_number
 from emendo.records.variables import Kind, Variable
 from emendo.rules.syntax import literal_codes, literal_prefixes
+from emendo.rules.texts import with_patterns
 from emendo_client.v1 import spec_pb2
 from emendo_client.v1.spec_pb2 import Spec
 
@@ -106,7 +107,7 @@ def learn_variables(spec: Spec, table: Table, notices: list[str]) -> tuple[Varia
                 )
             codes.update(*(named[column] for column in columns[name]))
         learnt.append(variable.type.learnt(table, codes))
-    return _with_hierarchies(spec, learnt, notices)
+    return _with_hierarchies(spec, with_patterns(learnt, _conditions(spec)), notices)
 
 
 def _refuse_ratios_of_dates(spec: Spec, variables: dict[str, Variable]) -> None:

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from emendo.methods.arrays import Floats
-from emendo.records import options, unseen
+from emendo.records import options, patterns, unseen
 from emendo.records.codes import TRUTHS, all_numbers, in_natural_order
 from emendo.records.numbers import parse_number
 from emendo.records.table import Column, Table, Texts, number_text
 from emendo.records.types.base import REPORTED, VariableType
-from emendo.records.variables import UNSEEN, Variable
+from emendo.records.variables import Variable
 from emendo_client.cells import tidy
 
 _POINT_ZERO = re.compile(r"(-?(?:0|[1-9][0-9]*))\.0{1,2}")
@@ -39,6 +39,7 @@ class Category(VariableType):
         self._longest = max(map(len, prefixes), default=0)
         widths = {len(level) for level in variable.levels} if prefixes else set()
         self._width = widths.pop() if len(widths) == 1 else 0
+        self._matchers = [patterns.matcher(pattern) for pattern in variable.patterns]
 
     def _keyed(self, key: Callable[[str], Hashable]) -> dict[Hashable, tuple[float, int]]:
         """Return the codes by a key, without those that share theirs."""
@@ -69,10 +70,11 @@ class Category(VariableType):
     def _unseen(self, cell: float | str) -> float:
         # As a number, 0112 has lost its leading zero.
         code = _plainest(cell) if isinstance(cell, str) else number_text(cell).zfill(self._width)
+        fits = patterns.detail_of(tidy(cell) if isinstance(cell, str) else code, self._matchers)
         for length in range(min(len(code), self._longest), 0, -1):
             if detail := self._details.get(code[:length]):
-                return unseen.value_with(detail)
-        return UNSEEN
+                return unseen.value_with(detail | fits)
+        return unseen.value_with(fits)
 
     def write(self, value: float) -> str:
         return self.variable.levels[int(value)]
