@@ -9,12 +9,14 @@ from google.protobuf.message import Message
 
 from emendo_client.v1.spec_pb2 import Spec
 from emendo_client.v1.weights_pb2 import WeightsSpec
+from emendo_client.weight_columns import replicate_columns
 
 _KEYED_BY_COLUMN = ("variables", "within")
 
 FAILED_RULES = "failed_rules"
 NONRESPONSE_WEIGHT = "nonresponse_weight"
 OUTLIER_WEIGHT = "outlier_weight"
+WINSORISED_WEIGHT = "winsorised_weight"
 FINAL_WEIGHT = "final_weight"
 
 
@@ -56,6 +58,8 @@ def named_columns(spec: Message) -> list[str]:
     """
     options = MessageToDict(spec, preserving_proto_field_name=True)
     options.pop("name", None)
+    if isinstance(options.get("replicates"), list):
+        options["replicates"] = replicate_columns(options["replicates"])
     names = dict.fromkeys(_texts(options))
     return [f"{name}{suffix}" for suffix in ("", *INPUT_SUFFIXES) for name in names]
 

@@ -1,12 +1,22 @@
-"""The columns of replicate weights that a spec names."""
+"""The columns of numbers that a weights spec names."""
 
 import re
 from collections.abc import Iterable
 
 from emendo_client.errors import InvalidSpec
+from emendo_client.v1.weights_pb2 import WeightsSpec
 
 _RANGE = re.compile(r"(.*?)([0-9]{1,9})([^0-9]*)\.\.\1([0-9]{1,9})\3")
 _LONGEST_RANGE = 10_000
+
+
+def number_columns(spec: WeightsSpec) -> list[str]:
+    """Return the columns that must be read as numbers, however a file writes them."""
+    names = [spec.weight, *replicate_columns(spec.replicates)]
+    names += [margin.variable for margin in spec.totals.margins if margin.HasField("total")]
+    names += [*spec.design.population, *spec.design.probability]
+    names += [*spec.winsorisation.variables, spec.winsorisation.auxiliary]
+    return [name for name in (*names, *spec.nonresponse.propensity.numbers) if name]
 
 
 def replicate_columns(entries: Iterable[str]) -> list[str]:

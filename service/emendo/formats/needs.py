@@ -8,6 +8,7 @@ from emendo_client.columns import Suffix, id_columns, named_columns
 from emendo_client.v1.model_pb2 import ModelInfo
 from emendo_client.v1.spec_pb2 import Spec, Variable
 from emendo_client.v1.weights_pb2 import WeightsSpec
+from emendo_client.weight_columns import number_columns
 
 _NUMBER = Variable(type="number")
 
@@ -37,9 +38,8 @@ class Needs:
 
     @classmethod
     def of_weights(cls, spec: WeightsSpec) -> "Needs":
-        totals = [margin.variable for margin in spec.totals.margins if margin.HasField("total")]
-        numbers = filter(None, [spec.weight, *spec.replicates, *totals])
-        return cls(named_columns(spec), id_columns(spec), dict.fromkeys(numbers, _NUMBER))
+        numbers = dict.fromkeys(number_columns(spec), _NUMBER)
+        return cls(named_columns(spec), id_columns(spec), numbers)
 
     def __or__(self, other: "Needs") -> "Needs":
         columns = list(dict.fromkeys([*self.columns, *other.columns]))

@@ -13,14 +13,19 @@ from emendo.weighting.replicates import Replicates, created, published
 from emendo.weighting.sample import WeightedSample
 from emendo.weighting.totals import Calibrator
 from emendo.weighting.winsorisation import winsorise
-from emendo_client.columns import FINAL_WEIGHT, NONRESPONSE_WEIGHT, OUTLIER_WEIGHT
+from emendo_client.columns import (
+    FINAL_WEIGHT,
+    NONRESPONSE_WEIGHT,
+    OUTLIER_WEIGHT,
+    WINSORISED_WEIGHT,
+)
 from emendo_client.errors import CannotCalibrate
 from emendo_client.v1.weights_pb2 import WeightDiagnostics, WeightsSpec, WeightStage
 
 STAGES = {
     "nonresponse": NONRESPONSE_WEIGHT,
     "outliers": OUTLIER_WEIGHT,
-    "winsorisation": "winsorised_weight",
+    "winsorisation": WINSORISED_WEIGHT,
     "totals": FINAL_WEIGHT,
 }
 """Each stage in order, with the column of its weights where it is not the last."""

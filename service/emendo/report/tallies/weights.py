@@ -6,11 +6,17 @@ import numpy as np
 
 from emendo.methods.arrays import Floats
 from emendo.report.tallies.scores import PointSample
-from emendo_client.columns import FINAL_WEIGHT, NONRESPONSE_WEIGHT, OUTLIER_WEIGHT
+from emendo_client.columns import (
+    FINAL_WEIGHT,
+    NONRESPONSE_WEIGHT,
+    OUTLIER_WEIGHT,
+    WINSORISED_WEIGHT,
+)
 
 STAGES = {
     NONRESPONSE_WEIGHT: "After non-response",
     OUTLIER_WEIGHT: "After outliers",
+    WINSORISED_WEIGHT: "After winsorisation",
     FINAL_WEIGHT: "Final",
 }
 """The columns that `CalibrateWeights` can write, in order, with their titles."""
