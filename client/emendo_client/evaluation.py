@@ -24,6 +24,7 @@ def evaluate(
     threshold_on: str | None = None,
     thresholds: Sequence[float] = (),
     degrees_of_freedom: str | None = None,
+    points: bool = False,
     on_progress: OnProgress | None = None,
 ) -> Plan[EvaluateResponse]:
     """Score one spec or several against the true table or, without one, by masking known values."""
@@ -36,6 +37,7 @@ def evaluate(
         threshold_on=threshold_on,
         thresholds=thresholds,
         degrees_of_freedom=degrees_of_freedom,
+        points=points,
     )
     wanted = {name for spec in options.specs for name in named_columns(spec)}
     wanted.update(named_columns(options.masking))

@@ -51,6 +51,18 @@ def test_scores_are_those_of_detect_and_impute_whatever_the_true_file_s_order(cl
     assert scores.total.edited_error == pytest.approx(weights @ edited / (weights @ truth) - 1)
 
 
+def test_pairs_of_true_and_edited_values_come_only_on_request(client, firms):
+    raw, true, spec = firms
+    assert not client.evaluate(spec, raw, true).evaluations[0].variables[0].points
+    (scores,) = client.evaluate(spec, raw, true, points=True).evaluations[0].variables
+    edited, truth = impute(fit(spec, raw), raw, True)["turnover"], true["turnover"]
+    given = [
+        p for kind in scores.points for p in zip(kind.true_values, kind.edited_values, strict=True)
+    ]
+    shown = (raw["turnover"] != truth) | (raw["turnover"] != edited)
+    assert sorted(given) == sorted(zip(truth[shown], edited[shown], strict=True))
+
+
 def test_an_unknown_true_value_is_left_out_and_kept_flags_stay_in_the_total(client, firms):
     raw, true, spec = firms
     some = true.assign(turnover=true["turnover"].where(raw["turnover"] > 500))

@@ -10,6 +10,7 @@ def test_scores_match_the_tree_paper_s_turnover_row():
     errors = KnownErrors.of(reported, np.full(len(reported), 10.0), True)
     score = errors.score(np.arange(len(reported)) < 199)
     assert (score.errors, score.flagged, score.found) == (241, 199, 193)
+    assert (score.significant_errors, score.significant_found) == (208, 191)
     assert [score.r1, score.r_sig, score.r2] == pytest.approx([0.801, 0.918, 0.030], abs=5e-4)
     assert score.score == pytest.approx(0.7767, abs=5e-5)
 

@@ -55,7 +55,8 @@ class ClassificationTree(_message.Message):
     It needs `gini` and no `costs`, and is then the default unless the imputation is `mode`.
     """
     priors: _builtins.str
-    """The codes' prior probabilities: `data` (the default), `equal`, or `given` by `given_priors`.
+    """The codes' prior probabilities: `data` (the default), `equal`, `mixed` (the mean of those two),
+    the shares in the `learning_sample` or the `test_sample`, or `given` by `given_priors`.
     They shape the tree and its modes. Draws always follow the respondents' shares.
     """
     linear_combinations: _builtins.bool
@@ -95,7 +96,8 @@ class ClassificationTree(_message.Message):
     several_targets: _builtins.str
     """The trees for several targets: `joint` (the default; one for their combination), `extended`
     (its leaves split further on the reported targets), `by_pattern` (one for each pattern of
-    missing targets), `separate` (one for each target) or `in_order` (one for each target, with
+    missing targets), `commonest_pattern` (one for the commonest such pattern, which serves
+    all), `separate` (one for each target) or `in_order` (one for each target, with
     the earlier ones as covariates). With too few complete records or too many combinations the
     default is `in_order` without `condition_on_reported`, and a notice says so.
     """

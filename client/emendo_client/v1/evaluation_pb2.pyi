@@ -37,6 +37,7 @@ class EvaluateRequest(_message.Message):
     THRESHOLD_ON_FIELD_NUMBER: _builtins.int
     THRESHOLDS_FIELD_NUMBER: _builtins.int
     DEGREES_OF_FREEDOM_FIELD_NUMBER: _builtins.int
+    POINTS_FIELD_NUMBER: _builtins.int
     keep_flagged: _builtins.bool
     """Against the true file, fill the gaps but leave the flagged values as reported. In a masking
     simulation, treat flagged numbers as known rather than leave their records out.
@@ -49,6 +50,8 @@ class EvaluateRequest(_message.Message):
     """The Wald test's degrees of freedom: `rank` (the default), or `categories` for one less than
     their number.
     """
+    points: _builtins.bool
+    """Also return pairs of true and edited numbers, for plots. They are respondents' values."""
     @_builtins.property
     def specs(self) -> _containers.RepeatedCompositeFieldContainer[_spec_pb2.Spec]:
         """The specs to compare. Each is fitted to `table`."""
@@ -83,10 +86,11 @@ class EvaluateRequest(_message.Message):
         threshold_on: _builtins.str | None = ...,
         thresholds: _abc.Iterable[_builtins.float] | None = ...,
         degrees_of_freedom: _builtins.str | None = ...,
+        points: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_degrees_of_freedom", b"_degrees_of_freedom", "_threshold_on", b"_threshold_on", "_transform", b"_transform", "degrees_of_freedom", b"degrees_of_freedom", "masking", b"masking", "table", b"table", "threshold_on", b"threshold_on", "transform", b"transform", "truth", b"truth"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_degrees_of_freedom", b"_degrees_of_freedom", "_threshold_on", b"_threshold_on", "_transform", b"_transform", "degrees_of_freedom", b"degrees_of_freedom", "keep_flagged", b"keep_flagged", "masking", b"masking", "specs", b"specs", "table", b"table", "threshold_on", b"threshold_on", "thresholds", b"thresholds", "transform", b"transform", "truth", b"truth"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_degrees_of_freedom", b"_degrees_of_freedom", "_threshold_on", b"_threshold_on", "_transform", b"_transform", "degrees_of_freedom", b"degrees_of_freedom", "keep_flagged", b"keep_flagged", "masking", b"masking", "points", b"points", "specs", b"specs", "table", b"table", "threshold_on", b"threshold_on", "thresholds", b"thresholds", "transform", b"transform", "truth", b"truth"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__degrees_of_freedom: _TypeAlias = _typing.Literal["degrees_of_freedom"]  # noqa: Y015
     _WhichOneofArgType__degrees_of_freedom: _TypeAlias = _typing.Literal["_degrees_of_freedom", b"_degrees_of_freedom"]  # noqa: Y015
@@ -249,6 +253,7 @@ class VariableScores(_message.Message):
     CATEGORIES_FIELD_NUMBER: _builtins.int
     ESTIMATES_FIELD_NUMBER: _builtins.int
     UNFILLED_FIELD_NUMBER: _builtins.int
+    POINTS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The variable."""
     unfilled: _builtins.int
@@ -281,6 +286,10 @@ class VariableScores(_message.Message):
     def estimates(self) -> _containers.RepeatedCompositeFieldContainer[Global___SimulatedEstimate]:
         """From the masking simulation: a number's weighted total, or each code's weighted count."""
 
+    @_builtins.property
+    def points(self) -> _containers.RepeatedCompositeFieldContainer[Global___ValuePairs]:
+        """If `points` was asked for: a number's true and edited values, for each kind of cell."""
+
     def __init__(
         self,
         *,
@@ -293,14 +302,53 @@ class VariableScores(_message.Message):
         categories: Global___CategoryScore | None = ...,
         estimates: _abc.Iterable[Global___SimulatedEstimate] | None = ...,
         unfilled: _builtins.int = ...,
+        points: _abc.Iterable[Global___ValuePairs] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["best_threshold", b"best_threshold", "categories", b"categories", "detection", b"detection", "total", b"total"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["best_threshold", b"best_threshold", "by_threshold", b"by_threshold", "categories", b"categories", "detection", b"detection", "estimates", b"estimates", "imputation", b"imputation", "name", b"name", "total", b"total", "unfilled", b"unfilled"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["best_threshold", b"best_threshold", "by_threshold", b"by_threshold", "categories", b"categories", "detection", b"detection", "estimates", b"estimates", "imputation", b"imputation", "name", b"name", "points", b"points", "total", b"total", "unfilled", b"unfilled"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___VariableScores: _TypeAlias = VariableScores  # noqa: Y015
+
+@_typing.final
+class ValuePairs(_message.Message):
+    """True values beside what editing left in their place. There are at most 500, taken at random."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CELLS_FIELD_NUMBER: _builtins.int
+    COUNT_FIELD_NUMBER: _builtins.int
+    TRUE_VALUES_FIELD_NUMBER: _builtins.int
+    EDITED_VALUES_FIELD_NUMBER: _builtins.int
+    cells: _builtins.str
+    """`gaps`, `errors` or `true_outliers`, as in `ImputationScore`, or `errors_left` as reported."""
+    count: _builtins.int
+    """The number of such cells."""
+    @_builtins.property
+    def true_values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The true values."""
+
+    @_builtins.property
+    def edited_values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The edited values, in the same order."""
+
+    def __init__(
+        self,
+        *,
+        cells: _builtins.str = ...,
+        count: _builtins.int = ...,
+        true_values: _abc.Iterable[_builtins.float] | None = ...,
+        edited_values: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cells", b"cells", "count", b"count", "edited_values", b"edited_values", "true_values", b"true_values"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ValuePairs: _TypeAlias = ValuePairs  # noqa: Y015
 
 @_typing.final
 class DetectionScore(_message.Message):
@@ -316,6 +364,8 @@ class DetectionScore(_message.Message):
     R_SIG_FIELD_NUMBER: _builtins.int
     R2_FIELD_NUMBER: _builtins.int
     SCORE_FIELD_NUMBER: _builtins.int
+    SIGNIFICANT_ERRORS_FIELD_NUMBER: _builtins.int
+    SIGNIFICANT_FOUND_FIELD_NUMBER: _builtins.int
     threshold: _builtins.float
     """The threshold, unless these are the spec's own flags."""
     errors: _builtins.int
@@ -332,6 +382,10 @@ class DetectionScore(_message.Message):
     """The share of flags that are not errors."""
     score: _builtins.float
     """R1 (1 - R2), which is 0 when no error was found."""
+    significant_errors: _builtins.int
+    """The errors that are significant."""
+    significant_found: _builtins.int
+    """Those of them that were flagged: N_sig."""
     def __init__(
         self,
         *,
@@ -343,10 +397,12 @@ class DetectionScore(_message.Message):
         r_sig: _builtins.float | None = ...,
         r2: _builtins.float | None = ...,
         score: _builtins.float | None = ...,
+        significant_errors: _builtins.int = ...,
+        significant_found: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_r1", b"_r1", "_r2", b"_r2", "_r_sig", b"_r_sig", "_score", b"_score", "_threshold", b"_threshold", "r1", b"r1", "r2", b"r2", "r_sig", b"r_sig", "score", b"score", "threshold", b"threshold"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_r1", b"_r1", "_r2", b"_r2", "_r_sig", b"_r_sig", "_score", b"_score", "_threshold", b"_threshold", "errors", b"errors", "flagged", b"flagged", "found", b"found", "r1", b"r1", "r2", b"r2", "r_sig", b"r_sig", "score", b"score", "threshold", b"threshold"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_r1", b"_r1", "_r2", b"_r2", "_r_sig", b"_r_sig", "_score", b"_score", "_threshold", b"_threshold", "errors", b"errors", "flagged", b"flagged", "found", b"found", "r1", b"r1", "r2", b"r2", "r_sig", b"r_sig", "score", b"score", "significant_errors", b"significant_errors", "significant_found", b"significant_found", "threshold", b"threshold"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__r1: _TypeAlias = _typing.Literal["r1"]  # noqa: Y015
     _WhichOneofArgType__r1: _TypeAlias = _typing.Literal["_r1", b"_r1"]  # noqa: Y015
@@ -382,6 +438,7 @@ class ImputationScore(_message.Message):
     RELATIVE_DIFFERENCE_FIELD_NUMBER: _builtins.int
     CORRELATION_FIELD_NUMBER: _builtins.int
     MEAN_ABSOLUTE_ERROR_FIELD_NUMBER: _builtins.int
+    MEDIAN_FILL_ERROR_FIELD_NUMBER: _builtins.int
     cells: _builtins.str
     """`gaps`, `errors` (flagged and wrong) or `true_outliers` (flagged but right)."""
     count: _builtins.int
@@ -392,6 +449,8 @@ class ImputationScore(_message.Message):
     """The correlation of the imputed values with the true ones."""
     mean_absolute_error: _builtins.float
     """The mean of |imputed - true|."""
+    median_fill_error: _builtins.float
+    """The same if every cell got the median of these true values: the least for any one value."""
     def __init__(
         self,
         *,
@@ -400,17 +459,22 @@ class ImputationScore(_message.Message):
         relative_difference: _builtins.float | None = ...,
         correlation: _builtins.float | None = ...,
         mean_absolute_error: _builtins.float = ...,
+        median_fill_error: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_correlation", b"_correlation", "_relative_difference", b"_relative_difference", "correlation", b"correlation", "relative_difference", b"relative_difference"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_correlation", b"_correlation", "_median_fill_error", b"_median_fill_error", "_relative_difference", b"_relative_difference", "correlation", b"correlation", "median_fill_error", b"median_fill_error", "relative_difference", b"relative_difference"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_correlation", b"_correlation", "_relative_difference", b"_relative_difference", "cells", b"cells", "correlation", b"correlation", "count", b"count", "mean_absolute_error", b"mean_absolute_error", "relative_difference", b"relative_difference"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_correlation", b"_correlation", "_median_fill_error", b"_median_fill_error", "_relative_difference", b"_relative_difference", "cells", b"cells", "correlation", b"correlation", "count", b"count", "mean_absolute_error", b"mean_absolute_error", "median_fill_error", b"median_fill_error", "relative_difference", b"relative_difference"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__correlation: _TypeAlias = _typing.Literal["correlation"]  # noqa: Y015
     _WhichOneofArgType__correlation: _TypeAlias = _typing.Literal["_correlation", b"_correlation"]  # noqa: Y015
+    _WhichOneofReturnType__median_fill_error: _TypeAlias = _typing.Literal["median_fill_error"]  # noqa: Y015
+    _WhichOneofArgType__median_fill_error: _TypeAlias = _typing.Literal["_median_fill_error", b"_median_fill_error"]  # noqa: Y015
     _WhichOneofReturnType__relative_difference: _TypeAlias = _typing.Literal["relative_difference"]  # noqa: Y015
     _WhichOneofArgType__relative_difference: _TypeAlias = _typing.Literal["_relative_difference", b"_relative_difference"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__correlation) -> _WhichOneofReturnType__correlation | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__median_fill_error) -> _WhichOneofReturnType__median_fill_error | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__relative_difference) -> _WhichOneofReturnType__relative_difference | None: ...
 

@@ -35,6 +35,7 @@ class ForwardSearch(_message.Message):
     BONFERRONI_FIELD_NUMBER: _builtins.int
     REJECT_RECORD_FIELD_NUMBER: _builtins.int
     EVERY_STEP_FIELD_NUMBER: _builtins.int
+    SMALL_SAMPLE_FACTOR_FIELD_NUMBER: _builtins.int
     alpha: _builtins.float
     """The significance level. The default is 0.01."""
     multivariate: _builtins.bool
@@ -72,6 +73,10 @@ class ForwardSearch(_message.Message):
     """Flags every target of a record when any is flagged."""
     every_step: _builtins.bool
     """Adds one record at every step of a large file too. Its time grows with the square of the size."""
+    small_sample_factor: _builtins.bool
+    """For several targets under `hadi_simonoff`: widens the cut-off by Hadi's (1994) factor for small
+    samples. The default is true.
+    """
     def __init__(
         self,
         *,
@@ -88,10 +93,11 @@ class ForwardSearch(_message.Message):
         bonferroni: _builtins.bool | None = ...,
         reject_record: _builtins.bool | None = ...,
         every_step: _builtins.bool | None = ...,
+        small_sample_factor: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_alpha", b"_alpha", "_bonferroni", b"_bonferroni", "_checked_column", b"_checked_column", "_every_step", b"_every_step", "_multivariate", b"_multivariate", "_outlying_share", b"_outlying_share", "_random_starts", b"_random_starts", "_refit", b"_refit", "_reject_record", b"_reject_record", "_residuals", b"_residuals", "_rule", b"_rule", "_start", b"_start", "_start_share", b"_start_share", "alpha", b"alpha", "bonferroni", b"bonferroni", "checked_column", b"checked_column", "every_step", b"every_step", "multivariate", b"multivariate", "outlying_share", b"outlying_share", "random_starts", b"random_starts", "refit", b"refit", "reject_record", b"reject_record", "residuals", b"residuals", "rule", b"rule", "start", b"start", "start_share", b"start_share"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_alpha", b"_alpha", "_bonferroni", b"_bonferroni", "_checked_column", b"_checked_column", "_every_step", b"_every_step", "_multivariate", b"_multivariate", "_outlying_share", b"_outlying_share", "_random_starts", b"_random_starts", "_refit", b"_refit", "_reject_record", b"_reject_record", "_residuals", b"_residuals", "_rule", b"_rule", "_small_sample_factor", b"_small_sample_factor", "_start", b"_start", "_start_share", b"_start_share", "alpha", b"alpha", "bonferroni", b"bonferroni", "checked_column", b"checked_column", "every_step", b"every_step", "multivariate", b"multivariate", "outlying_share", b"outlying_share", "random_starts", b"random_starts", "refit", b"refit", "reject_record", b"reject_record", "residuals", b"residuals", "rule", b"rule", "small_sample_factor", b"small_sample_factor", "start", b"start", "start_share", b"start_share"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_alpha", b"_alpha", "_bonferroni", b"_bonferroni", "_checked_column", b"_checked_column", "_every_step", b"_every_step", "_multivariate", b"_multivariate", "_outlying_share", b"_outlying_share", "_random_starts", b"_random_starts", "_refit", b"_refit", "_reject_record", b"_reject_record", "_residuals", b"_residuals", "_rule", b"_rule", "_start", b"_start", "_start_share", b"_start_share", "alpha", b"alpha", "bonferroni", b"bonferroni", "checked_column", b"checked_column", "every_step", b"every_step", "multivariate", b"multivariate", "outlying_share", b"outlying_share", "random_starts", b"random_starts", "refit", b"refit", "reject_record", b"reject_record", "residuals", b"residuals", "rule", b"rule", "start", b"start", "start_share", b"start_share"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_alpha", b"_alpha", "_bonferroni", b"_bonferroni", "_checked_column", b"_checked_column", "_every_step", b"_every_step", "_multivariate", b"_multivariate", "_outlying_share", b"_outlying_share", "_random_starts", b"_random_starts", "_refit", b"_refit", "_reject_record", b"_reject_record", "_residuals", b"_residuals", "_rule", b"_rule", "_small_sample_factor", b"_small_sample_factor", "_start", b"_start", "_start_share", b"_start_share", "alpha", b"alpha", "bonferroni", b"bonferroni", "checked_column", b"checked_column", "every_step", b"every_step", "multivariate", b"multivariate", "outlying_share", b"outlying_share", "random_starts", b"random_starts", "refit", b"refit", "reject_record", b"reject_record", "residuals", b"residuals", "rule", b"rule", "small_sample_factor", b"small_sample_factor", "start", b"start", "start_share", b"start_share"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__alpha: _TypeAlias = _typing.Literal["alpha"]  # noqa: Y015
     _WhichOneofArgType__alpha: _TypeAlias = _typing.Literal["_alpha", b"_alpha"]  # noqa: Y015
@@ -115,6 +121,8 @@ class ForwardSearch(_message.Message):
     _WhichOneofArgType__residuals: _TypeAlias = _typing.Literal["_residuals", b"_residuals"]  # noqa: Y015
     _WhichOneofReturnType__rule: _TypeAlias = _typing.Literal["rule"]  # noqa: Y015
     _WhichOneofArgType__rule: _TypeAlias = _typing.Literal["_rule", b"_rule"]  # noqa: Y015
+    _WhichOneofReturnType__small_sample_factor: _TypeAlias = _typing.Literal["small_sample_factor"]  # noqa: Y015
+    _WhichOneofArgType__small_sample_factor: _TypeAlias = _typing.Literal["_small_sample_factor", b"_small_sample_factor"]  # noqa: Y015
     _WhichOneofReturnType__start: _TypeAlias = _typing.Literal["start"]  # noqa: Y015
     _WhichOneofArgType__start: _TypeAlias = _typing.Literal["_start", b"_start"]  # noqa: Y015
     _WhichOneofReturnType__start_share: _TypeAlias = _typing.Literal["start_share"]  # noqa: Y015
@@ -141,6 +149,8 @@ class ForwardSearch(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__residuals) -> _WhichOneofReturnType__residuals | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__rule) -> _WhichOneofReturnType__rule | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__small_sample_factor) -> _WhichOneofReturnType__small_sample_factor | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__start) -> _WhichOneofReturnType__start | None: ...
     @_typing.overload

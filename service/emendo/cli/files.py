@@ -179,6 +179,7 @@ def calibrate(spec: str, data: str, reading: Reading, **options: Any) -> None:
 @arguments.previous
 @click.option("--details", is_flag=True, help="Also print each threshold and the cross-tables.")
 @click.option("-o", "--output", metavar="OUT", help="Write every figure as JSON.")
+@click.option("--points", is_flag=True, help="Add true and edited values to OUT, for plots.")
 @click.option("--keep-flagged", is_flag=True, help="Leave flagged values as they were reported.")
 @click.option(
     "--transform",
@@ -235,9 +236,7 @@ def evaluate(
     "--replace-flagged", is_flag=True, help="Show the figures with flagged values replaced."
 )
 @click.option("--final-weights", metavar="FILE", help="What `calibrate` wrote, to be joined by id.")
-@click.option(
-    "--evaluation", metavar="FILE", help="What `evaluate -o` wrote, for its cross-tables."
-)
+@click.option("--evaluation", metavar="FILE", help="What `evaluate -o` wrote, to be shown.")
 @arguments.previous
 @reading_options
 def report(model: str, data: str, reading: Reading, **options: Any) -> None:

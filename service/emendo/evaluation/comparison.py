@@ -7,7 +7,7 @@ from emendo.editing.fitting.fit import fit
 from emendo.evaluation.categories import category_score
 from emendo.evaluation.detection import KnownErrors
 from emendo.evaluation.edits import Edits, edit, without_trees
-from emendo.evaluation.numbers import imputation_score, total_score
+from emendo.evaluation.numbers import imputation_score, total_score, value_pairs
 from emendo.evaluation.options import Options
 from emendo.evaluation.truth import TrueColumn, errors_of_truth, true_rows
 from emendo.records.table import Table
@@ -86,4 +86,8 @@ def _score_numbers(
         if (filled := cells & ~np.isnan(final)).any():
             score = imputation_score(kind, final[filled], values[filled], options.transform)
             scores.imputation.append(score)
+    left = wrong & ~replaced & ~np.isnan(reported)
+    for kind, cells in (kinds | {"errors_left": left}).items() if options.points else ():
+        if (filled := cells & ~np.isnan(final)).any():
+            scores.points.append(value_pairs(kind, final[filled], values[filled]))
     scores.total.CopyFrom(total_score(reported, final, values, edits.weights[known]))

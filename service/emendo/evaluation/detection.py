@@ -32,6 +32,8 @@ class KnownErrors:
             errors=errors,
             flagged=flags,
             found=found,
+            significant_errors=int(self.significant.sum()),
+            significant_found=int(flagged[self.significant].sum()),
             r1=found / errors if errors else None,
             r_sig=flagged[self.significant].mean() if self.significant.any() else None,
             r2=1 - found / flags if flags else None,

@@ -3,8 +3,14 @@
 import numpy as np
 
 from emendo.methods.arrays import Floats
-from emendo_client.v1.evaluation_pb2 import ImputationScore, SimulatedEstimate, TotalScore
+from emendo_client.v1.evaluation_pb2 import (
+    ImputationScore,
+    SimulatedEstimate,
+    TotalScore,
+    ValuePairs,
+)
 
+MOST_PAIRS = 500
 NORMAL_95 = 1.959963984540054
 
 
@@ -19,6 +25,14 @@ def imputation_score(cells: str, imputed: Floats, true: Floats, transform: str) 
         relative_difference=_relative(imputed.mean() - true.mean(), true.mean()),
         correlation=np.corrcoef(imputed, true)[0, 1] if both_vary else None,
         mean_absolute_error=np.abs(imputed - true).mean(),
+        median_fill_error=np.abs(np.median(true) - true).mean(),
+    )
+
+
+def value_pairs(cells: str, edited: Floats, true: Floats) -> ValuePairs:
+    shown = np.random.default_rng(0).permutation(len(true))[:MOST_PAIRS]
+    return ValuePairs(
+        cells=cells, count=len(true), true_values=true[shown], edited_values=edited[shown]
     )
 
 

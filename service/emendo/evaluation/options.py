@@ -25,6 +25,7 @@ class Options:
     rate: float  # NaN for the file's own
     variables: tuple[str, ...]
     imputations: int
+    points: bool = False
 
     @classmethod
     def read(cls, request: EvaluateRequest, has_truth: bool) -> "Options":
@@ -53,4 +54,5 @@ class Options:
             rate=number(masking, "masking", "rate", math.nan, above=0, below=1),
             variables=tuple(dict.fromkeys(masking.variables)),
             imputations=int(number(masking, "masking", "imputations", 0, least=2, most=100)),
+            points=request.points,
         )

@@ -9,7 +9,12 @@ from emendo.editing.engine.model import Model
 from emendo.editing.fitting.fit import fit
 from emendo.evaluation.categories import MAX_CODES, Pairs, category_score
 from emendo.evaluation.edits import Edits, edit, imputed_totals, without_trees
-from emendo.evaluation.numbers import imputation_interval, imputation_score, simulated_estimate
+from emendo.evaluation.numbers import (
+    imputation_interval,
+    imputation_score,
+    simulated_estimate,
+    value_pairs,
+)
 from emendo.evaluation.options import Options
 from emendo.evaluation.population import Population
 from emendo.evaluation.truth import TrueColumn
@@ -136,6 +141,8 @@ class Simulation:
             scores.imputation.append(
                 imputation_score("gaps", imputed[filled], masked[filled], transform)
             )
+            if self.options.points and variable.type.is_summable:
+                scores.points.append(value_pairs("gaps", imputed[filled], masked[filled]))
         estimates, intervals = np.array(results.estimates), np.array(results.intervals)
         codes = variable.levels if variable.type.has_levels else [""]
         codes = () if variable.type.is_date else codes  # Dates have no total.

@@ -35,6 +35,7 @@ def evaluate(
     threshold_on: str | None = None,
     thresholds: Sequence[float] = (),
     degrees_of_freedom: str | None = None,
+    points: bool = False,
     on_progress: OnProgress | None = None,
     output: FilePath | None = None,
     previous: Any = None,
@@ -52,6 +53,7 @@ def evaluate(
         "threshold_on": threshold_on,
         "thresholds": thresholds,
         "degrees_of_freedom": degrees_of_freedom,
+        "points": points,
     }
     inputs = map(path_of, (table, truth, previous, *listed))
     with Outputs(name := path_of(output), spared=inputs) as outputs, ExitStack() as stack:

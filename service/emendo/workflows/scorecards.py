@@ -14,7 +14,7 @@ _DETECTION = ("errors", "flagged", "R1", "R_sig", "R2", "R1(1-R2)")
 
 
 def score_tables(scores: EvaluateResponse, *, details: bool = False) -> str:
-    """Lay out the result of `evaluate`. `details` adds each threshold and the cross-tables."""
+    """Lay out the result of `evaluate`. `details` adds the tables for a closer look."""
     evaluations, labels = scores.evaluations, [each.spec for each in scores.evaluations]
     if len(set(labels)) < len(labels):
         labels = [f"{label} ({number})" for number, label in enumerate(labels, 1)]
@@ -24,7 +24,7 @@ def score_tables(scores: EvaluateResponse, *, details: bool = False) -> str:
     shown = [_detection(entries), _imputation(entries), _totals(entries), _categories(entries)]
     shown.append(_estimates(entries))
     if details:
-        shown += [_thresholds(entries), *map(_cross_table, entries)]
+        shown += [_significant(entries), _thresholds(entries), *map(_cross_table, entries)]
     shown.append(_summary(labels, [each.variables for each in evaluations]))
     return "\n\n".join(filter(None, shown))
 
@@ -40,6 +40,16 @@ def _detection(entries: Sequence[Entry]) -> str:
     )
     title = "Detection (R1: errors found; R_sig: large errors found; R2: flags that are no errors)"
     return _table(title, ("variable", "spec"), (*_DETECTION, "best", "at threshold"), rows)
+
+
+def _significant(entries: Sequence[Entry]) -> str:
+    rows = (
+        [v.name, label, f"{d.significant_errors:,}", f"{d.significant_found:,}", _cell(d, "r_sig")]
+        for label, v in entries
+        if (d := v.detection).significant_errors
+    )
+    title = "Significant errors (N_sig: those found)"
+    return _table(title, ("variable", "spec"), ("errors", "N_sig", "R_sig"), rows)
 
 
 def _thresholds(entries: Sequence[Entry]) -> str:

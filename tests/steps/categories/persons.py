@@ -15,7 +15,7 @@ IMPUTATIONS = [
     for name, entry in registry.imputations_of("classification_tree").items()
     if not entry.place.startswith("imputers.joint.")
 ]
-SEVERAL = ["joint", "extended", "by_pattern", "separate", "in_order"]
+SEVERAL = ["joint", "extended", "by_pattern", "commonest_pattern", "separate", "in_order"]
 
 
 def file_of(**columns):

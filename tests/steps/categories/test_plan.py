@@ -80,3 +80,16 @@ def test_targets_whose_combinations_are_mostly_unique_go_one_by_one_unless_the_s
         model = model_of(frame, "a b c d e", "", leaves=1, **options)
         assert details(model)["several_targets"] == several
         assert "combinations" in model.info.notices[0]
+
+
+@pytest.mark.parametrize(("commoner", "rarer", "covariate"), [("a", "b", "x"), ("b", "a", "z")])
+def test_the_commonest_pattern_has_the_one_tree_that_fills_every_gap(commoner, rarer, covariate):
+    x, z = np.random.default_rng(5).integers(0, 2, (2, 600)).astype(str)
+    true = file_of(x=x, z=z, a=x, b=z)
+    raw = blanked(true, **{commoner: 0.3, rarer: 0.1})
+    model = model_of(raw, "a b", "x z", several_targets="commonest_pattern")
+    (tree,) = details(model)["trees"]
+    assert tree["targets"] == [commoner]
+    assert tree["leaves"] == 2 and tree["nodes"][1]["condition"].startswith(covariate)
+    right = impute(model, raw)[["a", "b"]] == true[["a", "b"]]
+    assert right[commoner].all() and 0.3 < right[rarer][raw[rarer].isna()].mean() < 0.7

@@ -26,6 +26,7 @@ COST = {"true_code": "home", "imputed_code": "retired", "cost": 2}
         ({"linear_combinations": True}, "two numeric covariates"),
         ({"several_targets": "joint"}, "on a step with one target"),
         ({"priors": "given"}, "needs them"),
+        ({"priors": "test_sample"}, 'needs pruning = "test_sample"'),
         ({"given_priors": [{"code": "home", "probability": 1}]}, "has no prior"),
         ({"priors": "equal", "given_priors": [{"code": "home"}]}, "given_priors: It has no effect"),
         (
@@ -88,3 +89,26 @@ def test_node_mode_fills_a_covariate_before_donors_are_matched():
     for missing, codes in [("surrogates", {"p", "q"}), ("node_mode", {"p"})]:
         model = model_of(frame, "y", "x", "nearest_neighbour", leaves=1, missing_covariates=missing)
         assert set(impute(model, frame)["y"][20:]) == codes
+
+
+@pytest.mark.parametrize(
+    ("priors", "rare", "mode"),
+    [("data", 4, "p"), ("equal", 2, "q"), ("mixed", 2, "p"), ("mixed", 3, "q")],
+)
+def test_mixed_priors_lie_between_the_datas_and_equal_ones(priors, rare, mode):
+    # With 10 q in 100, the mixed priors are 0.7 and 0.3. A q then counts 0.03 and a p 0.7 / 90, so
+    # beside 10 p it takes 3 q to be the mode. With equal priors it takes 2.
+    y = ["p"] * 10 + ["q"] * rare + ["p"] * 80 + ["q"] * (10 - rare) + [None]
+    frame = file_of(x=["in"] * (10 + rare) + ["out"] * (90 - rare) + ["in"], y=y)
+    model = model_of(frame, "y", "x", "mode", priors=priors, pruning="none")
+    assert impute(model, frame)["y"].iloc[-1] == mode
+
+
+def test_the_priors_of_the_learning_and_test_samples_add_up_to_the_file():
+    def counts(priors, records):
+        model = model_of(FRAME, "work", "age", priors=priors, test_share=0.25)
+        return model.steps[0].detectors[0].stakes.priors[0] * records
+
+    learning, test = counts("learning_sample", 150), counts("test_sample", 50)
+    whole = FRAME["work"].value_counts().sort_index().to_numpy()
+    assert test == pytest.approx(test.round()) and learning + test == pytest.approx(whole)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from google.protobuf.json_format import MessageToDict
+from scipy import stats
 
 from emendo_client.errors import CannotFit, InvalidSpec
 from tests.support import detect, fit, impute, load, spec_for
@@ -191,3 +192,35 @@ def test_the_summary_of_a_wide_survey_stays_small():
 def test_a_wrong_option_is_refused_by_name(options, message):
     with pytest.raises(InvalidSpec, match=message):
         fitted(related(30), ["a"], options)
+
+
+def test_the_share_of_outlying_steps_is_that_of_a_plain_search():
+    random = np.random.default_rng(3)
+    x = random.normal(50, 10, 80)
+    y = 2 * x + random.standard_t(3, 80)
+    frame = pd.DataFrame(
+        {"x": x, "y": y, "ok": 1.0 * (np.argsort(np.argsort(abs(y - 2 * x))) < 40)}
+    )
+    model = fitted(frame, ["y"], {"rule": "binomial", "start": "checked", "checked_column": "ok"})
+    design, inside, outlying = np.column_stack([np.ones(80), x]), frame.ok.to_numpy() > 0, []
+    for size in range(40, 81):
+        inverse = np.linalg.inv(design[inside].T @ design[inside])
+        errors = y - design @ inverse @ design[inside].T @ y[inside]
+        squares = errors**2 / (np.sum(errors[inside] ** 2) / (size - 2))
+        outlying.append(squares > stats.chi2.isf(0.5 / 80, 1))
+        leverages = np.einsum("ij,jk,ik->i", design, inverse, design)
+        distances = squares / np.where(inside, 1 - leverages, 1 + leverages)
+        inside = np.argsort(np.argsort(distances)) <= size
+    shares = np.mean(outlying[1:], axis=0)
+    assert len(set(shares)) > 10
+    assert detect(model, frame)["y_probability"].to_numpy() == pytest.approx(shares)
+
+
+def test_without_the_small_sample_factor_the_cut_off_is_the_plain_chi_square():
+    frame, options = related(40), {"multivariate": True, "start": "m_estimate"}
+    for given, factor in (({}, 1 + 2 / 30 + 4 / 37), ({"small_sample_factor": False}, 1)):
+        (search,) = searches(fitted(frame, ITEMS, options | given))
+        expected = factor * np.sqrt(stats.chi2.isf(0.01 / 40, 3))
+        assert search["trace"]["cutoff"][0] == pytest.approx(expected, rel=1e-4)
+    with pytest.raises(InvalidSpec, match="small_sample_factor: It has no effect unless multi"):
+        fitted(frame, ["a"], {"small_sample_factor": False})

@@ -66,14 +66,14 @@ def fit_tree(cases: Cases, covariates: Covariates, loss: Loss, recipe: Recipe) -
         sample, mass = learning.hold_out(held)
         return Subtrees.of(grow(sample, mass, loss, classes, recipe.growth, learning.numbers))
 
-    held_out = _held_out(cases.draws, pruning)
-    main, *folds = in_parallel(grow_without, held_out)
-    sample = learning.hold_out(held_out[0])[0]
+    samples = held_out(cases.draws, pruning)
+    main, *folds = in_parallel(grow_without, samples)
+    sample = learning.hold_out(samples[0])[0]
     penalties = main.penalties()
     if pruning.sizing is Sizing.NONE and (main.limits == 0).any():
         penalties = np.append(penalties, -1.0)  # keeps the splits that lower no risk
     leaves = main.total(np.ones(len(main.limits)), penalties).astype(np.int64)
-    held_mass = sum(learning.mass[held].sum() for held in held_out)
+    held_mass = sum(learning.mass[held].sum() for held in samples)
     held = _held_scores(main, folds, penalties, held_mass, sample.mass.sum())
     chosen = _choose(pruning, penalties, leaves, held)
     shown = _some_sizes(len(penalties), chosen)
@@ -110,7 +110,7 @@ def extend_tree(
     return Fitted(nodes, importance, None)
 
 
-def _held_out(draws: Floats, pruning: Pruning) -> list[Bools]:
+def held_out(draws: Floats, pruning: Pruning) -> list[Bools]:
     """Return the cases to hold out of the main tree, and then out of each fold's."""
     if pruning.sizing not in (Sizing.CROSS_VALIDATION, Sizing.TEST_SAMPLE):
         return [np.zeros(len(draws), np.bool_)]

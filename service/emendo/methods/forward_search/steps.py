@@ -49,6 +49,7 @@ class Search:
     robust: bool = False  # subsets are fitted by Tukey's biweight
     every_step: bool = False
     min_scales: Floats | float = 0.0  # for each target; see `ties.untied_scale`
+    small_sample_factor: bool = True  # in the cut-off for several targets
 
     @property
     def records(self) -> int:

@@ -53,7 +53,8 @@ def hadi_cutoff(search: Search, size: int, alpha: float) -> float:
     n, p = search.records, search.targets
     if p == 1:
         return _student(alpha / (2 * (size + 1)), size - search.matrix.width)
-    return chi_square(alpha / n, p) * (1 + 2 / (n - 1 - 3 * p) + (p + 1) / (n - p)) ** 2
+    factor = (1 + 2 / (n - 1 - 3 * p) + (p + 1) / (n - p)) ** 2
+    return chi_square(alpha / n, p) * (factor if search.small_sample_factor else 1)
 
 
 def hadi_simonoff(search: Search, first: Step, alpha: float, guarded: bool) -> Outcome:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from emendo.methods.arrays import Ints
-from emendo.methods.cart.binning import MISSING
+from emendo.methods.cart.binning import MISSING, distinct_rows
 from emendo.methods.cart.pools import Pool
 from emendo.methods.cart.splitting import LEFT, RIGHT
 from emendo.methods.cart.tree import BY_LEVEL, BY_SUM, LOW_RIGHT, Split
@@ -32,8 +32,9 @@ def describe_trees(
     words, described = _Words(context), []
     for fitted, pool, parts in zip(trees, pools, plan.parts, strict=True):
         shares = fitted.importance / (fitted.importance.sum() or 1)
+        grown_for = (fitted.classes != MISSING).any(axis=0) if len(fitted.classes) else parts
         summary = {
-            "targets": [context.names[target] for target in np.flatnonzero(parts)],
+            "targets": [context.names[target] for target in np.flatnonzero(grown_for)],
             "leaves": int(np.count_nonzero(fitted.tree.rights < 0)),
             "importance": [
                 {"covariate": words.names[c], "share": _figure(shares[c])}
@@ -115,7 +116,11 @@ def _sizes(fitted: FittedTree, pool: Pool, words: _Words) -> list[dict[str, Any]
     curve = fitted.curve
     if curve is None:
         return []
-    totals = np.bincount(pool.cells.classes, pool.cells.weights)[pool.classes_of(fitted.classes)]
+    # The tree may have been grown for only some of the pool's targets.
+    parts, count = (fitted.classes != MISSING).any(axis=0), len(fitted.classes)
+    examples, same = distinct_rows(np.concatenate([fitted.classes, pool.codes])[:, parts])
+    classes = same[count:][pool.cells.classes]
+    totals = np.bincount(classes, pool.cells.weights, len(examples))[same[:count]]
     common = np.argsort(-totals, kind="stable")[:_SHOWN_CLASSES]
     return [
         {

@@ -18,6 +18,7 @@ from emendo_client.v1.classification_tree_pb2 import (
     Prior,
 )
 
+_PRIORS = ("data", "equal", "given", "mixed", "learning_sample", "test_sample")
 _PRIOR_SUM_TOLERANCE = 0.01
 
 
@@ -31,9 +32,7 @@ class PriorsAndCosts:
 
     @classmethod
     def read(cls, options: ClassificationTree, path: str, context: FitContext) -> Self:
-        kinds = ["data", "equal", "given"]
-        implied = bool(options.given_priors) and not is_set(options, "priors")
-        kind = "given" if implied else choice(options, path, "priors", kinds)
+        kind = kind_of_priors(options, path)
         if kind != "given":
             refuse_ignored(options, path, ["given_priors"], f'with priors = "{kind}"')
         elif not options.given_priors:
@@ -62,6 +61,12 @@ class PriorsAndCosts:
             (c, costs) for c, costs in zip(codes.T, self.costs, strict=True) if c[0] != MISSING
         ]
         return np.asarray(sum(costs[np.ix_(column, column)] for column, costs in parts))
+
+
+def kind_of_priors(options: ClassificationTree, path: str) -> str:
+    if options.given_priors and not is_set(options, "priors"):
+        return "given"
+    return choice(options, path, "priors", _PRIORS)
 
 
 def _read_priors(

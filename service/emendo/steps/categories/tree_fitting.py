@@ -1,13 +1,13 @@
 """Fit the trees of a plan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.methods.cart.binning import MISSING, distinct_rows
 from emendo.methods.cart.criteria import Loss
-from emendo.methods.cart.fitting import Curve, Fitted, extend_tree, fit_tree
+from emendo.methods.cart.fitting import Curve, Fitted, extend_tree, fit_tree, held_out
 from emendo.methods.cart.learning import Cases
 from emendo.methods.cart.tree import Tree
 from emendo.methods.draws import salt, uniforms
@@ -34,13 +34,16 @@ def fit_trees(
     features: Floats,
     block: Block,
     options: ClassificationOptions,
-    seed: int,
+    draws: Floats,
 ) -> tuple[FittedTree, ...]:
-    codes, draws = columns.codes(features), uniforms(block.keys, salt(seed, "folds"))
+    codes = columns.codes(features)
     fits: list[Fitted] = []
     trees = []
-    for number, parts in enumerate(plan.parts):
-        rows = _respondents(plan.codes_for(number, codes), parts, columns.target_levels)
+    # A record of no weight has no codes here, and is no gap.
+    counted = block.weights > 0
+    for number in range(len(plan.parts)):
+        parts, usable = plan.learning_codes(number, codes[counted])
+        rows = np.flatnonzero(counted)[_respondents(usable, parts, columns.target_levels)]
         own = np.where(parts, codes[rows], MISSING)
         examples, classes = distinct_rows(own)
         class_codes, weights = own[examples], block.weights[rows]
@@ -62,6 +65,34 @@ def fit_trees(
         fits.append(fit)
         trees.append(FittedTree(tree, fit.importance, fit.curve, class_codes))
     return tuple(trees)
+
+
+def fold_draws(block: Block, seed: int) -> Floats:
+    """Return the random number that puts each record in its fold, or in the test sample."""
+    return uniforms(block.keys, salt(seed, "folds"))
+
+
+def with_sample_priors(
+    options: ClassificationOptions, codes: Ints, levels: Ints, weights: Floats, draws: Floats
+) -> ClassificationOptions:
+    """Work out the priors that follow from the respondents' codes, for each target."""
+    if options.priors not in ("learning_sample", "test_sample", "mixed"):
+        return options
+    priors = []
+    for column, count in zip(codes.T, levels.tolist(), strict=True):
+        rows = np.flatnonzero((column != MISSING) & (column < count))
+        occurs = np.bincount(column[rows], minlength=count) > 0
+        if options.priors != "mixed" and len(rows) > 1:
+            tested = held_out(draws[rows], options.recipe.pruning)[0]
+            rows = rows[tested == (options.priors == "test_sample")]
+        totals = np.bincount(column[rows], weights[rows], count).astype(np.float64)
+        # A code that the sample lacks counts as half a record, since a prior must be above 0.
+        totals[occurs & (totals == 0)] = weights[rows].min(initial=np.inf) / 2
+        shares = totals / (totals.sum() or 1)
+        mixed = (shares + occurs / max(occurs.sum(), 1)) / 2
+        priors.append(mixed if options.priors == "mixed" else shares)
+    given = replace(options.priors_and_costs, priors=tuple(priors))
+    return replace(options, priors_and_costs=given)
 
 
 def _respondents(codes: Ints, parts: Bools, levels: Ints) -> Ints:

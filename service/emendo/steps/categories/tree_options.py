@@ -8,7 +8,7 @@ from emendo.methods.cart.fitting import Recipe
 from emendo.methods.cart.growing import Growth
 from emendo.methods.cart.pruning import Pruning, Sizing
 from emendo.records.options import choice, invalid, is_set, number, refuse_ignored
-from emendo.steps.categories.priors_and_costs import PriorsAndCosts
+from emendo.steps.categories.priors_and_costs import PriorsAndCosts, kind_of_priors
 from emendo.steps.categories.tree_plan import flag
 from emendo.steps.interface import FitContext
 from emendo_client.v1.classification_tree_pb2 import ClassificationTree
@@ -30,6 +30,7 @@ _SPLIT_OPTIONS = [
 @dataclass(frozen=True)
 class ClassificationOptions:
     recipe: Recipe
+    priors: str
     priors_and_costs: PriorsAndCosts
     class_probability: bool
     fill_covariates: bool
@@ -45,8 +46,12 @@ class ClassificationOptions:
         _check_variables(context, path, growth.criterion)
         discount = flag(options, "discount_many_levels", True)
         missing = choice(options, path, "missing_covariates", ["surrogates", "node_mode"])
+        priors = kind_of_priors(options, path)
+        if priors.endswith("_sample") and pruning.sizing is not Sizing.TEST_SAMPLE:
+            raise invalid(path, "priors", f'"{priors}" needs pruning = "test_sample".')
         return cls(
             Recipe(growth, pruning, options.linear_combinations, discount),
+            priors,
             PriorsAndCosts.read(options, path, context),
             _class_probability(context, path, growth.criterion),
             missing == "node_mode",

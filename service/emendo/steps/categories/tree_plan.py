@@ -28,6 +28,7 @@ class Several(StrEnum):
     SEPARATE = "separate"
     EXTENDED = "extended"
     BY_PATTERN = "by_pattern"
+    COMMONEST_PATTERN = "commonest_pattern"
     IN_ORDER = "in_order"
 
 
@@ -56,7 +57,8 @@ class TreePlan:
         if several in _BY_TARGET:
             parts = singles
         else:
-            patterns = [] if several is Several.JOINT else [*singles, *_common_patterns(codes)]
+            one_tree = several in (Several.JOINT, Several.COMMONEST_PATTERN)
+            patterns = [] if one_tree else [*singles, *_common_patterns(codes)]
             parts = np.array([np.ones(targets, np.bool_), *patterns])
         plan = cls(several, conditioned, parts, parts.copy())
         for tree, needs in enumerate(plan.needs):
@@ -86,6 +88,14 @@ class TreePlan:
         """Blank the records that a tree does not learn from."""
         usable = (codes[:, self.needs[tree]] != MISSING).all(axis=1, keepdims=True)
         return np.where(usable, codes, MISSING)
+
+    def learning_codes(self, tree: int, codes: Ints) -> tuple[Bools, Ints]:
+        """Return the targets whose codes a tree's splits separate, and the codes to grow it on."""
+        if self.several is not Several.COMMONEST_PATTERN:
+            return self.parts[tree], self.codes_for(tree, codes)
+        missing = codes == MISSING
+        patterns = _by_frequency(missing[missing.any(axis=1)])
+        return patterns[0] if len(patterns) else self.parts[tree], codes
 
     def other_targets(self, tree: int) -> Ints:
         """Return the targets that a tree may split on."""
@@ -136,7 +146,9 @@ def _represents(complete: Ints, codes: Ints, context: FitContext, least_share: f
 
 def _common_patterns(codes: Ints) -> Bools:
     missing = codes == MISSING
-    missing = missing[(missing.sum(axis=1) > 1) & ~missing.all(axis=1)]
-    examples, which = distinct_rows(missing.astype(np.int64))
-    commonest = np.argsort(-np.bincount(which), kind="stable")[:_MOST_PATTERNS]
-    return np.asarray(missing[examples[commonest]])
+    return _by_frequency(missing[(missing.sum(axis=1) > 1) & ~missing.all(axis=1)])[:_MOST_PATTERNS]
+
+
+def _by_frequency(patterns: Bools) -> Bools:
+    examples, which = distinct_rows(patterns.astype(np.int64))
+    return np.asarray(patterns[examples[np.argsort(-np.bincount(which), kind="stable")]])

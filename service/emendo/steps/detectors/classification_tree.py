@@ -14,7 +14,12 @@ from emendo.methods.routines import lean_kernel
 from emendo.steps.categories.description import describe_trees
 from emendo.steps.categories.features import Columns
 from emendo.steps.categories.nodes import CategoryDetector
-from emendo.steps.categories.tree_fitting import FittedTree, fit_trees
+from emendo.steps.categories.tree_fitting import (
+    FittedTree,
+    fit_trees,
+    fold_draws,
+    with_sample_priors,
+)
 from emendo.steps.categories.tree_options import ClassificationOptions
 from emendo.steps.categories.tree_plan import Several, TreePlan
 from emendo.steps.findings import Findings, Note, Verdict
@@ -49,7 +54,9 @@ class ClassificationTree(CategoryDetector):
         features = columns.read_for_fit(block)
         codes = columns.codes(features)
         plan = TreePlan.fit(context, context.step.classification_tree, path, codes, list(Several))
-        trees = fit_trees(plan, columns, features, block, options, context.seed)
+        draws = fold_draws(block, context.seed)
+        options = with_sample_priors(options, codes, columns.target_levels, block.weights, draws)
+        trees = fit_trees(plan, columns, features, block, options, draws)
         tables = []
         for target, levels in enumerate(columns.target_levels.tolist()):
             tree = trees[plan.tree_of(target)].tree

@@ -70,6 +70,7 @@ def _chain(regressors: Regressors, targets: list[int], options: SearchOptions) -
             options.atkinson,
             options.robust,
             options.every_step,
+            small_sample_factor=options.small_sample_factor,
         )
         transforms = [form.transform for form in forms]
         outcome = _Run(regressors, targets, layout, options).outcome(search, transforms)

@@ -7,7 +7,11 @@ from emendo.steps.interface import FitContext
 
 _RULES = ("hadi_simonoff", "jump", "binomial", "single")
 _OTHER_STARTS = ("m_estimate", "minimal", "checked", "single_linkage", "random")
-_OF_ONE_RULE = {"outlying_share": "binomial", "bonferroni": "single"}
+_OF_ONE_RULE = {
+    "outlying_share": "binomial",
+    "bonferroni": "single",
+    "small_sample_factor": "hadi_simonoff",
+}
 _OF_ONE_START = {"checked_column": "checked", "random_starts": "random"}
 _OF_A_SEARCH = ("start", "start_share", "residuals", "refit", "every_step")
 
@@ -27,6 +31,7 @@ class SearchOptions:
     bonferroni: bool
     reject_record: bool
     every_step: bool
+    small_sample_factor: bool
 
     @classmethod
     def read(cls, context: FitContext) -> "SearchOptions":
@@ -50,6 +55,8 @@ class SearchOptions:
             refuse_ignored(given, path, ["start_share"], f"on the start {start}")
         if given.multivariate:
             refuse_ignored(given, path, ["residuals"], "on Mahalanobis distances")
+        else:
+            refuse_ignored(given, path, ["small_sample_factor"], "unless multivariate is true")
         share = number(given, path, "start_share", 0.0, least=0.5, most=0.95)
         return cls(
             number(given, path, "alpha", 0.01, least=1e-12, below=0.5),
@@ -65,4 +72,5 @@ class SearchOptions:
             given.bonferroni,
             given.reject_record,
             given.every_step,
+            given.small_sample_factor or not is_set(given, "small_sample_factor"),
         )
