@@ -68,12 +68,12 @@ def test_an_imputation_that_swamps_a_total_gets_a_warning(workspace, survey):
     assert "far larger than the answers" in workspace.run("impute m in.csv -o out.csv").stderr
 
 
-def test_a_held_value_heads_the_review_list_and_shows_in_the_report(workspace, survey):
+def test_a_held_value_is_in_the_review_list_and_shows_in_the_report(workspace, survey):
     workspace.run("detect m in.csv -o flags.csv --review review.csv")
-    first, second, *_ = pd.read_csv("review.csv").itertuples()
-    assert (first.id, first.variable, first.reported, first.held) == ("F0008", "grants", 9000, 1)
-    assert 50 < first.suggested < 500
-    assert (second.id, second.held) == ("F0003", 0) and second.effect > first.effect
+    first, held, *_ = pd.read_csv("review.csv").itertuples()
+    assert (held.id, held.variable, held.reported, held.held) == ("F0008", "grants", 9000, 1)
+    assert 50 < held.suggested < 500
+    assert (first.id, first.held) == ("F0003", 0) and first.effect > held.effect
     page = report(workspace, "m in.csv --replace-flagged")
     assert page.table("items-counts")["grants"]["Held"] == "1"
     assert page.table("review-list")["F0008"]["Most doubtful item"] == "grants (held)"

@@ -220,7 +220,8 @@ class DetectOutliersResponse(_message.Message):
     def review(self) -> _table_pb2.Table:
         """On request, the records in order of their expected effect on the totals: the id, `rank`,
         `row`, `variable`, `reported`, `suggested`, `probability`, `effect`, `remaining_error` and
-        `held`. That is 1 if `Impute` keeps the value for lack of evidence. Such records come first.
+        `held`, which is 1 if `Impute` keeps the value for lack of evidence. Then `needed`, `reason`,
+        `reported_code`, `suggested_code`, `previous`, `design_weight` and `failed_rules`.
         """
 
     def __init__(

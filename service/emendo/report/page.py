@@ -18,7 +18,6 @@ REVIEWED = 25
 MOST_DRAWN = 12
 """Of each kind of exhibit. The tables list every item."""
 _REVIEW_FIGURES = ("reported", "suggested", "probability", "effect", "remaining_error", "held")
-_REVIEW_COLUMNS = ("rank", "row", "variable", *_REVIEW_FIGURES)
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,8 @@ def _review_rows(chunks: Iterable[Table]) -> list[dict[str, Any]]:
     table = concatenate(chunks)
     if not len(table):
         return []
-    ids = [as_texts(table[name]).cells() for name in table.columns if name not in _REVIEW_COLUMNS]
+    names = list(table.columns)
+    ids = [as_texts(table[name]).cells() for name in names[: names.index("rank")]]
     rows = [f"row {row}" for row in as_texts(table["row"]).cells()]
     columns: dict[str, Any] = {name: table[name] for name in _REVIEW_FIGURES}
     columns["record"] = map(" / ".join, zip(*ids, strict=True)) if ids else rows

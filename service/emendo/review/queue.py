@@ -1,138 +1,202 @@
-"""Selective editing: list the records whose likely errors would move the totals most."""
+"""Selective editing: rank records by how far a review is expected to move the published figures."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from emendo.editing.batch.output_columns import beside_ids, id_columns
+from emendo.editing.engine.results import REASONS
 from emendo.editing.engine.working_copy import WorkingCopy
 from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.records import options
-from emendo.records.spool import Spool, joined, taken
+from emendo.records.spool import Entry, Spool, joined, taken
 from emendo.records.table import Column, Table, Texts
-from emendo.steps.findings import Verdict
-from emendo.steps.plan import positions_of
-from emendo_client.errors import InvalidRequest
+from emendo.review.doubts import Doubt, Doubts, doubts_in
+from emendo.review.effects import Effects, assessed, effects_of, large_answers, likely_error
+from emendo.review.figures import Figures, Publication
+from emendo_client.columns import FAILED_RULES
 from emendo_client.v1.editing_service_pb2 import ReviewOptions
 
 MAX_LIMIT = 100_000
-# A value less likely to be wrong than this is not worth a clerk's time, whatever its size.
-LEAST_PROBABILITY = 0.01
 
 
-class _Doubts(NamedTuple):
-    """Records with a doubtful value, by the numbers that are edited."""
+@dataclass(frozen=True)
+class Queue:
+    """The leading units, most important first. A unit is a household, or else one record."""
 
+    figures: Figures
     ids: Table
-    rows: Ints
-    domains: Ints
-    reported: Floats
-    suggested: Floats
-    probability: Floats
-    held: Bools
-    errors: Floats  # probability x design weight x |reported - suggested|
+    doubts: Doubts
+    places: Ints  # each record's unit, counted from 0
+    beyond: Floats  # `Effects.by_figure` of the units beyond the limit
+    listed: int  # the units in doubt, also those beyond the limit
+    needed: int  # the leading units, after which no figure is likely to move by what matters
+
+
+class Ranking:
+    """Takes a file batch by batch, in bounded memory, and ranks it once its figures are known."""
+
+    def __init__(self, schema: Schema, publication: Publication, replace_flagged: bool) -> None:
+        self._schema, self._replace_flagged = schema, replace_flagged
+        self._figures = Figures(publication)
+        self._candidates = Spool()
+
+    def add(self, table: Table, work: WorkingCopy) -> Doubts:
+        """Take a completed working copy."""
+        schema, figures = self._schema, self._figures
+        figures.add(doubts := doubts_in(schema, work, self._replace_flagged))
+        cells = (doubts.doubt > 0) | large_answers(schema, figures, doubts, so_far=True)
+        rows = np.flatnonzero(work.records.with_households(cells.any(axis=1)))
+        some = doubts.take(rows)
+        # The spool cannot hold a matrix with no columns.
+        some = some._replace(failed=np.pad(some.failed, ((0, 0), (0, 1))))
+        self._candidates.add([Table(id_columns(schema, table.take(rows))), *some])
+        return doubts
+
+    def result(self, limit: int) -> Queue:
+        schema, figures = self._schema, self._figures
+        beyond, listed = np.zeros((3, 0)), 0
+        top: list[Entry] = []
+        for ids, *arrays in self._candidates.read():
+            doubts = assessed(schema, figures, Doubts._make(arrays))
+            doubts = doubts._replace(failed=doubts.failed[:, :-1])
+            effects = effects_of(schema, figures, doubts)
+            units = np.cumsum(doubts.firsts) - 1
+            own = effects.by_cell(doubts, figures.tolerances()).sum(axis=1)
+            priority = _readable(np.bincount(units, own))
+            in_doubt = np.bincount(units, doubts.doubt.any(axis=1)) > 0
+            listed += int(in_doubt.sum())
+            new = taken([ids, priority[units], *doubts], in_doubt[units])
+            leading, rest = _split(joined([*top, new]), limit)
+            top, dropped = [leading], effects_of(schema, figures, Doubts._make(rest[2:]))
+            beyond = widened(beyond, figures) + dropped.by_figure(len(figures))
+        ids, _, *arrays = top[0]
+        doubts = Doubts._make(arrays)
+        places, effects = np.cumsum(doubts.firsts) - 1, effects_of(schema, figures, doubts)
+        errors = likely_error(_left_before(effects, places, beyond))
+        matters = errors > figures.tolerances()[effects.figures]
+        needed = int(places[effects.records[matters]].max(initial=-1)) + 1
+        if (likely_error(beyond) > figures.tolerances()).any():
+            needed = limit
+        return Queue(figures, ids, doubts, places, beyond, listed, needed)
 
 
 class ReviewList:
-    """A record's effect is its expected error over its domain's edited total, summed over items.
-
-    Records with a held value come first, since no one but a clerk will settle it.
-    """
+    """The queue as a table, with a row for each record in doubt, which names its main cell."""
 
     def __init__(self, schema: Schema, asked: ReviewOptions) -> None:
         self._schema = schema
         self._limit = int(options.number(asked, "review", "limit", 1000, least=1, most=MAX_LIMIT))
-        self._by = list(positions_of(asked.domains, schema.positions, "review", "domains"))
-        for j in self._by:
-            if not schema.types[j].has_levels:
-                problem = f'"{schema.variables[j].name}" is not a category, as a domain must be.'
-                raise options.invalid("review", "domains", problem)
-        self._items = [j for j in schema.edited if schema.types[j].is_summable]
-        if not self._items:
-            raise InvalidRequest(
-                "A review list ranks errors in totals, so it needs numbers.", "review"
-            )
-        self._domains: dict[tuple[float, ...], int] = {}
-        self._totals = np.zeros((0, len(self._items)))
-        self._doubts = Spool()
+        publication = Publication.usual(schema, asked.domains)
+        self._ranking = Ranking(schema, publication, replace_flagged=False)
 
     def add(self, table: Table, work: WorkingCopy) -> None:
         """Take a completed working copy."""
-        found, records, items = work.found, work.records, self._items
-        domains, weights = self._domains_of(work), records.weights[:, None]
-        # Sizes count without their signs, so that a total near zero does not swamp the others.
-        np.add.at(self._totals, domains, np.nan_to_num(weights * np.abs(work.values[:, items])))
-        flagged, reported = found.flagged[:, items], records.values[:, items]
-        by_rule = found.verdict[:, items] >= Verdict.FAILED_RULE.value
-        chance = found.probability[:, items]
-        chance = np.where(np.isnan(chance) | by_rule, flagged, chance) * ~records.trusted[:, items]
-        otherwise = np.where(np.isnan(found.correction), found.expected, found.correction)[:, items]
-        replaced = flagged & ~work.unresolved[:, items]
-        suggested = np.where(replaced, np.nan_to_num(work.values[:, items]), otherwise)
-        held = work.held[:, items]
-        suggested = np.where(held, work.withheld[:, items], suggested)
-        # With nothing to suggest, the whole value is in doubt.
-        size = np.abs(reported - np.nan_to_num(suggested))
-        errors = np.nan_to_num(chance * weights * size) * (chance >= LEAST_PROBABILITY)
-        rows = np.flatnonzero(errors.any(axis=1) | held.any(axis=1))
-        ids = Table(id_columns(self._schema, table.take(rows)))
-        cells = (reported[rows], suggested[rows], chance[rows], held[rows], errors[rows])
-        self._doubts.add(_Doubts(ids, records.rows[rows], domains[rows], *cells))
+        self._ranking.add(table, work)
 
     def result(self) -> Table:
-        totals = np.where(self._totals > 0, self._totals, np.inf)
-        remaining = np.zeros(totals.shape)
-        top = None
-        for doubts in map(_Doubts._make, self._doubts.read()):
-            doubts = doubts._replace(errors=doubts.errors / totals[doubts.domains])
-            np.add.at(remaining, doubts.domains, doubts.errors)
-            top = self._leading([doubts] if top is None else [top, doubts])
-        assert top is not None
-        eligible = top.held | ~top.held.any(axis=1, keepdims=True)
-        worst = (np.arange(len(top.rows)), np.where(eligible, top.errors, -1.0).argmax(axis=1))
-        names = [self._schema.variables[j].name for j in self._items]
-        cells: dict[str, Column] = {
-            "rank": np.asarray(worst[0] + 1, float),
-            "row": np.asarray(top.rows + 1, float),
-            "variable": Texts(names, worst[1]),
-            "reported": top.reported[worst],
-            "suggested": top.suggested[worst],
-            "probability": _readable(top.probability[worst]),
-            "effect": _readable(top.errors.sum(axis=1)),
-            "remaining_error": _readable(_worst_remaining(remaining, top)),
-            "held": top.held[worst].astype(np.float64),
-        }
-        return Table(beside_ids(self._schema, top.ids, cells))
-
-    def _domains_of(self, work: WorkingCopy) -> Ints:
-        codes = np.nan_to_num(work.values[:, self._by], nan=-2.0)
-        if not self._by:
-            codes = np.zeros((len(codes), 1))
-        distinct, inverse = np.unique(codes, axis=0, return_inverse=True)
-        numbers = [
-            self._domains.setdefault(tuple(c), len(self._domains)) for c in distinct.tolist()
-        ]
-        self._totals = np.pad(self._totals, ((0, len(self._domains) - len(self._totals)), (0, 0)))
-        return np.array(numbers, np.int64)[inverse.ravel()]
-
-    def _leading(self, parts: list[_Doubts]) -> _Doubts:
-        both = _Doubts._make(joined(parts))
-        order = np.lexsort((both.rows, -both.errors.sum(axis=1), ~both.held.any(axis=1)))
-        top = _Doubts._make(taken(both, order[: self._limit]))
-        return top._replace(ids=top.ids.compact())
+        table = as_table(self._schema, self._ranking.result(self._limit))
+        return table.take(slice(0, self._limit))
 
 
-def _worst_remaining(remaining: Floats, top: _Doubts) -> Floats:
-    """Return the largest expected relative error of any total, after each record is reviewed."""
-    by_domain, after = remaining.max(axis=1), np.empty(len(top.rows))
-    for rank, (domain, errors) in enumerate(zip(top.domains, top.errors, strict=True)):
-        remaining[domain] -= errors
-        by_domain[domain] = remaining[domain].max()
-        after[rank] = by_domain.max()
-    return after.clip(min=0.0)
+def as_table(schema: Schema, queue: Queue) -> Table:
+    doubts, figures = queue.doubts, queue.figures
+    effects = effects_of(schema, figures, doubts)
+    priority = effects.by_cell(doubts, figures.tolerances())
+    rows = np.flatnonzero(doubts.doubt.any(axis=1))
+    rows = rows[np.lexsort((-_readable(priority.sum(axis=1)[rows]), queue.places[rows]))]
+    ranks = np.zeros(len(priority), np.int64)
+    ranks[rows] = np.arange(len(rows))
+    main = (rows, main_cells(schema, doubts, priority)[rows])
+
+    # What is left after a row is the most that is left in any figure before a later row.
+    scales, after = figures.scales(), np.zeros(len(rows) + 1)
+    left = _left_before(effects, ranks, queue.beyond)[0] / scales[effects.figures]
+    np.maximum.at(after, ranks[effects.records], left)
+    after[-1] = (queue.beyond[0] / scales).max()
+    after = np.maximum.accumulate(after[::-1])[::-1]
+
+    kinds, reasons = doubts.doubt[main].tolist(), doubts.reasons[main].tolist()
+    rules = np.array(schema.rules.names, object)
+    previous = np.array([previous_of(schema, j) for j in range(len(schema.variables))])[main[1]]
+    numbers = np.array([each.is_summable for each in schema.types])[main[1]]
+    reported, suggested = doubts.answers[main], doubts.suggested[main]
+    gone = (doubts.doubt[main] == Doubt.FLAGGED) & np.isnan(doubts.edited[main])
+    cells: dict[str, Column] = {
+        "rank": np.arange(1.0, len(rows) + 1),
+        "row": np.asarray(doubts.rows[rows] + 1, float),
+        "variable": Texts(list(schema.positions), main[1]),
+        "reported": np.where(numbers, reported, np.nan),
+        "suggested": np.where(numbers, np.where(gone, 0.0, suggested), np.nan),
+        "probability": _readable(np.where(np.isnan(reported), np.nan, doubts.probability[main])),
+        "effect": _readable(effects.by_cell(doubts, scales).sum(axis=1)[rows]),
+        "remaining_error": _readable(after[1:]),
+        "held": np.asarray(doubts.doubt[main] == Doubt.HELD, float),
+        "needed": np.asarray(queue.places[rows] < queue.needed, float),
+        "reason": Texts.of(list(map(reason_name, kinds, reasons))),
+        "reported_code": _codes(schema, main[1], reported, ~numbers),
+        "suggested_code": _codes(schema, main[1], suggested, ~numbers),
+        "previous": np.where(numbers & (previous >= 0), doubts.answers[rows, previous], np.nan),
+        "design_weight": doubts.weights[rows],
+        FAILED_RULES: Texts.of(["; ".join(rules[failed]) for failed in doubts.failed[rows]]),
+    }
+    return Table(beside_ids(schema, queue.ids.take(rows), cells))
+
+
+def main_cells(schema: Schema, doubts: Doubts, priority: Floats) -> Ints:
+    """Return each record's variable to look at first: one that is held, flagged or in doubt."""
+    severity = np.maximum(doubts.doubt, (doubts.doubt > 0) * Doubt.DOUBTFUL.value)
+    # Where a failed rule has a cell flagged, that cell explains the record better than its size.
+    blamed = (doubts.failed @ schema.rules.involves) & (doubts.doubt >= Doubt.FLAGGED)
+    severity = 2 * severity + blamed
+    eligible = severity == severity.max(axis=1, keepdims=True)
+    return np.asarray(np.where(eligible, priority, -1.0).argmax(axis=1))
+
+
+def reason_name(doubt: int, reason: int) -> str:
+    """Return a flag's reason, or else the kind of doubt."""
+    return (doubt >= Doubt.FLAGGED and REASONS[reason]) or Doubt(doubt).name.lower()
+
+
+def previous_of(schema: Schema, j: int) -> int:
+    """Return the position of a variable's value in the last period, or -1."""
+    name, declared = schema.variables[j].name, schema.spec.variables
+    return schema.positions.get(declared[name].previous, -1) if name in declared else -1
+
+
+def widened(sums: Floats, figures: Figures) -> Floats:
+    """Add zeros for the figures that are new since the sums were made."""
+    return np.pad(sums, ((0, 0), (0, len(figures) - sums.shape[1])))
+
+
+def _split(entry: Entry, limit: int) -> tuple[Entry, Entry]:
+    """Return the records of the leading units in order, and the others."""
+    _, priority, rows, units, *_ = entry
+    order = np.lexsort((rows, units, -priority))
+    leads = np.cumsum((rows == units)[order]) <= limit
+    ids, *arrays = taken(entry, order[leads])
+    return [ids.compact(), *arrays], taken(entry, order[~leads])
+
+
+def _left_before(effects: Effects, ranks: Ints, beyond: Floats) -> Floats:
+    """Return, for each entry, the sums in its figure if the review stops just before its rank."""
+    parts = np.array(effects[3:])
+    left = np.empty(parts.shape)
+    order = np.lexsort((-ranks[effects.records], effects.figures))
+    for own in np.split(order, np.flatnonzero(np.diff(effects.figures[order])) + 1):
+        descending = -ranks[effects.records[own]]
+        ends = np.searchsorted(descending, descending, side="right") - 1
+        left[:, own] = parts[:, own].cumsum(axis=1)[:, ends] + beyond[:, effects.figures[own]]
+    return left
+
+
+def _codes(schema: Schema, variables: Ints, values: Floats, wanted: Bools) -> Texts:
+    types = (schema.types[j] for j in variables.tolist())
+    cells = zip(types, values.tolist(), (wanted & ~np.isnan(values)).tolist(), strict=True)
+    return Texts.of([kind.text(v) if has and kind.accepts(v) else "" for kind, v, has in cells])
 
 
 def _readable(figures: Floats) -> Floats:
-    """Clerks read this list, so its figures have six significant digits."""
+    """Round to six significant digits: for clerks, and so that no order of adding breaks a tie."""
     return np.array([float(f"{figure:.6g}") for figure in figures.tolist()])

@@ -32,7 +32,7 @@ _UNRESOLVED = "left unresolved: {}."
 _KEPT = "flagged, but kept as reported: {}."
 _HELD = (
     "held as reported, because a replacement would move a total with no independent evidence: {}. "
-    "Held values come first in the review list: emendo detect --review FILE."
+    "Held values are in the review list: emendo detect --review FILE."
 )
 _NO_HISTORY = (
     "given for last period, but the model was fitted without any, so it has not learnt how to "
