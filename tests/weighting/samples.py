@@ -38,3 +38,11 @@ def weighted(data, robustness=None, **spec):
 
 def final(data, robustness=None, **spec):
     return weighted(data, robustness, **spec).columns["final_weight"]
+
+
+def replicated_errors(result, values):
+    """Return the standard errors of a total and of a mean."""
+    weights = np.array([result.columns["final_weight"], *result.replicates.weights])
+    totals = weights @ np.nan_to_num(values)
+    estimates = np.array([totals, totals / weights.sum(axis=1)])
+    return np.sqrt((estimates[:, 1:] - estimates[:, :1]) ** 2 @ result.replicates.scales)

@@ -13,6 +13,7 @@ from emendo.weighting.columns import WeightingClasses
 from emendo.weighting.households import Households, require_shared
 from emendo.weighting.propensity import PropensityModel
 from emendo.weighting.response import PATH, read_response
+from emendo.weighting.response_variance import ResponseVariance
 from emendo.weighting.sample import WeightedSample, Weights, weighted_anywhere
 from emendo_client.errors import CannotCalibrate
 from emendo_client.v1.weights_pb2 import NonresponseWeights, WeightsSpec
@@ -29,7 +30,9 @@ class _Phase:
     model: PropensityModel | None = None
 
 
-def adjust_for_nonresponse(spec: WeightsSpec, sample: WeightedSample, weights: Weights) -> Weights:
+def adjust_for_nonresponse(
+    spec: WeightsSpec, sample: WeightedSample, weights: Weights, variance: ResponseVariance | None
+) -> Weights:
     options = spec.nonresponse
     min_respondents = number(options, PATH, "min_respondents", 1, least=1)
     max_factor = number(options, PATH, "max_factor", math.inf, above=1)
@@ -42,32 +45,44 @@ def adjust_for_nonresponse(spec: WeightsSpec, sample: WeightedSample, weights: W
             f"Non-respondents that keep their weight: {count:,}. No other record stands for them, "
             f"so impute their values.{sample.kept_advice(eligible & ~responded)}"
         )
-    phases = _phases(spec, sample, asked, responded & asked)
-    # The full sample decides which classes are large enough, so that replicates differ smoothly.
-    enough = [
-        [_respondents(phase, c.index, weights[0]) > min_respondents - 0.5 for c in levels]
-        for phase in phases
-    ]
+    for phase in _phases(spec, sample, asked, responded & asked):
+        start = weights[0]
+        adjusted = list(_adjust(sample, phase, levels, weights, min_respondents, max_factor))
+        if variance:
+            factors = np.divide(adjusted[0], start, out=np.ones(len(start)), where=start > 0)
+            variance.add(adjusted, factors, phase.shares, levels[0].index, phase.households)
+        weights = adjusted
+    return weights
 
-    def adjust(start: Floats, _scale: Floats, is_full_sample: bool) -> Floats:
-        factors = np.ones(len(start))
-        for phase, large in zip(phases, enough, strict=True):
-            for classes, is_large in zip(levels, large, strict=True):
-                caps = np.where(is_large & phase.responded, max_factor / np.maximum(factors, 1), 1)
-                model = phase.model if classes is levels[0] else None
-                before = start * factors
-                factors *= _pass_on(sample, phase, classes, before, caps, model, is_full_sample)
-                left = phase.asked & ~phase.responded & (start * factors != 0)
-                if not left.any():
-                    break
-                if is_full_sample:
-                    sample.notices.append(
-                        "A coarser class took over the non-response that these could not carry: "
-                        f"{classes.labels(left)}."
-                    )
-            else:
-                raise _refusal(sample, levels[-1], left, responded)
-        return start * factors + 0.0  # never a negative zero
+
+def _adjust(
+    sample: WeightedSample,
+    phase: _Phase,
+    levels: list[WeightingClasses],
+    weights: Weights,
+    min_respondents: float,
+    max_factor: float,
+) -> Weights:
+    # The full sample decides which classes are large enough, so that replicates differ smoothly.
+    enough = [_respondents(phase, c.index, weights[0]) > min_respondents - 0.5 for c in levels]
+
+    def adjust(start: Floats, scale: Floats, is_full_sample: bool) -> Floats:
+        design = scale * sample.design[0]
+        most = max_factor * np.where(design != 0, design, start + (start == 0))
+        for classes, is_large in zip(levels, enough, strict=True):
+            raised = is_large & phase.responded & (start != 0)
+            caps = np.maximum(np.divide(most, start, out=np.ones(len(start)), where=raised), 1)
+            model = phase.model if classes is levels[0] else None
+            start = start * _pass_on(sample, phase, classes, start, caps, model, is_full_sample)
+            left = phase.asked & ~phase.responded & (start != 0)
+            if not left.any():
+                return start + 0.0  # never a negative zero
+            if is_full_sample:
+                sample.notices.append(
+                    "A coarser class took over the non-response that these could not carry: "
+                    f"{classes.labels(left)}."
+                )
+        raise _refusal(sample, levels[-1], left)
 
     return sample.adjust_each(weights, adjust)
 
@@ -151,10 +166,8 @@ def _notice_single_rows(
             return
 
 
-def _refusal(
-    sample: WeightedSample, classes: WeightingClasses, left: Bools, responded: Bools
-) -> CannotCalibrate:
-    advice = sample.kept_advice(np.isin(classes.index, classes.index[left]) & responded)
+def _refusal(sample: WeightedSample, classes: WeightingClasses, left: Bools) -> CannotCalibrate:
+    advice = sample.kept_advice(np.isin(classes.index, classes.index[left]))
     return CannotCalibrate(
         f"{PATH}: too few respondents to carry the non-respondents of {classes.labels(left)}. "
         f"Add a coarser list to classes, or ease min_respondents or max_factor.{advice}",

@@ -1,6 +1,5 @@
 """Replicate weights, read from a file or created from the design, and their variance formula."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -13,6 +12,7 @@ from emendo.records.options import choice, invalid, is_set, number, refuse_ignor
 from emendo.records.table import Table
 from emendo.weighting import resampling
 from emendo.weighting.design import Design
+from emendo.weighting.response_variance import ResponseVariance
 from emendo.weighting.sample import WeightedSample
 from emendo_client.errors import InvalidTable, LimitExceeded
 from emendo_client.v1.weights_pb2 import Replication, WeightsSpec
@@ -31,6 +31,7 @@ class Replicates:
     weights: Sequence[Floats]
     method: Replication | None  # with its scales filled in; None if the spec does not give it
     notices: Sequence[str] = ()
+    response_variance: ResponseVariance | None = None  # published replicates have their own
 
     @property
     def scales(self) -> Floats | None:
@@ -121,40 +122,49 @@ def created(spec: WeightsSpec, sample: WeightedSample) -> Iterator[Replicates]:
         problem = 'emendo creates "jackknife" or "bootstrap" replicates.'
         raise invalid(PATH, "method", f"{problem} List any that the file has in `replicates`.")
     design = Design.read(spec.design, sample.table)
-    if not (units := resampling.jackknife_size(design)):
+    units = resampling.jackknife_size(design)
+    if not units and not spec.HasField("nonresponse"):
         raise invalid("", PATH, "Every unit was taken with certainty, so no replicate can differ.")
     count = int(number(options, PATH, "count", 500, least=2, most=MAX_REPLICATES))
-    is_exact = options.method == "jackknife" and units <= count
-    count = units if is_exact else count
-    if count * len(sample.table) > MAX_WEIGHTS:
-        problem = (
-            f"{count:,} replicates of these records pass the limit of {MAX_WEIGHTS:,} weights."
+    is_exact = options.method == "jackknife" and 1 < units <= count
+    count, records = units if is_exact else count, len(sample.table)
+    if count * records > MAX_WEIGHTS:
+        raise LimitExceeded(
+            f"{count:,} replicates of {records:,} records pass the limit of {MAX_WEIGHTS:,} "
+            f"weights. Set {PATH}.count to {MAX_WEIGHTS // records:,} or less.",
+            f"{PATH}.count",
         )
-        advice = f"Set {PATH}.count to {math.floor(MAX_WEIGHTS / len(sample.table)):,} or less."
-        raise LimitExceeded(f"{problem} {advice}", f"{PATH}.count")
-    order = np.arange(len(sample.table))
+    keys = np.arange(records, dtype=np.uint64)
     if sample.id_columns:
-        order = np.argsort(hash_ids(id_texts(sample.table, sample.id_columns)), kind="stable")
-    freedom = max(min(resampling.degrees_of_freedom(design), count - 1), 1)
+        keys = hash_ids(id_texts(sample.table, sample.id_columns))
+    order = np.argsort(keys, kind="stable")
+    freedom = min(resampling.degrees_of_freedom(design) or count, count - 1)
     names = [f"replicate_{k + 1}" for k in range(count)]
     given = number(options, PATH, "fay", 0, least=0, below=1)
+    draw = resampling.bootstrap if options.method == "bootstrap" else resampling.grouped_jackknife
     for fay in [given] if is_set(options, "fay") else FAY_FACTORS:
-        method = (
-            resampling.bootstrap if options.method == "bootstrap" else resampling.grouped_jackknife
-        )
         random = np.random.default_rng(options.seed)
         each = (
-            resampling.jackknife(design, order)
-            if is_exact
-            else method(design, order, count, random)
+            resampling.jackknife(design, order) if is_exact else draw(design, order, count, random)
         )
-        weights, scales = [], []
-        for factors, scale in each:
-            weights.append(sample.design[0] * (fay + (1 - fay) * factors if fay else factors))
-            scales.append(scale / (1 - fay) ** 2)
+        weights, scales = _drawn_closer(each, sample.design[0], fay)
         notices = list(design.notices)
         if fay != given:
             notices.append(
                 f"A replicate could not be weighted, so all were made with Fay's factor {fay}."
             )
-        yield Replicates(names, weights, _filled_in(options, np.array(scales), freedom), notices)
+        response = ResponseVariance(design.probabilities, scales, keys, options.seed)
+        yield Replicates(names, weights, _filled_in(options, scales, freedom), notices, response)
+
+
+def _drawn_closer(
+    replicates: resampling.Factors, full: Floats, fay: float
+) -> tuple[list[Floats], Floats]:
+    """Return weights and scales, after shrinking the factors until none is below `fay`."""
+    factors, scales = zip(*replicates, strict=True)
+    shrinkage = (1 - fay) / (1 - min(0, *(column.min() for column in factors)))
+    for column in factors:
+        if shrinkage < 1:
+            column[:] = np.maximum(1 + shrinkage * (column - 1), 0)
+        column *= full
+    return list(factors), np.array(scales) / shrinkage**2

@@ -24,7 +24,7 @@ class _Draw:
     unit: Ints  # of each record; the number of units if it has none
     stratum: Ints  # of each unit
     variance: Floats  # of each unit: 1 - its probability, times the probabilities before
-    single: bool = False  # each unit is alone in its stratum
+    pool: Floats | None  # for units alone in their strata: 1 / n for the records of all n units
 
     @classmethod
     def of(cls, stage: SamplingStage, units: Ints, variance: Floats, single: bool) -> "_Draw":
@@ -32,7 +32,12 @@ class _Draw:
         numbers = np.full(len(stage.stratum), len(units))
         numbers[units] = np.arange(len(units))
         stratum = np.unique(stage.stratum[units], return_inverse=True)[1]
-        return cls(numbers[stage.unit], stratum, variance[units], single)
+        pool = (stage.sampled / stage.sampled.sum())[stage.unit] if single else None
+        return cls(numbers[stage.unit], stratum, variance[units], pool)
+
+    @property
+    def single(self) -> bool:
+        return self.pool is not None
 
     @property
     def sizes(self) -> Ints:
@@ -41,6 +46,10 @@ class _Draw:
 
     def of_records(self, values: Floats) -> Floats:
         return np.append(values, 0.0)[self.unit]
+
+    def spread(self, changes: Floats) -> Floats:
+        """Return the records' changes. A unit alone in its stratum is set against all units."""
+        return self.of_records(changes) - (0 if self.pool is None else changes.sum() * self.pool)
 
 
 def _draws(design: Design, order: Ints) -> Iterator[_Draw]:
@@ -81,7 +90,7 @@ def jackknife(design: Design, order: Ints) -> Factors:
         for unit, size in enumerate(draw.sizes.tolist()):
             changes = (draw.stratum == draw.stratum[unit]) / max(size - 1, 1)
             changes[unit] = -1
-            yield 1 + draw.of_records(changes), draw.variance[unit] * max(size - 1, 1) / size
+            yield 1 + draw.spread(changes), draw.variance[unit] * max(size - 1, 1) / size
 
 
 def grouped_jackknife(
@@ -109,7 +118,7 @@ def grouped_jackknife(
         for draw, groups, steps, sizes in dealt:
             out = groups == group
             shares = 0 if draw.single else np.bincount(draw.stratum, out)[draw.stratum] / sizes
-            factors += draw.of_records(steps * (shares - out))
+            factors += draw.spread(steps * (shares - out))
         yield factors, scale
 
 
@@ -135,5 +144,5 @@ def bootstrap(design: Design, order: Ints, count: int, random: np.random.Generat
             else:
                 picks = (firsts + random.integers(sizes))[draws_one]
                 changes = np.bincount(picks, minlength=len(steps)) * sizes / (sizes - 1) - 1
-            factors *= 1 + draw.of_records(steps * changes)
+            factors *= 1 + draw.spread(steps * changes)
         yield factors, 1 / count

@@ -74,7 +74,8 @@ def _through_stages(
     weights, diagnostics = sample.design, WeightDiagnostics()
     history = {"design": weights[0]}
     if spec.HasField("nonresponse"):
-        weights = adjust_for_nonresponse(spec, sample, weights)
+        variance = replicates.response_variance if replicates else None
+        weights = adjust_for_nonresponse(spec, sample, weights, variance)
         history["nonresponse"] = weights[0]
     if spec.HasField("outliers"):
         assert robustness is not None
