@@ -10,7 +10,14 @@ class Sheet {
 
   constructor(questions) {
     this.questions = questions;
-    this.element.querySelector(".questions").append(...questions.map(({ element }) => element));
+    let part;
+    questions.forEach(({ element, item: { section } }, i) => {
+      if (section !== questions[i - 1]?.item.section) {
+        part = this.element.querySelector(".questions").appendChild(fromTemplate("section"));
+        Object.assign(part.querySelector("h2"), { textContent: section.replaceAll("/", " / "), hidden: !section });
+      }
+      part.append(element);
+    });
   }
 
   set title(text) {
@@ -29,9 +36,9 @@ class Sheet {
     return parts.length && parts.every(Boolean) ? JSON.stringify(parts) : "";
   }
 
-  show(fields, language) {
+  show(fields, language, complete) {
     const byName = new Map(Object.entries(fields ?? {}));
-    for (const question of this.questions) question.show(byName.get(question.item.name), language);
+    for (const question of this.questions) question.show(byName.get(question.item.name), language, complete);
   }
 }
 
@@ -52,8 +59,8 @@ export class Interview {
     this.grouped = Boolean(group);
     this.#container = container;
     this.#onChange = onChange;
-    this.#memberItems = items.filter(({ name }) => name !== group);
-    this.#shared = this.#sheet(group ? items.filter(({ name }) => name === group) : items);
+    this.#memberItems = items.filter(({ shared }) => !shared);
+    this.#shared = this.#sheet(group ? items.filter(({ shared }) => shared) : items);
     this.#shared.title = group ? "Household" : "Record";
     container.replaceChildren(this.#shared.element);
     if (group) this.addMember();
@@ -95,10 +102,11 @@ export class Interview {
   }
 
   /** Show an EditRecordResponse, or with none, no verdicts. */
-  show(reply, language = this.#language) {
+  show(reply, language = this.#language, complete = false) {
     this.#language = language;
-    this.#shared.show(reply?.fields, language);
-    this.#members.forEach((member, i) => member.show(reply?.members[i].fields, language));
+    // A household's own variables are judged in each member's record.
+    this.#shared.show((reply?.members[0] ?? reply)?.fields, language, complete);
+    this.#members.forEach((member, i) => member.show(reply?.members[i].fields, language, complete));
   }
 
   #sheet(items) {

@@ -62,7 +62,7 @@ function check() {
   interview.wait();
   checking(async (signal) => {
     const reply = await ask("EditingService/EditRecord", request, signal);
-    interview.show(reply, language);
+    interview.show(reply, language, request.complete);
     showOutcome(reply, language, (key) => interview.confirm(key));
     page.withdraw.hidden = !interview.acknowledged.size;
     settle("", reply);

@@ -1,6 +1,6 @@
 // One question: its answer, and the verdict on it. All text is set as text, never as HTML.
 
-import { labelOf } from "./spec.js";
+import { choiceOf, labelOf } from "./spec.js";
 
 const rough = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
 const percent = new Intl.NumberFormat("en", { style: "percent" });
@@ -20,6 +20,9 @@ const REASONS = new Map([
   ["not_applicable", "Does not apply."],
 ]);
 
+// A longer list of single choices is offered as the answer is typed.
+const MOST_BUTTONS = 12;
+
 let count = 0;
 
 export function fromTemplate(id) {
@@ -32,6 +35,7 @@ export class Question {
   #none = this.#part(".none input");
   #boxes = [];
   #field;
+  #language;
   #waiting = false;
 
   /** `onChange` is called after any change to the answer, and `onConfirm` with a warning's key. */
@@ -44,11 +48,10 @@ export class Question {
     this.#part(".hint").textContent = item.hint;
     this.#part(".none").hidden = Boolean(item.role);
     this.#input.classList.toggle("numeric", item.numeric);
-    if (item.multiple) {
+    if (item.multiple || (item.levelLabels.size && item.levels.length <= MOST_BUTTONS)) {
       this.#addChoices(id, onChange);
     } else if (!item.numeric && !item.role) {
       this.#input.setAttribute("list", (this.#part("datalist").id = `${id}-codes`));
-      this.#offer(item.levels);
     }
 
     this.#input.addEventListener("input", () => {
@@ -78,24 +81,27 @@ export class Question {
 
   /** The boxes write the answer's text, which can also be typed. */
   #addChoices(id, onChange) {
-    const group = Object.assign(document.createElement("div"), { className: "choices", role: "group" });
+    const group = Object.assign(document.createElement("div"), { className: "choices" });
+    const type = this.item.multiple ? "checkbox" : "radio";
+    group.role = this.item.multiple ? "group" : "radiogroup";
     group.setAttribute("aria-labelledby", (this.#part(".label").id = `${id}-label`));
     for (const choice of this.item.levels) {
-      const box = Object.assign(document.createElement("input"), { type: "checkbox", value: choice });
+      const box = Object.assign(document.createElement("input"), { type, name: id, value: choice });
       box.addEventListener("change", () => {
         this.#input.value = this.#boxes.flatMap(({ checked, value }) => (checked ? [value] : [])).join("; ");
         this.#none.checked = false;
         onChange();
       });
       this.#boxes.push(box);
-      group.appendChild(document.createElement("label")).append(box, choice);
+      group.appendChild(document.createElement("label")).append(box, document.createElement("bdi"));
     }
     this.element.append(group);
   }
 
   #tickChoices() {
     const text = this.#input.value.trim();
-    const parts = this.item.levels.includes(text) ? [text] : text.split(text.includes(";") ? ";" : /[\s,|]+/);
+    const single = !this.item.multiple || this.item.levels.includes(text);
+    const parts = single ? [text] : text.split(text.includes(";") ? ";" : /[\s,|]+/);
     for (const box of this.#boxes) box.checked = parts.some((part) => part.trim() === box.value);
   }
 
@@ -120,9 +126,14 @@ export class Question {
   }
 
   /** Show a FieldEdit, or with none, no verdict. */
-  show(field, language) {
+  show(field, language, complete) {
     this.#field = field;
     this.waiting = false;
+    // In a complete interview, an optional question that was left blank does not apply either.
+    if (this.item.hides && field && !(complete && this.item.optional && !field.flagged)) {
+      this.element.hidden = field.reason === "not_applicable" && this.answer === undefined;
+    }
+    if (language !== this.#language) this.#nameChoices((this.#language = language));
     const [label, labelLanguage] = labelOf(this.item, language);
     Object.assign(this.#part(".label"), { textContent: label, lang: labelLanguage });
     this.#none.ariaLabel = `No answer for ${label}`;
@@ -142,7 +153,7 @@ export class Question {
   }
 
   #showExpected({ low, high, probabilities = [] } = {}) {
-    const codes = probabilities.map(({ code, probability }) => `${code} ${percent.format(probability)}`);
+    const codes = probabilities.map(({ code, probability }) => `${this.#named(code)} ${percent.format(probability)}`);
     const answer = Number(this.answer ?? NaN);
     this.#part(".range").textContent = codes.length ? `Likely: ${codes.join(", ")}` : rangeOf(low, high, answer);
     if (!this.item.levels.length && codes.length) this.#offer(probabilities.map(({ code }) => code));
@@ -161,8 +172,20 @@ export class Question {
     button.ariaLabel = name || null;
   }
 
+  #nameChoices(language) {
+    for (const box of this.#boxes) {
+      const [textContent, lang] = choiceOf(this.item, box.value, language);
+      Object.assign(box.nextSibling, { textContent, lang });
+    }
+    if (!this.#boxes.length) this.#offer(this.item.levels);
+  }
+
+  #named(code) {
+    return choiceOf(this.item, code, this.#language)[0];
+  }
+
   #offer(codes) {
-    this.#part("datalist").replaceChildren(...codes.map((code) => new Option(code, code)));
+    this.#part("datalist").replaceChildren(...codes.map((code) => new Option(this.#named(code), code)));
   }
 
   #part(selector) {
