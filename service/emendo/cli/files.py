@@ -255,7 +255,10 @@ def report(model: str, data: str, reading: Reading, **options: Any) -> None:
 @click.argument("model")
 @arguments.data
 @arguments.required_output(
-    help="The tab-delimited table to write. Any others are FILE-2 and so on."
+    help="The form to write, or the tab-delimited table. Further tables are FILE-2 and so on."
+)
+@click.option(
+    "--form", type=FILE, metavar="FORM", help="Add soft checks to this XLSForm, for ODK or Kobo."
 )
 @click.option("--key", metavar="FILE", help="Also list what each code and band adds to rowcode.")
 @click.option(
@@ -274,10 +277,11 @@ def report(model: str, data: str, reading: Reading, **options: Any) -> None:
 @arguments.previous
 @reading_options
 def ranges(model: str, data: str, reading: Reading, **options: Any) -> None:
-    """Write MODEL's plausible ranges by class, as lookup tables for Survey Solutions.
+    """Write MODEL's plausible ranges by class, for tablets with no connection.
 
-    DATA, such as the sample frame, gives the codes and the size bands. The expressions to paste
-    into the questionnaire are printed.
+    DATA, such as the sample frame, gives the codes and the size bands. With --form, FILE is a copy
+    of the form with soft checks, and ranges.csv is written beside it. Otherwise FILE is a lookup
+    table for Survey Solutions, and the expressions to paste into the questionnaire are printed.
     """
     from emendo.workflows.offline import ranges
 

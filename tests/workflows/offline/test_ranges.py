@@ -111,7 +111,7 @@ def test_last_periods_value_can_class_an_item(workspace):
         ("size,kind\nbig,7\n", "", '"big" is not a number'),
         ("size,kind\n1,7\n", "--by sizes", 'no variable "sizes". Did you mean "size"'),
         ("size,kind\n1,7\n", "--key frame.csv", "this is an input"),
-        ("size,kind\n" + "".join(f"{k},{k}\n" for k in range(600)), "", "Solutions takes 15,000"),
+        ("size,kind\n" + "".join(f"{k},{k}\n" for k in range(600)), "", "the limit is 15,000"),
     ],
     ids=["column", "cell", "by", "input", "rows"],
 )

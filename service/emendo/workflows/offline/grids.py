@@ -3,11 +3,14 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from itertools import product
 
 import numpy as np
 
 from emendo.methods.arrays import Floats
+from emendo.records.numbers import parse_number
+from emendo.records.table import number_text
 from emendo.records.variables import Variable
 from emendo.rules.syntax import parse, split_name
 from emendo.rules.tokens import Source
@@ -16,6 +19,9 @@ from emendo_client import Client
 from emendo_client.capture import edit_request
 from emendo_client.errors import EmendoError, InvalidRequest, did_you_mean
 from emendo_client.v1.spec_pb2 import Spec, Step
+from emendo_client.v1.spec_pb2 import Variable as Declared
+
+_LARGEST, _MOST_DECIMALS = 1e15, 12  # well within a C# decimal
 
 
 @dataclass(frozen=True)
@@ -102,3 +108,29 @@ def ranges_of(grid: Grid, client: Client, model: str, show: Callable[[float], No
             cell[1] = max(cell[1], math.inf if field.high is None else field.high)
         show(row / grid.rows)
     return ranges
+
+
+def outward(low: float, high: float) -> list[str]:
+    """Round both ends away from each other, to three digits of the end or of the width."""
+    texts = []
+    for end, rounding in ((low, ROUND_FLOOR), (high, ROUND_CEILING)):
+        if not abs(end) < _LARGEST:
+            texts.append("")
+            continue
+        size = min(abs(end), high - low) or abs(end) or 1
+        unit = Decimal(10) ** max(math.floor(math.log10(size)) - 2, -_MOST_DECIMALS)
+        rounded = (Decimal(repr(end)) / unit).to_integral_value(rounding) * unit
+        texts.append(f"{(rounded + 0).normalize():f}")
+    return texts
+
+
+def special_numbers(variable: Declared) -> list[str]:
+    """Return the numbers that an interviewer enters for no answer, such as -99."""
+    codes = map(parse_number, (*variable.missing_codes, *variable.not_applicable_codes))
+    return list(dict.fromkeys(number_text(code) for code in codes if code is not None))
+
+
+def passing_numbers(spec: Spec, item: str) -> list[str]:
+    """Return the answers that no range applies to. Zeros that are modelled apart are among them."""
+    zero_passes = any(step.zeros != "pooled" for step in checking_steps(spec, item))
+    return list(dict.fromkeys(["0"] * zero_passes + special_numbers(spec.variables[item])))

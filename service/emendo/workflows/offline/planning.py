@@ -10,7 +10,7 @@ from emendo.formats.needs import Needs
 from emendo.workflows.job import job_on
 from emendo.workflows.offline.classing import classes_of
 from emendo.workflows.offline.grids import Grid, items_by_classing
-from emendo.workflows.offline.survey_solutions import MAX_ITEMS, MAX_ROWS
+from emendo.workflows.offline.survey_solutions import MAX_ROWS
 from emendo_client.errors import LimitExceeded
 from emendo_client.v1.spec_pb2 import Spec
 
@@ -18,7 +18,7 @@ from emendo_client.v1.spec_pb2 import Spec
 def planned_grids(
     spec: Spec, by: Sequence[str], bands: int, data: Any, previous: Any, listener: Listener
 ) -> list[Grid]:
-    """Return a grid for each table. `data` needs only the variables that define the classes."""
+    """Return a grid for each group of items. `data` needs only the variables of the classes."""
     variables = declared_variables(spec)
     groups = items_by_classing(spec, variables, by)
     names = list(dict.fromkeys(name for group in groups for name in group))
@@ -33,17 +33,13 @@ def planned_grids(
             job.tables() if job.source.needs.columns else (),
             bands,
         )
-    grids = [
-        Grid(items[first : first + MAX_ITEMS], {name: classes[name] for name in group})
-        for group, items in groups.items()
-        for first in range(0, len(items), MAX_ITEMS)
-    ]
+    grids = [Grid(items, {name: classes[name] for name in by}) for by, items in groups.items()]
     for grid in grids:
         if grid.rows > MAX_ROWS:
             sizes = ", ".join(f"{name} {len(each):,}" for name, each in grid.classes.items())
             raise LimitExceeded(
-                f"The table for {grid.items[0]} would have {grid.rows:,} rows, and Survey "
-                f"Solutions takes {MAX_ROWS:,}. The numbers of classes are: {sizes}. Name fewer "
+                f"The table for {grid.items[0]} would have {grid.rows:,} rows, and the "
+                f"limit is {MAX_ROWS:,}. The numbers of classes are: {sizes}. Name fewer "
                 "variables with --by, or lower --bands."
             )
     return grids

@@ -4,20 +4,17 @@ import json
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 from emendo.methods.arrays import Floats
-from emendo.records.numbers import parse_number
 from emendo.records.table import number_text
 from emendo.workflows.offline.classing import Class
-from emendo.workflows.offline.grids import Grid
-from emendo_client.v1.spec_pb2 import Variable
+from emendo.workflows.offline.grids import Grid, outward, passing_numbers, special_numbers
+from emendo_client.v1.spec_pb2 import Spec, Variable
 
 MAX_ROWS = 15_000
 MAX_ITEMS = 5  # a table takes ten columns besides `rowcode`
 MAX_EXPRESSION = 10_000
 _LONGEST_STEM = 32 - len("_high")
-_LARGEST, _MOST_DECIMALS = 1e15, 12  # well within a C# decimal
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,8}")
 # The Designer refuses its own words, and those of C#, Stata, SPSS and Windows, in any case.
 _RESERVED = re.compile(
@@ -69,32 +66,12 @@ def renaming_notices(grid: Grid) -> list[str]:
     ]
 
 
-def _special_numbers(variable: Variable) -> list[str]:
-    """Return the numbers that an interviewer enters for no answer, such as -99."""
-    codes = map(parse_number, (*variable.missing_codes, *variable.not_applicable_codes))
-    return list(dict.fromkeys(number_text(code) for code in codes if code is not None))
-
-
 def table_text(items: Sequence[str], ranges: Floats) -> str:
     stems = identifiers(items, _LONGEST_STEM).values()
     lines = [["rowcode", *(f"{stem}_{end}" for stem in stems for end in ("low", "high"))]]
     for row, cells in enumerate(ranges.tolist()):
-        lines.append([str(row), *(text for low, high in cells for text in _outward(low, high))])
+        lines.append([str(row), *(text for low, high in cells for text in outward(low, high))])
     return "".join("\t".join(line) + "\n" for line in lines)
-
-
-def _outward(low: float, high: float) -> list[str]:
-    """Round both ends away from each other, to three digits of the end or of the width."""
-    texts = []
-    for end, rounding in ((low, ROUND_FLOOR), (high, ROUND_CEILING)):
-        if not abs(end) < _LARGEST:
-            texts.append("")
-            continue
-        size = min(abs(end), high - low) or abs(end) or 1
-        unit = Decimal(10) ** max(math.floor(math.log10(size)) - 2, -_MOST_DECIMALS)
-        rounded = (Decimal(repr(end)) / unit).to_integral_value(rounding) * unit
-        texts.append(f"{(rounded + 0).normalize():f}")
-    return texts
 
 
 def row_expression(grid: Grid, variables: Mapping[str, Variable]) -> str:
@@ -105,7 +82,7 @@ def row_expression(grid: Grid, variables: Mapping[str, Variable]) -> str:
         tests = _tests(names[name], known)
         cases = "".join(f"{test} ? {k * stride} : " for k, test in enumerate(tests, 1))
         if known and known[0].code is None:  # a band must not take in a code
-            codes = _special_numbers(variables[name])
+            codes = special_numbers(variables[name])
             cases = "".join(f"{names[name]} == {code} ? 0 : " for code in codes) + cases
         terms.append(f"({cases}0)")
     return " + ".join(terms) or "0"
@@ -122,13 +99,11 @@ def _tests(name: str, classes: Sequence[Class]) -> list[str]:
     ]
 
 
-def validations(
-    table: str, items: Mapping[str, Variable], zero_passes: Sequence[bool]
-) -> list[str]:
+def validations(table: str, items: Sequence[str], spec: Spec) -> list[str]:
     """Return each item's condition, given the variable `TABLE_row`. An empty end passes."""
-    row, stems = f"{table}[(int){table}_row]", identifiers(items, _LONGEST_STEM).values()
+    row = f"{table}[(int){table}_row]"
     return [
-        "".join(f"self == {n} || " for n in dict.fromkeys(["0"] * zero + _special_numbers(item)))
+        "".join(f"self == {number} || " for number in passing_numbers(spec, item))
         + f"!(self < {row}.{stem}_low || self > {row}.{stem}_high)"
-        for item, stem, zero in zip(items.values(), stems, zero_passes, strict=True)
+        for item, stem in identifiers(items, _LONGEST_STEM).items()
     ]
