@@ -29,6 +29,7 @@ def updated(ledger):
         ("id,goods,services\na,7.25,\n", "a;N;7,25;reported;;;1;9;x"),
         ("id,goods\nb,7\n", "b;N;7;reported;;;1;9;x"),
         ("id,goods_status\nb,Confirmed\n", "b;N;2500,5;confirmed;;;1;9;x"),
+        ("id,goods_status\na,confirmed\n", "a;N;1,5;manual;;d;1;9;x"),
         ("id,goods_status\na,not_applicable\n", "a;N;;not_applicable;;;1;9;x"),
         ("id,goods_status\nd,suspect\n", "d;N;4,50;suspect;;;1;9;x"),
         ("id,goods,goods_status\nd,8,manual\n", "d;N;8;manual;4,5;;1;9;x"),
@@ -43,13 +44,27 @@ def test_a_change_alters_its_own_cells_and_nothing_else(updated, changes, right)
 
 
 def test_a_late_return_does_not_replace_a_clerks_value(updated):
-    assert updated("id,goods,services\nc,99,2\n") == ["c;N;3,5;manual;35;;2;9;x"]
+    assert updated("id,goods,services\nc,99,2\n") == ["c;N;3,5;manual;99;;2;9;x"]
     assert "Kept 1 manual or confirmed cell" in updated.result.stderr
 
 
 def test_a_status_column_is_added_if_the_file_lacks_it(updated):
     lines = updated("id,services,services_status\na,2,manual\n")
-    assert lines[:2] == [f"{HEADER};services_status", "a;N;1,5;imputed;;d;2;9;x;manual"]
+    assert lines[:2] == [
+        f"{HEADER};services_status;services_reported",
+        "a;N;1,5;imputed;;d;2;9;x;manual;1",
+    ]
+
+
+def test_only_records_that_change_count_as_updated(updated):
+    updated("id,services\na,1\nb,2\nc,\n")
+    assert "Updated 1 record, and appended 0." in updated.result.stdout
+    assert "changes nothing in 2 records" in updated.result.stderr
+
+
+def test_a_review_list_is_refused(ledger, updated):
+    ledger.write("list.csv", "id,rank,variable,reported,suggested\na,1,goods,1500,1.5\n")
+    assert "--decisions" in ledger.refusal("update ledger edited.csv list.csv -o out.csv")
 
 
 def test_a_column_that_the_file_lacks_is_noticed(updated):

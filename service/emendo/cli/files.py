@@ -14,6 +14,13 @@ from emendo.workflows.file import File
 
 _MASKING = ("repeats", "seed", "rate", "variables", "imputations")
 _NOT_PUBLISHED = 3
+_decisions = click.option(
+    "--decisions",
+    type=FILE,
+    multiple=True,
+    metavar="FILE",
+    help="Clerks' decisions, or a review list that they filled in. May be repeated.",
+)
 
 
 def _file(path: str, reading: Reading) -> File:
@@ -24,6 +31,7 @@ def _file(path: str, reading: Reading) -> File:
 @arguments.spec
 @click.argument("data", type=FILE_OR_DASH, required=False)
 @arguments.previous
+@_decisions
 @arguments.publish
 @click.option(
     "--max-warning-rise",
@@ -66,7 +74,11 @@ def fit(spec: str, data: str | None, reading: Reading, **options: Any) -> None:
 @click.argument("model")
 @arguments.data
 @arguments.output
-@click.option("--review", metavar="FILE", help="List the records to review, most important first.")
+@click.option(
+    "--review",
+    metavar="FILE",
+    help="List the records to review, most important first. An .xlsx file has drop-down lists.",
+)
 @click.option(
     "--review-limit",
     type=click.IntRange(1, 2**32 - 1),
@@ -81,6 +93,7 @@ def fit(spec: str, data: str | None, reading: Reading, **options: Any) -> None:
     help="Rank by the effect on the totals within this category's classes. May be repeated.",
 )
 @arguments.previous
+@_decisions
 @arguments.cluster
 @reading_options
 def detect(model: str, data: str, reading: Reading, **options: Any) -> None:
@@ -106,7 +119,9 @@ def detect(model: str, data: str, reading: Reading, **options: Any) -> None:
     is_flag=True,
     help="Also replace reported values that look wrong. A large change needs independent evidence.",
 )
-@click.option("--audit", metavar="FILE", help="Also list every changed cell, with the reason.")
+@click.option(
+    "--audit", metavar="FILE", help="Also list each cell that is not the respondent's answer."
+)
 @click.option(
     "--imputations",
     type=click.IntRange(2, 100),
@@ -116,6 +131,7 @@ def detect(model: str, data: str, reading: Reading, **options: Any) -> None:
 @click.option("--variance", is_flag=True, help="Print each code's count, with its variance.")
 @click.option("--estimates", metavar="FILE", help="Also write those totals and counts as a table.")
 @arguments.previous
+@_decisions
 @arguments.cluster
 @reading_options
 def impute(model: str, data: str, reading: Reading, **options: Any) -> None:
@@ -148,6 +164,24 @@ def update(model: str, edited: str, changes: str, output: str, reading: Reading)
     done = terminal.run(overlay.update, model, edited, _file(changes, reading), output=output)
     terminal.notify(done.notices)
     terminal.summarise(done.summary, output)
+
+
+@click.command()
+@click.argument("model")
+@click.argument("table", type=FILE, metavar="LIST")
+@click.option("--decisions", required=True, metavar="FILE", help="The CSV file to append to.")
+@click.option("--by", default="", metavar="NAME", help="Who decided, for rows that do not say.")
+@reading_options
+def decide(model: str, table: str, reading: Reading, **options: Any) -> None:
+    """Add the decisions in LIST, such as a filled-in review list, to the decisions file.
+
+    A row that would overrule another clerk is named, and not added.
+    """
+    from emendo.workflows import deciding
+
+    done = terminal.run(deciding.decide, model, _file(table, reading), **options)
+    terminal.notify(done.notices)
+    terminal.say(done.summary)
 
 
 @click.command()

@@ -15,6 +15,7 @@ COMMANDS = {
         "fit": "Fit a model to a data file, and store it.",
         "detect": "Score and flag the values of a data file.",
         "impute": "Fill the gaps of a data file.",
+        "decide": "Add a filled-in review list to the decisions file.",
         "update": "Apply late returns or corrections to an edited file.",
         "calibrate": "Compute final weights, and store them.",
         "evaluate": "Score specs against the true file, or by masking values.",

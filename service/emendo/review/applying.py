@@ -13,8 +13,6 @@ from emendo.records.table import Column, Table, Texts, as_texts
 from emendo.review.decisions import Action, Decidable, Decision
 from emendo_client.columns import Suffix
 
-_REPLACED_BY_EMENDO = (Status.CORRECTED, Status.NOT_APPLICABLE)
-
 
 @dataclass(frozen=True)
 class Decided:
@@ -108,8 +106,8 @@ class Decisions:
 def _undecided(answer: str, old: _Cells) -> _Cells:
     """Take an earlier decision out of an edited table."""
     status = old.status.strip().lower()
-    blanked = old.original and old.original == answer and status not in _REPLACED_BY_EMENDO
-    return _Cells(answer) if status in TRUSTED or (blanked and status != Status.SUSPECT) else old
+    edited = status in TRUSTED or (old.original and status != Status.SUSPECT)
+    return _Cells(answer) if edited else old
 
 
 def _with_cells(table: Table, name: str, cells: Mapping[int, str]) -> Column:

@@ -136,7 +136,7 @@ class DecisionLog:
             file.seek(0)
             header = file.readline(2**16)
             names = next(csv.reader(header.decode("utf-8-sig", "replace").splitlines()), [])
-            if names[: len(self._headings)] == self._headings and self._reading == Reading():
+            if names[: len(self._headings)] == self._headings:
                 self._columns, self._offset, self._line, self._tail = names, len(header), 1, header
                 if self._follow(file.read()):
                     return
@@ -221,7 +221,6 @@ class DecisionLog:
                 os.fsync(folder)
             finally:
                 os.close(folder)
-        self._reading = Reading()
         self.refresh()
 
     def _write(self, lines: bytes) -> None:

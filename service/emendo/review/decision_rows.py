@@ -3,18 +3,22 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
 import pyarrow as pa
 
 from emendo.formats import arrays, numbers
 from emendo.formats.data_file import DataFile, folded
+from emendo.methods.arrays import Bools
 from emendo.records.ids import SEPARATOR
-from emendo.records.numbers import PLAIN_NUMBER
+from emendo.records.numbers import PLAIN_NUMBER, parse_number
+from emendo.records.types.base import VariableType
 from emendo.review.decisions import COLUMNS, NO_ANSWER, Action, Decidable, Decision
 from emendo_client.cells import tidy
 from emendo_client.errors import InvalidRequest, InvalidTable, did_you_mean
 
 ACCEPT = "accept"
 """In a review list, a change to the value in `suggested`."""
+_LISTED = ("suggested", "reported_code", "suggested_code")
 _VALUES = ("value", "reported", "suggested")
 _FORMULA = re.compile(r"'*[-=+@]")
 _BREAKS = re.compile(r"[\x00-\x1e\x7f\x85\u2028\u2029]+")
@@ -26,7 +30,7 @@ def headings(survey: Decidable) -> list[str]:
 
 
 def expected_columns(survey: Decidable) -> list[str]:
-    return list(dict.fromkeys([*headings(survey), "id", "suggested"]))
+    return list(dict.fromkeys([*headings(survey), "id", *_LISTED]))
 
 
 def row_of(decision: Decision) -> list[str]:
@@ -51,11 +55,17 @@ def _as_typed(cell: str) -> str:
 def decision_of(row: Mapping[str, str], survey: Decidable, place: str) -> Decision | None:
     """Read a row, whose keys are among `expected_columns`. It may be still undecided."""
     cells = {name: _as_typed(cell) for name, cell in row.items()}
+    for name in ("reported", "suggested"):
+        if code := cells.get(f"{name}_code"):
+            cells[name] = code
+    variable = _in_the_specs_spelling(cells["variable"], survey)
     word, value = cells["decision"].lower(), cells.get("value", "")
     if not word and not value:
         return None
-    if word == ACCEPT and "suggested" in cells:
-        word, value = _accepted(cells, place)
+    if word == ACCEPT and cells.get("reason") == "should_be_skipped":
+        word = Action.BLANK
+    elif word == ACCEPT and "suggested" in cells:
+        word, value = Action.CHANGE, _accepted(cells, survey.types.get(variable), place)
     if (word := word or Action.CHANGE) not in list(Action):
         problem = f'"{word[:60]}" is not one of {", ".join(Action)}.'
         raise InvalidRequest(f"{place}: {problem}{did_you_mean(word, list(Action))}", "decisions")
@@ -68,7 +78,7 @@ def decision_of(row: Mapping[str, str], survey: Decidable, place: str) -> Decisi
         reported = None  # A review list always has the answer, so there an empty one is a gap.
     return Decision(
         SEPARATOR.join(parts),
-        _in_the_specs_spelling(cells["variable"], survey),
+        variable,
         Action(word),
         value,
         "" if reported == NO_ANSWER else reported,
@@ -77,14 +87,15 @@ def decision_of(row: Mapping[str, str], survey: Decidable, place: str) -> Decisi
     )
 
 
-def _accepted(cells: Mapping[str, str], place: str) -> tuple[str, str]:
+def _accepted(cells: Mapping[str, str], kind: VariableType | None, place: str) -> str:
     value, suggested = cells.get("value", ""), cells["suggested"]
     if not suggested:
         problem = "there is no suggested value to accept. Give a value, or make the decision blank."
     elif value not in ("", suggested):
         problem = f'it says accept, but has the value "{value[:60]}". Make the decision change.'
     else:
-        return Action.CHANGE, suggested
+        number = parse_number(suggested) if kind and kind.whole_only else None
+        return suggested if number is None else str(round(number))
     raise InvalidRequest(f"{place}: {problem}", "decisions")
 
 
@@ -107,15 +118,21 @@ def decisions_in(
             raise InvalidTable(f'{file.name}: it has no column "{name}".{hint}', "decisions")
     columns: list[list[str]] = [[] for _ in file.names]
     places: list[str] = []
+    typed: list[list[bool]] = [[] for _ in file.names]  # the cells that are stored as numbers
     for batch in file.batches():
-        for cells, column in zip(columns, batch.columns, strict=True):
-            cells += map(tidy, arrays.as_text(column).to_pylist())
         unit = "row" if batch.lines is None else "line" if file.dialect else "sheet row"
-        lines = range(len(places) + 1, len(columns[0]) + 1) if batch.lines is None else batch.lines
+        lines = np.arange(len(batch)) + len(places) + 1 if batch.lines is None else batch.lines
         places += [f"{file.name}, {unit} {line}" for line in lines]
+        for position, column in enumerate(batch.columns):
+            columns[position] += map(tidy, arrays.as_text(column).to_pylist())
+            mixed, whole = file.originals.get(file.names[position], {}), arrays.is_number(column)
+            typed[position] += [whole or isinstance(mixed.get(n), int | float) for n in lines]
     named = {name: columns[position] for name, position in positions.items()}
-    named |= _in_plain_notation(file, named, survey, decimal)
-    own = {position for name, position in positions.items() if name != "suggested"}
+    kinds = [survey.types.get(_in_the_specs_spelling(n, survey)) for n in named["variable"]]
+    numeric = np.array([kind is not None and kind.is_summable for kind in kinds], bool)
+    written = {n: numeric & ~np.array(typed[positions[n]], bool) for n in _VALUES if n in named}
+    named |= _in_plain_notation(file, named, written, decimal)
+    own = {position for name, position in positions.items() if name not in _LISTED}
     further = {n: columns[p] for p, n in enumerate(file.names) if p not in own and n.strip()}
     for row, place in enumerate(places):
         if found := decision_of({name: c[row] for name, c in named.items()}, survey, place):
@@ -123,13 +140,14 @@ def decisions_in(
 
 
 def _in_plain_notation(
-    file: DataFile, columns: Mapping[str, Sequence[str]], survey: Decidable, decimal: str | None
+    file: DataFile,
+    columns: Mapping[str, Sequence[str]],
+    written: Mapping[str, Bools],
+    decimal: str | None,
 ) -> dict[str, list[str]]:
-    """Rewrite the values of number variables, whose rows are mixed with those of codes."""
-    kinds = [survey.types.get(_in_the_specs_spelling(n, survey)) for n in columns["variable"]]
-    numeric = [kind is not None and kind.is_summable for kind in kinds]
+    """Rewrite the numbers that are `written` as text. Other rows of a column may hold codes."""
     figures, evidence = {}, {}
-    for name in filter(columns.__contains__, _VALUES):
+    for name, numeric in written.items():
         pairs = zip(columns[name], numeric, strict=True)
         figures[name] = pa.array([cell if is_it else "" for cell, is_it in pairs], pa.string())
         evidence[name] = numbers.Evidence()

@@ -54,6 +54,12 @@ class Decision:
         return self.id, self.variable
 
     @property
+    def decided_on(self) -> str | None:
+        """The answer that the clerk saw. A confirmation may give it as its value."""
+        restated = self.action == Action.CONFIRM and self.value and self.reported is None
+        return self.value if restated else self.reported
+
+    @property
     def subject(self) -> str:
         return f"{self.variable[:60]} of {shown(self.id)[:60]}"
 
@@ -94,7 +100,7 @@ class Decidable:
         if decision.action == Action.CHANGE:
             if problem := self._problem(name, value):
                 raise decision.invalid(problem)
-        elif value and (decision.action == Action.BLANK or not self._restates(decision)):
+        elif value and (decision.action == Action.BLANK or not self.applies(decision, value)):
             raise decision.invalid(
                 f'it says {decision.action}, but has the value "{value[:60]}". Remove the value, '
                 "or make the decision change."
@@ -118,10 +124,10 @@ class Decidable:
         kind = self.types[variable]
         one, other = self.spelt(variable, one), self.spelt(variable, other)
         (first, state), (second, other_state) = kind.read(one), kind.read(other)
-        if one == other or state != other_state:
+        if one == other or UNREADABLE in (state, other_state):
             return one == other
-        if isnan(first):
-            return state != UNREADABLE
+        if isnan(first) or isnan(second):
+            return isnan(first) and isnan(second)
         if kind.has_levels and UNSEEN in (first, second):
             number = parse_number(one)
             return number is not None and number == parse_number(other)
@@ -129,15 +135,8 @@ class Decidable:
 
     def applies(self, decision: Decision, answer: str) -> bool:
         """Tell whether the respondent's answer is still the one that was decided on."""
-        known = decision.reported
-        if known is None and decision.action == Action.CONFIRM and decision.value:
-            known = decision.value
+        known = decision.decided_on
         return known is None or self.same(decision.variable, known, answer)
-
-    def _restates(self, decision: Decision) -> bool:
-        """Whether a confirmation's value may be the answer that it confirms."""
-        known = decision.reported
-        return known is None or self.same(decision.variable, known, decision.value)
 
     def _problem(self, name: str, text: str) -> str:
         kind = self.types[name]

@@ -14,7 +14,7 @@ import emendo_client
 from emendo import _in_process
 from emendo.formats.listener import Listener, ShowProgress
 from emendo.formats.plain_text import printable
-from emendo.workflows import editing, evaluating, exchange, overlay, reporting
+from emendo.workflows import deciding, editing, evaluating, exchange, overlay, reporting
 from emendo.workflows.file import CHECKS
 from emendo.workflows.offline import ranges
 from emendo_client.errors import EmendoError, InvalidFile, InvalidRequest
@@ -25,8 +25,8 @@ OnNotice = Callable[[str], None]
 
 _log = logging.getLogger("emendo.notices")
 _ARGUMENTS = {
-    *("audit", "bands", "by", "cluster", "estimates", "final_weights", "imputations", "output"),
-    *("previous", "review", "variance"),
+    *("audit", "bands", "by", "cluster", "decisions", "estimates", "final_weights", "imputations"),
+    *("output", "previous", "review", "variance"),
 }
 _OUTPUTS: dict[str, Any] = {
     **dict.fromkeys(("output", "estimates", "key"), str | os.PathLike | None),
@@ -117,6 +117,7 @@ class Client(emendo_client.Client):
     detect = _method(editing.detect)
     impute = _method(editing.impute)
     update = _method(overlay.update)
+    decide = _method(deciding.decide)
     calibrate = _method(editing.calibrate)
     evaluate = _method(evaluating.evaluate)
     report = _method(reporting.report)

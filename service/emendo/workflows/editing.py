@@ -12,11 +12,14 @@ import pandas as pd
 from emendo.authoring.drafts import draft_file
 from emendo.formats.listener import Listener
 from emendo.formats.needs import Needs
+from emendo.formats.opening import dialect_for
 from emendo.workflows import results, summaries
+from emendo.workflows.decisions import DecidedReplies, FileDecisions, sources_of
 from emendo.workflows.file import FilePath, path_of
 from emendo.workflows.job import Job, job_on
 from emendo.workflows.outcomes import DONE, InvalidOptions, naming_spec
 from emendo.workflows.replies import Replies
+from emendo.workflows.review_form import write_review_list
 from emendo.workflows.tables import IN_MEMORY, TableOutputs, name_of, no_files, numbered, reading_of
 from emendo_client import Client, Detection, Imputation, Weights, load_spec, pinned
 from emendo_client.drafting import Draft, draft_options
@@ -63,22 +66,27 @@ def fit(
     on_progress: OnProgress | None = None,
     previous: Any = None,
     max_warning_rise: float | None = None,
+    decisions: Any = None,
 ) -> ModelInfo:
     """Fit a model and store it under the spec's name. A spec of rules alone needs no table.
 
     `previous` is last period's edited table, which is joined by id. With `max_warning_rise`, the
     model is published only if the share of records that get a warning is at most that much above
-    the published version's. The result's `comparison` says what changed.
+    the published version's. The result's `comparison` says what changed. `decisions` are the
+    clerks': a table, a file or a list of files.
     """
     asked: dict[str, Any] = {"publish": publish, "max_warning_rise": max_warning_rise}
     options = pb.FitModelRequest(spec=load_spec(spec, Spec), **asked)
     show = on_progress or listener.progress
     if table is None and previous is not None:
         raise InvalidOptions("--previous needs this period's table too.")
+    if table is None and sources_of(decisions):
+        raise InvalidOptions("--decisions needs the table that they are about.")
     with naming_spec(spec):
-        if no_files(previous, table):
+        decided = FileDecisions.of(decisions, options.spec, listener, table)
+        if no_files(previous, table) and not decided:
             return client.fit(options.spec, table, on_progress=show, **asked)
-        with job_on(table, Needs.of_spec(options.spec), listener, previous) as job:
+        with job_on(table, Needs.of_spec(options.spec), listener, previous, decided) as job:
             job.send(client, "FitModelStream", options, replies := Watched(show))
     model: ModelInfo = replies[-1].model
     return model
@@ -96,42 +104,52 @@ def detect(
     output: FilePath | None = None,
     previous: Any = None,
     cluster: str | None = None,
+    decisions: Any = None,
 ) -> Detection[Any]:
     """Score and flag each value. Any review option also asks for the list of records to review.
 
     `output` and `review` may name files to write. `previous` is last period's edited table.
     With `cluster`, a Dask scheduler's address, `table` and `output` are folders of Parquet files.
+    `decisions` are the clerks': a table, a file or a list of files.
     """
+    logs = sources_of(decisions)
     listed = bool(review or review_limit is not None or domains)
     domains = [domains] if isinstance(domains, str) else domains
     asked: dict[str, Any] = {"review": listed, "review_limit": review_limit, "domains": domains}
     if cluster is not None:
         from emendo.workflows.cluster.run import edit_on_cluster
 
-        _refuse_on_cluster(review=listed, previous=previous is not None)
+        _refuse_on_cluster(review=listed, previous=previous is not None, decisions=logs)
         done = edit_on_cluster(client, listener, cluster, model, table, output, None)
         return cast(Detection[Any], done)
-    if no_files(previous, table, output, review):
+    if no_files(previous, table, output, review) and not logs:
         return client.detect(model, table, **asked)
     name, from_file = name_of(output, IN_MEMORY), path_of(table) is not None
-    with TableOutputs(output, review, spared=(table, previous)) as outputs:
+    with TableOutputs(output, review, spared=(table, previous, *logs)) as outputs:
         info = client.get_model(model)
         listing = pb.ReviewOptions(limit=review_limit, domains=domains) if listed else None
         options = pb.DetectOutliersRequest(model=pinned(info), review=listing)
-        with job_on(table, Needs.of_model(info) | Needs(domains), listener, previous) as job:
+        decided = FileDecisions.of(decisions, info, listener, table)
+        needs = Needs.of_model(info) | Needs(domains)
+        with job_on(table, needs, listener, previous, decided) as job:
             _refuse_other_spellings(job, from_file)
             results.check_names(name, job, info, "reason", kept=False)
-            job.send(client, "DetectOutliersStream", options, replies := Replies())
+            replies = DecidedReplies(decided) if decided else Replies()
+            job.send(client, "DetectOutliersStream", options, replies)
             flags = results.beside_ids(name, replies.table(), job)
             found, ranked = outputs.write(flags, from_file), None
             if listed:
-                rows = results.alone(name_of(review, IN_MEMORY), replies.table("review"), job)
-                ranked = outputs.write(rows, from_file)
+                path, chunks = name_of(review, IN_MEMORY), replies.table("review")
+                ranked = write_review_list(path, chunks, outputs, job, client, info)
         listener.progress(DONE, 1)
         if not from_file:
             return _Answered(client, replies).detect(pinned(info), table, **asked)
         return summaries.detection(
-            replies.last, job.source.rows, found, _ids_as_in(found, ranked, job)
+            replies.last,
+            job.source.rows,
+            found,
+            _ids_as_in(found, ranked, job),
+            decided.summary if decided else "",
         )
 
 
@@ -149,12 +167,15 @@ def impute(
     estimates: FilePath | None = None,
     previous: Any = None,
     cluster: str | None = None,
+    decisions: Any = None,
 ) -> Imputation[Any]:
     """Fill the gaps of a table, and give each edited cell a status.
 
     `output`, `audit` and `estimates` may name files to write. `previous` is last period's edited
     table. With `cluster`, a Dask scheduler's address, `table` and `output` are Parquet folders.
+    `decisions` are the clerks': a table, a file or a list of files.
     """
+    logs = sources_of(decisions)
     asked: dict[str, Any] = {"replace_flagged": replace_flagged, "audit": bool(audit)}
     asked |= {"imputations": imputations, "variance": variance}
     if estimates and not (imputations or variance):
@@ -164,28 +185,34 @@ def impute(
         from emendo.workflows.cluster.work import Imputing
 
         _refuse_on_cluster(
-            imputations=imputations, variance=variance, previous=previous is not None
+            imputations=imputations,
+            variance=variance,
+            previous=previous is not None,
+            decisions=logs,
         )
         if audit is True:
             raise InvalidOptions("With --cluster, --audit must name a file.")
         imputing = Imputing(replace_flagged, path_of(audit))
         done = edit_on_cluster(client, listener, cluster, model, table, output, imputing)
         return cast(Imputation[Any], done)
-    if no_files(previous, table, output, audit, estimates):
+    if no_files(previous, table, output, audit, estimates) and not logs:
         return client.impute(model, table, **asked)
     count, from_file = imputations or 1, path_of(table) is not None
     if count > 1 and output == "-":
         raise InvalidOptions("--imputations writes several files, so it needs -o OUT.")
     files = [] if output is None else numbered(name_of(output), count)
     names = files or [IN_MEMORY] * count
-    with TableOutputs(*files, audit, estimates, spared=(table, previous)) as outputs:
+    with TableOutputs(*files, audit, estimates, spared=(table, previous, *logs)) as outputs:
         info, tables, trail = client.get_model(model), [], None
-        with job_on(table, Needs.of_model(info), listener, previous) as job:
+        decided = FileDecisions.of(decisions, info, listener, table)
+        in_csv = dialect_for(name_of(audit, IN_MEMORY)) is not None
+        with job_on(table, Needs.of_model(info), listener, previous, decided) as job:
             _refuse_other_spellings(job, from_file)
-            longest = "reported" if replace_flagged else "status"
+            longest = "reported" if replace_flagged or decided else "status"
             results.check_names(names[0], job, info, longest, kept=True)
             options = pb.ImputeRequest(model=pinned(info), **asked)
-            job.send(client, "ImputeStream", options, replies := Replies())
+            replies = DecidedReplies(decided, in_csv) if decided else Replies()
+            job.send(client, "ImputeStream", options, replies)
             for number, name in enumerate(names):
                 chunks = replies.imputation(number)
                 completed = results.completed(name, chunks, job, info)
@@ -200,7 +227,14 @@ def impute(
             return _Answered(client, replies).impute(pinned(info), table, **asked)
         statuses = summaries.status_counts(replies.table()())
         trail = _ids_as_in(tables[0], trail, job)
-        return summaries.imputation(replies.last, job.source.rows, statuses, tables, trail)
+        return summaries.imputation(
+            replies.last,
+            job.source.rows,
+            statuses,
+            tables,
+            trail,
+            decided.summary if decided else "",
+        )
 
 
 def calibrate(

@@ -15,6 +15,7 @@ from emendo.formats.plain_text import counted
 from emendo.formats.source import Source
 from emendo.records.spool import Spool
 from emendo.records.table import Table, from_arrow
+from emendo.workflows.decisions import FileDecisions
 from emendo.workflows.previous import Previous
 from emendo.workflows.tables import name_of, opened, reading_of
 from emendo_client import Client
@@ -26,8 +27,14 @@ from emendo_client.v1.errors_pb2 import ErrorLocation
 
 
 class Job:
-    def __init__(self, source: Source, previous: Previous | None, show: ShowProgress) -> None:
-        self.source, self.show = source, show
+    def __init__(
+        self,
+        source: Source,
+        previous: Previous | None,
+        show: ShowProgress,
+        decisions: FileDecisions | None = None,
+    ) -> None:
+        self.source, self.show, self.decisions = source, show, decisions
         self._previous = previous
         self._spool: Spool | None = None
         for name in previous.columns if previous else ():
@@ -42,7 +49,12 @@ class Job:
     def tables(self) -> Iterator[Table]:
         """Yield the file's needed columns, chunk by chunk."""
         try:
-            yield from self._spool.tables() if self._spool else self._read()
+            if self._spool:
+                yield from self._spool.tables()
+            elif self.decisions:
+                yield from self.decisions.applied(self._read(), self.source.file)
+            else:
+                yield from self._read()
         except EmendoError as error:
             error.location.table = self.source.file.name  # The readers name the file themselves.
             raise
@@ -117,12 +129,18 @@ class Job:
 
 
 @contextmanager
-def job_on(table: Any, needs: Needs, listener: Listener, previous: Any = None) -> Iterator[Job]:
+def job_on(
+    table: Any,
+    needs: Needs,
+    listener: Listener,
+    previous: Any = None,
+    decisions: FileDecisions | None = None,
+) -> Iterator[Job]:
     listener.progress(f"Checking {name_of(table)}", None)
     with opened(table, "the table", needs, reading_of(table), listener) as source:
         reading = reading_of(previous, table)
         last = None if previous is None else Previous(previous, needs, reading, listener)
-        yield Job(source, last, listener.progress)
+        yield Job(source, last, listener.progress, decisions)
 
 
 @dataclass(frozen=True)

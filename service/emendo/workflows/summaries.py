@@ -31,17 +31,24 @@ class FileImputation(Outcome, Imputation[Any]):
     """Each table is the path that it was written to, or else a pandas frame."""
 
 
-def detection(last: DetectOutliersResponse, records: int, table: Any, review: Any) -> FileDetection:
+def detection(
+    last: DetectOutliersResponse, records: int, table: Any, review: Any, decided: str = ""
+) -> FileDetection:
     model = f"{last.model}@{last.version}"
-    summary = f"Checked {counted(records, 'record')} with {model}."
+    summary = f"Checked {counted(records, 'record')} with {model}. {decided}".strip()
     return FileDetection(table, model, review=review, notices=list(last.notices), summary=summary)
 
 
 def imputation(
-    last: ImputeResponse, records: int, statuses: StatusCounts, tables: list[Any], audit: Any
+    last: ImputeResponse,
+    records: int,
+    statuses: StatusCounts,
+    tables: list[Any],
+    audit: Any,
+    decided: str = "",
 ) -> FileImputation:
     model = f"{last.model}@{last.version}"
-    heading = f"Edited {counted(records, 'record')} with {model}."
+    heading = f"Edited {counted(records, 'record')} with {model}. {decided}".strip()
     return FileImputation(
         tables=tables,
         model=model,

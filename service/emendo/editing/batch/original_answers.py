@@ -28,7 +28,9 @@ def answer_is_lost(table: Table, name: str) -> Bools:
 
 def texts_of(table: Table, name: str) -> Texts:
     """Return a column as text. One that the table lacks is empty."""
-    return as_texts(table[name]).compact() if name in table else constant("", len(table))
+    if name not in table or not len(table):
+        return constant("", len(table))
+    return as_texts(table[name]).compact()
 
 
 def is_empty(texts: Texts) -> Bools:

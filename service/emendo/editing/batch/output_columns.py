@@ -2,6 +2,12 @@
 
 import numpy as np
 
+from emendo.editing.batch.original_answers import (
+    answer_is_lost,
+    chosen,
+    constant,
+    original_answers,
+)
 from emendo.editing.engine.household_values import answering_members
 from emendo.editing.engine.model import Model
 from emendo.editing.engine.results import NOTES, REASONS, Result, reason_codes, scores_and_weights
@@ -16,6 +22,7 @@ from emendo.rules.rule_set import Outcome
 from emendo_client.columns import FAILED_RULES, Suffix
 
 _NOTES = tuple(" ".join(names) for names in NOTES)
+_WHY = (*REASONS, "missing", "blanked", "answer_unknown")
 
 
 def detection_columns(model: Model, table: Table, work: WorkingCopy) -> Table:
@@ -58,36 +65,58 @@ def imputation_columns(model: Model, table: Table, work: WorkingCopy, result: Re
 
 
 def audit_columns(model: Model, table: Table, work: WorkingCopy, result: Result) -> Table:
-    """Return one row for each changed cell, by record and then by variable."""
+    """Return one row for each cell that is not the respondent's answer, by record and variable.
+
+    The table may have been edited before, by emendo or by clerks.
+    """
     schema, reasons = model.schema, reason_codes(work)
     methods = [f"{plan.method}, {plan.imputation}" for plan in schema.plans]
-    methods = [*methods, *(plan.method for plan in schema.plans), "household donor", "rules"]
-    parts = []
+    methods = [*methods, *(plan.method for plan in schema.plans), "clerk"]
+    methods = [*methods, "household donor", "rules"]
+    parts, places = [], []
     for j in schema.edited:
-        rows = np.flatnonzero(result.changed[:, j])
+        rows, old, new = _differences(schema, table, work, result, j)
         part, name = table.take(rows), schema.variables[j].name
         # HOUSEHOLD_DONOR and NO_STEP index the last two names.
         sources = work.sources[rows, j]
         sources += len(schema.plans) * ((sources >= 0) & (work.states[rows, j] == State.CORRECTED))
-        gap = ~work.records.answered[rows, j]
-        new = schema.types[j].write_column(result.values[rows, j])
-        new = _final(schema, table, work, result, j)[rows] if j in schema.shared else new
+        sources[work.records.trusted[rows, j]] = methods.index("clerk")
+        gap = np.isnan(schema.types[j].read_column(Table({name: old}))[0])
+        why = np.where(work.records.answered[rows, j], reasons[rows, j], _WHY.index("blanked"))
+        why[gap] = _WHY.index("missing")
+        why[answer_is_lost(part, name)] = _WHY.index("answer_unknown")
         cells: dict[str, Column] = {
             "row": np.asarray(work.records.rows[rows] + 1, float),
-            "variable": _constant(name, len(rows)),
-            "old": as_texts(part[name]) if name in part else _constant("", len(rows)),
-            "new": as_texts(new),
+            "variable": constant(name, len(rows)),
+            "old": old,
+            "new": new,
             "status": Texts(STATUSES, result.statuses[rows, j]),
-            "reason": Texts((*REASONS, "missing"), np.where(gap, len(REASONS), reasons[rows, j])),
+            "reason": Texts(_WHY, why),
             "method": Texts(methods, sources % len(methods)),
             "note": Texts(_NOTES, work.found.notes[rows, j].astype(np.int64)),
             "donor": _donors(model, result.donors[rows, j]),
-            "model": _constant(model.reference, len(rows)),
+            "model": constant(model.reference, len(rows)),
         }
         parts.append(Table(beside_ids(schema, part, cells)))
-    audit = concatenate(parts)
-    rows_of = np.concatenate([work.records.rows[result.changed[:, j]] for j in schema.edited])
-    return audit.take(np.argsort(rows_of, kind="stable"))
+        places.append(work.records.rows[rows])
+    return concatenate(parts).take(np.argsort(np.concatenate(places), kind="stable"))
+
+
+def _differences(
+    schema: Schema, table: Table, work: WorkingCopy, result: Result, j: int
+) -> tuple[Ints, Texts, Texts]:
+    """Return the rows in which a variable is not as it was answered, its answers and its values."""
+    name, kind = schema.variables[j].name, schema.types[j]
+    kept = Suffix.REPORTED.of(name) in table
+    # Only a column of originals can show that a clerk changed or blanked a cell in an earlier run.
+    earlier = kept & (work.records.trusted[:, j] | ~work.records.answered[:, j])
+    rows = np.flatnonzero(result.changed[:, j] | earlier)
+    part = table.take(rows)
+    old, new = original_answers(part, name), as_texts(_final(schema, table, work, result, j)[rows])
+    before, after = kind.read_column(Table({name: old}))[0], result.values[rows, j]
+    same = (before == after) & (kind.is_quantity | (after > UNSEEN))
+    same |= np.array(old.cells(), object) == np.array(new.cells(), object)
+    return rows[~same], old[~same], new[~same]
 
 
 def id_columns(schema: Schema, table: Table) -> dict[str, Column]:
@@ -106,10 +135,10 @@ def _final(schema: Schema, table: Table, work: WorkingCopy, result: Result, j: i
     column, name = schema.types[j].write_column(values), schema.variables[j].name
     if not isinstance(column, Texts) or name not in table:
         return column
-    echoed = _choose(changed, column, as_texts(table[name]))
+    echoed = chosen(changed, column, as_texts(table[name]))
     unknown = changed & (values == UNSEEN if schema.variables[j].choices else values <= UNSEEN)
     if Suffix.REPORTED.of(name) in table:
-        echoed = _choose(unknown, as_texts(table[Suffix.REPORTED.of(name)]), echoed)
+        echoed = chosen(unknown, as_texts(table[Suffix.REPORTED.of(name)]), echoed)
     if j in schema.shared and unknown.any():
         theirs = echoed.indices[answering_members(schema, work.records, j)]
         echoed = Texts(echoed.values, np.where(unknown, theirs, echoed.indices))
@@ -119,7 +148,7 @@ def _final(schema: Schema, table: Table, work: WorkingCopy, result: Result, j: i
 def _originals(schema: Schema, table: Table, work: WorkingCopy, j: int, replaced: Bools) -> Column:
     """Return what the respondent said where it was replaced, now or earlier by a clerk."""
     name, records = schema.variables[j].name, work.records
-    originals = _constant("", len(table))
+    originals = constant("", len(table))
     if name in table:
         rows = np.flatnonzero(replaced)
         cells = as_texts(table[name][rows]).cells()
@@ -127,18 +156,8 @@ def _originals(schema: Schema, table: Table, work: WorkingCopy, j: int, replaced
     if Suffix.REPORTED.of(name) not in table:
         return originals
     earlier = replaced & (records.origins[:, j] & Origin.CORRECTED.value > 0)
-    return _choose(
-        earlier | records.trusted[:, j], as_texts(table[Suffix.REPORTED.of(name)]), originals
-    )
-
-
-def _choose(first_where: Bools, first: Texts, second: Texts) -> Texts:
-    indices = np.where(first_where, first.indices, second.indices + len(first.values))
-    return Texts([*first.values, *second.values], indices).distinct()
-
-
-def _constant(text: str, rows: int) -> Texts:
-    return Texts([text], np.zeros(rows, np.int64))
+    earlier |= records.trusted[:, j] | ~records.answered[:, j]
+    return chosen(earlier, as_texts(table[Suffix.REPORTED.of(name)]), originals)
 
 
 def _donors(model: Model, donors: Ints) -> Texts:
