@@ -121,3 +121,28 @@ def test_a_corrected_value_is_weighted_as_it_now_stands(client, method):
     weights = client.calibrate(spec, edited).table["final_weight"]
     assert weights[0] == pytest.approx(50, rel=0.15)
     assert weights[1:3].max() < 5
+
+
+def test_created_replicates_are_stored_and_can_be_read_back_from_the_file(client, tmp_path):
+    data = load("schools-sample")
+    replication = {"method": "bootstrap", "count": 20}
+    spec = scaled_to(6194, design={"strata": ["type"]}, replication=replication)
+    made = client.calibrate(spec, data)
+    names = [f"replicate_{k}" for k in range(1, 21)]
+    assert list(made.table.columns) == ["id", "final_weight", *names]
+    assert (made.info.replication.scale, made.info.replication.degrees_of_freedom) == (0.05, 19)
+
+    app = App(open_store(f"sqlite:///{tmp_path / 'store.db'}"))
+    request = LookUpWeightRequest(weight_set="w", id=[data["id"][7]], replicates=True)
+    assert list(look_up_weight(app, request).replicates) == list(made.table.loc[7, names])
+
+    made.table.to_csv(tmp_path / "in.csv", index=False)
+    published = {"replicates": ["replicate_1..replicate_20"], "replication": {"scale": 0.05}}
+    spec = scaled_to(2 * 6194, name="again", weight="final_weight", **published)
+    client.calibrate(spec, tmp_path / "in.csv", output=tmp_path / "out.csv")
+    doubled = pd.read_csv(tmp_path / "out.csv")[[f"{name}_final" for name in names]]
+    assert_allclose(doubled, 2 * made.table[names])
+
+    client.calibrate(scaled_to(16, name="plain"), PAIR)
+    with pytest.raises(InvalidRequest, match="without replicate weights"):
+        look_up_weight(app, LookUpWeightRequest(weight_set="plain", id=["1"], replicates=True))

@@ -33,7 +33,7 @@ def weighted(data, robustness=None, **spec):
     }
     spec = {"weight": "weight", **spec} if "weight" in columns else spec
     robustness = None if robustness is None else np.array(robustness, float)
-    return weigh(ParseDict(spec, WeightsSpec()), Table(columns), robustness)
+    return weigh(ParseDict(spec, WeightsSpec()), Table(columns), robustness, linearise=True)
 
 
 def final(data, robustness=None, **spec):

@@ -49,3 +49,26 @@ def test_a_stratum_of_outliers_alone_keeps_its_weights_with_a_notice():
     result = weighted(data, [0, 0, 1, 0], outliers={"strata": ["size"]})
     assert_allclose(result.columns["final_weight"], [4, 6, 9, 1])
     assert "size=a" in result.notices[0] and "size=b" not in result.notices[0]
+
+
+def test_a_true_value_that_outgrew_its_stratum_gains_no_weight():
+    data = {"id": list("abcdef"), "weight": [10] * 6, "sales": [9, 10, 11, 1e6, 800, 900]}
+    result = weighted(data, [1, 1, 1, 0, 1, 1], id="id", outliers={"target": "sales"})
+    assert_allclose(result.columns["final_weight"], [13, 13, 13, 1, 10, 10])
+    assert "not raised: e; f" in result.notices[0]
+
+
+def test_the_spread_across_periods_is_that_of_each_stratum_s_weighted_mean():
+    data, robustness = random_strata()
+    data = data.assign(month=np.arange(300) % 3, sales=np.arange(300) % 17 + 50.0)
+    options = {"target": "sales", "strata": ["stratum"], "period": "month", "min_weight": 0}
+    result = weighted(data, robustness, outliers=options)
+    data["got"] = result.columns["final_weight"]
+    sums = data.groupby(["stratum", "month"]).sum()
+    assert_allclose(sums["got"], sums["weight"])
+    found = {spread.stratum: spread for spread in result.diagnostics.spreads}
+    assert len(found) == 10
+    for label, part in (("the whole file", data), ("stratum=4", data[data["stratum"] == 4])):
+        for spread, name in ((found[label].before, "weight"), (found[label].after, "got")):
+            means = [np.average(p["sales"], weights=p[name]) for _, p in part.groupby("month")]
+            assert_allclose(spread, np.std(means, ddof=1))

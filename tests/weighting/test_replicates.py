@@ -98,7 +98,9 @@ def test_a_single_cluster_is_centred_on_the_mean_of_all(method, rel):
     assert total_error(data, design=design, replication=method) == pytest.approx(expected**0.5, rel)
 
 
-@pytest.mark.parametrize("method", [JACKKNIFE, JACKKNIFE | {"count": 20}, BOOTSTRAP])
+@pytest.mark.parametrize(
+    "method", [JACKKNIFE, JACKKNIFE | {"count": 20}, BOOTSTRAP | {"count": 20}]
+)
 def test_take_all_units_keep_their_weight_and_rows_may_come_in_any_order(method):
     data = STRATIFIED.assign(large=(STRATIFIED["before"] > 800) * 1)
     data.loc[data["large"] == 1, ["weight", "responded"]] = 1

@@ -15,13 +15,14 @@ def of_calibration(design: Sparse, start: Floats, final: Floats, kept: Bools) ->
     return Adjustment(scaled_rows(design, final), scaled_rows(design, slopes), jacobian)
 
 
-def of_classes(classes: Ints, before: Floats, after: Floats, slopes: Floats) -> Adjustment:
+def of_classes(classes: Ints, before: Floats, after: Floats, slopes: Floats | Bools) -> Adjustment:
     """Linearise a stage that keeps each class's sum by one parameter.
 
     `slopes` is the derivative of each record's log weight with respect to that parameter.
     """
-    members = indicators(classes)
-    jacobian = sparse.csr_array(sparse.diags_array(np.bincount(classes, after * slopes)))
+    members, slopes = indicators(classes), slopes.astype(np.float64)
+    sums = np.asarray(np.bincount(classes, after * slopes), np.float64)
+    jacobian = scaled_rows(indicators(np.arange(len(sums))), sums)
     return Adjustment(scaled_rows(members, after - before), scaled_rows(members, slopes), jacobian)
 
 

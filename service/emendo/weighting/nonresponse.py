@@ -89,7 +89,8 @@ def _adjust(
 
 def _respondents(phase: _Phase, classes: Ints, weights: Floats) -> Floats:
     """Return the number of respondents in each record's class."""
-    return np.bincount(classes, phase.shares * (phase.responded & (weights > 0)))[classes] * 1.0
+    counts = np.bincount(classes, phase.shares * (phase.responded & (weights > 0)))
+    return np.asarray(counts[classes], np.float64)
 
 
 def _pass_on(
@@ -134,7 +135,7 @@ def _phases(
         model = PropensityModel.read(options.propensity, table, asked)
     if not options.HasField("household"):
         _notice_single_rows(spec, sample, asked, responded)
-        return [_Phase(asked, responded, asked * 1.0, model=model)]
+        return [_Phase(asked, responded, asked.astype(float), model=model)]
     homes = WeightingClasses.of(table, [options.household], asked)
     names = set(options.propensity.categories).union(options.propensity.numbers, *_levels(options))
     require_shared(names, homes, asked, "it cannot explain whether their household responded")
@@ -146,7 +147,7 @@ def _phases(
             f"Non-respondents in responding households: {count:,}. The respondents of their class "
             "took over their weight, after that of whole households."
         )
-        phases.append(_Phase(reached, responded, reached * 1.0))
+        phases.append(_Phase(reached, responded, reached.astype(float)))
     return phases
 
 

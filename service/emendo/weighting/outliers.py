@@ -44,7 +44,7 @@ def adjust_for_outliers(
             sample.notices.append(
                 f"These values of {options.target} are no outliers to the model, but so large for "
                 f"their stratum that their weights were not raised: "
-                f"{listed(map(sample.name, rows), len(rows))}. Winsorisation would lower them."
+                f"{listed(map(sample.name, rows.tolist()), len(rows))}. Winsorisation would lower them."
             )
         kept = kept | held
 
@@ -59,7 +59,7 @@ def adjust_for_outliers(
             )
         if is_full_sample and sample.adjustments is not None:
             free = ~kept & ~untouched & (adjusted > np.minimum(floors, start))
-            sample.adjustments.append(of_classes(strata.index, start, adjusted, free * 1.0))
+            sample.adjustments.append(of_classes(strata.index, start, adjusted, free))
         return adjusted
 
     adjusted = sample.adjust_each(weights, adjust)

@@ -51,7 +51,8 @@ class PropensityModel:
             information = _information(design, weights, chances).toarray()
             # The terms are redundant, and a code whose records all responded has no finite one.
             information += np.eye(len(information)) * (1e-10 * np.abs(weights).sum() + 1e-300)
-            change = design @ np.linalg.solve(information, weights * (responded - chances) @ design)
+            gradient = np.asarray(weights * (responded - chances) @ design, np.float64)
+            change = design @ np.asarray(np.linalg.solve(information, gradient), np.float64)
             size = np.abs(change[weights != 0]).max(initial=0)
             scores += change / max(1, size / 3)
             if np.abs(weights * chances * (1 - chances)) @ np.abs(change) <= 1e-9 * weights.sum():

@@ -60,7 +60,7 @@ def winsorise(spec: WeightsSpec, sample: WeightedSample, weights: Weights) -> We
                 )
             sample.notices.append(_effect(sample, columns, start, adjusted))
             if sample.adjustments is not None:
-                sample.adjustments.append(of_classes(strata.index, start, adjusted, takers * 1.0))
+                sample.adjustments.append(of_classes(strata.index, start, adjusted, takers))
         return adjusted
 
     return sample.adjust_each(weights, adjust)
@@ -73,7 +73,9 @@ def _effect(
     if not len(rows):
         return "Winsorisation changed no weight."
     rows = rows[np.argsort(after[rows] / before[rows], kind="stable")]
-    records = (f"{sample.name(row)} from {before[row]:,.2f} to {after[row]:,.2f}" for row in rows)
+    records = (
+        f"{sample.name(row)} from {before[row]:,.2f} to {after[row]:,.2f}" for row in rows.tolist()
+    )
     totals = (
         f"{name} from {np.nansum(before * values):,.0f} to {np.nansum(after * values):,.0f}"
         for name, values in columns.items()
