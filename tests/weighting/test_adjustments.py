@@ -20,7 +20,7 @@ MODEL = RESPONSE | {"propensity": {"categories": ["awards"], "numbers": ["meals"
     [
         {"nonresponse": RESPONSE | {"classes": ["awards"]}},
         {"nonresponse": RESPONSE | {"classes": [["band"], []], "min_respondents": 10}},
-        {"nonresponse": RESPONSE | {"classes": [["band"], []], "max_factor": 2.2}},
+        {"nonresponse": RESPONSE | {"classes": [["band"], []], "max_factor": 3.5}},
         {"nonresponse": RESPONSE | {"classes": ["type"], "household": "home"}},
         {"nonresponse": MODEL},
         {"nonresponse": MODEL | {"classes": ["type"], "max_factor": 1.9}},
