@@ -140,7 +140,7 @@ def test_final_weights_are_joined_by_id(returns):
         ("--final-weights", "id,w\na,1\n", 'no column "final_weight"'),
         ("--evaluation", "id,w\na,1\n", "not the JSON that `emendo evaluate -o` writes"),
         ("--evaluation", "[1]", "not the JSON that `emendo evaluate -o` writes"),
-        ("--evaluation", '{"evaluations": [{"variables": [{"name": "x"}]}]}', "no cross-table"),
+        ("--evaluation", '{"evaluations": [{"variables": [{"name": "x"}]}]}', "scores no imputed"),
     ],
 )
 def test_a_wrong_companion_file_is_named(returns, option, content, said):

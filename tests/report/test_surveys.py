@@ -64,12 +64,12 @@ def test_the_figures_are_those_of_the_imputed_file(workspace, small_batches):
     failed = page.table("rules-failures")[RULE["check"]]["Failed before"]
     assert number(failed) == int(unbalanced.sum())
     assert list(page.table("review-list")) == workspace.column("review.csv", "id")[:25]
-    assert page.titles() == [*ITEMS, *ITEMS, "Threshold curve"]
+    assert [t for t in page.titles() if "mputed" not in t] == [*ITEMS, *ITEMS, "Threshold curve"]
 
 
 def test_a_robust_tree_is_put_in_words_beside_its_threshold_curve(workspace):
     raw = fit_utilities(workspace, ["total"], robust_tree={"max_leaves": 4})
-    page = report(workspace, "m in.csv")
+    page = report(workspace, "m in.csv --no-masking")
     _, root, first, *others = page.tables["tree"]
     cut = float(number(first[0].removeprefix("register is at most ")))
     fitted = raw[raw.total > 0]
@@ -93,7 +93,7 @@ def test_a_trees_ranges_stay_within_the_variables_bounds(workspace):
 
 def test_a_forward_search_has_its_plots(workspace):
     fit_utilities(workspace, ["total"], forward_search={})
-    page = report(workspace, "m in.csv")
+    page = report(workspace, "m in.csv --no-masking")
     assert f"found {details(workspace)['searches'][0]['outliers']:.0f} outliers" in page.text
     assert page.titles()[-2:] == ["Forward plot", "Paths of single records"]
 
@@ -163,7 +163,7 @@ def test_a_wide_file_lists_every_item_and_draws_a_few(workspace):
     frame.to_csv("in.csv", index=False)
     step = {"targets": list(items), "covariates": ["size"], "robust_tree": {"threshold": 0.1}}
     workspace.fit(spec_for(frame, step), "in.csv")
-    page = report(workspace, "m in.csv")
+    page = report(workspace, "m in.csv --no-masking")
     assert list(page.table("totals-causes")) == list(items)
-    assert len(page.charts) == 3 * MOST_DRAWN and "Shown are 12 of 200" in page.text
+    assert len(page.charts) == 4 * MOST_DRAWN and "Shown are 12 of 200" in page.text
     assert len(page.html) < 1_500_000

@@ -271,6 +271,7 @@ def evaluate(
 )
 @click.option("--final-weights", metavar="FILE", help="What `calibrate` wrote, to be joined by id.")
 @click.option("--evaluation", metavar="FILE", help="What `evaluate -o` wrote, to be shown.")
+@click.option("--masking/--no-masking", default=True, help="Test the imputation on hidden answers.")
 @arguments.previous
 @reading_options
 def report(model: str, data: str, reading: Reading, **options: Any) -> None:

@@ -70,7 +70,7 @@ class Population:
         for name, mask in masks.items():
             for column in (name, *(name + suffix for suffix in INPUT_SUFFIXES)):
                 if column in columns:
-                    columns[column] = _emptied(columns[column], mask)
+                    columns[column] = emptied(columns[column], mask)
         return Table(columns), masks
 
 
@@ -124,7 +124,7 @@ def _whole_households(models: Sequence[Model], table: Table, kept: Bools) -> Boo
     return kept
 
 
-def _emptied(column: Column, cells: Bools) -> Column:
+def emptied(column: Column, cells: Bools) -> Column:
     if not isinstance(column, Texts):
         return np.where(cells, np.nan, column)
     return Texts([*column.values, ""], np.where(cells, len(column.values), column.indices))

@@ -23,7 +23,7 @@ _DOING = {
 
 
 def findings(tally: FileTally) -> list[str]:
-    topics = (_extent, _totals, _shares, _rules, _weights)
+    topics = (_extent, _totals, _shares, _means, _rules, _weights)
     return [sentence for topic in topics for sentence in topic(tally)]
 
 
@@ -32,7 +32,7 @@ def cautions(tally: FileTally, replace_flagged: bool) -> Iterator[str]:
     held = tally.cells(Status.HELD)
     if kept := tally.cells("kept"):
         text = f"The edited figures still include {counted(kept, 'flagged value')}."
-        doubtful = [item for item in tally.numbers if item.totals.share_kept > 0]
+        doubtful = [item for item in tally.amounts if item.totals.share_kept > 0]
         if doubtful:
             item = max(doubtful, key=lambda item: item.totals.share_kept)
             text += f" Such values make up {percent(item.totals.share_kept)} of “{item.label}”."
@@ -44,8 +44,8 @@ def cautions(tally: FileTally, replace_flagged: bool) -> Iterator[str]:
     if held:
         yield (
             f"Editing held {counted(held, 'flagged value')} as reported, because a replacement "
-            "would move a total materially and no independent evidence supports it. Such values "
-            "come first in the review list."
+            "would move a total materially and no independent evidence supports it. The review "
+            "list marks such values."
         )
     if unresolved := tally.cells(Status.UNRESOLVED):
         yield (
@@ -78,7 +78,7 @@ def _extent(tally: FileTally) -> Iterator[str]:
 
 
 def _totals(tally: FileTally) -> Iterator[str]:
-    moved = [item for item in tally.numbers if item.totals.after != item.totals.before]
+    moved = [item for item in tally.amounts if item.totals.after != item.totals.before]
     if not moved:
         return
     largest = max(
@@ -86,12 +86,12 @@ def _totals(tally: FileTally) -> Iterator[str]:
     )
     lead = "The total that moved most is" if len(moved) > 1 else "Editing moved the total of"
     yield f"{lead} “{largest.label}”: {_movement(largest)}"
-    made = [item for item in tally.numbers if item.totals.share_made > 0]
+    made = [item for item in tally.amounts if item.totals.share_made > 0]
     if made:
         item = max(made, key=lambda item: item.totals.share_made)
         yield (
             f"Filled or corrected values make up {percent(item.totals.share_made)} of "
-            f"“{item.label}” after editing{', the most of any total' * (len(tally.numbers) > 1)}."
+            f"“{item.label}” after editing{', the most of any total' * (len(tally.amounts) > 1)}."
         )
 
 
@@ -99,12 +99,26 @@ def _movement(item: NumberTally) -> str:
     totals = item.totals
     rose = totals.after > totals.before
     cause = (max if rose else min)(totals.changes, key=totals.changes.__getitem__)
-    by = f" by {percent(abs(totals.relative_change))}," if totals.before else ""
+    by = f" by {percent(abs(totals.relative_change))}," * (abs(totals.relative_change) < 2)
     return (
         f"it {'rose' if rose else 'fell'}{by} from {roughly(float(totals.before))} to "
         f"{roughly(float(totals.after))}. The main cause is {_DOING[cause]} in "
         f"{counted(totals.cells[cause], 'record')}."
     )
+
+
+def _means(tally: FileTally) -> Iterator[str]:
+    def shift(item: NumberTally) -> float:
+        """Measure it in standard deviations, since a scale may have no true zero."""
+        before, after = item.totals.means
+        return abs(after - before) / (item.reported.deviation or 1)
+
+    if moved := [item for item in tally.measures if shift(item) > 0]:
+        item = max(moved, key=shift)
+        before, after = map(figure, item.totals.means)
+        if before != after:
+            lead = "The mean that moved most is" if len(moved) > 1 else "Editing moved the mean of"
+            yield f"{lead} “{item.label}”: from {before} to {after}."
 
 
 def _shares(tally: FileTally) -> Iterator[str]:
@@ -124,9 +138,13 @@ def _shares(tally: FileTally) -> Iterator[str]:
 
 def _rules(tally: FileTally) -> Iterator[str]:
     before, after = tally.failed_before.records, tally.failed_after.records
+    failing = counted(before, "record")
+    if tally.households:
+        before, after = len(tally.failed_before.households), len(tally.failed_after.households)
+        failing = f"{before:,} of {counted(tally.households.count, 'household')}"
     if before or after:
         yield (
-            f"Before editing, {counted(before, 'record')} broke a rule that must hold. "
+            f"Before editing, {failing} broke a rule that must hold. "
             f"Afterwards, {figure(after) if after else 'none'} did."
         )
 
@@ -136,7 +154,7 @@ def _weights(tally: FileTally) -> Iterator[str]:
         return
     sums = tally.weights.sums
     text = f"The weights sum to {figure(sums[0])} before weighting and {figure(sums[-1])} after it."
-    changes = [(item.totals.weighting_change, item.label) for item in tally.numbers]
+    changes = [(item.totals.weighting_change, item.label) for item in tally.amounts]
     if known := [entry for entry in changes if np.isfinite(entry[0])]:
         change, label = max(known, key=lambda entry: abs(entry[0]))
         text += f" Of the edited totals, that moves “{label}” most: by {percent(change, '+')}."

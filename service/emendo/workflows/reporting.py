@@ -31,10 +31,12 @@ def report(
     final_weights: Any = None,
     evaluation: EvaluateResponse | FilePath | None = None,
     previous: Any = None,
+    masking: bool = True,
 ) -> Outcome:
     """Write one HTML page on what `impute` does to a table. The page holds respondents' values.
 
     `final_weights` is the table from `calibrate`, and `evaluation` the result of `evaluate`.
+    `masking` fits the model again with some answers hidden, to show how well it imputes them.
     """
     try:
         from emendo.report import page
@@ -47,8 +49,8 @@ def report(
         scores, info = _scores(evaluation), client.get_model(model)
         reading = replace(reading_of(final_weights, table), preset=None)  # emendo wrote the weights
         with job_on(table, Needs.of_model(info), listener, previous) as job:
-            tally, review, notices = tallied(
-                client, info, job, replace_flagged, final_weights, reading, listener
+            tally, review, notices, accuracy = tallied(
+                client, info, job, replace_flagged, final_weights, reading, listener, masking
             )
         job.show("Drawing", None)
         content = page.Report(
@@ -59,6 +61,7 @@ def report(
             review,
             [*job.source.file.notices, *notices],
             scores,
+            accuracy,
         )
         outputs[name].write_bytes(page.render(content).encode(errors="replace"))
         listener.progress(DONE, 1)
@@ -77,9 +80,12 @@ def _scores(evaluation: EvaluateResponse | FilePath | None) -> EvaluateResponse:
             evaluation = Parse(text, EvaluateResponse(), ignore_unknown_fields=True)
         except (ParseError, UnicodeDecodeError):
             raise foreign from None
-    tables = [v.categories.codes for each in evaluation.evaluations for v in each.variables]
+    variables = [scores for each in evaluation.evaluations for scores in each.variables]
+    tables = [scores.categories.codes for scores in variables]
     if not tables or any(len(row.imputed_as) != len(rows) for rows in tables for row in rows):
         raise foreign
-    if not any(tables):
-        raise InvalidFile(f"{name}: it scores no imputed category, so it has no cross-table.")
+    if any(len(p.true_values) != len(p.edited_values) for v in variables for p in v.points):
+        raise foreign
+    if not any(v.imputation or v.categories.count or v.detection.errors for v in variables):
+        raise InvalidFile(f"{name}: it scores no imputed value and no error.")
     return evaluation

@@ -1,10 +1,11 @@
 """Detect and impute a file for the report, and count what that did to it."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from emendo.app.chunks import Chunk, encoded
 from emendo.formats import arrays
 from emendo.formats.listener import Listener
 from emendo.formats.lookup import Lookup
@@ -13,6 +14,7 @@ from emendo.formats.plain_text import counted
 from emendo.formats.reading import Reading
 from emendo.records.spool import Spool
 from emendo.records.table import Table, as_texts, from_arrow, to_arrow
+from emendo.report.masking import masked_sample
 from emendo.report.page import REVIEWED
 from emendo.report.tallies.file import FileTally
 from emendo.report.tallies.weights import STAGES
@@ -21,12 +23,28 @@ from emendo.workflows.replies import Replies
 from emendo.workflows.results import column_names
 from emendo.workflows.tables import opened
 from emendo_client import Client, pinned
+from emendo_client.codec import CHUNK_BYTES
 from emendo_client.columns import FINAL_WEIGHT
 from emendo_client.editing import edited_variables
-from emendo_client.errors import InvalidRequest, InvalidTable
+from emendo_client.errors import (
+    CannotFit,
+    InvalidRequest,
+    InvalidTable,
+    LimitExceeded,
+    PermissionDenied,
+)
+from emendo_client.plans import Stream
 from emendo_client.v1 import editing_service_pb2 as pb
+from emendo_client.v1.evaluation_pb2 import EvaluateRequest, Evaluation
 from emendo_client.v1.model_pb2 import ModelInfo
 from emendo_client.v1.spec_pb2 import Variable
+
+
+class Tallied(NamedTuple):
+    tally: FileTally
+    review: list[Table]  # the chunks of the review list
+    notices: list[str]
+    masking: Evaluation  # empty if no answers were hidden
 
 
 def tallied(
@@ -37,8 +55,8 @@ def tallied(
     final_weights: Any,
     reading: Reading,
     listener: Listener,
-) -> tuple[FileTally, list[Table], list[str]]:
-    """Return the tally, the chunks of the review list, and the service's notices."""
+    masking: bool,
+) -> Tallied:
     adjusted, imputed, detected = Spool(), Replies(), Replies()
     job.spool()
     if final_weights is not None:
@@ -57,8 +75,29 @@ def tallied(
     checks = pb.DetectOutliersRequest(model=reference, review=review)
     job.send(client, "DetectOutliersStream", checks, detected)
     job.show("Counting", None)
-    tally.read(job.tables(), detected.table()(), imputed.table()(), adjusted.tables())
-    return tally, list(detected.table("review")()), list(imputed.last.notices)
+    tally.read(job.tables, detected.table()(), imputed.table()(), adjusted.tables())
+    notices, scores = list(imputed.last.notices), Evaluation()
+    if (
+        masking
+        and model.steps
+        and (hidden := masked_sample(tally, job.tables(), detected.table()()))
+    ):
+        job.show("Testing the imputation", None)
+        try:
+            scores = _scored(client, model, *hidden)
+        except (CannotFit, InvalidRequest, LimitExceeded, PermissionDenied) as error:
+            notices.append(f"The accuracy of imputation was not tested. {error.message}")
+    return Tallied(tally, list(detected.table("review")()), notices, scores)
+
+
+def _scored(client: Client, model: ModelInfo, table: Table, truth: Table) -> Evaluation:
+    """Fit the model's spec to a table, and compare its imputations with the hidden answers."""
+    options = EvaluateRequest(specs=[model.spec], keep_flagged=True, points=True)
+    chunks = [Chunk(EvaluateRequest(), {f: [t]}) for f, t in (("table", table), ("truth", truth))]
+    replies: list[Any] = []
+    client.call(Stream("EvaluateStream", lambda: encoded([options, *chunks], CHUNK_BYTES), replies))
+    scores: Evaluation = replies[-1].evaluations[0]
+    return scores
 
 
 def _joined(weights: Any, job: Job, reading: Reading, listener: Listener) -> Iterator[Table]:

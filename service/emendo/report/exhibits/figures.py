@@ -42,6 +42,15 @@ class Share(NamedTuple):
     after: float
 
 
+class Points(NamedTuple):
+    """A row of x and a row of y, and how to draw them."""
+
+    values: Floats
+    label: str
+    colour: str
+    marker: str
+
+
 def waterfall(item: NumberTally) -> Chart:
     change = percent(item.totals.relative_change, "+") if item.totals.before else ""
     account = item.totals.account()
@@ -84,7 +93,8 @@ def against_expected(item: NumberTally) -> Chart:
 
 @chart()
 def _against_expected(axes: Axes, ordinary: PointSample, flagged: PointSample) -> None:
-    _scatter(axes, [(ordinary, "Accepted", BLUE, "o"), (flagged, "Flagged", ORANGE, "x")])
+    accepted = Points(ordinary.points, "Accepted", BLUE, "o")
+    scatter(axes, [accepted, Points(flagged.points, "Flagged", ORANGE, "x")])
     axes.set(xlabel="Expected", ylabel="Reported")
     legend_above(axes)
 
@@ -96,19 +106,22 @@ def final_weights(weights: WeightTally) -> Chart:
 
 @chart()
 def _final_weights(axes: Axes, sample: PointSample) -> None:
-    _scatter(axes, [(sample, "Records", BLUE, "o")])
+    scatter(axes, [Points(sample.points, "Records", BLUE, "o")])
     axes.set(xlabel="Design weight", ylabel="Final weight")
 
 
-def _scatter(axes: Axes, groups: Sequence[tuple[PointSample, str, str, str]]) -> None:
-    x, y = np.hstack([sample.points for sample, *_ in groups])
+def scatter(axes: Axes, groups: Sequence[Points]) -> None:
+    """Plot points, with the line on which x and y are equal."""
+    x, y = np.hstack([group.values for group in groups])
     log = is_skewed(x) or is_skewed(y)  # both or neither, to keep the diagonal straight
     scale_to(axes, "x", x, log)
     scale_to(axes, "y", y, log)
-    for sample, label, colour, marker in groups:
-        faint = {"alpha": 0.35, "markeredgewidth": 0} if marker == "o" else {}
+    for values, label, colour, marker in groups:
+        faint = (
+            {"alpha": 0.35 if len(x) > 500 else 0.6, "markeredgewidth": 0} if marker == "o" else {}
+        )
         style = {"color": colour, "markersize": 3.6, "label": label, **faint}
-        axes.plot(*sample.points, marker, rasterized=True, **style)  # type: ignore[arg-type]
+        axes.plot(*values, marker, rasterized=True, **style)  # type: ignore[arg-type]
     diagonal = np.unique(np.quantile(x, np.linspace(0, 1, 60)))
     axes.plot(diagonal, diagonal, color=GREY, linewidth=0.8)
     axes.grid()
@@ -120,19 +133,26 @@ def _thinned(samples: Sequence[PointSample], thing: str) -> str:
 
 
 def shares_of(item: CategoryTally) -> list[Share]:
-    """Return the commonest codes, in the spec's order if it has one, and then the rest as one."""
-    codes, table = list(item.codes), np.array([item.before, item.after, *item.shares()])
-    common = np.argsort(-item.after, kind="stable")
+    codes, table = shown_codes(item, np.array([item.before, item.after, *item.shares()]))
+    return [Share(code, *figures) for code, figures in zip(codes, table.T.tolist(), strict=True)]
+
+
+def shown_codes(item: CategoryTally, table: Floats) -> tuple[list[str], Floats]:
+    """Return the commonest codes, in the spec's order if it has one, and then the rest as one.
+
+    `table` has a column for each of the item's codes, and comes back with one for each of these.
+    """
+    codes, common = list(item.codes), np.argsort(-item.after, kind="stable")
     shown = common[: MOST_CODES - (len(codes) > MOST_CODES)].tolist()
     rest = common[len(shown) :]
     if item.variable.levels:
         shown.sort()
     elif item.variable.type.is_ordered:
         shown = [item.codes[code] for code in in_natural_order(codes[k] for k in shown)]
-    shares = [Share(codes[k], *table[:, k].tolist()) for k in shown]
-    if len(rest):
-        shares.append(Share(f"({len(rest):,} other codes)", *table[:, rest].sum(axis=1).tolist()))
-    return shares
+    if not len(rest):
+        return [codes[k] for k in shown], table[:, shown]
+    names = [*(codes[k] for k in shown), f"({len(rest):,} other codes)"]
+    return names, np.column_stack([table[:, shown], table[:, rest].sum(axis=1)])
 
 
 def distribution(item: CategoryTally) -> Chart:

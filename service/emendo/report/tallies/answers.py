@@ -5,21 +5,21 @@ from datetime import date
 
 import numpy as np
 
-from emendo.methods.arrays import Floats, Ints
+from emendo.methods.arrays import Floats
 from emendo.records.table import Table
 from emendo.records.types.multiple import Multiple
 from emendo.records.variables import Variable
 from emendo.report.tallies.batches import AlignedTables
-from emendo.report.tallies.items import CategoryTally
+from emendo.report.tallies.items import CategoryTally, Cells
 
 
 class DateTally(CategoryTally):
     """Its `codes` are years."""
 
-    def add(self, batch: AlignedTables, weights: Floats) -> Ints:
-        causes = super().add(batch, weights)
+    def add(self, batch: AlignedTables, weights: Floats) -> Cells:
+        cells = super().add(batch, weights)
         self.before = np.pad(self.before, (0, len(self.after) - len(self.before)))
-        return causes
+        return cells
 
     def _read(self, table: Table, column: str) -> Floats:
         return self.variable.type.read_column(table, column)[0]
@@ -44,12 +44,10 @@ class ChoiceTally(CategoryTally):
         self._answers: dict[frozenset[str], int] = {}
         self._records = np.zeros(2)  # the weight of those with an answer, before and after
 
-    def add(self, batch: AlignedTables, weights: Floats) -> Ints:
-        before, after, causes = self._compare(batch)
-        self.before = self._plus(self.before, before, weights[0])
-        self.after = self._plus(self.after, after, weights[0])
-        self._records += ~np.isnan([before, after]) @ weights[0]
-        return causes
+    def add(self, batch: AlignedTables, weights: Floats) -> Cells:
+        cells = super().add(batch, weights)
+        self._records += ~np.isnan([cells.before, cells.after]) @ weights[0]
+        return cells
 
     def shares(self) -> tuple[Floats, Floats]:
         before, after = self._records

@@ -1,19 +1,24 @@
 """Everything that the report counts in a file."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from itertools import repeat
 
 import numpy as np
 
 from emendo.editing.spec.variables import declared_variables
+from emendo.methods.arrays import Bools, Floats
 from emendo.records.numbers import design_weights, plain_numbers
 from emendo.records.table import Table
 from emendo.records.variables import Variable
+from emendo.report.tallies.amounts import is_amount
 from emendo.report.tallies.answers import ChoiceTally, DateTally
 from emendo.report.tallies.batches import AlignedTables, recut
 from emendo.report.tallies.causes import Cause
+from emendo.report.tallies.gaps import GapPatterns
+from emendo.report.tallies.households import Households
 from emendo.report.tallies.items import CategoryTally, Item, NumberTally
-from emendo.report.tallies.rules import Failures
+from emendo.report.tallies.rules import Failures, kinds_of_rules
 from emendo.report.tallies.weights import WeightTally
 from emendo_client.columns import FAILED_RULES, INPUT_SUFFIXES, Suffix
 from emendo_client.v1.model_pb2 import ModelInfo
@@ -41,35 +46,73 @@ class FileTally:
         self.numbers = [item for item in self.items if isinstance(item, NumberTally)]
         self.categories = [item for item in self.items if isinstance(item, CategoryTally)]
         names, hard = [r.name for r in model.rules], [r.severity != "soft" for r in spec.rules]
-        self.failed_before, self.failed_after = Failures(names, hard), Failures(names, hard)
+        self.household_rules, self._summed = kinds_of_rules(spec)
+        self.failed_before = Failures(names, hard, self.household_rules)
+        self.failed_after = Failures(names, hard, self.household_rules)
+        self.households: Households | None = None
+        self.gaps = GapPatterns(len(self.items))
         self.weights = WeightTally(stages)
         self.records = self.changed_records = 0
 
     def read(
         self,
-        sent: Iterable[Table],
+        sent: Callable[[], Iterable[Table]],
         detected: Iterable[Table],
         imputed: Iterable[Table],
         adjusted: Iterable[Table],
     ) -> None:
         """Count the chunks of a request, of its two replies, and of the adjusted weights."""
-        weight = self.model.spec.weight
+        spec, weight = self.model.spec, self.model.spec.weight
+        if spec.group:
+            self.households = Households(spec, [item.variable for item in self.items], sent())
+            for item in self.items:
+                item.per_household = item.name in self.households.speaks_for
         wanted = {item.name + suffix for item in self.items for suffix in _READ}
         wanted |= {weight, FAILED_RULES}
         rows = min(max(_CELLS_AT_ONCE // len(self.items), 1000), MOST_ROWS_AT_ONCE)
-        streams = (recut(chunks, wanted, rows) for chunks in (sent, detected, imputed))
+        streams = (recut(chunks, wanted, rows) for chunks in (sent(), detected, imputed))
         later = recut(adjusted, self._stages, rows)
         for batch in map(AlignedTables._make, zip(*streams, strict=True)):
             size = len(batch.sent)
             design = design_weights(batch.sent, weight) if weight else np.ones(size)
             stages = map(plain_numbers, repeat(next(later)), self._stages) if self._stages else ()
             weights = np.array([design, *stages])
-            changed = [item.add(batch, weights) != Cause.UNCHANGED for item in self.items]
+            rows_of_file = slice(self.records, self.records + size)
+            changed, gaps = self._add_items(batch, weights, rows_of_file)
             self.records += size
-            self.changed_records += int(np.any(changed, axis=0).sum())
-            self.failed_before.add(batch.detected)
-            self.failed_after.add(batch.imputed)
+            self.changed_records += int(changed.sum())
+            self.gaps.add(gaps)
+            households = self.households.of_record[rows_of_file] if self.households else None
+            self.failed_before.add(batch.detected, households)
+            self.failed_after.add(batch.imputed, households)
             self.weights.add(weights)
+
+    def _add_items(self, batch: AlignedTables, weights: Floats, rows: slice) -> tuple[Bools, Bools]:
+        """Return the records that changed, and the gaps as records by items."""
+        changed = np.zeros(len(batch.sent), np.bool_)
+        gaps = np.zeros((len(changed), len(self.items)), np.bool_)
+        for k, item in enumerate(self.items):
+            own, part = np.ones(len(changed), np.bool_), batch
+            if self.households and item.per_household:
+                own = self.households.speaks_for[item.name][rows]
+                part = AlignedTables(*(table.take(own) for table in batch))
+            if own.any():
+                cells = item.add(part, weights[:, own])
+                changed[own] |= cells.causes != Cause.UNCHANGED
+                gaps[own, k] = cells.missing
+        return changed, gaps
+
+    @cached_property
+    def amounts(self) -> list[NumberTally]:
+        """The numbers whose totals are of interest. Ask only once the file has been read."""
+        return [
+            n for n in self.numbers if is_amount(n.name, n.reported.sample, n.name in self._summed)
+        ]
+
+    @property
+    def measures(self) -> list[NumberTally]:
+        """The other numbers, such as ages and scores."""
+        return [item for item in self.numbers if item not in self.amounts]
 
     def cells(self, count: str) -> int:
         """Return one of the `Counts`, summed over the items."""

@@ -6,6 +6,7 @@ value that emendo or a clerk put there is no answer.
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from emendo.records.table import Table, Texts, as_texts, has_status, number_text
 from emendo.records.variables import Variable
 from emendo.report.tallies.batches import AlignedTables
 from emendo.report.tallies.causes import Cause, causes_of
+from emendo.report.tallies.gaps import Distribution
 from emendo.report.tallies.scores import ScatterTally, ScoreBins
 from emendo.report.tallies.totals import Totals
 from emendo_client.columns import Suffix
@@ -31,6 +33,8 @@ class Counts:
     flagged: int = 0
     changed: int = 0  # answers that were replaced or removed
     filled: int = 0
+    imputed: int = 0  # those of them that no rule gave
+    accepted: int = 0  # answers that are not flagged and stand
     kept: int = 0  # answers that are flagged and stand
     held: int = 0  # those of them that the guard kept
     unresolved: int = 0
@@ -39,21 +43,41 @@ class Counts:
     reasons: Counter[str] = field(default_factory=Counter)
 
 
+class Cells(NamedTuple):
+    """One item in a batch. A category's values are the positions of its codes."""
+
+    before: Floats
+    after: Floats
+    causes: Ints
+    missing: Bools
+    flagged: Bools
+
+    @property
+    def accepted(self) -> Bools:
+        stands = (self.causes == Cause.UNCHANGED) & ~self.flagged
+        return np.asarray(~np.isnan(self.before) & stands)
+
+    @property
+    def imputed(self) -> Bools:
+        return np.asarray(self.causes == Cause.IMPUTED)
+
+
 class Item:
     def __init__(self, variable: Variable, label: str) -> None:
         self.variable, self.name, self.label = variable, variable.name, label or variable.name
         self.counts = Counts()
+        self.per_household = False
 
-    def add(self, batch: AlignedTables, weights: Floats) -> Ints:
-        """Count a batch, and return the `Cause` of each cell. `weights` has a row a stage."""
+    def add(self, batch: AlignedTables, weights: Floats) -> Cells:
+        """Count a batch. `weights` has a row for each stage of weighting."""
         raise NotImplementedError
 
     def _read(self, table: Table, column: str) -> Floats:
         """Return a column's values, with NaN where it has none."""
         raise NotImplementedError
 
-    def _compare(self, batch: AlignedTables) -> tuple[Floats, Floats, Ints]:
-        """Count the cells. Return their values before and after, and their causes."""
+    def _compare(self, batch: AlignedTables) -> Cells:
+        """Count the cells, and return them."""
         name, counts = self.name, self.counts
         after, statuses = self._read(batch.imputed, name), batch.imputed[Suffix.STATUS.of(name)]
         before = self._said(batch.sent, after)
@@ -72,7 +96,10 @@ class Item:
         counts.held += int(has_status(statuses, Status.HELD).sum())
         counts.unresolved += int(has_status(statuses, Status.UNRESOLVED, Status.SUSPECT).sum())
         counts.reasons.update(reasons[flagged].cells())
-        return before, after, causes
+        cells = Cells(before, after, causes, ~had & ~skipped, flagged)
+        counts.accepted += int(cells.accepted.sum())
+        counts.imputed += int(cells.imputed.sum())
+        return cells
 
     def _flagged(self, batch: AlignedTables) -> Bools:
         flagged: Bools = _figures(batch.detected, Suffix.FLAG.of(self.name)) == 1
@@ -98,15 +125,17 @@ class NumberTally(Item):
     def __init__(self, variable: Variable, label: str) -> None:
         super().__init__(variable, label)
         self.totals, self.scatter, self.scores = Totals(), ScatterTally(), ScoreBins()
+        self.reported, self.imputed = Distribution(), Distribution()
 
-    def add(self, batch: AlignedTables, weights: Floats) -> Ints:
-        before, after, causes = self._compare(batch)
-        flagged = self._flagged(batch)
+    def add(self, batch: AlignedTables, weights: Floats) -> Cells:
+        before, after, causes, _, flagged = cells = self._compare(batch)
+        self.reported.add(before[cells.accepted])
+        self.imputed.add(after[cells.imputed])
         self.totals.add(before, after, causes, flagged, weights)
         expected = _figures(batch.detected, Suffix.EXPECTED.of(self.name))
         self.scatter.add(expected, np.where(causes == Cause.CLERK, np.nan, before), flagged)
         self.scores.add(_figures(batch.detected, Suffix.SCORE.of(self.name)))
-        return causes
+        return cells
 
     def _read(self, table: Table, column: str) -> Floats:
         return self.variable.type.read_column(table, column)[0]
@@ -119,15 +148,23 @@ class CategoryTally(Item):
         super().__init__(variable, label)
         self.codes = {code: position for position, code in enumerate(variable.levels)}
         self.before, self.after = np.zeros(0), np.zeros(0)
+        self._reported, self._imputed = np.zeros(0), np.zeros(0)
         self._special = variable.type.special_codes
         self._sent_as_numbers = False
 
-    def add(self, batch: AlignedTables, weights: Floats) -> Ints:
+    def add(self, batch: AlignedTables, weights: Floats) -> Cells:
         self._sent_as_numbers = not isinstance(batch.sent.columns.get(self.name), Texts)
-        before, after, causes = self._compare(batch)
-        self.before = self._plus(self.before, before, weights[0])
-        self.after = self._plus(self.after, after, weights[0])
-        return causes
+        cells = self._compare(batch)
+        self.before = self._plus(self.before, cells.before, weights[0])
+        self.after = self._plus(self.after, cells.after, weights[0])
+        self._reported = self._plus(self._reported, cells.after, cells.accepted.astype(float))
+        self._imputed = self._plus(self._imputed, cells.after, cells.imputed.astype(float))
+        return cells
+
+    def reported_and_imputed(self) -> Floats:
+        """Return each code's unweighted share of the accepted answers, and of the imputed ones."""
+        counts = np.maximum([[self.counts.accepted], [self.counts.imputed]], 1)
+        return np.asarray(np.array([self._reported, self._imputed]) / counts)
 
     def shares(self) -> tuple[Floats, Floats]:
         """Return each code's share of the records that have one, before and after."""
