@@ -71,7 +71,7 @@ def tallied(
         raise InvalidRequest(f"{reference} edits no variable, so there is nothing to report.")
     tally = FileTally(model, edited, column_names(adjusted.tables))
     job.show("Checking", None)
-    review = pb.ReviewOptions(limit=REVIEWED) if tally.numbers else None
+    review = pb.ReviewOptions(limit=REVIEWED)
     checks = pb.DetectOutliersRequest(model=reference, review=review)
     job.send(client, "DetectOutliersStream", checks, detected)
     job.show("Counting", None)
