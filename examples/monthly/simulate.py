@@ -72,8 +72,9 @@ def main() -> None:
         if name == "february":
             silent = true[returns["turnover"].isna() & (true["trading"] == "open")]
             write(silent.iloc[5::2][["id", *ITEMS]], "february-late")
-            phoned = silent.iloc[:5][["id", "turnover"]].assign(turnover_status="manual")
-            write(phoned, "february-clerk")
+            phoned = silent.iloc[:5][["id"]].assign(variable="turnover", decision="change")
+            phoned = phoned.assign(value=silent["turnover"], reported="(empty)", by="clerk 1")
+            write(phoned.assign(comment="phoned"), "february-clerk")
 
 
 if __name__ == "__main__":

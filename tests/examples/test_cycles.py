@@ -38,7 +38,9 @@ def test_late_returns_replace_imputations_and_clerks_values_stay(monthly):
     late, phoned = read(monthly, "february-late"), read(monthly, "february-clerk")
     assert set(first.loc[late.index, "turnover_status"]) == {"imputed"}
     assert (final.loc[late.index, ITEMS] == late[ITEMS]).all(axis=1).mean() > 0.97
-    assert (final.loc[phoned.index, "turnover"] == phoned["turnover"]).all()
+    assert (final.loc[phoned.index, "turnover"] == phoned["value"]).all()
+    audit = read(monthly, "february-audit")
+    assert list(audit.index[audit["by"] == "clerk 1"]) == list(phoned.index)
     assert set(final.loc[phoned.index, "turnover_status"]) == {"manual"}
     still = final["turnover_status"] == "imputed"
     assert (final["turnover"] != first["turnover"])[still].mean() > 0.3
