@@ -7,6 +7,7 @@ from emendo_client.connecting import connect, connect_async
 from emendo_client.drafting import Draft
 from emendo_client.editing import Detection, Imputation, Weights
 from emendo_client.errors import EmendoError
+from emendo_client.estimates import Estimates
 from emendo_client.specs import load_spec
 from emendo_client.stored import pinned
 
@@ -16,6 +17,7 @@ __all__ = [
     "Detection",
     "Draft",
     "EmendoError",
+    "Estimates",
     "FieldEdit",
     "Imputation",
     "MemberEdit",

@@ -5,7 +5,7 @@ from collections.abc import AsyncIterable, AsyncIterator, Callable, Coroutine, I
 from dataclasses import replace
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar, cast
 
-from emendo_client import capture, drafting, editing, evaluation, stored
+from emendo_client import capture, drafting, editing, estimates, evaluation, stored
 from emendo_client.capture import Record, RecordEdit
 from emendo_client.channel import AsyncGrpcTransport
 from emendo_client.errors import EmendoError, Unavailable
@@ -37,6 +37,7 @@ class AsyncClient:
     detect = _awaited(editing.detect)
     impute = _awaited(editing.impute)
     calibrate = _awaited(editing.calibrate)
+    estimate = _awaited(estimates.estimate)
     evaluate = _awaited(evaluation.evaluate)
     edit = _awaited(capture.edit)
     get_model = _awaited(stored.get_model)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
-from emendo_client import capture, drafting, editing, evaluation, stored
+from emendo_client import capture, drafting, editing, estimates, evaluation, stored
 from emendo_client.capture import Record, RecordEdit
 from emendo_client.errors import EmendoError, Unavailable
 from emendo_client.plans import Patience, Plan, Stream, Unary, as_method
@@ -35,6 +35,7 @@ class Client:
     detect = _blocking(editing.detect)
     impute = _blocking(editing.impute)
     calibrate = _blocking(editing.calibrate)
+    estimate = _blocking(estimates.estimate)
     evaluate = _blocking(evaluation.evaluate)
     edit = _blocking(capture.edit)
     get_model = _blocking(stored.get_model)

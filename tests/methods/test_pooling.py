@@ -1,39 +1,7 @@
-from itertools import combinations
-
 import numpy as np
 import pytest
 
-from emendo.methods.pooling import RunningTotals, pool
-
-
-def gathered(values, weights, chunk=1000):
-    totals = RunningTotals(1)
-    values, weights = np.array(values, float)[:, None], np.array(weights, float)
-    for start in range(0, len(values), chunk):
-        totals.add(values[start : start + chunk], weights[start : start + chunk])
-    return totals.totals[0], totals.variances[0]
-
-
-def test_variance_is_unbiased_over_all_simple_random_samples():
-    population = [1, 4, 9, 16, 25, 36, 49, 64]
-    totals, variances = np.transpose([gathered(s, [2] * 4) for s in combinations(population, 4)])
-    assert totals.mean() == pytest.approx(sum(population))
-    assert variances.mean() == pytest.approx(totals.var())
-
-
-def test_units_taken_with_certainty_add_no_variance():
-    assert gathered([3, 8, 5000], [4, 6, 1])[1] == gathered([3, 8], [4, 6])[1] > 0
-
-
-def test_chunks_and_a_large_mean_do_not_change_the_variance():
-    values = np.random.default_rng(1).normal(size=50)
-    assert gathered(values + 1e9, [3] * 50, chunk=7)[1] == pytest.approx(
-        gathered(values, [3] * 50)[1], rel=1e-5
-    )
-
-
-def test_a_cell_without_a_value_counts_as_zero():
-    assert gathered([1, np.nan, 3], [2, 2, 2]) == gathered([1, 0, 3], [2, 2, 2])
+from emendo.methods.pooling import pool
 
 
 def test_rubins_rules_on_a_worked_example():

@@ -24,7 +24,7 @@ BASE = "retail/base"
 ALLOWED = {
     "edit": {"EditRecord"},
     "files": {"DetectOutliers", "Impute", "Evaluate", "DraftSpec"}
-    | {"CalibrateWeights", "LookUpWeight"},
+    | {"CalibrateWeights", "Estimate", "LookUpWeight"},
     "admin": {"FitModel", "RestoreArtefacts"}
     | {f"{v}Artefact" for v in ("Publish", "Delete", "Prune", "Export", "Import")},
 }

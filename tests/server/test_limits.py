@@ -26,6 +26,7 @@ OPTIONS = {
     "CalibrateWeights": {"spec": survey.weights_spec("retail/refused")},
     "Evaluate": {"specs": [survey.spec("retail/refused")]},
     "DraftSpec": {},
+    "Estimate": {"spec": {"estimates": [{"statistic": "total"}]}},
 }
 
 

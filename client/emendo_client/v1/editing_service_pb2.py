@@ -25,6 +25,7 @@ _sym_db = _symbol_database.Default()
 from emendo_client.v1 import capture_pb2 as emendo_dot_v1_dot_capture__pb2
 from emendo_client.v1 import classification_tree_pb2 as emendo_dot_v1_dot_classification__tree__pb2
 from emendo_client.v1 import drafting_pb2 as emendo_dot_v1_dot_drafting__pb2
+from emendo_client.v1 import estimates_pb2 as emendo_dot_v1_dot_estimates__pb2
 from emendo_client.v1 import evaluation_pb2 as emendo_dot_v1_dot_evaluation__pb2
 from emendo_client.v1 import imputation_pb2 as emendo_dot_v1_dot_imputation__pb2
 from emendo_client.v1 import model_pb2 as emendo_dot_v1_dot_model__pb2
@@ -33,7 +34,7 @@ from emendo_client.v1 import table_pb2 as emendo_dot_v1_dot_table__pb2
 from emendo_client.v1 import weights_pb2 as emendo_dot_v1_dot_weights__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1f\x65mendo/v1/editing_service.proto\x12\temendo.v1\x1a\x17\x65mendo/v1/capture.proto\x1a#emendo/v1/classification_tree.proto\x1a\x18\x65mendo/v1/drafting.proto\x1a\x1a\x65mendo/v1/evaluation.proto\x1a\x1a\x65mendo/v1/imputation.proto\x1a\x15\x65mendo/v1/model.proto\x1a\x14\x65mendo/v1/spec.proto\x1a\x15\x65mendo/v1/table.proto\x1a\x17\x65mendo/v1/weights.proto\"\xa7\x01\n\x0f\x46itModelRequest\x12\x1d\n\x04spec\x18\x01 \x01(\x0b\x32\x0f.emendo.v1.Spec\x12\x1f\n\x05table\x18\x02 \x01(\x0b\x32\x10.emendo.v1.Table\x12\x14\n\x07publish\x18\x03 \x01(\x08H\x00\x88\x01\x01\x12\x1d\n\x10max_warning_rise\x18\x04 \x01(\x01H\x01\x88\x01\x01\x42\n\n\x08_publishB\x13\n\x11_max_warning_rise\"^\n\x10\x46itModelResponse\x12#\n\x05model\x18\x01 \x01(\x0b\x32\x14.emendo.v1.ModelInfo\x12%\n\x08progress\x18\x02 \x01(\x0b\x32\x13.emendo.v1.Progress\"\'\n\x08Progress\x12\r\n\x05stage\x18\x01 \x01(\t\x12\x0c\n\x04\x64one\x18\x02 \x01(\x01\"q\n\x15\x44\x65tectOutliersRequest\x12\r\n\x05model\x18\x01 \x01(\t\x12\x1f\n\x05table\x18\x02 \x01(\x0b\x32\x10.emendo.v1.Table\x12(\n\x06review\x18\x03 \x01(\x0b\x32\x18.emendo.v1.ReviewOptions\">\n\rReviewOptions\x12\x12\n\x05limit\x18\x01 \x01(\rH\x00\x88\x01\x01\x12\x0f\n\x07\x64omains\x18\x02 \x03(\tB\x08\n\x06_limit\"\x8c\x01\n\x16\x44\x65tectOutliersResponse\x12\r\n\x05model\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\t\x12\x1f\n\x05table\x18\x03 \x01(\x0b\x32\x10.emendo.v1.Table\x12\x0f\n\x07notices\x18\x04 \x03(\t\x12 \n\x06review\x18\x05 \x01(\x0b\x32\x10.emendo.v1.Table\"\xa3\x01\n\rImputeRequest\x12\r\n\x05model\x18\x01 \x01(\t\x12\x1f\n\x05table\x18\x02 \x01(\x0b\x32\x10.emendo.v1.Table\x12\x17\n\x0freplace_flagged\x18\x03 \x01(\x08\x12\r\n\x05\x61udit\x18\x04 \x01(\x08\x12\x18\n\x0bimputations\x18\x05 \x01(\rH\x00\x88\x01\x01\x12\x10\n\x08variance\x18\x06 \x01(\x08\x42\x0e\n\x0c_imputations\"\xa8\x02\n\x0eImputeResponse\x12\r\n\x05model\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\t\x12\x1f\n\x05table\x18\x03 \x01(\x0b\x32\x10.emendo.v1.Table\x12\x0f\n\x07notices\x18\x04 \x03(\t\x12\x1f\n\x05\x61udit\x18\x05 \x01(\x0b\x32\x10.emendo.v1.Table\x12(\n\x0e\x66urther_tables\x18\x06 \x03(\x0b\x32\x10.emendo.v1.Table\x12&\n\x06totals\x18\x07 \x03(\x0b\x32\x16.emendo.v1.PooledTotal\x12(\n\x06\x63ounts\x18\x08 \x03(\x0b\x32\x18.emendo.v1.CountEstimate\x12\'\n\x07\x63hanges\x18\t \x03(\x0b\x32\x16.emendo.v1.TotalChange\"{\n\x0bTotalChange\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08reported\x18\x02 \x01(\x01\x12\x10\n\x08replaced\x18\x03 \x01(\x01\x12\x0e\n\x06\x66illed\x18\x04 \x01(\x01\x12\x0e\n\x06\x65\x64ited\x18\x05 \x01(\x01\x12\x0c\n\x04held\x18\x06 \x01(\x01\x12\x0c\n\x04size\x18\x07 \x01(\x01\x32\xfc\x08\n\x0e\x45\x64itingService\x12\x46\n\tDraftSpec\x12\x1b.emendo.v1.DraftSpecRequest\x1a\x1c.emendo.v1.DraftSpecResponse\x12P\n\x0f\x44raftSpecStream\x12\x1b.emendo.v1.DraftSpecRequest\x1a\x1c.emendo.v1.DraftSpecResponse(\x01\x30\x01\x12\x43\n\x08\x46itModel\x12\x1a.emendo.v1.FitModelRequest\x1a\x1b.emendo.v1.FitModelResponse\x12M\n\x0e\x46itModelStream\x12\x1a.emendo.v1.FitModelRequest\x1a\x1b.emendo.v1.FitModelResponse(\x01\x30\x01\x12U\n\x0e\x44\x65tectOutliers\x12 .emendo.v1.DetectOutliersRequest\x1a!.emendo.v1.DetectOutliersResponse\x12_\n\x14\x44\x65tectOutliersStream\x12 .emendo.v1.DetectOutliersRequest\x1a!.emendo.v1.DetectOutliersResponse(\x01\x30\x01\x12=\n\x06Impute\x12\x18.emendo.v1.ImputeRequest\x1a\x19.emendo.v1.ImputeResponse\x12G\n\x0cImputeStream\x12\x18.emendo.v1.ImputeRequest\x1a\x19.emendo.v1.ImputeResponse(\x01\x30\x01\x12[\n\x10\x43\x61librateWeights\x12\".emendo.v1.CalibrateWeightsRequest\x1a#.emendo.v1.CalibrateWeightsResponse\x12\x65\n\x16\x43\x61librateWeightsStream\x12\".emendo.v1.CalibrateWeightsRequest\x1a#.emendo.v1.CalibrateWeightsResponse(\x01\x30\x01\x12\x43\n\x08\x45valuate\x12\x1a.emendo.v1.EvaluateRequest\x1a\x1b.emendo.v1.EvaluateResponse\x12M\n\x0e\x45valuateStream\x12\x1a.emendo.v1.EvaluateRequest\x1a\x1b.emendo.v1.EvaluateResponse(\x01\x30\x01\x12I\n\nEditRecord\x12\x1c.emendo.v1.EditRecordRequest\x1a\x1d.emendo.v1.EditRecordResponse\x12Y\n\x10\x45\x64itRecordStream\x12\x1c.emendo.v1.EditRecordRequest\x1a#.emendo.v1.EditRecordStreamResponse(\x01\x30\x01\x42\x31\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1f\x65mendo/v1/editing_service.proto\x12\temendo.v1\x1a\x17\x65mendo/v1/capture.proto\x1a#emendo/v1/classification_tree.proto\x1a\x18\x65mendo/v1/drafting.proto\x1a\x19\x65mendo/v1/estimates.proto\x1a\x1a\x65mendo/v1/evaluation.proto\x1a\x1a\x65mendo/v1/imputation.proto\x1a\x15\x65mendo/v1/model.proto\x1a\x14\x65mendo/v1/spec.proto\x1a\x15\x65mendo/v1/table.proto\x1a\x17\x65mendo/v1/weights.proto\"\xa7\x01\n\x0f\x46itModelRequest\x12\x1d\n\x04spec\x18\x01 \x01(\x0b\x32\x0f.emendo.v1.Spec\x12\x1f\n\x05table\x18\x02 \x01(\x0b\x32\x10.emendo.v1.Table\x12\x14\n\x07publish\x18\x03 \x01(\x08H\x00\x88\x01\x01\x12\x1d\n\x10max_warning_rise\x18\x04 \x01(\x01H\x01\x88\x01\x01\x42\n\n\x08_publishB\x13\n\x11_max_warning_rise\"^\n\x10\x46itModelResponse\x12#\n\x05model\x18\x01 \x01(\x0b\x32\x14.emendo.v1.ModelInfo\x12%\n\x08progress\x18\x02 \x01(\x0b\x32\x13.emendo.v1.Progress\"\'\n\x08Progress\x12\r\n\x05stage\x18\x01 \x01(\t\x12\x0c\n\x04\x64one\x18\x02 \x01(\x01\"q\n\x15\x44\x65tectOutliersRequest\x12\r\n\x05model\x18\x01 \x01(\t\x12\x1f\n\x05table\x18\x02 \x01(\x0b\x32\x10.emendo.v1.Table\x12(\n\x06review\x18\x03 \x01(\x0b\x32\x18.emendo.v1.ReviewOptions\">\n\rReviewOptions\x12\x12\n\x05limit\x18\x01 \x01(\rH\x00\x88\x01\x01\x12\x0f\n\x07\x64omains\x18\x02 \x03(\tB\x08\n\x06_limit\"\x8c\x01\n\x16\x44\x65tectOutliersResponse\x12\r\n\x05model\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\t\x12\x1f\n\x05table\x18\x03 \x01(\x0b\x32\x10.emendo.v1.Table\x12\x0f\n\x07notices\x18\x04 \x03(\t\x12 \n\x06review\x18\x05 \x01(\x0b\x32\x10.emendo.v1.Table\"\xa3\x01\n\rImputeRequest\x12\r\n\x05model\x18\x01 \x01(\t\x12\x1f\n\x05table\x18\x02 \x01(\x0b\x32\x10.emendo.v1.Table\x12\x17\n\x0freplace_flagged\x18\x03 \x01(\x08\x12\r\n\x05\x61udit\x18\x04 \x01(\x08\x12\x18\n\x0bimputations\x18\x05 \x01(\rH\x00\x88\x01\x01\x12\x10\n\x08variance\x18\x06 \x01(\x08\x42\x0e\n\x0c_imputations\"\xa8\x02\n\x0eImputeResponse\x12\r\n\x05model\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\t\x12\x1f\n\x05table\x18\x03 \x01(\x0b\x32\x10.emendo.v1.Table\x12\x0f\n\x07notices\x18\x04 \x03(\t\x12\x1f\n\x05\x61udit\x18\x05 \x01(\x0b\x32\x10.emendo.v1.Table\x12(\n\x0e\x66urther_tables\x18\x06 \x03(\x0b\x32\x10.emendo.v1.Table\x12&\n\x06totals\x18\x07 \x03(\x0b\x32\x16.emendo.v1.PooledTotal\x12(\n\x06\x63ounts\x18\x08 \x03(\x0b\x32\x18.emendo.v1.CountEstimate\x12\'\n\x07\x63hanges\x18\t \x03(\x0b\x32\x16.emendo.v1.TotalChange\"{\n\x0bTotalChange\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x08reported\x18\x02 \x01(\x01\x12\x10\n\x08replaced\x18\x03 \x01(\x01\x12\x0e\n\x06\x66illed\x18\x04 \x01(\x01\x12\x0e\n\x06\x65\x64ited\x18\x05 \x01(\x01\x12\x0c\n\x04held\x18\x06 \x01(\x01\x12\x0c\n\x04size\x18\x07 \x01(\x01\x32\x90\n\n\x0e\x45\x64itingService\x12\x46\n\tDraftSpec\x12\x1b.emendo.v1.DraftSpecRequest\x1a\x1c.emendo.v1.DraftSpecResponse\x12P\n\x0f\x44raftSpecStream\x12\x1b.emendo.v1.DraftSpecRequest\x1a\x1c.emendo.v1.DraftSpecResponse(\x01\x30\x01\x12\x43\n\x08\x46itModel\x12\x1a.emendo.v1.FitModelRequest\x1a\x1b.emendo.v1.FitModelResponse\x12M\n\x0e\x46itModelStream\x12\x1a.emendo.v1.FitModelRequest\x1a\x1b.emendo.v1.FitModelResponse(\x01\x30\x01\x12U\n\x0e\x44\x65tectOutliers\x12 .emendo.v1.DetectOutliersRequest\x1a!.emendo.v1.DetectOutliersResponse\x12_\n\x14\x44\x65tectOutliersStream\x12 .emendo.v1.DetectOutliersRequest\x1a!.emendo.v1.DetectOutliersResponse(\x01\x30\x01\x12=\n\x06Impute\x12\x18.emendo.v1.ImputeRequest\x1a\x19.emendo.v1.ImputeResponse\x12G\n\x0cImputeStream\x12\x18.emendo.v1.ImputeRequest\x1a\x19.emendo.v1.ImputeResponse(\x01\x30\x01\x12[\n\x10\x43\x61librateWeights\x12\".emendo.v1.CalibrateWeightsRequest\x1a#.emendo.v1.CalibrateWeightsResponse\x12\x65\n\x16\x43\x61librateWeightsStream\x12\".emendo.v1.CalibrateWeightsRequest\x1a#.emendo.v1.CalibrateWeightsResponse(\x01\x30\x01\x12\x43\n\x08\x45stimate\x12\x1a.emendo.v1.EstimateRequest\x1a\x1b.emendo.v1.EstimateResponse\x12M\n\x0e\x45stimateStream\x12\x1a.emendo.v1.EstimateRequest\x1a\x1b.emendo.v1.EstimateResponse(\x01\x30\x01\x12\x43\n\x08\x45valuate\x12\x1a.emendo.v1.EvaluateRequest\x1a\x1b.emendo.v1.EvaluateResponse\x12M\n\x0e\x45valuateStream\x12\x1a.emendo.v1.EvaluateRequest\x1a\x1b.emendo.v1.EvaluateResponse(\x01\x30\x01\x12I\n\nEditRecord\x12\x1c.emendo.v1.EditRecordRequest\x1a\x1d.emendo.v1.EditRecordResponse\x12Y\n\x10\x45\x64itRecordStream\x12\x1c.emendo.v1.EditRecordRequest\x1a#.emendo.v1.EditRecordStreamResponse(\x01\x30\x01\x42\x31\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -41,24 +42,24 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'emendo_client.v1.editing_se
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\rorg.emendo.v1P\001Z\022emendo/v1;emendov1\252\002\tEmendo.V1'
-  _globals['_FITMODELREQUEST']._serialized_start=284
-  _globals['_FITMODELREQUEST']._serialized_end=451
-  _globals['_FITMODELRESPONSE']._serialized_start=453
-  _globals['_FITMODELRESPONSE']._serialized_end=547
-  _globals['_PROGRESS']._serialized_start=549
-  _globals['_PROGRESS']._serialized_end=588
-  _globals['_DETECTOUTLIERSREQUEST']._serialized_start=590
-  _globals['_DETECTOUTLIERSREQUEST']._serialized_end=703
-  _globals['_REVIEWOPTIONS']._serialized_start=705
-  _globals['_REVIEWOPTIONS']._serialized_end=767
-  _globals['_DETECTOUTLIERSRESPONSE']._serialized_start=770
-  _globals['_DETECTOUTLIERSRESPONSE']._serialized_end=910
-  _globals['_IMPUTEREQUEST']._serialized_start=913
-  _globals['_IMPUTEREQUEST']._serialized_end=1076
-  _globals['_IMPUTERESPONSE']._serialized_start=1079
-  _globals['_IMPUTERESPONSE']._serialized_end=1375
-  _globals['_TOTALCHANGE']._serialized_start=1377
-  _globals['_TOTALCHANGE']._serialized_end=1500
-  _globals['_EDITINGSERVICE']._serialized_start=1503
-  _globals['_EDITINGSERVICE']._serialized_end=2651
+  _globals['_FITMODELREQUEST']._serialized_start=311
+  _globals['_FITMODELREQUEST']._serialized_end=478
+  _globals['_FITMODELRESPONSE']._serialized_start=480
+  _globals['_FITMODELRESPONSE']._serialized_end=574
+  _globals['_PROGRESS']._serialized_start=576
+  _globals['_PROGRESS']._serialized_end=615
+  _globals['_DETECTOUTLIERSREQUEST']._serialized_start=617
+  _globals['_DETECTOUTLIERSREQUEST']._serialized_end=730
+  _globals['_REVIEWOPTIONS']._serialized_start=732
+  _globals['_REVIEWOPTIONS']._serialized_end=794
+  _globals['_DETECTOUTLIERSRESPONSE']._serialized_start=797
+  _globals['_DETECTOUTLIERSRESPONSE']._serialized_end=937
+  _globals['_IMPUTEREQUEST']._serialized_start=940
+  _globals['_IMPUTEREQUEST']._serialized_end=1103
+  _globals['_IMPUTERESPONSE']._serialized_start=1106
+  _globals['_IMPUTERESPONSE']._serialized_end=1402
+  _globals['_TOTALCHANGE']._serialized_start=1404
+  _globals['_TOTALCHANGE']._serialized_end=1527
+  _globals['_EDITINGSERVICE']._serialized_start=1530
+  _globals['_EDITINGSERVICE']._serialized_end=2826
 # @@protoc_insertion_point(module_scope)

@@ -6,9 +6,9 @@ from functools import partial
 from emendo.app.chunks import Chunk, opened
 from emendo.app.context import App
 from emendo.editing.batch.count_variance import CountVariance
-from emendo.editing.batch.pooled_totals import PooledTotals
 from emendo.editing.batch.runner import Runner
 from emendo.editing.engine.model import Model
+from emendo.estimation.pooled_totals import PooledTotals
 from emendo_client.errors import InvalidRequest
 from emendo_client.v1.editing_service_pb2 import ImputeRequest, ImputeResponse
 
@@ -35,8 +35,14 @@ def impute(app: App, requests: Iterable[ImputeRequest | Chunk]) -> Iterator[Impu
             yield Chunk(reply(), {"table": [table], "further_tables": further})
         if first.audit:
             yield Chunk(reply(), {"audit": [runner.audit(batch)]})
+    notices = [*runner.notices.result(), *(_weakened_relations(model) if imputations else ())]
+    if totals and numbers and totals.is_of_a_sample:
+        notices.append(
+            "The standard errors of these totals know no strata, clusters or calibration. For "
+            "those to publish, give all the completed files to `emendo estimate`."
+        )
     yield reply(
-        notices=[*runner.notices.result(), *(_weakened_relations(model) if imputations else ())],
+        notices=notices,
         changes=runner.notices.totals.result(),
         totals=totals.result() if totals else (),
         counts=counts.result() if counts else (),

@@ -42,6 +42,7 @@ _CHUNKED = {
     "DetectOutliers": "detect:detect_outliers",
     "Impute": "impute:impute",
     "CalibrateWeights": "weights:calibrate_weights",
+    "Estimate": "estimate:estimate",
     "Evaluate": "evaluate:evaluate",
     "DraftSpec": "drafting:draft_spec",
     "ExportArtefact": "stored:export_artefact",

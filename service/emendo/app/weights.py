@@ -50,7 +50,9 @@ def calibrate_weights(
     table = concatenate(chunks)
     ids, keys = _ids(table, id_columns)
     info = pb.WeightSetInfo(name=spec.name, spec=spec, records=len(table))
-    robustness = _robustness(app, spec.outliers, table, info) if spec.HasField("outliers") else None
+    robustness = (
+        robustness_weights(app, spec.outliers, table, info) if spec.HasField("outliers") else None
+    )
     weighted = weigh(spec, table, robustness)
     for name in weighted.columns.keys() & id_columns:
         raise invalid("", "id", f'emendo writes a column named "{name}". Rename this one.')
@@ -106,7 +108,7 @@ def _ids(table: Table, columns: tuple[str, ...]) -> tuple[list[str], Keys]:
     return ids, keys
 
 
-def _robustness(
+def robustness_weights(
     app: App, options: pb.OutlierWeights, table: Table, info: pb.WeightSetInfo
 ) -> Floats:
     """Return the target's `T_weight`, and note in `info` which version of the model gave it."""

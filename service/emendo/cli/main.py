@@ -18,6 +18,7 @@ COMMANDS = {
         "decide": "Add a filled-in review list to the decisions file.",
         "update": "Apply late returns or corrections to an edited file.",
         "calibrate": "Compute final weights, and store them.",
+        "estimate": "Compute the table to publish, with standard errors.",
         "evaluate": "Score specs against the true file, or by masking values.",
         "report": "Write a page that shows what editing does to a data file.",
     },

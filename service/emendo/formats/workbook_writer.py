@@ -40,11 +40,11 @@ def write(table: DataFile, path: Path, kind: str) -> None:
     sheet.freeze_panes = "A2"
     formats = [table.number_formats.get(name) for name in table.names]
     try:
-        sheet.append([_cell(sheet, name) for name in table.names])
+        sheet.append([sheet_cell(sheet, name) for name in table.names])
         for batch in table.batches():
             columns = [_values(table, batch, position) for position in range(len(table.names))]
             for row in zip(*columns, strict=True):
-                sheet.append([_cell(sheet, *pair) for pair in zip(row, formats, strict=True)])
+                sheet.append([sheet_cell(sheet, *pair) for pair in zip(row, formats, strict=True)])
         with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
             ExcelWriter(book, archive).write_data()
     except BaseException:
@@ -88,7 +88,7 @@ def _values(table: DataFile, batch: RowBatch, position: int) -> list[Any]:
     return [typed(value or "", line) for value, line in zip(values, lines, strict=True)]
 
 
-def _cell(sheet: Any, value: Any, number_format: str | None = None) -> Any:
+def sheet_cell(sheet: Any, value: Any, number_format: str | None = None) -> Any:
     if isinstance(value, int) and abs(value) >= 10**_DIGITS:
         value = str(value)
     moment = isinstance(value, date | time | timedelta) and not getattr(value, "tzinfo", None)

@@ -39,6 +39,7 @@ POLICIES = {
     "Evaluate": Policy((Scope.FILES,)),
     "DraftSpec": Policy((Scope.FILES,)),  # It quotes only the caller's own table.
     "CalibrateWeights": Policy((Scope.FILES,), ("spec.name", "spec.outliers.model"), audited=True),
+    "Estimate": Policy((Scope.FILES,), ("spec.outliers.model", "previous_spec.outliers.model")),
     "LookUpWeight": Policy((Scope.FILES,), ("weight_set",)),
     "GetArtefact": Policy(tuple(Scope), ("reference",)),
     "ListArtefacts": Policy(tuple(Scope)),

@@ -148,7 +148,9 @@ def _probabilities(
         problem = f"the population of {number_text(population.item(row))} is smaller than its"
         raise table.invalid(row, name, f"{problem} sample of {drawn[row]:,}, in {place}.{advice}")
     taken = np.bincount(stratum[rows], certain[rows])[stratum]
-    return np.divide(drawn - taken, population - taken, out=np.ones(len(table)), where=~certain)
+    chances = np.ones(len(table))
+    np.divide(drawn - taken, population - taken, out=chances, where=~certain)
+    return chances
 
 
 def _numbers(table: Table, name: str) -> Floats:

@@ -14,7 +14,7 @@ import emendo_client
 from emendo import _in_process
 from emendo.formats.listener import Listener, ShowProgress
 from emendo.formats.plain_text import printable
-from emendo.workflows import deciding, editing, evaluating, exchange, overlay, reporting
+from emendo.workflows import deciding, editing, estimating, evaluating, exchange, overlay, reporting
 from emendo.workflows.file import CHECKS
 from emendo.workflows.offline import ranges
 from emendo_client.errors import EmendoError, InvalidFile, InvalidRequest
@@ -26,11 +26,11 @@ OnNotice = Callable[[str], None]
 _log = logging.getLogger("emendo.notices")
 _ARGUMENTS = {
     *("audit", "bands", "by", "cluster", "decisions", "estimates", "final_weights", "imputations"),
-    *("output", "previous", "review", "variance"),
+    *("output", "previous", "previous_spec", "review", "variance"),
 }
 _OUTPUTS: dict[str, Any] = {
     **dict.fromkeys(("output", "estimates", "key"), str | os.PathLike | None),
-    **dict.fromkeys(("audit", "review"), str | os.PathLike | int | np.bool_ | None),
+    **dict.fromkeys(("audit", "drivers", "review"), str | os.PathLike | int | np.bool_ | None),
 }
 _FLAG = re.compile(
     r'"[^"]*"|(?<=\s)emendo detect --review FILE'  # a quoted cell is passed over
@@ -119,6 +119,7 @@ class Client(emendo_client.Client):
     update = _method(overlay.update)
     decide = _method(deciding.decide)
     calibrate = _method(editing.calibrate)
+    estimate = _method(estimating.estimate)
     evaluate = _method(evaluating.evaluate)
     report = _method(reporting.report)
     ranges = _method(ranges.ranges)

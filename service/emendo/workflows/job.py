@@ -1,7 +1,7 @@
 """One table call on a data file, in bounded memory."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -92,17 +92,24 @@ class Job:
         options: Message,
         replies: Sink,
         truth: "Job | None" = None,
+        others: Iterable[tuple[str, str, "Job"]] = (),
     ) -> None:
-        """Make a streaming call with the options, then the file, and then any true file."""
+        """Make a streaming call with the options, then the file, and then any true file.
+
+        Each of `others` is a request's field, the table's name in errors, and its job.
+        """
+        jobs = [("table", "", self), *([("truth", "truth", truth)] if truth else []), *others]
 
         def requests() -> Iterator[Any]:
             yield options
-            for field, job in (("table", self), ("truth", truth)):
-                for table in job.tables() if job else ():
+            for field, _, job in jobs:
+                for table in job.tables():
                     yield Chunk(type(options)(), {field: [table]})
 
         sender = Client(_WithChunks(client.transport), client.patience)
-        with self.placing_errors(), truth.placing_errors("truth") if truth else nullcontext():
+        with ExitStack() as stack:
+            for _, role, job in jobs:
+                stack.enter_context(job.placing_errors(role))
             sender.call(Stream(method, requests, replies))
 
     @contextmanager

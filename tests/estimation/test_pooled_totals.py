@@ -1,11 +1,45 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 
-from emendo.editing.batch.pooled_totals import PooledTotals
 from emendo.editing.batch.runner import Runner
+from emendo.estimation.pooled_totals import PooledTotals
 from emendo.steps.registry import imputations_of
 from tests import support
 from tests.steps.imputers.firms import PREVIOUS, firms, fit, with_gaps, with_ids
+
+
+def gathered(values, weights, chunk=1000):
+    totals = PooledTotals(["other", "y"], 2)
+    values, weights = np.array([weights, values], float).T, np.array(weights, float)
+    for start in range(0, len(values), chunk):
+        for imputation in range(2):
+            totals.add(imputation, values[start : start + chunk], weights[start : start + chunk])
+    total = totals.result()[1]
+    return total.estimate, total.within_variance
+
+
+def test_variance_is_unbiased_over_all_simple_random_samples():
+    population = [1, 4, 9, 16, 25, 36, 49, 64]
+    totals, variances = np.transpose([gathered(s, [2] * 4) for s in combinations(population, 4)])
+    assert totals.mean() == pytest.approx(sum(population))
+    assert variances.mean() == pytest.approx(totals.var())
+
+
+def test_units_taken_with_certainty_add_no_variance():
+    assert gathered([3, 8, 5000], [4, 6, 1])[1] == gathered([3, 8], [4, 6])[1] > 0
+
+
+def test_chunks_and_a_large_mean_do_not_change_the_variance():
+    values = np.random.default_rng(1).normal(size=50)
+    assert gathered(values + 1e4, [3] * 50, chunk=7)[1] == pytest.approx(
+        gathered(values, [3] * 50)[1], rel=1e-5
+    )
+
+
+def test_a_cell_without_a_value_counts_as_zero():
+    assert gathered([1, np.nan, 3], [2, 2, 2]) == gathered([1, 0, 3], [2, 2, 2])
 
 
 def test_totals_are_gathered_in_chunks_and_pooled_by_name():

@@ -1,0 +1,1 @@
+"""A spec of estimates and a table give the published table, with standard errors."""
