@@ -183,7 +183,7 @@ def coverage(survey: Survey, results: list[dict[str, pd.DataFrame]]) -> pd.DataF
     truth = pd.Series(dict(truths(survey)))
     table = pd.DataFrame(index=truth.index)
     for way in results[0]:
-        lower, upper = (np.array([r[way][end] for r in results]) for end in ("lower", "upper"))
+        lower, upper = (np.array([r[way][end] for r in results]) for end in ("low", "high"))
         table[way] = 100 * ((lower <= truth.to_numpy()) & (truth.to_numpy() <= upper)).mean(axis=0)
     estimates, errors = (
         np.array([r["linearised"][name] for r in results])

@@ -190,7 +190,7 @@ class _Search:
         gaps = scale * point.gaps * self.movable
         damping = self.penalty / self.curvature + 1e-11  # redundant totals make it singular
         if len(scale) <= DENSE_TOTALS:
-            system = _dense_gram(problem.design, slopes) * np.outer(scale, scale)
+            system = dense_gram(problem.design, slopes) * np.outer(scale, scale)
             system[np.diag_indices_from(system)] += damping * np.maximum(system.diagonal(), 1)
             return np.asarray(scale * np.linalg.solve(system, gaps), np.float64)
         from scipy.sparse.linalg import cg
@@ -204,7 +204,7 @@ class _Search:
         return np.asarray(scale * step, np.float64)
 
 
-def _dense_gram(design: "sparse.csr_array[np.float64]", weights: Floats) -> Floats:
+def dense_gram(design: "sparse.csr_array[np.float64]", weights: Floats) -> Floats:
     """Return design' diag(weights) design."""
     units, totals = design.shape
     # Unsigned positions spare the kernel its tests for negative indices.

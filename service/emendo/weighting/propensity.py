@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse, special
 
 from emendo.methods.arrays import Bools, Floats, Ints
+from emendo.methods.calibration import dense_gram
 from emendo.records.options import invalid
 from emendo.records.table import Table
 from emendo.weighting.adjustments import indicators, scaled_rows
@@ -45,13 +46,13 @@ class PropensityModel:
 
     def fit(self, weights: Floats, responded: Bools, check: bool) -> "PropensityFit":
         """Fit by Newton steps. With `check`, refuse a model that leaves non-respondents alone."""
-        design, scores = self.covariates, np.zeros(len(weights))
+        design, transposed, scores = self.covariates, self.covariates.T, np.zeros(len(weights))
         for _ in range(50):
             chances = special.expit(scores)
-            information = _information(design, weights, chances).toarray()
+            information = dense_gram(design, weights * chances * (1 - chances))
             # The terms are redundant, and a code whose records all responded has no finite one.
             information += np.eye(len(information)) * (1e-10 * np.abs(weights).sum() + 1e-300)
-            gradient = np.asarray(weights * (responded - chances) @ design, np.float64)
+            gradient = np.asarray(transposed @ (weights * (responded - chances)), np.float64)
             change = design @ np.asarray(np.linalg.solve(information, gradient), np.float64)
             size = np.abs(change[weights != 0]).max(initial=0)
             scores += change / max(1, size / 3)
@@ -104,16 +105,12 @@ class PropensityFit:
         means = members.T @ scaled_rows(design, portions)
         sensitivity = scaled_rows(design, slopes) - scaled_rows(members, slopes) @ means
         scores = scaled_rows(design, self.weights * (self.responded - self.chances))
-        information = _information(design, self.weights, self.chances)
+        information = dense_gram(design, self.weights * self.chances * (1 - self.chances))
         return Adjustment(
             sparse.csr_array(sparse.hstack([of.scores, scores])),
             sparse.csr_array(sparse.hstack([of.sensitivity, sensitivity])),
-            sparse.csr_array(sparse.block_diag([of.jacobian, information])),
+            sparse.csr_array(sparse.block_diag([of.jacobian, sparse.csr_array(information)])),
         )
-
-
-def _information(design: Sparse, weights: Floats, chances: Floats) -> Sparse:
-    return sparse.csr_array(design.T @ scaled_rows(design, weights * chances * (1 - chances)))
 
 
 def _standardised(values: Floats, asked: Bools) -> tuple[Floats, bool]:
