@@ -51,7 +51,7 @@ def test_the_compiled_cross_products_equal_numpy_s():
     problem = random_problem(1, shift=0)
     design = problem.design.toarray()
     np.testing.assert_allclose(
-        calibration._dense_gram(problem.design, problem.weights),
+        calibration.dense_gram(problem.design, problem.weights),
         design.T * problem.weights @ design,
     )
 
