@@ -39,7 +39,7 @@ def cautions(tally: FileTally, replace_flagged: bool) -> Iterator[str]:
         if not replace_flagged:
             text += " The option --replace-flagged shows the figures with them replaced."
         elif kept > held:
-            text += f" For {kept - held:,} of them, editing found no other value to put there."
+            text += f" Of these, {kept - held:,} had no replacement, or only a rare code that may be true."
         yield text
     if held:
         yield (
@@ -129,7 +129,10 @@ def _shares(tally: FileTally) -> Iterator[str]:
         for code, before, after in zip(item.codes, *item.shares(), strict=True)
     ]
     if shifts and max(shifts)[0] > 0:
-        _, label, code, before, after = max(shifts)
+        shift, label, code, before, after = max(shifts)
+        if shift < 0.001:
+            yield "No category's share moved by as much as 0.1 percentage points."
+            return
         yield (
             f"Among the categories, the share that moved most is “{code}” in “{label}”: from "
             f"{percent(before)} to {percent(after)}."

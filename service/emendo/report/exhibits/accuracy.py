@@ -96,7 +96,7 @@ def _groups(kinds: Sequence[ValuePairs]) -> Iterator[Points]:
 @chart()
 def _true_against_edited(axes: Axes, kinds: Sequence[ValuePairs], only_gaps: bool) -> None:
     groups = list(_groups(kinds))
-    scatter(axes, groups)
+    scatter(axes, groups, same_range=True)
     axes.set(xlabel="Imputed" if only_gaps else "After editing", ylabel="True")
     if not only_gaps:
         legend_above(axes, columns=2 if len(groups) > 3 else 3)

@@ -110,17 +110,22 @@ def _final_weights(axes: Axes, sample: PointSample) -> None:
     axes.set(xlabel="Design weight", ylabel="Final weight")
 
 
-def scatter(axes: Axes, groups: Sequence[Points]) -> None:
+def scatter(axes: Axes, groups: Sequence[Points], same_range: bool = False) -> None:
     """Plot points, with the line on which x and y are equal."""
     x, y = np.hstack([group.values for group in groups])
+    faint = {"alpha": 0.35 if len(x) > 500 else 0.6, "markeredgewidth": 0}
+    if same_range:
+        x = y = np.concatenate([x, y])
     log = is_skewed(x) or is_skewed(y)  # both or neither, to keep the diagonal straight
     scale_to(axes, "x", x, log)
     scale_to(axes, "y", y, log)
     for values, label, colour, marker in groups:
-        faint = (
-            {"alpha": 0.35 if len(x) > 500 else 0.6, "markeredgewidth": 0} if marker == "o" else {}
-        )
-        style = {"color": colour, "markersize": 3.6, "label": label, **faint}
+        style = {
+            "color": colour,
+            "markersize": 3.6,
+            "label": label,
+            **(faint if marker == "o" else {}),
+        }
         axes.plot(*values, marker, rasterized=True, **style)  # type: ignore[arg-type]
     diagonal = np.unique(np.quantile(x, np.linspace(0, 1, 60)))
     axes.plot(diagonal, diagonal, color=GREY, linewidth=0.8)

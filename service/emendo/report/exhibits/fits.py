@@ -13,7 +13,7 @@ from emendo.report.exhibits.curves import Details
 from emendo.report.exhibits.figures import paired_bars
 from emendo.report.tallies.file import FileTally
 from emendo.report.tallies.scores import ScoreBins
-from emendo.report.wording import counted, figure, spaced
+from emendo.report.wording import counted, figure, method
 from emendo.steps import registry
 from emendo_client.v1.model_pb2 import StepSummary
 
@@ -76,7 +76,7 @@ def _implied_curves(tally: FileTally) -> Iterator[Exhibit]:
             curve = {name: values[1:] for name, values in curve.items()}  # 0 flags every value
             chosen = step.automatic.threshold or _DEFAULT_PROBABILITY
             yield Exhibit(
-                f"Step {number}: the {spaced(summary.method)} editor",
+                f"Step {number}: the checks of the {method(summary.method)}",
                 f"It flags a value whose probability of being wrong is above {figure(chosen)}, and "
                 "some others, such as those that are influential. The curve is what its own "
                 "probabilities imply for this file, not a check against true values.",

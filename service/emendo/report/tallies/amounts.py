@@ -7,12 +7,12 @@ from emendo.methods.arrays import Floats
 
 _MEASURE = (
     "age|aged|alter|edad|score|rating|index|rate|ratio|share|percent|percentage|pct|per|mean"
-    "|average|avg|price|height|bmi|temperature|latitude|longitude"
+    "|average|avg|price|height|bmi|temperature|latitude|longitude|years|duration|seniority"
 )
 _AMOUNT = (
     "total|amount|turnover|sales|revenues?|receipts|costs?|expenses?|expenditures?|purchases|wages"
     "|payroll|profits?|investments?|assets|stocks?|imports|exports|production|output|tax|taxes"
-    "|staff|employees|employment"
+    "|income|earnings|salary|salaries|rent|spending|debts?|staff|employees|employment"
 )
 # The 99th percentile of an amount is usually more than this many times its mean.
 _LONG_TAIL = 4
