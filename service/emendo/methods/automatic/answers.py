@@ -16,6 +16,9 @@ from emendo.methods.routines import routine
 LOG_TEN = math.log(10)
 # Some who mean zero type a token amount, such as 1 or 0.001, far below the usual answer.
 _TOKEN_DISTANCE, _TOKEN_DENSITY = math.log(100), 0.005
+# Where an answer can have either sign, it can be anywhere between. A normal's density at zero,
+# times its typical size, is about this multiple of the rarer sign's chance, up to a limit.
+_AT_ZERO_PER_SIGN, _MOST_AT_ZERO, _NEAR_ZERO = 5.0, 0.22, math.log(5)
 
 
 @routine
@@ -41,6 +44,9 @@ def unrelated_density(cell: Cell, value: float, log_size: float) -> float:
     density = plausibility(cell, value, -math.inf) * marginal_density(cell, log_size)
     if cell.exception_rate and log_size < cell.mean - _TOKEN_DISTANCE:
         density += _TOKEN_DENSITY * cell.zero
+    if cell.exception_rate and log_size < cell.mean - _NEAR_ZERO:
+        at_zero = min(_AT_ZERO_PER_SIGN * min(cell.negative, 1 - cell.negative), _MOST_AT_ZERO)
+        density += (1 - cell.zero) * at_zero * math.exp(log_size - cell.mean)
     return float(density + cell.abstains)
 
 

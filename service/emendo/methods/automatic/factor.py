@@ -12,6 +12,8 @@ from emendo.methods.routines import routine
 # With many answers the posterior is this much narrower than any one makes it, and needs nodes of
 # its own. Without them it falls between two, and the likeliest unit is then a matter of chance.
 _SHARPER = 1.8
+# A power of ten that misses by so many scales at every node adds nothing beside a gross error.
+_FAR = 10.0
 
 
 @routine
@@ -102,7 +104,9 @@ def _write_likelihood(case: Case, cell: Cell, shapes: Floats) -> None:
             sharpness = 1 / cell.width[kind]
             weight, slope = cell.weight[kind] * sharpness, cell.loading * sharpness
             offset = cell.offset[kind] * sharpness
-            for g in range(case.nodes):
+            start, end = offset - slope * case.node[0], offset - slope * case.node[case.nodes - 1]
+            far = min(start, end) > _FAR or max(start, end) < -_FAR
+            for g in range(0 if far and kind >= m.POWER and case.negligible else case.nodes):
                 cell.likelihood[g] += weight * density(shape, offset - slope * case.node[g])
 
 
@@ -129,12 +133,18 @@ def leave_out(case: Case, cell: Cell, other: Cell) -> None:
         mean += case.cavity[g] * case.node[g]
         square += case.cavity[g] * case.node[g] ** 2
     case.cavity_mean, case.cavity_variance = mean, max(square - mean**2, 0.0)
+    low, high = 0, case.nodes
+    while case.cavity[low] < case.negligible:
+        low += 1
+    while case.cavity[high - 1] < case.negligible:
+        high -= 1
+    case.first, case.last = low, high
 
 
 @routine
 def predictive(case: Case, cell: Cell, shape: Floats, offset: float, width: float) -> float:
     """Return the density of a residual, averaged over the factors that `leave_out` wrote."""
     total, slope, offset = 0.0, cell.loading / width, offset / width
-    for g in range(case.nodes):
+    for g in range(case.first, case.last):
         total += case.cavity[g] * density(shape, offset - slope * case.node[g])
     return total / width

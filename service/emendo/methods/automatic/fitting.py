@@ -16,7 +16,7 @@ from emendo.methods.automatic.population import Population, whole_population
 from emendo.methods.automatic.ranges import is_amount, write_ranges
 from emendo.methods.automatic.trend import lay_out
 
-PRIORS = Priors(witnesses=8.0, mixed_units=0.1, least_doubt=0.1, size_tail=0.002)
+PRIORS = Priors(witnesses=8.0, mixed_units=0.1, least_doubt=0.1, size_tail=0.002, negligible=1e-8)
 _ITERATIONS = 10
 _LEAST_DRAWS, _MOST_COPIES = 1500, 6  # a small file is judged several times per iteration
 _LEAST_IN_MARGINAL = 0.25  # the weight there of an answer that looks wrong

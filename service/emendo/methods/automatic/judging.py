@@ -152,7 +152,7 @@ def _judge_rows(
         np.empty((p, m.FEATURES)),
         np.empty(5 * p + 2),
     )
-    cases[0].size_tail = model.priors.size_tail
+    cases[0].size_tail, cases[0].negligible = model.priors.size_tail, model.priors.negligible
     for j in range(p):
         describe_item(cells[j], j, model.items[j])
     for i in range(start, stop):

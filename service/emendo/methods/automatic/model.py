@@ -82,6 +82,7 @@ class Priors(NamedTuple):
     mixed_units: float = 0.0  # the share of wrong units that reach only some of a record's amounts
     least_doubt: float = 0.0  # the chance that a flagged answer of the last period was true
     size_tail: float = 0.0  # the share of records whose factor has a Pareto tail of exponent 1
+    negligible: float = 0.0  # a value of the factor with a smaller chance is left out of sums
 
 
 class Model(NamedTuple):

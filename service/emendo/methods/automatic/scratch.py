@@ -21,6 +21,7 @@ Blame: TypeAlias = Any
 CASE = np.dtype(
     [
         ("size_tail", "f8"),  # as in `Priors`
+        ("negligible", "f8"),
         ("usual_scale", "f8"),  # of the factor
         ("usual_blur", "f8"),  # the share of its variance that unknown covariates add
         ("atypical", "i8"),  # whether the covariates are set aside, in the case under study
@@ -35,6 +36,8 @@ CASE = np.dtype(
         ("prior", "f8", MOST_NODES),  # the factor's density
         ("posterior", "f8", MOST_NODES),
         ("cavity", "f8", MOST_NODES),  # the posterior without some answer
+        ("first", "i8"),  # the range of nodes outside which that is negligible
+        ("last", "i8"),
         ("cavity_mean", "f8"),
         ("cavity_variance", "f8"),
         ("peak", "f8", PEAKS),  # where the nodes must be dense, and how dense

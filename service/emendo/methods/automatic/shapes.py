@@ -21,7 +21,9 @@ def density(shape: Floats, residual: float) -> float:
     if not 0 <= place < 2 * REACH * PER_UNIT:
         return FLOOR
     k = int(place)
-    return float(shape[k] + (place - k) * (shape[k + 1] - shape[k]))
+    # Unsigned indices need no test for counting from the end.
+    low, high = shape[np.uint64(k)], shape[np.uint64(k + 1)]
+    return float(low + (place - k) * (high - low))
 
 
 @routine
