@@ -45,15 +45,24 @@ def accuracy() -> None:
     print(found.round(3).to_string())
 
 
-def questionnaire(records: int, items: int) -> tuple[list[Item], np.ndarray]:
-    """Items in blocks of ten related ones: amounts, scores and categories, with 15% gaps."""
+def questionnaire(records: int, items: int, gaps: float = 0.15) -> tuple[list[Item], np.ndarray]:
+    """Items in blocks of ten related ones: amounts, scores and categories, with gaps."""
     random = np.random.default_rng(0)
     values = random.normal(size=(records, items // 10)).repeat(10, axis=1)
     values += random.normal(size=(records, items))
     values[:, 0::3] = np.exp(values[:, 0::3]).round(2)
     values[:, 1::3] = np.digitize(values[:, 1::3], [-1, 0, 1])
-    values[random.random(values.shape) < 0.15] = np.nan
+    values[random.random(values.shape) < gaps] = np.nan
     return [Item(4 * (j % 3 == 1)) for j in range(items)], values
+
+
+def questionnaire_frame(records: int, items: int, gaps: float = 0.15) -> pd.DataFrame:
+    kinds, values = questionnaire(records, items, gaps)
+    columns = {
+        f"q{j}": pd.Series(column).map(dict(enumerate("abcd"))) if kind.levels else column.round(2)
+        for j, (kind, column) in enumerate(zip(kinds, values.T, strict=True))
+    }
+    return pd.DataFrame({**columns, "id": [f"r{i}" for i in range(records)]})
 
 
 def fitted(items: list[Item], values: np.ndarray) -> JointFit:
@@ -100,7 +109,7 @@ def rows() -> Iterable[Row]:
     yield Row("Joint model of 30 items, with donors", "", "10 MB", f"{size:.1f} MB", size < 10)
     records = np.nan_to_num(values[:2000], nan=1.0)
     records[:, :3] = np.nan
-    salts = imputing.Salts(np.arange(30) * 1000, np.zeros(30, np.int64))
+    salts = imputing.Salts(np.arange(30) * 1000, 0)
     given = (np.isnan(records), np.arange(2000, dtype=np.uint64), salts)
 
     def one_by_one() -> None:

@@ -42,6 +42,6 @@ def guessed(fitted, values):
 def drawn(fitted, values, imputation=0, keys=None):
     gaps, targets = np.isnan(values), range(values.shape[1])
     own = np.array([salt(j, imputation) for j in targets])
-    salts = imputing.Salts(own, np.array([salt(j) if imputation else 0 for j in own]))
+    salts = imputing.Salts(own, salt(imputation) if imputation else 0)
     keys = keys_for(values, 10**6) if keys is None else keys
     return np.where(gaps, imputing.draw(*fitted[:2], values, gaps, keys, salts)[0], values)

@@ -118,3 +118,15 @@ def test_out_of_fold_distributions_are_as_right_for_fitted_records_as_for_new_on
         given = predictions(fitted.model, 3, values, keys)[coded]
         shares.append(given[np.arange(len(given)), values[coded, 3].astype(int)].mean())
     assert shares[0] == pytest.approx(shares[1], abs=0.03)
+
+
+def test_imputations_move_the_slope_of_y_on_x_together_with_that_of_x_on_y():
+    random = np.random.default_rng(0)
+    fitted = fit(random.multivariate_normal([0, 0], [[1, 0.3], [0.3, 1]], 200))
+    given = np.column_stack([random.normal(size=1500), np.full(1500, np.nan)])
+    slopes = [
+        [drawn(fitted, gaps, k).prod(axis=1).mean() for gaps in (given, given[:, ::-1].copy())]
+        for k in range(1, 41)
+    ]
+    # Between samples, the two slopes of a weak relation are almost perfectly correlated.
+    assert np.corrcoef(np.transpose(slopes))[0, 1] > 0.4

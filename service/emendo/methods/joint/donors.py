@@ -88,8 +88,8 @@ def choose_donor(
 ) -> int:
     """Return the position of the donor whose value the record gets, or -1 if there is none.
 
-    A `variant` other than 0 keeps a random half of the donors, the same for every record. Their
-    distribution then varies between imputations as it does between samples.
+    A `variant` other than 0 keeps a random half of the donors, the same for every record and item.
+    Their distribution then varies between imputations as it does between samples.
     """
     first, last, centres = donors.first[item], donors.first[item + 1], donors.centres
     tag = np.uint32(key & np.uint64(0xFFFFFFFF))
@@ -110,7 +110,7 @@ def choose_donor(
         likeness = math.exp(
             -((math.log(donors.spreads[tried] / spread) / _SPREAD_TOLERANCE) ** 2) / 2
         )
-        if variant and mix(np.uint64(variant) ^ mix(np.uint64(tried))) & np.uint64(1):
+        if variant and mix(np.uint64(variant) ^ mix(np.uint64(donors.tags[tried]))) & np.uint64(1):
             likeness = -0.5
         accepted = uniform(key, purpose + 2 * attempt + 1) < likeness
         if accepted or likeness > best:

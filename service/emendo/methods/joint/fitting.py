@@ -15,8 +15,8 @@ from emendo.methods.joint import forest
 from emendo.methods.joint.blending import blend_levels, blend_numbers, unshrink
 from emendo.methods.joint.donors import Donors, donors_of, joined_donors, no_donors
 from emendo.methods.joint.encoding import Encoding, Item, encoded, fit_encoding
-from emendo.methods.joint.forest import Forest
-from emendo.methods.joint.model import BLENDS, TREES, JointModel
+from emendo.methods.joint.forest import Forest, Size
+from emendo.methods.joint.model import BLENDS, JointModel
 from emendo.methods.joint.normal import MOST_RECORDS, Normals, conditioned, fit_normals, leverages
 from emendo.methods.joint.screening import gross_errors
 from emendo.methods.joint.spread import KNOTS, Spreads, fit_spread
@@ -43,6 +43,7 @@ def fit_joint(
     keys: Keys,
     seed: int = 0,
     skipped: Bools | None = None,
+    forests: Size = forest.FULL_SIZE,
 ) -> JointFit:
     """Fit the first `targets` items of `values`, which are NaN for a gap and in a `skipped` cell.
 
@@ -68,7 +69,7 @@ def fit_joint(
             members = normals.members_for(j)
             blind = skipped[np.ix_(order[rows], members)].any(axis=0)
             blind = np.repeat(blind | (blind.any() & (members == j)), encoding.widths[members])
-            target = _Target.of(encoding, normals, j, values, rows, *given, blind)
+            target = _Target.of(encoding, normals, j, values, rows, *given, blind, forests)
             return target.category(items[j].levels) if items[j].levels else target.number()
 
         fits = in_parallel(fit_target, range(targets))
@@ -110,6 +111,7 @@ class _Target:
     # made from them. They would learn that a blank follow-up means "no", and answer so wherever a
     # whole block is missing.
     blind: Bools
+    forests: Size
     scales: Floats
     scores: Floats  # levels x the target's columns
     truth: Floats  # the target's columns
@@ -131,6 +133,7 @@ class _Target:
         names: Ints,
         seed: int,
         blind: Bools,
+        forests: Size,
     ) -> "_Target":
         own, width = normals.own[item], encoding.widths[item]
         first, last = encoding.first_level[item : item + 2]
@@ -154,6 +157,7 @@ class _Target:
             names,
             seed,
             blind,
+            forests,
             encoding.scales[item],
             scores,
         )
@@ -174,7 +178,7 @@ class _Target:
         entries = codes[:, None].copy(), np.ones((len(codes), 1))
         # In the indicators' own units, the gain is the fall in the Gini index.
         targets = self.truth / np.maximum(np.ptp(self.scores[shares > 0], axis=0), 1e-9)
-        trees = self._grow(targets, entries, TREES, sample, 0)
+        trees = self._grow(targets, entries, self.forests.trees, sample, 0)
         some = slice(max(_MOST_CELLS_TO_BLEND // levels, 500))
         leaves = forest.out_of_fold(trees, self.features[some], self.keys[some], levels)
         linear = self.left_out[some] @ self.scores.T
@@ -212,7 +216,7 @@ class _Target:
         truth, linear = self.truth[:, :width], self.features[:, self.own][:, :width]
         slots = np.tile(np.arange(width), (len(truth), 1))
         halves = [
-            self._grow(part, (slots + 2 * k, part.copy()), TREES // 2, _SAMPLE, k)
+            self._grow(part, (slots + 2 * k, part.copy()), self.forests.trees // 2, _SAMPLE, k)
             for k, part in enumerate([truth, truth - linear])
         ]
         trees = forest.joined(halves)
@@ -254,4 +258,5 @@ class _Target:
         self, targets: Floats, entries: tuple[Ints, Floats], trees: int, sample: int, half: int
     ) -> Forest:
         given = (self.features * ~self.blind, targets, entries, self.weights, self.keys)
-        return forest.grow(*given, range(half * trees, (half + 1) * trees), sample, self.seed)
+        numbers = range(half * trees, (half + 1) * trees)
+        return forest.grow(*given, numbers, sample, self.seed, self.forests.parts)

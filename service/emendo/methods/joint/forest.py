@@ -21,8 +21,16 @@ Shorts: TypeAlias = NDArray[np.uint16]
 FOLDS = 3
 MOST_SLOTS = 65_535
 LEAST_IN_LEAF = 4
-# Leaves grow with the file, so that a tree has about 125 of them at most.
-_SMALLEST_LEAF_SHARE = 1 / 200
+
+
+class Size(NamedTuple):
+    """How large an item's forest is. Leaves grow with the file, which bounds a model's size."""
+
+    trees: int = 48  # a multiple of twice `FOLDS`, since a number has two kinds of tree
+    parts: int = 150  # a leaf holds at least about one such part of its tree's records
+
+
+FULL_SIZE = Size()
 
 
 class Forest(NamedTuple):
@@ -59,6 +67,7 @@ def grow(
     trees: range,
     sample: int,
     seed: int,
+    parts: int = FULL_SIZE.parts,
 ) -> Forest:
     """Grow trees that separate the `targets`, each on about `sample` records at most.
 
@@ -66,7 +75,7 @@ def grow(
     """
     count = len(features)
     sample = min(count, sample * FOLDS // (FOLDS - 1))
-    least = max(LEAST_IN_LEAF, round(sample * (1 - 1 / FOLDS) * _SMALLEST_LEAF_SHARE))
+    least = max(LEAST_IN_LEAF, round(sample * (1 - 1 / FOLDS) / parts) - 2)
     # Rows are padded with zeros, to the length of the processor's vectors.
     padded = np.zeros((count, -(-features.shape[1] // 8) * 8), np.float32)
     padded[:, : features.shape[1]] = features

@@ -42,14 +42,18 @@ class _Number(NamedTuple):
     true: Floats  # the probability that it is no slip
 
 
-def fit_judge(model: JointModel, answers: Floats, kept: Floats, keys: Keys, used: Bools) -> Judge:
+def fit_judge(
+    model: JointModel, answers: Floats, kept: Floats, keys: Keys, used: Bools, dates: Bools
+) -> Judge:
     """Learn from the `used` answers, records by targets. The records must be in random order.
 
     The model was fitted to `kept`, which lacks the answers that are already thought wrong.
     """
     targets, scales = used.shape[1], model.encoding.scales
     coded = np.diff(model.encoding.first_level)[:targets] > 0
-    shapes = Shapes(np.ones((targets, 4)), np.ones((targets, BINS)), np.ones((targets, BINS)))
+    shapes = Shapes(
+        np.ones((targets, 4)), np.ones((targets, BINS)), np.ones((targets, BINS)), dates
+    )
     rates, numbers = np.full((targets, 2), _PRIOR_RATE), []
     for j in np.flatnonzero(used.any(axis=0) & ~coded).tolist():
         rows = np.flatnonzero(used[:, j])[:_MOST_ANSWERS]

@@ -26,8 +26,6 @@ from emendo.methods.joint.normal import Normals, condition, workspace
 from emendo.methods.joint.spread import Spreads, factor_at
 from emendo.methods.routines import routine
 
-# An item's trees: a number's first half predicts it, and the second what the normal leaves of it.
-TREES = 48
 # Columns of `JointModel.levels`.
 SHARE, INTERCEPT, UNCERTAINTY = range(3)
 # Where `predict` leaves a number's results: its mean, and its centre and spread in working units.
@@ -41,7 +39,8 @@ class JointModel(NamedTuple):
     encoding: Encoding
     normals: Normals
     forest: Forest
-    first_tree: Ints  # targets + 1
+    # Targets + 1. Half of a number's trees predict it, and half what the normal leaves of it.
+    first_tree: Ints
     blends: Floats  # targets x `BLENDS`: the weights of the candidates, or a category's two slopes
     slopes: Floats  # targets x (1 + columns): what `blending.unshrink` adds to a number's centre
     levels: Floats  # 3 for each row of `encoding.scores`

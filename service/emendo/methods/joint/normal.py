@@ -95,7 +95,7 @@ def fit_normal(columns: Floats, weights: Floats) -> tuple[Floats, Floats]:
 
 def workspace(size: int) -> tuple[Ints, Floats]:
     """Return the `hidden` and `work` arrays that completing a record needs."""
-    return np.empty(size, np.int64), np.empty((size + 1, size))
+    return np.empty(size + 1, np.int64), np.empty((size + 1, size))
 
 
 @lean_kernel
@@ -119,13 +119,14 @@ def _expect(
 def _complete(precision: Floats, size: Count, centred: Floats, hidden: Ints, work: Floats) -> int:
     """Replace NaN by its conditional mean. Leave those columns in `hidden`, and return their count.
 
-    Their covariance is left in `work`, which has a row to spare.
+    `hidden` ends with -1. Their covariance is left in `work`, which has a row to spare.
     """
     count, spare = 0, len(work) - 1
     for c in range(size):
         if math.isnan(centred[c]):
             hidden[count], centred[c] = c, 0.0
             count += 1
+    hidden[count] = -1
     for a in range(count):
         pull = 0.0
         for c in range(size):

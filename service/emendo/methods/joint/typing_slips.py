@@ -8,7 +8,10 @@ of a scale, heaps, and empty stretches.
 import math
 from typing import NamedTuple
 
-from emendo.methods.arrays import Count, Floats
+import numpy as np
+
+from emendo.methods.arrays import Bools, Count, Floats
+from emendo.methods.joint.date_slips import ARBITRARY_DATE, CANDIDATES, calendar_date, meant_date
 from emendo.methods.joint.encoding import BEND, WORKING_DEVIATION, to_working
 from emendo.methods.routines import lean_kernel, routine
 
@@ -32,6 +35,7 @@ class Shapes(NamedTuple):
     numbers: Floats
     factors: Floats  # by bin
     overall: Floats  # the density of true answers in each bin, in working units
+    dates: Bools = np.zeros(0, np.bool_)  # which targets are dates; empty if none is checked
 
 
 class Law(NamedTuple):
@@ -89,6 +93,8 @@ def slip_density(shapes: Shapes, scales: Floats, law: Law, value: float) -> tupl
 
     Also return the answer that was meant, if one explains most of the sum and has all its digits.
     """
+    if law.item < len(shapes.dates) and shapes.dates[law.item]:
+        return _date_slip_density(shapes, scales, law, value)
     step, size = shapes.numbers[law.item, STEP], abs(value)
     last = step or 10.0 ** (math.floor(math.log10(size)) - _DIGITS_IF_UNROUNDED)
     last = math.copysign(last, value)
@@ -118,6 +124,21 @@ def slip_density(shapes: Shapes, scales: Floats, law: Law, value: float) -> tupl
     if step and max(added, swapped) > _SETTLED * total:
         return total, shorter if added > swapped else exchanged
     return total, math.nan
+
+
+@routine
+def _date_slip_density(
+    shapes: Shapes, scales: Floats, law: Law, value: float
+) -> tuple[float, float]:
+    total = ARBITRARY_DATE * overall_density(shapes, scales, law.item, value)
+    (year, month, day), best, most = calendar_date(int(value)), math.nan, 0.0
+    for candidate in range(CANDIDATES):
+        meant, share = meant_date(year, month, day, candidate)
+        density = share * true_density(shapes, scales, law, 1.0 * meant)
+        total += density
+        if density > most:
+            best, most = 1.0 * meant, density
+    return total, best if most > _SETTLED * total else math.nan
 
 
 @lean_kernel

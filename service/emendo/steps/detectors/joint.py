@@ -1,10 +1,10 @@
 """The method of a step of mixed types. Its imputations are the joint model's.
 
 The automatic editor judges the numbers first. The joint model then looks for slips among those that
-it accepted, and queries the codes. Nothing judges a date.
+it accepted and among the dates, and queries the codes.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -69,7 +69,7 @@ class Joint(Detector):
         # In a class, a category with too few answers to judge by is left to a wider one.
         fitted, editor = answers >= (LEAST_ANSWERS if context.by else 1), None
         # A sum or last period's answer says more than the joint model, and the editor weighs those.
-        wanted = is_code | (is_number & ~np.array(context.has_previous))
+        wanted = is_code | ~(is_number & np.array(context.has_previous))
         if is_number.any():
             editor = AutomaticEditor.fit(numbers.context(context), numbers.block(block))
             fitted[numbers.targets] = editor.has_fit
@@ -84,12 +84,29 @@ class Joint(Detector):
         return self.fitted
 
     def detect(self, block: Block) -> Findings:
+        numbers = self.editor.detect(self.numbers.block(block)) if self.editor else None
+        return self._with_slips(numbers, block)
+
+    def detecting(self, block: Block) -> Callable[[], Findings]:
+        if self.editor is None or self.editor.panel is not None:
+            return super().detecting(block)
+        part = self.numbers.block(block)
+        judge = self.editor.detecting(part)
+
+        def detect() -> Findings:
+            pairs: Iterable[tuple[Any, Any]] = zip(part, self.numbers.block(block), strict=True)
+            for own, refilled in pairs:
+                if own is not refilled:
+                    own[:] = refilled
+            return self._with_slips(judge(), block)
+
+        return detect
+
+    def _with_slips(self, numbers: Findings | None, block: Block) -> Findings:
         found = Findings.blank(*block.targets.shape)
-        if self.editor is not None:
-            judged = self.editor.detect(self.numbers.block(block))
-            arrays: Iterable[tuple[Any, Any]] = zip(found, judged, strict=True)
-            for whole, own in arrays:
-                whole[:, self.numbers.targets] = own
+        arrays: Iterable[tuple[Any, Any]] = zip(found, numbers or (), strict=False)
+        for whole, own in arrays:
+            whole[:, self.numbers.targets] = own
         if self.slips is not None:
             self.slips.add_to(found, block)
         return found

@@ -90,11 +90,10 @@ class JointDraw(JointImputer):
         return cls(*shared, donors, salt(context.by), large_units)
 
     def impute(self, block: Block, wanted: Bools, detector: Detector, draw: Draw) -> Filled:
-        salts = imputing.Salts(*np.zeros((2, wanted.shape[1]), np.int64))
+        purposes = np.zeros(wanted.shape[1], np.int64)
         for target in np.flatnonzero(wanted.any(axis=0)).tolist():
-            salts.records[target] = purpose = draw.purpose(target)
-            if draw.imputation:
-                salts.parameters[target] = salt(purpose, self.salt)
+            purposes[target] = draw.purpose(target)
+        salts = imputing.Salts(purposes, salt(draw.purpose(), self.salt) if draw.imputation else 0)
         scaled = np.full(wanted.shape, np.nan)
         if self.large_units:
             scaled = self.large_units.draw(block, wanted, detector, draw)
