@@ -88,3 +88,16 @@ def correlations_kept(files: list[pd.DataFrame], true: pd.DataFrame) -> float:
     strong = np.triu(np.abs(right) > 0.3, 1)
     got = np.mean([file[items].corr("spearman").to_numpy() for file in files], axis=0)
     return float((got * np.sign(right))[strong].sum() / np.abs(right)[strong].sum())
+
+
+def questionnaire(records: int, items: int, gaps: float = 0.15) -> pd.DataFrame:
+    """Simulate items in blocks of ten related ones: amounts, categories and scores, with an id."""
+    random = np.random.default_rng(0)
+    values = random.normal(size=(records, items // 10)).repeat(10, axis=1)
+    values += random.normal(size=(records, items))
+    values[:, 0::3] = np.exp(values[:, 0::3])
+    frame = pd.DataFrame(values.round(2)).add_prefix("q")
+    for name in frame.columns[1::3]:
+        frame[name] = np.array([*"abcd"])[np.digitize(frame[name], [-1, 0, 1])]
+    ids = pd.Series([f"r{row}" for row in frame.index], name="id")
+    return pd.concat([frame.mask(random.random(values.shape) < gaps), ids], axis=1)
