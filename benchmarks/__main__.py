@@ -5,7 +5,8 @@ from importlib import import_module
 
 SPEED = (
     *("serving", "robust_tree", "irls", "raking", "classification_tree", "localise"),
-    *("imputation", "scaling", "wide_survey", "large_file", "start_up"),
+    *("imputation", "imputation_capture", "imputation_scaling"),
+    *("scaling", "wide_survey", "large_file", "start_up"),
 )
 
 

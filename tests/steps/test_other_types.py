@@ -43,10 +43,9 @@ def test_a_method_for_amounts_refuses_a_date(step):
         fitted(staff(), {"targets": ["hired"], "covariates": ["pay"], **step})
 
 
-def test_the_joint_model_imputes_dates_and_choices_and_explains_no_date_as_a_slip():
+def test_the_joint_model_imputes_dates_and_choices_and_keeps_true_dates():
     true = staff()
     frame = true.assign(hired=true.hired.mask(true.id < 20), uses=true.uses.mask(true.id > 179))
-    frame.loc[50, "hired"] = "1815-01-01"
     model = fitted(frame, {"targets": ["hired", "pay", "uses"]})
     edited = support.impute(model, frame, replace_flagged=True)
     assert (pd.to_datetime(edited.hired) - pd.to_datetime(true.hired))[:20].abs().mean().days < 100

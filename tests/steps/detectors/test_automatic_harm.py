@@ -276,3 +276,11 @@ def test_the_model_holds_no_respondents_value():
     answers = np.abs(frame.to_numpy().ravel())
     for secrets in (answers, np.log(answers)):
         assert not np.isclose(secrets[:, None], stored, rtol=1e-10, atol=0).any()
+
+
+def test_an_answer_near_zero_is_true_where_answers_have_either_sign():
+    random = np.random.default_rng(0)
+    status = random.normal(0, 0.8, 5000).round(2) + 0.002  # centred after it was rounded
+    frame = pd.DataFrame({"status": status, "score": random.normal(13 + 3 * status, 6)}).round(3)
+    frame.loc[0, "score"] = 2500.0
+    assert np.argwhere(flags(fitted(frame), frame).to_numpy()).tolist() == [[0, 1]]

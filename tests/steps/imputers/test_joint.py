@@ -39,6 +39,13 @@ def test_a_step_of_mixed_types_names_no_method_and_draws_by_default():
     assert (step.method, step.imputation) == ("joint", "draw")
 
 
+def test_a_drawn_number_names_its_donor_and_a_drawn_code_has_no_such_column():
+    filled = impute(fit(spec_for(RAW, {"targets": ["age", "works"]}), RAW), RAW)
+    drawn = filled[RAW["age"].isna()]
+    assert drawn["age"].tolist() == RAW.set_index("id")["age"][drawn["age_donor"]].tolist()
+    assert "works_donor" not in filled
+
+
 def test_numbers_and_categories_predict_each_other_and_skips_hold(model):
     filled = impute(model, RAW)
     assert filled["pay"].notna().equals(filled["works"] == "yes")

@@ -58,7 +58,13 @@ class Model:
     def donated(self) -> frozenset[int]:
         """The positions of the variables whose values may come from a donor."""
         steps = [s for s in self.steps if any(i and i.uses_donors for i in s.imputers)]
-        positions = {j for step in steps for j in step.plan.targets.tolist()}
+        positions = {
+            j
+            for step in steps
+            for j in step.plan.targets.tolist()
+            # The joint model draws a code from its probabilities.
+            if not (step.plan.uses_joint_model and self.schema.types[j].has_levels)
+        }
         return frozenset(
             positions.union(self.households.copied.tolist() if self.households else ())
         )
