@@ -194,3 +194,11 @@ def test_a_new_question_may_have_no_column(workspace):
     workspace.write("in.csv", "old\n1\n2\n")
     counts = report(workspace, "m in.csv").table("items-counts")
     assert counts["new"]["Missing"] == "2"
+
+
+def test_decisions_are_applied_as_impute_applies_them(returns):
+    returns.write("d.csv", "id,variable,decision,value,by,comment\nc,turnover,change,30,A,\n")
+    page = report(returns, "ledger in.csv --decisions d.csv")
+    assert number(page.table("totals-causes")["turnover"]["Set by a clerk"]) == 3 * (30 - 99)
+    assert number(page.table("totals-overview")["turnover"]["Total before"]) == 382
+    assert "review-list" not in page.tables or "c" not in page.table("review-list")

@@ -272,6 +272,8 @@ def evaluate(
 @click.option("--final-weights", metavar="FILE", help="What `calibrate` wrote, to be joined by id.")
 @click.option("--evaluation", metavar="FILE", help="What `evaluate -o` wrote, to be shown.")
 @click.option("--masking/--no-masking", default=True, help="Test the imputation on hidden answers.")
+@click.option("--estimates", metavar="FILE", help="What `estimate` wrote, to be drawn.")
+@_decisions
 @arguments.previous
 @reading_options
 def report(model: str, data: str, reading: Reading, **options: Any) -> None:

@@ -12,6 +12,7 @@ from emendo.records.table import Table
 from emendo.report import summary, wording
 from emendo.report.exhibits import cross_tables, figures, fits, imputed
 from emendo.report.exhibits.accuracy import Accuracy
+from emendo.report.exhibits.estimates import Estimates
 from emendo.report.exhibits.review import review_rows
 from emendo.report.tallies.file import FileTally
 from emendo_client.v1.evaluation_pb2 import EvaluateResponse, Evaluation
@@ -35,6 +36,7 @@ class Report:
     notices: Sequence[str]
     evaluation: EvaluateResponse
     masking: Evaluation
+    estimates: Estimates | None
 
 
 def render(report: Report) -> str:
@@ -53,7 +55,10 @@ def render(report: Report) -> str:
         model=tally.model,
         today=date.today(),
         findings=summary.findings(tally),
-        cautions=list(summary.cautions(tally, report.replace_flagged)),
+        cautions=[
+            *summary.cautions(tally, report.replace_flagged),
+            *summary.on_estimates(report.estimates),
+        ],
         moved=_leading([n for n in numbers if n.totals.changes and n in amounts], amounts),
         amounts=amounts,
         measures=tally.measures,

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from emendo.records.statuses import Status
+from emendo.report.exhibits.estimates import Estimates
 from emendo.report.tallies.causes import Cause
 from emendo.report.tallies.file import FileTally
 from emendo.report.tallies.items import NumberTally
@@ -39,7 +40,7 @@ def cautions(tally: FileTally, replace_flagged: bool) -> Iterator[str]:
         if not replace_flagged:
             text += " The option --replace-flagged shows the figures with them replaced."
         elif kept > held:
-            text += f" Of these, {kept - held:,} had no replacement, or only a rare code that may be true."
+            text += f" For {kept - held:,} of them, editing had no better value to put there."
         yield text
     if held:
         yield (
@@ -62,6 +63,14 @@ def cautions(tally: FileTally, replace_flagged: bool) -> Iterator[str]:
             f"The file was edited before, and this run differs from it in "
             f"{counted(remade, 'value')}. The page shows this run. To see the earlier one, use its "
             "model version and options."
+        )
+
+
+def on_estimates(estimates: Estimates | None) -> Iterator[str]:
+    if estimates and estimates.marked:
+        yield (
+            f"Among the estimates, {estimates.marked:,} of {counted(estimates.cells, 'figure')} "
+            "should be checked before publishing. The table marks them."
         )
 
 

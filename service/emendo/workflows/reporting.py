@@ -11,6 +11,7 @@ from emendo.formats.listener import Listener
 from emendo.formats.needs import Needs
 from emendo.formats.outputs import Outputs
 from emendo.formats.plain_text import counted
+from emendo.workflows.decisions import FileDecisions, sources_of
 from emendo.workflows.file import FilePath, path_of
 from emendo.workflows.job import job_on
 from emendo.workflows.outcomes import DONE, Outcome
@@ -32,23 +33,34 @@ def report(
     evaluation: EvaluateResponse | FilePath | None = None,
     previous: Any = None,
     masking: bool = True,
+    estimates: Any = None,
+    decisions: Any = None,
 ) -> Outcome:
     """Write one HTML page on what `impute` does to a table. The page holds respondents' values.
 
-    `final_weights` is the table from `calibrate`, and `evaluation` the result of `evaluate`.
+    `final_weights` is the table from `calibrate`, `estimates` the table from `estimate`, and
+    `evaluation` the result of `evaluate`. `decisions` are the clerks', as `impute` takes them.
     `masking` fits the model again with some answers hidden, to show how well it imputes them.
     """
     try:
         from emendo.report import page
+        from emendo.workflows.report_estimates import read_estimates
         from emendo.workflows.tallying import tallied
     except ModuleNotFoundError as error:
         problem = f'The report needs {error.name}. Run: pip install "emendo[report]"'
         raise InvalidRequest(problem) from None
-    inputs = map(path_of, (table, previous, final_weights, evaluation))
+    inputs = map(
+        path_of, (table, previous, final_weights, evaluation, estimates, *sources_of(decisions))
+    )
     with Outputs(name := fspath(output), spared=inputs) as outputs:
         scores, info = _scores(evaluation), client.get_model(model)
         reading = replace(reading_of(final_weights, table), preset=None)  # emendo wrote the weights
-        with job_on(table, Needs.of_model(info), listener, previous) as job:
+        estimated = None
+        if estimates is not None:
+            as_written = replace(reading_of(estimates, table), preset=None)
+            estimated = read_estimates(estimates, as_written, listener)
+        decided = FileDecisions.of(decisions, info, listener, table)
+        with job_on(table, Needs.of_model(info), listener, previous, decided) as job:
             tally, review, notices, accuracy = tallied(
                 client, info, job, replace_flagged, final_weights, reading, listener, masking
             )
@@ -62,6 +74,7 @@ def report(
             [*job.source.file.notices, *notices],
             scores,
             accuracy,
+            estimated,
         )
         outputs[name].write_bytes(page.render(content).encode(errors="replace"))
         listener.progress(DONE, 1)

@@ -18,6 +18,7 @@ from emendo.report.masking import masked_sample
 from emendo.report.page import REVIEWED
 from emendo.report.tallies.file import FileTally
 from emendo.report.tallies.weights import STAGES
+from emendo.workflows.decisions import DecidedReplies
 from emendo.workflows.job import Job
 from emendo.workflows.replies import Replies
 from emendo.workflows.results import column_names
@@ -57,7 +58,7 @@ def tallied(
     listener: Listener,
     masking: bool,
 ) -> Tallied:
-    adjusted, imputed, detected = Spool(), Replies(), Replies()
+    adjusted, imputed = Spool(), Replies()
     job.spool()
     if final_weights is not None:
         for chunk in _joined(final_weights, job, reading, listener):
@@ -73,6 +74,7 @@ def tallied(
     job.show("Checking", None)
     review = pb.ReviewOptions(limit=REVIEWED)
     checks = pb.DetectOutliersRequest(model=reference, review=review)
+    detected = DecidedReplies(job.decisions) if job.decisions else Replies()
     job.send(client, "DetectOutliersStream", checks, detected)
     job.show("Counting", None)
     tally.read(job.tables, detected.table()(), imputed.table()(), adjusted.tables())
