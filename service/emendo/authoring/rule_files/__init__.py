@@ -1,0 +1,1 @@
+"""Import the edit rules of other systems: the R package validate, and Banff."""
