@@ -133,6 +133,8 @@ def _outcomes(rule: _Rule, blocks: Sequence[CellBlock]) -> tuple[Bools, Bools]:
         shared = sorted(_dimensions(other.planned))
         rows = {key: row for row, key in enumerate(_keys(other, shared))}
         values = np.append(other.figures.get(figure, np.full(len(other), np.nan)), np.nan)
+        if figure == C.ESTIMATE and other.planned.statistic == Statistic.TOTAL:
+            values = np.nan_to_num(values)  # the total of no records
         variables[name] = Variable(name, Kind.NUMBER)
         columns.append(values[[rows.get(key, -1) for key in _keys(block, shared)]])
     for name, codes in block.keys().items():

@@ -33,12 +33,16 @@ class Linearised:
             for k, each in enumerate(adjustments)
         ]
         scores = [each.scores for each in adjustments]
-        self._forms = [
-            _QuadraticForm(*_stage_terms(stage, design.single_cluster), scores)
+        treatment = design.single_cluster
+        self._forms: list[tuple[_QuadraticForm, SamplingStage | None]] = [
+            (
+                _QuadraticForm(*_stage_terms(stage, treatment), scores),
+                stage if treatment == "average" and stage.single.any() else None,
+            )
             for stage in design.stages
             if stage.sampled.any()
         ]
-        self._forms += _response_forms(design, adjustments)
+        self._forms += [(form, None) for form in _response_forms(design, adjustments)]
 
     def variances(self, weighted: Floats, domain: Ints, count: int) -> Floats:
         """Return the variance of each domain's sum of `weighted`. Domains are counted from 0."""
@@ -48,18 +52,20 @@ class Linearised:
         values = sparse.csr_array((weighted, domain.astype(np.int32), places), (len(domain), count))
         sums = [(each.sensitivity.T @ values).tocsc() for each in self._adjustments]
         variances, sizes = np.zeros((2, count))
-        for form in self._forms:
+        for form, averaged in self._forms:
             own, size, cross = form.of(values)
-            variances += own
-            sizes += size
             step = max(_BLOCK_CELLS // form.width, 1)
             for start in range(0, count if sums else 0, step):
                 block = slice(start, start + step)
                 coefficients = self._coefficients([each[:, block].toarray() for each in sums])
                 linear = 2 * (coefficients * cross[:, block].toarray()).sum(axis=0)
-                variances[block] += form.of_scores(coefficients) - linear
-                sizes[block] += np.abs(linear)
-        return np.where(variances > _ROUNDING * sizes, variances, 0.0)
+                own[block] += form.of_scores(coefficients) - linear
+                size[block] += np.abs(linear)
+            if averaged is not None:  # Adjusted weights give a domain residuals in every stratum.
+                own *= _averaging(averaged, *((0 * domain, 1) if sums else (domain, count)))
+            variances += own
+            sizes += size
+        return np.where(variances <= _ROUNDING * sizes, 0.0, variances)
 
     def _coefficients(self, sums: list[Floats]) -> Floats:
         """Regress on the last stage first, and each earlier one on what the later ones leave."""
@@ -110,8 +116,6 @@ def _stage_terms(stage: SamplingStage, single_cluster: str) -> tuple[Sparse, Flo
     n = stage.sizes[stage.stratum]
     own = stage.sampled * stage.earlier * (1 - stage.probability)
     factors = np.divide(own * n, n - 1, out=np.zeros(len(n)), where=n > 1)
-    if single_cluster == "average":
-        factors *= np.count_nonzero(stage.sizes) / max(np.count_nonzero(stage.sizes > 1), 1)
     masses = np.bincount(stage.stratum, factors)
     sums = [_summing(stage.stratum[stage.unit], factors[stage.unit], len(masses))]
     terms = [np.divide(-1, masses, out=np.zeros(len(masses)), where=masses > 0)]
@@ -125,6 +129,17 @@ def _stage_terms(stage: SamplingStage, single_cluster: str) -> tuple[Sparse, Flo
         terms.append(np.array([-1, 1]) / mass)
     sums.append(_summing(stage.unit, (factors[stage.unit] > 0).astype(float), len(n)))
     return sparse.csr_array(sparse.vstack(sums, format="csr")), np.concatenate([*terms, factors])
+
+
+def _averaging(stage: SamplingStage, domain: Ints, count: int) -> Floats:
+    """Return the factor that gives a domain's strata of one unit the mean variance of its others."""
+    sampled, width = stage.sampled[stage.unit], len(stage.sizes)
+    pairs = np.unique(domain[sampled] * width + stage.stratum[stage.unit[sampled]])
+    domains, strata = np.divmod(pairs, width)
+    single, others = (
+        np.bincount(domains, (stage.sizes[strata] > 1) == kind, count) for kind in (0, 1)
+    )
+    return np.where(single == 0, 1, 1 + single / np.where(others == 0, np.nan, others))
 
 
 def _response_forms(design: Design, adjustments: Sequence[Adjustment]) -> Iterator[_QuadraticForm]:
