@@ -23,7 +23,7 @@ def schools(workspace):
         ("out.csv", pd.read_csv),
         ("out.parquet", pd.read_parquet),
         ("out.dta", pd.read_stata),
-        ("out.xlsx", pd.read_excel),
+        ("out.xlsx", lambda name: pd.read_excel(name, engine="openpyxl")),
     ],
 )
 def test_the_tidy_table_is_written_in_any_format(workspace, schools, name, read):

@@ -74,7 +74,7 @@ def beside_r(case):
 def test_estimates_errors_intervals_and_design_effects_are_rs(case):
     got, expected = beside_r(case)
     if case == "adjust":  # survey 4.1 centres a single cluster on 0, which is a mean's grand mean.
-        got, expected = got.drop("total"), expected.drop("total")
+        got, expected = (each.drop("total", level=0) for each in (got, expected))
     if case == "jackknife":  # Below the first step of the distribution, R takes the second value.
         got, expected = (each.drop([("quantile", "No", "0.25")]) for each in (got, expected))
     for column in ("estimate", "standard_error", "degrees_of_freedom"):

@@ -111,8 +111,16 @@ def test_the_totals_of_impute_are_those_of_a_design_with_the_same_probabilities(
     totals = PooledTotals(["y"], 5)
     for index, name in enumerate(imputed):
         totals.add(index, imputed[[name]].to_numpy(float), schools.weight.to_numpy())
-    files = [{"y": imputed[name], "p": 1 / schools.weight} for name in imputed]
-    got, (own,) = cells({"design": {"probability": ["p"]}} | of("total"), *files), totals.result()
+    files = [{"y": imputed[name], "w": schools.weight} for name in imputed]
+    got, (own,) = cells({"design": {"probability": ["1/w"]}} | of("total"), *files), totals.result()
     for name in ("estimate", "standard_error", "degrees_of_freedom", "low", "high"):
         assert got[name][0] == pytest.approx(getattr(own, name))
     assert got.imputation_variance_share[0] == pytest.approx(own.imputation_share)
+
+
+def test_each_imputation_is_calibrated_on_its_own_values():
+    schools = sample("stratified")
+    spec = STRATIFIED | {"totals": {"margins": MARGINS}} | of("total", "last")
+    got = cells(spec, schools, schools.assign(last=schools["last"] + schools.y % 7))
+    assert got.estimate[0] == pytest.approx(3914069)
+    assert got.standard_error[0] < 1e-2

@@ -56,7 +56,7 @@ class SampleDesign(_message.Message):
     @_builtins.property
     def probability(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """In place of `population`, where units had unequal chances: for each stage, the column with the
-        unit's inclusion probability at that stage.
+        unit's inclusion probability at that stage. `1/W` stands for the inverse of the design weight W.
         """
 
     def __init__(

@@ -144,7 +144,8 @@ def _outcomes(rule: _Rule, blocks: Sequence[CellBlock]) -> tuple[Bools, Bools]:
         elif name not in variables:
             variables[name] = Variable(name, Kind.NUMBER)
             columns.append(codes)
-    test = bind(rule.source, list(variables.values()), Reading(tolerance=rule.tolerance))
+    reading = Reading(tolerance=rule.tolerance)
+    test = bind(rule.source, list(variables.values()), reading, grouped=False)
     values = np.column_stack(columns)
     states = np.where(np.isnan(values), State.MISSING, State.REPORTED).astype(np.uint8)
     outcomes = Program.of([test]).run(values, states, None)[:, 0]

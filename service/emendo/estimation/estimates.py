@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -53,16 +53,16 @@ def estimate(
     plan = Plan.read(spec)
     rules = EstimateRules.read(spec.rules, plan)
     _check_drivers(spec, plan, most_drivers)
-    samples = [
-        Sample.read(spec, table, imputation_role(k), robustness) for k, table in enumerate(tables)
-    ]
+    samples = [Sample.read(spec, tables[0], "", robustness)]
+    for index, table in enumerate(tables[1:], 1):
+        samples.append(samples[0].imputed_again(table, imputation_role(index), robustness))
     _require_same_records(samples)
     last = None
     if previous is not None:
         last = Sample.read(previous_spec or spec, previous, PREVIOUS_ROLE, robustness)
     files = [*samples, *filter(None, [last])]
     units = drivers.Units.of(samples[0], last) if most_drivers else None
-    classified = cache(lambda by: Classification.of(by, files))
+    classified = lru_cache(8)(lambda by: Classification.of(by, files))
     blocks, driving, cells = [], [], 0
     for planned in plan.estimates:
         block = CellBlock(planned, classified(planned.by), _codes(planned, files), {})

@@ -36,6 +36,10 @@ class Planned:
         return tuple(self.options.by)
 
     @property
+    def where(self) -> Source | None:
+        return Source(self.options.where, f"{self.path}.where") if self.options.where else None
+
+    @property
     def variables(self) -> list[str]:
         return [name for name in (self.options.variable, self.options.denominator) if name]
 

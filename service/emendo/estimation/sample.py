@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -15,13 +15,13 @@ from emendo.records.ids import column_names, hash_ids, id_texts, refuse_repeated
 from emendo.records.options import invalid, is_set
 from emendo.records.states import State
 from emendo.records.statuses import Status
-from emendo.records.table import Table, Texts
+from emendo.records.table import Column, Table, Texts, to_arrow
 from emendo.records.variables import Kind, Variable
 from emendo.weighting.columns import codes_of, marked_as
 from emendo.weighting.design import Design
 from emendo.weighting.stages import weigh
 from emendo_client.cells import tidy
-from emendo_client.columns import FINAL_WEIGHT
+from emendo_client.columns import FINAL_WEIGHT, named_columns
 from emendo_client.errors import EmendoError, InvalidTable
 from emendo_client.v1.estimates_pb2 import EstimatesSpec
 from emendo_client.v1.weights_pb2 import OutlierWeights, WeightsSpec
@@ -56,6 +56,15 @@ class Sample:
                 refuse_repeated_ids(hashes, ids, lambda: [table])
             estimator, notices = _weighted(spec, table, robustness)
         return cls(spec, table, role, estimator, hashes, dict.fromkeys(notices))
+
+    def imputed_again(self, table: Table, role: str, robustness: Robustness | None) -> "Sample":
+        """Read another imputation. It has these weights, unless what they rest on was imputed."""
+        names = [name for name in named_columns(weights_spec(self.spec)) if name in self.table]
+        if not self.spec.HasField("outliers") and all(
+            name in table and _equal(self.table[name], table[name]) for name in names
+        ):
+            return replace(self, table=table, role=role, notices={}, _codes={})
+        return Sample.read(self.spec, table, role, robustness)
 
     @cached_property
     def counted(self) -> Bools:
@@ -95,6 +104,11 @@ class Sample:
     def _variable(self, name: str, kind: Kind) -> Variable:
         missing, skipped = tuple(self.spec.missing_codes), tuple(self.spec.not_applicable_codes)
         return Variable(name, kind, missing_codes=missing, not_applicable_codes=skipped)
+
+
+def _equal(first: Column, second: Column) -> bool:
+    left, right = (to_arrow(Table({"": column}).compact())[""] for column in (first, second))
+    return bool(left.equals(right))
 
 
 def recoded(texts: Texts, levels: Sequence[str], answered: Bools) -> Texts:

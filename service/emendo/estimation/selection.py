@@ -6,20 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emendo.estimation.conditions import meeting
 from emendo.estimation.plan import Planned
 from emendo.estimation.sample import Sample, errors_of, recoded
 from emendo.estimation.statistics import Domains
-from emendo.methods.arrays import Bools, Floats, Ints, Marks
+from emendo.methods.arrays import Ints, Marks
 from emendo.records.codes import in_natural_order
 from emendo.records.states import State
 from emendo.records.table import Texts
-from emendo.records.variables import Kind, Variable
-from emendo.rules.syntax import COMPARISONS, Node, literal_codes, parse, split_name
-from emendo.rules.tokens import Source
 from emendo.weighting.columns import cell_text
 from emendo_client.errors import InvalidValue
-
-_CODE_CALLS = ("starts_with", "selected", "count_selected")
 
 
 @dataclass(frozen=True)
@@ -78,8 +74,8 @@ def selected(
     """
     states = {**states, **{name: sample.codes(name)[1] for name in planned.by}}
     inside, gaps = sample.counted.copy(), {}
-    if planned.options.where:
-        passed, gaps = _condition(planned, sample)
+    if planned.where is not None:
+        passed, gaps = meeting(planned.where, sample)
         inside &= passed
     for state in states.values():
         inside &= state != State.NOT_APPLICABLE
@@ -103,52 +99,3 @@ def _gap(planned: Planned, sample: Sample, row: int, name: str, count: int) -> I
     return sample.table.invalid(
         row, name, f"{problem}, and {planned.path} needs it.{others} {advice}"
     )
-
-
-def _condition(planned: Planned, sample: Sample) -> tuple[Bools, dict[str, Bools]]:
-    """Mark the records that may meet `where` and, by column, the gaps that leave it open."""
-    from emendo.rules.rule_set import Condition, Outcome  # slow to import
-
-    text, path = planned.options.where, f"{planned.path}.where"
-    nodes = list(parse(Source(text, path)).walk())
-
-    def names_in(parts: Sequence[Node]) -> list[str]:
-        return [split_name(p.text, sample.table.columns)[1] or "" for p in parts if p.op == "name"]
-
-    for node in nodes:
-        if node.op == "name" and not node.text.endswith("`"):
-            sample.table.require(node.text)
-    coded = {name for node in nodes if _takes_codes(node) for name in names_in(node.parts)}
-    read = {name: _operand(sample, name, name in coded) for name in names_in(nodes)}
-    if not read:
-        raise Source(text, path).error(0, "This condition names no column.")
-    variables = {name: variable for name, (variable, _, _) in read.items()}
-    for name, codes in literal_codes(text, variables, path).items():
-        known = variables[name].type
-        unseen = [code for code in codes if not known.accepts(known.read(code)[0])]
-        sample.notices.update((f'No record has the code "{c}" in {name}.', None) for c in unseen)
-        variables[name] = Variable(name, Kind.CATEGORY, (*variables[name].levels, *unseen))
-    values = np.column_stack([column for _, column, _ in read.values()])
-    states = np.column_stack([column for _, _, column in read.values()])
-    outcomes = Condition.compile(text, list(variables.values()), path).evaluate(values, states)
-    unknown = outcomes == Outcome.UNKNOWN
-    gaps = {name: unknown & (states[:, j] == State.MISSING) for j, name in enumerate(read)}
-    return (outcomes == Outcome.PASS) | np.any(list(gaps.values()), axis=0), gaps
-
-
-def _takes_codes(node: Node) -> bool:
-    compares = node.op in (*COMPARISONS, "in") or (node.op == "call" and node.text in _CODE_CALLS)
-    return compares and any(part.op == "code" for part in node.parts)
-
-
-def _operand(sample: Sample, name: str, has_codes: bool) -> tuple[Variable, Floats, Marks]:
-    """Read a column as numbers, unless it is compared with a quoted code or holds words."""
-    if not has_codes:
-        try:
-            return Variable(name, Kind.NUMBER), *sample.numbers(name)
-        except InvalidValue:
-            if any(code[:1].isdigit() for code in sample.codes(name)[0].values):
-                raise
-    texts, states = sample.codes(name)
-    values = np.where(texts.indices < 0, np.nan, texts.indices)
-    return Variable(name, Kind.CATEGORY, tuple(texts.values)), values, states

@@ -130,7 +130,11 @@ def _probabilities(
         _require_one_value(table, options.take_all, certain.astype(float), unit, "cluster")
     if number < len(options.probability):
         name = options.probability[number]
-        chances = _numbers(table, name)
+        if name not in table and name.startswith("1/"):
+            # A weight below 1 is refused below, by the probability that it gives.
+            chances = 1 / np.maximum(_numbers(table, name := name[2:]), 1e-9)
+        else:
+            chances = _numbers(table, name)
         for row in np.flatnonzero((chances <= 0) | (chances > 1))[:1]:
             problem = "is no inclusion probability, which is above 0 and at most 1."
             raise table.invalid(row, name, f"{number_text(chances.item(row))} {problem}")

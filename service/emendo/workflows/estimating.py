@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from emendo.estimation.conditions import column_kinds
 from emendo.estimation.plan import Plan, Statistic
 from emendo.estimation.sample import weights_spec
 from emendo.formats.listener import Listener
 from emendo.formats.needs import Needs
 from emendo.records.table import concatenate
+from emendo.records.variables import Kind
 from emendo.workflows import results
 from emendo.workflows.estimate_layout import laid_out, summary
 from emendo.workflows.file import FilePath, path_of
@@ -57,7 +59,6 @@ def estimate(
     options = call.estimate_options(spec, previous_spec, most)
     inputs = (spec, previous_spec, previous, *tables)
     with TableOutputs(output, drivers, spared=inputs) as outputs, naming_spec(spec):
-        Plan.read(options.spec)  # before a large file is read
         needs = _needs(client, options.spec, options.spec)
         joins = previous is not None and any(v.previous for v in needs.variables.values())
         if not joins and no_files(None, previous, output, drivers, *tables):
@@ -103,8 +104,11 @@ def estimate(
 def needs_of(spec: EstimatesSpec, asking: EstimatesSpec) -> Needs:
     """Return what to read from a file that `spec` weights, for the estimates of `asking`."""
     codes = {"missing_codes": spec.missing_codes, "not_applicable_codes": spec.not_applicable_codes}
-    amounts = (each for each in asking.estimates if each.statistic != Statistic.SHARE)
-    names = (name for each in amounts for name in (each.variable, each.denominator) if name)
+    plan, names = Plan.read(asking), []
+    for each in plan.estimates:
+        names += [] if each.statistic == Statistic.SHARE else each.variables
+        kinds = {} if each.where is None else column_kinds(each.where)
+        names += [name for name in kinds if kinds[name] == Kind.NUMBER and name not in plan.by]
     holds = dict.fromkeys(names, Variable(type="number", **codes))  # type: ignore[arg-type]
     return Needs.of_weights(weights_spec(spec)) | Needs(call.columns_read(asking), holds=holds)
 
