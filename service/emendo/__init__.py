@@ -7,10 +7,11 @@ from emendo.workflows.file import File
 
 if TYPE_CHECKING:
     import emendo_client
+    from emendo.server.review_page import serve_review
     from emendo.workflows.client import Client, connect, local
     from emendo.workflows.scorecards import score_tables
 
-__all__ = ["Client", "File", "connect", "local", "score_tables"]
+__all__ = ["Client", "File", "connect", "local", "score_tables", "serve_review"]
 
 
 def _in_process(store_url: str | None = None) -> "emendo_client.Client":
@@ -27,8 +28,8 @@ def __getattr__(name: str) -> Any:
     """Load the numerical libraries on first use, so that `emendo --help` is quick."""
     if name not in __all__:
         raise AttributeError(f"module 'emendo' has no attribute '{name}'")
-    module = "scorecards" if name == "score_tables" else "client"
-    return getattr(importlib.import_module(f"emendo.workflows.{module}"), name)
+    modules = {"score_tables": "workflows.scorecards", "serve_review": "server.review_page"}
+    return getattr(importlib.import_module(f"emendo.{modules.get(name, 'workflows.client')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -85,6 +85,7 @@ def test_a_failed_soft_rule_is_listed():
     assert set(review["reason"] + review["failed_rules"]) == {"soft_rulemodest"}
 
 
+@pytest.mark.full
 def test_the_census_lists_every_second_head_whatever_the_batches(monkeypatch):
     raw = pd.read_csv(CENSUS / "persons.csv")
     model = fit(tomllib.loads((CENSUS / "census.toml").read_text()), raw)

@@ -14,6 +14,7 @@ COMMANDS = {
         "init": "Draft a spec from a data file.",
         "fit": "Fit a model to a data file, and store it.",
         "detect": "Score and flag the values of a data file.",
+        "review": "Serve a page on which clerks review records.",
         "impute": "Fill the gaps of a data file.",
         "decide": "Add a filled-in review list to the decisions file.",
         "update": "Apply late returns or corrections to an edited file.",

@@ -39,6 +39,18 @@ class Doubt(IntEnum):
     HELD = 8
 
 
+class Counted(NamedTuple):
+    """Records as they count in the figures."""
+
+    rows: Ints
+    firsts: Bools  # the first member, who stands for the household
+    weights: Floats
+    values: Floats
+
+    def take(self, rows: Ints) -> "Counted":
+        return Counted._make(array[rows] for array in self)
+
+
 class Doubts(NamedTuple):
     """Records, in whole households. A matrix has a column for each variable of the model."""
 
@@ -48,6 +60,7 @@ class Doubts(NamedTuple):
     failed: Bools  # records x rules, on the values as received
     answers: Floats
     states: Marks  # of the answers
+    skipped: Bools  # the question does not apply, given the edited record
     values: Floats  # those that would be published without a review
     edited: Floats  # those with every doubtful value at its safer size, to measure effects against
     suggested: Floats
@@ -64,6 +77,9 @@ class Doubts(NamedTuple):
     def firsts(self) -> Bools:
         """Mark each household's first member."""
         return np.asarray(self.rows == self.units)
+
+    def counted(self, edited: bool = False) -> Counted:
+        return Counted(self.rows, self.firsts, self.weights, self.edited if edited else self.values)
 
     def take(self, rows: Ints | Bools | slice) -> "Doubts":
         return Doubts._make(array[rows] for array in self)
@@ -118,21 +134,27 @@ def doubts_in(schema: Schema, work: WorkingCopy, replace_flagged: bool) -> Doubt
     width = np.where(np.isfinite(found.high - found.low), width, _USUAL_SPREAD * size)
     spread = np.where(guessed, np.where(summable, np.nan_to_num(width), _WRONG_CODE), 0.0)
 
-    smaller = held & summable & (np.abs(suggested) < np.abs(answers))
-    edited = np.where(smaller, suggested, work.values)
-    failed = work.outcomes == Outcome.FAIL.value
+    edited = safer_values(schema, work)
+    failed, skipped = work.outcomes == Outcome.FAIL.value, work.states == State.NOT_APPLICABLE.value
     reasons = reason_codes(work).astype(np.uint8)
     return Doubts(
-        *(records.rows, units, records.weights, failed, answers, states, values, edited),
+        *(records.rows, units, records.weights, failed, answers, states, skipped, values, edited),
         *(suggested, found.low, found.high, doubt, reasons, probability, other, chance, spread),
     )
+
+
+def safer_values(schema: Schema, work: WorkingCopy) -> Floats:
+    """Return the edited values, with a held number at the smaller of its two possible sizes."""
+    held = work.held & [each.is_summable for each in schema.types]
+    other = np.where(held, work.withheld, np.inf)
+    return np.where(np.abs(other) < np.abs(work.values), other, work.values)
 
 
 def _in_failed_soft_rules(schema: Schema, work: WorkingCopy) -> Bools:
     """Mark the cells of failed soft rules, unless a flag in the household explains the failure."""
     failed, involves = failing(work.outcomes, ~schema.rules.hard), schema.rules.involves
     for rule in np.flatnonzero(failed.any(axis=0)):
-        explained = work.found.flagged[:, involves[rule]].any(axis=1)
+        explained = np.asarray(work.found.flagged[:, involves[rule]].any(axis=1))
         if schema.rules.on_group[rule]:
             explained = work.records.with_households(explained)
         failed[:, rule] &= ~explained

@@ -40,19 +40,21 @@ class Effects(NamedTuple):
 
     def by_figure(self, figures: int) -> Floats:
         """Return the sums of the sizes, the means and the variances."""
-        return np.array([np.bincount(self.figures, part, figures) for part in self[3:]], float)
+        parts = (self.size, self.mean, self.variance)
+        return np.array([np.bincount(self.figures, part, figures) for part in parts], float)
 
 
 def large_answers(schema: Schema, figures: Figures, doubts: Doubts, so_far: bool = False) -> Bools:
     """Mark the dominant answers. With `so_far`, mark all that later records may leave dominant."""
-    values, weights = figures.inputs(doubts, doubts.edited)
+    values, weights = figures.inputs(doubts.counted(edited=True))
     large = np.zeros(doubts.doubt.shape, np.bool_)
     for k, estimate in enumerate(figures.publication.estimates):
         j = estimate.variable
         if estimate.statistic in ("total", "mean", "ratio") and j < large.shape[1]:
             part, count = figures.parts(figures.terms(k, values, weights))
             large[:, j] |= (part >= DOMINANT) & (so_far | (part * count >= TIMES_AVERAGE))
-    return np.asarray(large & (doubts.states == State.REPORTED.value) & schema.repairable)
+    amounts = schema.repairable & [each.is_summable for each in schema.types]
+    return np.asarray(large & (doubts.states == State.REPORTED.value) & amounts)
 
 
 def assessed(schema: Schema, figures: Figures, doubts: Doubts) -> Doubts:
@@ -68,7 +70,7 @@ def assessed(schema: Schema, figures: Figures, doubts: Doubts) -> Doubts:
 
 def effects_of(schema: Schema, figures: Figures, doubts: Doubts) -> Effects:
     """Change one doubtful cell at a time, and see where and how much its record then counts."""
-    values, weights = figures.inputs(doubts, doubts.values)
+    values, weights = figures.inputs(doubts.counted())
     listed = doubts.doubt > 0
     doubted = set(np.flatnonzero(listed.any(axis=0)).tolist())
     whole, real = np.zeros(0, np.int64), np.zeros(0)
@@ -115,4 +117,4 @@ def _moves(figures: Figures, before: Terms, after: Terms) -> Iterator[tuple[Ints
 
 
 def _var(chance: Floats, move: Floats) -> Floats:
-    return chance * (1 - chance) * move.clip(-1e150, 1e150) ** 2
+    return np.asarray(chance * (1 - chance) * move.clip(-1e150, 1e150) ** 2)

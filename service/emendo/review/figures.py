@@ -13,7 +13,7 @@ import numpy as np
 from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Floats, Ints
 from emendo.records import options
-from emendo.review.doubts import Doubts
+from emendo.review.doubts import Counted, Doubts
 from emendo.steps.plan import positions_of
 
 # An error in a figure does not matter below this share of it, or in a share below this many points.
@@ -37,9 +37,26 @@ class Estimate:
     denominator: int | None = None
     by: tuple[int, ...] = ()
     per_household: bool = False
+    among: int | None = None  # a variable that is 1 for the records that count, and else NaN
+    numbers: Floats | None = None  # what each code of the variable counts as
+    name: str = ""
     probability: float = 0.5
-    quantiles: Mapping[Domain, tuple[float, float]] = field(default_factory=dict)
-    """In each domain, the quantile and its slope against the probability."""
+    quantiles: Mapping[Domain, tuple[float, float, float]] = field(default_factory=dict)
+    """In each domain: the quantile, its slope against the probability, and the share up to it."""
+
+    @property
+    def has_codes(self) -> bool:
+        """Whether it has a figure for each code."""
+        return self.statistic == "share" and self.numbers is None
+
+    def values_in(self, values: Floats) -> Floats:
+        """Return the variable, with NaN for the records that do not count."""
+        y = values[:, self.variable]
+        if self.numbers is not None:
+            y = np.append(self.numbers, np.nan)[np.where(y >= 0, y, -1).astype(np.int64)]
+        elif self.has_codes:
+            y = np.where(y >= 0, y, np.nan)
+        return y if self.among is None else y * values[:, self.among]
 
     @property
     def reads(self) -> list[int]:
@@ -107,7 +124,6 @@ class Figures:
         self._bases = np.zeros(1, np.int64)
         self._kinds = np.array(["total"], "U8")
         self._errors = np.full(1, np.nan)
-        self._published = np.zeros((2, 1))  # Y and X
         self._edited = np.zeros((4, 1))  # Y, X, the sum of |y|, and the number of records
 
     def __len__(self) -> int:
@@ -115,45 +131,51 @@ class Figures:
 
     def add(self, doubts: Doubts) -> None:
         """Count records of the file."""
-        self.publish(doubts)
-        values, weights = self.inputs(doubts, doubts.edited)
+        values, weights = self.inputs(doubts.counted(edited=True))
         for k in range(len(self.publication.estimates)):
             figures, y, x = self.terms(k, values, weights)
             places = (figures, self._bases[figures], figures, figures)
             for sums, place, part in zip(self._edited, places, (y, x, abs(y), y != 0), strict=True):
                 sums += np.bincount(place, part, len(self))
 
-    def publish(self, doubts: Doubts, sign: int = 1) -> None:
-        """Add records' values to the published figures, or with a sign of -1 take them out."""
-        values, weights = self.inputs(doubts, doubts.values)
-        for k in range(len(self.publication.estimates)):
-            figures, y, x = self.terms(k, values, weights)
-            np.add.at(self._published[0], figures, sign * y)
-            np.add.at(self._published[1], self._bases[figures], sign * x)
+    def sums(self, records: Counted) -> Floats:
+        """Return what some records add to the Y and the X of each figure."""
+        values, weights = self.inputs(records)
+        parts = [self.terms(k, values, weights) for k in range(len(self.publication.estimates))]
+        sums = np.zeros((2, len(self)))
+        for figures, y, x in parts:
+            np.add.at(sums[0], figures, y)
+            np.add.at(sums[1], self._bases[figures], x)
+        return sums
 
-    def inputs(self, doubts: Doubts, values: Floats) -> tuple[Floats, Floats]:
+    def widened(self, sums: Floats) -> Floats:
+        """Add zeros for the figures that are new since some sums were made."""
+        return np.pad(sums, ((0, 0), (0, len(self) - sums.shape[1])))
+
+    def inputs(self, records: Counted) -> tuple[Floats, Floats]:
         """Return all the variables, and each record's weight as a person and as a household."""
         further, final = self.publication.further, self.publication.weights
-        weights = doubts.weights if final is None else final[doubts.rows]
-        values = values if further is None else np.hstack([values, further[doubts.rows]])
-        return values, np.column_stack([weights, weights * doubts.firsts])
+        rows, firsts, weights, values = records
+        weights = weights if final is None else final[rows]
+        values = values if further is None else np.hstack([values, further[rows]])
+        return values, np.column_stack([weights, weights * firsts])
 
     def terms(self, k: int, values: Floats, weights: Floats) -> Terms:
         estimate = self.publication.estimates[k]
-        y, w = values[:, estimate.variable], weights[:, int(estimate.per_household)]
+        y, w = estimate.values_in(values), weights[:, int(estimate.per_household)]
         x = np.ones(len(y)) if estimate.denominator is None else values[:, estimate.denominator]
-        share = estimate.statistic == "share"
+        share = estimate.has_codes
         codes = values[:, [*estimate.by, *[estimate.variable] * share]]
-        counted = ~np.isnan(y) & ~np.isnan(x) & (y >= 0 if share else True)
-        keys, places = _distinct(np.where(codes >= 0, codes, -1).astype(np.int64)[counted])
+        counted = ~np.isnan(y) & ~np.isnan(x)
+        keys, places = distinct_domains(codes[counted])
         found = [Key(k, key[:-1], key[-1]) if share else Key(k, key, -1) for key in keys]
         figures = np.zeros(len(y), np.int64)
         figures[counted] = np.array(list(map(self._number, found)), np.int64)[places]
         if estimate.statistic == "quantile":
-            fitted = [estimate.quantiles.get(key, (0.0, 0.0)) for key in keys]
-            cut, slope = np.array(fitted).reshape(-1, 2)[places].T
+            fitted = [estimate.quantiles.get(key, (0.0, 0.0, 0.0)) for key in keys]
+            cut, slope, reached = np.array(fitted).reshape(-1, 3)[places].T
             below, y = y[counted] <= cut, np.zeros(len(y))
-            y[counted] = cut - slope * (below - estimate.probability)
+            y[counted] = cut - slope * (below - reached)
         y = np.ones(len(y)) if share else y
         return Terms(figures, np.where(counted, w * y, 0.0), np.where(counted, w * x, 0.0))
 
@@ -169,15 +191,16 @@ class Figures:
         sizes, counts = self._edited[2:, terms.figures]
         return _over(np.abs(terms.y), sizes), counts
 
-    def estimates(self) -> Floats:
-        y, x = self._published[0], self._published[1, self._bases]
+    def estimates(self, sums: Floats) -> Floats:
+        y, x = self.widened(sums)
+        x = x[self._bases]
         return np.where(self._kinds == "total", y, _over(y, x))
 
     def scales(self) -> Floats:
         """Return what a relative error is relative to. Signs do not count, as totals may be 0."""
         size, total = self._edited[2], np.abs(self._edited[1, self._bases])
         scales = np.where(self._kinds == "total", size, _over(size, total))
-        scales = np.where(self._kinds == "share", total > 0, scales)
+        scales = np.where(np.isin(self._kinds, ("share", "choice")), total > 0, scales)
         return np.where(scales > 0, scales, np.inf)
 
     def standard_errors(self) -> Floats:
@@ -190,7 +213,7 @@ class Figures:
         return np.where(self._errors > 0, by_error, TOLERANCE * scales)
 
     def is_share(self, figure: int) -> bool:
-        return bool(self._kinds[figure] == "share")
+        return bool(self._kinds[figure] in ("share", "choice"))
 
     def name(self, figure: int) -> str:
         """Return a figure's name for people, such as `Total of wages, region North`."""
@@ -198,12 +221,16 @@ class Figures:
         estimate, labels = self.publication.estimates[k], self.publication.labels
         levels, j = self.publication.levels, estimate.variable
         name = f"{estimate.statistic.title()} of {labels[j]}"
-        if estimate.statistic == "share":
-            name = f"Share with {labels[j]} {levels[j][code]}"
+        if estimate.has_codes:
+            name = f"{estimate.name or 'Share with ' + labels[j]} {levels[j][code]}"
         elif estimate.statistic == "quantile":
             name = f"{100 * estimate.probability:g}% quantile of {labels[j]}"
+        elif estimate.name:
+            name = estimate.name
         elif estimate.denominator is not None:
             name += f" to {labels[estimate.denominator]}"
+        if estimate.among is not None and not estimate.name:
+            name += f" where {labels[estimate.among]}"
         for by, level in zip(estimate.by, domain, strict=True):
             name += f", {labels[by]} {levels[by][level] if level >= 0 else 'not known'}"
         return name
@@ -213,16 +240,19 @@ class Figures:
             number = self._numbers[key] = len(self.keys)
             self.keys.append(key)
             self._bases = np.append(self._bases, self._firsts.setdefault(key[:2], number))
-            self._kinds = np.append(self._kinds, self.publication.estimates[key.estimate].statistic)
+            kind = self.publication.estimates[key.estimate].statistic
+            # The share of one choice among several is a mean, which is shown as a share.
+            kind = "choice" if kind == "share" and key.code < 0 else kind
+            self._kinds = np.append(self._kinds, kind)
             error = self.publication.standard_errors.get(key, np.nan)
             self._errors = np.append(self._errors, error)
-            self._published = np.hstack([self._published, np.zeros((2, 1))])
-            self._edited = np.hstack([self._edited, np.zeros((4, 1))])
+            self._edited = self.widened(self._edited)
         return number
 
 
-def _distinct(codes: Ints) -> tuple[list[Domain], Ints]:
-    """Return the distinct rows, and each row's place among them."""
+def distinct_domains(values: Floats) -> tuple[list[Domain], Ints]:
+    """Return the distinct rows of some codes, and each row's place among them."""
+    codes = np.where(values >= 0, values, -1).astype(np.int64)
     places = np.zeros(len(codes), np.int64)
     firsts = places[:1]
     for column in codes.T:

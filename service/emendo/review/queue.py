@@ -47,7 +47,7 @@ class Ranking:
         schema, figures = self._schema, self._figures
         figures.add(doubts := doubts_in(schema, work, self._replace_flagged))
         cells = (doubts.doubt > 0) | large_answers(schema, figures, doubts, so_far=True)
-        rows = np.flatnonzero(work.records.with_households(cells.any(axis=1)))
+        rows = np.flatnonzero(work.records.with_households(np.asarray(cells.any(axis=1))))
         some = doubts.take(rows)
         # The spool cannot hold a matrix with no columns.
         some = some._replace(failed=np.pad(some.failed, ((0, 0), (0, 1))))
@@ -64,21 +64,17 @@ class Ranking:
             effects = effects_of(schema, figures, doubts)
             units = np.cumsum(doubts.firsts) - 1
             own = effects.by_cell(doubts, figures.tolerances()).sum(axis=1)
-            priority = _readable(np.bincount(units, own))
+            priority = _readable(np.asarray(np.bincount(units, own), float))
             in_doubt = np.bincount(units, doubts.doubt.any(axis=1)) > 0
             listed += int(in_doubt.sum())
             new = taken([ids, priority[units], *doubts], in_doubt[units])
             leading, rest = _split(joined([*top, new]), limit)
             top, dropped = [leading], effects_of(schema, figures, Doubts._make(rest[2:]))
-            beyond = widened(beyond, figures) + dropped.by_figure(len(figures))
+            beyond = figures.widened(beyond) + dropped.by_figure(len(figures))
         ids, _, *arrays = top[0]
         doubts = Doubts._make(arrays)
         places, effects = np.cumsum(doubts.firsts) - 1, effects_of(schema, figures, doubts)
-        errors = likely_error(_left_before(effects, places, beyond))
-        matters = errors > figures.tolerances()[effects.figures]
-        needed = int(places[effects.records[matters]].max(initial=-1)) + 1
-        if (likely_error(beyond) > figures.tolerances()).any():
-            needed = limit
+        needed = units_needed(figures, effects, places, beyond)
         return Queue(figures, ids, doubts, places, beyond, listed, needed)
 
 
@@ -98,6 +94,15 @@ class ReviewList:
     def result(self) -> Table:
         table = as_table(self._schema, self._ranking.result(self._limit))
         return table.take(slice(0, self._limit))
+
+
+def units_needed(figures: Figures, effects: Effects, places: Ints, beyond: Floats) -> int:
+    """Return how many leading units must be reviewed, for no figure to be likely to move much."""
+    beyond, tolerances = figures.widened(beyond), figures.tolerances()
+    if (likely_error(beyond) > tolerances).any():
+        return int(places[-1]) + 1
+    matters = likely_error(_left_before(effects, places, beyond)) > tolerances[effects.figures]
+    return int(places[effects.records[matters]].max(initial=-1)) + 1
 
 
 def as_table(schema: Schema, queue: Queue) -> Table:
@@ -165,11 +170,6 @@ def previous_of(schema: Schema, j: int) -> int:
     return schema.positions.get(declared[name].previous, -1) if name in declared else -1
 
 
-def widened(sums: Floats, figures: Figures) -> Floats:
-    """Add zeros for the figures that are new since the sums were made."""
-    return np.pad(sums, ((0, 0), (0, len(figures) - sums.shape[1])))
-
-
 def _split(entry: Entry, limit: int) -> tuple[Entry, Entry]:
     """Return the records of the leading units in order, and the others."""
     _, priority, rows, units, *_ = entry
@@ -181,7 +181,7 @@ def _split(entry: Entry, limit: int) -> tuple[Entry, Entry]:
 
 def _left_before(effects: Effects, ranks: Ints, beyond: Floats) -> Floats:
     """Return, for each entry, the sums in its figure if the review stops just before its rank."""
-    parts = np.array(effects[3:])
+    parts = np.array([effects.size, effects.mean, effects.variance])
     left = np.empty(parts.shape)
     order = np.lexsort((-ranks[effects.records], effects.figures))
     for own in np.split(order, np.flatnonzero(np.diff(effects.figures[order])) + 1):

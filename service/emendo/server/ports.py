@@ -22,9 +22,9 @@ class Ports:
         if http_port is None and settings.try_it:
             http_port = TRY_IT_PORT
         # gRPC binds for itself. Several workers share their port, so only this finds it taken.
-        with _listen(address, settings.port) as probe:
+        with listen(address, settings.port) as probe:
             http, monitor = (
-                None if port is None else _listen(address, port)
+                None if port is None else listen(address, port)
                 for port in (http_port, settings.monitor_port)
             )
             settings = replace(
@@ -44,7 +44,7 @@ def taken(address: str, cause: str) -> Unavailable:
     return Unavailable(f"Cannot listen on {address}: {cause}.")
 
 
-def _listen(address: str, port: int) -> socket.socket:
+def listen(address: str, port: int) -> socket.socket:
     family = socket.AF_INET6 if ":" in address else socket.AF_INET
     try:
         listener = socket.create_server(

@@ -14,7 +14,16 @@ import emendo_client
 from emendo import _in_process
 from emendo.formats.listener import Listener, ShowProgress
 from emendo.formats.plain_text import printable
-from emendo.workflows import deciding, editing, estimating, evaluating, exchange, overlay, reporting
+from emendo.workflows import (
+    deciding,
+    editing,
+    estimating,
+    evaluating,
+    exchange,
+    overlay,
+    reporting,
+    reviewing,
+)
 from emendo.workflows.file import CHECKS
 from emendo.workflows.offline import ranges
 from emendo_client.errors import EmendoError, InvalidFile, InvalidRequest
@@ -121,6 +130,7 @@ class Client(emendo_client.Client):
     calibrate = _method(editing.calibrate)
     estimate = _method(estimating.estimate)
     evaluate = _method(evaluating.evaluate)
+    review = _method(reviewing.review)
     report = _method(reporting.report)
     ranges = _method(ranges.ranges)
     export = _method(exchange.export)

@@ -1,0 +1,104 @@
+"""What a supervisor wants to know: how far the review is, and which checks are worth their time."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from emendo.methods.arrays import Floats, Ints
+from emendo.review.decisions import Action
+from emendo.review.session import Session
+
+# A check wastes time if clerks confirm this share of its records, and have seen this many.
+MOSTLY, ENOUGH = 0.8, 5
+_FIGURES_SHOWN = 30
+# These list a value without saying that it is wrong.
+_NO_CHECKS = ("imputed", "unfilled")
+
+
+def counts(session: Session) -> dict[str, Any]:
+    return {
+        "listed": session.queue.listed,
+        "queued": len(session.done),
+        "done": int(session.done.sum()),
+        "left": session.left_that_matter(),
+        "settled": bool((session.likely_moves() <= session.figures.tolerances()).all()),
+    }
+
+
+def overview(session: Session) -> dict[str, Any]:
+    first, tolerances = session.first_estimates(), session.figures.tolerances()
+    stake = np.fmax(session.likely_moves() * 1e6, abs(session.estimates() - first)) / tolerances
+    leading = 1 + np.argsort(-stake[1:], kind="stable")[:_FIGURES_SHOWN]
+    records = Counter(by for by, _ in {(each.by, each.id) for each in session.log.latest.values()})
+    last = {each.by: each.when for each in session.log.rows}
+    return {
+        "figures": figure_rows(session, leading, first),
+        "more": len(first) - 1 - len(leading),
+        "checks": checks(session),
+        "clerks": [{"name": by, "records": n, "last": last[by]} for by, n in records.most_common()],
+    }
+
+
+def checks(session: Session) -> list[dict[str, Any]]:
+    """Count each check's records by what clerks did. A rule is one check for all its variables."""
+    found: dict[tuple[str, str], dict[str, bool]] = {}
+    for decision in session.log.latest.values():
+        if (reason := decision.reason) and reason not in _NO_CHECKS:
+            records = found.setdefault(("" if ":" in reason else decision.variable, reason), {})
+            confirmed = decision.action == Action.CONFIRM
+            records[decision.id] = confirmed and records.get(decision.id, True)
+    rows: list[dict[str, Any]] = []
+    for (variable, reason), records in sorted(found.items()):
+        total, confirmations = len(records), sum(records.values())
+        rows.append({"variable": variable, "reason": reason, "records": total})
+        rows[-1]["confirmed"] = confirmations
+        rows[-1]["mostly_confirmed"] = total >= ENOUGH and confirmations >= MOSTLY * total
+    return sorted(rows, key=lambda row: (not row["mostly_confirmed"], -row["confirmed"]))
+
+
+def figure_rows(session: Session, chosen: Ints, before: Floats) -> list[dict[str, Any]]:
+    figures, now, likely = session.figures, session.estimates(), session.likely_moves()
+    scales, tolerances, errors = figures.scales(), figures.tolerances(), figures.standard_errors()
+    rows = []
+    for k in chosen.tolist():
+        share = figures.is_share(k)
+        levels = [before[k], now[k], errors[k]]
+        old, new, error = (
+            "" if math.isnan(value) else f"{value:.2%}" if share else _level(value, scales[k])
+            for value in levels
+        )
+        move = (now[k] - before[k]) / (1 if share else abs(before[k]) or scales[k])
+        unit = " points" if share else "%"
+        rows.append(
+            {
+                "name": figures.name(k),
+                "before": old,
+                "now": new,
+                "move": f"{100 * move:+,.2f}{unit}" if abs(move) > 1e-12 else "",
+                "standard_error": error,
+                "likely": f"{100 * likely[k] / scales[k]:,.2f}{unit}",
+                "tolerance": f"{100 * tolerances[k] / scales[k]:.2f}{unit}"
+                if math.isfinite(scales[k])
+                else "",
+                "settled": bool(likely[k] <= tolerances[k]),
+            }
+        )
+    return rows
+
+
+def spaced(value: float, digits: int = 15) -> str:
+    """Group digits by narrow spaces, which no country reads as a decimal mark."""
+    if abs(value) >= 1e18 or 0 < abs(value) < 1e-6:
+        return f"{value:.{digits}g}"
+    text = np.format_float_positional(float(value), digits, fractional=False, trim="-")
+    whole, mark, fraction = text.partition(".")
+    sign = "-" if value < 0 else ""
+    return f"{sign}{abs(int(whole)):,}{mark}{fraction}".replace(",", "\u202f")
+
+
+def _level(value: float, scale: float) -> str:
+    return (
+        spaced(round(value)) if 1e4 <= scale < math.inf and abs(value) < 1e18 else spaced(value, 5)
+    )
