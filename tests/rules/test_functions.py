@@ -13,7 +13,7 @@ from emendo.rules.expressions import Expression
 from emendo.rules.rule_set import Outcome
 from emendo_client.errors import InvalidRule
 from tests import support
-from tests.rules.cases import LATER, SKIPPED, Survey, _, integers, numbers
+from tests.rules.cases import LATER, SKIPPED, Survey, _, category, integers, numbers
 
 XYZ = numbers("x y z")
 
@@ -150,3 +150,26 @@ def test_formulas_and_skips_of_a_household_take_conditional_values():
     assert list(found.young) == [1, 1, 0]
     assert list(found.units) == [1.5, 1.5, 1]
     assert list(found.root.fillna(-1)) == [6, -1, 8]
+
+
+def test_months_and_days_are_those_of_the_calendar():
+    days = pd.date_range("1899-12-25", "2101-01-05", freq="97D")
+    frame = pd.DataFrame({"born": days.strftime("%Y-%m-%d")})
+    variables = {"born": {"type": "date"}}
+    variables["key"] = {"type": "integer", "formula": "100 * month(born) + day(born)"}
+    found = support.impute(support.fit({"name": "m", "variables": variables}), frame)
+    assert list(found.key) == list(100 * days.month + days.day)
+
+
+def test_the_figures_of_codes_are_added_up_and_repaired():
+    variables = [category("a", "5 10 other"), category("b", "1 2 3"), *numbers("total")]
+    survey = Survey(variables, "number(a) + number(b) == total")
+    assert survey.outcome("10", "2", 12) == "PASS"
+    assert survey.outcome("other", "2", 12) == "UNKNOWN"
+    assert survey.blamed("5", "2", 12, total=9) == ["a"]
+    assert survey.deduced(_, "2", 12) == ["10", "2", 12]
+    formula = Expression.compile("number(a) + number(b)", variables, "f", False)
+    found = formula.compute(*survey.arrays(["10", "2", 0], [SKIPPED, "3", 0]), None)
+    assert list(found.values) == [12, 3]
+    with pytest.raises(InvalidRule, match="levels are listed"):
+        Survey([category("a", "1 2", closed=False)], "number(a) > 1")

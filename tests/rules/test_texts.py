@@ -83,3 +83,16 @@ def test_a_misused_test_on_text_is_refused(rule, said):
 def test_a_number_has_no_text():
     with pytest.raises(InvalidRule, match="Only a category"):
         Survey(numbers("x"), 'matches(x, "1")')
+
+
+def test_a_model_keeps_no_code_of_a_fixed_category_that_is_only_tested_as_text():
+    frame = pd.DataFrame({"id": list("ab"), "phone": ["5550001", "555"], "x": [1, 2]})
+
+    def model(check):
+        options = {"variables": {"phone": {"fixed": True}}, "rules": [{"check": check}]}
+        return support.fit(support.spec_for(frame, **options), frame)
+
+    by_length = model("present(phone) and length(phone) == 7")
+    assert by_length.schema.variables[0].levels == ()
+    assert list(support.detect(by_length, frame).failed_rules != "") == [False, True]
+    assert "5550001" in model('length(phone) == 7 or phone == "555"').schema.variables[0].levels

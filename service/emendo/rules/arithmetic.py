@@ -1,4 +1,4 @@
-"""Rounding, remainders, powers and logarithms, for checks and for formulas alike."""
+"""Rounding, remainders, powers, logarithms and the calendar, for checks and for formulas alike."""
 
 import math
 from enum import IntEnum
@@ -22,10 +22,12 @@ class Arithmetic(IntEnum):
     CEILING = 3
     TRUNC = 4
     MOD = 5
-    POWER = 6
-    SQRT = 7
-    EXP = 8
-    LOG = 9  # to a base
+    MONTH = 6  # of a day's number
+    DAY = 7
+    POWER = 8
+    SQRT = 9
+    EXP = 10
+    LOG = 11  # to a base
 
 
 @routine
@@ -62,6 +64,19 @@ def _mod(x: float, y: float) -> float:
 
 
 @routine
+def in_calendar(number: float) -> float:
+    """Return a day's number as year * 512 + month * 32 + day (Fliegel and Van Flandern, 1968)."""
+    rest = int(number) + 1_789_994
+    centuries = 4 * rest // 146_097
+    rest -= (146_097 * centuries + 3) // 4
+    years = 4000 * (rest + 1) // 1_461_001
+    rest += 31 - 1461 * years // 4
+    months = 80 * rest // 2447
+    year = 100 * (centuries - 49) + years + months // 11
+    return float(year * 512 + (months + 2 - 12 * (months // 11)) * 32 + rest - 2447 * months // 80)
+
+
+@routine
 def calculate(function: int, x: float, y: float) -> float:
     """Return NaN where the function has no value, as for the logarithm of a negative number."""
     if function <= Arithmetic.ROUND_EVEN.value:
@@ -71,6 +86,9 @@ def calculate(function: int, x: float, y: float) -> float:
         return 0.0 - _floor(-x) if up else _floor(x)
     if function == Arithmetic.MOD.value:
         return _mod(x, y)
+    if function <= Arithmetic.DAY.value:
+        date = in_calendar(x) if abs(x) < 1e9 else math.nan
+        return date % 32 if function == Arithmetic.DAY.value else date // 32 % 16
     if function == Arithmetic.POWER.value:
         return float(np.power(x, y))
     if function == Arithmetic.SQRT.value:

@@ -11,6 +11,7 @@ from emendo.records.types.multiple import Multiple
 from emendo.records.variables import Variable
 from emendo.rules import formulas as f
 from emendo.rules import functions, texts
+from emendo.rules.arithmetic import Arithmetic
 from emendo.rules.dates import dates_in
 from emendo.rules.syntax import COMPARISONS, MIRRORED, NO_CLOCK, Node, parse, split_name
 from emendo.rules.tokens import Source
@@ -22,9 +23,10 @@ MAX_PARTS = 50_000
 _OPPOSITE = {"==": "!=", "!=": "==", "<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _TESTS = ("present", "missing", "applicable", "all", "any", "selected", "starts_with", "matches")
-_ON_DATES = {"days": "two dates", "years": "two dates", "year": "one date"}
+_ON_DATES = {"days": "two dates", "years": "two dates"}
+_ON_DATES |= dict.fromkeys(("year", "month", "day"), "one date")
 _NUMBERS = (
-    *("abs", "min", "max", "sum", "count", "count_selected", "coalesce", "length"),
+    *("abs", "min", "max", "sum", "count", "count_selected", "coalesce", "length", "number"),
     *functions.SIGNATURES,
     *_ON_DATES,
 )
@@ -153,6 +155,15 @@ class _Scope:
             raise self.source.error(subject.at, problem)
         fits = texts.fitting(variable, self._cell(subject), pattern)
         return f.Among(fits.mapped(lambda x: float(x != reading.negated)), reading.if_skipped)
+
+    def _number_of(self, node: Node) -> f.Number:
+        (subject, *others), is_code = node.parts, self._is_category(node.parts[0])
+        if others or (is_code and not texts.has_figures(self._variable(subject))):
+            problem = "number takes one category, whose levels are listed and have figures."
+            raise self.source.error(node.at, problem)
+        if not is_code:
+            return self.number(subject)
+        return f.Lookup(self._cell(subject), (None, *texts.figures(self._variable(subject))))
 
     def _applied(self, node: Node) -> f.Number:
         arguments = [self.number(part) for part in node.parts]
@@ -305,9 +316,11 @@ class _Scope:
 
     def _of_dates(self, node: Node) -> f.Number:
         days = [self.number(part) for part in node.parts if part.op != "for"]
-        wanted = [1] if node.text == "year" else [1, 1]
+        wanted = [1, 1] if node.text.endswith("s") else [1]
         if [dates_in(day, self.variables) for day in days] != wanted or len(node.parts) > len(days):
             raise self.source.error(node.at, f"{node.text} takes {_ON_DATES[node.text]}. {_DATE}")
+        if node.text in ("month", "day"):
+            return f.Applied(Arithmetic[node.text.upper()], days[0], f.Constant(0.0))
         if node.text == "year":
             return f.Sum((f.Years(f.Day(FIRST_DAY), days[0]), f.Constant(1.0)))
         return f.Years(*days) if node.text == "years" else f.DateSum((days[1],), (days[0],))
@@ -317,6 +330,8 @@ class _Scope:
             return self._of_dates(node)
         if node.text in functions.SIGNATURES:
             return self._applied(node)
+        if node.text == "number":
+            return self._number_of(node)
         if node.text == "coalesce":
             return self._coalesce(node)
         if node.text == "length":

@@ -14,6 +14,7 @@ from emendo.rules.polynomials import MAX_CASES, ONE, Polynomial, Ratio, TooIntri
 
 MAX_DEGREE = 4
 MAX_PAIRED_LEVELS = 500
+_MOST_NUMBERS = 3_000  # combinations of those that two codes give
 _MULTIPLY_OUT = 16  # an `or` that would give more clauses than this gets a choice variable
 
 REFUSED, ALLOWED, UNDECIDED = 0, 1, 2
@@ -75,7 +76,7 @@ class ClauseWriter:
                 found = [(_among(lookup),)]
             case f.Comparison(
                 op, f.Lookup(by_detail=None) as left, f.Lookup(by_detail=None) as right
-            ):
+            ) if not test.tolerance and None not in (*left.table[1:], *right.table[1:]):
                 found = _paired_codes(op, left, right)
             case f.Comparison():
                 return self._by_branch(test, f.needed_cells(test), itertools.count())
@@ -114,11 +115,11 @@ class ClauseWriter:
         return [tuple(self._in_days(atom, years) for atom in c) for c in found] if years else found
 
     def _for_each_count(self, test: f.Comparison, counts: list[f.Lookup]) -> list[Clause]:
-        """For each number of choices: either the answer has another, or the test holds for it."""
+        """For each number that a code gives: either it gives another, or the test holds for it."""
         count, found = counts[0], []
-        if count.by_detail is None or len(set(counts)) > 2:
+        if len(set(counts)) > 2 or math.prod(len(x.numbers) for x in set(counts)) > _MOST_NUMBERS:
             raise TooIntricate
-        for number in count.by_detail.table:
+        for number in count.numbers:
             another = _among(count.mapped(lambda entry, n=number: float(entry != n)))  # type: ignore[misc]
             given = self._comparison(_replaced(test, count, f.Constant(number)))
             found += [(another, *clause) for clause in given]

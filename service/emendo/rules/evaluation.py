@@ -17,7 +17,7 @@ from emendo.methods.compiled import kernel
 from emendo.methods.routines import routine
 from emendo.records.states import State
 from emendo.records.unseen import DETAILS, PREFIX_MASK
-from emendo.rules.arithmetic import Arithmetic, calculate
+from emendo.rules.arithmetic import Arithmetic, calculate, in_calendar
 
 SLACK = 1e-14
 """The share of its terms' size by which a comparison may be off: about 45 units of rounding."""
@@ -82,20 +82,7 @@ def table_offset(value: float, mask: int) -> int:
         bits, detail = detail & mask, 0
         while bits:
             bits, detail = bits & (bits - 1), detail + 1
-    return -2 - (detail & PREFIX_MASK)
-
-
-@routine
-def _in_calendar(number: float) -> float:
-    """Return a day's number as year * 512 + month * 32 + day (Fliegel and Van Flandern, 1968)."""
-    rest = int(number) + 1_789_994
-    centuries = 4 * rest // 146_097
-    rest -= (146_097 * centuries + 3) // 4
-    years = 4000 * (rest + 1) // 1_461_001
-    rest += 31 - 1461 * years // 4
-    months = 80 * rest // 2447
-    year = 100 * (centuries - 49) + years + months // 11
-    return float(year * 512 + (months + 2 - 12 * (months // 11)) * 32 + rest - 2447 * months // 80)
+    return -2 - int(detail & PREFIX_MASK)
 
 
 @routine
@@ -103,7 +90,7 @@ def completed_years(start: float, end: float) -> float:
     """Someone born on 29 February completes a year on 1 March, unless it is a leap year."""
     if not (abs(start) < 1e9 and abs(end) < 1e9):
         return math.nan
-    return float(math.floor((_in_calendar(end) - _in_calendar(start)) / 512))
+    return float(math.floor((in_calendar(end) - in_calendar(start)) / 512))
 
 
 @routine

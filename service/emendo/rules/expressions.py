@@ -138,8 +138,9 @@ class _Computation:
                 skipped |= known & np.isnan(values)
             case f.Years():
                 values = completed_years(*terms)
-            case f.Lookup() as count:
-                values = _counted(count, terms[0])
+            case f.Lookup(cell) as lookup:
+                applies = self._states[rows[cell.member], cell.position] != _SKIPPED
+                values = np.where(applies, _looked_up(lookup, terms[0]), 0.0)
             case _:
                 raise NotImplementedError(type(part).__name__)
         return Computed(values, skipped, np.bitwise_or.reduce([each.basis for each in inner]))
@@ -200,13 +201,13 @@ class _Computation:
         return Computed(values[results], np.isinf(values)[results], basis[results])
 
 
-def _counted(count: f.Lookup, codes: Floats) -> Floats:
-    """Return the number of selected choices of each multiple-choice answer."""
-    assert count.by_detail is not None
+def _looked_up(count: f.Lookup, codes: Floats) -> Floats:
+    """Return the number that each code spells, or that of the choices which it selects."""
     counts, seen, new = np.full(len(codes), np.nan), codes >= 0, codes < UNSEEN
     counts[seen] = np.array(count.table, float)[1 + codes[seen].astype(np.int64)]
-    details = details_of(codes[new]).tolist()
-    counts[new] = [(detail & count.by_detail.mask).bit_count() for detail in details]
+    if count.by_detail:
+        details = details_of(codes[new]).tolist()
+        counts[new] = [(detail & count.by_detail.mask).bit_count() for detail in details]
     return counts
 
 

@@ -68,7 +68,7 @@ class Applied:
     @property
     def keeps_whole(self) -> bool:
         """Whether it gives a whole number when its arguments are whole."""
-        return self.function <= Arithmetic.MOD
+        return self.function < Arithmetic.POWER
 
 
 @dataclass(frozen=True)
@@ -98,6 +98,12 @@ class Lookup:
     cell: Cell
     table: tuple[float | None, ...]  # None is unknown
     by_detail: ByDetail | None = None
+
+    @property
+    def numbers(self) -> tuple[float, ...]:
+        """The different numbers that it can give."""
+        known = {entry for entry in self.table if entry is not None}
+        return self.by_detail.table if self.by_detail else tuple(sorted(known))
 
     def mapped(self, change: Callable[[float], float]) -> "Lookup":
         table = tuple(None if entry is None else change(entry) for entry in self.table)

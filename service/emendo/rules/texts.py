@@ -1,9 +1,11 @@
-"""Tests on the text of a code: `matches` and `length`. Both come down to a pattern."""
+"""The text of a code: `matches` and `length`, which both come down to a pattern, and `number`."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from emendo.records import patterns
+from emendo.records.numbers import parse_number
 from emendo.records.variables import Variable
 from emendo.rules import formulas as f
 from emendo.rules.syntax import COMPARISONS, MIRRORED, Node, parse, split_name
@@ -12,6 +14,7 @@ from emendo.rules.tokens import Source
 MAX_TEXT_LENGTH = 10_000
 _MOST_REPEATS = 1_000  # that RE2 takes
 _MOST_DIGITS = 308
+_NEED_NO_LEVELS = ("matches", "length", "present", "missing", "applicable")
 _LENGTH = "length takes one variable, and is compared with a whole number: length(postcode) == 6."
 
 
@@ -29,6 +32,17 @@ def with_patterns(
                 raise Source(text, path).error(0, f"{problem} Join some with |.")
             found[name] = replace(variable, patterns=(*variable.patterns, pattern))
     return list(found.values())
+
+
+def uses_of_codes(conditions: Iterable[tuple[str, str]], names: Container[str]) -> dict[str, bool]:
+    """For each variable that the conditions name, tell whether they need its codes as levels."""
+    needs: dict[str, bool] = {}
+    for path, text in conditions:
+        for node in parse(Source(text, path)).walk():
+            needed = node.op != "call" or node.text not in _NEED_NO_LEVELS
+            for name in (split_name(x.text, names)[1] for x in node.parts if x.op == "name"):
+                needs[name] = needs.get(name, False) or needed
+    return needs
 
 
 def _patterns_in(
@@ -110,6 +124,17 @@ def fitting(variable: Variable, cell: f.Cell, pattern: str) -> f.Lookup:
     if pattern in variable.patterns:
         by_detail = f.ByDetail((0.0, 1.0), patterns.bit_of(variable.patterns.index(pattern)))
     return f.Lookup(cell, (None, *by_level), by_detail)
+
+
+def figures(variable: Variable) -> list[float | None]:
+    """Return the number that each level spells, if any."""
+    found = map(parse_number, variable.levels)
+    return [x if x is not None and math.isfinite(x) else None for x in found]
+
+
+def has_figures(variable: Variable) -> bool:
+    listed = variable.closed and not variable.choices
+    return listed and any(figure is not None for figure in figures(variable))
 
 
 def on_digits(subject: Node, op: str, limit: int) -> Node:

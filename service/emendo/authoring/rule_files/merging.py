@@ -121,8 +121,10 @@ def _on_estimates(rules: Sequence[Translated]) -> str:
 
 
 def _summary(file: RuleFile, entries: Sequence[_Entry]) -> str:
-    done = sum(isinstance(entry, Translated) for entry in entries)
-    words = f"{file.name}, read as {file.system}'s: {done:,} of {counted(len(entries), 'rule')}"
+    done = [(x.source.place, x.source.text) for x in entries if isinstance(x, Translated)]
+    given_up = {(x.place, x.text) for x in entries if isinstance(x, Untranslated)}.difference(done)
+    share = f"{len(done):,} of {counted(len(done) + len(given_up), 'rule')}"
+    words = f"{file.name}, read as {file.system}'s: {share}"
     indents = {
         "initial_indent": "Imported".ljust(_MARGIN),
         "subsequent_indent": " " * (_MARGIN + 2),

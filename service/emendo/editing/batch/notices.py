@@ -82,6 +82,8 @@ class FileNotices:
         for j, variable in enumerate(self._schema.variables):
             if variable.closed or variable.wider_than or not variable.type.has_levels:
                 continue
+            if not variable.levels and not self._schema.changeable[j]:
+                continue  # It is kept as text, so every code is new.
             rows = np.flatnonzero(work.records.values[:, j] <= UNSEEN)
             if len(rows):
                 codes = self.counts.unseen.setdefault(j, set())

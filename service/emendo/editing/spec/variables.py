@@ -9,7 +9,7 @@ from emendo.records.table import Table, as_texts
 from emendo.records.types.date import day_number
 from emendo.records.variables import Kind, Variable
 from emendo.rules.syntax import literal_codes, literal_prefixes
-from emendo.rules.texts import with_patterns
+from emendo.rules.texts import uses_of_codes, with_patterns
 from emendo_client.v1 import spec_pb2
 from emendo_client.v1.spec_pb2 import Spec
 
@@ -93,13 +93,13 @@ def learn_variables(spec: Spec, table: Table, notices: list[str]) -> tuple[Varia
             # Both periods share one list of levels, so that their codes can be compared.
             columns[name].append(last)
             columns[last] = columns[name]
-    learnt = []
+    learnt, as_text = [], _kept_as_text(spec)
     for name, variable in variables.items():
         codes: set[str] = set()
         if variable.choices:
             codes = {code for each in columns[name] for code in _codes_in(table, each, variable)}
             codes.update(*(named[column] for column in columns[name]))
-        elif variable.type.has_levels and not variable.closed:
+        elif variable.type.has_levels and not variable.closed and name not in as_text:
             codes = {code for each in columns[name] for code in _codes_in(table, each, variable)}
             for code in sorted(named[name] - codes) if codes else ():
                 notices.append(
@@ -108,6 +108,24 @@ def learn_variables(spec: Spec, table: Table, notices: list[str]) -> tuple[Varia
             codes.update(*(named[column] for column in columns[name]))
         learnt.append(variable.type.learnt(table, codes))
     return _with_hierarchies(spec, with_patterns(learnt, _conditions(spec)), notices)
+
+
+def _kept_as_text(spec: Spec) -> set[str]:
+    """Return the fixed categories whose codes nothing needs, such as telephone numbers.
+
+    A model then stores none of them.
+    """
+    needs = uses_of_codes(_conditions(spec), spec.variables)
+    for step in spec.steps:
+        by = [item.string_value for entry in step.by for item in entry.list_value.values or [entry]]
+        needs |= dict.fromkeys([*step.covariates, *by], True)
+    needs |= {message.previous: True for message in spec.variables.values()}
+    return {
+        name
+        for name, v in spec.variables.items()
+        if v.fixed and v.type == Kind.CATEGORY and not needs.get(name, not v.position)
+        if not (v.hierarchy or v.previous or v.per == "group")
+    }
 
 
 def _refuse_ratios_of_dates(spec: Spec, variables: dict[str, Variable]) -> None:
