@@ -97,7 +97,7 @@ def draft(
     *,
     name: str = "survey",
     form: FilePath | None = None,
-    rules: FilePath | Sequence[FilePath] = (),
+    rules: FilePath | list[FilePath] | tuple[FilePath, ...] = (),
     repeat: str = "",
 ) -> Plan[Draft]:
     """Guess a spec: id, weight, types, missing codes, skips, sums and steps. Nothing is stored.

@@ -11,6 +11,17 @@ from emendo.formats.reading import Reading
 @click.command()
 @click.argument("data", type=arguments.FILE_OR_DASH, required=False)
 @click.option(
+    "--form",
+    type=arguments.FILE,
+    metavar="FORM",
+    help="Import the questionnaire: an XLSForm, or a SurveyJS definition.",
+)
+@click.option(
+    "--repeat",
+    metavar="NAME",
+    help="The form's repeat whose entries are the records, or none. The default is its largest.",
+)
+@click.option(
     "--rules",
     type=arguments.FILE,
     multiple=True,
@@ -29,13 +40,13 @@ from emendo.formats.reading import Reading
 @reading_options
 def init(
     data: str | None,
+    form: str | None,
+    repeat: str | None,
     rules: tuple[str, ...],
     output: str,
     name: str | None,
     force: bool,
     reading: Reading,
-    form: str | None = None,
-    repeat: str | None = None,
 ) -> None:
     """Draft a commented spec from DATA: id, weight, types, missing codes, skips, sums and steps."""
     from emendo.authoring.drafts import draft_file

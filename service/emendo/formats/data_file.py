@@ -117,6 +117,7 @@ class DataFile:
     variables: Collection[str] = ()
     originals: Mapping[str, Mapping[int, Any]] = field(default_factory=dict)
     notices: dict[str, None] = field(default_factory=dict)
+    spelt: Mapping[str, str] = field(default_factory=dict)  # the file's name of a renamed column
 
     @property
     def keeps_quotes(self) -> bool:
@@ -128,6 +129,17 @@ class DataFile:
         return replace(
             self, batches=lambda: (RowBatch(convert(b.columns), b.lines) for b in self.batches())
         )
+
+    def renamed(self, names: Mapping[str, str], spelt: Mapping[str, str]) -> "DataFile":
+        changes: dict[str, Any] = {"spelt": spelt}
+        for option in ("names", "untyped", "numeric", "variables"):
+            changes[option] = [names.get(name, name) for name in getattr(self, option)]
+        for option in ("labels", "number_formats", "originals"):
+            changes[option] = {names.get(n, n): own for n, own in getattr(self, option).items()}
+        if self.schema is not None:
+            fields = [each.with_name(names.get(each.name, each.name)) for each in self.schema]
+            changes["schema"] = pa.schema(fields, self.schema.metadata)
+        return replace(self, **changes)
 
     def notice_columns(self, problem: str, column: str) -> None:
         """Keep one notice for each problem, which lists the first columns that have it."""

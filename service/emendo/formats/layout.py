@@ -67,7 +67,7 @@ def tidied(grid: DataFile, codes: Collection[str]) -> DataFile:
                 yield held
             held = batch
         if held is not None:
-            ends[:] = ends or [_last_record(body, held)]
+            ends[:] = ends or [_last_record(body, held, codes)]
             yield held.rows(0, ends[0])
 
     return _without_unused_columns(replace(body, batches=batches))
@@ -137,7 +137,7 @@ def _joined(first: RowBatch, second: RowBatch) -> RowBatch:
     return RowBatch([pa.concat_arrays(pair) for pair in pairs], lines)
 
 
-def _last_record(body: DataFile, batch: RowBatch) -> int:
+def _last_record(body: DataFile, batch: RowBatch, codes: Collection[str]) -> int:
     """Return how many rows of the last batch come before the notes and the totals."""
     assert batch.lines is not None
     end, unit = len(batch), "line" if body.dialect else "sheet row"
@@ -148,7 +148,7 @@ def _last_record(body: DataFile, batch: RowBatch) -> int:
         filled, line = [cell for cell in cells if cell], int(batch.lines[end - 1])
         if _is_note(cells, first, apart=bool(((end - 4 <= gaps) & (gaps < end)).any())):
             body.notices[f"Skipped the note in {unit} {line}, below the records."] = None
-        elif not any(_TOTAL.fullmatch(cell.casefold()) for cell in filled):
+        elif not any(_TOTAL.fullmatch(cell.casefold()) for cell in filled if cell not in codes):
             break
         elif _holds_sums(body, cells, line):
             body.notices[f"Skipped {unit} {line}, which holds the columns' totals."] = None

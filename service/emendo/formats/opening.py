@@ -15,6 +15,7 @@ from emendo.formats import clocks
 from emendo.formats.data_file import FAMILIES, DataFile, Dialect, Labels, RowBatch, folded
 from emendo.formats.layout import tidied
 from emendo.formats.reading import Reading
+from emendo.formats.sections import with_prefixes
 from emendo_client.errors import InvalidFile, InvalidRequest
 
 CACHE_BYTES = 32 * 2**20
@@ -89,6 +90,12 @@ def opened(
         yield replace(file, batches=batches)
 
 
+def is_workbook(name: str) -> bool:
+    """Also refuse one that cannot be read for lack of a package."""
+    found = Path(name).is_file() and _kind(Path(name)) == "workbook"
+    return found and bool(_module("workbook", name))
+
+
 def _cached(read: Callable[[], Iterator[RowBatch]]) -> Callable[[], Iterator[RowBatch]]:
     """Keep a table of up to `CACHE_BYTES` once it is read. A larger one is read in each pass."""
     whole: list[RowBatch] = []
@@ -150,7 +157,7 @@ def dialect_for(name: str, source: Dialect | None = None) -> Dialect | None:
 
 def write(table: DataFile, path: Path) -> None:
     """Write a table to `path`, in the format that the table's own name asks for."""
-    kind = _kind_written(table.name)
+    kind, table = _kind_written(table.name), with_prefixes(table)
     _notice_losses(table, kind)
     labels = [table.labels.get(name, Labels()) for name in table.names]
     foreign = [Labels() if own.family == FAMILIES.get(kind) else own for own in labels]

@@ -8,7 +8,7 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emendo.formats import answer_columns, arrays, clocks, numbers, opening
+from emendo.formats import answer_columns, arrays, clocks, exports, numbers
 from emendo.formats.data_file import LETTERED, Array, DataFile, Labels, RowBatch
 from emendo.formats.float_codes import Ending
 from emendo.formats.listener import Listener
@@ -115,6 +115,8 @@ class Source:
         listed = ", ".join(f'"{other[:40]}"' for other in self.file.names[:12])
         more = " and more" if len(self.file.names) > 12 else ""
         hint = did_you_mean(name, self.other_names()) or f" Its columns are {listed}{more}."
+        if name in (exports.HOUSEHOLD, exports.MEMBER):
+            hint = " That comes from a repeat's sheet or file, and none has the spec's questions."
         return InvalidTable(f'{self.file.name}: it has no column "{name}".{hint}', name)
 
     def columns(self, batch: RowBatch) -> dict[str, Array]:
@@ -215,7 +217,8 @@ def opened(
 ) -> Iterator[Source]:
     """Open a data file for a call. Notices on how it was read follow, whatever the outcome."""
     codes = {code for column in needs.holds for code in needs.codes(column)}
-    with opening.opened(name, reading, [*needs.ids, *needs.holds, *needs.columns], codes) as file:
+    expected = dict.fromkeys([*needs.ids, *needs.holds, *needs.columns])
+    with exports.opened(name, reading, expected, codes, needs.variables) as file:
         try:
             yield Source(file, needs, reading, as_exported)
         finally:

@@ -3,7 +3,8 @@
 import io
 import zipfile
 import zlib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date, datetime, time
 from pathlib import Path
 from typing import Any
@@ -21,16 +22,13 @@ from emendo_client.errors import InvalidFile, did_you_mean
 
 
 def read(path: Path, name: str, kind: str, reading: Reading, expected: Collection[str]) -> DataFile:
-    try:
+    with _reading(name):
         content, book = _opened(path.read_bytes())
         with book:
             title, several = _chosen_sheet(book, name, reading, expected), len(book.sheet_names) > 1
             sheet = book.get_sheet_by_name(title)
             grid: Grid = sheet.to_python(skip_empty_area=False)
             merged = sheet.merged_cell_ranges or sheet_details.restore_ods(content, title, grid)
-    except (CalamineError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
-        advice = "If it has a password, remove that. If it is a ZIP archive, unpack it."
-        raise InvalidFile(f"{name}: it cannot be read as a workbook ({error}). {advice}") from None
     xlsx = sheet_details.Xlsx.of(content, title)
     if xlsx:
         xlsx.restore(grid)
@@ -70,6 +68,29 @@ def read(path: Path, name: str, kind: str, reading: Reading, expected: Collectio
         if {date, time} <= set(map(type, cells.values())):
             file.notice_columns("Read as a time any date before 1900 among the dates", column)
     return file
+
+
+def text_sheets(
+    name: str, content: bytes, titles: Collection[str] = (), rows: int | None = None
+) -> dict[str, list[list[str]]]:
+    """Return the cells of all sheets, or of those with these titles in any case."""
+    with _reading(name), _opened(content)[1] as book:
+        sheets = [each.name for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+        chosen = {folded(each) if titles else each: each for each in sheets}
+        return {
+            title: list(map(_texts, book.get_sheet_by_name(own).to_python(False, rows)))
+            for title, own in chosen.items()
+            if title in (titles or chosen)
+        }
+
+
+@contextmanager
+def _reading(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (CalamineError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
+        advice = "If it has a password, remove that. If it is a ZIP archive, unpack it."
+        raise InvalidFile(f"{name}: it cannot be read as a workbook ({error}). {advice}") from None
 
 
 def _opened(content: bytes) -> tuple[bytes, CalamineWorkbook]:

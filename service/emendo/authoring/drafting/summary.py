@@ -55,8 +55,13 @@ def unreadable_as_table(table: pa.RecordBatch, variables: Mapping[str, Any]) -> 
 
 
 def summary(guesses: Guesses) -> str:
+    return laid_out(_sections(guesses))
+
+
+def laid_out(sections: Iterable[tuple[str, list[str]]]) -> str:
+    """Put each heading's entries beside it. One whose entries are empty is not shown."""
     lines = []
-    for heading, entries in _sections(guesses):
+    for heading, entries in sections:
         if len(entries) > _MOST_LINES + 1 and heading != "Left out":
             entries = [*entries[:_MOST_LINES], f"and {len(entries) - _MOST_LINES:,} more"]
         for number, entry in enumerate(filter(None, entries)):
@@ -97,7 +102,11 @@ def _grouped(remarks: Iterable[tuple[Profile, str]]) -> list[str]:
 
 
 def _named(columns: Iterable[Profile]) -> str:
-    names = [column.name for column in columns]
+    return named(column.name for column in columns)
+
+
+def named(every: Iterable[str]) -> str:
+    names = list(every)
     if len(names) <= _MOST_NAMED + 1:
         return ", ".join(names)
     return f"{', '.join(names[:_MOST_NAMED])} and {len(names) - _MOST_NAMED:,} more"

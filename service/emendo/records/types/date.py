@@ -21,7 +21,10 @@ from emendo_client.dates import ISO, ISO_FORMAT, DateFormat
 
 FIRST_DAY, LAST_DAY = float(date.min.toordinal()), float(date.max.toordinal())
 _ORDERS = (("DD", "MM", "YYYY"), ("MM", "DD", "YYYY"), ("YYYY", "MM", "DD"), ("DD", "MMM", "YYYY"))
-_COMMON = [DateFormat(mark.join(order)) for mark in ("/", ".", "-", " ", "") for order in _ORDERS]
+COMMON_FORMATS = [
+    DateFormat(mark.join(order)) for mark in ("/", ".", "-", " ", "") for order in _ORDERS
+]
+COMMON_FORMATS.append(DateFormat("MMM DD, YYYY"))  # SurveyCTO's
 
 
 class Date(VariableType):
@@ -112,4 +115,4 @@ def day_number(text: str) -> float | None:
 
 
 def _other_readings(text: str) -> dict[str, date]:
-    return {each.text: day for each in _COMMON if (day := each.read(text))}
+    return {each.text: day for each in COMMON_FORMATS if (day := each.read(text))}

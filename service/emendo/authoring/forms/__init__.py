@@ -1,0 +1,1 @@
+"""Draft a spec from a questionnaire: an XLSForm, or a SurveyJS definition."""

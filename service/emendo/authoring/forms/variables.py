@@ -1,0 +1,159 @@
+"""Which questions become variables, and with what options."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from emendo.authoring.drafting.dates import date_formats
+from emendo.authoring.drafting.missing_codes import is_missing_word
+from emendo.authoring.drafting.profiles import Profile
+from emendo.authoring.forms.form import Kind, Question, Texts
+from emendo.authoring.forms.translation import Translation
+from emendo.records.numbers import parse_number
+from emendo_client import choices
+from emendo_client.cells import text as spelt
+from emendo_client.columns import IMPUTATION_SUFFIXES
+from emendo_client.dates import ISO
+
+_MOST_CODES = 1_000  # of a step's target
+_NOT_NUMBERS = ("NaN", "Infinity", "-Infinity")  # as XPath writes them
+
+
+@dataclass
+class Declared:
+    """A variable's options, as the spec has them."""
+
+    options: dict[str, Any]
+    is_target: bool = False
+    has_other_codes: bool = False  # most answers in the data are not among its choices
+    remarks: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+
+
+def labelled(texts: Texts, option: str = "label") -> dict[str, Any]:
+    found = {option: texts.get(""), "translations": {k: text for k, text in texts.items() if k}}
+    return {key: value for key, value in found.items() if value}
+
+
+def declared(translation: Translation) -> tuple[dict[Question, Declared], set[str]]:
+    """Declare the answers and the formulas, and whatever their rules and conditions read.
+
+    Also return the names that are read.
+    """
+    plan = translation.plan
+    questions = {
+        plan.names[q]: q
+        for q in plan.form.questions
+        if plan.is_in_records(q) and q.kind != Kind.NOTE
+    }
+    edited = {n for n, q in questions.items() if plan.is_asked(q) or translation.of[q].formula}
+    texts = [text for own in translation.of.values() for _, text in own.rules]
+    for own in (translation.of[questions[name]] for name in edited):
+        texts += filter(None, (own.applicable_if, own.formula))
+    read = {name for text in texts for name in translation.checker.names_in(text)}
+    clashes = {n: n + s for n in edited for s in IMPUTATION_SUFFIXES if n + s in questions}
+    wanted = edited | read | set(clashes.values())
+    found = {}
+    for position, question in enumerate(plan.form.questions, 1):
+        if (name := plan.names[question]) in wanted and questions.get(name) is question:
+            found[question] = _declared(translation, question, clashes.get(name))
+            found[question].options["position"] = position
+    return found, read
+
+
+def _declared(translation: Translation, question: Question, clash: str | None) -> Declared:
+    plan, own = translation.plan, translation.of[question]
+    kind = Kind.NUMBER if own.formula else plan.type_of(question)
+    found = Declared({"type": kind.value, **labelled(question.labels)})
+    options, column = found.options, plan.column(question)
+    labels = {choice.code: choice.labels for choice in reversed(question.choices)}
+    if kind == question.kind and labels:
+        options["levels"] = list(dict.fromkeys(choice.code for choice in question.choices))
+        options["level_labels"] = {c: labelled(labels[c]) for c in options["levels"] if labels[c]}
+    is_edited = plan.is_asked(question) or bool(own.formula)
+    if own.formula:
+        options["formula"] = own.formula
+    elif not is_edited or clash:
+        options["fixed"] = True
+        found.remarks += [f"To edit it, rename {clash}, a name that emendo uses."] if clash else []
+    if is_edited and own.applicable_if:
+        options["applicable_if"] = own.applicable_if
+    if not own.formula and not question.recorded:
+        options["optional"] = not (is_edited and question.required is True and own.skip_is_whole)
+    options["missing_codes"] = [spelt(code) for code in sorted(plan.missing_codes(question))]
+    if question in plan.keeps_codes:
+        codes = ", ".join(map(spelt, sorted(plan.codes[question])))
+        found.remarks.append(f"No step edits it, since other questions read {codes} as a number.")
+    if column:
+        _fit_to(column, found)
+    answers = _answers(column, options) if column else []
+    if not own.formula and not answers and not _has_indicators(translation, question):
+        options["allow_empty"] = True
+    if plan.repeat and not question.repeats:
+        options["per"] = "group"
+    options["section"] = question.section
+    is_small = len(options.get("levels") or answers * (kind == Kind.CATEGORY)) <= _MOST_CODES
+    is_free = not options.get("fixed") and question not in plan.keeps_codes
+    found.is_target = plan.is_asked(question) and is_small and is_free
+    return found
+
+
+def _has_indicators(translation: Translation, question: Question) -> bool:
+    plan = translation.plan
+    codes = [choice.code for choice in question.choices] if question.kind == Kind.MULTIPLE else []
+    ways = choices.indicator_names(plan.names[question], codes) if codes else []
+    return any(all(name in (plan.columns or {}) for name in way.values()) for way in ways)
+
+
+def _answers(column: Profile, options: dict[str, Any]) -> list[str]:
+    codes = {"", *options["missing_codes"], *options.get("not_applicable_codes", ())}
+    return [cell for cell in column.cells.unique().to_pylist() if cell not in codes]
+
+
+def _fit_to(column: Profile, found: Declared) -> None:
+    """Take from the data how they write a blank and a date."""
+    options, cells = found.options, column.cells.unique().to_pylist()
+    is_open = options["type"] == Kind.CATEGORY and "levels" not in options
+    blanks = [
+        cell
+        for cell in cells
+        if cell not in options.get("levels", ())
+        if (
+            is_missing_word(cell, cells)
+            if is_open
+            else is_missing_word(cell) or cell in _NOT_NUMBERS
+        )
+    ]
+    options.setdefault(
+        "not_applicable_codes" if options.get("optional") else "missing_codes", []
+    ).extend(blanks)
+    answers = _answers(column, options)
+    if options["type"] == Kind.DATE and ISO not in (formats := date_formats(answers)):
+        if len(formats) == 1:
+            options["date_format"] = formats[0]
+        elif formats:
+            either = " or ".join(f'"{each}"' for each in formats)
+            found.notices.append(f"Set the date_format of {column.name} to {either}.")
+    if strays := list(_strays(answers, options)) if "levels" in options else []:
+        found.has_other_codes = (
+            2 * sum(map(column.counts.__getitem__, strays)) > column.counts.total()
+        )
+        problem = f'{column.name} has "{strays[0][:40]}", which is not among the form\'s choices'
+        if found.has_other_codes and not options.get("fixed"):
+            options["fixed"] = True
+            found.notices.append(f"{problem}. Nor are most of its answers, so it is not edited.")
+        else:
+            advice = "If an earlier version of the form had it, add it to the levels."
+            found.notices.append(f"{problem}, and so is invalid. {advice}")
+
+
+def _strays(answers: list[str], options: dict[str, Any]) -> Iterator[str]:
+    levels = set(options["levels"])
+    alike = {code.lower() for code in levels} & {"true", "false"}
+    numbers = {parse_number(code) for code in levels} - {None}
+    for answer in answers:
+        split = options["type"] == Kind.MULTIPLE and choices.split(answer, levels) is not None
+        if not (
+            split or answer in levels or answer.lower() in alike or parse_number(answer) in numbers
+        ):
+            yield answer
