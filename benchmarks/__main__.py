@@ -4,7 +4,7 @@ import sys
 from importlib import import_module
 
 SPEED = (
-    *("serving", "robust_tree", "irls", "raking", "classification_tree", "localise"),
+    *("serving", "robust_tree", "irls", "raking", "estimates", "classification_tree", "localise"),
     *("imputation", "imputation_capture", "imputation_scaling"),
     *("scaling", "wide_survey", "large_file", "start_up"),
 )

@@ -26,7 +26,7 @@ from emendo.records.table import Table
 from emendo_client import load_spec
 from emendo_client.v1.estimates_pb2 import EstimatesSpec
 
-RECORDS, RECORDS_FOR_R, DOMAINS = 1_000_000, 50_000, 1_000
+RECORDS, RECORDS_FOR_R, DOMAINS = 1_000_000, 20_000, 1_000
 LEVELS = {"sex": 2, "age": 12, "region": 19}  # with the total of income, 34 totals
 VARIABLES = [f"y{k}" for k in range(10)]
 

@@ -112,7 +112,7 @@ def test_one_imputation_gives_the_imputed_share_and_says_what_is_left_out():
 
 
 def test_a_code_that_only_one_imputation_has_is_pooled_with_zeros():
-    files = [FIRMS | {"y": list("aaaaa") + [last]} for last in "ab"]
+    files = [FIRMS | {"y": [*"aaaaa", last]} for last in "ab"]
     assert cells(SPEC | of("share"), *files).estimate[1] == pytest.approx(5 / 21 / 2)
 
 

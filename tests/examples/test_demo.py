@@ -18,4 +18,7 @@ def test_the_demo_catches_errors_and_brings_the_totals_close(tmp_path):
     )
     assert float(true) == 157_792_681 and float(reported) > 10 * float(true)
     assert float(edited) == pytest.approx(float(true), rel=0.01)
+    last = re.findall(r"^ +total  (.*)", done.stdout, re.M)[-1].replace(",", "").split()
+    _, error, low, high, _ = map(float, last)
+    assert low < float(true) < high and 0 < error < 0.01 * float(true)
     assert not list(tmp_path.iterdir())

@@ -1,4 +1,4 @@
-"""`emendo demo`: start a server, and take a real survey from its first interview to its weights."""
+"""`emendo demo`: start a server, and take a real survey from its interviews to its estimates."""
 
 import json
 import os

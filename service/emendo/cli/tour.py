@@ -2,6 +2,7 @@
 
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -96,6 +97,24 @@ def _weight_a_sample(client: Client, raw: pd.DataFrame, true: pd.DataFrame) -> N
     )
     weighted = {"design weights": edited["weight"], "final weights": final}
     _compare({name: edited[ITEMS].mul(w, axis=0).sum() for name, w in weighted.items()}, true)
+    _estimate(client, spec, edited, true)
+
+
+def _estimate(
+    client: Client, weights: dict[str, Any], edited: pd.DataFrame, true: pd.DataFrame
+) -> None:
+    spec = weights | {
+        "design": {"strata": ["size"], "probability": ["1/weight"]},
+        "estimates": [{"statistic": "total", "variable": item} for item in ITEMS],
+    }
+    table = client.estimate(spec, edited).table.assign(true=true[ITEMS].sum().to_numpy())
+    say(
+        "\n5. The table to publish. Its standard errors reflect the strata and the weighting, and "
+        "leave out\n   the variance due to imputation, which takes several imputations:\n"
+    )
+    figures = table[["estimate", "standard_error", "low", "high", "true"]].to_numpy()
+    rows = [[item, *(f"{n:,.0f}" for n in row)] for item, row in zip(ITEMS, figures, strict=True)]
+    _show(aligned(["", "estimate", "standard error", "95% from", "to", "true"], rows, 1))
 
 
 def _compare(totals: dict[str, "pd.Series[float]"], true: pd.DataFrame) -> None:
@@ -107,4 +126,8 @@ def _compare(totals: dict[str, "pd.Series[float]"], true: pd.DataFrame) -> None:
         for total in totals.values():
             row += [float(total[item]), round(100 * (total[item] / truth - 1), 2)]
         rows.append(row)
-    say("\n".join(f"   {line}" for line in aligned(header, rows).splitlines()))
+    _show(aligned(header, rows))
+
+
+def _show(table: str) -> None:
+    say("\n".join(f"   {line}" for line in table.splitlines()))

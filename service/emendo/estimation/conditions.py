@@ -1,4 +1,4 @@
-"""An estimate's `where`. A spec of estimates declares no types, so a column's use tells its type."""
+"""An estimate's `where`. No types are declared, so the use of a column tells its type."""
 
 import numpy as np
 

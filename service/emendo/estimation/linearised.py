@@ -132,7 +132,7 @@ def _stage_terms(stage: SamplingStage, single_cluster: str) -> tuple[Sparse, Flo
 
 
 def _averaging(stage: SamplingStage, domain: Ints, count: int) -> Floats:
-    """Return the factor that gives a domain's strata of one unit the mean variance of its others."""
+    """Return the factor that gives each domain's single strata the mean variance of its others."""
     sampled, width = stage.sampled[stage.unit], len(stage.sizes)
     pairs = np.unique(domain[sampled] * width + stage.stratum[stage.unit[sampled]])
     domains, strata = np.divmod(pairs, width)
