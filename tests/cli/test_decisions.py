@@ -78,6 +78,21 @@ def test_decisions_reach_every_chunk_and_every_output_type(ledger, monkeypatch):
     assert list(out.index[out.goods == 1.5]) == [0, 57, 99]
 
 
+def test_a_decision_on_a_households_value_counts_for_every_member(workspace, monkeypatch):
+    monkeypatch.setattr("emendo.formats.delimited.BLOCK", 100)
+    lines = [f"{n % 30},{n // 30},{n % 30 + 100}" for n in range(90)]
+    workspace.write("in.csv", "\n".join(["home,person,rent", *lines]))
+    rows = ["4/2,rent,change,7", "5/0,rent,change,8", "5/2,rent,blank,", "6/0,rent,change,9,99"]
+    workspace.write("log.csv", HEADER + "\n".join(rows))
+    spec = {"name": "homes", "id": ["home", "person"], "group": "home"}
+    spec["variables"] = {"rent": {"type": "number", "per": "group"}}
+    workspace.fit(spec, "in.csv --decisions log.csv")
+    done = workspace.run("impute homes in.csv --decisions log.csv -o out.csv")
+    rents = workspace.column("out.csv", "rent")
+    assert [rents[home::30] for home in (4, 5, 6)] == [["7"] * 3, [""] * 3, ["106"] * 3]
+    assert "Applied 2 decisions" in done.stdout and done.stderr.count("reopened") == 1
+
+
 def test_a_decided_record_is_not_listed_again(ledger, edited):
     ledger.run("detect ledger in.csv --review list.csv -o flags.csv")
     listed = pd.read_csv("list.csv", dtype=str).set_index("id")

@@ -133,6 +133,20 @@ def test_a_file_saved_by_a_spreadsheet_is_read_and_can_be_appended_to(path):
     assert pd.read_csv(path).loc[0, ["by", "Desk"]].tolist() == ["Zoë", 4]
 
 
+@pytest.mark.parametrize("end", [b"\r", b"\r\n"])
+def test_other_line_ends_lose_no_row(path, end):
+    DecisionLog(path, SURVEY).append([change(1), change(2)])
+    path.write_bytes(path.read_bytes().replace(b"\n", end))
+    DecisionLog(path, SURVEY).append([change(3)])
+    assert list(values(DecisionLog(path, SURVEY))) == ["1", "2", "3"]
+
+
+def test_ids_saved_as_floats_and_a_variable_called_total_are_read(path):
+    survey = Decidable(load_spec(SPEC | {"variables": {"total": {"type": "number"}}}, Spec))
+    path.write_text("id,variable,decision\n" + "".join(f"{n}.0,total,confirm\n" for n in (1, 2, 3)))
+    assert list(values(DecisionLog(path, survey))) == ["1", "2", "3"]
+
+
 def test_a_file_changed_by_hand_is_read_again(path):
     log = DecisionLog(path, SURVEY)
     log.append([change(1), change(2)])

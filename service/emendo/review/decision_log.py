@@ -135,7 +135,8 @@ class DecisionLog:
             self._clear()
             file.seek(0)
             header = file.readline(2**16)
-            names = next(csv.reader(header.decode("utf-8-sig", "replace").splitlines()), [])
+            lines = header.decode("utf-8-sig", "replace").splitlines()
+            names = next(csv.reader(lines)) if len(lines) == 1 else []
             if names[: len(self._headings)] == self._headings:
                 self._columns, self._offset, self._line, self._tail = names, len(header), 1, header
                 if self._follow(file.read()):

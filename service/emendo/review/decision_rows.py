@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from emendo.formats import arrays, numbers
 from emendo.formats.data_file import DataFile, folded
+from emendo.formats.float_codes import Ending
 from emendo.methods.arrays import Bools
 from emendo.records.ids import SEPARATOR
 from emendo.records.numbers import PLAIN_NUMBER, parse_number
@@ -128,6 +129,11 @@ def decisions_in(
             mixed, whole = file.originals.get(file.names[position], {}), arrays.is_number(column)
             typed[position] += [whole or isinstance(mixed.get(n), int | float) for n in lines]
     named = {name: columns[position] for name, position in positions.items()}
+    for name in {"id", *survey.id_headings} & named.keys():
+        (ending := Ending()).observe(ids := pa.array(named[name], pa.string()))
+        named[name] = (
+            arrays.as_text(ending.removed(ids)).to_pylist() if ending.zeros else named[name]
+        )
     kinds = [survey.types.get(_in_the_specs_spelling(n, survey)) for n in named["variable"]]
     numeric = np.array([kind is not None and kind.is_summable for kind in kinds], bool)
     written = {n: numeric & ~np.array(typed[positions[n]], bool) for n in _VALUES if n in named}

@@ -78,6 +78,9 @@ class Decidable:
         """What a decisions file calls the id's columns."""
         self.types = {name: each.type for name, each in declared_variables(spec).items()}
         self.edited = [name for name in spec.variables if edited is None or name in edited]
+        self.group = spec.group
+        self.shared = {name for name in self.edited if spec.variables[name].per == "group"}
+        """The variables that have one value for a household."""
         self._spec = spec
 
     @classmethod
@@ -150,6 +153,7 @@ class Decidable:
             )
         if state == UNREADABLE:
             wanted = "whole number" if kind.whole_only else variable.kind
+            wanted = "date such as 2026-03-01" if kind.is_date else wanted
             return f'"{text[:60]}" is not a {wanted}, as {name} must be.'
         if kind.has_levels and value == UNSEEN and (variable.closed or variable.choices):
             hint = did_you_mean(text, variable.choices or variable.levels)

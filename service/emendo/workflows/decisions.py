@@ -3,7 +3,8 @@
 import errno
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from emendo.review.decision_log import DecisionLog
 from emendo.review.decision_rows import as_spreadsheet_text, decisions_in
 from emendo.review.decisions import Action, Cell, Decidable, Decision
 from emendo.workflows.file import path_of
-from emendo.workflows.replies import Replies
+from emendo.workflows.replies import Replies, Tables
 from emendo.workflows.tables import opened, reading_of
 from emendo_client.columns import Suffix
 from emendo_client.errors import InvalidRequest
@@ -79,14 +80,15 @@ class FileDecisions:
         cells = Decidable(survey) if isinstance(survey, Spec) else Decidable.of_model(survey)
         return cls(decisions, cells, listener, main)
 
-    def applied(self, tables: Iterable[Table], file: DataFile) -> Iterator[Table]:
+    def applied(self, tables: Tables, file: DataFile) -> Iterator[Table]:
         """Put the decisions into each chunk of the file. After the last, tell of those left out."""
         self._rewritten = {}
-        for table in tables:
-            try:
+        for table in tables() if self._decisions.concern_households else ():
+            with _naming(file):
+                self._decisions.find_households(table)
+        for table in tables():
+            with _naming(file):
                 decided, found = self._decisions.applied(table)
-            except InvalidRequest as error:
-                raise file.located(error) from None
             for each in found:
                 self.found[each.row, each.decision.variable] = each
                 if each.rewritten:
@@ -99,7 +101,8 @@ class FileDecisions:
 
     @property
     def summary(self) -> str:
-        counts = Counter(each.decision.action for each in self.found.values() if each.applied)
+        applied = {each.decision for each in self.found.values() if each.applied}
+        counts = Counter(decision.action for decision in applied)
         kinds = ", ".join(
             f"{counts[kind]:,} {done}" for kind, done in _DONE.items() if counts[kind]
         )
@@ -143,7 +146,7 @@ class FileDecisions:
         return [cell.decision if cell and cell.applied else None for cell in cells]
 
     def _notice_strays(self, data: str) -> None:
-        met = {each.decision.id for each in self.found.values()}
+        met = self._decisions.met
         strays = [
             decision
             for record, decisions in self._decisions.by_id.items()
@@ -169,6 +172,14 @@ class FileDecisions:
         self._listener.notify(lines[:_NAMED])
         if lines:
             self._listener.notice(f"Did not apply {counted(len(lines), 'decision')} {which}.")
+
+
+@contextmanager
+def _naming(file: DataFile) -> Iterator[None]:
+    try:
+        yield
+    except InvalidRequest as error:
+        raise (file.located(error) if error.rows else error.prefixed(f"{file.name}: ")) from None
 
 
 def _answer(cell: str | None) -> str:

@@ -64,8 +64,8 @@ def fit(
     *,
     publish: bool = True,
     on_progress: OnProgress | None = None,
-    previous: Any = None,
     max_warning_rise: float | None = None,
+    previous: Any = None,
     decisions: Any = None,
 ) -> ModelInfo:
     """Fit a model and store it under the spec's name. A spec of rules alone needs no table.

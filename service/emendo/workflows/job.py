@@ -52,7 +52,7 @@ class Job:
             if self._spool:
                 yield from self._spool.tables()
             elif self.decisions:
-                yield from self.decisions.applied(self._read(), self.source.file)
+                yield from self.decisions.applied(self._read, self.source.file)
             else:
                 yield from self._read()
         except EmendoError as error:
