@@ -47,7 +47,7 @@ def stratified(
 
 
 def two_stages(schools: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
-    """Draw districts by size, and up to five schools in each. The largest districts are all taken."""
+    """Draw districts by size, and in each five schools or a tenth. The largest are all taken."""
     districts = schools.groupby(["stratum", "district"]).size().reset_index(name="schools")
     drawn = stratified(districts, {"s0": 30, "s1": 40, "s2": 30, "s3": 20}, random)
     sample = schools.merge(drawn).sample(frac=1, random_state=random)

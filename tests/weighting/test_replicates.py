@@ -136,6 +136,11 @@ def test_a_class_that_a_replicate_would_empty_brings_in_fay_s_factor():
         weighted(data, **spec, replication=BOOTSTRAP | {"fay": 0})
 
 
+def test_without_a_column_of_weights_the_design_gives_them():
+    result = weighted(TWO_STAGE.drop(columns="weight"), design=two_stages("districts"))
+    assert_allclose(result.columns["final_weight"], TWO_STAGE["weight"], rtol=1e-5)
+
+
 def test_a_range_keeps_its_leading_zeros_and_its_ending():
     names = replicate_columns(["w08..w10", "r9_final..r10_final", "a..b"])
     assert names == ["w08", "w09", "w10", "r9_final", "r10_final", "a..b"]
@@ -151,6 +156,7 @@ def test_a_range_keeps_its_leading_zeros_and_its_ending():
         ({"replicates": ["fay1..fay8"], "replication": JACKKNIFE}, r"0\.875 without strata"),
         ({"replicates": ["fay1..fay8"], "replication": {"scales": [1, 1]}}, "needs 8 numbers"),
         ({"replicates": ["fay1..fay8"], "replication": {}}, "or else `scale`"),
+        ({"replicates": ["fay1..fay8"], "replication": {"method": "brr"}}, r"looks like 0\.3"),
         ({"replicates": ["fay8..fay1"]}, "count upward"),
         ({"replicates": ["chance", "responded"], "replication": BOOTSTRAP}, "not factors"),
     ],

@@ -44,7 +44,9 @@ class WeightsSpec(_message.Message):
     name: _builtins.str
     """The name under which the weight set is stored: letters, digits, `.`, `_`, `-` and `/`."""
     weight: _builtins.str
-    """The column of design weights. Without it every record starts at 1 and may be adjusted."""
+    """The column of design weights. The default is the inverse of the inclusion probabilities, if
+    `design` gives them. Otherwise every record starts at 1 and may be adjusted.
+    """
     fixed: _builtins.str
     """A column that is 1 for each record whose design weight no stage may change, and otherwise 0."""
     keep_unit_weights: _builtins.bool

@@ -41,10 +41,10 @@ def adjust_for_outliers(
             raised = outlier_weights(start, robustness, strata.index, floors)[0] > start * 1.000001
             held, large = held | (large & raised), large & ~raised & (large & raised).any()
         if len(rows := np.flatnonzero(held)):
+            named = listed(map(sample.name, rows.tolist()), len(rows))
             sample.notices.append(
                 f"These values of {options.target} are no outliers to the model, but so large for "
-                f"their stratum that their weights were not raised: "
-                f"{listed(map(sample.name, rows.tolist()), len(rows))}. Winsorisation would lower them."
+                f"their stratum that their weights were not raised: {named}. See winsorisation."
             )
         kept = kept | held
 

@@ -61,7 +61,19 @@ def published(spec: WeightsSpec, sample: WeightedSample) -> Replicates:
     if not 2 / 3 < ratio < 1.5:
         problem = f'They sum to {ratio:.3g} times what "{spec.weight}" does. They must be whole'
         raise invalid("", "replicates", f"{problem} weights in its units, and not factors.")
-    return Replicates(names, weights, _filled_in(options, _scales(options, count), count - 1))
+    method = _filled_in(options, _scales(options, count), count - 1)
+    if options.method == "brr" and not any(is_set(options, f) for f in ("fay", "scale", "scales")):
+        _refuse_unstated_fay(weights[0], sample.design[0])
+    return Replicates(names, weights, method)
+
+
+def _refuse_unstated_fay(replicate: Floats, full: Floats) -> None:
+    """Plain balanced replication gives half the sample weight 0. Fay's has a larger scale."""
+    ratios = replicate[full > 0] / full[full > 0]
+    if ratios.all():
+        problem = "No record has weight 0 in the first replicate, so these are Fay's replicates."
+        guess = f"It looks like {np.quantile(ratios, 0.25):.1f}."
+        raise invalid(PATH, "fay", f"{problem} Take it from the survey's documentation. {guess}")
 
 
 def _column(table: Table, name: str) -> Floats:

@@ -10,11 +10,13 @@ import numpy as np
 from emendo.methods.arrays import Bools, Floats
 from emendo.records.ids import column_names
 from emendo.records.numbers import design_weights
-from emendo.records.options import refuse_ignored
+from emendo.records.options import invalid, refuse_ignored
 from emendo.records.table import Table
 from emendo.weighting.columns import cell_text, yes_or_no
+from emendo.weighting.design import Design
 from emendo.weighting.linearisation import Adjustment
 from emendo_client.errors import CannotCalibrate, InvalidTable
+from emendo_client.v1.design_pb2 import SampleDesign
 from emendo_client.v1.weights_pb2 import WeightsSpec
 
 Weights: TypeAlias = Sequence[Floats]
@@ -39,10 +41,13 @@ class WeightedSample:
         everyone = np.ones(len(table), bool)
         fixed = yes_or_no(table, spec.fixed, everyone) if spec.HasField("fixed") else ~everyone
         ids = tuple(name for name in column_names(spec.id, "id") if name in table)
-        if not spec.HasField("weight"):
+        if spec.HasField("weight"):
+            weights = design_weights(table, spec.weight)
+        elif not spec.replicates and (spec.design.population or spec.design.probability):
+            weights = _inverse_probabilities(spec.design, table)
+        else:
             refuse_ignored(spec, "", ["replicates", "keep_unit_weights"], "without `weight`")
             return cls(table, ids, [np.ones(len(table))], fixed, fixed)
-        weights = design_weights(table, spec.weight)
         if not weights.any():
             raise InvalidTable(f'Every weight in column "{spec.weight}" is 0.', spec.weight)
         keeps = spec.keep_unit_weights or not spec.HasField("keep_unit_weights")
@@ -77,6 +82,16 @@ class WeightedSample:
         if (rows & self.kept & ~self.fixed).any():
             return " Records of design weight 1 keep it, unless keep_unit_weights is false."
         return " Fixed records keep their weight." if (rows & self.fixed).any() else ""
+
+
+def _inverse_probabilities(options: SampleDesign, table: Table) -> Floats:
+    lenient = SampleDesign()
+    lenient.CopyFrom(options)
+    lenient.single_cluster = "certainty"  # a weight needs no variance
+    chances = Design.read(lenient, table).probabilities
+    if not chances.all():
+        raise invalid("", "weight", "Name it, or give `design` a population for every stage.")
+    return 1 / chances
 
 
 def weighted_anywhere(weights: Weights) -> Bools:
