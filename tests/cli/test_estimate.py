@@ -1,5 +1,6 @@
 import openpyxl
 import pandas as pd
+import pyreadstat
 import pytest
 
 import emendo
@@ -97,3 +98,46 @@ def test_files_frames_and_the_command_give_the_same_tables(workspace, schools):
                 table[written.columns].astype(float), written.astype(float)
             )
     assert len(frames.drivers) == 2 * 2 * 3 and frames.table.imputation_variance_share.min() > 0
+
+
+def test_an_spss_files_labels_are_shown_and_its_missing_codes_heeded(workspace):
+    frame = pd.DataFrame({"sex": [1.0, 1, 2, 2, 8], "y": [10.0, 20, 30, 99, 50]})
+    pyreadstat.write_sav(
+        frame,
+        "in.sav",
+        variable_value_labels={"sex": {1: "Men", 2: "Women"}},
+        missing_ranges={"sex": [8], "y": [99]},
+    )
+    workspace.write("spec.json", of("total", by=["sex"]) | {"not_applicable_codes": [8]})
+    assert "row 4, y: the cell is empty" in workspace.refusal("estimate spec.json in.sav")
+    workspace.write("spec.json", of("total", by=["sex"]) | {"not_applicable_codes": [8, 99]})
+    printed = workspace.run("estimate spec.json in.sav -o out.csv").stdout
+    assert "\nMen  " in printed and "\nWomen  " in printed
+    assert [(r["sex"], r["estimate"]) for r in workspace.rows("out.csv")] == [
+        ("1", "30"),
+        ("2", "30"),
+    ]
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.xlsx"])
+def test_an_estimate_that_applies_to_nobody_gives_a_table_without_rows(workspace, name):
+    workspace.write("in.csv", "y,y_status\n,not_applicable\n,not_applicable\n")
+    workspace.write("spec.json", of("share"))
+    done = workspace.run(f"estimate spec.json in.csv -o {name} --drivers d.csv")
+    assert "Estimated 0 cells" in done.stdout and "No record has the codes" in done.stderr
+
+
+def test_a_mistake_in_last_periods_spec_names_that_file(workspace, schools):
+    workspace.write("last.json", SPEC | {"design": {"single_cluster": "x"}})
+    said = workspace.refusal(
+        "estimate spec.json in.csv --previous in.csv --previous-spec last.json"
+    )
+    assert "Error: last.json: " in said
+
+
+def test_a_failed_rule_is_printed_beside_its_cell(workspace, schools):
+    rules = [{"name": "small", "check": "n < 1500000", "message": "Ask."}]
+    workspace.write("spec.json", SPEC | of("total", by=["domain"], name="n") | {"rules": rules})
+    done = workspace.run("estimate spec.json in.csv -o out.csv")
+    assert done.stdout.endswith("113  fails small\n")
+    assert 'The rule "small" fails for domain=Yes. Ask.' in done.stderr

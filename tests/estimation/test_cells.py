@@ -181,3 +181,6 @@ def test_bad_input_is_refused_by_name(options, columns, message):
 def test_imputations_must_hold_the_same_records():
     with pytest.raises(InvalidRequest, match="In imputation 2: row 1, id: the id is not that of"):
         run(SPEC | of("total"), FIRMS, FIRMS | {"id": list("bacdef")})
+    edited = FIRMS | {"y_status": ["imputed"] + ["reported"] * 5}
+    with pytest.raises(InvalidRequest, match="row 3, y: the reported value is not that of"):
+        run(SPEC | of("total"), edited, edited | {"y": [99, 20, 31, 4, 6, 2]})

@@ -50,7 +50,7 @@ class CellBlock:
             **dict.fromkeys([*plan.by, C.CATEGORY_CODE.value], ""),
         }
         columns: dict[str, Column] = {name: Texts([text], zeros) for name, text in texts.items()}
-        return Table({**columns, C.QUANTILE.value: zeros + np.nan, **self.keys()})
+        return Table({**columns, C.QUANTILE.value: np.full(len(self), np.nan), **self.keys()})
 
 
 def marks(figures: Figures, plan: Plan) -> Texts:

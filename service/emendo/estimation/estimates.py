@@ -11,7 +11,7 @@ from emendo.estimation.cells import CellBlock, marks
 from emendo.estimation.estimate_rules import EstimateRules
 from emendo.estimation.figures import Figures, Reading, choices, combined, in_one_file
 from emendo.estimation.plan import Plan, Planned, Statistic
-from emendo.estimation.sample import Robustness, Sample, errors_of
+from emendo.estimation.sample import Robustness, Sample, differing, errors_of
 from emendo.estimation.selection import Classification
 from emendo.estimation.statistics import Domains, divided
 from emendo.methods.arrays import Floats
@@ -19,7 +19,7 @@ from emendo.methods.blas import one_thread
 from emendo.records.codes import in_natural_order
 from emendo.records.ids import column_names
 from emendo.records.options import invalid
-from emendo.records.statuses import MADE
+from emendo.records.statuses import MADE, Status
 from emendo.records.table import Table, Texts, concatenate
 from emendo.weighting.columns import listed
 from emendo_client.errors import InvalidRequest, InvalidTable, LimitExceeded
@@ -56,7 +56,7 @@ def estimate(
     samples = [Sample.read(spec, tables[0], "", robustness)]
     for index, table in enumerate(tables[1:], 1):
         samples.append(samples[0].imputed_again(table, imputation_role(index), robustness))
-    _require_same_records(samples)
+    _require_same_records(plan, samples)
     last = None
     if previous is not None:
         last = Sample.read(previous_spec or spec, previous, PREVIOUS_ROLE, robustness)
@@ -153,8 +153,9 @@ def _check_drivers(spec: EstimatesSpec, plan: Plan, most: int) -> None:
         raise InvalidRequest(problem, "drivers")
 
 
-def _require_same_records(samples: Sequence[Sample]) -> None:
+def _require_same_records(plan: Plan, samples: Sequence[Sample]) -> None:
     first = samples[0]
+    names = dict.fromkeys(name for each in plan.estimates for name in each.variables)
     for sample in samples[1:]:
         with errors_of(sample.role):
             if len(sample.table) != len(first.table):
@@ -164,6 +165,12 @@ def _require_same_records(samples: Sequence[Sample]) -> None:
                 problem = "the id is not that of the first file's row. Imputations hold the same"
                 name = column_names(first.spec.id, "id")[0]
                 raise sample.table.invalid(row, name, f"{problem} records, in the same order.")
+            for name in names:
+                own, other = (each.with_status([name], Status.REPORTED) for each in (sample, first))
+                rows = np.flatnonzero(own & other)
+                for row in rows[differing(sample.table[name][rows], first.table[name][rows])][:1]:
+                    problem = "the reported value is not that of the first file, so they are no"
+                    raise sample.table.invalid(row, name, f"{problem} imputations of one sample.")
 
 
 def _file_notices(samples: Sequence[Sample], last: Sample | None) -> list[str]:

@@ -28,7 +28,7 @@ class Linearised:
     def __init__(self, design: Design, adjustments: Sequence[Adjustment]) -> None:
         self._adjustments = adjustments
         self._solvers = [_solver(each.jacobian) for each in adjustments]
-        self._through = [
+        self._through: list[list[Any]] = [
             [each.sensitivity.T @ later.scores for later in adjustments[k + 1 :]]
             for k, each in enumerate(adjustments)
         ]
@@ -71,8 +71,9 @@ class Linearised:
         """Regress on the last stage first, and each earlier one on what the later ones leave."""
         found: list[Floats] = []
         for k in reversed(range(len(sums))):
-            taken = sum(through @ b for through, b in zip(self._through[k], found, strict=True))
-            found.insert(0, self._solvers[k](sums[k] - taken))
+            for through, later in zip(self._through[k], found, strict=True):
+                sums[k] -= through @ later
+            found.insert(0, self._solvers[k](sums[k]))
         return np.vstack(found)
 
 

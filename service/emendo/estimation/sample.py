@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
+import pyarrow.compute as pc
 
 from emendo.estimation.statistics import Estimator, Replicates
 from emendo.methods.arrays import Bools, Floats, Keys, Marks
@@ -15,7 +16,7 @@ from emendo.records.ids import column_names, hash_ids, id_texts, refuse_repeated
 from emendo.records.options import invalid, is_set
 from emendo.records.states import State
 from emendo.records.statuses import Status
-from emendo.records.table import Column, Table, Texts, to_arrow
+from emendo.records.table import Column, Table, Texts, as_texts, to_arrow
 from emendo.records.variables import Kind, Variable
 from emendo.weighting.columns import codes_of, marked_as
 from emendo.weighting.design import Design
@@ -60,8 +61,9 @@ class Sample:
     def imputed_again(self, table: Table, role: str, robustness: Robustness | None) -> "Sample":
         """Read another imputation. It has these weights, unless what they rest on was imputed."""
         names = [name for name in named_columns(weights_spec(self.spec)) if name in self.table]
-        if not self.spec.HasField("outliers") and all(
-            name in table and _equal(self.table[name], table[name]) for name in names
+        alike = len(table) == len(self.table) and not self.spec.HasField("outliers")
+        if alike and not any(
+            n not in table or differing(self.table[n], table[n]).any() for n in names
         ):
             return replace(self, table=table, role=role, notices={}, _codes={})
         return Sample.read(self.spec, table, role, robustness)
@@ -106,9 +108,12 @@ class Sample:
         return Variable(name, kind, missing_codes=missing, not_applicable_codes=skipped)
 
 
-def _equal(first: Column, second: Column) -> bool:
-    left, right = (to_arrow(Table({"": column}).compact())[""] for column in (first, second))
-    return bool(left.equals(right))
+def differing(first: Column, second: Column) -> Bools:
+    """Mark the cells in which two columns of one length differ."""
+    if not isinstance(first, Texts) and not isinstance(second, Texts):
+        return np.asarray((first != second) & ~(np.isnan(first) & np.isnan(second)))
+    columns = {"first": as_texts(first).compact(), "second": as_texts(second).compact()}
+    return np.asarray(pc.not_equal(*to_arrow(Table(columns)).values()), bool)
 
 
 def recoded(texts: Texts, levels: Sequence[str], answered: Bools) -> Texts:

@@ -73,7 +73,7 @@ def selected(
     `states` are those of the estimate's variables.
     """
     states = {**states, **{name: sample.codes(name)[1] for name in planned.by}}
-    inside, gaps = sample.counted.copy(), {}
+    inside, gaps = sample.counted.copy(), dict[str, Bools]()
     if planned.where is not None:
         passed, gaps = meeting(planned.where, sample)
         inside &= passed
@@ -82,7 +82,7 @@ def selected(
     for name, state in states.items():
         gaps[name] = gaps.get(name, np.zeros(len(inside), bool)) | (state == State.MISSING)
     lacking = inside & np.any([*gaps.values(), np.zeros(len(inside), bool)], axis=0)
-    if count := np.count_nonzero(lacking):
+    if count := int(lacking.sum()):
         if not planned.options.omit_missing:
             row = int(lacking.argmax())
             raise _gap(planned, sample, row, next(n for n, gap in gaps.items() if gap[row]), count)

@@ -1,10 +1,10 @@
 """The table of estimates as people read it: one table for each estimate, rounded to its errors."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -22,6 +22,8 @@ MEANINGS = {
     Mark.LARGE_CHANGE: "it has moved much since last period",
 }
 _ROWS_SHOWN, _LINES_SHOWN = 20, 100
+ValueLabels: TypeAlias = Mapping[str, Mapping[str, str]]
+"""For some columns, the words to show in place of each code."""
 
 
 class Shown(NamedTuple):
@@ -34,7 +36,7 @@ class Shown(NamedTuple):
 
     def text(self, row: int) -> str:
         if isinstance(cell := self.cells[row], str):
-            return cell
+            return cell.replace("\n", " ")
         kind = "%" if self.is_percentage else "f"
         return "" if math.isnan(cell) else f"{cell:z,.{self.decimals}{kind}}"
 
@@ -46,11 +48,12 @@ class EstimateTable:
     marks: list[str]  # of each row
 
 
-def laid_out(cells: Table) -> Iterator[EstimateTable]:
+def laid_out(cells: Table, labels: ValueLabels | None = None) -> Iterator[EstimateTable]:
     start = 0
     for name, rows in groupby(as_texts(cells[C.ESTIMATE_NAME]).cells()):
         own = cells.take(slice(start, start := start + len(list(rows))))
-        columns = [c for c in _columns(own) if c.title == "estimate" or any(map(_has, c.cells))]
+        every = _columns(own, labels or {})
+        columns = [c for c in every if c.title == "estimate" or any(map(_has, c.cells))]
         yield EstimateTable(name, columns, as_texts(own[C.MARKS]).cells())
 
 
@@ -58,7 +61,7 @@ def _has(cell: str | float) -> bool:
     return cell == cell and cell != ""
 
 
-def _columns(cells: Table) -> Iterator[Shown]:
+def _columns(cells: Table, labels: ValueLabels) -> Iterator[Shown]:
     def numbers(name: str) -> list[float]:
         column = cells.columns.get(name)
         return [] if column is None or isinstance(column, Texts) else column.tolist()
@@ -66,10 +69,14 @@ def _columns(cells: Table) -> Iterator[Shown]:
     def texts(name: str) -> list[str]:
         return as_texts(cells[name]).cells() if name in cells else []
 
+    def codes(title: str, name: str) -> Shown:
+        words = labels.get(title, {})
+        return Shown(title, [words.get(code, code) for code in texts(name)])
+
     names = list(cells.columns)
     for name in names[names.index(C.DENOMINATOR) + 1 : names.index(C.CATEGORY_CODE)]:
-        yield Shown(name, texts(name))
-    yield Shown(texts(C.VARIABLE)[0], texts(C.CATEGORY_CODE))
+        yield codes(name, name)
+    yield codes(texts(C.VARIABLE)[0], C.CATEGORY_CODE)
     yield Shown("quantile", texts(C.QUANTILE))
     is_share = texts(C.STATISTIC)[0] == "share"
     decimals = _decimals(numbers(C.ESTIMATE), numbers(C.STANDARD_ERROR), 100 if is_share else 1)
@@ -94,27 +101,32 @@ def _columns(cells: Table) -> Iterator[Shown]:
 
 
 def _decimals(estimates: list[float], errors: list[float], factor: int) -> int:
-    """Show two digits of the typical standard error, or without any, four of the estimate."""
-    for figures, digits in ((errors, 2), (estimates, 4)):
-        if sizes := [factor * abs(figure) for figure in figures if 0 < abs(figure) < math.inf]:
-            return min(max(digits - 1 - math.floor(math.log10(np.median(sizes))), 0), 12)
-    return 0
+    """Show two digits of the typical standard error, but at most seven of the typical estimate."""
+
+    def places(figures: list[float], digits: int) -> int:
+        sizes = [factor * abs(figure) for figure in figures if 0 < abs(figure) < math.inf]
+        return digits - 1 - math.floor(math.log10(np.median(sizes))) if sizes else 0
+
+    if not any(error > 0 for error in errors):
+        whole = all((factor * figure) % 1 == 0 for figure in estimates if figure == figure)
+        return 0 if whole else min(max(places(estimates, 4), 0), 12)
+    return min(max(min(places(errors, 2), places(estimates, 7)), 0), 12)
 
 
-def as_text(table: EstimateTable, most: int = _ROWS_SHOWN) -> str:
-    columns = [column for column in table.columns if column.title != "marks" or column.decimals]
-    rows = range(min(len(table.marks), most))
-    first = next(k for k, column in enumerate(columns) if column.decimals is not None)
+def _as_text(table: EstimateTable) -> str:
+    rows = range(min(len(table.marks), _ROWS_SHOWN))
+    figures = [k for k, column in enumerate(table.columns) if column.decimals is not None]
+    columns, remarks = table.columns[: figures[-1] + 1], table.columns[figures[-1] + 1 :]
     cells = [[column.text(row) for column in columns] for row in rows]
-    header, *lines = aligned([column.title for column in columns], cells, first).split("\n")
-    width = len(header)
-    lines = [f"{line:{width}}  {m}".rstrip() for line, m in zip(lines, table.marks, strict=False)]
-    more = [f"... and {len(table.marks) - most:,} more"] * (len(table.marks) > most)
+    header, *lines = aligned([column.title for column in columns], cells, figures[0]).split("\n")
+    for row in rows:
+        said = ("fails " * (c.title != "marks") + c.text(row) for c in remarks if c.text(row))
+        lines[row] = f"{lines[row]:{len(header)}}  {', '.join(said)}".rstrip()
+    more = [f"... and {len(table.marks) - len(rows):,} more"] * (len(table.marks) > len(rows))
     return "\n".join([table.name, header, *lines, *more])
 
 
-def summary(tables: Iterator[EstimateTable], records: int, imputations: int) -> str:
-    listed = list(tables)
+def summary(listed: Sequence[EstimateTable], records: int, imputations: int) -> str:
     marks = [mark for table in listed for mark in table.marks]
     pooled = f", pooled over {imputations} imputations" if imputations > 1 else ""
     marked = f" Marked: {count:,}." if (count := sum(map(bool, marks))) else ""
@@ -124,6 +136,6 @@ def summary(tables: Iterator[EstimateTable], records: int, imputations: int) -> 
         if lines > _LINES_SHOWN:
             parts.append(f"... and {counted(len(listed) - position, 'more estimate')}")
             break
-        parts.append(as_text(table))
+        parts.append(_as_text(table))
         lines += parts[-1].count("\n") + 2
     return "\n\n".join(parts)

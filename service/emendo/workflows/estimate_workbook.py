@@ -10,7 +10,7 @@ from openpyxl.utils import get_column_letter
 
 from emendo.formats.workbook_writer import sheet_cell
 from emendo.records.table import Table, Texts
-from emendo.workflows.estimate_layout import MEANINGS, EstimateTable, Shown, laid_out
+from emendo.workflows.estimate_layout import MEANINGS, EstimateTable, Shown
 
 _TITLE, _BOLD, _MARKED = (
     Font(bold=True, size=13),
@@ -22,11 +22,12 @@ _RIGHT = Alignment(horizontal="right")
 _WIDEST = 50
 
 
-def write_workbook(path: Path, cells: Table, title: str, notices: Sequence[str]) -> None:
+def write_workbook(
+    path: Path, cells: Table, tables: Sequence[EstimateTable], title: str, notices: Sequence[str]
+) -> None:
     """The tidy table comes first, which is where other programs look for it."""
     book = openpyxl.Workbook(write_only=True)
     _tidy_sheet(book.create_sheet("estimates"), cells)
-    tables = list(laid_out(cells))
     for number, table in enumerate(tables, 1):
         _formatted_sheet(book.create_sheet(f"Table {number}"), table, title)
     contents = [f"Table {number}: {table.name}" for number, table in enumerate(tables, 1)]

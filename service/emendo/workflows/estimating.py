@@ -1,6 +1,7 @@
 """Estimates with standard errors, from files and from tables in memory."""
 
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,11 @@ from emendo.estimation.plan import Plan, Statistic
 from emendo.estimation.sample import weights_spec
 from emendo.formats.listener import Listener
 from emendo.formats.needs import Needs
+from emendo.formats.source import Source
 from emendo.records.table import concatenate
 from emendo.records.variables import Kind
 from emendo.workflows import results
-from emendo.workflows.estimate_layout import laid_out, summary
+from emendo.workflows.estimate_layout import ValueLabels, laid_out, summary
 from emendo.workflows.file import FilePath, path_of
 from emendo.workflows.job import Job, job_on
 from emendo.workflows.outcomes import DONE, InvalidOptions, Outcome, naming_spec
@@ -21,6 +23,8 @@ from emendo.workflows.replies import Replies
 from emendo.workflows.tables import IN_MEMORY, TableOutputs, name_of, no_files, opened, reading_of
 from emendo_client import Client, Estimates
 from emendo_client import estimates as call
+from emendo_client.cells import text
+from emendo_client.errors import InvalidSpec
 from emendo_client.estimate_columns import PREVIOUS_ROLE, imputation_role
 from emendo_client.specs import SpecSource
 from emendo_client.tables import records_of
@@ -58,7 +62,10 @@ def estimate(
     most = drivers if isinstance(drivers, int) else bool(drivers)
     options = call.estimate_options(spec, previous_spec, most)
     inputs = (spec, previous_spec, previous, *tables)
-    with TableOutputs(output, drivers, spared=inputs) as outputs, naming_spec(spec):
+    with (
+        TableOutputs(output, drivers, spared=inputs) as outputs,
+        _naming_specs(spec, previous_spec),
+    ):
         needs = _needs(client, options.spec, options.spec)
         joins = previous is not None and any(v.previous for v in needs.variables.values())
         if not joins and no_files(None, previous, output, drivers, *tables):
@@ -83,11 +90,12 @@ def estimate(
                 others.append(("previous", PREVIOUS_ROLE, beside(previous, PREVIOUS_ROLE, earlier)))
             job.send(client, "EstimateStream", options, replies := Replies(), others=others)
             cells, notices = concatenate(replies.table()()), list(replies.last.notices)
+            shown = list(laid_out(cells, _value_labels(job.source)))
             name, ranked = name_of(output, IN_MEMORY), None
             if name.lower().endswith(".xlsx"):
                 from emendo.workflows.estimate_workbook import write_workbook
 
-                write_workbook(outputs[name], cells, options.spec.name, notices)
+                write_workbook(outputs[name], cells, shown, options.spec.name, notices)
                 written: Any = Path(name)
             else:
                 written = outputs.write(results.alone(name, replies.table(), job), from_file)
@@ -97,20 +105,45 @@ def estimate(
         listener.progress(DONE, 1)
     if not from_file:
         return call.estimates_from(list(replies), records_of(table), bool(drivers))
-    text = summary(laid_out(cells), job.source.rows, len(tables))
-    return FileEstimates(written, ranked, notices=notices, summary=text)
+    printed = summary(shown, job.source.rows, len(tables))
+    return FileEstimates(written, ranked, notices=notices, summary=printed)
 
 
 def needs_of(spec: EstimatesSpec, asking: EstimatesSpec) -> Needs:
     """Return what to read from a file that `spec` weights, for the estimates of `asking`."""
-    codes = {"missing_codes": spec.missing_codes, "not_applicable_codes": spec.not_applicable_codes}
-    plan, names = Plan.read(asking), []
+    plan, weights = Plan.read(asking), Needs.of_weights(weights_spec(spec))
+    numbers, categories = list[str](), plan.by
     for each in plan.estimates:
-        names += [] if each.statistic == Statistic.SHARE else each.variables
+        (categories if each.statistic == Statistic.SHARE else numbers).extend(each.variables)
         kinds = {} if each.where is None else column_kinds(each.where)
-        names += [name for name in kinds if kinds[name] == Kind.NUMBER and name not in plan.by]
-    holds = dict.fromkeys(names, Variable(type="number", **codes))  # type: ignore[arg-type]
-    return Needs.of_weights(weights_spec(spec)) | Needs(call.columns_read(asking), holds=holds)
+        numbers += [name for name in kinds if kinds[name] == Kind.NUMBER and name not in plan.by]
+    categories = [name for name in categories if name not in weights.holds]
+    holds = {
+        name: Variable(
+            type=kind,
+            missing_codes=spec.missing_codes,
+            not_applicable_codes=spec.not_applicable_codes,
+        )
+        for kind, names in ((Kind.CATEGORY, categories), (Kind.NUMBER, numbers))
+        for name in names
+    }
+    return weights | Needs(call.columns_read(asking), holds=holds)
+
+
+def _value_labels(source: Source) -> ValueLabels:
+    """Return what an SPSS or Stata file calls its codes."""
+    labels = {name: source.labels(name).values for name in source.positions}
+    return {name: {text(code): own[code] for code in own} for name, own in labels.items() if own}
+
+
+@contextmanager
+def _naming_specs(spec: object, previous_spec: object) -> Iterator[None]:
+    try:
+        yield
+    except InvalidSpec as error:
+        is_earlier = previous_spec is not None and error.location.table == PREVIOUS_ROLE
+        with naming_spec(previous_spec if is_earlier else spec):
+            raise
 
 
 def _needs(client: Client, spec: EstimatesSpec, asking: EstimatesSpec) -> Needs:
