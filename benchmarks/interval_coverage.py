@@ -18,7 +18,8 @@ from scipy.special import expit
 import emendo
 from benchmarks.harness import DATA
 
-IMPUTATIONS = 10
+IMPUTATIONS = 5
+REPLICATED = 20  # the samples that are also bootstrapped, which is the slowest part
 Options = dict[str, Any]
 
 
@@ -170,28 +171,32 @@ def one_sample(client: emendo.Client, survey: Survey, seed: int) -> dict[str, pd
         "estimates": survey.estimates,
     }
     spec = whole | {"nonresponse": {"response": "responded", **survey.nonresponse}}
-    replication = {"method": "bootstrap", "count": 100, "seed": seed}
-    return {
-        "linearised": client.estimate(spec, *files).table,
-        "bootstrap": client.estimate(spec | {"replication": replication}, *files).table,
+    found = {
+        "pooled": client.estimate(spec, *files).table,
         "one imputation": client.estimate(spec, files[0]).table,
         "full response": client.estimate(whole, sample).table,
     }
+    if seed <= REPLICATED:
+        replication = {"method": "bootstrap", "count": 100, "seed": seed}
+        found["bootstrap"] = client.estimate(spec | {"replication": replication}, *files).table
+    return found
 
 
 def coverage(survey: Survey, results: list[dict[str, pd.DataFrame]]) -> pd.DataFrame:
     truth = pd.Series(dict(truths(survey)))
     table = pd.DataFrame(index=truth.index)
-    for way in results[0]:
+    for way in ("pooled", "one imputation", "full response"):
         lower, upper = (np.array([r[way][end] for r in results]) for end in ("low", "high"))
         table[way] = 100 * ((lower <= truth.to_numpy()) & (truth.to_numpy() <= upper)).mean(axis=0)
     estimates, errors = (
-        np.array([r["linearised"][name] for r in results])
+        np.array([r["pooled"][name] for r in results])
         for name in ("estimate", "standard_error")
     )
     spread = estimates.std(axis=0, ddof=1)
     table["bias / spread"] = (estimates.mean(axis=0) - truth) / spread
     table["standard error / spread"] = np.sqrt((errors**2).mean(axis=0)) / spread
+    again = [r["bootstrap"]["standard_error"] for r in results[:REPLICATED]]
+    table["bootstrap / linearised"] = np.mean(again / errors[:REPLICATED], axis=0)
     return table
 
 
