@@ -10,7 +10,7 @@ from emendo.estimation.conditions import meeting
 from emendo.estimation.plan import Planned
 from emendo.estimation.sample import Sample, errors_of, recoded
 from emendo.estimation.statistics import Domains
-from emendo.methods.arrays import Ints, Marks
+from emendo.methods.arrays import Bools, Ints, Marks
 from emendo.records.codes import in_natural_order
 from emendo.records.states import State
 from emendo.records.table import Texts
