@@ -31,6 +31,12 @@ def test_members_who_did_not_respond_are_made_up_for_next_within_max_factor():
     assert capped.max() == pytest.approx(140)
 
 
+def test_a_household_s_number_may_start_again_in_each_cluster_of_the_design():
+    data = ROSTER.assign(area=ROSTER["home"] // 11, home=ROSTER["home"] % 11)
+    spec = {"design": {"clusters": ["area", "home"]}, "nonresponse": BY_HOUSEHOLD}
+    assert_allclose(final(data, **spec), final(ROSTER, nonresponse=BY_HOUSEHOLD))
+
+
 def test_a_class_must_be_the_same_for_all_members():
     with pytest.raises(InvalidValue, match="sex: the members of home=0 differ"):
         final(ROSTER.assign(sex=ROSTER.index % 2), nonresponse=BY_HOUSEHOLD | {"classes": ["sex"]})

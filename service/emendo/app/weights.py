@@ -60,6 +60,7 @@ def calibrate_weights(
     info.diagnostics.CopyFrom(weighted.diagnostics)
     if weighted.replicates and weighted.replicates.method:
         info.replication.CopyFrom(weighted.replicates.method)
+        info.notices.append(_variance_formula(info.replication, len(weighted.replicates.names)))
     if info.ByteSize() > REPLY_BYTES:
         problem = f"The spec and its diagnostics pass the limit of {REPLY_BYTES:,} bytes."
         raise LimitExceeded(f"{problem} Use fewer totals, or shorter codes.", "totals.margins")
@@ -96,6 +97,17 @@ def look_up_weight(app: App, request: pb.LookUpWeightRequest) -> pb.LookUpWeight
             )
     problem = f'The weight set "{info.name}" has no record with the id "{shown(id_text)[:60]}".'
     raise NotFound(problem, "id")
+
+
+def _variance_formula(method: pb.Replication, count: int) -> str:
+    scale = f"{method.scale:.10g}"
+    if method.scales:
+        scale = "each one's scale, from the weight set's `replication.scales`,"
+    return (
+        f"A variance is the sum, over the {count:,} replicates, of {scale} times the squared "
+        f"difference from the full sample's estimate. Degrees of freedom: "
+        f"{method.degrees_of_freedom:g}."
+    )
 
 
 def _ids(table: Table, columns: tuple[str, ...]) -> tuple[list[str], Keys]:

@@ -13,6 +13,7 @@ from scipy import sparse
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.weighting.columns import WeightingClasses, codes_of
 from emendo.weighting.margins import Margins
+from emendo_client.v1.design_pb2 import SampleDesign
 from emendo_client.v1.weights_pb2 import Margin
 
 
@@ -48,6 +49,12 @@ class Households:
         """Return one row for each household: the mean of its members' rows."""
         means = sparse.csr_array((self.shares(), (self.index, np.arange(len(self.index)))))
         return sparse.csr_array(means @ design)
+
+
+def household_columns(design: SampleDesign, name: str) -> list[str]:
+    """Return the columns that tell households apart. A cluster's code is nested in those above."""
+    clusters = list(design.clusters)
+    return [*design.strata, *clusters[: clusters.index(name) + 1]] if name in clusters else [name]
 
 
 def require_shared_values(

@@ -10,7 +10,7 @@ from emendo.methods.reweighting import nonresponse_factors
 from emendo.records.options import invalid, number
 from emendo.weighting.adjustments import of_classes
 from emendo.weighting.columns import WeightingClasses
-from emendo.weighting.households import Households, require_shared
+from emendo.weighting.households import Households, household_columns, require_shared
 from emendo.weighting.propensity import PropensityModel
 from emendo.weighting.response import PATH, read_response
 from emendo.weighting.response_variance import ResponseVariance
@@ -136,7 +136,7 @@ def _phases(
     if not options.HasField("household"):
         _notice_single_rows(spec, sample, asked, responded)
         return [_Phase(asked, responded, asked.astype(float), model=model)]
-    homes = WeightingClasses.of(table, [options.household], asked)
+    homes = WeightingClasses.of(table, household_columns(spec.design, options.household), asked)
     names = set(options.propensity.categories).union(options.propensity.numbers, *_levels(options))
     require_shared(names, homes, asked, "it cannot explain whether their household responded")
     households = Households(homes.index, asked)
@@ -156,10 +156,11 @@ def _notice_single_rows(
 ) -> None:
     """Warn where refusing households have one row each, so that counting rows is wrong."""
     for name in filter(None, [spec.totals.equal_within, *spec.design.clusters[-1:]]):
-        homes = WeightingClasses.of(sample.table, [name], np.zeros(len(asked), bool)).index
+        columns = household_columns(spec.design, name)
+        homes = WeightingClasses.of(sample.table, columns, np.zeros(len(asked), bool)).index
         rows, answers = np.bincount(homes, asked), np.bincount(homes, responded)
         refusing = rows[(rows > 0) & (answers == 0)]
-        if len(refusing) >= 5 and refusing.max() == 1 and answers.sum() > 1.5 * sum(answers > 0):
+        if len(refusing) >= 5 and refusing.max() == 1 and answers.sum() > 1.5 * np.sum(answers > 0):
             sample.notices.append(
                 f"Every {name} without a respondent has one row, and the others have more. If they "
                 f'are households, set nonresponse.household = "{name}", or the factors are too low.'

@@ -86,7 +86,7 @@ def _through_stages(
         weights = winsorise(spec, sample, weights)
         history["winsorisation"] = weights[0]
     if spec.HasField("totals"):
-        calibrator = Calibrator(spec.totals, sample, weights)
+        calibrator = Calibrator(spec, sample, weights)
         weights = calibrator.calibrate()
         diagnostics.MergeFrom(calibrator.diagnostics)
         history["totals"] = weights[0]

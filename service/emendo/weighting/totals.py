@@ -11,12 +11,12 @@ from emendo.methods.calibration import DISTANCES, Distance, Problem, calibrate
 from emendo.records.options import choice, invalid, is_set, number
 from emendo.weighting.adjustments import of_calibration
 from emendo.weighting.columns import WeightingClasses
-from emendo.weighting.households import Households, require_shared_values
+from emendo.weighting.households import Households, household_columns, require_shared_values
 from emendo.weighting.margins import check_margins, read_margins
 from emendo.weighting.sample import WeightedSample, Weights, weighted_anywhere
 from emendo.weighting.unmet import explain_unmet
 from emendo_client.errors import CannotCalibrate
-from emendo_client.v1.weights_pb2 import Calibration, Margin, WeightDiagnostics
+from emendo_client.v1.weights_pb2 import Calibration, Margin, WeightDiagnostics, WeightsSpec
 
 PATH = "totals"
 
@@ -63,7 +63,8 @@ class WeightBounds:
 class Calibrator:
     """Calibrates the full sample and its replicates on one design."""
 
-    def __init__(self, options: Calibration, sample: WeightedSample, weights: Weights) -> None:
+    def __init__(self, spec: WeightsSpec, sample: WeightedSample, weights: Weights) -> None:
+        options = spec.totals
         self.limits, self.sample, self.weights = WeightBounds.read(options), sample, weights
         check_margins(options, self.limits.tolerance)
         self.keeps_sum = not options.margins
@@ -73,7 +74,8 @@ class Calibrator:
         self.margins = read_margins(options.margins or [Margin(total=0)], sample.table, weighted)
         self.homes = None
         if options.HasField("equal_within"):
-            self.homes = WeightingClasses.of(sample.table, [options.equal_within], weighted)
+            columns = household_columns(spec.design, options.equal_within)
+            self.homes = WeightingClasses.of(sample.table, columns, weighted)
             require_shared_values(options.margins, self.homes, weighted)
         self.diagnostics = WeightDiagnostics()
 
