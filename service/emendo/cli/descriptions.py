@@ -65,6 +65,11 @@ def stages(weights: WeightSetInfo) -> str:
     )
 
 
+def spreads(weights: WeightSetInfo) -> Iterator[str]:
+    if rows := [(s.stratum, s.before, s.after) for s in weights.diagnostics.spreads]:
+        yield aligned(("spread across periods", "before", "with outlier weights"), rows)
+
+
 def margins(weights: WeightSetInfo) -> Iterator[str]:
     rows = [(m.margin, m.records, m.target, m.before, m.after) for m in weights.diagnostics.margins]
     if rows:

@@ -64,6 +64,7 @@ def describe(name: str, kind: str, as_json: bool) -> None:
         tables = [descriptions.variables(info), *descriptions.findings(info)]
     else:
         tables = [descriptions.stages(info), *descriptions.margins(info)]
+        tables += descriptions.spreads(info)
     heading = f"{pinned(info)}, from {counted(info.records, 'record')}"
     notices = "\n".join(f"Notice: {notice}" for notice in info.notices)
     terminal.say("\n\n".join(filter(None, [heading, *tables, notices])))

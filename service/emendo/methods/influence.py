@@ -65,9 +65,11 @@ def moved_to_the_rest(weights: Floats, given: Floats, takers: Bools, strata: Int
     return np.asarray(np.where(held > 0, weights * (1 + gain * takers) - given, weights))
 
 
-def outgrew_stratum(weights: Floats, values: Floats, strata: Ints) -> Bools:
-    """Mark values over twice the rest's mean whose conditional bias is over 1% of the total."""
+def outgrew_stratum(weights: Floats, values: Floats, strata: Ints, periods: Ints) -> Bools:
+    """Mark values over twice the rest's mean, with a bias over 1% of their period's total."""
     ones = np.ones(len(values))
     bias = conditional_bias(weights, ones, np.abs(values), ones, strata)
     is_large = 2 * bias > (weights - 1) * np.abs(values)
-    return np.asarray(is_large & (bias > 0.01 * (weights @ np.abs(values))))
+    return np.asarray(
+        is_large & (bias > 0.01 * np.bincount(periods, weights * np.abs(values))[periods])
+    )

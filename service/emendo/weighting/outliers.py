@@ -23,8 +23,8 @@ def adjust_for_outliers(
     options = spec.outliers
     min_weight = number(options, "outliers", "min_weight", 1.0, least=0)
     kept = sample.fixed if min_weight < 1 and not spec.keep_unit_weights else sample.kept
-    names = [*options.strata, *filter(None, [options.period])]
-    strata = WeightingClasses.of(sample.table, names, weighted_anywhere(weights) & ~kept)
+    period, movable = [options.period] * bool(options.period), weighted_anywhere(weights) & ~kept
+    strata = WeightingClasses.of(sample.table, [*options.strata, *period], movable)
     if np.isnan(robustness).all():
         sample.notices.append(
             f"The model judged no value of {options.target}, so no outlier lost weight."
@@ -34,7 +34,9 @@ def adjust_for_outliers(
     if min_weight > 0:
         # Outliers count for little here, so that a gross error hides no true large value.
         counted = weights[0] * np.minimum(robustness, 1) * ~np.isnan(values)
-        large = outgrew_stratum(counted, np.nan_to_num(values), strata.index) & ~kept
+        periods = WeightingClasses.of(sample.table, period, movable).index
+        large = outgrew_stratum(counted, np.nan_to_num(values), strata.index, periods) & ~kept
+        # Holding one record raises the others further, so look again until none is added.
         floors, held = np.full(len(kept), min_weight), np.zeros(len(kept), bool)
         while large.any():
             start = weights[0] * ~(kept | held)
