@@ -95,3 +95,11 @@ def test_common_patterns_of_codes_are_not_flagged_and_a_lone_one_is():
     spec = spec_for(frame, {"targets": ["home", "water", "roof"], "joint": {}})
     found = detect(fit(spec, frame), frame)[["home_flag", "water_flag", "roof_flag"]]
     assert np.argwhere(found.to_numpy()).tolist() == [[0, 1]]
+
+
+def test_a_rare_code_is_not_flagged_because_no_like_record_has_it():
+    frame = pd.DataFrame({"home": ["town", "farm"] * 500, "sewer": "public"})
+    frame = frame.assign(roof=frame["home"].map({"town": "tile", "farm": "tin"}), id=frame.index)
+    frame.loc[[0, *range(1, 41, 2)], "sewer"] = "none"  # twenty farms, and one house in town
+    spec = spec_for(frame, {"targets": ["home", "sewer", "roof"], "joint": {}})
+    assert not detect(fit(spec, frame), frame)["sewer_flag"].any()

@@ -37,6 +37,8 @@ _RANGE = 3.0  # scales on either side of the prediction
 _ORDINARY = 0.3
 # A skewed amount is often a token one, which its log-like scale does not expect.
 _TOKEN_AMOUNTS = 0.02
+# A file cannot show that a code is rarer, for some kind of record, than this many of its records.
+_UNSEEN_RECORDS = 0.3
 
 
 class Judge(NamedTuple):
@@ -136,6 +138,7 @@ def _weigh(
     overall = slipped = 0.0
     if model.encoding.first_level[item + 1] > first:
         usual, slipped = predicted[int(value)], model.levels[first + int(value), SHARE]
+        usual += _UNSEEN_RECORDS / model.counts[item]
     else:
         law = law_of(shapes, scales, item, predicted[CENTRE], predicted[SPREAD])
         usual, cell[MEANT] = true_density(shapes, scales, law, value), math.nan
