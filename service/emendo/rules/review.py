@@ -138,15 +138,22 @@ def _limits_of_repair(rule: EditRule, clauses: list[Clause] | None) -> Iterator[
             f"{start} is not linear. It can repair one factor of a product when the others are "
             "known, and cannot be used to repair several at once."
         )
-    if any(isinstance(part, f.Presence) and _asks_for_a_gap(part) for part in f.walk(rule.test)):
+    if _asks_for_a_gap(rule.test):
         yield (
             f"{start} can be met by leaving an answer out, but a repair never removes one. If "
             "the question should be skipped, give it applicable_if."
         )
 
 
-def _asks_for_a_gap(test: f.Presence) -> bool:
-    return test.name == "present" and test.negated
+def _asks_for_a_gap(test: f.Test) -> bool:
+    """A test of presence on a variable that is compared too, as in `coalesce`, is only a guard."""
+    parts = list(f.walk(test))
+    compared = {j for x in parts if isinstance(x, f.Comparison | f.Among) for j in f.positions(x)}
+    return any(
+        x.name == "present" and x.negated and x.cell.position not in compared
+        for x in parts
+        if isinstance(x, f.Presence)
+    )
 
 
 def _lookalike_codes(rule: EditRule, variables: Sequence[Variable]) -> Iterator[str]:

@@ -77,6 +77,8 @@ def over_records(call: Tree, rule: Translator) -> list[Estimate]:
         return [count] if call.text == "sum" else [count, everyone]
     if subject.op == "[" and len(subject.parts) == 2 and is_condition(subject.parts[1]):
         subject, where = subject.parts[0], rule.selection(subject.parts[1]).text
+    if subject.calls("duplicated"):
+        raise r.unsupported(subject)
     if call.text in ("min", "max", "nrow", "length") or not is_variable(subject):
         problem = "An estimate is the total, mean or quantile of one column, or a count."
         raise Untranslatable(problem)
@@ -103,6 +105,7 @@ def over_group(call: Tree, rule: Translator, numbers: Numbers) -> Phrase:
     if function not in ("sum", "mean", "min", "max", "length"):
         raise r.unsupported(call)
     join_group(by, rule)
+    numbers.unknown.is_intricate = True
     if function == "length":
         return Phrase("sum(1)")
     body, lacking = Numbers(rule).of(subject).at(Level.OR), rule.is_missing(subject)

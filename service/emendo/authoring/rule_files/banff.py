@@ -16,7 +16,10 @@ from emendo.authoring.rule_files.sources import (
     Tree,
     refusal,
     too_large,
+    too_many,
 )
+from emendo.rules.rule_set import MAX_RULES
+from emendo.rules.tokens import MAX_LENGTH
 from emendo_client.errors import InvalidFile
 from emendo_client.v1.drafting_pb2 import Untranslated
 
@@ -44,6 +47,7 @@ _ONLY_BANFF = re.compile(
     r"(?:\A|;)\s*+(?:pass|fail|accepte|rejet)\s*:(?!=)|(?:\A|;)[-+*\w\s.:]++(?<!:)=[-+*\w\s.]++;",
     re.IGNORECASE,
 )
+_SAMPLE = 50_000  # characters, by which a file is told
 _NEGATIVES = (
     "Unless it is told to accept them, Banff also rejects negative values. That is not among the "
     "edits, so give such variables minimum = 0."
@@ -59,7 +63,7 @@ def is_banff(name: str, text: str) -> bool:
     if not code.endswith(";") or name.lower().endswith(".r"):
         return False
     try:
-        return all(_parser().parse(edit) for edit in code.split(";") if edit.strip())
+        return all(_parser().parse(edit) for edit in code[:_SAMPLE].split(";")[:-1] if edit.strip())
     except UnexpectedInput:
         return False
 
@@ -73,6 +77,8 @@ def read_banff(name: str, text: str) -> RuleFile:
         for found in re.compile(r"[^;\s][^;]*").finditer(code, start, end):
             line, last = line + code.count("\n", last, found.start()), found.start()
             edits.setdefault(" ".join(found[0].split()), line)
+    if len(edits) > MAX_RULES:
+        raise too_many(name)
     entries = [
         entry
         for k, (edit, line) in enumerate(edits.items(), 1)
@@ -136,6 +142,8 @@ def _parser() -> Lark:
 
 
 def _edit(name: str, place: str, text: str) -> Iterator[SourceRule | Untranslated]:
+    if len(text) > MAX_LENGTH:
+        raise too_large(place)
     try:
         parsed: Any = _parser().parse(text)
     except UnexpectedInput:

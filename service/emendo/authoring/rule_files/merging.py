@@ -3,7 +3,7 @@
 import re
 import textwrap
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from emendo.authoring.drafting.profiles import Profile
 from emendo.authoring.drafting.writing import WIDTH, comment
@@ -15,6 +15,7 @@ from emendo.authoring.rule_files.variable_uses import VariableUses
 from emendo.authoring.rule_files.writing import RuleWriter, estimates_spec
 from emendo.editing.spec.variables import learn_variables
 from emendo.formats.plain_text import counted
+from emendo.records.numbers import parse_number
 from emendo.records.table import Table
 from emendo.rules.edit_rule import read_rule
 from emendo.rules.syntax import parse
@@ -39,18 +40,21 @@ def with_rules(draft: Draft, files: Sequence[ImportedFile], columns: list[Profil
     entries = _compiled(entries, tomllib.loads(text))
     flat = [entry for of_file in entries for entry in of_file]
     untranslated = [entry for entry in flat if isinstance(entry, Untranslated)]
-    if len(untranslated) == len(flat) and not uses.is_closed:
-        first = untranslated[0]
+    if not uses.is_closed and (len(untranslated) == len(flat) or not uses.types):
+        first = next(iter(untranslated), Untranslated(place=read[0].name, reason="It has none."))
         raise refusal(
             first.place, f"no rule can be translated, so there is no spec. {first.reason}"
         )
     rules = [entry for entry in flat if isinstance(entry, Translated)]
-    text = _without_guessed_sums(text, rules)
+    guessed, text = text, _without_guessed_sums(text, rules)
     names = {rule.get("name") for rule in tomllib.loads(text).get("rules", ())}
     on_estimates, writer = [rule for rule in rules if rule.estimates], RuleWriter(names)
     sections = [writer.section(x) for x in flat if isinstance(x, Untranslated) or not x.estimates]
-    summary = [draft.summary, *map(_summary, read, entries)]
+    summary = [draft.summary, *(_summary(*x) for x in zip(read, entries, strict=True) if x[1])]
+    if text != guessed:
+        summary.append(" " * _MARGIN + "An imported sum replaces the guessed one on its variables.")
     notices = [f"{file.name}: {notice}" for file in read for notice in file.notices]
+    notices += _on_missing_codes(uses)
     if on_estimates:
         sections.append(_on_estimates(on_estimates))
         amount = counted(len(on_estimates), "rule")
@@ -99,19 +103,32 @@ def _compiled(entries: list[list[_Entry]], options: dict[str, object]) -> list[l
 
 def _without_guessed_sums(text: str, rules: Sequence[Translated]) -> str:
     """Drop the sums that were guessed from the data, where a file has the agency's own."""
-    stated = {_terms(rule.check) for rule in rules if "==" in rule.check}
+    stated = {terms for rule in rules if "==" in rule.check for terms in _sums(rule.check)}
     kept = []
     for section in text.split("\n\n"):
         is_guess = section.startswith("# Holds in") and "\n[[rules]]\n" in section
-        if not is_guess or _terms(tomllib.loads(section)["rules"][0]["check"]) not in stated:
+        if not is_guess or stated.isdisjoint(_sums(tomllib.loads(section)["rules"][0]["check"])):
             kept.append(section)
     return "\n\n".join(kept)
 
 
-def _terms(check: str) -> frozenset[str] | None:
-    tree = parse(Source(check, ""))
-    names = frozenset(node.text.strip("`") for node in tree.walk() if node.op == "name")
-    return names if tree.op == "==" else None
+def _sums(check: str) -> Iterator[frozenset[str]]:
+    """Yield the variables of each equality, even of one that holds only under a condition."""
+    for equality in (node for node in parse(Source(check, "")).walk() if node.op == "=="):
+        yield frozenset(node.text.strip("`") for node in equality.walk() if node.op == "name")
+
+
+def _on_missing_codes(uses: VariableUses) -> Iterator[str]:
+    names = []
+    for name in uses.types:
+        options, column = uses.declared.get(name), uses.columns.get(name)
+        codes = options.get("missing_codes", ()) if options else column.gap_codes if column else ()
+        names += [name] * any(parse_number(code) is not None for code in codes)
+    if names:
+        yield (
+            f"There are figures among the missing_codes of {', '.join(names)}. Imported rules take "
+            "those as missing, where their own system took them as numbers."
+        )
 
 
 def _on_estimates(rules: Sequence[Translated]) -> str:

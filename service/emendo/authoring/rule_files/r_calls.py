@@ -11,6 +11,7 @@ _ACROSS_RECORDS = (
     *("is_unique", "all_unique", "duplicated", "anyDuplicated", "unique", "table", "match", "hb"),
     *("is_linear_sequence", "in_linear_sequence", "part_whole_relation", "hierarchy", "diff"),
     *("contains_exactly", "contains_at_least", "contains_at_most", "does_not_contain", "lag"),
+    *("head", "tail", "cumsum", "rank"),
 )
 _OTHER_DATA = "It reads other data. Join them to the records as columns, or list the codes."
 
@@ -19,7 +20,9 @@ def unsupported(tree: Tree) -> Untranslatable:
     """Return the reason why an expression has no translation."""
     if any(part.calls("Sys.Date", "Sys.time", "today", "now") for part in tree.walk()):
         return Untranslatable(NO_CLOCK)
-    if tree.calls(*_ACROSS_RECORDS) or tree.op in ("~", "%->%", "["):
+    if tree.calls("as.POSIXct", "strptime") or any("%H" in part.text for part in tree.walk()):
+        return Untranslatable("A rule has dates, but no times of day.")
+    if any(part.calls(*_ACROSS_RECORDS) for part in tree.walk()) or tree.op in ("~", "%->%", "["):
         return Untranslatable(_COMPARES_RECORDS)
     if tree.op in ("$", "name"):
         return Untranslatable(_OTHER_DATA)

@@ -32,6 +32,7 @@ _TYPES = {
     **dict.fromkeys(("is.character", "is.factor", "is.logical"), CATEGORY),
     "is.Date": DATE,
 }
+_UNKNOWN_FAILS = "Its NA must count as FALSE, but a rule cannot tell when such a value is NA."
 _LONGEST_LIST = 30  # A longer range of whole numbers is written by its ends.
 
 
@@ -88,8 +89,7 @@ class Translation:
             return self._lacks(r_codes.text_of(tree, self).name)
         if any(part.op == "call" or part.op in ("/", "^", "%%", "%/%") for part in tree.walk()):
             raise Untranslatable("A rule can ask whether a variable is missing, but not a result.")
-        numbers = Numbers(self)
-        numbers.of(tree)
+        Numbers(self).of(tree)
         names = (part for part in tree.walk() if part.op == "name" and is_variable(part))
         return s.either(*(self._lacks(self.name(part)) for part in names))
 
@@ -111,15 +111,17 @@ class Translation:
         self._unknown_fails, self._in_condition = before
 
     def _lacks(self, name: str) -> Phrase:
-        variable = s.variable(name)
-        skipped = [s.negated(s.called("applicable", variable))] * self.uses.can_be_skipped(name)
-        return s.either(s.called("missing", variable), *skipped)
+        return s.lacking(name, self.uses.can_be_skipped(name))
 
     def _guarded(self, test: Phrase, unknown: Unknown, negated: bool) -> Phrase:
         """Make a test that R leaves NA pass the rule, or fail it if the file's options say so."""
-        guards = list(unknown.skipped)
+        guards = unknown.skipped
         if self._unknown_fails:
-            guards += map(self._lacks, unknown.missing)
+            if unknown.is_intricate:
+                raise Untranslatable(_UNKNOWN_FAILS)
+            guards = [*map(self._lacks, unknown.missing), *unknown.undefined]
+            if unknown.undefined:
+                self._exactly()
         if negated != self._unknown_fails:
             return s.both(*map(s.negated, guards), test)
         return s.either(*guards, test)
@@ -135,6 +137,7 @@ class Translation:
         thens = [self.test(branch) for branch in branches]
         if len({*whens}) == 1 and not {s.TRUE, s.FALSE} & {*thens}:
             return s.conditional(whens[0], *thens)
+        self._exactly()  # The condition now stands outside an `if`.
         return s.both(*map(s.either, [s.negated(whens[0]), *whens[1:]], thens))
 
     def _comparison(self, tree: Tree, negated: bool) -> Phrase:
@@ -144,11 +147,11 @@ class Translation:
         if left.calls("nchar", "str_length"):
             name, length = r_codes.length_of(r.arguments(left, "x")[0], self)
             test = s.compared(length, op, s.figure(float(r.whole(right))))
-            return self._guarded(test, Unknown([name], []), negated)
+            return self._guarded(test, Unknown([name]), negated)
         if op in ("==", "!=") and (test_of_codes := self._equal_codes(left, right)):
             test, names = test_of_codes
-            test = test if op == "==" else _unequal(test)
-            return self._guarded(test, Unknown(names, []), negated)
+            test = test if op == "==" else s.negated(test)
+            return self._guarded(test, Unknown(names), negated)
         return self._of_numbers(tree, negated)
 
     def _equal_codes(self, left: Tree, right: Tree) -> tuple[Phrase, list[str]] | None:
@@ -180,11 +183,16 @@ class Translation:
         return s.compared(s.variable(names[0]), "==", s.variable(names[1])), names
 
     def _note_list(self, name: str) -> None:
-        if self.uses.kind(name) != CATEGORY:  # An exact list must not be eased.
-            self._tolerances.note("<", 0.0, False, self._in_condition)
+        if self.uses.kind(name) != CATEGORY:
+            self._exactly()
+
+    def _exactly(self) -> None:
+        """Note a comparison that the rule's `tolerance` must not ease."""
+        self._tolerances.note("<", 0.0, False, self._in_condition)
 
     def _of_numbers(self, tree: Tree, negated: bool) -> Phrase:
-        numbers, dialect = Numbers(self), self._dialect
+        # A tolerance that is spelt out makes a sum of the two sides.
+        numbers, dialect = Numbers(self, in_sum=self._tolerances.spelt_out), self._dialect
         dates = any(self._is_date(part) for side in tree.parts for part in _terms(side))
         sides = []
         for side, other in (tree.parts, tree.parts[::-1]):
@@ -196,6 +204,8 @@ class Translation:
         is_linear = dialect.is_banff or all(map(r.is_linear, tree.parts))
         within *= is_linear and not dates and tree.op not in ("<", ">")
         self._tolerances.note(tree.op, within, negated, self._in_condition)
+        if numbers.unknown.skipped and numbers.unknown.is_intricate:
+            self._exactly()
         test = self._tolerances.compared(sides[0], tree.op, sides[1], within)
         return self._guarded(test, numbers.unknown, negated)
 
@@ -207,7 +217,7 @@ class Translation:
         if subject.calls("nchar"):
             name, length = r_codes.length_of(r.arguments(subject, "x")[0], self)
             test = s.among(length, (s.figure(float(r.whole(x))) for x in r.members(table)))
-            return self._guarded(test, Unknown([name], []), negated)
+            return self._guarded(test, Unknown([name]), negated)
         if not (is_variable(subject) or r_codes.is_text(subject)):
             exact = Tree("(", (subject,))
             tests = tuple(Tree("==", (exact, member)) for member in r.members(table))
@@ -224,14 +234,11 @@ class Translation:
             test = r_codes.one_of(text, codes, self)
             test = test if codes == listed else s.either(self._lacks(text.name), test)
         self._note_list(text.name)
-        return self._guarded(test, Unknown([text.name], []), negated)
+        return self._guarded(test, Unknown([text.name]), negated)
 
     def _call(self, call: Tree, negated: bool) -> Phrase:
         if call.calls("is.na"):
             return self.is_missing(r.arguments(call, "x")[0])
-        if call.calls("isTRUE"):
-            with self._reading(unknown_fails=True):
-                return self.test(r.arguments(call, "x")[0])
         if call.calls("grepl", "field_format", "startsWith", "endsWith"):
             subject, pattern = r_codes.pattern_of(call)
             text = r_codes.text_of(subject, self)
@@ -239,7 +246,7 @@ class Translation:
             self._note_list(text.name)
             if call.calls("grepl", "field_format"):  # These say FALSE for NA.
                 return s.both(s.negated(self._lacks(text.name)), test)
-            return self._guarded(test, Unknown([text.name], []), negated)
+            return self._guarded(test, Unknown([text.name]), negated)
         if call.text in _TYPES and is_variable(subject := r.arguments(call, "x")[0]):
             self.uses.require(self.name(subject), _TYPES[call.text])
             return s.TRUE
@@ -261,15 +268,16 @@ class Translation:
             count = Tree("call", (condition, Tree("argument", (dropping,), "na.rm")), "sum")
             return self.test(Tree(op, (count, Tree("number", text="1"))), negated)
         aggregates.join_group(by, self)
+        self._exactly()
         if r.flag(dropping):
-            condition = Tree("call", (condition,), "isTRUE")
+            with self._reading(unknown_fails=True):
+                return s.compared(s.called("count", self.test(condition)), op, Phrase("1"))
         selected = self.selection(condition)
-        self._tolerances.note("<", 0.0, False, self._in_condition)
         test = s.compared(unknown_alike(s.called("count", selected)), op, Phrase("1"))
         unsure = Numbers(self)
         unsure.of(Tree("&", (condition,)))
         guards = [s.called("any", guard) for guard in unsure.unknown.skipped]
-        return self._guarded(test, Unknown([], guards), negated)
+        return self._guarded(test, Unknown(skipped=guards, is_intricate=True), negated)
 
 
 def _terms(tree: Tree) -> Iterator[Tree]:
@@ -280,10 +288,3 @@ def _terms(tree: Tree) -> Iterator[Tree]:
             yield from _terms(part)
     else:
         yield tree
-
-
-def _unequal(equal: Phrase) -> Phrase:
-    left, found, right = equal.text.partition(" == ")
-    if found and equal.level == s.Level.COMPARISON and not set(left) & set("`\"'"):
-        return Phrase(f"{left} != {right}", equal.level)
-    return s.negated(equal)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from emendo.authoring.rule_files import r_calls as r
 from emendo.authoring.rule_files import spelling as s
@@ -17,9 +17,10 @@ COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 AGGREGATES = ("sum", "mean", "median", "quantile", "min", "max", "nrow", "length")
 GROUPED = ("sum_by", "mean_by", "min_by", "max_by", "do_by")
 _CONDITIONS = (*COMPARISONS, "&", "|", "!", "%in%", "%vin%")
-_TESTS = ("is.na", "grepl", "xor", "in_range", "is_complete", "startsWith", "endsWith", "isTRUE")
-_ALIKE = ("floor", "ceiling", "trunc", "sqrt", "exp")
+_TESTS = ("is.na", "grepl", "xor", "in_range", "is_complete", "startsWith", "endsWith")
+_ALIKE = ("floor", "ceiling", "trunc", "exp")
 _BASES = {"log10": "10", "log2": "2"}
+_PARTIAL = ("/", "^", "%%", "%/%", "sqrt", "log", *_BASES)  # which have no value for some numbers
 _AS_NUMBER = ("as.numeric", "as.double")
 _TO_DATE = ("as.Date", "ymd", "as_date")
 _ONE, _ZERO = Phrase("1"), Phrase("0")
@@ -36,11 +37,14 @@ class Translator(Protocol):
     def aggregate(self, call: Tree, numbers: "Numbers") -> Phrase: ...
 
 
-class Unknown(NamedTuple):
-    """Where R has NA, and the rule language may have a value."""
+@dataclass
+class Unknown:
+    """Where a comparison is NA in R."""
 
-    missing: list[str]  # the variables without which R has NA
-    skipped: list[Phrase]  # the conditions under which only R has NA
+    missing: list[str] = field(default_factory=list)  # the variables that it needs
+    undefined: list[Phrase] = field(default_factory=list)  # as for 0 / 0
+    skipped: list[Phrase] = field(default_factory=list)  # where a rule would still have a value
+    is_intricate: bool = False  # `missing` and `undefined` do not tell all
 
 
 def is_condition(tree: Tree) -> bool:
@@ -75,7 +79,7 @@ class Numbers:
     """Translates the numbers of one comparison, and notes where R would have NA."""
 
     rule: Translator
-    unknown: Unknown = field(default_factory=lambda: Unknown([], []))
+    unknown: Unknown = field(default_factory=Unknown)
     in_sum: bool = False
 
     def of(self, tree: Tree, kind: str = NUMBER) -> Phrase:
@@ -94,18 +98,33 @@ class Numbers:
         if is_variable(tree):
             return self._variable(tree, kind)
         if is_condition(tree):
-            return self._choice(tree, _ONE, _ZERO)
+            return self._choice(tree, Tree("TRUE"), Tree("FALSE"), NUMBER)
         if tree.op in ("+", "-"):
             return self._sum(tree, kind)
-        if tree.op in ("*", "/", "^"):
-            return s.arithmetic(self.of(tree.parts[0]), tree.op, self.of(tree.parts[1]))
-        if tree.op == "%%":
-            return s.called("mod", *map(self.of, tree.parts))
+        if tree.op in ("*", "/", "^", "%%"):
+            return self._operation(tree)
         if tree.op == "%/%":
             return s.called("floor", self.of(Tree("/", tree.parts)))
         if tree.op == "call":
             return self._call(tree, kind)
         raise r.unsupported(tree)
+
+    def _operation(self, tree: Tree) -> Phrase:
+        (first, second), fixed = map(self.of, tree.parts), r.constant(tree.parts[1])
+        if tree.op in ("/", "%%") and not fixed:
+            zeros = [second, first] if tree.op == "/" else [second]
+            self.unknown.undefined.append(s.both(*(s.compared(x, "==", _ZERO) for x in zeros)))
+        elif tree.op == "^" and not fixed:
+            self.unknown.is_intricate = True
+        elif tree.op == "^" and fixed and not fixed.is_integer():
+            self._not_negative(first)
+        if tree.op == "%%":
+            return s.called("mod", first, second)
+        return s.arithmetic(first, tree.op, second)
+
+    def _not_negative(self, number: Phrase) -> Phrase:
+        self.unknown.undefined.append(s.compared(number, "<", _ZERO))
+        return number
 
     def _variable(self, tree: Tree, kind: str) -> Phrase:
         uses, name = self.rule.uses, self.rule.name(tree)
@@ -129,19 +148,25 @@ class Numbers:
             total = s.arithmetic(total, op, terms.of(term, kind))
         return total
 
-    def _choice(self, condition: Tree, first: Phrase, second: Phrase) -> Phrase:
-        """Where a condition does not apply, a rule takes the `else`, and R has NA."""
-        known = self.rule.selection(condition)
-        if self.rule.uses.names_a_skipped_variable:
-            decided = s.either(known, self.rule.selection(Tree("!", (condition,))))
-            self.unknown.skipped.append(
-                s.compared(s.conditional(decided, _ONE, _ZERO), "==", _ZERO)
-            )
-        return s.conditional(known, first, second)
+    def _choice(self, condition: Tree, first: Tree, second: Tree, kind: str) -> Phrase:
+        """Where a condition does not apply or is undefined, a rule takes the `else`. R has NA."""
+        self.unknown.is_intricate = True
+        whens = [self.rule.selection(x) for x in (condition, Tree("!", (condition,)))]
+        values = []
+        for when, tree in zip(whens, (first, second), strict=True):
+            branch = Numbers(self.rule)
+            values.append(branch.of(tree, kind))
+            if guards := branch.unknown.skipped:
+                self.unknown.skipped.append(_surely(s.both(when, s.either(*guards))))
+        can_lack_a_value = any(x.op in _PARTIAL or x.calls(*_PARTIAL) for x in condition.walk())
+        if can_lack_a_value or self.rule.uses.names_a_skipped_variable:
+            self.unknown.skipped.append(s.negated(_surely(s.either(*whens))))
+        return s.conditional(whens[0], *values)
 
     def _branch(self, tree: Tree, kind: str) -> Phrase:
         """Translate a value that R needs only sometimes, so that its gaps are not R's NA."""
-        return Numbers(self.rule, Unknown([], self.unknown.skipped)).of(tree, kind)
+        self.unknown.is_intricate = True
+        return Numbers(self.rule, Unknown(skipped=self.unknown.skipped)).of(tree, kind)
 
     def _call(self, call: Tree, kind: str) -> Phrase:
         name = call.text
@@ -149,12 +174,14 @@ class Numbers:
             return self.rule.aggregate(call, self)
         if name in _ALIKE:
             return s.called(name, self.of(r.arguments(call, "x")[0]))
-        if name in _BASES:
-            return s.called("log", self.of(r.arguments(call, "x")[0]), Phrase(_BASES[name]))
-        if name in ("log", "round"):
-            given = r.arguments(call, "x", "base" if name == "log" else "digits")
-            parts = (self.of(part) for part in given if part.op != "NULL")
-            return s.called("round_even" if name == "round" else name, *parts)
+        if name in ("sqrt", "log", *_BASES):
+            x, *base = r.arguments(call, "x", "base" if name == "log" else "")
+            base = [Tree("number", text=_BASES[name])] if name in _BASES else base
+            others = (self.of(part) for part in base if part.op != "NULL")
+            return s.called(name.rstrip("102"), self._not_negative(self.of(x)), *others)
+        if name == "round":
+            given = r.arguments(call, "x", "digits")
+            return s.called("round_even", *(self.of(x) for x in given if x.op != "NULL"))
         if name in (*_AS_NUMBER, "as.integer"):
             inner = self.of(_without_as_character(r.arguments(call, "x")[0]), kind)
             return s.called("trunc", inner) if name == "as.integer" else inner
@@ -165,8 +192,8 @@ class Numbers:
         if name == "abs":
             return unknown_alike(s.called("abs", self.of(r.arguments(call, "x")[0])))
         if name in ("ifelse", "if_else"):
-            condition, *branches = r.arguments(call, "test yes no")
-            return self._choice(condition, *(self._branch(x, kind) for x in branches))
+            condition, first, second = r.arguments(call, "test yes no")
+            return self._choice(condition, first, second, kind)
         several: dict[str, Callable[[Tree, str], Phrase]] = {
             **dict.fromkeys(("pmin", "pmax"), self._extreme),
             **dict.fromkeys(("rowSums", "rowMeans"), self._across),
@@ -209,6 +236,11 @@ class Numbers:
 
     def _coalesce(self, call: Tree, kind: str) -> Phrase:
         return s.called("coalesce", *(self._branch(part, kind) for part in r.listed(call)[0]))
+
+
+def _surely(condition: Phrase) -> Phrase:
+    """Return a test that fails where the condition does not apply, wherever it stands in a rule."""
+    return s.compared(s.conditional(condition, _ONE, _ZERO), "==", _ONE)
 
 
 def _added(terms: list[Phrase]) -> Phrase:

@@ -40,7 +40,7 @@ def of_text(text: str) -> str:
 
 def of_wildcards(pattern: str) -> str:
     """As R's glob2rx does, this leaves other characters of a regular expression their meaning."""
-    escaped = re.sub(r"[.(\[{]", lambda found: "\\" + found[0], pattern)
+    escaped = re.sub(r"[.(\[{]", lambda found: "\\" + found[0], pattern.removeprefix("^"))
     return of_regex("^" + escaped.replace("*", ".*").replace("?", ".") + "$", is_perl=False)
 
 

@@ -94,8 +94,6 @@ def _rewritten_call(call: Tree) -> Tree | None:
             return Tree("&", tuple(_not(_call("is.na", x)) for x in r.listed(call)[0]))
         case "sum" if len(call.parts) == 1:  # R takes any number but 0 for TRUE.
             return Tree("!=", (call, _ZERO))
-        case "isFALSE":
-            return _call("isTRUE", _not(r.arguments(call, "x")[0]))
         case "inherits":
             x, kind = r.arguments(call, "x what")
             return _call(_CLASSES[kind.text], x) if kind.text in _CLASSES else None

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from lark import Lark, Token, Transformer, UnexpectedInput, UnexpectedToken, v_args
 
-from emendo.authoring.rule_files.sources import TooLarge, Tree, refusal, too_large
+from emendo.authoring.rule_files.sources import MAX_PARTS, TooLarge, Tree, refusal, too_large
 
 # Prefix operators and keywords are atoms that take as much as they can, which is how R reads them.
 _GRAMMAR = r"""
@@ -80,6 +80,7 @@ RBRACE: "}"
 %ignore /#[^\n]*/
 %ignore /[^\S\n]+/
 """
+_MOST_TOKENS = 3 * MAX_PARTS
 _OPENING = {"LPAR": 1, "LSQB": 1, "LBRACE": 1, "LLSQB": 2}
 _CLOSING = ("RPAR", "RSQB", "RBRACE")
 _OPERANDS = ("NAME", "QUOTED_NAME", "NUMBER", "STRING", *_CLOSING)
@@ -103,6 +104,8 @@ def statements(text: str, place: Callable[[int], str]) -> Iterator[Statement]:
     try:
         for tokens in _split(_parser().lex(text)):
             line, parser = tokens[0].line or 1, _parser().parse_interactive()
+            if len(tokens) > _MOST_TOKENS:
+                raise TooLarge
             for token in tokens:
                 parser.feed_token(token)
             tree: Any = parser.feed_eof(tokens[-1])  # type: ignore[no-untyped-call]
@@ -140,6 +143,8 @@ def _split(tokens: Iterator[Token]) -> Iterator[list[Token]]:
         elif token.type in _CLOSING and brackets:
             complete = brackets.pop() != "header"
         statement.append(token)
+        if len(statement) > _MOST_TOKENS:
+            break
     if statement:
         yield statement
 

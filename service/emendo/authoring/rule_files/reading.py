@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from emendo.authoring.rule_files import banff
 from emendo.authoring.rule_files.expansion import expanded
-from emendo.authoring.rule_files.sources import RuleFile, refusal
+from emendo.authoring.rule_files.sources import MAX_BYTES, RuleFile, refusal, too_many
 from emendo.authoring.rule_files.validate_files import (
     ValidateFile,
     read_validate,
@@ -14,7 +14,6 @@ from emendo.rules.rule_set import MAX_RULES
 from emendo_client.decoding import decoded
 from emendo_client.v1.drafting_pb2 import ImportedFile
 
-MAX_BYTES = 4 * 2**20
 _KINDS = "A rule file has the R or YAML of the validate package, or Banff's edits."
 
 
@@ -28,7 +27,7 @@ def read_files(files: Sequence[ImportedFile]) -> list[RuleFile]:
     count = 0
     for file in found:
         if (count := count + len(file.entries)) > MAX_RULES:
-            raise refusal(file.name, f"a spec may have at most {MAX_RULES:,} rules.")
+            raise too_many(file.name)
     return found
 
 

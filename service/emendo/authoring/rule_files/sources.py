@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from emendo.rules.rule_set import MAX_RULES
+from emendo.rules.tokens import MAX_LENGTH
 from emendo_client.errors import InvalidFile
 from emendo_client.v1.drafting_pb2 import Untranslated
 
 MAX_DEPTH = 100
 MAX_PARTS = 20_000
+MAX_BYTES = 2 * 2**20
 
 
 class Untranslatable(Exception):
@@ -22,9 +25,15 @@ def refusal(place: str, problem: str) -> InvalidFile:
     return InvalidFile(f"{place}: {problem}")
 
 
+def too_many(place: str) -> InvalidFile:
+    return refusal(place, f"a spec may have at most {MAX_RULES:,} rules.")
+
+
 def too_large(place: str) -> InvalidFile:
-    limits = f"{MAX_PARTS:,} parts or {MAX_DEPTH} levels"
-    return refusal(place, f"this rule has more than {limits}. Split it into several.")
+    limits = f"{MAX_LENGTH:,} characters or {MAX_DEPTH} levels"
+    return refusal(
+        place, f"this rule has more than {limits}, once it is written out. Split it into several."
+    )
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ from emendo.authoring.drafting.writing import in_rule
 from emendo.authoring.rule_files.sources import TooLarge, Untranslatable
 from emendo.rules.tokens import MAX_LENGTH
 
+_OPPOSITE = {"==": "!=", "!=": "==", "in": "not in"}
+
 
 class Level(IntEnum):
     """How tightly an expression holds together."""
@@ -27,6 +29,7 @@ class Level(IntEnum):
 class Phrase(NamedTuple):
     text: str
     level: Level = Level.ATOM
+    opposite: tuple[str, Level] | None = None  # its negation, if that is plainer than with `not`
 
     def at(self, level: Level) -> str:
         """Return the text for a place that needs this level."""
@@ -62,7 +65,18 @@ def called(function: str, *arguments: Phrase) -> Phrase:
 
 
 def compared(left: Phrase, op: str, right: Phrase) -> Phrase:
-    return Phrase(f"{left.at(Level.SUM)} {op} {right.at(Level.SUM)}", Level.COMPARISON)
+    first, second = left.at(Level.SUM), right.at(Level.SUM)
+    opposite = (f"{first} {_OPPOSITE[op]} {second}", Level.COMPARISON) if op in _OPPOSITE else None
+    return Phrase(f"{first} {op} {second}", Level.COMPARISON, opposite)
+
+
+def lacking(name: str, can_be_skipped: bool) -> Phrase:
+    """Return the test that a variable is NA, as R has it also where it does not apply."""
+    text = variable(name).text
+    if not can_be_skipped:
+        return Phrase(f"missing({text})", Level.ATOM, (f"present({text})", Level.ATOM))
+    has = f"present({text}) and applicable({text})", Level.AND
+    return Phrase(f"missing({text}) or not applicable({text})", Level.OR, has)
 
 
 def among(subject: Phrase, members: Iterable[Phrase]) -> Phrase:
@@ -90,12 +104,8 @@ def _joined(word: str, level: Level, parts: Iterable[Phrase], neutral: Phrase) -
 def negated(part: Phrase) -> Phrase:
     if part in (TRUE, FALSE):
         return TRUE if part == FALSE else FALSE
-    if part.level == Level.NOT:
-        return Phrase(part.text.removeprefix("not "))
-    for one, other in (("missing(", "present("), ("present(", "missing(")):
-        if part.level == Level.ATOM and part.text.startswith(one):
-            return Phrase(other + part.text.removeprefix(one))
-    return Phrase(f"not {part.at(Level.ATOM)}", Level.NOT)
+    text, level = part.opposite or (f"not {part.at(Level.ATOM)}", Level.NOT)
+    return Phrase(text, level, (part.text, part.level))
 
 
 def conditional(condition: Phrase, *branches: Phrase) -> Phrase:

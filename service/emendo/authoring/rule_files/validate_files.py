@@ -4,13 +4,14 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import yaml
 
 from emendo.authoring.rule_files.r_syntax import Statement, statements
-from emendo.authoring.rule_files.sources import Dialect, SourceRule, refusal
+from emendo.authoring.rule_files.sources import MAX_BYTES, Dialect, SourceRule, refusal, too_many
+from emendo.rules.rule_set import MAX_RULES
 from emendo_client.errors import did_you_mean
 from emendo_client.v1.drafting_pb2 import Untranslated
 
@@ -32,6 +33,15 @@ class ValidateFile:
     entries: list[SourceRule | Untranslated] = field(default_factory=list)
     includes: dict[str, str] = field(default_factory=dict)  # each path, with its place
     dialect: Dialect = DEFAULTS
+    _characters: int = 0
+
+    def add(self, entries: Iterable[SourceRule | Untranslated]) -> None:
+        """Count as it goes, since YAML's aliases can repeat a rule at no cost."""
+        for entry in entries:
+            self.entries.append(entry)
+            self._characters += len(entry.text)
+            if len(self.entries) > MAX_RULES or self._characters > MAX_BYTES:
+                raise too_many(entry.place)
 
     def place(self, line: int) -> str:
         return f"{self.name}, line {line}"
@@ -40,14 +50,14 @@ class ValidateFile:
 def read_validate(name: str, text: str) -> ValidateFile:
     file = ValidateFile(name)
     if delimiter := table_delimiter(text):
-        file.entries += _table(file, text, delimiter)
+        file.add(_table(file, text, delimiter))
         return file
     before = 0  # lines
     for block in _DIVIDER.split(text):
         if _YAML_KEY.search(block):
             _YamlBlock(file, block, before).read()
         else:
-            file.entries += _free_form(file, block, before)
+            file.add(_free_form(file, block, before))
         before += block.count("\n")
     return file
 
@@ -58,7 +68,7 @@ def _free_form(file: ValidateFile, block: str, before: int) -> Iterator[SourceRu
         gap, last = block[last : statement.start], statement.end
         # A comment on the line of the rule before belongs to that rule.
         above = gap.partition("\n")[2] if len(gap) < statement.start else gap
-        remark = _comments(f"{above}\n{block[last:][:500].partition(chr(10))[0]}")
+        remark = _comments(f"{above}\n{block[last : last + 500].partition(chr(10))[0]}")
         place, text = file.place(before + statement.line), block[statement.start : last]
         if inner := list(_in_validator(file, block, statement, before)):
             yield from inner
@@ -175,9 +185,7 @@ class _YamlBlock:
                 for key, node in nodes.items()
                 if isinstance(node, yaml.ScalarNode) and not node.tag.endswith(":null")
             }
-            self.file.entries.append(
-                _described(self._place(expression), fields.get("expr", ""), fields)
-            )
+            self.file.add([_described(self._place(expression), fields.get("expr", ""), fields)])
 
     def _options(self, options: yaml.Node) -> None:
         for key, node in self._pairs(options, "options"):
