@@ -72,6 +72,13 @@ class FitContext:
     notify: Callable[[str], None]  # adds a sentence to the model's notices
     column: Callable[[str], Floats]  # any numeric column of the table; index it by `Block.rows`
     by: tuple[tuple[str, str], ...] = ()  # the (variable, code) pairs of the class; () if pooled
+    overruled: Floats | None = None  # rows x variables: the answers that clerks replaced, or NaN
+
+    def overruled_in(self, block: Block) -> Floats:
+        """Return the targets' answers that clerks replaced, with NaN in the other cells."""
+        if self.overruled is None:
+            return np.full(block.targets.shape, np.nan)
+        return self.overruled[np.ix_(block.rows, self.positions)]
 
     @cached_property
     def names(self) -> list[str]:

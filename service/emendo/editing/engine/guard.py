@@ -86,8 +86,11 @@ def judged_numbers(schema: Schema) -> Bools:
     return items
 
 
-def fit_guard(schema: Schema, work: WorkingCopy) -> Guard | None:
-    """Learn from the working copy of a fit, once every step has judged it."""
+def fit_guard(schema: Schema, work: WorkingCopy, overruled: Floats) -> Guard | None:
+    """Learn from the working copy of a fit, once every step has judged it.
+
+    `overruled` has the answers that clerks replaced, by row of the file. They count as flagged.
+    """
     items, records = judged_numbers(schema), work.records
     if not items.any():
         return None
@@ -105,8 +108,11 @@ def fit_guard(schema: Schema, work: WorkingCopy) -> Guard | None:
     summable = ~schema.derived & [each.is_summable for each in schema.types]
     said = (records.states[rows] <= State.MANUAL.value) & summable
     answers = np.where(said, records.values[rows], np.nan)
-    witnesses = fit_auxiliaries(answers, work.found.flagged[rows], items)
-    recur = work.found.flagged[:, items].any(axis=1).sum() >= _RECURRING
+    wrong = ~np.isnan(overruled)[records.rows]
+    as_given = np.where(wrong[rows], overruled[records.rows[rows]], answers)
+    flagged = work.found.flagged | wrong
+    witnesses = fit_auxiliaries(as_given, flagged[rows], items)
+    recur = flagged[:, items].any(axis=1).sum() >= _RECURRING
     return Guard(totals, limits, previous, witnesses, _sums(schema, answers, items), bool(recur))
 
 

@@ -14,6 +14,7 @@ from emendo.editing.engine.households import HouseholdDonors
 from emendo.editing.engine.model import DonorIds, Model
 from emendo.editing.engine.working_copy import Records, WorkingCopy
 from emendo.editing.fitting import summaries
+from emendo.editing.fitting.overruled import overruled_answers
 from emendo.editing.fitting.step_fitting import StepFit
 from emendo.editing.spec.notices import condensed
 from emendo.editing.spec.schema import Schema
@@ -74,7 +75,8 @@ def _stages(spec: Spec, table: Table) -> Iterator[FitProgress | Model]:
     info.notices.extend(condensed(notices))
     steps = tuple(each.step for each in fits)
     donor_ids = _donor_ids(schema, table, donates)
-    yield Model(info, schema, steps, donor_ids, households, history, fit_guard(schema, work))
+    guard = fit_guard(schema, work, overruled_answers(schema, table, work.records))
+    yield Model(info, schema, steps, donor_ids, households, history, guard)
 
 
 def _no_records(spec: Spec) -> Table:

@@ -10,6 +10,7 @@ from emendo.editing.engine.detection import failing, selected
 from emendo.editing.engine.household_values import one_per_household
 from emendo.editing.engine.step_cells import reported_block, usable_answers
 from emendo.editing.engine.working_copy import WorkingCopy
+from emendo.editing.fitting.overruled import overruled_answers
 from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Bools, Ints, any_along
 from emendo.records.numbers import plain_numbers
@@ -44,7 +45,7 @@ class StepFit:
         self.plan = plan = replace(plan, housemates=self._fit_housemates(work))
         self._block = self._taken(reported_block(plan, work, for_checks=True))
         self._refuse_empty_targets(work)
-        pooled = self._with(plan.housemates_in_checks, self._pooled_context(table))
+        pooled = self._with(plan.housemates_in_checks, self._pooled_context(table, work))
         self.contexts, self._members = [pooled], [np.arange(len(self.rows))]
         classifications = tuple(self._classify(positions) for positions in plan.by)
         detectors, limits = zip(*map(self._fit_class, self.contexts, self._members), strict=True)
@@ -138,7 +139,7 @@ class StepFit:
         if few := [f"{name} ({count})" for name, count in counts if 0 < count < FEW_TO_JUDGE]:
             self._note("", f"Imputations rest on very few values of {', '.join(few)}.")
 
-    def _pooled_context(self, table: Table) -> FitContext:
+    def _pooled_context(self, table: Table, work: WorkingCopy) -> FitContext:
         plan, variables = self.plan, self.schema.variables
         return FitContext(
             step=plan.step,
@@ -157,6 +158,7 @@ class StepFit:
             seed=self.schema.spec.seed,
             notify=partial(self._note, ""),
             column=cache(partial(plain_numbers, table)),
+            overruled=overruled_answers(self.schema, table, work.records),
         )
 
     def _classify(self, positions: tuple[int, ...]) -> Classification:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emendo.methods.arrays import Floats
+from emendo.methods.arrays import Bools, Floats
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.ranges import in_main_body
 
@@ -30,9 +30,18 @@ def write_exceptions(item: Floats, shares: Floats, logs: Floats, weights: Floats
 
 
 def refit_shares(
-    item: Floats, logs: Floats, residuals: Floats, chances: Floats, answers: float, gross: float
+    item: Floats,
+    logs: Floats,
+    residuals: Floats,
+    chances: Floats,
+    answers: float,
+    gross: float,
+    confirmed: Bools | bool = False,
 ) -> Floats:
-    """Take an EM step, from each answer's chance of being an exception, and the error rate."""
+    """Take an EM step, from each answer's chance of being an exception, and the error rate.
+
+    Some exceptions may be errors instead, but none of those that are `confirmed`.
+    """
     likely = chances > 1e-5
     logs, residuals, chances = logs[likely], residuals[likely, None], chances[likely]
     tails = (residuals * _SIDES > 0) * np.exp(-np.abs(residuals) / _LENGTHS) / _LENGTHS
@@ -40,8 +49,9 @@ def refit_shares(
     marginal = np.interp(logs, grid, item[m.MARGINAL :]) * np.exp(np.minimum(logs - grid[0], 0))
     parts = np.column_stack([tails * item[m.TAILS : m.MARGINAL], marginal])
     errors = _LIKE_ERRORS * gross * answers
-    counts = chances / (parts.sum(axis=1) + 1e-300) @ parts
-    counts = np.maximum(counts - 1 - errors - _CHANCE * np.sqrt(errors), 0)
+    chances = chances / (parts.sum(axis=1) + 1e-300)
+    certain = (chances * (likely & confirmed)[likely]) @ parts
+    counts = np.maximum(chances @ parts - 1 - errors - _CHANCE * np.sqrt(errors), certain)
     shares = (counts + _PRIOR_ANSWERS * _PRIOR) / (answers + _PRIOR_ANSWERS)
     shares += _UNSEEN / (answers + 1)
     return np.asarray(shares * min(_MOST / shares.sum(), 1.0))

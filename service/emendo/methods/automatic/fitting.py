@@ -10,6 +10,7 @@ from emendo.methods.automatic.conclusions import Policy
 from emendo.methods.automatic.digits import count_digits, fit_rounding, resolution
 from emendo.methods.automatic.finishing import finish
 from emendo.methods.automatic.judging import Responses, judge
+from emendo.methods.automatic.known_errors import KnownErrors
 from emendo.methods.automatic.model import Balances, Model, Priors, Tallies
 from emendo.methods.automatic.partners import pair_up
 from emendo.methods.automatic.population import Population, whole_population
@@ -29,9 +30,10 @@ def fit_model(
     balances: Balances,
     hard: Bools,
     fitted: Bools,
+    known: KnownErrors,
 ) -> Model:
     """Fit to at least one record. `levels` is each covariate's number of codes, or -1."""
-    fit = _Fit(records, history, levels, balances, hard, fitted)
+    fit = _Fit(records, history, levels, balances, hard, fitted, known)
     for _ in range(_ITERATIONS):
         fit.improve()
     model = fit.model()
@@ -44,8 +46,9 @@ class _Fit:
 
     def __init__(
         self, records: Responses, history: Floats, levels: Ints, balances: Balances, hard: Bools,
-        fitted: Bools,
+        fitted: Bools, known: KnownErrors,
     ) -> None:  # fmt: skip
+        self._known, self._trusted = known, records.trusted
         self._targets = targets = records.targets
         n, p = targets.shape
         self._layout, self._repeats = lay_out(records.covariates, levels)
@@ -116,8 +119,10 @@ class _Fit:
     def _refit_rates(self, tallies: Tallies, unit: Floats) -> None:
         in_other_unit = (unit != 0).any(axis=2, keepdims=True) & (np.abs(self._targets) > 0)
         converted = in_other_unit.sum(axis=1).mean(axis=0)
+        tallies, converted = self._known.added_to(tallies), converted + self._known.converted
         self._kinds = rates.kind_rates(tallies.kinds, converted, self._checked, self._amounts)
         self._units = rates.unit_rates(tallies, self._population.size_spread(self._amounts))
+        self._known.raise_rates(self._kinds, self._units, tallies)
         limits = rates.balance_limits(self._balances.limits, tallies, self._hard)
         self._balances = self._balances._replace(limits=limits)
 
@@ -141,7 +146,8 @@ class _Fit:
             chances.ravel(),
             sized.sum(),
             self._kinds[j, m.GROSS],
+            np.tile(self._trusted[sized, j], self._copies),
         )
         weights = np.maximum(trust[sized], _LEAST_IN_MARGINAL)
         exception_fitting.write_exceptions(item, shares, logs[0], weights)
-        write_ranges(item, values[0], trust, usual.mean(axis=0))
+        write_ranges(item, values[0], trust, np.maximum(usual.mean(axis=0), self._trusted[:, j]))

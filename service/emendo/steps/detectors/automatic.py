@@ -13,6 +13,7 @@ from emendo.methods.automatic.abstention import LEAST_ANSWERS
 from emendo.methods.automatic.conclusions import Policy
 from emendo.methods.automatic.fitting import fit_model
 from emendo.methods.automatic.judging import NO_HISTORY, Responses, judge, judging
+from emendo.methods.automatic.known_errors import KnownErrors
 from emendo.methods.automatic.model import Balances, Model
 from emendo.methods.automatic.trend import DROPPED, FORM
 from emendo.methods.compiled import Stage, kernel
@@ -77,7 +78,8 @@ class AutomaticEditor(Detector):
             [len(c.levels) if c.type.has_levels else -1 for c in context.covariates], int
         )
         balances, hard = _balances(context, block.targets)
-        model = fit_model(_records(block), NO_HISTORY, levels, balances, hard, has_fit)
+        common = (levels, balances, hard, has_fit)
+        model = fit_model(_records(block), NO_HISTORY, *common, _known_errors(context, block))
         for covariate, form in zip(context.covariates, model.layout[:, FORM], strict=False):
             if form == DROPPED and not context.by:
                 context.notify(
@@ -85,9 +87,8 @@ class AutomaticEditor(Detector):
                 )
         known, panel = block.take(_has_previous(block)), None
         if len(known.targets) >= _LEAST_IN_PANEL:
-            panel = fit_model(
-                _records(known), _history(model, known), levels, balances, hard, has_fit
-            )
+            errors = _known_errors(context, known)
+            panel = fit_model(_records(known), _history(model, known), *common, errors)
             panel.items[:, m.TOTAL] = model.items[:, m.TOTAL]
         if not context.by:
             announce_abstentions(context, model, panel)
@@ -181,6 +182,10 @@ def _policy(context: FitContext) -> Policy:
 
 def _records(block: Block) -> Responses:
     return Responses(block.targets, block.covariates, block.trusted, block.weights, block.values)
+
+
+def _known_errors(context: FitContext, block: Block) -> KnownErrors:
+    return KnownErrors.of(block.targets, context.overruled_in(block))
 
 
 def _has_previous(block: Block) -> Bools:

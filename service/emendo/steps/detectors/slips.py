@@ -57,7 +57,12 @@ class SlipFinder:
         dates = np.array([target.type.is_date for target in context.targets])
         used = (used | dates) & _known(block, levels) & enough
         checked = wanted & enough & (model.counts >= 1) & (used.any(axis=0) | (levels > 0))
-        return cls(fit_judge(model, block.targets, kept, keys, used, dates), checked, levels)
+        # A slip that a clerk corrected counts as it was typed. Several in a record may be a unit.
+        typed = context.overruled_in(block)
+        slipped = ~np.isnan(typed)
+        slipped &= slipped.sum(axis=1, keepdims=True) == 1
+        answers = np.where(slipped, typed, block.targets)
+        return cls(fit_judge(model, answers, kept, keys, used, dates), checked, levels)
 
     def add_to(self, found: Findings, block: Block) -> None:
         """Judge what the editor accepted, the dates and the codes. Its flags all stand."""
