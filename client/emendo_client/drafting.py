@@ -23,6 +23,7 @@ class Draft(dict[str, Any]):
 
     `text` is the draft as commented TOML, and `summary` lists its guesses in a few lines.
     `untranslated` has the `place`, `text` and `reason` of each imported part that it lacks.
+    `estimates` is a first spec for `estimate`, as TOML, with a mean or shares for each variable.
     """
 
     def __init__(
@@ -31,10 +32,11 @@ class Draft(dict[str, Any]):
         summary: str,
         notices: Iterable[str],
         untranslated: Iterable[Untranslated] = (),
+        estimates: str = "",
     ) -> None:
         super().__init__(tomllib.loads(text))
         self.text, self.summary, self.notices = text, summary, list(notices)
-        self.untranslated = list(untranslated)
+        self.untranslated, self.estimates = list(untranslated), estimates
 
     @property
     def spec(self) -> Spec:
@@ -110,4 +112,4 @@ def draft(
     (reply,) = yield Stream(
         "DraftSpecStream", lambda: with_chunks(options, () if records is None else records.chunks())
     )
-    return Draft(reply.text, reply.summary, reply.notices, reply.untranslated)
+    return Draft(reply.text, reply.summary, reply.notices, reply.untranslated, reply.estimates)

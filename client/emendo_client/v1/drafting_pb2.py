@@ -26,7 +26,7 @@ from emendo_client.v1 import spec_pb2 as emendo_dot_v1_dot_spec__pb2
 from emendo_client.v1 import table_pb2 as emendo_dot_v1_dot_table__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18\x65mendo/v1/drafting.proto\x12\temendo.v1\x1a\x14\x65mendo/v1/spec.proto\x1a\x15\x65mendo/v1/table.proto\"\xa0\x01\n\x10\x44raftSpecRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1f\n\x05table\x18\x02 \x01(\x0b\x32\x10.emendo.v1.Table\x12%\n\x04\x66orm\x18\x03 \x01(\x0b\x32\x17.emendo.v1.ImportedFile\x12&\n\x05rules\x18\x04 \x03(\x0b\x32\x17.emendo.v1.ImportedFile\x12\x0e\n\x06repeat\x18\x05 \x01(\t\"-\n\x0cImportedFile\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07\x63ontent\x18\x02 \x01(\x0c\";\n\x0cUntranslated\x12\r\n\x05place\x18\x01 \x01(\t\x12\x0c\n\x04text\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\"\x91\x01\n\x11\x44raftSpecResponse\x12\x1d\n\x04spec\x18\x01 \x01(\x0b\x32\x0f.emendo.v1.Spec\x12\x0c\n\x04text\x18\x02 \x01(\t\x12\x0f\n\x07summary\x18\x03 \x01(\t\x12\x0f\n\x07notices\x18\x04 \x03(\t\x12-\n\x0cuntranslated\x18\x05 \x03(\x0b\x32\x17.emendo.v1.UntranslatedB1\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18\x65mendo/v1/drafting.proto\x12\temendo.v1\x1a\x14\x65mendo/v1/spec.proto\x1a\x15\x65mendo/v1/table.proto\"\xa0\x01\n\x10\x44raftSpecRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1f\n\x05table\x18\x02 \x01(\x0b\x32\x10.emendo.v1.Table\x12%\n\x04\x66orm\x18\x03 \x01(\x0b\x32\x17.emendo.v1.ImportedFile\x12&\n\x05rules\x18\x04 \x03(\x0b\x32\x17.emendo.v1.ImportedFile\x12\x0e\n\x06repeat\x18\x05 \x01(\t\"-\n\x0cImportedFile\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07\x63ontent\x18\x02 \x01(\x0c\";\n\x0cUntranslated\x12\r\n\x05place\x18\x01 \x01(\t\x12\x0c\n\x04text\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\"\xa4\x01\n\x11\x44raftSpecResponse\x12\x1d\n\x04spec\x18\x01 \x01(\x0b\x32\x0f.emendo.v1.Spec\x12\x0c\n\x04text\x18\x02 \x01(\t\x12\x0f\n\x07summary\x18\x03 \x01(\t\x12\x0f\n\x07notices\x18\x04 \x03(\t\x12-\n\x0cuntranslated\x18\x05 \x03(\x0b\x32\x17.emendo.v1.Untranslated\x12\x11\n\testimates\x18\x06 \x01(\tB1\n\rorg.emendo.v1P\x01Z\x12\x65mendo/v1;emendov1\xaa\x02\tEmendo.V1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -41,5 +41,5 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_UNTRANSLATED']._serialized_start=294
   _globals['_UNTRANSLATED']._serialized_end=353
   _globals['_DRAFTSPECRESPONSE']._serialized_start=356
-  _globals['_DRAFTSPECRESPONSE']._serialized_end=501
+  _globals['_DRAFTSPECRESPONSE']._serialized_end=520
 # @@protoc_insertion_point(module_scope)

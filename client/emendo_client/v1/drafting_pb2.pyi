@@ -131,10 +131,13 @@ class DraftSpecResponse(_message.Message):
     SUMMARY_FIELD_NUMBER: _builtins.int
     NOTICES_FIELD_NUMBER: _builtins.int
     UNTRANSLATED_FIELD_NUMBER: _builtins.int
+    ESTIMATES_FIELD_NUMBER: _builtins.int
     text: _builtins.str
     """The same spec in TOML, with comments that give the evidence for the guesses."""
     summary: _builtins.str
     """The guesses in a few lines: the id, the weight, what is checked, and what is left out and why."""
+    estimates: _builtins.str
+    """A first spec of estimates for the edited table, in TOML: a mean or shares for each variable."""
     @_builtins.property
     def spec(self) -> _spec_pb2.Spec:
         """The spec, as `FitModel` takes it."""
@@ -155,10 +158,11 @@ class DraftSpecResponse(_message.Message):
         summary: _builtins.str = ...,
         notices: _abc.Iterable[_builtins.str] | None = ...,
         untranslated: _abc.Iterable[Global___Untranslated] | None = ...,
+        estimates: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["spec", b"spec"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["notices", b"notices", "spec", b"spec", "summary", b"summary", "text", b"text", "untranslated", b"untranslated"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["estimates", b"estimates", "notices", b"notices", "spec", b"spec", "summary", b"summary", "text", b"text", "untranslated", b"untranslated"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -27,4 +27,5 @@ def draft_spec(_: App, requests: Iterable[DraftSpecRequest]) -> Iterator[DraftSp
         summary=draft.summary,
         notices=draft.notices,
         untranslated=draft.untranslated,
+        estimates=draft.estimates,
     )

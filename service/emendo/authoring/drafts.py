@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from importlib import import_module
 from pathlib import Path
 
 import pyarrow as pa
@@ -11,6 +10,7 @@ from emendo.authoring.drafting.draft import guessed
 from emendo.authoring.drafting.profiles import Profile
 from emendo.authoring.drafting.summary import unreadable_as_table
 from emendo.authoring.drafting.writing import quoted
+from emendo.authoring.estimates import estimates_for
 from emendo.authoring.forms.draft import drafted
 from emendo.authoring.forms.reading import Questionnaire, refuse_form_as_data
 from emendo.authoring.untranslated import notice_of
@@ -95,7 +95,10 @@ def _draft(
     else:
         draft = Draft(f"name = {quoted(name)}\n\n[variables]\n", "", ())
     if options.rules:
-        merging = import_module("emendo.authoring.rule_files.merging")
+        from emendo.authoring.rule_files import merging  # its grammars are slow to import
+
         draft = merging.with_rules(draft, options.rules, columns)
     draft.notices += map(notice_of, draft.untranslated)
+    own = estimates_for(draft, columns, file.spelt if file else {})
+    draft.estimates = "\n".join(filter(None, (own, draft.estimates)))
     return draft

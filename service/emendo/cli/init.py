@@ -35,6 +35,12 @@ from emendo.formats.reading import Reading
     metavar="SPEC",
     help="The TOML file to write. The default is standard output.",
 )
+@click.option(
+    "--estimates",
+    type=arguments.FILE,
+    metavar="FILE",
+    help="Also draft a spec for `emendo estimate`, with a mean or shares for each variable.",
+)
 @click.option("--name", help="The model's name. The default is that of DATA.")
 @click.option("--force", is_flag=True, help="Replace SPEC if it exists.")
 @reading_options
@@ -44,11 +50,12 @@ def init(
     repeat: str | None,
     rules: tuple[str, ...],
     output: str,
+    estimates: str | None,
     name: str | None,
     force: bool,
     reading: Reading,
 ) -> None:
-    """Draft a commented spec from DATA: id, weight, types, missing codes, skips, sums and steps."""
+    """Draft a commented spec from DATA, a form, files of rules, or several of these."""
     from emendo.authoring.drafts import draft_file
     from emendo.formats.opening import named_like
     from emendo.formats.outputs import Outputs
@@ -56,11 +63,14 @@ def init(
 
     if data is None and form is None and not rules:
         raise click.UsageError("Missing argument 'DATA'. Give it, or --form, or --rules.")
-    check_draft_path(output, force, "--force")
+    for path in filter(None, (output, estimates)):
+        check_draft_path(path, force, "--force")
     options = draft_options(name or "", form, rules, repeat or "")
-    with Outputs(output, spared=[*filter(None, (data, form)), *rules]) as outputs:
+    with Outputs(output, estimates, spared=[*filter(None, (data, form)), *rules]) as outputs:
         draft = draft_file(data, reading, terminal.NOTICES, options)
         outputs[output].write_bytes(draft.text.encode(errors="replace"))
+        if estimates:
+            outputs[estimates].write_bytes(draft.estimates.encode(errors="replace"))
     terminal.summarise(draft.summary, output)
     if output != "-":
         source = [] if data is None else [data, *reading.flags()]
@@ -68,5 +78,7 @@ def init(
         if data is not None:
             edited = named_like(data, "edited")
             commands.append(command_line("emendo", "impute", draft["name"], *source, "-o", edited))
+            if estimates:
+                commands.append(command_line("emendo", "estimate", estimates, edited))
         listed = "\n  ".join(commands)
         terminal.summarise(f"\nWrote {output}. Review it, then run:\n\n  {listed}", output)

@@ -1,5 +1,7 @@
 """Write a table as the only sheet of an Excel workbook."""
 
+import errno
+import os
 import re
 import zipfile
 from contextlib import suppress
@@ -47,11 +49,14 @@ def write(table: DataFile, path: Path, kind: str) -> None:
                 sheet.append([sheet_cell(sheet, *pair) for pair in zip(row, formats, strict=True)])
         with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
             ExcelWriter(book, archive).write_data()
-    except BaseException:
+    except BaseException as error:
         # Left open, openpyxl's streams would fail again, with a traceback, when they are collected.
         for stream in (sheet._rows, sheet._writer):
             with suppress(Exception):
                 stream.close()
+        # Where lxml is installed, openpyxl writes through it, and it has its own error: IO_ENOSPC.
+        if str(error).startswith("IO_") and (code := getattr(errno, str(error)[3:], 0)):
+            raise OSError(code, os.strerror(code)) from None
         raise
 
 

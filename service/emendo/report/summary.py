@@ -158,7 +158,8 @@ def _rules(tally: FileTally) -> Iterator[str]:
         yield (
             f"Before editing, {failing} broke a rule that must hold. "
             f"Afterwards, {figure(after) if after else 'none'} did."
-            + " A breach can come to light once a gap is filled." * (after > before)
+            + " A breach can come to light once a gap is filled."
+            * (after > before)
         )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from emendo.authoring.drafting import names
 from emendo.authoring.drafting.guesses import Guesses, Sum, guesses_of
 from emendo.authoring.drafting.ids import ids_of
+from emendo.authoring.drafting.multiple_choices import with_multiple_choices
 from emendo.authoring.drafting.profiles import Profile, profiles
 from emendo.authoring.drafting.roles import Roles, roles_of
 from emendo.authoring.drafting.skips import Skip
@@ -21,6 +22,7 @@ from emendo.formats.reading import Reading
 from emendo.methods.blas import one_thread
 from emendo.records.codes import in_natural_order
 from emendo_client.cells import text
+from emendo_client.dates import ISO
 from emendo_client.drafting import Draft
 from emendo_client.errors import InvalidTable
 
@@ -29,7 +31,8 @@ _SHOWN_CODES = 50  # characters
 
 def guessed(file: DataFile, reading: Reading, name: str) -> tuple[Draft, list[Profile]]:
     """Return the draft, and what each column looks like."""
-    columns, rows = profiles(file, reading)
+    as_read, rows = profiles(file, reading)
+    columns = with_multiple_choices(as_read)
     with one_thread():
         roles = roles_of(columns, ids_of(file, reading, columns))
         if not roles.numbers and not roles.categories:
@@ -47,7 +50,7 @@ def guessed(file: DataFile, reading: Reading, name: str) -> tuple[Draft, list[Pr
         *_rules(guesses.sums),
     ]
     toml = "\n\n".join("\n".join(lines) for lines in sections) + "\n"
-    return Draft(toml, summary(guesses), file.notices), columns
+    return Draft(toml, summary(guesses), file.notices), as_read
 
 
 def _heading(basis: str, name: str, roles: Roles) -> Iterator[str]:
@@ -70,7 +73,7 @@ def _heading(basis: str, name: str, roles: Roles) -> Iterator[str]:
 def _variables(guesses: Guesses) -> Iterator[str]:
     roles, numbers = guesses.roles, set(guesses.roles.numbers)
     summed = {term for each in guesses.sums for term in each.terms}
-    yield "# Types: number, integer, category, ordinal. Other columns pass through untouched."
+    yield "# Types: number, integer, category, ordinal, date, multiple. Other columns pass through."
     if any(column.missing_codes or _declared(column) for column in guesses.gaps):
         yield '# Move a code that means "does not apply" to not_applicable_codes, or it is imputed.'
     if not all(skip.is_exact for skip in guesses.skips.values()):
@@ -80,12 +83,19 @@ def _variables(guesses: Guesses) -> Iterator[str]:
         if column in roles.left_out:
             why = quoted(roles.left_out[column])[1:-1]  # it may hold another column's name
             yield f"# {key(column.name)} is left out: {why}."
+        elif written := roles.dates.get(column):
+            options = {"type": '"date"', **_codes([column], None)}
+            options |= {} if written == ISO else {"date_format": quoted(written)}
+            yield _variable(column, options, None, "for rules; add it to a step to have it filled")
         elif column in guesses.gaps:
             skip, gaps = guesses.skips.get(column), int(guesses.gaps[column].sum())
             if column in numbers:
                 options = _number_options(column, roles.previous.get(column), skip)
                 if (gaps or column in summed) and (column.known >= 0).all():
                     options["minimum"] = "0"
+            elif column.choices:
+                options = {"type": '"multiple"', "levels": listed(column.choices)}
+                options |= _codes([column], skip)
             else:
                 options = {"type": '"category"', **_codes([column], skip)}
             if skip and skip.exceptions:
@@ -125,6 +135,8 @@ def _variable(column: Profile, options: dict[str, str], skip: Skip | None, remar
 def _remark(column: Profile, numeric: bool, skip: Skip | None, gaps: int) -> str:
     if numeric:
         remark = f"{figure(column.known.min())} to {figure(column.known.max())}"
+    elif column.choices:
+        remark = counted(len(column.counts), "combination")
     elif len(shown := ", ".join(in_natural_order(column.counts))) <= _SHOWN_CODES:
         remark = quoted(shown)[1:-1]
     else:

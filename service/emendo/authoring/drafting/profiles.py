@@ -46,6 +46,7 @@ class Profile:
     missing_codes: tuple[str, ...] = ()
     strays: tuple[str, ...] = ()
     not_applicable_codes: tuple[str, ...] = ()
+    choices: tuple[str, ...] = ()  # of a multiple-choice answer
 
     @cached_property
     def counts(self) -> Counter[str]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emendo.authoring.drafting import names
+from emendo.authoring.drafting.dates import date_formats
 from emendo.authoring.drafting.kinds import FEW_CODES, numbers_among
 from emendo.authoring.drafting.profiles import MOST_STRAYS, Profile
 from emendo.authoring.drafting.weights import Weights, weights_among
@@ -26,6 +27,7 @@ _EARLIER = (
 _SURVEY_SOLUTIONS = ("sssys_irnd", "has__errors", "interview__status", "assignment__id")
 _MOST_CODES = 500
 _LEAST_ANSWERS = 10
+_A_DATE = "a date"
 _TIME = re.compile(r"-?\d+:\d\d(:\d\d([.,]\d+)?)?")
 _DAY = re.compile(
     r"\d{4}[-/]\d\d?[-/]\d\d?\b|\d\d?[-/.]\d\d?[-/.]\d{4}\b|\d\d?[ -][A-Za-z]{3}[ -]\d\d"
@@ -40,6 +42,7 @@ class Roles:
     categories: list[Profile]
     previous: dict[Profile, Profile]  # by variable
     left_out: dict[Profile, str]  # with the reason
+    dates: dict[Profile, str]  # with the format
 
 
 def roles_of(columns: Sequence[Profile], ids: list[Profile]) -> Roles:
@@ -54,17 +57,25 @@ def roles_of(columns: Sequence[Profile], ids: list[Profile]) -> Roles:
     numeric = numbers_among([column for column in others if not reasons[column]])
     for column in others:
         most = min(_MOST_CODES, max(4, column.counts.total() / 2))
-        if not reasons[column] and column not in numeric and len(column.counts) > most:
+        is_category = not reasons[column] and column not in numeric and not column.choices
+        if is_category and len(column.counts) > most:
             reasons[column] = "too many different values for a category"
     previous = _previous([c for c in others if c in numeric], others)
     others = [column for column in others if column not in previous.values()]
+    dates = {}
+    for column in (c for c in others if reasons[c] == _A_DATE and c.values is None):
+        if len(formats := date_formats(column.counts)) > 1:
+            reasons[column] = f"a date, whose date_format is {' or '.join(formats)}"
+        elif formats and not any(":" in cell for cell in column.counts):
+            dates[column] = formats[0]
     return Roles(
         ids,
         weights,
         [column for column in others if column in numeric],
         [column for column in others if column not in numeric and not reasons[column]],
         previous,
-        {column: reasons[column] for column in others if reasons[column]},
+        {column: reasons[column] for column in others if reasons[column] and column not in dates},
+        dates,
     )
 
 
@@ -110,7 +121,7 @@ def _why_left_out(column: Profile, has_latitude: bool) -> str:
         if column.is_called(names.PHONE) and (column.values is None or column.known.min() > 1e6):
             return "a telephone number"
     if all(map(_DAY.match, column.counts)) or (varied and _is_date_in_digits(column)):
-        return "a date"
+        return _A_DATE
     if all(map(_TIME.fullmatch, column.counts)):
         return "a time or a duration"
     if column.counts.total() < min(_LEAST_ANSWERS, len(column.cells) / 2):

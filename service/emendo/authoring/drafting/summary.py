@@ -86,6 +86,7 @@ def _sections(guesses: Guesses) -> Iterator[tuple[str, list[str]]]:
     yield "Last period", [_named(roles.previous.values())]
     yield "Only filled", [_named(c for c in variables if c in filled)]
     yield "Not checked", [_named(c for c in variables if c not in checked and c not in filled)]
+    yield "Dates", [_named(roles.dates)]
     yield "Missing codes", _grouped((c, ", ".join(c.missing_codes[:5])) for c in variables)
     yield "Skips", _grouped((c, f"asked if {s.condition}") for c, s in skips.items() if s.is_exact)
     unfilled = _named(column for column, skip in skips.items() if not skip.is_exact)

@@ -24,10 +24,11 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Answered:
-    """With `waits`, a gap counts as an answer, since it will be imputed."""
+    """A question is blank if it is a gap, or does not apply. Only the kinds given are tested."""
 
     name: str
-    waits: bool
+    tests_gap: bool
+    tests_skip: bool
     holds: bool = True
 
 
@@ -128,25 +129,31 @@ def given(condition: Condition, known: dict[Condition, bool]) -> Condition:
     return (TRUE if known[condition] else FALSE) if condition in known else condition
 
 
-def written(condition: Condition, within_and: bool = False) -> str:
+def written(condition: Condition, is_skip: bool = False, within_and: bool = False) -> str:
+    """A skip needs fewer tests, since there a comparison with what does not apply is false."""
     match condition:
         case Comparison(text):
             return text
-        case Answered(name, True, holds):
-            return f"{'' if holds else 'not '}applicable({in_rule(name)})"
-        case Answered(name, _, holds):
+        case Answered(name, True, True, holds):
+            parts = (Answered(name, False, True, holds), Answered(name, True, False, holds))
+            return written(Junction(holds, parts), is_skip, within_and)
+        case Answered(name, True, _, holds):
             return f"{'present' if holds else 'missing'}({in_rule(name)})"
+        case Answered(name, _, _, holds):
+            return f"{'' if holds else 'not '}applicable({in_rule(name)})"
         case Among():
-            return written(_spelt_out(condition), within_and)
+            return written(_spelt_out(condition), is_skip, within_and)
     assert isinstance(condition, Junction)
     if not condition.parts:
         return "1 == 1" if condition.is_and else "1 == 0"
     if not condition.is_and:
-        text = " or ".join(map(written, condition.parts))
+        text = " or ".join(written(part, is_skip) for part in condition.parts)
         return f"({text})" if within_and else text
     needed = {name for p in condition.parts if isinstance(p, Comparison) for name in p.needs}
-    implied = {Answered(name, waits=True) for name in needed}
-    return " and ".join(written(part, True) for part in condition.parts if part not in implied)
+    implied = {Answered(name, False, True) for name in needed if is_skip}
+    return " and ".join(
+        written(part, is_skip, True) for part in condition.parts if part not in implied
+    )
 
 
 def _spelt_out(among: Among) -> Condition:

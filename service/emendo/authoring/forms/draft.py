@@ -12,6 +12,7 @@ from emendo.authoring.drafting.steps import Purpose
 from emendo.authoring.drafting.summary import laid_out, named
 from emendo.authoring.drafting.weights import Weights, weights_among
 from emendo.authoring.drafting.writing import comment, expression, key, list_option, listed, quoted
+from emendo.authoring.forms.earlier_choices import with_earlier_choices
 from emendo.authoring.forms.form import Kind, Question
 from emendo.authoring.forms.plan import Plan
 from emendo.authoring.forms.reading import Questionnaire
@@ -50,6 +51,7 @@ def drafted(
     records = _Records(asked.repeat, [HOUSEHOLD, MEMBER] if asked.repeat else [])
     if file is not None:
         records = _records_in(file, reading, asked)
+        form = with_earlier_choices(form, records.columns or {}, records.notices)
     plan = Plan(form, records.repeat, MEMBER in records.ids, records.columns)
     plan.refuse_unknown_questions()
     translation = Translation(plan)

@@ -48,6 +48,7 @@ class Choice:
     code: str
     labels: Texts = field(default_factory=dict)
     columns: Mapping[str, str] = field(default_factory=dict)  # what a choice filter can read
+    is_earlier: bool = False  # only the data have it
 
 
 @dataclass(frozen=True)

@@ -65,10 +65,11 @@ class Scope:
             return None
         # A gap that stands for a code, or for a column that is lacking, is no blank of the form.
         lacking = plan.columns is not None and not plan.column(question)
-        if self.is_rule and not plan.missing_codes(question) and not lacking:
-            return Answered(name, waits=False)
-        always = question.required is True and not question.conditions and not question.repeats
-        return None if always and plan.is_asked(question) else Answered(name, waits=True)
+        is_required = question.required is True and plan.is_asked(question)
+        can_be_gap = is_required or bool(question.calculation)
+        tests_gap = self.is_rule and can_be_gap and not plan.missing_codes(question) and not lacking
+        tests_skip = bool(not is_required or question.conditions or question.repeats)
+        return Answered(name, tests_gap, tests_skip) if tests_gap or tests_skip else None
 
     def variable(self, question: Question, number: Number | None = None) -> Value:
         """Return a question's value as its column has it. A formula gives its `number`."""
@@ -129,17 +130,17 @@ class Scope:
         return replace(self, over=name)
 
     def some_member(self, test: Condition) -> Condition:
-        counted = f"count({c.written(test)})"
+        counted = f"count({c.written(test, is_skip=True)})"
         return c.FALSE if test == c.FALSE else Comparison(f"{counted} > 0", f"{counted} == 0")
 
     def aggregate(self, function: str, selected: Condition, numbers: Value | None = None) -> Value:
         """A sum passes over blanks, and the least or greatest of no numbers is NaN."""
         if numbers is None:
-            return v.always(Number(f"count({c.written(selected)})", is_whole=True))
+            return v.always(Number(f"count({c.written(selected, is_skip=True)})", is_whole=True))
         number, defined = v.collapsed(numbers)
         number = arithmetic.in_days(number) if function == "sum" else number
         where = c.all_of(selected, defined)
-        text = f"{function}({number.text} where {c.written(where)})"
+        text = f"{function}({number.text} where {c.written(where, is_skip=True)})"
         result = v.always(replace(number, text=text, binding=2, name="", missing_codes=frozenset()))
         if function == "sum":
             return result

@@ -39,7 +39,10 @@ def condition(node: Node, scope: Scope) -> Condition:
     if node.op == "negation":
         inner = condition(node.parts[0], scope)
         return c.negated(inner) if len(node.text.split()) % 2 else inner
-    return condition_of(v.mapped(_converted, value(node, scope)))
+    found = v.mapped(_converted, value(node, scope))
+    if not all(outcome == "" or isinstance(outcome, bool) for _, outcome in found.cases):
+        raise Untranslatable("It has a value where a condition is needed.")
+    return condition_of(found)
 
 
 def value(node: Node, scope: Scope) -> Value:
@@ -122,7 +125,9 @@ def _equal(a: Outcome, b: Outcome) -> Condition | bool:
     if isinstance(b, Text | Selection):
         a, b = b, a
     if isinstance(a, Selection):
-        return _is_list(a, b)
+        if isinstance(b, Selection):
+            raise Untranslatable("It compares two multiple-choice answers.")
+        return False  # a list equals only a list
     if isinstance(a, Text):
         if isinstance(b, Text):
             raise Untranslatable("It compares two texts in any case, which a rule cannot.")
@@ -152,7 +157,7 @@ def _is_list(answer: Outcome, *listed: Outcome) -> Condition | bool:
     if isinstance(answer, Selection):
         found = [_choices(answer, each) for each in listed]
         return all(found) and v.has_exactly(answer, (codes[0] for codes in found))
-    return _equal(answer, listed[0]) if len(listed) == 1 else answer == "" and not listed
+    return answer == "" and not listed
 
 
 def _has(op: str, answer: Outcome, wanted: Outcome) -> Condition | bool:

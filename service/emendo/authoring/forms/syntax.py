@@ -48,7 +48,7 @@ _SURVEYJS = r"""
     | "[" (either ("," either)*)? "]" -> items
 _OR.2: /or\b|\|\|/i
 _AND.2: /and\b|&&/i
-NOT.2: /(not|negate)\b|!(?!=)/i
+NOT.2: /negate\b|!(?!=)/i
 ORDER.2: /<=|>=|<>|!=|==|=|<|>|(notequals?|equals?|(greater|less)(orequal)?)\b/i
 MEMBER.3: /\*=|((not)?contains?|anyof|allof|noneof)\b/i
 EMPTY.2: /(not)?empty\b/i

@@ -102,7 +102,7 @@ class Translation:
                 # Were it hard, it would blame the answers that make the question required.
                 constraint = Constraint(question.required, {}, "{} required", True, is_soft=True)
                 excused = c.negated(self._condition(question.required, scope))
-                given = Answered(self.plan.names[question], waits=False)
+                given = Answered(self.plan.names[question], tests_gap=False, tests_skip=True)
                 self._rule(constraint, c.any_of(excused, given), scope)
         for group in question.groups:
             if group.count and group.count not in self.tried:
@@ -116,10 +116,10 @@ class Translation:
         for expression in question.conditions:
             with self._translating(question, expression):
                 part = self._condition(expression, scope)
-                self.checker.condition(c.written(c.all_of(*parts, part)), name)
+                self.checker.condition(c.written(c.all_of(*parts, part), is_skip=True), name)
                 parts.append(part)
         if (condition := c.all_of(*parts)) != c.TRUE:
-            own.applicable_if = c.written(condition)
+            own.applicable_if = c.written(condition, is_skip=True)
         own.skip_is_whole = len(parts) == wanted
 
     def _note(self, question: Question) -> None:
@@ -161,7 +161,7 @@ class Translation:
         for columns, choices in alike.items():
             offered = self._condition(expression, replace(scope, choice=dict(columns)))
             for choice in choices:
-                offers[choice.code].append(offered)
+                offers[choice.code].append(c.TRUE if choice.is_earlier else offered)
         codes: dict[Condition, list[str]] = defaultdict(list)
         for code, each in offers.items():
             codes[c.any_of(*each)].append(code)
@@ -221,7 +221,7 @@ class Translation:
         answers = [outcome for _, outcome in found.cases if outcome != ""]
         if not scope.is_rule and answers and all(map(_is_plain_number, answers)):
             number, defined = v.collapsed(found)
-            condition = "" if defined == c.TRUE else c.written(defined)
+            condition = "" if defined == c.TRUE else c.written(defined, is_skip=True)
             self.checker.formula(name, number.text, condition)
             own.formula, own.applicable_if = number.text, condition
             self._formulas[question] = Number(in_rule(name), is_whole=number.is_whole, name=name)

@@ -156,7 +156,7 @@ def collapsed(value: Value) -> tuple[Number, Condition]:
     defined = tested(lambda each: each == each and each != "", value)
     if len(numbers) < 2:
         return numbers[0] if numbers else as_number(0.0), defined
-    tests = [c.written(when) for when, _ in cases]
+    tests = [c.written(when, is_skip=True) for when, _ in cases]
     if len(numbers) > 6 and not numbers[0].is_date:  # a sum, since nesting is limited
         terms = (f"(if {t} then {n.text} else 0)" for t, n in zip(tests, numbers, strict=True))
         text = f"({' + '.join(terms)})"

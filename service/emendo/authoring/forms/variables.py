@@ -1,15 +1,14 @@
 """Which questions become variables, and with what options."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from emendo.authoring.drafting.dates import date_formats
 from emendo.authoring.drafting.missing_codes import is_missing_word
 from emendo.authoring.drafting.profiles import Profile
+from emendo.authoring.forms.earlier_choices import unlisted
 from emendo.authoring.forms.form import Kind, Question, Texts
 from emendo.authoring.forms.translation import Translation
-from emendo.records.numbers import parse_number
 from emendo_client import choices
 from emendo_client.cells import text as spelt
 from emendo_client.columns import IMPUTATION_SUFFIXES
@@ -134,26 +133,12 @@ def _fit_to(column: Profile, found: Declared) -> None:
         elif formats:
             either = " or ".join(f'"{each}"' for each in formats)
             found.notices.append(f"Set the date_format of {column.name} to {either}.")
-    if strays := list(_strays(answers, options)) if "levels" in options else []:
-        found.has_other_codes = (
-            2 * sum(map(column.counts.__getitem__, strays)) > column.counts.total()
-        )
-        problem = f'{column.name} has "{strays[0][:40]}", which is not among the form\'s choices'
-        if found.has_other_codes and not options.get("fixed"):
+    if "levels" in options and (strays := unlisted(column, options["levels"], options["type"])):
+        found.has_other_codes = 2 * strays.total() > column.counts.total()
+        first = next(iter(strays))[:40]
+        problem = f'{column.name} has "{first}", which is not among the form\'s choices'
+        if found.has_other_codes:
             options["fixed"] = True
             found.notices.append(f"{problem}. Nor are most of its answers, so it is not edited.")
         else:
-            advice = "If an earlier version of the form had it, add it to the levels."
-            found.notices.append(f"{problem}, and so is invalid. {advice}")
-
-
-def _strays(answers: list[str], options: dict[str, Any]) -> Iterator[str]:
-    levels = set(options["levels"])
-    alike = {code.lower() for code in levels} & {"true", "false"}
-    numbers = {parse_number(code) for code in levels} - {None}
-    for answer in answers:
-        split = options["type"] == Kind.MULTIPLE and choices.split(answer, levels) is not None
-        if not (
-            split or answer in levels or answer.lower() in alike or parse_number(answer) in numbers
-        ):
-            yield answer
+            found.notices.append(f"{problem}, and so is invalid.")

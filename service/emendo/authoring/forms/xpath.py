@@ -158,7 +158,7 @@ def _indexed(name: str, index: Value, scope: Scope) -> Value:
     cases: list[tuple[Condition, v.Outcome]] = []
     for test, outcome in found.cases:
         if isinstance(outcome, Number):
-            text = f"max({outcome.text} where {c.written(c.all_of(at, test))})"
+            text = f"max({outcome.text} where {c.written(c.all_of(at, test), is_skip=True)})"
             outcome = replace(outcome, text=text, binding=2, name="")
         elif not isinstance(outcome, v.Constant):
             raise Untranslatable("It takes a text or a multiple choice from another member.")

@@ -24,6 +24,13 @@ _REASONS = {
     **dict.fromkeys(("random", "uuid", "randomize"), "Its value is random."),
     **dict.fromkeys(("once", "duration"), "Its value depends on the course of the interview."),
 }
+_DATE_PARTS = {
+    **dict.fromkeys(("%m", "%n"), "month({})"),
+    **dict.fromkeys(("%d", "%e"), "day({})"),
+    "%Y": "year({})",
+    "%Y%m": "(year({0}) * 100 + month({0}))",
+    "%Y%m%d": "(year({0}) * 10000 + month({0}) * 100 + day({0}))",
+}
 
 
 def label_of(code: Outcome, labels: Mapping[str, str]) -> str:
@@ -111,11 +118,11 @@ def _date(outcome: Outcome) -> Outcome:
 def _formatted(outcome: Outcome, layout: Outcome) -> Outcome:
     if not isinstance(day := _date(outcome), Number | date):
         return ""
-    if layout == "%Y":
-        return Number(f"year({v.as_number(day).text})", is_whole=True)
     if layout == "%Y-%m-%d":
         return day
-    raise Untranslatable("It formats a date, of which a rule can take only the year.")
+    if (template := _DATE_PARTS.get(text_of(layout))) is None:
+        raise Untranslatable("It formats a date as text, and a rule has no such texts.")
+    return Number(template.format(v.as_number(day).text), is_whole=True)
 
 
 def _round(number: Value, digits: Value | None = None) -> Value:
@@ -142,9 +149,12 @@ def _from_zero(template: str, function: Callable[[float], float], op: str) -> "_
 
 
 def _extreme(name: str, *values: Value) -> Value:
-    if len(values) == 1:
-        return numbers_of(values[0])
-    return function_of(name + "({})", float, *map(numbers_of, values))
+    """It passes over blanks."""
+
+    def of_two(a: Value, b: Value) -> Value:
+        return _coalesce(function_of(name + "({})", float, a, b), _coalesce(a, b))
+
+    return reduce(of_two, map(numbers_of, values))
 
 
 def _coalesce(first: Value, second: Value) -> Value:

@@ -1,0 +1,67 @@
+"""Draft a spec of estimates for the file that a drafted spec edits."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from emendo.authoring.drafting.profiles import Profile
+from emendo.authoring.drafting.writing import listed, quoted
+from emendo.formats.exports import MEMBER
+from emendo_client import choices
+
+_MOST_CODES = 50
+_HEADING = """\
+# A draft with a mean or shares for each edited variable. Keep those that you publish.
+# Add by = ["region"] to an estimate to have it for each region.
+"""
+_DESIGN = """\
+# Standard errors assume a random sample{}. Describe yours here.
+[design]
+# strata = ["region"]
+{}"""
+
+
+def estimates_for(
+    spec: Mapping[str, Any], columns: Sequence[Profile], spelt: Mapping[str, str]
+) -> str:
+    """`columns` are the data's, and `spelt` has the file's name of any that has a prefix."""
+    group, variables = spec.get("group"), spec["variables"]
+    ids = spec.get("id", [])
+    lines = [_HEADING + f"name = {quoted(spec['name'])}"]
+    if ids := [spelt.get(name, name) for name in ([ids] if isinstance(ids, str) else ids)]:
+        lines.append(f"id = {listed(ids) if ids[1:] else quoted(ids[0])}")
+    lines.append(f"weight = {quoted(spec['weight'])}" if "weight" in spec else '# weight = "..."')
+    clusters = f"clusters = {listed([group])}" if group else '# clusters = ["village"]'
+    sections = ["\n".join(lines), _DESIGN.format(" of households" * bool(group), clusters)]
+    targets = {name for step in spec.get("steps", ()) for name in step["targets"]}
+    by_name = {column.name: column for column in columns}
+    for name, options in variables.items():
+        answered = not (columns and options.get("allow_empty"))
+        countable = options.get("per") != "group" or MEMBER in variables
+        if (name in targets or "formula" in options) and answered and countable:
+            estimate = _estimate(name, options, by_name.get(name), bool(columns), spelt)
+            sections.append("\n".join(estimate))
+    return "\n\n".join(filter(None, sections)) + "\n"
+
+
+def _estimate(
+    name: str,
+    options: Mapping[str, Any],
+    column: Profile | None,
+    has_data: bool,
+    spelt: Mapping[str, str],
+) -> Iterator[str]:
+    kind, levels = options["type"], options.get("levels", ())
+    codes = len(levels or (column.counts if column and kind == "category" else ()))
+    if kind == "date" or codes > _MOST_CODES or (kind == "multiple" and has_data and not column):
+        return
+    is_number = kind in ("number", "integer")
+    yield "[[estimates]]"
+    yield f"name = {quoted(name)}"
+    yield f'statistic = "{"mean" if is_number else "share"}"'
+    yield f"variable = {quoted(spelt.get(name, name))}"
+    if kind == "multiple":
+        marks = (choices.mark_in(cell, levels) for cell in (column.counts if column else ()))
+        yield f"separator = {quoted(next(filter(None, marks), choices.usual_mark(levels)))}"
+    if options.get("per") == "group":
+        yield f'where = "{MEMBER} <= 1"  # counts each household once'
+    yield "omit_missing = true"
