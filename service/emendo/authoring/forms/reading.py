@@ -68,7 +68,7 @@ def _form(name: str, content: bytes) -> Form:
 
 def refuse_form_as_data(data: str) -> None:
     path, kind = Path(data), ""
-    if not path.is_file() or path.stat().st_size > LARGEST_IMPORT:
+    if not path.is_file() or path.stat().st_size > LARGEST_IMPORT or path.suffix.lower() == ".zip":
         return
     if opening.is_workbook(data):
         from emendo.formats.workbook import text_sheets

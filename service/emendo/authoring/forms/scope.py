@@ -28,7 +28,7 @@ class Scope:
     calculated: Callable[[Question, bool], Value | None]
     is_rule: bool = False
     is_answered: bool = False  # the question itself is taken to have an answer
-    choice: Mapping[str, str] | None = None  # in a choice filter, the choice's columns
+    choice: Mapping[str, Value] | None = None  # in a choice filter, the choice's columns
     over: str = ""  # within an aggregate, the question or repeat that it runs over
 
     @property

@@ -57,7 +57,9 @@ def is_definition(survey: object) -> bool:
 
 def read(name: str, content: bytes) -> Form:
     try:
-        survey = json.loads(content)
+        # JSON can spell half a character, which no text may have.
+        whole = json.dumps(json.loads(content), ensure_ascii=False).encode(errors="replace")
+        survey = json.loads(whole)
     except (ValueError, RecursionError) as error:
         problem = "it is neither a workbook with an XLSForm, nor JSON with a SurveyJS definition"
         where = (

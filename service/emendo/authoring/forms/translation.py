@@ -154,18 +154,22 @@ class Translation:
         if not question.choices:
             raise Untranslatable("Its choices are in another file.")
         read = sorted({node.text for node in self.plan.tree(expression).walk()})
+        answer = scope.variable(question)
+        used = [name for name in read if any(name in each.columns for each in question.choices)]
+        if answer.name and all(k.columns.get(n) == k.code for k in question.choices for n in used):
+            return self._condition(expression, replace(scope, choice=dict.fromkeys(used, answer)))
         alike = defaultdict(list)
         for choice in question.choices:
             alike[tuple((k, choice.columns[k]) for k in read if k in choice.columns)].append(choice)
         offers: dict[str, list[Condition]] = defaultdict(list)
         for columns, choices in alike.items():
-            offered = self._condition(expression, replace(scope, choice=dict(columns)))
+            cells = {name: v.always(cell) for name, cell in columns}
+            offered = self._condition(expression, replace(scope, choice=cells))
             for choice in choices:
                 offers[choice.code].append(c.TRUE if choice.is_earlier else offered)
         codes: dict[Condition, list[str]] = defaultdict(list)
         for code, each in offers.items():
             codes[c.any_of(*each)].append(code)
-        answer = scope.variable(question)
         if answer.name:
             chosen = {code: test for test, code in answer.cases}
             options = (

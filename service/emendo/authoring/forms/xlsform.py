@@ -59,7 +59,7 @@ def read(name: str, content: bytes) -> Form:
     if "survey" not in sheets:
         raise InvalidFile(f'{name}: it is not an XLSForm, since it has no sheet "survey".')
     tables = {title: _records(name, title, grid) for title, grid in sheets.items()}
-    survey, unread = _survey(tables["survey"])
+    survey, unread = _survey(tables["survey"], bool(tables.get("external_choices")))
     given = next(iter(tables.get("settings", [])), {})
     settings = {"allow_choice_duplicates": "yes"}
     settings |= {key: given[key] for key in ("default_language",) if key in given}
@@ -101,7 +101,9 @@ def _is_read(column: str) -> bool:
     return bool(_READ.fullmatch(re.sub(r"\s+", "_", column.lower())))
 
 
-def _survey(rows: list[dict[str, str]]) -> tuple[list[dict[str, str]], list[str]]:
+def _survey(
+    rows: list[dict[str, str]], has_external: bool
+) -> tuple[list[dict[str, str]], list[str]]:
     """Keep the columns that bear on the data, and number the rows. Also return the others."""
     unread = [re.split(" ?:", key)[0] for row in rows for key in row if not _is_read(key)]
     kept = []
@@ -113,6 +115,8 @@ def _survey(rows: list[dict[str, str]]) -> tuple[list[dict[str, str]], list[str]
         if row.pop("trigger", None):  # It gives a first value, which can then be changed.
             row.pop("calculation", None)
             unread.append("trigger")
+        if kind.startswith("select_one_external ") and not has_external:
+            row["type"] = "select_one_from_file choices.csv"
         if kind == "calculate" and not row.keys() & {"calculation", "calculate"}:
             row["type"] = "hidden"
         kept.append(row | searches | {_ROW: str(number)} if kind else row)

@@ -40,6 +40,10 @@ def value(node: Node, scope: Scope) -> Value:
         case "signed":
             sign = v.always(-1.0 if node.text.count("-") % 2 else 1.0)
             return arithmetic.combined("*", sign, numbers_of(value(node.parts[0], scope)))
+        case "chain" if over := _repeated_side(node, scope):
+            # A comparison with a repeat's question holds if it holds for any entry.
+            inner = scope.among_members(over)
+            return v.truth(scope.some_member(c.all_of(scope.is_member, condition(node, inner))))
         case "chain":
             result = value(node.parts[0], scope)
             for op, part in zip(node.text.split(), node.parts[1:], strict=True):
@@ -48,8 +52,17 @@ def value(node: Node, scope: Scope) -> Value:
         case "call" if node.text != "current":
             return _call(node, scope)
         case "name" if scope.choice is not None:
-            return v.always(scope.choice.get(node.text, ""))
+            return scope.choice.get(node.text, v.always(""))
     return scope.value_of(name_in(node, scope))
+
+
+def _repeated_side(node: Node, scope: Scope) -> str:
+    if scope.question.repeats or scope.over or node.text not in ("=", "!=", *v.ORDERS):
+        return ""
+    named = [part.text for part in node.parts if part.op == "question"]
+    repeated = [name for name in named if scope.is_repeated(name)]
+    is_plain = all(part.op in ("question", "number", "string") for part in node.parts)
+    return repeated[0] if len(repeated) == 1 and is_plain else ""
 
 
 def name_in(node: Node, scope: Scope) -> str:
