@@ -76,7 +76,7 @@ def test_a_held_value_is_in_the_review_list_and_shows_in_the_report(workspace, s
     assert (first.id, first.held) == ("F0003", 0) and first.effect > held.effect
     page = report(workspace, "m in.csv --replace-flagged")
     assert page.table("items-counts")["grants"]["Held"] == "1"
-    assert page.table("review-list")["F0008"]["Most doubtful item"] == "grants (held)"
+    assert page.table("review-list")["F0008"]["Item"] == "grants (held)"
 
 
 def test_a_clerks_value_keeps_the_held_one_as_what_was_reported(workspace, survey):
