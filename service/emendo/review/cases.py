@@ -43,7 +43,9 @@ def case(session: Session, place: int) -> dict[str, Any]:
         answers = original_answers(table, name).cells()
         owners = list(range(len(ids)))
         if j in schema.shared:
-            owners = [next((k for k in owners if answers[k]), 0)]
+            # It is shown in the row of the last decision on it, or else of a member who gave it.
+            decided = [ids.index(d.id) for d in session.decisions_on(ids) if d.variable == name]
+            owners = decided[-1:] or [next((k for k in owners if answers[k]), 0)]
         cells = [
             _cell(session, first if j in schema.shared else int(members[k]), j, ids[k], answers[k])
             for k in owners

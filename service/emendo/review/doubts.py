@@ -14,11 +14,12 @@ from emendo.records.states import State
 from emendo.rules.rule_set import Outcome
 from emendo.steps.findings import Verdict
 
-# An outcome less likely than this is not worth a clerk's time, whatever its size.
+# An answer this likely to be wrong is always listed. A flag this unlikely to be wrong is trusted.
 LEAST_PROBABILITY = 0.01
 # Where no method gives a probability: that a flagged answer is right after all, that an answer in
 # a failed soft rule is wrong, and that an imputed code is wrong.
 _FALSE_ALARM, _WRONG_IN_SOFT_RULE, _WRONG_CODE = 0.1, 0.1, 0.5
+_MISNAMED = 0.1  # that a corrected slip was really another error
 # A plausible range is about this many standard deviations wide.
 _RANGE_WIDTH = 6
 # The standard deviation of an imputed number that has no such range, as a share of the number.
@@ -26,7 +27,7 @@ _USUAL_SPREAD = 0.3
 
 
 class Doubt(IntEnum):
-    """Why a cell is in doubt. From `SOFT_RULE` on, it is listed however small its effect."""
+    """Why a cell is in doubt. From `SOFT_RULE` on, it needs a decision whatever its effect."""
 
     NONE = 0
     IMPUTED = 1
@@ -116,23 +117,29 @@ def doubts_in(schema: Schema, work: WorkingCopy, replace_flagged: bool) -> Doubt
 
     doubt = np.zeros(values.shape, np.uint8)
     imputed = gap & (work.states == State.IMPUTED.value) & ~schema.derived
-    doubtful = (probability >= LEAST_PROBABILITY) & summable
+    doubtful = (probability > 0) & summable
     kinds = (imputed, unfilled, False, doubtful, queried, unresolved, flagged, held)
     for kind, cells in enumerate(kinds, 1):
         doubt[cells] = kind
 
     replaced = flagged & (values != answers)
     right = np.where(unknown, _FALSE_ALARM * (found.verdict < Verdict.INVALID), 1 - probability)
+    right *= right >= LEAST_PROBABILITY
     chance = np.where(replaced, right, probability + unfilled) * (doubt > 0)
-    chance *= chance >= LEAST_PROBABILITY
     other = np.where(replaced, answers, suggested)
 
-    # An imputation is only a guess, unlike a value that follows from the rules or from a slip.
+    # An imputation is only a guess, unlike a value that follows from the rules.
     guessed = imputed | (replaced & (work.states == State.IMPUTED.value))
     size = np.fmax(np.abs(values), np.abs(found.expected))
     width = np.fmin((found.high - found.low) / _RANGE_WIDTH, size)
     width = np.where(np.isfinite(found.high - found.low), width, _USUAL_SPREAD * size)
     spread = np.where(guessed, np.where(summable, np.nan_to_num(width), _WRONG_CODE), 0.0)
+    # A value can be surely wrong, and its slip still be misnamed. A whole record's unit seldom is.
+    slips = (
+        replaced & summable & (values == found.correction) & (found.verdict != Verdict.WRONG_UNIT)
+    )
+    apart = np.nan_to_num(np.hypot(width, values - found.expected))
+    spread[slips] = np.sqrt(_MISNAMED) * apart[slips]
 
     edited = safer_values(schema, work)
     failed, skipped = work.outcomes == Outcome.FAIL.value, work.states == State.NOT_APPLICABLE.value

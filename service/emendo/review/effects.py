@@ -9,13 +9,14 @@ from emendo.editing.engine.detection import USUAL_ERROR_RATE
 from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.records.states import State
-from emendo.review.doubts import Doubt, Doubts
+from emendo.review.doubts import LEAST_PROBABILITY, Doubt, Doubts
 from emendo.review.figures import NOWHERE, Figures, Terms
 
 # An answer is dominant if it is this part of a total, and this many times its average record.
 DOMINANT, TIMES_AVERAGE = 0.05, 10
-# A gap is listed if its expected error is this part of what matters: 0.05% of a total, by default.
-LEAST_PRIORITY = 0.1
+# A gap is listed if its expected error is this part of a figure's tolerance, and an answer that is
+# only slightly doubtful if it is the second. That is lower, since such errors are rare but large.
+LEAST_PRIORITY, _LEAST_OF_AN_ANSWER = 0.05, 0.002
 _MEAN_DEVIATION = np.sqrt(2 / np.pi)  # of a standard normal
 
 
@@ -44,8 +45,23 @@ class Effects(NamedTuple):
         return np.array([np.bincount(self.figures, part, figures) for part in parts], float)
 
 
-def large_answers(schema: Schema, figures: Figures, doubts: Doubts, so_far: bool = False) -> Bools:
-    """Mark the dominant answers. With `so_far`, mark all that later records may leave dominant."""
+def assessed(schema: Schema, figures: Figures, doubts: Doubts, so_far: bool = False) -> Doubts:
+    """Add the dominant answers to the doubts, and drop the slight ones that have little effect.
+
+    With `so_far` the figures lack the later records. All that may yet matter is then kept.
+    """
+    dominant = _dominant(schema, figures, doubts, so_far) & (doubts.doubt <= Doubt.DOUBTFUL)
+    slight = (doubts.doubt <= Doubt.DOUBTFUL) & (doubts.probability < LEAST_PROBABILITY)
+    spread = np.where(dominant, USUAL_ERROR_RATE * np.abs(doubts.values), doubts.spread)
+    doubt = np.where(dominant, Doubt.DOMINANT, doubts.doubt).astype(np.uint8)
+    doubts = doubts._replace(doubt=doubt, spread=spread)
+    priority = effects_of(schema, figures, doubts).by_cell(doubts, figures.tolerances())
+    least = np.where(doubt == Doubt.DOUBTFUL, _LEAST_OF_AN_ANSWER, LEAST_PRIORITY)
+    doubt[slight & ~dominant & (priority < least / (2 if so_far else 1))] = Doubt.NONE
+    return doubts
+
+
+def _dominant(schema: Schema, figures: Figures, doubts: Doubts, so_far: bool) -> Bools:
     values, weights = figures.inputs(doubts.counted(edited=True))
     large = np.zeros(doubts.doubt.shape, np.bool_)
     for k, estimate in enumerate(figures.publication.estimates):
@@ -55,17 +71,6 @@ def large_answers(schema: Schema, figures: Figures, doubts: Doubts, so_far: bool
             large[:, j] |= (part >= DOMINANT) & (so_far | (part * count >= TIMES_AVERAGE))
     amounts = schema.repairable & [each.is_summable for each in schema.types]
     return np.asarray(large & (doubts.states == State.REPORTED.value) & amounts)
-
-
-def assessed(schema: Schema, figures: Figures, doubts: Doubts) -> Doubts:
-    """Add the dominant answers to the doubts, and drop the gaps that are too small to matter."""
-    dominant = large_answers(schema, figures, doubts) & (doubts.doubt <= Doubt.DOUBTFUL)
-    spread = np.where(dominant, USUAL_ERROR_RATE * np.abs(doubts.values), doubts.spread)
-    doubt = np.where(dominant, Doubt.DOMINANT, doubts.doubt).astype(np.uint8)
-    doubts = doubts._replace(doubt=doubt, spread=spread)
-    priority = effects_of(schema, figures, doubts).by_cell(doubts, figures.tolerances())
-    doubt[(doubt <= Doubt.UNFILLED) & (priority < LEAST_PRIORITY)] = Doubt.NONE
-    return doubts
 
 
 def effects_of(schema: Schema, figures: Figures, doubts: Doubts) -> Effects:
@@ -101,11 +106,11 @@ def effects_of(schema: Schema, figures: Figures, doubts: Doubts) -> Effects:
 
 
 def likely_error(sums: Floats) -> Floats:
-    """Return the root mean square of the move, from what `by_figure` gives.
+    """Return a move that is seldom exceeded, from what `by_figure` gives.
 
     Errors in one direction add up. Those that may go either way partly cancel.
     """
-    return np.asarray(np.hypot(sums[1], np.sqrt(sums[2].clip(min=0))))
+    return np.asarray(np.abs(sums[1]) + 2 * np.sqrt(sums[2]))
 
 
 def _moves(figures: Figures, before: Terms, after: Terms) -> Iterator[tuple[Ints, Floats]]:

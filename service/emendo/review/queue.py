@@ -13,7 +13,7 @@ from emendo.records import options
 from emendo.records.spool import Entry, Spool, joined, taken
 from emendo.records.table import Column, Table, Texts
 from emendo.review.doubts import Doubt, Doubts, doubts_in
-from emendo.review.effects import Effects, assessed, effects_of, large_answers, likely_error
+from emendo.review.effects import Effects, assessed, effects_of, likely_error
 from emendo.review.figures import Figures, Publication
 from emendo_client.columns import FAILED_RULES
 from emendo_client.v1.editing_service_pb2 import ReviewOptions
@@ -46,7 +46,7 @@ class Ranking:
         """Take a completed working copy."""
         schema, figures = self._schema, self._figures
         figures.add(doubts := doubts_in(schema, work, self._replace_flagged))
-        cells = (doubts.doubt > 0) | large_answers(schema, figures, doubts, so_far=True)
+        cells = assessed(schema, figures, doubts, so_far=True).doubt
         rows = np.flatnonzero(work.records.with_households(np.asarray(cells.any(axis=1))))
         some = doubts.take(rows)
         # The spool cannot hold a matrix with no columns.

@@ -17,7 +17,7 @@ from emendo.editing.engine.model import Model
 from emendo.methods.arrays import Bools, Floats, Ints, Keys
 from emendo.records.ids import hash_ids, id_texts, shown
 from emendo.records.spool import joined
-from emendo.records.table import Table
+from emendo.records.table import Table, as_texts
 from emendo.review.applying import Decisions
 from emendo.review.decision_log import Conflict, DecisionLog
 from emendo.review.decisions import Action, Decision
@@ -94,9 +94,7 @@ class Session:
         rows = self._households_of(each.id for each in decisions)
         if version is not None and version != self.version(rows):
             raise Conflict("Someone else has decided on this record since it was shown.")
-        full = [each for decision in decisions for each in self._filled_in(decision, rows)]
-        for decision in full:
-            self.log.survey.check(decision)
+        full = [self._filled_in(decision, rows) for decision in decisions]
         if self.model.schema.shared:  # Members whose values would disagree are refused.
             self._edited(rows, full)
         self.log.append(full, seen=len(self.log.rows))
@@ -104,11 +102,15 @@ class Session:
 
     def version(self, rows: Ints) -> str:
         """Return a digest of some records' answers and decisions, which outlasts a restart."""
-        table, edited = self.table.take(rows), self.log.survey.edited
-        found = (self.log.latest.get((text, name)) for text in self.ids(rows) for name in edited)
-        decided = [(each.cell, each.action, each.value) for each in found if each]
-        answers = [original_answers(table, name).cells() for name in edited]
+        columns = self.table.take(rows).columns
+        found = (each for each in self.decisions_on(self.ids(rows)) if each.action != Action.UNDO)
+        decided = sorted((each.cell, each.action, each.value) for each in found)
+        answers = [as_texts(columns[name]).cells() for name in sorted(columns)]
         return hashlib.sha256(ascii((decided, answers)).encode()).hexdigest()[:24]
+
+    def decisions_on(self, ids: Iterable[str]) -> list[Decision]:
+        """Return the last row for each cell of some records, in the order of the file."""
+        return self._decisions.of_records(ids)
 
     def ids(self, rows: Ints) -> list[str]:
         return id_texts(self.table.take(rows), self.model.schema.id_columns)
@@ -185,28 +187,22 @@ class Session:
         rows = self._by_key.rows(hash_ids(list(ids)))
         return np.sort(self._by_unit.rows(np.unique(self._units[rows])))
 
-    def _filled_in(self, decision: Decision, rows: Ints) -> list[Decision]:
-        """Add the answer and the reason. A household's value is decided wherever it was given."""
+    def _filled_in(self, decision: Decision, rows: Ints) -> Decision:
+        """Add the answer that was decided on, and why it was listed."""
         ids, schema = self.ids(rows), self.model.schema
-        if decision.id not in ids:
-            raise NotFound(f'The file has no record "{shown(decision.id)[:60]}".')
-        self.log.survey.check(replace(decision, action=Action.BLANK, value=""))
-        j, own = schema.positions[decision.variable], ids.index(decision.id)
-        answers = original_answers(self.table.take(rows), decision.variable).cells()
-        members = [own]
-        if j in schema.shared:
-            home = np.flatnonzero(self._units[rows] == self._units[rows[own]]).tolist()
-            own, members = home[0], [k for k in home if answers[k]] or home[:1]
-        earlier = self._decisions.by_id.get(ids[members[0]], {}).get(decision.variable)
-        position = self._in_queue[rows[own]]
+        self.log.survey.check(decision)
+        if decision.id not in ids or decision.variable not in self.log.survey.edited:
+            raise NotFound(f"The file has no {decision.subject}.")
+        j, own = schema.positions[decision.variable], rows[[ids.index(decision.id)]]
+        (answer,) = original_answers(self.table.take(own), decision.variable).cells()
+        position = self._in_queue[self._units[own] if j in schema.shared else own].item()
         reason = self.reason(position, j) if position >= 0 else ""
-        reason = reason or (earlier.reason if earlier else "")
-        return [replace(decision, id=ids[k], reported=answers[k], reason=reason) for k in members]
+        earlier = self._decisions.by_id.get(decision.id, {}).get(decision.variable, decision)
+        return replace(decision, reported=answer, reason=reason or earlier.reason)
 
     def _edited(self, rows: Ints, trying: Sequence[Decision] = ()) -> Doubts:
         """Edit whole households again, with their decisions. A decided cell is in no doubt."""
-        schema, known = self.model.schema, self._decisions.by_id
-        saved = [each for text in self.ids(rows) for each in known.get(text, {}).values()]
+        schema, saved = self.model.schema, self.decisions_on(self.ids(rows))
         decisions = Decisions(self.log.survey).add([*saved, *trying])
         table, decided = decisions.applied(self.table.take(rows).compact())
         batches = Runner(self.model, [table], rows=rows).detect(suggest=True)

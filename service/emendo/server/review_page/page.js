@@ -95,7 +95,7 @@ function show(reply, wanted) {
   }
   showCase(found, select);
   const open = toDecide();
-  $("accept-all").hidden = open.length < 2;
+  $("accept-all").hidden = open.length < 2 || !open.some((cell) => cell.flagged || cell.gap);
   $("accept-all").firstChild.textContent = open.every((cell) => cell.gap) ? "Leave all to imputation" : "Accept all";
   $("confirm-all").hidden = open.length < 2 || open.every((cell) => cell.gap);
   const same = (key) => cells.find((cell) => cell.key === key);

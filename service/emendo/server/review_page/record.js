@@ -47,7 +47,7 @@ function showAnswers(found, select) {
     const others = found.others.map(([name, values]) => [name, ...values]);
     return fillTable(table, ["Member", ...found.members], [...rows, ...others]);
   }
-  const history = found.questions.some(({ cells }) => cells[0].previous !== null);
+  const history = found.questions.some(({ cells }) => cells[0].previous);
   const rows = found.questions.map(({ label, cells: [cell] }) => {
     const state = stateOf(cell), same = !cell.published || cell.published === cell.answer;
     const filled = same ? "" : `${cell.published} ${cell.gap ? "imputed" : "instead"}`;
@@ -80,8 +80,17 @@ export function showCase(found, select) {
   ]));
 }
 
+/** Scroll the table of answers, but not the page, on which the decision's buttons must stay. */
+function bringIntoView(button) {
+  const frame = $("answers").parentElement;
+  const box = frame.getBoundingClientRect(), own = button.getBoundingClientRect();
+  if (own.top < box.top + own.height || own.bottom > box.bottom) frame.scrollTop += own.top - box.top - box.height / 2;
+  if (own.left < box.left || own.right > box.right) frame.scrollLeft += own.left - box.left - box.width / 2;
+}
+
 export function showCell(cell, cells) {
   for (const other of cells) other.button.setAttribute("aria-current", other === cell);
+  bringIntoView(cell.button);
   const { question, decision } = cell, standing = inForce(cell);
   $("cell").dataset.state = stateOf(cell);
   $("cell").dataset.replaced = Boolean(standing && standing.action !== "confirm" && !cell.gap);
