@@ -142,10 +142,13 @@ def _pooled(files: Sequence[Figures], confidence: float) -> Figures:
     }
     variances = stacked[C.STANDARD_ERROR] ** 2
     pooled = pool(stacked[C.ESTIMATE], variances, figures[C.DEGREES_OF_FREEDOM], confidence)
-    if C.LOW in figures:  # A quantile that no imputation moves keeps Woodruff's interval.
-        moved = pooled.between_variance > 0
-        figures[C.LOW] = np.where(moved, pooled.low, stacked[C.LOW].mean(axis=0))
-        figures[C.HIGH] = np.where(moved, pooled.high, stacked[C.HIGH].mean(axis=0))
+    if C.LOW in figures:  # Woodruff's interval covers less if made symmetric, so widen each side.
+        own = t_quantile(figures[C.DEGREES_OF_FREEDOM], confidence)
+        widened = t_quantile(pooled.degrees_of_freedom, confidence)
+        added = (1 + 1 / len(files)) * pooled.between_variance
+        for end, sign in ((C.LOW, -1), (C.HIGH, 1)):
+            side = (stacked[end].mean(axis=0) - pooled.estimate) / own
+            figures[end] = pooled.estimate + sign * widened * np.sqrt(side**2 + added)
     growth = np.nan_to_num(divided(pooled.standard_error**2, pooled.within_variance), nan=1)
     return figures | {
         C.ESTIMATE: pooled.estimate,
