@@ -126,6 +126,26 @@ def test_a_workbook_is_filled_in_and_read_back(ledger, edited):
     assert out["007"][rows["007"]["variable"].value + "_status"] == "confirmed"
 
 
+def test_a_workbook_shows_the_household_and_every_doubtful_value(workspace):
+    limited = {"type": "number", "maximum": 200}
+    spec = {"name": "homes", "id": ["home", "person"], "group": "home"}
+    workspace.fit(spec | {"variables": {"age": limited, "hours": limited}})
+    workspace.write("in.csv", "home,person,age,hours\n1,1,40,38\n2,1,30,20\n1,2,400,380\n")
+    workspace.run("detect homes in.csv --review list.xlsx -o flags.csv")
+    sheet = pd.read_excel("list.xlsx", engine="openpyxl", keep_default_na=False)
+    found = sorted(sheet[["person", "variable", "reported"]].to_numpy().tolist())
+    assert found == [[1, "", ""], [2, "age", 400], [2, "hours", 380]]
+    assert list(sheet.age) == [400, "", 40]
+
+
+def test_a_workbook_with_nothing_to_review_has_no_decisions(ledger):
+    ledger.write("in.csv", "id,region,goods,services,turnover\n1,N,0,0,0\n")
+    for name in ("list.xlsx", "list.csv"):
+        ledger.run(f"detect ledger in.csv --review {name} -o flags.csv")
+        done = ledger.run(f"impute ledger in.csv --decisions {name} -o out.csv")
+        assert "Applied 0 decisions." in done.stdout
+
+
 def test_another_clerk_is_not_overruled_without_an_undo(ledger):
     def decide(row):
         ledger.write("mine.csv", HEADER + row)

@@ -26,7 +26,6 @@ from emendo_client.v1.model_pb2 import ModelInfo
 
 _TO_FILL_IN = ("decision", "value", "by", "comment")
 _FIRST = ("variable", "reason", "reported", "suggested", *_TO_FILL_IN)
-_IN_DOUBT = (Status.CORRECTED, Status.HELD, Status.UNRESOLVED)
 _Row = dict[str, str]
 
 
@@ -65,29 +64,46 @@ def _with_answers(listed: DataFile, ranked: Table, job: Job) -> DataFile:
 
 
 def _workbook(name: str, ranked: Table, job: Job, client: Client, model: ModelInfo) -> DataFile:
-    """Return the list with a row for each doubtful value of a record, the most important first."""
-    ids = list(ranked.columns)[: len(job.source.needs.ids)]
+    """Return the list with a row for each doubtful value, and one for each other housemate."""
+    keys, group = job.source.needs.ids, model.spec.group
+    ids = list(ranked.columns)[: len(keys)]  # as the list calls them
     rest = [c for c in ranked.columns if c not in (*ids, *_FIRST) and not c.endswith("_code")]
     names = [*rest[:1], *ids, *_FIRST, *rest[1:]]
     records = _records(job, _rows(ranked))
+    listed_ids = id_texts(records, keys)
+    records = _with_households(records, job, group) if group else records
+    places = {text: k for k, text in enumerate(id_texts(records, keys))}
+    homes = id_texts(records, [group]) if group else list(places)
+    unlisted: dict[str, list[int]] = {}
+    for k in sorted(set(places.values()) - {places[text] for text in listed_ids}):
+        unlisted.setdefault(homes[k], []).append(k)
+
     answers = _answers(records, job, [*names, "when"])
+    own_ids = {i: as_texts(records[key]).cells() for i, key in zip(ids, keys, strict=True)}
     originals = {v: original_answers(records, v).cells() for v in model.spec.variables}
-    listed = {column: as_texts(cells).cells() for column, cells in ranked.columns.items()}
-    others = _other_doubts(ranked, records, job, client, model)
-    rows: list[_Row] = []
-    for k in range(len(ranked)):
-        main = {column: cells[k] for column, cells in listed.items()}
-        main["suggested"] = main.get("suggested_code") or main["suggested"]
-        lacks_answer = not (main["reported"] or main.get("reported_code"))
-        further = [
-            {column: main[column] for column in (*ids, "rank", "row")} | other
-            for other in others[k]
-            if other["variable"] != main["variable"]
-            and (lacks_answer or other["reason"] != "missing")
+    doubts = _doubts(records, job, client, model)
+
+    def rows_of(k: int, main: _Row) -> Iterator[_Row]:
+        """Gaps are listed only if the record is listed for one."""
+        found = {main["variable"]: main} if "variable" in main else {}
+        gaps = any(row["reason"] == Status.IMPUTED for row in found.values())
+        for variable, row in doubts[k].items():
+            if gaps or row["reason"] != "missing":
+                found.setdefault(variable, row)
+        rows = [row | {"reported": originals[v][k] or NO_ANSWER} for v, row in found.items()] or [
+            {}
         ]
-        rows += [main | {column: cells[k] for column, cells in answers.items()}, *further]
-        for row in rows[-1 - len(further) :]:
-            row["reported"] = originals[row["variable"]][k] or NO_ANSWER
+        rows[0] |= {column: cells[k] for column, cells in answers.items()}
+        for row in rows:
+            yield row | {"rank": main["rank"]} | {i: cells[k] for i, cells in own_ids.items()}
+
+    listed = {column: as_texts(cells).cells() for column, cells in ranked.columns.items()}
+    rows: list[_Row] = []
+    for position, k in enumerate(places[text] for text in listed_ids):
+        main = {column: cells[position] for column, cells in listed.items()}
+        rows += rows_of(k, main | {"suggested": main["suggested_code"] or main["suggested"]})
+        for member in unlisted.pop(homes[k], ()):
+            rows += rows_of(member, {"rank": main["rank"]})
     names += answers
     batch = RowBatch([pa.array([row.get(n, "") for row in rows], pa.string()) for n in names])
     untyped = [column for column in names if column not in ids]
@@ -107,49 +123,39 @@ def _records(job: Job, rows: Ints) -> Table:
     return concatenate(parts).take(np.searchsorted(ordered, rows))
 
 
+def _with_households(records: Table, job: Job, group: str) -> Table:
+    homes = set(id_texts(records, [group]))
+    return concatenate(
+        table.take(np.array([home in homes for home in id_texts(table, [group])], bool)).compact()
+        for table in job.tables()
+    )
+
+
 def _answers(records: Table, job: Job, taken: list[str]) -> dict[str, list[str]]:
     needs, clashes = job.source.needs, set(map(folded, taken))
     shown = {*needs.variables, *(v.previous for v in needs.variables.values())}
     shown |= {needs.spec.group} if needs.spec else set()
-    return {
-        f"{name}_answer" if folded(name) in clashes else name: original_answers(
-            records, name
-        ).cells()
-        for name in records.columns
-        if name in shown and name not in needs.ids
-    }
+    names = [name for name in records.columns if name in shown and name not in needs.ids]
+    headings = {name: f"{name}_answer" if folded(name) in clashes else name for name in names}
+    return {headings[name]: original_answers(records, name).cells() for name in names}
 
 
-def _other_doubts(
-    ranked: Table, records: Table, job: Job, client: Client, model: ModelInfo
-) -> list[list[_Row]]:
-    """Edit the listed records, with their households, to find all that would change in each."""
-    if not len(ranked):
-        return []
-    ids = job.source.needs.ids
-    places = {text: k for k, text in enumerate(id_texts(records, ids))}
-    if group := model.spec.group:
-        homes = id_texts(records, [group])
-        records = concatenate(
-            table.take(np.isin(id_texts(table, [group]), homes)).compact() for table in job.tables()
-        )
+def _doubts(records: Table, job: Job, client: Client, model: ModelInfo) -> list[dict[str, _Row]]:
+    """Edit the records. Return each one's undecided cells that would be changed, held or left."""
+    found: list[dict[str, _Row]] = [{} for _ in range(len(records))]
+    if not found:
+        return found
     columns = {name: as_texts(cells).cells() for name, cells in records.columns.items()}
     done = client.impute(pinned(model), columns, replace_flagged=True, audit=True)
-    changes = {
-        (int(row) - 1, variable): {"suggested": new or "", "reason": reason or ""}
-        for row, variable, new, reason in zip(
-            *(done.audit[column] for column in ("row", "variable", "new", "reason")), strict=True
-        )
-    }
+    for name in filter(model.spec.variables.__contains__, columns):
+        for k, status in enumerate(done.table.get(Suffix.STATUS.of(name), ())):
+            if status in (Status.HELD, Status.UNRESOLVED):
+                found[k][name] = {"variable": name, "reason": status}
+    changes = (done.audit[c] for c in ("row", "variable", "new", "reason", "status"))
+    for row, name, new, reason, status in zip(*changes, strict=True):
+        if status != Status.MANUAL:
+            change = {"variable": name, "suggested": new or "", "reason": reason or ""}
+            found[int(row) - 1][name] = change
     decided = job.decisions.in_force if job.decisions else set()
-    found: list[list[_Row]] = [[] for _ in range(len(ranked))]
-    for row, text in enumerate(id_texts(records, ids)):
-        for variable in (
-            filter(model.spec.variables.__contains__, columns) if text in places else ()
-        ):
-            status = done.table.get(Suffix.STATUS.of(variable), {row: ""})[row]
-            doubted = status in _IN_DOUBT or (row, variable) in changes
-            if doubted and status != Status.MANUAL and (text, variable) not in decided:
-                change = changes.get((row, variable), {"reason": status})
-                found[places[text]].append({"variable": variable, **change})
-    return found
+    pairs = zip(id_texts(records, job.source.needs.ids), found, strict=True)
+    return [{n: row for n, row in rows.items() if (text, n) not in decided} for text, rows in pairs]
