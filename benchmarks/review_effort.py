@@ -25,8 +25,8 @@ from tests.simulated_surveys import SCENARIOS, simulate
 from tests.support import load, spec_for
 
 GOAL = 0.005
-HEADER = ["Survey", "Flagged values", "Records", "Error at first", "Queue", "Flagged or incomplete"]
-HEADER += ["Largest first", "True errors", "Stops at", "Error then"]
+HEADER = ["Survey", "Flagged values", "Records", "Error at first", "Queue", "File order"]
+HEADER += ["Largest first", "Knowing the errors", "Stops at", "Error then"]
 
 
 @dataclass(frozen=True)

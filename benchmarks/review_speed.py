@@ -7,7 +7,6 @@ import json
 import statistics
 import subprocess
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -31,7 +30,6 @@ RECORDS_DECIDED = 100
 class Clerk:
     connection: HTTPConnection
     server: psutil.Process
-    start_up: float
     case: Any = None
 
     def call(self, name: str, **body: Any) -> Any:
@@ -57,6 +55,9 @@ class Clerk:
         name, cell = self._open_cells()[0]
         self.call("plot", id=cell["id"], variable=name)
 
+    def processor_seconds(self) -> float:
+        return sum(self.server.cpu_times()[:2])
+
     def _open_cells(self) -> list[tuple[str, Any]]:
         questions = self.case["questions"]
         return [(q["variable"], cell) for q in questions for cell in q["cells"] if cell["open"]]
@@ -65,12 +66,12 @@ class Clerk:
 @contextmanager
 def serving(store: str, data: Path) -> Iterator[Clerk]:
     command = [*EMENDO, "review", "survey", data, "--decisions", f"{data}.csv", "--port", "0"]
-    started, env = time.perf_counter(), environment(EMENDO_STORE=store)
+    env = environment(EMENDO_STORE=store)
     with subprocess.Popen(command, env=env, stdout=subprocess.PIPE, text=True) as server:
         try:
             url = next(line for line in server.stdout or () if line.startswith("Open ")).split()[1]
             connection = HTTPConnection(urlsplit(url).netloc)
-            yield Clerk(connection, psutil.Process(server.pid), time.perf_counter() - started)
+            yield Clerk(connection, psutil.Process(server.pid))
         finally:
             server.terminate()
 
@@ -85,16 +86,20 @@ def rows() -> Iterator[Row]:
         for size in SIZES:
             survey.raw[:size].to_parquet(data := Path(folder, f"{size}.parquet"))
             clerks.append(stack.enter_context(serving(store, data)))
+        start_up = clerks[1].processor_seconds()
         for clerk in clerks * 3:
             clerk.decide_and_go_on()
+        before = [clerk.processor_seconds() for clerk in clerks]
         times = [[seconds(c.decide_and_go_on) for c in clerks] for _ in range(RECORDS_DECIDED)]
         small, large = map(statistics.median, zip(*times, strict=True))
+        used = [clerk.processor_seconds() - b for clerk, b in zip(clerks, before, strict=True)]
         memory = clerks[1].server.memory_info().rss / 2**30
     yield Row(
         "Review: a decision and the next record, with 1,000,000 records",
         "The same with 10,000",
         "At most 2 times as long",
-        f"{large / small:.2f} times: {1000 * large:.0f} ms against {1000 * small:.0f} ms. "
-        f"It starts in {clerks[1].start_up:.0f} s, and holds {memory:.1f} GiB",
+        f"{large / small:.2f}x ({1000 * large:.0f} and {1000 * small:.0f} ms). Processor time: "
+        f"{1000 * used[1] / RECORDS_DECIDED:.0f} and {1000 * used[0] / RECORDS_DECIDED:.0f} ms, "
+        f"and {start_up:.0f} s to start. Memory: {memory:.1f} GiB",
         large <= 2 * small,
     )

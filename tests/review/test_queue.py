@@ -1,6 +1,7 @@
 """What the review list holds, and in which order."""
 
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -98,3 +99,31 @@ def test_the_census_lists_every_second_head_whatever_the_batches(monkeypatch):
     pd.testing.assert_frame_equal(listed(model, raw), review)
     first = listed(model, raw, limit=5)
     pd.testing.assert_frame_equal(first, review[: len(first)], check_dtype=False)
+
+
+def test_an_error_in_a_term_counts_in_the_totals_that_are_derived_from_it():
+    raw = pd.DataFrame({"home": [1, 1, 2, 2], "id": [*"abcd"], "pay": [10, 20, 30, -40]})
+    variables = {
+        "pay": {"type": "number", "minimum": 0},
+        "yearly": {"type": "number", "formula": "12 * pay"},
+        "income": {"type": "number", "formula": "sum(pay)", "per": "group"},
+    }
+    step = {"targets": ["pay"], "imputation": "mean"}
+    model = fit(spec_for(raw, step, variables=variables, group="home"), raw)
+    usual = Publication.usual(model.schema)
+    effects = []
+    for estimate in usual.estimates:
+        ranking = Ranking(model.schema, replace(usual, estimates=[estimate]), replace_flagged=True)
+        for batch in Runner(model, [table_of(raw)]).detect(suggest=True):
+            ranking.add(batch.table, batch.work)
+        effects += list(as_table(model.schema, ranking.result(9))["effect"])
+    assert len(effects) == 3 and effects == pytest.approx([effects[0]] * 3) and effects[0] > 0
+
+
+def test_an_invalid_code_is_listed_as_it_was_written():
+    raw = firms(50).assign(region=["north"] * 49 + ["nrth"])
+    spec = spec_for(raw[["id", "region"]], variables={"region": {"levels": ["north", "south"]}})
+    review = listed(fit(spec, raw), raw)
+    assert review[["id", "reason", "reported_code"]].to_numpy().tolist() == [
+        ["F49", "invalid", "nrth"]
+    ]

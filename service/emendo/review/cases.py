@@ -13,7 +13,7 @@ from emendo.methods.arrays import Ints
 from emendo.records.ids import shown
 from emendo.records.states import State
 from emendo.records.table import as_texts
-from emendo.review.doubts import Doubt
+from emendo.review.doubts import LEAST_PROBABILITY, Doubt
 from emendo.review.progress import figure_rows, spaced
 from emendo.review.queue import previous_of
 from emendo.review.session import Session
@@ -54,7 +54,7 @@ def case(session: Session, place: int) -> dict[str, Any]:
             {
                 "variable": name,
                 "label": session.figures.publication.labels[j],
-                "editable": name in session.log.survey.edited and not schema.derived[j],
+                "editable": name in session.log.survey.edited,
                 "number": schema.types[j].is_summable,
                 "codes": list(variable.levels) if len(variable.levels) <= _MOST_CODES else [],
                 "cells": cells,
@@ -181,7 +181,10 @@ def _why(session: Session, position: int, j: int, at_first: bool) -> str:
         label = session.figures.publication.labels[j]
         text = ENGLISH[reason].replace('"{value}" is', "It is").replace(' "{value}"', "")
         said.append(text.replace(" {value}", "").format(label=label))
-    said += [_WHY[doubt]] if doubt in _WHY else []
+    if doubt == Doubt.DOUBTFUL and doubts.probability[position, j] < LEAST_PROBABILITY:
+        said.append("It is plausible, but an error in it would move a figure.")
+    elif doubt in _WHY:
+        said.append(_WHY[doubt])
     if doubt >= Doubt.DOUBTFUL and 0.1 < (chance := doubts.probability[position, j]) < 0.995:
         said += [f"The chance that it is wrong is {chance:.0%}."] * (doubt != Doubt.UNRESOLVED)
     failed = np.flatnonzero(doubts.failed[position] & schema.rules.involves[:, j])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emendo.editing.engine.detection import USUAL_ERROR_RATE
+from emendo.editing.spec.derived import Formula
 from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.records.states import State
@@ -76,33 +77,71 @@ def _dominant(schema: Schema, figures: Figures, doubts: Doubts, so_far: bool) ->
 def effects_of(schema: Schema, figures: Figures, doubts: Doubts) -> Effects:
     """Change one doubtful cell at a time, and see where and how much its record then counts."""
     values, weights = figures.inputs(doubts.counted())
-    listed = doubts.doubt > 0
-    doubted = set(np.flatnonzero(listed.any(axis=0)).tolist())
     whole, real = np.zeros(0, np.int64), np.zeros(0)
     parts = [Effects(whole, whole, whole, real, real, real)]
-
-    def moves(k: int, j: int, rows: Ints, new: Floats) -> Iterator[tuple[Ints, Floats]]:
-        changed = values[rows]
-        before = figures.terms(k, changed, weights[rows])
-        changed[:, j] = new
-        return _moves(figures, before, figures.terms(k, changed, weights[rows]))
-
+    readers: dict[int, list[int]] = {}
     for k, estimate in enumerate(figures.publication.estimates):
-        for j in (j for j in estimate.reads if j in doubted):
-            chance, spread = (each[:, j] * listed[:, j] for each in (doubts.chance, doubts.spread))
-            if len(rows := np.flatnonzero(chance)):
-                p, cells = chance[rows], (rows, np.full(len(rows), j))
-                for where, move in moves(k, j, rows, doubts.other[rows, j]):
-                    parts.append(Effects(*cells, where, p * abs(move), p * move, _var(p, move)))
-            if len(rows := np.flatnonzero(spread)):
-                s, cells = spread[rows], (rows, np.full(len(rows), j))
-                number = schema.types[j].is_summable
-                for where, move in moves(k, j, rows, values[rows, j] + (s if number else np.nan)):
-                    size = abs(move) * (_MEAN_DEVIATION if number else s)
-                    variance = move**2 if number else _var(s, move)
-                    parts.append(Effects(*cells, where, size, np.zeros(len(rows)), variance))
+        for j in schema.skips.sources(estimate.reads):
+            readers.setdefault(j, []).append(k)
+
+    def moves(j: int, cells: Floats, new: Floats) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Yield the records that have a cell, with the figures that they move and how far."""
+        if len(rows := np.flatnonzero(cells * (doubts.doubt[:, j] > 0))):
+            owners, taken, changed = _with_new_values(schema, doubts, values, j, rows, new[rows])
+            for k in readers[j]:
+                before = figures.terms(k, values[taken], weights[taken])
+                after = figures.terms(k, changed, weights[taken])
+                yield from ((owners, *move) for move in _moves(figures, before, after))
+
+    for j in filter(readers.__contains__, np.flatnonzero(doubts.doubt.any(axis=0)).tolist()):
+        chance, spread, number = (
+            doubts.chance[:, j],
+            doubts.spread[:, j],
+            schema.types[j].is_summable,
+        )
+        for rows, where, move in moves(j, chance, doubts.other[:, j]):
+            p, cells = chance[rows], (rows, np.full(len(rows), j), where)
+            parts.append(Effects(*cells, p * abs(move), p * move, _variance(p, move)))
+        for rows, where, move in moves(j, spread, values[:, j] + (spread if number else np.nan)):
+            p, cells = spread[rows], (rows, np.full(len(rows), j), where)
+            size = abs(move) * (_MEAN_DEVIATION if number else p)
+            variance = _square(move) if number else _variance(p, move)
+            parts.append(Effects(*cells, size, np.zeros(len(rows)), variance))
     effects = Effects._make(map(np.concatenate, zip(*parts, strict=True)))
     return effects.take((effects.figures != NOWHERE) & (effects.size > 0))
+
+
+def _with_new_values(
+    schema: Schema, doubts: Doubts, values: Floats, j: int, rows: Ints, new: Floats
+) -> tuple[Ints, Ints, Floats]:
+    """Return copies of records with a new value of variable j, and of what is derived from it.
+
+    For a formula over a household, each record's whole household is copied. The results are, for
+    each copy, the record that was changed, the record that it is a copy of, and its values.
+    """
+    skips = schema.skips
+    formulas = [each for k, each in skips.formulas.items() if j in skips.sources([k]) - {k}]
+    owners, taken, groups = rows, rows, None
+    if any(each.on_group for each in formulas):
+        starts = np.flatnonzero(np.append(doubts.firsts, True))
+        homes = np.searchsorted(starts, rows, side="right") - 1
+        sizes = np.diff(starts)[homes]
+        owners, groups = np.repeat(rows, sizes), np.append(0, np.cumsum(sizes))
+        taken = np.arange(len(owners)) + np.repeat(starts[homes] - groups[:-1], sizes)
+    changed = values[taken]
+    changed[owners == taken, j] = new
+
+    def computed(formula: Formula, cells: Floats) -> Floats:
+        cells = np.ascontiguousarray(cells[:, : len(schema.variables)])
+        empty = np.where(doubts.skipped[taken], State.NOT_APPLICABLE.value, State.MISSING.value)
+        states = np.where(np.isnan(cells), empty, State.REPORTED.value).astype(np.uint8)
+        return formula.compute(cells, states, groups).values
+
+    for formula in formulas:
+        step = np.nan_to_num(computed(formula, changed) - computed(formula, values[taken]))
+        # A derived value that is in doubt itself already has its own effects.
+        changed[:, formula.position] += step * (doubts.doubt[taken, formula.position] == 0)
+    return owners, taken, changed
 
 
 def likely_error(sums: Floats) -> Floats:
@@ -121,5 +160,9 @@ def _moves(figures: Figures, before: Terms, after: Terms) -> Iterator[tuple[Ints
     yield after.figures, new * ~stays
 
 
-def _var(chance: Floats, move: Floats) -> Floats:
-    return np.asarray(chance * (1 - chance) * move.clip(-1e150, 1e150) ** 2)
+def _variance(chance: Floats, move: Floats) -> Floats:
+    return np.asarray(chance * (1 - chance) * _square(move))
+
+
+def _square(move: Floats) -> Floats:
+    return np.square(move.clip(-1e150, 1e150))

@@ -212,6 +212,11 @@ class Figures:
         by_error = np.fmax(BIAS_RATIO * self._errors, LEAST_TOLERANCE * scales)
         return np.where(self._errors > 0, by_error, TOLERANCE * scales)
 
+    def occupied(self) -> Ints:
+        """Return the figures whose domain has a record, in the order of the estimates."""
+        found = np.flatnonzero(self._edited[1, self._bases]).tolist()
+        return np.array(sorted(found, key=self.keys.__getitem__), np.int64)
+
     def is_share(self, figure: int) -> bool:
         return bool(self._kinds[figure] in ("share", "choice"))
 

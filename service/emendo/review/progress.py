@@ -29,13 +29,18 @@ def counts(session: Session) -> dict[str, Any]:
 
 def overview(session: Session) -> dict[str, Any]:
     first, tolerances = session.first_estimates(), session.figures.tolerances()
-    stake = np.fmax(session.likely_moves() * 1e6, abs(session.estimates() - first)) / tolerances
-    leading = 1 + np.argsort(-stake[1:], kind="stable")[:_FIGURES_SHOWN]
+    likely, moved = (
+        session.likely_moves() / tolerances,
+        abs(session.estimates() - first) / tolerances,
+    )
+    occupied = session.figures.occupied()
+    order = np.lexsort((-(likely + moved)[occupied], (likely <= 1)[occupied]))
+    leading = occupied[order[:_FIGURES_SHOWN]]
     records = Counter(by for by, _ in {(each.by, each.id) for each in session.log.latest.values()})
     last = {each.by: each.when for each in session.log.rows}
     return {
         "figures": figure_rows(session, leading, first),
-        "more": len(first) - 1 - len(leading),
+        "more": len(occupied) - len(leading),
         "checks": checks(session),
         "clerks": [{"name": by, "records": n, "last": last[by]} for by, n in records.most_common()],
     }

@@ -11,7 +11,8 @@ from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Bools, Floats, Ints
 from emendo.records import options
 from emendo.records.spool import Entry, Spool, joined, taken
-from emendo.records.table import Column, Table, Texts
+from emendo.records.table import Column, Table, Texts, as_texts
+from emendo.records.variables import UNSEEN
 from emendo.review.doubts import Doubt, Doubts, doubts_in
 from emendo.review.effects import Effects, assessed, effects_of, likely_error
 from emendo.review.figures import Figures, Publication
@@ -26,7 +27,7 @@ class Queue:
     """The leading units, most important first. A unit is a household, or else one record."""
 
     figures: Figures
-    ids: Table
+    ids: Table  # with the codes as they were written, since the model may not know them
     doubts: Doubts
     places: Ints  # each record's unit, counted from 0
     beyond: Floats  # `Effects.by_figure` of the units beyond the limit
@@ -51,7 +52,10 @@ class Ranking:
         some = doubts.take(rows)
         # The spool cannot hold a matrix with no columns.
         some = some._replace(failed=np.pad(some.failed, ((0, 0), (0, 1))))
-        self._candidates.add([Table(id_columns(schema, table.take(rows))), *some])
+        coded = (schema.variables[j].name for j in schema.edited if schema.types[j].has_levels)
+        part = table.take(rows)
+        texts = id_columns(schema, part) | {name: part[name] for name in coded if name in part}
+        self._candidates.add([Table(texts), *some])
         return doubts
 
     def result(self, limit: int) -> Queue:
@@ -140,7 +144,7 @@ def as_table(schema: Schema, queue: Queue) -> Table:
         "held": np.asarray(doubts.doubt[main] == Doubt.HELD, float),
         "needed": np.asarray(queue.places[rows] < queue.needed, float),
         "reason": Texts.of(list(map(reason_name, kinds, reasons))),
-        "reported_code": _codes(schema, main[1], reported, ~numbers),
+        "reported_code": _as_written(schema, queue.ids.take(rows), main[1], reported, ~numbers),
         "suggested_code": _codes(schema, main[1], suggested, ~numbers),
         "previous": np.where(numbers & (previous >= 0), doubts.answers[rows, previous], np.nan),
         "design_weight": doubts.weights[rows],
@@ -195,6 +199,16 @@ def _codes(schema: Schema, variables: Ints, values: Floats, wanted: Bools) -> Te
     types = (schema.types[j] for j in variables.tolist())
     cells = zip(types, values.tolist(), (wanted & ~np.isnan(values)).tolist(), strict=True)
     return Texts.of([kind.text(v) if has and kind.accepts(v) else "" for kind, v, has in cells])
+
+
+def _as_written(
+    schema: Schema, written: Table, variables: Ints, values: Floats, wanted: Bools
+) -> Texts:
+    cells = _codes(schema, variables, values, wanted).cells()
+    for k in np.flatnonzero(wanted & (values <= UNSEEN)).tolist():
+        if (name := schema.variables[variables[k]].name) in written:
+            (cells[k],) = as_texts(written[name][k : k + 1]).cells()
+    return Texts.of(cells)
 
 
 def _readable(figures: Floats) -> Floats:

@@ -81,8 +81,8 @@ class Review:
                 "likely_move": session.likely_moves(),
                 "tolerance": figures.tolerances(),
             }
-            order = sorted(range(1, len(figures)), key=figures.keys.__getitem__)
-            names = pd.Index(map(figures.name, order), name="figure")
+            order = figures.occupied()
+            names = pd.Index(map(figures.name, order.tolist()), name="figure")
         return pd.DataFrame({name: column[order] for name, column in columns.items()}, names)
 
     def checks(self) -> pd.DataFrame:

@@ -20,8 +20,8 @@ export function showProgress({ figures, more, checks, clerks, working }, about) 
   const words = (text, state) => element("td", { class: "words", "data-state": state }, text);
   $("figures-hint").textContent =
     `Flagged values that have no decision count as ${about.replaces ? "replaced" : "reported"}. ` +
-    "“Likely move” is how far reviewing all that is left would typically move the figure. " +
-    `The figure is settled once that is within its tolerance.${more ? ` ${counted(more, "more settled or steadier figure")} not shown.` : ""}`;
+    "“Likely move” is how far reviewing all that is left might move the figure. " +
+    `The figure is settled once that is within its tolerance.${more ? ` Not shown: ${counted(more, "steadier figure")}.` : ""}`;
   fillTable(
     $("all-figures"),
     ["Figure", "Before review", "Now", "Moved by", ...only(errors, "Standard error"), "Likely move", "Tolerance", "Status"],
