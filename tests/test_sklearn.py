@@ -55,6 +55,7 @@ def test_a_frame_keeps_its_answers_and_types_and_nothing_is_stored(persons, tmp_
     pd.testing.assert_frame_equal(restored.transform(raw[::-7]), filled[::-7])
 
 
+@pytest.mark.full
 def test_in_a_pipeline_it_predicts_better_than_filling_in_the_mean():
     random = np.random.default_rng(2)
     true = random.normal(size=(200, 1)) + random.normal(0, 0.3, (200, 3))

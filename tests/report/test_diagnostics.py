@@ -57,6 +57,7 @@ def test_the_diagnostics_of_a_file_whose_making_is_known(workspace, survey, smal
     assert {"Imputed near", "Imputed side", "near: true against imputed"} < set(page.titles())
 
 
+@pytest.mark.full
 def test_a_refit_that_fails_leaves_a_notice_and_the_rest_of_the_page(workspace, survey):
     survey.head(400).assign(noise=np.nan).to_csv("new.csv", index=False)
     page = report(workspace, "m new.csv")

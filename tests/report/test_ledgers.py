@@ -184,7 +184,8 @@ def test_a_degenerate_file_gives_a_page_with_no_undefined_figure(returns, rows):
     returns.write("in.csv", f"id,w,region,goods,services,turnover\n{rows}\n")
     returns.write("w.csv", "id,final_weight\na,0\nb,0\n")
     page = report(returns, "ledger in.csv --replace-flagged --final-weights w.csv")
-    assert len(page.table("totals-overview")) == 3
+    assert {"goods", "services", "turnover"} <= page.table("items-counts").keys()
+    assert ("totals-overview" in page.tables) == (",,," not in rows)
     assert not {"nan", "inf", "none,"} & {word.strip("%+") for word in page.text.split()}
 
 

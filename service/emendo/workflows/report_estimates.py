@@ -25,6 +25,7 @@ from emendo_client.v1.spec_pb2 import Variable
 _LABELS = (C.ESTIMATE_NAME, C.STATISTIC, C.VARIABLE, C.DENOMINATOR, C.CATEGORY_CODE, C.MARKS)
 _DRAWN = (C.ESTIMATE, C.LOW, C.HIGH)
 _NUMBERS = [name for name in C if name not in (*_LABELS, C.FAILED_RULES)]
+# Other titles get a capital.
 _TITLES = {"cv": "Relative error", "imputed": "Share imputed", "to": "to"}
 
 

@@ -16,7 +16,8 @@ _AMOUNT = (
 )
 # The 99th percentile of an amount is usually more than this many times its mean.
 _LONG_TAIL = 4
-_FEWEST = 30
+# Fewer answers show no tail. Then their size decides, since ages, scores and days are small.
+_FEWEST, _LARGE = 30, 200
 
 
 def is_amount(name: str, answers: Floats, is_in_a_sum: bool) -> bool:
@@ -24,6 +25,8 @@ def is_amount(name: str, answers: Floats, is_in_a_sum: bool) -> bool:
     if is_called(name, _MEASURE):
         return False
     sizes = np.abs(answers)
-    if is_called(name, _AMOUNT) or is_in_a_sum or len(sizes) < _FEWEST:
+    if is_called(name, _AMOUNT) or is_in_a_sum:
         return True
+    if len(sizes) < _FEWEST:
+        return bool(sizes.max(initial=0) > _LARGE)
     return bool(np.quantile(sizes, 0.99) > _LONG_TAIL * sizes.mean())

@@ -106,13 +106,18 @@ class FileTally:
     def amounts(self) -> list[NumberTally]:
         """The numbers whose totals are of interest. Ask only once the file has been read."""
         return [
-            n for n in self.numbers if is_amount(n.name, n.reported.sample, n.name in self._summed)
+            item
+            for item in self._numbers_with_values()
+            if is_amount(item.name, item.reported.sample, item.name in self._summed)
         ]
 
     @property
     def measures(self) -> list[NumberTally]:
         """The other numbers, such as ages and scores."""
-        return [item for item in self.numbers if item not in self.amounts]
+        return [item for item in self._numbers_with_values() if item not in self.amounts]
+
+    def _numbers_with_values(self) -> list[NumberTally]:
+        return [item for item in self.numbers if item.counts.answered or item.counts.filled]
 
     def cells(self, count: str) -> int:
         """Return one of the `Counts`, summed over the items."""
