@@ -38,7 +38,7 @@ class DateFormat:
             for part, cell in zip(self._parts, found.groups(), strict=False)
         }
         try:
-            if clock := found[4]:
+            if clock := re.sub(r"(?i) ?[AP]M$", "", found[4] or ""):
                 time.fromisoformat(f"0{clock}" if clock[1] == ":" else clock)
             return date(numbers["Y"], numbers["M"], numbers["D"])
         except ValueError:

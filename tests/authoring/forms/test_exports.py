@@ -8,6 +8,7 @@ import pytest
 import emendo
 from tests.authoring.forms.building import row, workbook, xlsform
 
+FULL = pytest.mark.full
 FORM = xlsform(
     row("begin group", "water"),
     row("select_multiple source", "sources", required="yes"),
@@ -85,7 +86,16 @@ def surveycto_wide(workspace):
     return "export.csv", "age", "sources_"
 
 
-@pytest.mark.parametrize("export", [kobo, odk, odk_by_its_repeat, odk_zipped, surveycto_wide])
+@pytest.mark.parametrize(
+    "export",
+    [
+        odk,
+        *(
+            pytest.param(e, marks=FULL)
+            for e in (kobo, odk_by_its_repeat, odk_zipped, surveycto_wide)
+        ),
+    ],
+)
 def test_an_export_is_edited_as_it_comes(workspace, export):
     workspace.write("form.xlsx", FORM)
     data, age, indicator = export(workspace)

@@ -63,6 +63,7 @@ def test_xpath_agrees_with_javarosa_where_questions_are_optional():
     assert differences(found, "s", cases.XPATH, "javarosa") == {}
 
 
+@pytest.mark.full
 def test_a_constraint_agrees_with_javarosa_where_a_required_answer_is_missing():
     rules = (row("integer", f"c{k}", constraint=e) for k, e in enumerate(cases.XPATH))
     found = judged(drafted(xlsform(*cases.xlsform_rows(required="yes"), *rules)))

@@ -269,6 +269,18 @@ def test_a_surveyjs_definition_has_its_validators_and_tables():
     )
 
 
+def test_a_form_with_a_repeat_is_fitted_with_no_data():
+    rows = [ask("integer", "rooms"), row("begin repeat", "people"), ask("integer", "age")]
+    model = emendo.local().fit(drafted(xlsform(*rows, row("end repeat"))))
+    assert model.spec.group == "_household" and model.spec.variables["rooms"].per == "group"
+
+
+def test_surveyctos_dates_are_read(workspace):
+    rows = [row("start", "starttime"), ask("date", "born", constraint=". <= today()")]
+    data = {"starttime": ["Jan 5, 2021 3:22:10 PM"] * 2, "born": ["Jan 5, 2021", "Jan 6, 2021"]}
+    assert list(edited(workspace, rows, data).failed_rules) == ["", "born constraint"]
+
+
 def mutated(expressions, count, seed):
     """Replace questions, numbers and codes by others or by expressions. Cut a few short."""
     draw, operand = random.Random(seed), re.compile(r"\$?\{[^}]*\}|'[^']*'|\b[0-9.]+")
@@ -287,6 +299,7 @@ def assert_fits(draft):
     emendo.local().fit(draft | {"steps": []})
 
 
+@pytest.mark.full
 def test_any_xpath_is_translated_or_listed(seed=1):
     texts = list(mutated(cases.XPATH, 150, seed))
     columns = ("constraint", "relevant", "calculation")
@@ -294,6 +307,7 @@ def test_any_xpath_is_translated_or_listed(seed=1):
     assert_fits(drafted(xlsform(*cases.xlsform_rows(), *rows)))
 
 
+@pytest.mark.full
 def test_any_surveyjs_expression_is_translated_or_listed(seed=1):
     probes = [
         {"type": "rating", "name": f"p{k}", "requiredIf" if k % 2 else "visibleIf": text}
@@ -302,6 +316,7 @@ def test_any_surveyjs_expression_is_translated_or_listed(seed=1):
     assert_fits(drafted(json.dumps({"elements": cases.surveyjs_elements() + probes}).encode()))
 
 
+@pytest.mark.full
 def test_a_definition_with_wrong_values_is_read_or_refused(seed=1):
     draw = random.Random(seed)
     keys = ["type", "name", "choices", "rows", "columns", "items", "validators", "title", "min"]

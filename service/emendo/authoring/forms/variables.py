@@ -88,6 +88,12 @@ def _declared(translation: Translation, question: Question, clash: str | None) -
     answers = _answers(column, options) if column else []
     if not own.formula and not answers and not _has_indicators(translation, question):
         options["allow_empty"] = True
+        is_asked_of_all = question.required is True and not own.applicable_if
+        if plan.columns is not None and not column and is_asked_of_all and is_edited:
+            options["fixed"] = True  # or it would be unresolved in every record
+            found.remarks.append(
+                "Everyone is asked this, but its column was removed from the data."
+            )
     if plan.repeat and not question.repeats:
         options["per"] = "group"
     options["section"] = question.section

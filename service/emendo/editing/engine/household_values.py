@@ -41,6 +41,8 @@ def first_member(records: Records, *order: NDArray[Any]) -> Ints:
 
 def one_per_household(records: Records, rows: Ints) -> Bools:
     """Mark one of the `rows` in each household. The ids choose it, as if at random."""
+    if not len(rows):  # as in a fit with no data, which has no households
+        return np.zeros(0, np.bool_)
     outside = np.ones(len(records), np.bool_)
     outside[rows] = False
     return np.asarray(first_member(records, outside, records.keys)[rows] == rows)
