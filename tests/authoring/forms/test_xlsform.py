@@ -1,7 +1,9 @@
+import io
 import json
 import random
 import re
 
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -273,6 +275,35 @@ def test_a_form_with_a_repeat_is_fitted_with_no_data():
     rows = [ask("integer", "rooms"), row("begin repeat", "people"), ask("integer", "age")]
     model = emendo.local().fit(drafted(xlsform(*rows, row("end repeat"))))
     assert model.spec.group == "_household" and model.spec.variables["rooms"].per == "group"
+
+
+def test_a_sheet_with_a_far_cell_is_refused_before_it_is_read():
+    book = openpyxl.load_workbook(io.BytesIO(xlsform(ask("integer", "a"))))
+    book["survey"]["XFD1000000"] = "x"
+    book.save(content := io.BytesIO())
+    with pytest.raises(InvalidFile, match="column XFD and row 1,000,000"):
+        drafted(content.getvalue())
+
+
+def test_a_member_is_compared_with_another_and_the_entries_are_counted():
+    older = "indexed-repeat(${age}, ${people}, .) >= ${age} + 15"
+    rows = [ask("integer", "size"), row("begin repeat", "people", repeat_count="${size}")]
+    rows += [ask("integer", "age"), row("integer", "mother", constraint=older), row("end repeat")]
+    people = [("a", 1, 2, 40, None), ("a", 2, 2, 20, 1), ("b", 1, 2, 30, None), ("b", 2, 2, 20, 1)]
+    people += [("c", 1, 1, 30, 2), ("d", 1, 2, 30, None)]
+    table = pd.DataFrame(people, columns=["_household", "_member", "size", "age", "mother"])
+    (client := emendo.local()).fit(drafted(xlsform(*rows)))
+    failed = client.detect("survey", table).table.failed_rules.fillna("")
+    assert list(failed) == ["", "", "", *["mother constraint"] * 2, "number of entries in people"]
+
+
+def test_a_form_and_a_file_of_rules_make_one_draft(workspace):
+    workspace.write(
+        "form.xlsx", xlsform(ask("integer", "a"), ask("integer", "b", constraint=". > 0"))
+    )
+    workspace.write("rules.R", "a <= b\n")
+    draft = emendo.local().draft(form="form.xlsx", rules="rules.R")
+    assert [rule["check"] for rule in draft["rules"]] == ["b > 0", "a <= b"]
 
 
 def test_surveyctos_dates_are_read(workspace):

@@ -1,7 +1,11 @@
 """Read an XLSForm. pyxform checks it, and resolves its many spellings."""
 
+import io
 import re
+import zipfile
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from pyxform.aliases import yes_no
@@ -49,10 +53,14 @@ _OTHERS = re.compile(
     r"|(device|subscriber|case)id|simserial|phonenumber|username|email|(xml|csv)-external"
     r"|(text|audio) audit|comments|speed violations.*|sensor_\w+|enumerator|calculate_here"
 )
+_LARGEST_UNPACKED, _MOST_CELLS = 200 * 2**20, 10_000_000
+_FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})([0-9]{1,9})"[^<>/]*>')
+_BROKEN = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError)
 _ADDED_BY_RANGES = ("emendo_class_", "emendo_confirm_")
 
 
 def read(name: str, content: bytes) -> Form:
+    _refuse_if_vast(name, content)
     sheets = workbook.text_sheets(
         name, content, ("survey", "choices", "external_choices", "settings")
     )
@@ -79,6 +87,23 @@ def read(name: str, content: bytes) -> Form:
     reader = _Reader(name, found, tables.get("external_choices", []))
     questions = list(reader.questions(found["children"], ()))
     return Form(name, True, questions, unread, unsupported=reader.unsupported)
+
+
+def _refuse_if_vast(name: str, content: bytes) -> None:
+    """A small file can unpack to much, or have a far cell that makes its sheet's grid vast."""
+    # Whatever is no sound archive is left to the workbook's reader, which names the fault.
+    with suppress(*_BROKEN), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(entry.file_size for entry in archive.infolist()) > _LARGEST_UNPACKED:
+            raise InvalidFile(
+                f"{name}: a form may unpack to at most {_LARGEST_UNPACKED >> 20} MiB."
+            )
+        for part in (each for each in archive.namelist() if "worksheets/" in each):
+            cells = _FILLED_CELL.findall(archive.read(part))
+            last = max((column for column, _ in cells), key=lambda c: (len(c), c), default=b"")
+            width = sum((letter - 64) * 26**k for k, letter in enumerate(reversed(last)))
+            if width * (height := max((int(row) for _, row in cells), default=0)) > _MOST_CELLS:
+                problem = f"a sheet reaches to column {last.decode()} and row {height:,}"
+                raise InvalidFile(f"{name}: {problem}, and may span {_MOST_CELLS:,} cells.")
 
 
 def _records(name: str, title: str, grid: Sequence[Sequence[str]]) -> list[dict[str, str]]:
