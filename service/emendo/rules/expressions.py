@@ -15,11 +15,12 @@ from emendo.records.variables import UNSEEN, Variable
 from emendo.rules import effort
 from emendo.rules import formulas as f
 from emendo.rules.arithmetic import calculate_all
-from emendo.rules.binding import MAX_PARTS, _Scope
+from emendo.rules.binding import Binder
 from emendo.rules.dates import completed_years, dates_in
 from emendo.rules.evaluation import Outcome
 from emendo.rules.program import Program
 from emendo.rules.rule_set import RuleSet
+from emendo.rules.scope import MAX_PARTS
 from emendo.rules.syntax import parse
 from emendo.rules.tokens import Source
 
@@ -59,7 +60,7 @@ class Expression:
     ) -> "Expression":
         source = Source(text, path)
         places = {variable.name: position for position, variable in enumerate(variables)}
-        number = _Scope(source, variables, places, grouped, [0]).number(parse(source))
+        number = Binder(source, variables, places, grouped, [0]).number(parse(source))
         if any(isinstance(part, f.Loop) and part.member > 1 for part in f.walk(number)):
             problem = "A formula cannot run over the members twice at once."
             raise source.error(0, f"{problem} Make the inner part a variable of its own.")

@@ -184,8 +184,9 @@ def test_a_unique_id_and_a_type_need_no_rule():
 def test_rules_on_aggregates_become_rules_on_estimates(workspace):
     rules = "mean(other) > 1000\nsum(other) / sum(total) < 0.5\nany(other > 1e6)\n"
     rules += "mean(size == 2) == 0.5"
-    text = imported(rules, FIRMS).text.partition("without the #.\n")[2]
-    spec = tomllib.loads(re.sub(r"(?m)^# ?", "", text))
+    draft = imported(rules, FIRMS)
+    spec = tomllib.loads(draft.estimates)
+    assert '# check = "mean_other > 1000"' in draft.text
     with emendo.local("sqlite:///store.db") as client:
         failed = client.estimate(spec, FIRMS).table.failed_rules.dropna()
     assert FIRMS.other.mean() > 1000 and FIRMS.other.sum() / FIRMS.total.sum() > 0.5
@@ -226,3 +227,9 @@ def test_a_garbled_file_is_refused_or_gives_a_draft_that_fits(seed):
         else:
             soft = [rule | {"severity": "soft"} for rule in draft.get("rules", ())]
             assert len(support.fit({**draft, "rules": soft}).schema.rules) == len(soft)
+
+
+def test_python_takes_a_frame_and_the_path_of_a_rule_file(workspace):
+    Path("edits").write_text("fail: other > 4000;")
+    with emendo.local("sqlite:///store.db") as client:
+        assert client.draft(FIRMS, rules="edits")["rules"][-1]["check"] == "other <= 4000"

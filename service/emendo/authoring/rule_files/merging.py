@@ -18,7 +18,7 @@ from emendo.formats.plain_text import counted
 from emendo.records.numbers import parse_number
 from emendo.records.table import Table
 from emendo.rules.edit_rule import read_rule
-from emendo.rules.syntax import parse
+from emendo.rules.syntax import Node, parse
 from emendo.rules.texts import with_patterns
 from emendo.rules.tokens import Source
 from emendo_client.drafting import Draft
@@ -58,12 +58,14 @@ def with_rules(draft: Draft, files: Sequence[ImportedFile], columns: list[Profil
     if on_estimates:
         sections.append(_on_estimates(on_estimates))
         amount = counted(len(on_estimates), "rule")
-        notices.append(f"The draft ends with {amount} on aggregates, for `emendo estimate`.")
+        weighs = " There they use the weights, which validate does not." * ("weight" in draft)
+        notices.append(f"The spec of estimates (--estimates) has {amount} on aggregates.{weighs}")
     return Draft(
         "\n\n".join([text.rstrip("\n"), *sections]) + "\n",
         "\n".join(filter(None, summary)),
         [*draft.notices, *notices],
         [*draft.untranslated, *untranslated],
+        f"{estimates_spec(on_estimates)}\n" if on_estimates else "",
     )
 
 
@@ -88,14 +90,15 @@ def _compiled(entries: list[list[_Entry]], options: dict[str, object]) -> list[l
     if kept:
         spec = load_spec({**options, "rules": [{"check": rule.check} for rule in kept]}, Spec)
         try:
-            variables = learn_variables(spec, Table({}), [])
+            variables = {x.name: x for x in learn_variables(spec, Table({}), [])}
         except InvalidSpec as error:
             if place := re.match(r"rules\[(\d+)\]", error.field):
                 refuse(kept[int(place[1])], error)
             raise
         for rule, message in zip(kept, spec.rules, strict=True):
+            named = [variables[name] for name in _names(parse(Source(rule.check, "")))]
             try:
-                read_rule(message, "rule", variables, spec.HasField("group"))
+                read_rule(message, "rule", named, spec.HasField("group"))
             except InvalidSpec as error:
                 refuse(rule, error)
     return [[refused.get(id(entry), entry) for entry in file] for file in entries]
@@ -115,7 +118,11 @@ def _without_guessed_sums(text: str, rules: Sequence[Translated]) -> str:
 def _sums(check: str) -> Iterator[frozenset[str]]:
     """Yield the variables of each equality, even of one that holds only under a condition."""
     for equality in (node for node in parse(Source(check, "")).walk() if node.op == "=="):
-        yield frozenset(node.text.strip("`") for node in equality.walk() if node.op == "name")
+        yield _names(equality)
+
+
+def _names(tree: Node) -> frozenset[str]:
+    return frozenset(node.text.strip("`") for node in tree.walk() if node.op == "name")
 
 
 def _on_missing_codes(uses: VariableUses) -> Iterator[str]:
@@ -133,7 +140,9 @@ def _on_missing_codes(uses: VariableUses) -> Iterator[str]:
 
 def _on_estimates(rules: Sequence[Translated]) -> str:
     lines = (f"# {line}".rstrip() for line in estimates_spec(rules).split("\n"))
-    heading = "Rules on aggregates. They belong in a spec for `emendo estimate`, without the #."
+    heading = (
+        "Rules on aggregates. They are checked by `emendo estimate`, in the spec of estimates."
+    )
     return "\n".join([*comment(heading), "#", *lines])
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from emendo.authoring.rule_files.sources import MAX_PARTS, TooLarge, Tree, Untranslatable
 from emendo.rules.syntax import NO_CLOCK
+from emendo.rules.tokens import MAX_LENGTH
 
 _COMPARES_RECORDS = "It compares records with each other, and an edit sees one record or household."
 _ACROSS_RECORDS = (
@@ -77,6 +78,8 @@ def whole(tree: Tree) -> int:
 def string(tree: Tree) -> str:
     if tree.op != "string":
         raise unsupported(tree)
+    if len(tree.text) > MAX_LENGTH:
+        raise TooLarge
     return tree.text
 
 

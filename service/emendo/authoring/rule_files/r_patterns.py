@@ -50,6 +50,8 @@ def of_number(removed: str = "") -> str | None:
         return r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
     if not _REMOVABLE.fullmatch(removed):  # It could take digits, or overlap with a sign.
         return None
+    if any(low < "0" <= high or low > "9" for low, high in re.findall(r"([^\[])-([^\]])", removed)):
+        return None  # A range of characters may hold digits, or the e of an exponent.
     skipped = f"(?:{of_regex(removed, is_perl=False)})"
     ends = rf"(?:{skipped}|\s)*"
     return f"^{ends}{_NUMBER.replace('~', f'{skipped}*')}{ends}$"

@@ -102,7 +102,7 @@ def statements(text: str, place: Callable[[int], str]) -> Iterator[Statement]:
     """Parse a piece of R. `place` names a line of it, counted from 1, for an error."""
     line = 1
     try:
-        for tokens in _split(_parser().lex(text)):
+        for tokens in _split(_lexer().lex(text)):
             line, parser = tokens[0].line or 1, _parser().parse_interactive()
             if len(tokens) > _MOST_TOKENS:
                 raise TooLarge
@@ -147,6 +147,12 @@ def _split(tokens: Iterator[Token]) -> Iterator[list[Token]]:
             break
     if statement:
         yield statement
+
+
+@cache
+def _lexer() -> Lark:
+    """A parser builds its lexer anew for each text, which takes longer than to read a rule."""
+    return Lark(_GRAMMAR, parser=None, lexer="basic")
 
 
 @cache

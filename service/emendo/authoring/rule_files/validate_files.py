@@ -53,7 +53,9 @@ def read_validate(name: str, text: str) -> ValidateFile:
         file.add(_table(file, text, delimiter))
         return file
     before = 0  # lines
-    for block in _DIVIDER.split(text):
+    if len(blocks := _DIVIDER.split(text)) > MAX_RULES:
+        raise too_many(name)
+    for block in blocks:
         if _YAML_KEY.search(block):
             _YamlBlock(file, block, before).read()
         else:
