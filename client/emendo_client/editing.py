@@ -148,14 +148,19 @@ def detect(
     review: bool = False,
     review_limit: int | None = None,
     domains: Sequence[str] = (),
+    replace_flagged: bool = False,
 ) -> Plan[Detection[T]]:
-    """Score and flag each value. Any review option also asks for the review list."""
+    """Score and flag each value. Any review option also asks for the review list.
+
+    With `replace_flagged`, that is ranked by the errors left after replacing flagged values.
+    """
     info = yield from get_model(model)
     records = for_specs(records_of(table), info.spec)
     domains = [domains] if isinstance(domains, str) else domains
     options = pb.DetectOutliersRequest(model=pinned(info))
-    if review or review_limit is not None or domains:
+    if review or review_limit is not None or domains or replace_flagged:
         options.review.CopyFrom(pb.ReviewOptions(limit=review_limit, domains=domains))
+        options.review.replace_flagged = replace_flagged
     wanted = {*info.columns, *domains}
     replies = yield Stream(
         "DetectOutliersStream", lambda: with_chunks(options, records.chunks(wanted))

@@ -76,6 +76,15 @@ def test_the_figures_follow_the_decisions_as_impute_does(client, log, keep):
     np.testing.assert_allclose(review.figures()["estimate"], before)
 
 
+@pytest.mark.parametrize("keep", [False, True])
+def test_the_review_list_of_detect_is_the_pages_queue(client, log, keep):
+    queue = client.review("m", RAW, decisions=log, keep_flagged=keep).queue()
+    listed = client.detect("m", RAW, review=True, replace_flagged=not keep).review
+    for column in ("id", "variable", "effect", "needed"):
+        assert listed[column].tolist() == queue[column].tolist()
+    assert (queue["reason"][0] == "imputed") != keep
+
+
 def test_correcting_an_absurd_answer_leaves_the_rest_of_the_total_exact(client, log):
     raw = RAW.assign(sales=RAW["sales"].mask(RAW.index == 30, 1e29))
     review = client.review("m", raw, decisions=log, keep_flagged=True)

@@ -245,6 +245,7 @@ def test_a_supervisor_sees_when_to_stop_and_which_check_wastes_time(server, cler
     page.get_by_role("button", name="Progress").click()
     expect(page.get_by_role("row", name="Mostly confirmed")).to_contain_text("100%")
     expect(page.get_by_role("row", name=re.compile("^clerk 1 6 "))).to_be_visible()
+    expect(page.get_by_text("No one has a record open")).to_be_visible()
 
 
 def test_a_household_is_shown_whole_and_its_text_stays_text(folder, tmp_path, clerk):
@@ -313,8 +314,12 @@ def test_with_tokens_a_decision_is_signed_with_the_tokens_name(folder, tmp_path,
         f'[[tokens]]\nname = "{n}"\ntoken = "{token}"\n{more}\n' for (n, token), more in entries
     ]
     (tokens := tmp_path / "tokens.toml").write_text("".join(lines))
-    with served(folder, tmp_path, "firms", "--tokens", tokens) as server:
-        assert status(server) == 401
+    with served(
+        folder, tmp_path, "firms", "--tokens", tokens, "--allowed-host", "192.0.2.1"
+    ) as server:
+        server.url = server.url.replace("192.0.2.1", "127.0.0.1")
+        hosts = [status(server, host=name) for name in ("localhost", "192.0.2.1", "192.0.2.2")]
+        assert hosts == [401, 401, 403]
         for name in ("interviewer", "elsewhere"):
             assert status(server, authorization=f"Bearer {TOKENS[name]}") == 403
         page = clerk(server, "a wrong token", "Your token")

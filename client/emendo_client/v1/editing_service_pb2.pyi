@@ -168,8 +168,11 @@ class ReviewOptions(_message.Message):
 
     LIMIT_FIELD_NUMBER: _builtins.int
     DOMAINS_FIELD_NUMBER: _builtins.int
+    REPLACE_FLAGGED_FIELD_NUMBER: _builtins.int
     limit: _builtins.int
     """The most records to list. The default is 1,000."""
+    replace_flagged: _builtins.bool
+    """Rank by the errors that are left once `Impute` has replaced the flagged values."""
     @_builtins.property
     def domains(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Categories whose classes are the publication domains. The default is the whole file."""
@@ -179,10 +182,11 @@ class ReviewOptions(_message.Message):
         *,
         limit: _builtins.int | None = ...,
         domains: _abc.Iterable[_builtins.str] | None = ...,
+        replace_flagged: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_limit", b"_limit", "limit", b"limit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_limit", b"_limit", "domains", b"domains", "limit", b"limit"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_limit", b"_limit", "domains", b"domains", "limit", b"limit", "replace_flagged", b"replace_flagged"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__limit: _TypeAlias = _typing.Literal["limit"]  # noqa: Y015
     _WhichOneofArgType__limit: _TypeAlias = _typing.Literal["_limit", b"_limit"]  # noqa: Y015

@@ -92,6 +92,11 @@ def fit(spec: str, data: str | None, reading: Reading, **options: Any) -> None:
     metavar="CATEGORY",
     help="Rank by the effect on the totals within this category's classes. May be repeated.",
 )
+@click.option(
+    "--replace-flagged",
+    is_flag=True,
+    help="Rank by the errors that are left once impute has replaced the flagged values.",
+)
 @arguments.previous
 @_decisions
 @arguments.cluster
@@ -105,6 +110,8 @@ def detect(model: str, data: str, reading: Reading, **options: Any) -> None:
 
     if options["review"] is None and (options["review_limit"] or options["domains"]):
         raise click.UsageError("--review-limit and --domain have no effect without --review.")
+    if options["review"] is None and options["replace_flagged"]:
+        raise click.UsageError("--replace-flagged has no effect without --review.")
     done: Any = terminal.run(editing.detect, model, _file(data, reading), **options)
     terminal.notify(done.notices)
     terminal.summarise(done.summary, options["output"], options["review"])

@@ -89,7 +89,7 @@ class ReviewList:
         self._schema = schema
         self._limit = int(options.number(asked, "review", "limit", 1000, least=1, most=MAX_LIMIT))
         publication = Publication.usual(schema, asked.domains)
-        self._ranking = Ranking(schema, publication, replace_flagged=False)
+        self._ranking = Ranking(schema, publication, asked.replace_flagged)
 
     def add(self, table: Table, work: WorkingCopy) -> None:
         """Take a completed working copy."""

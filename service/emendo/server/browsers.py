@@ -51,7 +51,8 @@ class Browsers:
 
     def _is_own(self, name: str) -> bool:
         try:
-            return ipaddress.ip_address(name).is_loopback
+            address = ipaddress.ip_address(name)
+            return address.is_loopback or (name in self._hosts and not address.is_unspecified)
         except ValueError:
             return bool(name) and name in self._hosts
 

@@ -101,6 +101,7 @@ def detect(
     review: bool | FilePath = False,
     review_limit: int | None = None,
     domains: Sequence[str] = (),
+    replace_flagged: bool = False,
     output: FilePath | None = None,
     previous: Any = None,
     cluster: str | None = None,
@@ -113,9 +114,10 @@ def detect(
     `decisions` are the clerks': a table, a file or a list of files.
     """
     logs = sources_of(decisions)
-    listed = bool(review or review_limit is not None or domains)
+    listed = bool(review or review_limit is not None or domains or replace_flagged)
     domains = [domains] if isinstance(domains, str) else domains
     asked: dict[str, Any] = {"review": listed, "review_limit": review_limit, "domains": domains}
+    asked["replace_flagged"] = replace_flagged
     if cluster is not None:
         from emendo.workflows.cluster.run import edit_on_cluster
 
@@ -127,8 +129,10 @@ def detect(
     name, from_file = name_of(output, IN_MEMORY), path_of(table) is not None
     with TableOutputs(output, review, spared=(table, previous, *logs)) as outputs:
         info = client.get_model(model)
-        listing = pb.ReviewOptions(limit=review_limit, domains=domains) if listed else None
-        options = pb.DetectOutliersRequest(model=pinned(info), review=listing)
+        ranks = pb.ReviewOptions(
+            limit=review_limit, domains=domains, replace_flagged=replace_flagged
+        )
+        options = pb.DetectOutliersRequest(model=pinned(info), review=ranks if listed else None)
         decided = FileDecisions.of(decisions, info, listener, table)
         needs = Needs.of_model(info) | Needs(domains)
         with job_on(table, needs, listener, previous, decided) as job:

@@ -197,7 +197,11 @@ on("finder", "submit", () => acting(async () => {
   show(await call("open", { id: $("find").value.trim() }));
   $("find").value = "";
 }));
-on("show-progress", "click", () => acting(progress));
+on("show-progress", "click", () => acting(async () => {
+  await call("leave"); // A supervisor who only watches must not keep a record from the clerks.
+  found = undefined;
+  await progress();
+}));
 on("show-records", "click", () => acting(async () => {
   showView("records");
   history.replaceState(null, "", location.pathname);

@@ -21,7 +21,8 @@ export function showProgress({ figures, more, checks, clerks, working }, about) 
   $("figures-hint").textContent =
     `Flagged values that have no decision count as ${about.replaces ? "replaced" : "reported"}. ` +
     "“Likely move” is how far reviewing all that is left might move the figure. " +
-    `The figure is settled once that is within its tolerance.${more ? ` Not shown: ${counted(more, "steadier figure")}.` : ""}`;
+    "It leaves out errors that no check can see, and any bias from imputing many small gaps. " +
+    `A figure is settled once that move is within its tolerance.${more ? ` Not shown: ${counted(more, "steadier figure")}.` : ""}`;
   fillTable(
     $("all-figures"),
     ["Figure", "Before review", "Now", "Moved by", ...only(errors, "Standard error"), "Likely move", "Tolerance", "Status"],
