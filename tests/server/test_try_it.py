@@ -17,6 +17,7 @@ from tests.processes import EMENDO, emendo_server, environment
 pytestmark = pytest.mark.full
 browser = pytest.fixture(for_a_fixture, scope="module", name="browser")
 MARKUP = "<img src=x onerror=alert(1)>"
+KOBO_FORM = Path(__file__).parents[2] / "examples" / "kobo" / "form.xlsx"
 TOKEN = "page-0123456789abcdef"
 FIRMS = {
     "name": "firms",
@@ -85,6 +86,7 @@ def page_server():
         client.fit(HOMES)
         client.fit(HOSTILE)
         client.fit(WATER)
+        client.fit(client.draft(form=KOBO_FORM, name="kobo").spec)
         yield server
 
 
@@ -411,3 +413,26 @@ def test_dates_are_typed_and_choices_are_ticked(page):
     choices.get_by_label("piped").check()
     expect(page.locator("#rules")).to_contain_text("All?")
     assert request(page)["record"]["sources"] == "piped; deep well; truck"
+
+
+def test_an_imported_form_has_its_order_choices_languages_and_skips(page):
+    page.get_by_label("Model").select_option("kobo")
+    household, member = (page.get_by_role("group", name=n) for n in ("Household", "Member 1"))
+    pays = household.get_by_role("radiogroup", name="Do you pay for water?")
+    pays.get_by_label("No").check()
+    expect(box(page, "Monthly bill")).to_be_hidden()
+    asked = ["District", "Sources of water", "Do you pay for water?", "Litres in your tank, if any"]
+    expect(household.locator(".label:visible")).to_have_text(["_household", *asked])
+    pays.get_by_label("Yes").check()
+    answer(household, **{"Monthly bill": -5})
+    expect(box(page, "Monthly bill")).to_have_attribute("aria-invalid", "true")
+    assert request(page)["record"] == {"pays": "yes", "bill": -5}
+    pays.get_by_label("No").check()
+    says(page, "Monthly bill", "does not apply")  # a skipped question stays while it has an answer
+
+    answer(member, Age=9)
+    expect(box(member, "Has paid work?")).to_be_hidden()
+    answer(member, Age=30)
+    expect(box(member, "Has paid work?")).to_be_visible()
+    page.get_by_label("Language").select_option("fr")
+    expect(page.get_by_role("group", name="Sources d'eau").get_by_label("Puits")).to_be_visible()

@@ -123,11 +123,10 @@ class _Writer:
     def _ranges(self, grid: Grid, file: str) -> Floats:
         show = partial(self.listener.progress, f"Writing {file}")
         found = ranges_of(grid, self.client, pinned(self.info), show)
-        self.notices += (
-            f"The model gives {item} no range in any of these classes."
-            for k, item in enumerate(grid.items)
-            if np.isinf(found[:, k]).all()
-        )
+        if open_ended := [item for k, item in enumerate(grid.items) if np.isinf(found[:, k]).all()]:
+            self.notices.append(
+                f"The model gives {', '.join(open_ended)} no range in any of these classes."
+            )
         return found
 
 
