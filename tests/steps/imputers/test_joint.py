@@ -46,6 +46,10 @@ def test_a_drawn_number_names_its_donor_and_a_drawn_code_has_no_such_column():
     assert "works_donor" not in filled
 
 
+def test_a_gap_in_a_category_target_is_not_noted_as_a_missing_covariate(model):
+    assert not detect(model, RAW)["pay_note"].str.contains("missing_covariate").any()
+
+
 def test_numbers_and_categories_predict_each_other_and_skips_hold(model):
     filled = impute(model, RAW)
     assert filled["pay"].notna().equals(filled["works"] == "yes")

@@ -12,9 +12,10 @@ import numpy as np
 from scipy.stats import rankdata
 
 from emendo.methods.arrays import Bools, Floats, Ints
+from emendo.records.variables import UNSEEN
 from emendo.steps.detectors.automatic import AutomaticEditor
 from emendo.steps.detectors.slips import LEAST_ANSWERS, SlipFinder
-from emendo.steps.findings import Findings
+from emendo.steps.findings import Findings, Note
 from emendo.steps.interface import Block, Detector, FitContext
 
 # A category sets numbers apart if it explains this share of the variance of one's ranks.
@@ -107,6 +108,11 @@ class Joint(Detector):
         arrays: Iterable[tuple[Any, Any]] = zip(found, numbers or (), strict=False)
         for whole, own in arrays:
             whole[:, self.numbers.targets] = own
+        if len(self.numbers.classifiers) and found.notes.any():
+            # A gap in a target is no lack of a covariate, though the editor takes it as one.
+            gap = ~(block.targets[:, self.numbers.classifiers] >= 0).all(axis=1)
+            lacking = (np.isnan(block.covariates) | (block.covariates == UNSEEN)).any(axis=1)
+            found.notes[gap & ~lacking] &= ~np.uint8(Note.MISSING_COVARIATE)
         if self.slips is not None:
             self.slips.add_to(found, block)
         return found
