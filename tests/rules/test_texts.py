@@ -5,6 +5,7 @@ import re
 import pandas as pd
 import pytest
 
+import emendo
 from emendo_client.errors import InvalidRule, InvalidValue
 from tests import support
 from tests.rules.cases import Survey, category, integers, numbers
@@ -96,3 +97,14 @@ def test_a_model_keeps_no_code_of_a_fixed_category_that_is_only_tested_as_text()
     assert by_length.schema.variables[0].levels == ()
     assert list(support.detect(by_length, frame).failed_rules != "") == [False, True]
     assert "5550001" in model('length(phone) == 7 or phone == "555"').schema.variables[0].levels
+
+
+def test_an_interview_is_checked_by_pattern_and_skips_by_length(workspace):
+    variables = {"phone": {"type": "category", "fixed": True}}
+    variables["extension"] = {"type": "integer", "applicable_if": "length(phone) > 4"}
+    rules = [{"name": "digits", "check": r'matches(phone, "^\d+$")'}]
+    with emendo.local("sqlite:///store.db") as client:
+        client.fit({"name": "m", "variables": variables, "rules": rules})
+        good, bad = (client.edit("m", {"phone": x, "extension": 7}) for x in ("55501", "5x"))
+    assert not good.failed_rules and not good.fields["extension"].flagged
+    assert len(bad.failed_rules) == 1 and bad.fields["extension"].flagged

@@ -36,10 +36,10 @@ def checks(files, frame=None):
     return [rule["check"] for rule in imported(files, frame).get("rules", ())]
 
 
-def failures(draft, frame, fitted_on=None):
+def failures(draft, frame):
     """Return, for each rule, whether each record fails it."""
     rules = [{**rule, "severity": "soft"} for rule in draft["rules"]]
     spec = {key: value for key, value in draft.items() if key != "steps"} | {"rules": rules}
-    model = support.fit(spec, frame if fitted_on is None else fitted_on)
+    model = support.fit(spec, frame)
     failed = support.detect(model, frame).failed_rules.str.split("; ")
     return pd.DataFrame({x["name"]: [x["name"] in names for names in failed] for x in rules})

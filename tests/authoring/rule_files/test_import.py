@@ -101,6 +101,7 @@ def test_an_included_file_lends_its_definitions_and_takes_the_options():
         ("a < 10 * median(a)", "figure of all the records"),
         ("a <= max(a, b)", "write pmin, pmax"),
         ("region %in% codes$region", "other data"),
+        ("0.9 == TRUE", "names no variable"),
         ("born < Sys.Date()", "clock"),
         ('region %in% c("N", NA)', "can never fail"),
         ('grepl("(?=a)", code, perl = TRUE)', "no lookaround"),
@@ -193,6 +194,7 @@ def test_rules_on_aggregates_become_rules_on_estimates(workspace):
     assert {name for names in failed for name in names.split("; ") if name} == {"V2", "V3"}
 
 
+@pytest.mark.full
 def test_a_command_takes_rules_to_a_file_of_failures(workspace):
     FIRMS.to_csv("in.csv", index=False)
     Path("rules.R").write_text("if (size > 2) other < 4000\n")

@@ -25,10 +25,10 @@ def rule_file(options):
     return f"---\noptions:\n  {HEADERS[options]}\n---\n{(FOLDER / 'rules.R').read_text()}"
 
 
-def disagreements(draft, options, **fitting):
+def disagreements(draft, options):
     expected = read("validate.csv").set_index(["options", "rule"]).verdicts[options]
     records, written = read("records.csv"), {r["name"]: r["check"] for r in draft["rules"]}
-    failed = failures(draft, records, **fitting)
+    failed = failures(draft, records)
     assert len(failed.columns) + len(draft.untranslated) == len(expected)
     assert all("NA must count as FALSE" in part.reason for part in draft.untranslated)
     assert options == "strict" or not draft.untranslated
@@ -41,6 +41,7 @@ def test_rules_give_validates_verdicts_without_data_to_draft_from(options):
     assert disagreements(imported(rule_file(options)), options) == {}
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("options", HEADERS)
 def test_rules_give_validates_verdicts_where_blanks_do_not_apply(options):
     types = imported(rule_file(options))["variables"]

@@ -33,7 +33,6 @@ def with_variables(text: str, uses: VariableUses, has_group: bool) -> str:
 
 def _options(name: str, uses: VariableUses) -> list[str]:
     column, kind = uses.columns.get(name), uses.types[name]
-    is_label = name in uses.ids or name == uses.group
     if not kind:  # The rules only ask whether it is there.
         kind = uses.kind(name) or CATEGORY
     options = [f"type = {quoted(kind)}"]
@@ -41,7 +40,7 @@ def _options(name: str, uses: VariableUses) -> list[str]:
         options.append(f"missing_codes = {listed(column.gap_codes)}")
     if column and column.not_applicable_codes:
         options.append(f"not_applicable_codes = {listed(column.not_applicable_codes)}")
-    if is_label or (column and kind == CATEGORY and len(column.counts) > _MOST_CODES):
+    if name in uses.ids or (column and kind == CATEGORY and len(column.counts) > _MOST_CODES):
         options.append("fixed = true")
     return options
 

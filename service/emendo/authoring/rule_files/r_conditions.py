@@ -259,6 +259,7 @@ class Translation:
     def _are_ids(self, parts: Sequence[Tree]) -> bool:
         """A repeated id is refused, so columns that hold the id are unique."""
         names = {self.uses.lookup(part.text) for part in parts if part.op == "name"}
+        self.reads_record = True
         return bool(self.uses.ids) and names >= {*self.uses.ids}
 
     def _exists(self, call: Tree, negated: bool) -> Phrase:

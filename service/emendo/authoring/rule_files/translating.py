@@ -87,6 +87,8 @@ def _translate(
         return _translate(rule, uses, estimates, Tolerances(spelt_out=True))
     if translation.estimates and translation.reads_record:
         raise Untranslatable(_MIXED)
+    if not translation.estimates and not translation.reads_record:
+        raise Untranslatable("It names no variable.")
     if check == s.FALSE:
         raise Untranslatable("With the types of its variables, no record can pass it.")
     used = {estimates.names[each]: each for each in translation.estimates}
