@@ -2,9 +2,8 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 from emendo.authoring.forms.form import (
     Choice,
@@ -14,13 +13,17 @@ from emendo.authoring.forms.form import (
     Group,
     Kind,
     Question,
-    Texts,
 )
-from emendo_client.cells import text as spelt
-from emendo_client.cells import tidy
+from emendo.authoring.forms.surveyjs_elements import (
+    Element,
+    code_of,
+    expression_in,
+    objects_in,
+    shown_in,
+    texts_of,
+)
+from emendo.authoring.forms.surveyjs_validators import constraints_of
 from emendo_client.errors import InvalidFile
-
-Element = Mapping[str, Any]
 
 _KINDS = {
     **dict.fromkeys(("radiogroup", "dropdown", "boolean", "imagepicker"), Kind.CATEGORY),
@@ -46,7 +49,6 @@ _UNSUPPORTED = {
     "setValueExpression": "It sets an answer during the interview.",
     "resetValueIf": "It clears an answer during the interview.",
 }
-_EMAIL = r"^[^\s@]+@[^\s@]+\.[^\s@]{2,}$"
 _DEEPEST = 50
 
 
@@ -77,12 +79,6 @@ def read(name: str, content: bytes) -> Form:
     return Form(name, False, questions, (), ("panelindex", "rowindex"), reader.unsupported)
 
 
-def _code(value: object) -> str:
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return json.dumps(value) if isinstance(value, bool) else tidy(str(value))
-    return spelt(value) if isinstance(value, float) else str(value)
-
-
 class _Reader:
     def __init__(self, name: str, survey: Element) -> None:
         self._name, self._survey = name, survey
@@ -90,12 +86,12 @@ class _Reader:
         self.unsupported: list[tuple[Expression, str]] = []
 
     def survey(self) -> Iterator[Question]:
-        triggers = list(enumerate(self._objects(self._survey, "triggers", self._name), 1))
+        triggers = list(enumerate(objects_in(self._survey, "triggers", self._name), 1))
         asked: list[Question] = []
         going_on: list[Expression] = []
-        for page in self._objects(self._survey, "pages", self._name) or [self._survey]:
+        for page in objects_in(self._survey, "pages", self._name) or [self._survey]:
             place = f"{self._name}, page {page.get('name', '')}".strip()
-            group = Group("", place, [*going_on, *self._shown(page, place)])
+            group = Group("", place, [*going_on, *shown_in(page, place)])
             asked += (own := list(self._elements(page, (group,), place)))
             for number, trigger in list(triggers):
                 read = {*re.findall(r"\{([^{}]*)\}", text := str(trigger.get("expression")))}
@@ -110,22 +106,8 @@ class _Reader:
             text = json.dumps(trigger, ensure_ascii=False)
             self.unsupported.append((Expression(text, f"{self._name}, trigger {number}"), reason))
         yield from asked
-        for value in self._objects(self._survey, "calculatedValues", self._name):
+        for value in objects_in(self._survey, "calculatedValues", self._name):
             yield from self._element({**value, "type": "expression"}, (), self._name)
-
-    def _objects(self, element: Element, key: str, place: str) -> list[Element]:
-        """An item that is a bare value stands for an object with that value."""
-        if not isinstance(items := element.get(key) or [], list):
-            raise InvalidFile(f"{place}: {key} must be a list.")
-        return [item if isinstance(item, dict) else {"value": item} for item in items]
-
-    def _expression(self, element: Element, key: str, place: str) -> Expression | None:
-        text = element.get(key)
-        return Expression(_code(text), f"{place}, {key}") if text not in (None, "") else None
-
-    def _shown(self, element: Element, place: str) -> list[Expression]:
-        found = (self._expression(element, key, place) for key in ("visibleIf", "enableIf"))
-        return [expression for expression in found if expression]
 
     def _elements(
         self, parent: Element, groups: tuple[Group, ...], place: str
@@ -133,7 +115,7 @@ class _Reader:
         if len(groups) > _DEEPEST:
             raise InvalidFile(f"{place}: panels may be nested at most {_DEEPEST} deep.")
         for key in ("elements", "questions", "templateElements"):
-            for element in self._objects(parent, key, place):
+            for element in objects_in(parent, key, place):
                 yield from self._element(element, groups, place)
 
     def _element(
@@ -144,20 +126,20 @@ class _Reader:
             raise InvalidFile(f"{within}: each of its elements needs a type and a name.")
         kind, name, place = kind.lower(), str(name or ""), f"{self._name}, {name or 'a panel'}"
         for key, reason in _UNSUPPORTED.items():
-            if expression := self._expression(element, key, place):
+            if expression := expression_in(element, key, place):
                 self.unsupported.append((expression, reason))
         is_repeat = kind in ("paneldynamic", "matrixdynamic")
-        inner = (*groups, Group(name * is_repeat, place, self._shown(element, place), is_repeat))
+        inner = (*groups, Group(name * is_repeat, place, shown_in(element, place), is_repeat))
         if kind in ("panel", "paneldynamic"):
             yield from self._elements(element, inner, place)
         elif kind in ("matrix", "matrixdropdown", "matrixdynamic", "multipletext"):
             cells = self._cells(element, kind, name, place)
             found = [question for cell in cells for question in self._element(cell, inner, place)]
-            for number, each in enumerate(self._objects(element, "validators", place), 1):
+            for number, each in enumerate(objects_in(element, "validators", place), 1):
                 at = f"{place}, validator {number}"
                 if found and not is_repeat and (text := each.get("expression")):
                     check = Constraint(
-                        Expression(str(text), at), _texts(each.get("text")), name, True
+                        Expression(str(text), at), texts_of(each.get("text")), name, True
                     )
                     found[0] = replace(found[0], constraints=[*found[0].constraints, check])
                 else:
@@ -169,10 +151,10 @@ class _Reader:
 
     def _cells(self, element: Element, kind: str, name: str, place: str) -> Iterator[Element]:
         """Yield a question for each answer within a table of answers."""
-        columns = self._objects(element, "items" if kind == "multipletext" else "columns", place)
+        columns = objects_in(element, "items" if kind == "multipletext" else "columns", place)
         cell_type = "text" if kind == "multipletext" else element.get("cellType", "dropdown")
-        for row in self._objects(element, "rows", place) or [{}]:
-            stem = f"{name}.{_code(row.get('value'))}" if row else name
+        for row in objects_in(element, "rows", place) or [{}]:
+            stem = f"{name}.{code_of(row.get('value'))}" if row else name
             shown = {key: row[key] for key in ("visibleIf", "enableIf") if key in row}
             if kind == "matrix":
                 required = element.get("eachRowRequired") or element.get("isAllRowRequired")
@@ -197,16 +179,18 @@ class _Reader:
             reason = "This type of question is not known, so its column is only copied."
             self.unsupported.append((Expression(written, f"{place}, type"), reason))
         kind = _KINDS.get(written, Kind.OTHER)
-        validators = self._objects(element, "validators", place)
+        validators = objects_in(element, "validators", place)
         if written == "text":
             numeric = any(each.get("type") == "numeric" for each in validators)
             numeric |= element.get("maskType") in ("numeric", "currency")
-            kind = _INPUTS.get(str(element.get("inputType")), Kind.NUMBER if numeric else kind)
+            kind = _INPUTS.get(
+                str(element.get("inputType")).lower(), Kind.NUMBER if numeric else kind
+            )
         kind = Kind.MULTIPLE if element.get("multiSelect") else kind
         has_choices = kind in (Kind.CATEGORY, Kind.MULTIPLE)
         choices = self._choices(element, written, place) if has_choices else []
         self._choice_lists[name] = choices
-        calculation = self._expression(element, "expression", place)
+        calculation = expression_in(element, "expression", place)
         is_shown = element.get("visible", True) or "visibleIf" in element
         required = bool(element.get("isRequired") and is_shown)
         return Question(
@@ -214,16 +198,16 @@ class _Reader:
             kind,
             place,
             groups,
-            _texts(element.get("title")),
+            texts_of(element.get("title")),
             choices,
-            self._expression(element, "requiredIf", place) or required,
-            self._shown(element, place),
-            list(self._constraints(element, kind, f"{{panel.{name}}}", validators, place)),
+            expression_in(element, "requiredIf", place) or required,
+            shown_in(element, place),
+            list(constraints_of(element, kind, f"{{panel.{name}}}", place, self.unsupported)),
             calculation if kind == Kind.CALCULATED else None,
         )
 
     def _choices(self, element: Element, written: str, place: str) -> list[Choice]:
-        listed = self._objects(element, "rateValues" if written == "rating" else "choices", place)
+        listed = objects_in(element, "rateValues" if written == "rating" else "choices", place)
         if written == "boolean":
             listed = [
                 {
@@ -245,64 +229,11 @@ class _Reader:
                 listed += [{"value": code} for code in range(first, last + 1, step)[:10_000]]
         if element.get("choicesByUrl") or element.get("choicesLazyLoadEnabled"):
             return []
-        found = [Choice(_code(each.get("value")), _texts(each.get("text"))) for each in listed]
+        found = [Choice(code_of(each.get("value")), texts_of(each.get("text"))) for each in listed]
         source = element.get("choicesFromQuestion")
         if source and not (found := list(self._choice_lists.get(str(source), []))):
             return []
         for code, keys in _SPECIAL_CHOICES.items():
             if any(map(element.get, keys)):
-                found.append(Choice(code, _texts(element.get(f"{code}Text"))))
+                found.append(Choice(code, texts_of(element.get(f"{code}Text"))))
         return [choice for choice in found if choice.code]
-
-    def _constraints(
-        self, element: Element, kind: Kind, own: str, validators: list[Element], place: str
-    ) -> Iterator[Constraint]:
-        """Write each validator and limit as an expression."""
-        size = own[:-1] + ".length}"
-        limits = {"minSelectedChoices": f"{size} >=", "maxSelectedChoices": f"{size} <="}
-        if kind in (Kind.NUMBER, Kind.DATE):
-            limits = {f"min{end}": f"{own} >=" for end in ("", "ValueExpression")}
-            limits |= {f"max{end}": f"{own} <=" for end in ("", "ValueExpression")}
-        for key, test in limits.items():
-            if (limit := element.get(key)) not in (None, "") and (limit or "Selected" not in key):
-                text = f"({limit})" if key.endswith("Expression") else json.dumps(limit)
-                text = f"{text} empty or {test} {text}" if text[0] == "(" else f"{test} {text}"
-                messages = _texts(element.get(f"{key[:3]}ErrorText"))
-                yield Constraint(Expression(text, f"{place}, {key}"), messages, f"{{}} {key}")
-        for number, choice in enumerate(self._objects(element, "choices", place), 1):
-            for shown in self._shown(choice, f"{place}, choice {number}"):
-                text = f"{own} noneof [{json.dumps(choice.get('value'), ensure_ascii=False)}]"
-                yield Constraint(
-                    Expression(f"{text} or ({shown.text})", shown.place), name="{} choice"
-                )
-        for number, each in enumerate(validators, 1):
-            written, at = str(each.get("type")), f"{place}, validator {number}"
-            ends = {"Value": own, "Length": size, "Count": size}
-            tests = [
-                f"{subject} {sign} {json.dumps(each[side + end])}"
-                for end, subject in ends.items()
-                for side, sign in (("min", ">="), ("max", "<="))
-                if each.get(side + end) or (end == "Value" and each.get(side + end) == 0)
-            ]
-            pattern = {"regex": each.get("regex"), "email": _EMAIL}.get(written)
-            pattern = r"^\D*$" if each.get("allowDigits") is False else pattern
-            if pattern:
-                flag = "(?i)" if each.get("caseInsensitive") or each.get("insensitive") else ""
-                plain = str(pattern).replace('\\"', '"').replace('"', r"\x22")
-                tests.append(f'matches({own}, "{flag}{plain}")')
-            tests += [str(each["expression"])] if each.get("expression") else []
-            if tests:
-                is_soft = each.get("notificationType") in ("warning", "info")
-                expression, messages = Expression(" and ".join(tests), at), _texts(each.get("text"))
-                yield Constraint(
-                    expression, messages, f"{{}} {written}", written == "expression", is_soft
-                )
-            elif written not in ("numeric", "text", "answercount", "regex", "expression"):
-                self.unsupported.append((Expression(written, at), "This validator is not known."))
-
-
-def _texts(given: object) -> Texts:
-    if not isinstance(given, dict):
-        return {"": given} if isinstance(given, str) and given else {}
-    texts = {language: text for language, text in given.items() if isinstance(text, str)}
-    return {"": texts.pop("default", "") or next(iter(texts.values()), ""), **texts}

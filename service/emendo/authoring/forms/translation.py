@@ -135,6 +135,8 @@ class Translation:
         if c.any_of(c.negated(checked), holds) == c.TRUE:
             return
         if holds == c.FALSE:
+            # A constraint that no answer meets is a fault of the form, and must replace none.
+            constraint = replace(constraint, is_soft=constraint.is_soft or checked == c.TRUE)
             text = (
                 c.written(c.negated(checked)) if checked != c.TRUE else f"missing({in_rule(name)})"
             )
