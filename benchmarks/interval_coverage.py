@@ -189,8 +189,7 @@ def coverage(survey: Survey, results: list[dict[str, pd.DataFrame]]) -> pd.DataF
         lower, upper = (np.array([r[way][end] for r in results]) for end in ("low", "high"))
         table[way] = 100 * ((lower <= truth.to_numpy()) & (truth.to_numpy() <= upper)).mean(axis=0)
     estimates, errors = (
-        np.array([r["pooled"][name] for r in results])
-        for name in ("estimate", "standard_error")
+        np.array([r["pooled"][name] for r in results]) for name in ("estimate", "standard_error")
     )
     spread = estimates.std(axis=0, ddof=1)
     table["bias / spread"] = (estimates.mean(axis=0) - truth) / spread

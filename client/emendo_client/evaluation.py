@@ -24,8 +24,8 @@ def evaluate(
     threshold_on: str | None = None,
     thresholds: Sequence[float] = (),
     degrees_of_freedom: str | None = None,
-    points: bool = False,
     on_progress: OnProgress | None = None,
+    points: bool = False,
 ) -> Plan[EvaluateResponse]:
     """Score one spec or several against the true table or, without one, by masking known values."""
     listed = specs if isinstance(specs, Sequence) and not isinstance(specs, str) else [specs]

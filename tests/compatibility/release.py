@@ -17,8 +17,11 @@ import pandas as pd
 import redis
 
 import emendo
+import emendo.sklearn
 import emendo_client
 from emendo.cli.main import cli
+from emendo_client.plans import Unary
+from emendo_client.v1.weights_pb2 import LookUpWeightRequest
 from tests.processes import redis_server
 from tests.simulated_surveys import Firms, Mistakes, simulate
 from tests.support import spec_for
@@ -53,6 +56,27 @@ STEPS = {
     "code_draws": {**CODES, "imputation": "draw"},
 }
 WEIGHTS = {"name": "weights", "id": "id", "totals": {"margins": [{"total": 1000}]}}
+REPLICATED = WEIGHTS | {
+    "name": "replicated",
+    "design": {"strata": ["industry"]},
+    "replication": {"method": "bootstrap", "count": 4},
+}
+HOMES = {
+    "name": "homes",
+    "id": ["home", "person"],
+    "group": "home",
+    "variables": {
+        "sources": {"type": "multiple", "levels": ["piped", "well", "truck"], "per": "group"},
+        "born": {"type": "date", "latest": "2020-01-01"},
+        "job": {"type": "category", "hierarchy": {"division": 2}},
+        "pay": {"type": "number", "minimum": 0},
+        "tips": {"type": "number", "optional": True},
+        "yearly": {"type": "number", "formula": "round(12 * pay)"},
+    },
+    "steps": [{"targets": ["sources", "born", "job", "pay", "tips"]}],
+    "rules": [{"check": "log(pay) < 9", "severity": "soft"}],
+}
+RECORDS = {"census": "persons.csv", "homes": "homes.csv"}
 
 
 def results(client, folder):
@@ -60,12 +84,17 @@ def results(client, folder):
     found = {}
     for history in client.list_stored():
         name = history.name
-        records = read(folder / ("persons.csv" if name == "census" else "firms.csv"))[:60]
+        records = read(folder / RECORDS.get(name, "firms.csv"))[:60]
         detected = client.detect(name, records).table
         edited = client.impute(name, records, replace_flagged=True).table
         found[f"{name}.csv"] = edited.join(detected.filter(regex="_(flag|score|weight|reason)$"))
     ids = read(folder / "firms.csv")["id"]
     weights = [client.look_up_weight("weights", each) for each in ids]
+    if client.list_stored("replicated", kind="weights"):
+        asked = (LookUpWeightRequest(weight_set="replicated", id=[i], replicates=True) for i in ids)
+        replies = (client.call(Unary("LookUpWeight", request)) for request in asked)
+        rows = [[reply.final_weight, *reply.replicates] for reply in replies]
+        found["replicated.csv"] = pd.DataFrame(rows).add_prefix("weight_")
     return found | {"weights.csv": pd.DataFrame({"id": ids, "final_weight": weights})}
 
 
@@ -82,6 +111,7 @@ def surface():
         ]
         for name in public:
             found |= _signatures(f"{module.__name__}.{name}", getattr(module, name))
+    found["emendo.sklearn.Imputer"] = [*inspect.signature(emendo.sklearn.Imputer).parameters]
     for name in cli.list_commands(None):
         parameters = cli.get_command(None, name).params
         found[f"emendo {name}"] = [p.name for p in parameters if p.param_type_name == "argument"]
@@ -117,19 +147,36 @@ def _firms():
     return firms, survey.rules
 
 
+def _homes():
+    random, home = np.random.default_rng(1), np.arange(150) // 3
+    pay = np.round(random.lognormal(7, 0.3, 150))
+    answers = {
+        "sources": random.choice(["piped", "well", "piped; truck"], 50)[home],
+        "born": (np.datetime64("1960-01-01") + random.integers(15_000, size=150)).astype(str),
+        "job": random.choice(["A11", "A12", "B21"], 150),
+        "pay": pay,
+        "tips": np.round(pay * random.lognormal(-2, 0.2, 150)),
+    }
+    gaps = pd.DataFrame(answers).mask(random.random((150, 5)) < 0.1)
+    return gaps.assign(home=home, person=np.arange(150) % 3)
+
+
 def _write(folder):
     folder.mkdir()
     (firms, rules), persons = _firms(), read(CENSUS / "persons.csv")
     persons = persons.sort_values(["household", "person"])[:300]
     firms.to_csv(folder / "firms.csv", index=False)
     persons.to_csv(folder / "persons.csv", index=False)
+    _homes().to_csv(folder / "homes.csv", index=False)
     history = {item: {"previous": f"last_{item}"} for item in ITEMS}
     with emendo.local(f"sqlite:///{folder / 'store.db'}") as client, redis_server() as server:
         for name, step in STEPS.items():
             spec = spec_for(firms, step, variables=history, rules=rules, name=name)
             client.fit(spec, firms)
         client.fit(CENSUS / "census.toml", persons)
+        client.fit(HOMES, folder / "homes.csv")
         client.calibrate(WEIGHTS, firms)
+        client.calibrate(REPLICATED, firms)
         (folder / "results").mkdir()
         for name, table in results(client, folder).items():
             table.to_csv(folder / "results" / name, index=False)

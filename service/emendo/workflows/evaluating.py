@@ -35,10 +35,10 @@ def evaluate(
     threshold_on: str | None = None,
     thresholds: Sequence[float] = (),
     degrees_of_freedom: str | None = None,
-    points: bool = False,
     on_progress: OnProgress | None = None,
     output: FilePath | None = None,
     previous: Any = None,
+    points: bool = False,
 ) -> EvaluateResponse:
     """Score one spec or several against the true table or, without one, by masking known values.
 
