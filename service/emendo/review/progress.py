@@ -69,27 +69,14 @@ def figure_rows(session: Session, chosen: Ints, before: Floats) -> list[dict[str
     rows = []
     for k in chosen.tolist():
         share = figures.is_share(k)
-        levels = [before[k], now[k], errors[k]]
-        old, new, error = (
-            "" if math.isnan(value) else f"{value:.2%}" if share else _level(value, scales[k])
-            for value in levels
-        )
+        levels = {"before": before[k], "now": now[k], "standard_error": errors[k]}
+        levels |= {"likely": likely[k], "tolerance": tolerances[k]}
+        row: dict[str, Any] = {name: _level(v, scales[k], share) for name, v in levels.items()}
         move = (now[k] - before[k]) / (1 if share else abs(before[k]) or scales[k])
-        unit = " points" if share else "%"
-        rows.append(
-            {
-                "name": figures.name(k),
-                "before": old,
-                "now": new,
-                "move": f"{100 * move:+,.2f}{unit}" if abs(move) > 1e-12 else "",
-                "standard_error": error,
-                "likely": f"{100 * likely[k] / scales[k]:,.2f}{unit}",
-                "tolerance": f"{100 * tolerances[k] / scales[k]:.2f}{unit}"
-                if math.isfinite(scales[k])
-                else "",
-                "settled": bool(likely[k] <= tolerances[k]),
-            }
+        row["move"] = (
+            f"{100 * move:+,.2f}{' points' if share else '%'}" if abs(move) > 1e-12 else ""
         )
+        rows.append(row | {"name": figures.name(k), "settled": bool(likely[k] <= tolerances[k])})
     return rows
 
 
@@ -103,7 +90,11 @@ def spaced(value: float, digits: int = 15) -> str:
     return f"{sign}{abs(int(whole)):,}{mark}{fraction}".replace(",", "\u202f")
 
 
-def _level(value: float, scale: float) -> str:
-    return (
-        spaced(round(value)) if 1e4 <= scale < math.inf and abs(value) < 1e18 else spaced(value, 5)
-    )
+def _level(value: float, scale: float, share: bool) -> str:
+    """Write a figure, or a difference in it, to about five digits of the figure's own size."""
+    if not math.isfinite(value):
+        return ""
+    if share:
+        return f"{value:.2%}"
+    decimals = max(4 - math.floor(math.log10(scale)), 0) if math.isfinite(scale) else 4
+    return spaced(round(float(value), decimals))
