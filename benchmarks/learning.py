@@ -80,8 +80,8 @@ def main(names: list[str]) -> None:
     for kept_aside in (False, True):
         total = np.zeros((len(FITS), len(FIGURES) + 1))
         for name, make in surveys(kept_aside):
-            if name in names or not names:
-                total += (counts := measure(make(1)))
+            if (name in names or not names) and (survey := make(1)).items:
+                total += (counts := measure(survey))
                 print(name, counts.astype(int).tolist(), file=sys.stderr, flush=True)
         rows = [[f, *(f"{n:,.0f}" for n in row[:-1])] for f, row in zip(FITS, total, strict=True)]
         print(f"{'Kept aside' if kept_aside else 'Development'}, {total[0, -1]:,.0f} errors\n")
