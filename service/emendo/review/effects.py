@@ -67,7 +67,7 @@ def _dominant(schema: Schema, figures: Figures, doubts: Doubts, so_far: bool) ->
     large = np.zeros(doubts.doubt.shape, np.bool_)
     for k, estimate in enumerate(figures.publication.estimates):
         j = estimate.variable
-        if estimate.statistic in ("total", "mean", "ratio") and j < large.shape[1]:
+        if estimate.statistic in ("total", "mean", "ratio") and j < len(schema.variables):
             part, count = figures.parts(figures.terms(k, values, weights))
             large[:, j] |= (part >= DOMINANT) & (so_far | (part * count >= TIMES_AVERAGE))
     amounts = schema.repairable & [each.is_summable for each in schema.types]
@@ -165,4 +165,4 @@ def _variance(chance: Floats, move: Floats) -> Floats:
 
 
 def _square(move: Floats) -> Floats:
-    return np.square(move.clip(-1e150, 1e150))
+    return np.asarray(np.square(move.clip(-1e150, 1e150)))

@@ -223,7 +223,7 @@ class Session:
         new = new.take(self._in_queue[new.rows] >= 0)
         positions = self._in_queue[new.rows]
         for whole, part in zip(self.doubts, new, strict=True):
-            whole[positions] = part
+            np.asarray(whole)[positions] = part
         effects = effects_of(self.model.schema, self.figures, new)
         self.priority[positions] = effects.by_cell(new, self.figures.tolerances())
         self.open[positions] = self._open_cells(positions)
