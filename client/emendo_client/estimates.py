@@ -1,7 +1,7 @@
 """The call that gives estimates with their standard errors."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -59,6 +59,9 @@ def estimate(
     True for 3. Nothing is stored.
     """
     options = estimate_options(spec, previous_spec, drivers)
+    if isinstance(table, list | tuple) and not all(isinstance(r, Mapping) for r in table[:1]):
+        advice = "For several imputations, write estimate(spec, *tables)."
+        raise InvalidTable(f"The list holds a {type(table[0]).__name__}, and no rows. {advice}")
 
     def opened(own: EstimatesSpec, each: Any) -> Plan[tuple[CallerTable, set[str]]]:
         records, wanted = records_of(each), set(columns_read(own, options.spec))

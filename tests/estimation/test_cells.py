@@ -68,7 +68,7 @@ def test_codes_for_missing_and_not_applicable_are_no_amounts():
     firms = FIRMS | {"y": [-9, -8, 30, 4, 6, 2]}
     done = run(SPEC | codes | of("total", omit_missing=True), firms)
     assert done.table["estimate"][0] == 120
-    assert '"total of y" leaves out records that lack a value: 1.' in done.notices
+    assert '"total of y" leaves out records that lack a value: 1.' in done.notices[1]
 
 
 def test_a_multiple_choice_answer_has_a_share_for_each_choice():
@@ -108,7 +108,11 @@ def test_one_imputation_gives_the_imputed_share_and_says_what_is_left_out():
     assert done.table["imputed_share"][0] == pytest.approx(60 / 360)
     assert "held, suspect or unresolved: 1." in done.notices[0]
     assert "leave out the variance due to imputation" in done.notices[1]
-    assert len(run(SPEC | of("total"), firms, firms).notices) == 1
+    again = firms | {"y": [100.0, 25, 30, 4, 6, 2]}
+    assert len(run(SPEC | of("total"), firms, again).notices) == 1
+    assert (
+        "since the files have the same values" in run(SPEC | of("total"), firms, firms).notices[1]
+    )
 
 
 def test_a_code_that_only_one_imputation_has_is_pooled_with_zeros():

@@ -10,8 +10,10 @@ from emendo.estimation import drivers
 from emendo.estimation.cells import CellBlock, marks
 from emendo.estimation.estimate_rules import EstimateRules
 from emendo.estimation.figures import Figures, Reading, choices, combined, in_one_file
+from emendo.estimation.imputations import imputation_notices, require_same_records
+from emendo.estimation.likely_mistakes import twin_codes
 from emendo.estimation.plan import Plan, Planned, Statistic
-from emendo.estimation.sample import Robustness, Sample, differing, errors_of
+from emendo.estimation.sample import Robustness, Sample, errors_of
 from emendo.estimation.selection import Classification
 from emendo.estimation.statistics import Domains, divided
 from emendo.methods.arrays import Floats
@@ -19,10 +21,8 @@ from emendo.methods.blas import one_thread
 from emendo.records.codes import in_natural_order
 from emendo.records.ids import column_names
 from emendo.records.options import invalid
-from emendo.records.statuses import MADE, Status
 from emendo.records.table import Table, Texts, concatenate
-from emendo.weighting.columns import listed
-from emendo_client.errors import InvalidRequest, InvalidTable, LimitExceeded
+from emendo_client.errors import InvalidRequest, LimitExceeded
 from emendo_client.estimate_columns import PREVIOUS_ROLE, imputation_role
 from emendo_client.estimate_columns import EstimateColumn as C
 from emendo_client.v1.estimates_pb2 import EstimatesSpec
@@ -56,7 +56,7 @@ def estimate(
     samples = [Sample.read(spec, tables[0], "", robustness)]
     for index, table in enumerate(tables[1:], 1):
         samples.append(samples[0].imputed_again(table, imputation_role(index), robustness))
-    _require_same_records(plan, samples)
+    require_same_records(plan, samples)
     last = None
     if previous is not None:
         last = Sample.read(previous_spec or spec, previous, PREVIOUS_ROLE, robustness)
@@ -84,7 +84,8 @@ def estimate(
     table = concatenate(
         _rows(block, plan, each) for block, each in zip(blocks, failed, strict=True)
     )
-    notices = [*_file_notices(samples, last), *_imputation_notices(plan, samples)]
+    notices = [*_file_notices(samples, last), *imputation_notices(plan, samples)]
+    notices += _twin_notices(plan, files)
     if last is not None and previous_spec is None and spec.totals.margins:
         notices.append(
             "Last period's weights were calibrated to this period's totals. If it had others, "
@@ -153,39 +154,13 @@ def _check_drivers(spec: EstimatesSpec, plan: Plan, most: int) -> None:
         raise InvalidRequest(problem, "drivers")
 
 
-def _require_same_records(plan: Plan, samples: Sequence[Sample]) -> None:
-    first = samples[0]
-    names = dict.fromkeys(name for each in plan.estimates for name in each.variables)
-    for sample in samples[1:]:
-        with errors_of(sample.role):
-            if len(sample.table) != len(first.table):
-                sizes = f"{len(sample.table):,} records, and the first has {len(first.table):,}"
-                raise InvalidTable(f"it has {sizes}. Imputations hold the same records.")
-            for row in np.flatnonzero(sample.id_hashes != first.id_hashes)[:1]:
-                problem = "the id is not that of the first file's row. Imputations hold the same"
-                name = column_names(first.spec.id, "id")[0]
-                raise sample.table.invalid(row, name, f"{problem} records, in the same order.")
-            for name in names:
-                own, other = (each.with_status([name], Status.REPORTED) for each in (sample, first))
-                rows = np.flatnonzero(own & other)
-                for row in rows[differing(sample.table[name][rows], first.table[name][rows])][:1]:
-                    problem = "the reported value is not that of the first file, so they are no"
-                    raise sample.table.invalid(row, name, f"{problem} imputations of one sample.")
-
-
 def _file_notices(samples: Sequence[Sample], last: Sample | None) -> list[str]:
     own = dict.fromkeys(notice for sample in samples for notice in sample.notices)
     earlier = (f"Last period: {n}" for n in (last.notices if last else ()) if n not in own)
     return [*own, *earlier]
 
 
-def _imputation_notices(plan: Plan, samples: Sequence[Sample]) -> Iterator[str]:
-    first = samples[0]
-    names = dict.fromkeys(name for each in plan.estimates for name in (*each.variables, *each.by))
-    made = [name for name in names if (first.with_status([name], *MADE) & first.counted).any()]
-    if made and len(samples) == 1:
-        yield (
-            "The standard errors leave out the variance due to imputation, since there is one "
-            f"completed file. It has imputed or corrected values of: {listed(made, len(made))}. "
-            "To include it, impute with --imputations, and estimate from all the files."
-        )
+def _twin_notices(plan: Plan, files: Sequence[Sample]) -> Iterator[str]:
+    shares = [each.options.variable for each in plan.estimates if each.statistic == Statistic.SHARE]
+    for name in dict.fromkeys([*plan.by, *shares]):
+        yield from twin_codes(name, (c for each in files for c in each.codes(name)[0].values))

@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from emendo.estimation.likely_mistakes import scaled_weights
 from emendo.estimation.plan import Planned, Statistic
 from emendo.estimation.sample import Sample
 from emendo.estimation.selection import selected
@@ -103,6 +104,8 @@ def _of_domains(reading: Reading) -> Figures:
         if count := np.count_nonzero(sample.with_status([name], *_UNSETTLED) & sample.counted):
             notice = f"Values of {name} that count as they stand, though their status is held,"
             sample.notices[f"{notice} suspect or unresolved: {count:,}."] = None
+    if planned.statistic == Statistic.TOTAL:
+        sample.notices.update(dict.fromkeys(scaled_weights(estimator.weights)))
     # Within one cluster a ratio's residuals sum to 0, which would pass for perfect precision.
     alone = estimator.in_one_cluster(domains) & (planned.statistic != Statistic.TOTAL)
     certain = domains.sum(estimator.design.probabilities < 1) == 0

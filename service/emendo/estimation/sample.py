@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 import pyarrow.compute as pc
 
+from emendo.estimation import likely_mistakes
 from emendo.estimation.statistics import Estimator, Replicates
 from emendo.methods.arrays import Bools, Floats, Keys, Marks
 from emendo.records.codes import in_natural_order
@@ -32,6 +33,7 @@ Robustness: TypeAlias = Callable[[OutlierWeights, Table], Floats]
 
 _DESIGN_WEIGHT = "(design weight)"
 _MISMATCH = 0.1
+_TRUTHS = {"true": "1", "false": "0"}
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class Sample:
 
     def numbers(self, name: str) -> tuple[Floats, Marks]:
         """Return a column's values, which are NaN where there is none, and their states."""
-        values, states = self._variable(name, Kind.NUMBER).type.read_column(self.table)
+        values, states = self._variable(name, Kind.NUMBER).type.read_column(self._figures(name))
         skipped = marked_as(self.table, name, Status.NOT_APPLICABLE)
         values[skipped], states[skipped] = np.nan, State.NOT_APPLICABLE
         return values, states
@@ -102,6 +104,16 @@ class Sample:
         for name in names:
             found |= marked_as(self.table, name, *statuses)
         return found
+
+    def _figures(self, name: str) -> Table:
+        """Return the table, with 1 and 0 for a column of true and false."""
+        column = self.table[name]
+        if not isinstance(column, Texts) or _TRUTHS.keys().isdisjoint(
+            text.casefold() for text in column.values[:10]
+        ):
+            return self.table
+        figures = [_TRUTHS.get(text.casefold(), text) for text in column.values]
+        return Table({name: Texts(figures, column.indices)}, self.table.first_row)
 
     def _variable(self, name: str, kind: Kind) -> Variable:
         missing, skipped = tuple(self.spec.missing_codes), tuple(self.spec.not_applicable_codes)
@@ -160,9 +172,15 @@ def _weighted(
             problem = 'Say how the replicates were made, such as method = "successive_differences".'
             raise invalid("", "replication", f"{problem} Their variance depends on it.")
         replicates = Replicates(made.weights, made.scales, made.degrees_of_freedom)
+    final = weighted.columns[FINAL_WEIGHT]
     if not spec.replicates:
         notices += _design_notices(spec, design, weighted.diagnostics.stages[0].sum)
-    estimator = Estimator(weighted.columns[FINAL_WEIGHT], design, weighted.adjustments, replicates)
+    elif replicates is not None:
+        notices += likely_mistakes.misscaled_replicates(final, replicates)
+    notices += likely_mistakes.far_totals(weighted.diagnostics.margins)
+    for name in spec.design.strata:
+        notices += likely_mistakes.twin_codes(name, codes_of(table, name).values)
+    estimator = Estimator(final, design, weighted.adjustments, replicates)
     return estimator, [*notices, *weighted.notices]
 
 
@@ -182,5 +200,6 @@ def _design_notices(spec: EstimatesSpec, design: Design, weight_sum: float) -> I
         if abs(weight_sum / implied - 1) > _MISMATCH:
             yield (
                 f"The weights sum to {weight_sum:,.0f}, but the design implies {implied:,.0f}. If "
-                "this is part of the sample, give all of it, and select with `where` or `by`."
+                "this is part of the sample, give all of it, and select with `where` or `by`. "
+                "Otherwise check that `weight` names the design weights."
             )

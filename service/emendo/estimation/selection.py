@@ -1,13 +1,14 @@
 """Which records an estimate counts, and in which domain."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from emendo.estimation.conditions import meeting
-from emendo.estimation.plan import Planned
+from emendo.estimation.likely_mistakes import reversed_response
+from emendo.estimation.plan import Planned, Statistic
 from emendo.estimation.sample import Sample, errors_of, recoded
 from emendo.estimation.statistics import Domains
 from emendo.methods.arrays import Bools, Ints, Marks
@@ -77,6 +78,11 @@ def selected(
     if planned.where is not None:
         passed, gaps = meeting(planned.where, sample)
         inside &= passed
+    sample.notices.update(dict.fromkeys(_left_out(planned, sample, inside, states)))
+    if sample.spec.HasField("nonresponse"):
+        for name in planned.variables:
+            answered = states[name] == State.REPORTED
+            sample.notices.update(dict.fromkeys(reversed_response(name, answered, sample.counted)))
     for state in states.values():
         inside &= state != State.NOT_APPLICABLE
     for name, state in states.items():
@@ -87,8 +93,38 @@ def selected(
             row = int(lacking.argmax())
             raise _gap(planned, sample, row, next(n for n, gap in gaps.items() if gap[row]), count)
         notice = f'"{planned.name}" leaves out records that lack a value: {count:,}.'
+        if planned.statistic == Statistic.TOTAL:
+            share = _share_of_weight(sample, lacking, inside)
+            notice += f" So the total lacks their part, and they have {share} of the weight."
         sample.notices[notice] = None
     return domains.only(inside & ~lacking)
+
+
+def _left_out(
+    planned: Planned, sample: Sample, wanted: Bools, states: dict[str, Marks]
+) -> Iterator[str]:
+    """Say where "not applicable" makes a figure cover less than its name suggests."""
+    skipped = {name: wanted & (state == State.NOT_APPLICABLE) for name, state in states.items()}
+    if planned.statistic == Statistic.TOTAL and not sample.spec.HasField("nonresponse"):
+        # Editing marks a non-respondent's blanks so, where a column tells who responded.
+        for name in (name for name in skipped if skipped[name].any()):
+            yield (
+                f"Totals leave out the records to which {name} does not apply: "
+                f"{skipped[name].sum():,}, with {_share_of_weight(sample, skipped[name], wanted)} "
+                "of the weight. If they are non-respondents, add `nonresponse` to the spec."
+            )
+    if planned.statistic == Statistic.RATIO:
+        for name, other in (planned.variables, planned.variables[::-1]):
+            if (alone := skipped[name] & (states[other] == State.REPORTED)).any():
+                yield (
+                    f'"{planned.name}" leaves out the {other} of the records to which {name} does '
+                    f"not apply: {alone.sum():,}. So it is not the ratio of the two whole totals."
+                )
+
+
+def _share_of_weight(sample: Sample, part: Bools, whole: Bools) -> str:
+    weights = np.abs(sample.estimator.weights)
+    return f"{weights[part].sum() / (weights[whole].sum() or 1):.1%}"
 
 
 def _gap(planned: Planned, sample: Sample, row: int, name: str, count: int) -> InvalidValue:

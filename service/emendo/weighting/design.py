@@ -110,7 +110,8 @@ def _split(table: Table, name: str, above: Ints, what: str) -> Ints:
     empty = np.array([not code.strip() for code in codes.values])
     for row in np.flatnonzero(empty[codes.indices])[:1]:
         raise table.invalid(row, name, f"the cell is empty, and every record needs a {what}.")
-    ranks = np.argsort(sorted(range(len(codes.values)), key=codes.values.__getitem__))
+    places = {code: k for k, code in enumerate(sorted({code.strip() for code in codes.values}))}
+    ranks = np.array([places[code.strip()] for code in codes.values])
     return np.unique(above * len(ranks) + ranks[codes.indices], return_inverse=True)[1]
 
 
@@ -131,13 +132,18 @@ def _probabilities(
     if number < len(options.probability):
         name = options.probability[number]
         if name not in table and name.startswith("1/"):
-            # A weight below 1 is refused below, by the probability that it gives.
-            chances = 1 / np.maximum(_numbers(table, name := name[2:]), 1e-9)
+            weights = _numbers(table, name := name[2:])
+            for row in np.flatnonzero(weights < 1)[:1]:
+                problem = f'{cell_text(table, name, row)} is below 1, so "1/{name}" is no inclusion'
+                advice = "It needs design weights, which are neither scaled nor adjusted."
+                raise table.invalid(row, name, f"{problem} probability. {advice}")
+            chances = 1 / weights
         else:
             chances = _numbers(table, name)
         for row in np.flatnonzero((chances <= 0) | (chances > 1))[:1]:
             problem = "is no inclusion probability, which is above 0 and at most 1."
-            raise table.invalid(row, name, f"{number_text(chances.item(row))} {problem}")
+            advice = f' For a weight, write "1/{name}".' if chances.min() >= 1 else ""
+            raise table.invalid(row, name, f"{number_text(chances.item(row))} {problem}{advice}")
         _require_one_value(table, name, chances, unit, "cluster")
         return np.where(certain, 1.0, chances)
     if number >= len(options.population):
@@ -169,7 +175,8 @@ def _require_one_value(table: Table, name: str, values: Floats, index: Ints, wha
     for row in np.flatnonzero(~np.isclose(values, values[first], rtol=1e-9, atol=0))[:1]:
         own, other = cell_text(table, name, row), cell_text(table, name, first[row])
         problem = f"it is {own} here and {other} for another record of the same {what}."
-        raise table.invalid(row, name, f"{problem} A {what} has one value.")
+        advice = ", so `strata` may lack a column" if what == "stratum" else ""
+        raise table.invalid(row, name, f"{problem} A {what} has one value{advice}.")
 
 
 def _label(table: Table, names: list[str], row: int) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from emendo.estimation.conditions import column_kinds
+from emendo.estimation.imputations import require_same_statuses
 from emendo.estimation.plan import Plan, Statistic
 from emendo.estimation.sample import weights_spec
 from emendo.formats.listener import Listener
@@ -85,6 +86,10 @@ def estimate(
                 others.append(("further_imputations", role, beside(each, role, needs)))
             jobs = [job, *(other for _, _, other in others)]
             call.require_equal_sizes([(j.source.file.name, j.source.rows) for j in jobs])
+            read = set(call.columns_read(options.spec))
+            require_same_statuses(
+                [(j.source.file.name, [n for n in j.source.positions if n in read]) for j in jobs]
+            )
             if previous is not None:
                 earlier = _needs(client, call.spec_of_previous(options), options.spec)
                 others.append(("previous", PREVIOUS_ROLE, beside(previous, PREVIOUS_ROLE, earlier)))
