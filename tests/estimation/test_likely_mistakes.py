@@ -1,5 +1,7 @@
 """Ordinary mistakes get a notice or an error, and the right input gets none."""
 
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -138,3 +140,20 @@ def test_a_weight_below_1_is_named_as_it_stands():
     spec = {"weight": "w", "design": {"probability": ["1/w"]}} | of("mean")
     with pytest.raises(InvalidRequest, match=r'row 1, w: 0.4 is below 1, so "1/w" is no'):
         run(spec, FIRMS.assign(w=FIRMS.w / 5))
+
+
+@pytest.mark.parametrize(("statistic", "code"), [("mean", -99), ("total", 9999), ("share", "NA")])
+def test_an_undeclared_missing_code_is_noticed(statistic, code):
+    answers = FIRMS["size"].replace("L", "large") if statistic == "share" else FIRMS.y
+    firms = FIRMS.assign(y=answers.where(FIRMS.returned == 1, code))
+    spec = SPEC | of(statistic, omit_missing=True)
+    assert f"values of y count as answers: {code}." in said(spec, firms)
+    assert "count as answers" not in said(spec | {"missing_codes": [code]}, firms)
+
+
+def test_drafted_estimates_use_the_columns_of_the_design(client):
+    persons = FIRMS.assign(stratum=np.repeat([1, 2], 20), psu=np.repeat([1, 2, 3, 4] * 2, 5))
+    spec = tomllib.loads(client.draft(persons, name="persons").estimates)
+    assert (spec["design"]["strata"], spec["design"]["clusters"]) == (["stratum"], ["psu"])
+    table = client.estimate(spec, persons).table
+    assert table.degrees_of_freedom.max() == 8 - 2 and "stratum" not in set(table.variable)

@@ -1,5 +1,6 @@
 """Draft a spec of estimates for the file that a drafted spec edits."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -13,6 +14,10 @@ _HEADING = """\
 # A draft with a mean or shares for each edited variable. Keep those that you publish.
 # Add by = ["region"] to an estimate to have it for each region.
 """
+_STRATA = "stratum|strata|sdmvstra|vstrat"
+_CLUSTERS = "psu|cluster|sdmvpsu|vpsu"
+_FEWEST_CLUSTERS = 10
+_GUESSED_DESIGN = "# Guessed from the columns' names. Check it against how you sampled.\n[design]"
 _DESIGN = """\
 # Standard errors assume a random sample{}. Describe yours here.
 [design]
@@ -30,9 +35,13 @@ def estimates_for(
     if ids := [spelt.get(name, name) for name in ([ids] if isinstance(ids, str) else ids)]:
         lines.append(f"id = {listed(ids) if ids[1:] else quoted(ids[0])}")
     lines.append(f"weight = {quoted(spec['weight'])}" if "weight" in spec else '# weight = "..."')
-    clusters = f"clusters = {listed([group])}" if group else '# clusters = ["village"]'
-    sections = ["\n".join(lines), _DESIGN.format(" of households" * bool(group), clusters)]
+    strata, clusters = _design_column(columns, _STRATA), _design_column(columns, _CLUSTERS)
+    if not strata and any(len(c.counts) < _FEWEST_CLUSTERS for c in columns if c.name in clusters):
+        clusters = []  # more likely a class of respondents
+    design = _design([spelt.get(n, n) for n in strata], [spelt.get(n, n) for n in clusters], group)
+    sections = ["\n".join(lines), design]
     targets = {name for step in spec.get("steps", ()) for name in step["targets"]}
+    targets -= {*strata, *clusters}
     by_name = {column.name: column for column in columns}
     for name, options in variables.items():
         answered = not (columns and options.get("allow_empty"))
@@ -41,6 +50,22 @@ def estimates_for(
             estimate = _estimate(name, options, by_name.get(name), bool(columns), spelt)
             sections.append("\n".join(estimate))
     return "\n\n".join(filter(None, sections)) + "\n"
+
+
+def _design_column(columns: Sequence[Profile], pattern: str) -> list[str]:
+    """Return the one complete column of such a name, if there is just one."""
+    found = [each for each in columns if re.fullmatch(pattern, each.name.casefold())]
+    usable = len(found) == 1 and len(found[0].counts) > 1 and not found[0].gaps.any()
+    return [found[0].name] if usable else []
+
+
+def _design(strata: list[str], clusters: list[str], group: str | None) -> str:
+    units = clusters or ([group] if group else [])
+    line = f"clusters = {listed(units)}" if units else '# clusters = ["village"]'
+    if not strata and not clusters:
+        return _DESIGN.format(" of households" * bool(group), line)
+    above = f"strata = {listed(strata)}" if strata else '# strata = ["region"]'
+    return "\n".join((_GUESSED_DESIGN, above, line, 'single_cluster = "centre"'))
 
 
 def _estimate(

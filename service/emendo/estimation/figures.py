@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from emendo.estimation.likely_mistakes import scaled_weights
+from emendo.estimation.likely_mistakes import scaled_weights, undeclared_codes
 from emendo.estimation.plan import Planned, Statistic
 from emendo.estimation.sample import Sample
 from emendo.estimation.selection import selected
@@ -42,6 +42,8 @@ class Reading:
         read = sample.codes if planned.statistic == Statistic.SHARE else sample.numbers
         columns = {name: read(name) for name in planned.variables}
         domains = selected(planned, sample, domains, {n: c[1] for n, c in columns.items()})
+        for name, (column, _) in columns.items():
+            sample.notices.update(dict.fromkeys(undeclared_codes(name, column, domains.inside)))
         found = {
             name: column if isinstance(column, Texts) else np.where(domains.inside, column, 0)
             for name, (column, _) in columns.items()

@@ -7,13 +7,16 @@ import numpy as np
 
 from emendo.estimation.statistics import Replicates
 from emendo.methods.arrays import Bools, Floats
+from emendo.records.missing_codes import is_missing_word, numeric_codes
 from emendo.records.numbers import parse_number
+from emendo.records.table import Texts, number_text
 from emendo.weighting.columns import listed
 from emendo_client.v1.weights_pb2 import MarginFit
 
 _FAR = 2.0  # the factor between a known total and its estimate
 _BY_CHANCE = 30  # with fewer records, an estimate may be that far off
 _SPREAD = 2.5  # the factor between the replicates' spread and that of any valid method
+_SEARCHED = 20_000  # values in which to look for missing codes
 
 
 def far_totals(margins: Sequence[MarginFit]) -> Iterator[str]:
@@ -42,9 +45,9 @@ def misscaled_replicates(weights: Floats, replicates: Replicates) -> Iterator[st
     most, least = float(weights @ weights), float(weights @ np.maximum(weights - 1, 0))
     if most and not least / _SPREAD <= found <= most * _SPREAD:
         yield (
-            f"With this `replication`, the replicates vary {found / most:.2g} times as much as is "
-            "usual, and the variances follow. Check the method and its scale, that `replicates` "
-            "lists them all, and that they belong to this `weight`."
+            f"With this `replication`, the replicates vary {_figure(found / most)} times as much "
+            "as is usual, and so do the estimates. Check the method and its scale, that "
+            "`replicates` lists them all, and that they belong to this `weight`."
         )
 
 
@@ -67,6 +70,23 @@ def reversed_response(name: str, answered: Bools, weighted: Bools) -> Iterator[s
                 f"{own:.0%} of the respondents have a value of {name}, and {others:.0%} of the "
                 "non-respondents. Check that the codes of `nonresponse` are the right way round."
             )
+
+
+def undeclared_codes(name: str, answers: Floats | Texts, inside: Bools) -> Iterator[str]:
+    """Name the values such as -9, 999 and NA that `init` would take for missing codes."""
+    if isinstance(answers, Texts):
+        used = np.flatnonzero(np.bincount(answers.indices[inside]))
+        codes = [answers.values[k] for k in used]
+        found = [code for code in codes if is_missing_word(code, codes)]
+    else:
+        values = answers[inside]
+        some = values[:: 1 + len(values) // _SEARCHED]
+        found = [number_text(code) for code in numeric_codes(some, {})]
+    if found:
+        yield (
+            f"These values of {name} count as answers: {listed(found, len(found))}. If they mean "
+            "none, add them to missing_codes or not_applicable_codes."
+        )
 
 
 def twin_codes(name: str, codes: Iterable[str]) -> Iterator[str]:

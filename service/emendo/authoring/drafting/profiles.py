@@ -9,18 +9,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from emendo.authoring.drafting import names
-from emendo.authoring.drafting.missing_codes import (
-    is_answer_in_words,
-    is_missing_word,
-    numeric_codes,
-    skip_codes,
-)
 from emendo.formats import arrays, numbers
 from emendo.formats.data_file import Array, DataFile, Labels
 from emendo.formats.needs import Needs
 from emendo.formats.reading import Reading
 from emendo.formats.source import Source
 from emendo.methods.arrays import Bools, Floats, Ints
+from emendo.records.missing_codes import (
+    is_answer_in_words,
+    is_missing_word,
+    numeric_codes,
+    skip_codes,
+)
 from emendo.records.numbers import LARGEST
 from emendo_client.errors import InvalidFile, InvalidTable
 from emendo_client.v1.spec_pb2 import Variable

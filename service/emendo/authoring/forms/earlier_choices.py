@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from emendo.authoring.drafting.missing_codes import is_missing_word
 from emendo.authoring.drafting.profiles import Profile
 from emendo.authoring.drafting.writing import listed
 from emendo.authoring.forms.form import Choice, Form, Kind
 from emendo.authoring.forms.plan import variable_names
 from emendo.records.codes import likeness
+from emendo.records.missing_codes import is_missing_word
 from emendo.records.numbers import parse_number
 from emendo_client import choices
 

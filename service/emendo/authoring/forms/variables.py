@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from emendo.authoring.drafting.dates import date_formats
-from emendo.authoring.drafting.missing_codes import is_missing_word
 from emendo.authoring.drafting.profiles import Profile
 from emendo.authoring.forms.earlier_choices import unlisted
 from emendo.authoring.forms.form import Kind, Question, Texts
 from emendo.authoring.forms.translation import Translation
+from emendo.records.missing_codes import is_missing_word
 from emendo_client import choices
 from emendo_client.cells import text as spelt
 from emendo_client.columns import IMPUTATION_SUFFIXES
