@@ -157,3 +157,10 @@ def test_drafted_estimates_use_the_columns_of_the_design(client):
     assert (spec["design"]["strata"], spec["design"]["clusters"]) == (["stratum"], ["psu"])
     table = client.estimate(spec, persons).table
     assert table.degrees_of_freedom.max() == 8 - 2 and "stratum" not in set(table.variable)
+
+
+def test_households_that_the_design_lacks_are_noticed():
+    persons = FIRMS.assign(home=np.arange(SIZE) // 2, size="L")
+    spec = SPEC | of("mean") | {"nonresponse": {"response": "returned", "household": "home"}}
+    assert 'set clusters = ["home"]' in said(spec, persons)
+    assert not said(spec | {"design": {"clusters": ["home"]}}, persons)

@@ -190,6 +190,12 @@ def _design_notices(spec: EstimatesSpec, design: Design, weight_sum: float) -> I
             "The spec has no [design], so the standard errors take the records as drawn one by "
             "one, with replacement and without strata."
         )
+    household = spec.totals.equal_within or spec.nonresponse.household
+    if household and not spec.design.clusters:
+        yield (
+            "The design has no `clusters`, so the standard errors take the members of a household "
+            f'as drawn one by one. If households were drawn, set clusters = ["{household}"].'
+        )
     if spec.weight == FINAL_WEIGHT and not spec.HasField("totals"):
         yield (
             f"The standard errors take {FINAL_WEIGHT} as a design weight. To reflect how it was "
