@@ -75,7 +75,7 @@ def reversed_response(name: str, answered: Bools, weighted: Bools) -> Iterator[s
 def undeclared_codes(name: str, answers: Floats | Texts, inside: Bools) -> Iterator[str]:
     """Name the values such as -9, 999 and NA that `init` would take for missing codes."""
     if isinstance(answers, Texts):
-        used = np.flatnonzero(np.bincount(answers.indices[inside]))
+        used = np.flatnonzero(np.bincount(answers.indices[inside])).tolist()
         codes = [answers.values[k] for k in used]
         found = [code for code in codes if is_missing_word(code, codes)]
     else:
