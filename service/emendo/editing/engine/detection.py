@@ -86,10 +86,13 @@ def detect(schema: Schema, steps: Iterable[FittedStep], records: Records) -> Wor
 
 
 def start_copy(schema: Schema, records: Records) -> WorkingCopy:
-    """Apply all that needs no model: types, statuses, skips, rules and prorating."""
-    work = WorkingCopy.blank_for(records, len(schema.rules))
-    _run(_bind_checks(schema, work))
+    check(schema, work := WorkingCopy.blank_for(records, len(schema.rules)))
     return work
+
+
+def check(schema: Schema, work: WorkingCopy) -> None:
+    """Copy in the records, and apply all that needs no model: types, statuses, skips and rules."""
+    _run(_bind_checks(schema, work))
 
 
 def judge(schema: Schema, step: FittedStep, work: WorkingCopy) -> None:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from emendo.editing.engine.decoding import read_households
-from emendo.editing.engine.detection import judge, start_copy
 from emendo.editing.engine.guard import fit_guard
 from emendo.editing.engine.household_values import refuse_disagreement
 from emendo.editing.engine.households import HouseholdDonors
@@ -16,6 +15,7 @@ from emendo.editing.engine.working_copy import Records, WorkingCopy
 from emendo.editing.fitting import summaries
 from emendo.editing.fitting.overruled import overruled_answers
 from emendo.editing.fitting.step_fitting import StepFit
+from emendo.editing.fitting.training_copy import TrainingCopy
 from emendo.editing.spec.notices import condensed
 from emendo.editing.spec.schema import Schema
 from emendo.editing.spec.variables import declared_variables, learn_variables
@@ -54,15 +54,17 @@ def _stages(spec: Spec, table: Table) -> Iterator[FitProgress | Model]:
     schema = Schema(spec, learn_variables(spec, table, notices))
     schema.refuse_names_of_results()
     notices += schema.rules.review()
-    work = start_copy(schema, _training_records(schema, table))
+    training = TrainingCopy(schema, _training_records(schema, table))
+    work = training.work
+    overruled = overruled_answers(schema, table, work.records)
     info = ModelInfo(name=spec.name, spec=spec, records=len(table), columns=schema.columns)
     summaries.summarise_rules(schema, work, info, notices)
 
     fits, stages = [], 2 * len(schema.plans)
     for plan in schema.plans:
         yield FitProgress(f"Fitting {plan.method} for {', '.join(plan.names)}", plan.index / stages)
-        fits.append(StepFit(schema, plan, table, work, notices))
-        judge(schema, fits[-1].step, work)
+        fits.append(StepFit(schema, plan, table, work, overruled, notices))
+        training.judge(fits[-1].step)
     donates = np.zeros(len(table), np.bool_)
     for each in fits:
         names = ", ".join(each.plan.names)
@@ -70,12 +72,12 @@ def _stages(spec: Spec, table: Table) -> Iterator[FitProgress | Model]:
         donates[each.fit_imputers(work)] = True
     households = _household_donors(schema, work, donates, notices)
 
-    summaries.summarise_steps(fits, work, info, notices)
+    summaries.summarise_steps(fits, training, info, notices)
     history = _history(schema, work.records, notices)
     info.notices.extend(condensed(notices))
     steps = tuple(each.step for each in fits)
     donor_ids = _donor_ids(schema, table, donates)
-    guard = fit_guard(schema, work, overruled_answers(schema, table, work.records))
+    guard = fit_guard(schema, work, overruled)
     yield Model(info, schema, steps, donor_ids, households, history, guard)
 
 

@@ -10,9 +10,8 @@ from emendo.editing.engine.detection import failing, selected
 from emendo.editing.engine.household_values import one_per_household
 from emendo.editing.engine.step_cells import reported_block, usable_answers
 from emendo.editing.engine.working_copy import WorkingCopy
-from emendo.editing.fitting.overruled import overruled_answers
 from emendo.editing.spec.schema import Schema
-from emendo.methods.arrays import Bools, Ints, any_along
+from emendo.methods.arrays import Bools, Floats, Ints, any_along
 from emendo.records.numbers import plain_numbers
 from emendo.records.states import State
 from emendo.records.table import Table
@@ -33,33 +32,50 @@ _HOUSEHOLDS_COMPARED = 5000
 
 
 class StepFit:
-    """A step while it is being fitted. `step` has its detectors at once, and its imputers later."""
+    """A step while it is being fitted. `step` has its detectors at once, and its imputers later.
+
+    Every step waits between the two, so it then holds about a byte for each of its own cells.
+    """
 
     def __init__(
-        self, schema: Schema, plan: Plan, table: Table, work: WorkingCopy, notices: list[str]
+        self,
+        schema: Schema,
+        plan: Plan,
+        table: Table,
+        work: WorkingCopy,
+        overruled: Floats,
+        notices: list[str],
     ) -> None:
         self.schema, self.plan, self._notices = schema, plan, notices
         self.rows = selected(plan.fit_where or plan.where, work)
         self._noted: dict[str, list[str]] = defaultdict(list)
         self._repeated = self._count_households_once(work)
         self.plan = plan = replace(plan, housemates=self._fit_housemates(work))
-        self._block = self._taken(reported_block(plan, work, for_checks=True))
+        block = self._taken(reported_block(plan, work, for_checks=True))
         self._refuse_empty_targets(work)
-        pooled = self._with(plan.housemates_in_checks, self._pooled_context(table, work))
+        pooled = self._with(plan.housemates_in_checks, self._pooled_context(table, overruled))
         self.contexts, self._members = [pooled], [np.arange(len(self.rows))]
-        classifications = tuple(self._classify(positions) for positions in plan.by)
-        detectors, limits = zip(*map(self._fit_class, self.contexts, self._members), strict=True)
+        classifications = tuple(self._classify(positions, block.values) for positions in plan.by)
+        fits = map(partial(self._fit_class, block), self.contexts, self._members)
+        detectors, limits = zip(*fits, strict=True)
         self.step = FittedStep(plan, classifications, detectors, (None,) * len(detectors), limits)
+        # Nearly all the targets are as they were given, so only the others are kept.
+        differs = block.targets.view(np.int64) != self._given(work).view(np.int64)
+        self._differences = np.flatnonzero(differs), block.targets[differs]
+        # Otherwise the working copy will have this step's own verdict on every cell.
+        judges_again = plan.imputer is not None and (plan.fit_where or plan.index)
+        self._own_verdict = self.step.detect(block).verdict.copy() if judges_again else None
 
     def fit_imputers(self, work: WorkingCopy) -> Ints:
         """Fit the imputers on the clean cells. Return the rows of the file that may donate."""
         plan, donors = self.plan, np.zeros(0, np.int64)
         if (kind := plan.imputer) is not None:
             # Later steps may have flagged covariates. Flagged targets stay, though not as clean.
-            block = self._taken(reported_block(plan, work))._replace(targets=self._block.targets)
+            block = self._taken(reported_block(plan, work))._replace(targets=self._given(work))
+            np.put(block.targets, *self._differences)
             verdict = work.found.verdict[np.ix_(self.rows, plan.targets)]
-            if plan.fit_where or plan.index:
-                verdict = np.maximum(verdict, self.step.detect(self._block).verdict)
+            if self._own_verdict is not None:
+                verdict = np.maximum(verdict, self._own_verdict)
             clean = ~np.isnan(block.targets) & (verdict <= Verdict.ORDINARY.value)
             if kind.needs_tails and plan.detector.extremes_are_tails:
                 tails = (verdict == Verdict.EXTREME.value) & ~block.trusted
@@ -72,7 +88,7 @@ class StepFit:
             imputers: list[Imputer | None] = [None] * len(self._members)
             for fit, rows in enumerate(self._members):
                 if self.step.detectors[fit] is not None or not needs_detector:
-                    part, detector = block.take(rows), self.step.imputers_detectors[fit]
+                    part, detector = _rows_of(block, rows), self.step.imputers_detectors[fit]
                     context = self._with(plan.housemates, self.contexts[fit])
                     imputers[fit] = kind.fit(context, part, clean[rows], detector)
             self.step = replace(self.step, imputers=tuple(imputers))
@@ -96,10 +112,13 @@ class StepFit:
                     f"{', '.join(np.array(plan.names)[shared])} is learnt beside the members' own "
                     "answers, so a household counts once for each member. Give it its own step.",
                 )
-        return np.zeros((len(self.rows), len(shared)), np.bool_)
+        return np.broadcast_to(False, (len(self.rows), len(shared)))  # takes no memory
+
+    def _given(self, work: WorkingCopy) -> Floats:
+        return work.given[0][np.ix_(self.rows, self.plan.targets)]
 
     def _taken(self, block: Block) -> Block:
-        block = block.take(self.rows)
+        block = _rows_of(block, self.rows)
         block.targets[self._repeated] = np.nan
         return block
 
@@ -139,7 +158,7 @@ class StepFit:
         if few := [f"{name} ({count})" for name, count in counts if 0 < count < FEW_TO_JUDGE]:
             self._note("", f"Imputations rest on very few values of {', '.join(few)}.")
 
-    def _pooled_context(self, table: Table, work: WorkingCopy) -> FitContext:
+    def _pooled_context(self, table: Table, overruled: Floats) -> FitContext:
         plan, variables = self.plan, self.schema.variables
         return FitContext(
             step=plan.step,
@@ -158,12 +177,11 @@ class StepFit:
             seed=self.schema.spec.seed,
             notify=partial(self._note, ""),
             column=cache(partial(plain_numbers, table)),
-            overruled=overruled_answers(self.schema, table, work.records),
+            overruled=overruled,
         )
 
-    def _classify(self, positions: tuple[int, ...]) -> Classification:
-        variables, values = self.schema.variables, self._block.values
-        first = len(self.contexts)
+    def _classify(self, positions: tuple[int, ...], values: Floats) -> Classification:
+        variables, first = self.schema.variables, len(self.contexts)
         classes = Classification.observe(positions, variables, values, first, self.plan.path)
         if first + len(classes.keys) > MAX_CLASSES:
             raise CannotFit(
@@ -179,9 +197,9 @@ class StepFit:
         return classes
 
     def _fit_class(
-        self, context: FitContext, rows: Ints
+        self, whole: Block, context: FitContext, rows: Ints
     ) -> tuple[Detector | None, SmallSampleLimits | None]:
-        plan, block = self.plan, self._block.take(rows) if context.by else self._block
+        plan, block = self.plan, whole.take(rows) if context.by else whole
         limits = SmallSampleLimits.fit(plan, context, block)
         if context.by and (~np.isnan(block.targets)).any(axis=1).sum() < plan.min_class_size:
             context.notify("Too few records for a fit of its own, so a wider class is used.")
@@ -219,6 +237,14 @@ class StepFit:
             named += f"; and {more:,} more" if more > 0 else ""
             scope = f" ({named})" if any(labels) else ""
             self._notices.append(f"{self.plan.path}{scope}: {notice}")
+
+
+def _rows_of(block: Block, rows: Ints) -> Block:
+    """Copy some rows. If that is all of them, share the arrays that are as wide as the table."""
+    if not np.array_equal(rows, np.arange(len(block.keys))):
+        return block.take(rows)
+    narrow = block._replace(values=block.values[:, :0], states=block.states[:, :0])
+    return narrow.take(rows)._replace(values=block.values, states=block.states)
 
 
 def _as_covariate(variable: Variable, skipped_code: float) -> Variable:

@@ -6,6 +6,7 @@ import numpy as np
 
 from emendo.editing.engine.working_copy import WorkingCopy
 from emendo.editing.fitting.step_fitting import StepFit, class_label
+from emendo.editing.fitting.training_copy import TrainingCopy
 from emendo.editing.spec.schema import Schema
 from emendo.records.states import State
 from emendo.rules.rule_set import Outcome
@@ -31,8 +32,9 @@ def summarise_rules(schema: Schema, work: WorkingCopy, info: ModelInfo, notices:
 
 
 def summarise_steps(
-    fits: Sequence[StepFit], work: WorkingCopy, info: ModelInfo, notices: list[str]
+    fits: Sequence[StepFit], training: TrainingCopy, info: ModelInfo, notices: list[str]
 ) -> None:
+    work, flagged = training.work, training.work.found.flagged
     for each in fits:
         plan, cells = each.plan, np.ix_(each.rows, each.plan.targets)
         summary = info.steps.add(method=plan.method, imputation=plan.imputation)
@@ -40,8 +42,8 @@ def summarise_steps(
         missing = work.given[1][cells] == State.MISSING.value
         answered = work.given[1][cells] < State.MISSING.value
         missing &= work.states[cells] != State.NOT_APPLICABLE.value
-        marked = {"reported": answered, "missing": missing, "flagged": work.found.flagged[cells]}
-        marked["checked"] = answered & ~np.isnan(work.found.score[cells])
+        marked = {"reported": answered, "missing": missing, "flagged": flagged[cells]}
+        marked["checked"] = answered & training.scored[cells]
         counts = np.sum(list(marked.values()), axis=1).T.tolist()
         for name, row in zip(plan.names, counts, strict=True):
             summary.targets.add(name=name, **dict(zip(marked, row, strict=True)))
