@@ -14,7 +14,7 @@ from emendo.rules.syntax import COMPARISONS, MIRRORED, Node, parse
 from emendo.rules.tokens import Source
 from emendo_client.errors import did_you_mean
 
-__all__ = ["Binder", "Reading", "bind"]
+__all__ = ["Binder", "Reading", "bind", "places_of"]
 
 _OPPOSITE = {"==": "!=", "!=": "==", "<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 _TESTS = ("present", "missing", "applicable", "all", "any", "selected", "starts_with", "matches")
@@ -27,10 +27,20 @@ _NUMBERS = (
 )
 
 
+def places_of(variables: Sequence[Variable]) -> dict[str, int]:
+    return {variable.name: position for position, variable in enumerate(variables)}
+
+
 def bind(
-    source: Source, variables: Sequence[Variable], reading: Reading, *, grouped: bool
+    source: Source,
+    variables: Sequence[Variable],
+    reading: Reading,
+    *,
+    grouped: bool,
+    places: dict[str, int] | None = None,
 ) -> f.Test:
-    places = {variable.name: position for position, variable in enumerate(variables)}
+    """A caller with many rules passes `places_of` the variables, to index them only once."""
+    places = places or places_of(variables)
     return Binder(source, variables, places, grouped, [0]).test(parse(source), reading)
 
 

@@ -32,7 +32,13 @@ class EditRule:
     prorating: Prorating | None
 
 
-def read_rule(rule: Rule, path: str, variables: Sequence[Variable], grouped: bool) -> EditRule:
+def read_rule(
+    rule: Rule,
+    path: str,
+    variables: Sequence[Variable],
+    grouped: bool,
+    places: dict[str, int] | None = None,
+) -> EditRule:
     tolerance = read.number(rule, path, "tolerance", 0.0, least=0)
     hard = read.choice(rule, path, "severity", ("hard", "soft")) == "hard"
     messages = {f"translations.{tag}": text for tag, text in sorted(rule.translations.items())}
@@ -40,7 +46,8 @@ def read_rule(rule: Rule, path: str, variables: Sequence[Variable], grouped: boo
         if len(text) > MAX_MESSAGE:
             raise read.invalid(path, field, f"It may have at most {MAX_MESSAGE} characters.")
     source = Source(rule.check, f"{path}.check")
-    test = bind(source, variables, Reading(if_skipped=True, tolerance=tolerance), grouped=grouped)
+    reading = Reading(if_skipped=True, tolerance=tolerance)
+    test = bind(source, variables, reading, grouped=grouped, places=places)
     if not f.positions(test) and not f.is_on_group(test):
         raise source.error(0, "This rule names no variable.")
     if tolerance and not any(isinstance(p, f.Comparison) and p.tolerance for p in f.walk(test)):

@@ -23,6 +23,7 @@ from emendo.rules import (
 )
 from emendo.rules.clauses import Clause, ClauseWriter
 from emendo.rules.evaluation import Outcome
+from emendo.rules.involvement import involved
 from emendo.rules.polynomials import TooIntricate
 from emendo.rules.problem import FEASIBLE, INFEASIBLE, UNSURE, Problem, lay_out
 from emendo.rules.program import Program
@@ -118,7 +119,7 @@ class Repairer:
         # Undoing a part breaks its balance again, and then the other parts are undone too.
         while True:
             failing = (self._program.run(np.where(moved, new, old), states) == _FAIL) & required
-            if not failing.any() or not (undone := moved & (failing @ self._involves)).any():
+            if not failing.any() or not (undone := moved & involved(failing, self._involves)).any():
                 return moved
             moved = moved & ~undone
 

@@ -36,6 +36,8 @@ class Sums(NamedTuple):
     maximum: Floats
     integer: Bools
     whole: Bools
+    starts: Ints  # where each sum begins in `places`, and then where the last ends
+    places: Ints  # the columns of each sum's terms
 
 
 def sums_of(balances: Balances, kept: Ints, variables: Sequence[Variable]) -> Sums:
@@ -44,8 +46,10 @@ def sums_of(balances: Balances, kept: Ints, variables: Sequence[Variable]) -> Su
     chosen = np.isin(balances.rule, kept) & ~balances.coefficients[:, dates].any(axis=1)
     columns = np.flatnonzero(balances.coefficients[chosen].any(axis=0))
     used = [variables[j] for j in columns.tolist()]
+    coefficients = np.ascontiguousarray(balances.coefficients[np.ix_(chosen, columns)])
+    rows, places = np.nonzero(coefficients)
     return Sums(
-        np.ascontiguousarray(balances.coefficients[np.ix_(chosen, columns)]),
+        coefficients,
         balances.constants[chosen],
         balances.tolerances[chosen],
         np.searchsorted(kept, balances.rule[chosen]),
@@ -54,6 +58,8 @@ def sums_of(balances: Balances, kept: Ints, variables: Sequence[Variable]) -> Su
         np.array([variable.maximum for variable in used], np.float64),
         np.array([variable.type.whole_only for variable in used], np.bool_),
         np.array([variable.whole for variable in used], np.bool_),
+        np.searchsorted(rows, np.arange(len(coefficients) + 1)),
+        places.copy(),
     )
 
 
@@ -64,17 +70,19 @@ def settle(
     """Correct in place. Mark as `unfit` the new values that break a bound, a sign or a type."""
     m, n = sums.coefficients.shape
     terms, gaps, slack, active = np.empty((m, n)), np.empty(m), np.empty(m), np.empty(m, np.bool_)
+    stale = np.empty(m, np.bool_)  # the rows of `terms` that are not the sums' coefficients
     x, units, cost, pivots = np.empty(n), np.empty(n), np.empty(n), np.empty(n, np.int64)
     for i in range(len(values)):
         for k in range(n):
             j = sums.columns[k]
             x[k] = values[i, j] if states[i, j] < State.MISSING.value else 0.0
-            units[k] = _unit(x[k], sums.integer[k])
-            cost[k] = costs[i, j] if x[k] != 0.0 else math.inf  # a zero is exact
         for s in range(m):
             gaps[s], slack[s], active[s] = sums.constants[s], sums.tolerances[s], True
-            for k in range(n):
+            for k in range(n if i == 0 or stale[s] else 0):
                 terms[s, k] = sums.coefficients[s, k]
+            stale[s] = False
+            for t in range(sums.starts[s], sums.starts[s + 1]):
+                k = sums.places[t]
                 gaps[s] -= terms[s, k] * x[k]
                 slack[s] += SLACK * abs(terms[s, k] * x[k])
             if outcomes[i, sums.rules[s]] == Outcome.PASS.value:
@@ -82,11 +90,20 @@ def settle(
         # A gap absorbs one of its sums. The others are then about the known cells alone.
         for k in range(n):
             if State.MISSING.value <= states[i, sums.columns[k]] <= State.NOT_ASKED.value:
-                _eliminate(terms, gaps, slack, active, k)
+                _eliminate(terms, gaps, slack, active, stale, k)
+        any_off = False
+        for s in range(m):
+            any_off |= active[s] and not abs(gaps[s]) <= slack[s]
+        if not any_off:
+            continue
+        for k in range(n):
+            units[k] = _unit(x[k], sums.integer[k])
+            cost[k] = costs[i, sums.columns[k]] if x[k] != 0.0 else math.inf  # a zero is exact
         if not _keep_rounding(terms, gaps, slack, active, units):
             continue
         for k in _scapegoats(terms, gaps, active, x, units, cost):
-            pivots[k] = _eliminate(terms, gaps, slack, active, k) if cost[k] < math.inf else -1
+            free = cost[k] < math.inf
+            pivots[k] = _eliminate(terms, gaps, slack, active, stale, k) if free else -1
         for k in range(n):
             if pivots[k] >= 0 and gaps[pivots[k]] != 0.0:
                 new = _without_noise(x[k] + gaps[pivots[k]] / terms[pivots[k], k], slack[pivots[k]])
@@ -114,7 +131,9 @@ def _unit(value: float, integer: bool) -> float:
 
 
 @kernel
-def _eliminate(terms: Floats, gaps: Floats, slack: Floats, active: Bools, k: int) -> int:
+def _eliminate(
+    terms: Floats, gaps: Floats, slack: Floats, active: Bools, stale: Bools, k: int
+) -> int:
     """Give cell k the active sum with the largest term in it, and clear it from the others."""
     pivot, largest = -1, 0.0
     for s in range(len(terms)):
@@ -125,7 +144,7 @@ def _eliminate(terms: Floats, gaps: Floats, slack: Floats, active: Bools, k: int
     active[pivot] = False
     for s in range(len(terms)):
         if s != pivot and terms[s, k] != 0.0:
-            factor = terms[s, k] / terms[pivot, k]
+            factor, stale[s] = terms[s, k] / terms[pivot, k], True
             for j in range(terms.shape[1]):
                 new = terms[s, j] - factor * terms[pivot, j]
                 terms[s, j] = new if abs(new) > _CANCELLED * abs(terms[s, j]) else 0.0
@@ -142,13 +161,13 @@ def _keep_rounding(
     """Keep active only the sums that hold or are off by rounding. Return whether any is off."""
     any_off = False
     for s in range(len(terms)):
-        reach = 0.0
-        for k in range(len(units)):
-            reach += abs(terms[s, k]) * units[k] / 2
         if abs(gaps[s]) <= slack[s]:
             gaps[s] = 0.0
-        elif abs(gaps[s]) >= reach * (1.0 - 1e-9):
-            active[s] = False
+        elif active[s]:
+            reach = 0.0
+            for k in range(len(units)):
+                reach += abs(terms[s, k]) * units[k] / 2
+            active[s] = not abs(gaps[s]) >= reach * (1.0 - 1e-9)
         any_off |= active[s] and gaps[s] != 0.0
     return any_off
 

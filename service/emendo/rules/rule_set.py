@@ -13,7 +13,7 @@ from emendo.methods.compiled import Stage
 from emendo.records import options as read
 from emendo.records.variables import Variable
 from emendo.rules import formulas as f
-from emendo.rules.binding import Reading, bind
+from emendo.rules.binding import Reading, bind, places_of
 from emendo.rules.edit_rule import EditRule, read_rule
 from emendo.rules.effort import STEPS_IN_A_SECOND
 from emendo.rules.evaluation import Outcome
@@ -96,7 +96,10 @@ class RuleSet:
     ) -> "RuleSet":
         if len(rules) > MAX_RULES:
             raise read.invalid("", "rules", f"A spec may have at most {MAX_RULES:,} rules.")
-        edits = tuple(read_rule(r, f"rules[{k}]", variables, grouped) for k, r in enumerate(rules))
+        places = places_of(variables)
+        edits = tuple(
+            read_rule(r, f"rules[{k}]", variables, grouped, places) for k, r in enumerate(rules)
+        )
         _refuse_repeated_names(edits)
         involves = np.zeros((len(edits), len(variables)), np.bool_)
         for row, edit in zip(involves, edits, strict=True):

@@ -28,20 +28,18 @@ class TotalChanges:
 
     def add(self, work: WorkingCopy, result: Result) -> None:
         records, weights = work.records, work.records.weights
-        all_answered, all_held = records.answered, result.has(Status.HELD)
+        cells = (records.values, result.values, records.answered, result.has(Status.HELD))
+        before, after, answered, held = (np.ascontiguousarray(c.T[self._items]) for c in cells)
+        old, new = weights * np.nan_to_num(before), weights * np.nan_to_num(after)
+        moves, gaps, filled = new - old, ~answered, ~answered & ~np.isnan(after)
+        self.sums[[0, 4, 5]] += [each.sum(axis=1) for each in (old, np.abs(old), np.abs(new))]
         for k, j in enumerate(self._items):
-            answered, held = all_answered[:, j], all_held[:, j]
-            old, new = (weights * np.nan_to_num(v[:, j]) for v in (records.values, result.values))
-            self.sums[:, k] += (
-                old.sum(),
-                (new - old)[answered].sum(),
-                new[~answered].sum(),
-                (weights[held] * work.withheld[held, j] - old[held]).sum(),
-                np.abs(old).sum(),
-                np.abs(new).sum(),
-                weights[answered].sum(),
-                weights[~answered & ~np.isnan(result.values[:, j])].sum(),
-            )
+            self.sums[1, k] += moves[k][answered[k]].sum()
+            self.sums[2, k] += new[k][gaps[k]].sum()
+            if (rows := held[k]).any():
+                self.sums[3, k] += (weights[rows] * work.withheld[rows, j] - old[k][rows]).sum()
+            self.sums[6, k] += weights[answered[k]].sum()
+            self.sums[7, k] += weights[filled[k]].sum()
 
     def result(self) -> list[TotalChange]:
         return [

@@ -19,6 +19,7 @@ from emendo.methods.arrays import Bools, Ints, any_along
 from emendo.methods.draws import salt
 from emendo.records.states import State
 from emendo.rules import effort
+from emendo.rules.involvement import involved
 from emendo.steps.findings import Note
 from emendo.steps.fitted import FittedStep
 from emendo.steps.interface import Draw, Filler
@@ -255,10 +256,10 @@ def _redraw(model: Model, start: WorkingCopy, work: WorkingCopy, run: Run) -> No
 def _badly_imputed(schema: Schema, work: WorkingCopy) -> Bools:
     records, imputed = work.records, work.states == State.IMPUTED.value
     outcomes = schema.rules.check(work.values, work.states, records.groups)
-    broken = failing(outcomes, schema.hard_except_balances) @ schema.rules.involves
+    broken = involved(failing(outcomes, schema.hard_except_balances), schema.rules.involves)
     if schema.skips:
         conflicts = schema.skips.conflicts(work.values, work.states, records.groups)
-        broken |= conflicts @ schema.skips.involves
+        broken |= involved(conflicts, schema.skips.involves)
     return records.with_households((broken & imputed).any(axis=1))
 
 
@@ -307,7 +308,7 @@ def _mark_unresolved(schema: Schema, work: WorkingCopy) -> None:
         failures = failing(schema.rules.check(work.values, work.states, groups), schema.rules.hard)
         if not failures.any():
             break
-        cells = (failures @ schema.rules.involves) & schema.changeable & ~work.unresolved
+        cells = involved(failures, schema.rules.involves) & schema.changeable & ~work.unresolved
         if not cells.any():
             break
     if schema.skips:

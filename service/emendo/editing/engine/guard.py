@@ -156,7 +156,7 @@ def _find(
     household_rules: Bools,
     held: Bools,
 ) -> bool:
-    p, any_held = held.shape[1], False
+    p, any_held, listed = held.shape[1], False, np.empty(held.shape[1], np.int64)
     changed, material, usable = np.empty(p, np.bool_), np.empty(p, np.bool_), np.empty(p, np.bool_)
     for i in range(len(held)):
         reported, edited, verdict = cells.reported[i], cells.edited[i], cells.verdict[i]
@@ -176,10 +176,19 @@ def _find(
         for j in range(p):
             if material[j] or (changed[j] and joint[j]):
                 votes[j] = _vote(guard, cells, i, j, usable, weights[i])
-        _weigh_sums(guard.sums, reported, edited, cells.correction[i], changed, votes, groups)
+        # Only the sums and rules that have a changed cell count, and a long form has few of them.
+        count = 0
+        for j in range(p):
+            listed[count], count = j, count + changed[j]
+        meant = cells.correction[i]
+        _weigh_sums(guard.sums, reported, edited, meant, changed, listed[:count], votes, groups)
         for rule in range(len(involves)):
             if outcomes[i, rule] != Outcome.FAIL.value:
-                _link(groups, changed, involves[rule])
+                members = 0
+                for k in range(count):
+                    members += involves[rule, listed[k]]
+                if members > 1:
+                    _link(groups, changed, involves[rule])
             elif household_rules[rule]:
                 for j in range(p):
                     votes[j] += _HOUSEHOLD_RULE * involves[rule, j]
@@ -239,15 +248,21 @@ def _weigh_sums(
     edited: Floats,
     correction: Floats,
     changed: Bools,
+    listed: Ints,
     votes: Ints,
     groups: Ints,
 ) -> None:
     """Vote for the changes that make a sum hold, and against those that break one.
 
     The discrepancy must be about as large as the changes: a sum that is out by 3 is no reason to
-    divide all its terms by 1,000.
+    divide all its terms by 1,000. `listed` has the positions of the `changed` cells.
     """
     for s in range(len(sums.constants)):
+        touched = False
+        for j in listed:
+            touched |= sums.coefficients[s, j] != 0
+        if not touched:
+            continue
         terms = sums.coefficients[s]
         before = after = meant = -sums.constants[s]
         largest = 0.0

@@ -11,6 +11,7 @@ from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Bools, Floats, Ints, Marks
 from emendo.records.states import State
 from emendo.records.statuses import Status
+from emendo.rules.involvement import involved
 from emendo.steps.findings import Note, Verdict
 
 _STATUS_OF_STATE = np.array([Status.__members__.get(s.name, Status.UNRESOLVED).code for s in State])
@@ -64,7 +65,7 @@ def settle(schema: Schema, work: WorkingCopy, replace_flagged: bool) -> Result:
     outcomes = schema.rules.check(values, states, records.groups)
     verdict = work.found.verdict
     impossible = (verdict == Verdict.INVALID.value) | (verdict == Verdict.SHOULD_BE_SKIPPED.value)
-    impossible |= failing(outcomes, schema.rules.hard) @ schema.rules.involves
+    impossible |= involved(failing(outcomes, schema.rules.hard), schema.rules.involves)
     unresolved = (work.unresolved | (kept & impossible)) & ~records.trusted
     if schema.skips.formulas:
         recompute(schema.skips.formulas.values(), work, values, states, unresolved)
