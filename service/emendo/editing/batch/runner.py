@@ -12,6 +12,7 @@ from emendo.editing.engine.model import Model
 from emendo.editing.engine.results import Result, settle
 from emendo.editing.engine.working_copy import WorkingCopy
 from emendo.methods.arrays import Bools, Ints
+from emendo.methods.overlap import map_ahead
 from emendo.records.table import Table, concatenate
 from emendo.steps.interface import Block, Detector, Draw, Filled, Filler, Imputer, Tally
 
@@ -90,9 +91,15 @@ def detection_imputes(model: Model) -> bool:
     return bool(model.households or model.schema.skips)
 
 
+def _detected(model: Model, checked: CheckedTable) -> Iterator[tuple[Table, WorkingCopy]]:
+    """Judge the next batch while the caller completes this one, which is mostly serial work."""
+    return map_ahead(
+        lambda batch: (batch[0], detect(model.schema, model.steps, batch[1])), checked.batches()
+    )
+
+
 def _flagged(model: Model, checked: CheckedTable) -> Iterator[tuple[Table, list[WorkingCopy]]]:
-    for table, records in checked.batches():
-        work = detect(model.schema, model.steps, records)
+    for table, work in _detected(model, checked):
         # A flag's reason, and whether the value is held, depend on what would replace it.
         work.put(*complete_flagged(model, work))
         yield table, [work]
@@ -104,8 +111,7 @@ def completed(
     """Yield each batch with one completed working copy for each imputation."""
     numbers = range(1, imputations + 1) if imputations else [0]
     runs = [Run(number, _fillers(_tallies(model, checked, number))) for number in numbers]
-    for table, records in checked.batches():
-        first = detect(model.schema, model.steps, records)
+    for table, first in _detected(model, checked):
         copies = [*(first.copy() for _ in runs[1:]), first]
         for work, run in zip(copies, runs, strict=True):
             complete(model, work, run)
@@ -133,8 +139,8 @@ def _tallies(model: Model, checked: CheckedTable, imputation: int) -> dict[int, 
             if imputer and fit in tallies
         }
         run = Run(imputation, {**_fillers(done), index: counting})
-        for _, records in checked.batches():
-            complete(model, detect(model.schema, model.steps, records), run)
+        for _, work in _detected(model, checked):
+            complete(model, work, run)
         done[index] = tallies
     return done
 

@@ -1,0 +1,39 @@
+"""Overlap two stages of a stream, so that a second core has work while one runs Python."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from emendo.methods.compiled import _threads
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def map_ahead(work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    """As `map`, but one other thread works on the next item while the caller has a result.
+
+    The items are drawn in the caller's thread. Results and errors come in the order of `map`.
+    """
+    if _threads() == 1:
+        yield from map(work, items)
+        return
+    waiting: deque[Future[R]] = deque()
+    pool, stream = ThreadPoolExecutor(1), iter(items)
+    try:
+        while True:
+            try:
+                waiting.append(pool.submit(work, next(stream)))
+            except StopIteration:
+                break
+            except Exception as error:
+                waiting.append(failed := Future())
+                failed.set_exception(error)
+                break
+            if len(waiting) > 1:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
