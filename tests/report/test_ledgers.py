@@ -203,3 +203,11 @@ def test_decisions_are_applied_as_impute_applies_them(returns):
     assert number(page.table("totals-causes")["turnover"]["Set by a clerk"]) == 3 * (30 - 99)
     assert number(page.table("totals-overview")["turnover"]["Total before"]) == 382
     assert "review-list" not in page.tables or "c" not in page.table("review-list")
+
+
+def test_a_gap_that_a_clerk_filled_is_no_lost_answer_and_a_reopened_decision_is_told(returns):
+    rows = "b,goods,change,20,(empty)\nc,turnover,change,30,98\n"
+    returns.write("d.csv", f"id,variable,decision,value,reported\n{rows}")
+    text = report(returns, "ledger in.csv --decisions d.csv").text
+    assert "keeps no original" not in text
+    assert "Did not apply 1 decision whose answer has changed." in text

@@ -34,7 +34,7 @@ def details(workspace):
 def test_the_figures_are_those_of_the_imputed_file(workspace, small_batches):
     raw = fit_utilities(workspace)
     workspace.run("impute m in.csv --replace-flagged --audit audit.csv -o out.csv")
-    workspace.run("detect m in.csv --review review.csv -o flags.csv")
+    workspace.run("detect m in.csv --replace-flagged --review review.csv -o flags.csv")
     out, audit, flags = (pd.read_csv(f"{name}.csv") for name in ("out", "audit", "flags"))
     audit["change"] = raw.w[audit.row - 1].to_numpy() * (audit.new - audit.old.fillna(0))
     page = report(workspace, "m in.csv --replace-flagged")

@@ -136,6 +136,16 @@ def test_the_figures_are_settled_once_the_needed_records_are_decided(client, log
     np.testing.assert_allclose(review.figures()["estimate"], totals(TRUE), rtol=0.005)
 
 
+def test_settled_figures_are_not_called_right_if_many_values_are_imputed(client, log):
+    large = pd.concat([TRUE] * 25, ignore_index=True).assign(id=np.arange(10_000))
+    assert "biased" not in repr(client.review("m", large, decisions=log))
+    large.loc[large["size"].nsmallest(2000).index, "wages"] = np.nan
+    said = repr(client.review("m", large, decisions=log))
+    assert (
+        "unlikely to change the figures. They may still be biased: 20% of the values of w" in said
+    )
+
+
 def test_clerks_at_two_servers_are_never_handed_the_same_record(client, log, monkeypatch):
     servers = [Clerks(client.review("m", RAW, decisions=log)._session) for _ in range(2)]
 

@@ -9,11 +9,13 @@ import pyarrow as pa
 from emendo.formats import arrays, numbers
 from emendo.formats.data_file import DataFile, folded
 from emendo.formats.float_codes import Ending
+from emendo.formats.plain_text import counted
 from emendo.methods.arrays import Bools
 from emendo.records.ids import SEPARATOR
 from emendo.records.numbers import PLAIN_NUMBER, parse_number
 from emendo.records.types.base import VariableType
 from emendo.review.decisions import COLUMNS, NO_ANSWER, Action, Decidable, Decision
+from emendo.review.listed_answers import ListedAnswers
 from emendo_client.cells import tidy
 from emendo_client.errors import InvalidRequest, InvalidTable, did_you_mean
 
@@ -21,6 +23,9 @@ ACCEPT = "accept"
 """In a review list, a change to the value in `suggested`."""
 _LISTED = ("suggested", "reported_code", "suggested_code")
 _VALUES = ("value", "reported", "suggested")
+# There is nothing to accept in these: an imputation must not pass for a clerk's value.
+_LEFT_TO_EDITING = ("should_be_skipped", "imputed", "missing", "unfilled")
+_NAMED = 10  # skipped rows
 _FORMULA = re.compile(r"'*[-=+@]")
 _BREAKS = re.compile(r"[\x00-\x1e\x7f\x85\u2028\u2029]+")
 
@@ -63,7 +68,7 @@ def decision_of(row: Mapping[str, str], survey: Decidable, place: str) -> Decisi
     word, value = cells["decision"].lower(), cells.get("value", "")
     if not word and not value:
         return None
-    if word == ACCEPT and cells.get("reason") == "should_be_skipped":
+    if word == ACCEPT and cells.get("reason") in _LEFT_TO_EDITING and not value:
         word = Action.BLANK
     elif word == ACCEPT and "suggested" in cells:
         word, value = Action.CHANGE, _accepted(cells, survey.types.get(variable), place)
@@ -75,8 +80,9 @@ def decision_of(row: Mapping[str, str], survey: Decidable, place: str) -> Decisi
     else:
         parts = cells["id"].split("/") if len(survey.ids) > 1 else [cells["id"]]
     reported: str | None = cells.get("reported", "")
-    if not reported and not ("suggested" in cells and "reported" in cells):
-        reported = None  # A review list always has the answer, so there an empty one is a gap.
+    listed = "suggested" in cells and "reported" in cells and cells.get("reason") != ""
+    if not reported and not listed:
+        reported = None  # Only in a row that emendo listed is an empty answer a gap.
     return Decision(
         SEPARATOR.join(parts),
         variable,
@@ -134,15 +140,39 @@ def decisions_in(
         named[name] = (
             arrays.as_text(ending.removed(ids)).to_pylist() if ending.zeros else named[name]
         )
-    kinds = [survey.types.get(_in_the_specs_spelling(n, survey)) for n in named["variable"]]
+    variables = [_in_the_specs_spelling(_as_typed(name), survey) for name in named["variable"]]
+    altered: dict[int, str] = {}
+    if {"reported", "suggested", "reason"} <= named.keys():
+        records = list(
+            zip(*(named[n] for n in (["id"] if by_id else survey.id_headings)), strict=True)
+        )
+        answers = ListedAnswers(file.names, columns, records, survey)
+        for row, variable in enumerate(variables):
+            cells = {name: column[row] for name, column in named.items()}
+            altered[row] = answers.typed_over(row, variable, cells)
+            added = not (cells["reason"] or cells["reported"])
+            if added and (found_at := answers.place(row, variable)):
+                named["reported"][row] = columns[found_at[0]][found_at[1]] or NO_ANSWER
+                typed[positions["reported"]][row] = typed[found_at[0]][found_at[1]]
+    kinds = list(map(survey.types.get, variables))
     numeric = np.array([kind is not None and kind.is_summable for kind in kinds], bool)
     written = {n: numeric & ~np.array(typed[positions[n]], bool) for n in _VALUES if n in named}
     named |= _in_plain_notation(file, named, written, decimal)
     own = {position for name, position in positions.items() if name not in _LISTED}
     further = {n: columns[p] for p, n in enumerate(file.names) if p not in own and n.strip()}
+    unsaved = []
     for row, place in enumerate(places):
-        if found := decision_of({name: c[row] for name, c in named.items()}, survey, place):
-            yield found, {name: cells[row] for name, cells in further.items()}
+        cells = {name: column[row] for name, column in named.items()}
+        if found := decision_of(cells, survey, place):
+            if altered.get(row):
+                raise found.invalid(altered[row])
+            yield found, {name: column[row] for name, column in further.items()}
+        elif altered.get(row) or cells.get("comment"):
+            why = altered.get(row) or "it has a comment, but no decision and no value."
+            unsaved.append(f"Skipped {place.removeprefix(f'{file.name}, ')}: {why}")
+    if len(unsaved) > _NAMED:
+        unsaved[_NAMED:] = [f"Skipped {counted(len(unsaved) - _NAMED, 'more such row')}."]
+    file.notices.update(dict.fromkeys(unsaved))
 
 
 def _in_plain_notation(

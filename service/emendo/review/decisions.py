@@ -1,6 +1,6 @@
 """What a clerk decided about one cell, and the checks that a decision must pass."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from enum import StrEnum, auto
 from math import isclose, isnan
@@ -67,6 +67,13 @@ class Decision:
         return InvalidRequest(f"{self.place or self.subject}: {problem}", "decisions")
 
 
+def by_cell(decisions: Iterable[Decision]) -> dict[Cell, list[Decision]]:
+    found: dict[Cell, list[Decision]] = {}
+    for decision in decisions:
+        found.setdefault(decision.cell, []).append(decision)
+    return found
+
+
 class Decidable:
     """The cells of a survey that can have a decision. `edited` is by default every variable."""
 
@@ -101,7 +108,7 @@ class Decidable:
         if name not in self.edited:
             raise decision.invalid(f"the model never edits {name}. Correct it in the data file.")
         if decision.action == Action.CHANGE:
-            if problem := self._problem(name, value):
+            if problem := self.problem(name, value):
                 raise decision.invalid(problem)
         elif value and (decision.action == Action.BLANK or not self.applies(decision, value)):
             raise decision.invalid(
@@ -141,7 +148,16 @@ class Decidable:
         known = decision.decided_on
         return known is None or self.same(decision.variable, known, answer)
 
-    def _problem(self, name: str, text: str) -> str:
+    def on_one_answer(self, one: Decision, other: Decision) -> bool:
+        return one.decided_on is None or self.applies(other, one.decided_on)
+
+    def agree(self, one: Decision, other: Decision) -> bool:
+        """Tell whether two decisions on a cell come to the same."""
+        same = one.action != Action.CHANGE or self.same(one.variable, one.value, other.value)
+        return one.action == other.action and same and self.on_one_answer(one, other)
+
+    def problem(self, name: str, text: str) -> str:
+        """Say why a variable cannot have a value, if it cannot."""
         kind = self.types[name]
         (value, state), variable = kind.read(self.spelt(name, text)), kind.variable
         if state == State.MISSING:

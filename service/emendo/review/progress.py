@@ -13,6 +13,8 @@ from emendo.review.session import Session
 # A check wastes time if clerks confirm this share of its records, and have seen this many.
 MOSTLY, ENOUGH = 0.8, 5
 _FIGURES_SHOWN = 30
+# From this share of imputed values, a bias of a tenth in them is about a figure's usual tolerance.
+_MUCH_IMPUTED = 0.05
 # These list a value without saying that it is wrong.
 _NO_CHECKS = ("imputed", "unfilled")
 
@@ -24,7 +26,21 @@ def counts(session: Session) -> dict[str, Any]:
         "done": int(session.done.sum()),
         "left": session.left_that_matter(),
         "settled": bool((session.likely_moves() <= session.figures.tolerances()).all()),
+        "caution": caution(session),
     }
+
+
+def caution(session: Session) -> str:
+    """Say what settled figures do not show, if much of one rests on imputation."""
+    publication, shares = session.figures.publication, session.imputed_shares
+    reads = (j for each in publication.estimates for j in each.reads if j < len(shares))
+    used = sorted(session.model.schema.skips.sources(list(reads)))
+    if not used or shares[most := max(used, key=shares.__getitem__)] < _MUCH_IMPUTED:
+        return ""
+    return (
+        f"They may still be biased: {shares[most]:.0%} of the values of {publication.labels[most]} "
+        "are imputed, and the queue cannot see a bias in those."
+    )
 
 
 def overview(session: Session) -> dict[str, Any]:

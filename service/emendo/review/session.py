@@ -167,15 +167,18 @@ class Session:
         ranking = Ranking(schema, publication, self.replace_flagged)
         values, weights = np.empty((count, len(schema.variables))), np.empty(count)
         units, keys = np.empty(count, np.int64), np.empty(count, np.uint64)
-        sample, done = [], 0
+        sample, done, counts = [], 0, np.zeros((2, len(schema.variables)))
         runner = Runner(self.model, [self.table])
         for batch in runner.detect(suggest=True):
             doubts, records = ranking.add(batch.table, batch.work), batch.work.records
             values[doubts.rows], weights[doubts.rows] = doubts.values, doubts.weights
             units[doubts.rows], keys[doubts.rows] = doubts.units, records.keys
+            counts += np.sum([doubts.doubt == Doubt.IMPUTED, ~np.isnan(doubts.values)], axis=1)
             answers = np.where(batch.work.found.flagged, np.nan, doubts.answers)
             sample.append(answers[records.keys % np.uint64(count // SAMPLE + 1) == 0])
             show((done := done + len(records)) / count)
+        self.imputed_shares = counts[0] / counts[1].clip(min=1)
+        """The share of each variable's values that are imputed, before any decision."""
         self.notices = runner.notices.result()
         self.similar = SimilarRecords(schema, np.concatenate(sample))
         self._counted = Counted(np.arange(count), units == np.arange(count), weights, values)

@@ -17,6 +17,10 @@ _HELP = (
     "confirm: the answer is right.\naccept: take the suggested value.\n"
     "change: type the right value.\nblank: the answer is wrong, so impute it."
 )
+_NOT_HERE = (
+    "A change here would not be saved. Type the right value in the shaded column value. "
+    "To decide on another variable, add a row."
+)
 _LONGEST_LIST = 255  # characters, in Excel
 _WIDTHS = {"comment": 30, "reason": 18, "variable": 22, "failed_rules": 24}
 
@@ -47,7 +51,20 @@ def make_fillable(path: Path, survey: Decidable, to_fill_in: tuple[str, ...]) ->
     for variable, cells in values.items():
         if kind := survey.types.get(variable):
             _limit(sheet, cells, kind)
+    _guard(sheet, columns, to_fill_in, last)
+    for name in survey.id_headings:
+        if name in columns:  # or, in an added row, the id 007 would become 7
+            sheet.column_dimensions[get_column_letter(columns[name])].number_format = "@"
     book.save(path)
+
+
+def _guard(sheet: Any, columns: dict[str, int], to_fill_in: tuple[str, ...], last: int) -> None:
+    """Refuse typing over what emendo wrote. A protected sheet could not be sorted or added to."""
+    guard = DataValidation("custom", "FALSE", showErrorMessage=True, error=_NOT_HERE)
+    written = (columns["reported"], columns[to_fill_in[0]] - 1)
+    for start, stop in (written, (columns[to_fill_in[-1]] + 1, len(columns))):
+        guard.add(f"{get_column_letter(start)}2:{get_column_letter(stop)}{max(last, 2)}")
+    sheet.add_data_validation(guard)
 
 
 def _limit(sheet: Any, cells: list[Any], kind: VariableType) -> None:

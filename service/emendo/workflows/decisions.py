@@ -64,8 +64,11 @@ class FileDecisions:
 
     def __init__(self, decisions: Any, survey: Decidable, listener: Listener, main: Any) -> None:
         self._decisions, self._listener = Decisions(survey), listener
-        for table in sources_of(decisions):
-            self._decisions.add(read_decisions(table, survey, listener, main))
+        tables = (read_decisions(table, survey, listener, main) for table in sources_of(decisions))
+        self.rows = [row for rows in tables for row in rows]
+        self._decisions.add(self.rows)
+        self.notices: list[str] = []
+        """What the listener was told of decisions that were left out, or need a second look."""
         self.found: dict[tuple[int, str], Decided] = {}
         """By row of the file, counted from 0, and variable."""
         self._rewritten: dict[str, list[int]] = {}
@@ -97,6 +100,7 @@ class FileDecisions:
         if not self._reported:
             self._notice_strays(file.name)
             self._notice_reopened()
+            self._notice_invalid()
         self._reported = True
 
     @property
@@ -111,6 +115,14 @@ class FileDecisions:
     @property
     def in_force(self) -> set[Cell]:
         return {each.decision.cell for each in self.found.values() if each.applied}
+
+    def filled_gaps(self) -> Counter[str]:
+        """Count, for each variable, the gaps in which a clerk has put a value."""
+        same = self._decisions.survey.same
+        changes = (
+            e for e in self.found.values() if e.applied and e.decision.action == Action.CHANGE
+        )
+        return Counter(name for e in changes if same(name := e.decision.variable, e.answer, ""))
 
     def undecided(self, ranked: Table) -> Table:
         """Drop from a review list the gaps that a clerk has left to imputation."""
@@ -169,9 +181,24 @@ class FileDecisions:
         self._notify(lines, "whose answer has changed")
 
     def _notify(self, lines: Sequence[str], which: str) -> None:
-        self._listener.notify(lines[:_NAMED])
+        self._tell(lines, f"Did not apply {counted(len(lines), 'decision')} {which}.")
+
+    def _notice_invalid(self) -> None:
+        """A confirmed answer stands even so, but editing no longer says that it is invalid."""
+        survey, lines = self._decisions.survey, []
+        for each in self.found.values():
+            decision, name = each.decision, each.decision.variable
+            confirmed = each.applied and decision.action == Action.CONFIRM
+            answered = confirmed and not survey.same(name, each.answer, "")
+            if answered and (problem := survey.problem(name, each.answer)):
+                lines.append(f"{decision.place}: {decision.subject} is confirmed, but {problem}")
+        count = counted(len(lines), "confirmed answer")
+        self._tell(lines, f"Kept {count} outside the bounds or the code list.")
+
+    def _tell(self, lines: Sequence[str], in_all: str) -> None:
         if lines:
-            self._listener.notice(f"Did not apply {counted(len(lines), 'decision')} {which}.")
+            self._listener.notify(told := [*lines[:_NAMED], in_all])
+            self.notices += told
 
 
 @contextmanager

@@ -71,7 +71,7 @@ def report(
             replace_flagged,
             tally,
             review,
-            [*job.source.file.notices, *notices],
+            [*job.source.file.notices, *(decided.notices if decided else ()), *notices],
             scores,
             accuracy,
             estimated,

@@ -2,30 +2,35 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from emendo.editing.batch.original_answers import original_answers
-from emendo.formats import opening
+from emendo.formats import arrays, opening
 from emendo.formats.data_file import DataFile, RowBatch, folded
+from emendo.formats.reading import Reading
 from emendo.methods.arrays import Ints
 from emendo.records.ids import id_texts
 from emendo.records.statuses import Status
 from emendo.records.table import Table, as_texts, concatenate
-from emendo.review.decision_rows import as_spreadsheet_text
-from emendo.review.decisions import NO_ANSWER, Decidable
+from emendo.review.decision_log import DecisionLog
+from emendo.review.decision_rows import as_spreadsheet_text, expected_columns
+from emendo.review.decisions import NO_ANSWER, Decidable, by_cell
+from emendo.review.listed_answers import TO_FILL_IN
 from emendo.workflows import results
 from emendo.workflows.job import Job
+from emendo.workflows.other_columns import other_columns
 from emendo.workflows.replies import Tables
 from emendo.workflows.tables import IN_MEMORY, TableOutputs
 from emendo_client import Client, pinned
 from emendo_client.columns import Suffix
+from emendo_client.errors import InvalidFile, InvalidRequest
 from emendo_client.v1.model_pb2 import ModelInfo
 
-_TO_FILL_IN = ("decision", "value", "by", "comment")
-_FIRST = ("variable", "reason", "reported", "suggested", *_TO_FILL_IN)
+_FIRST = ("variable", "reason", "reported", "suggested", *TO_FILL_IN)
 _Row = dict[str, str]
 
 
@@ -36,22 +41,43 @@ def write_review_list(
     listed = results.alone(name, chunks, job)
     if name == IN_MEMORY or not job.source.needs.ids:
         return outputs.write(listed)
+    if Path(name).is_file() and _has_unsaved_decisions(name, job, Decidable.of_model(model)):
+        raise InvalidFile(
+            f"{name}: it has been filled in, and those decisions would be lost. Save them with "
+            "`emendo decide` and pass --decisions, or choose another name."
+        )
     ranked = concatenate(chunk for chunk in chunks() if chunk.columns)
     if not name.lower().endswith(".xlsx"):
         return outputs.write(_with_answers(listed, ranked, job))
     from emendo.review.workbook import make_fillable  # needs an optional library
 
     path = outputs.write(_workbook(name, ranked, job, client, model))
-    make_fillable(outputs[name], Decidable.of_model(model), _TO_FILL_IN)
+    make_fillable(outputs[name], Decidable.of_model(model), TO_FILL_IN)
     return path
+
+
+def _has_unsaved_decisions(name: str, job: Job, survey: Decidable) -> bool:
+    """Tell whether a file is a filled-in list, with something that the job's decisions lack."""
+    filled = False
+    try:
+        with opening.opened(name, Reading(), TO_FILL_IN, survey.types) as file:
+            positions = file.positions(("decision", "value"))
+            for batch in file.batches() if "decision" in positions else ():
+                columns = (arrays.as_text(batch.columns[p]) for p in positions.values())
+                filled |= any(any(column.to_pylist()) for column in columns)
+        rows = DecisionLog(name, survey).latest.values() if filled else ()
+    except InvalidRequest:
+        return filled
+    saved = by_cell(job.decisions.rows if job.decisions else ())
+    return not all(any(survey.agree(row, old) for old in saved.get(row.cell, ())) for row in rows)
 
 
 def _with_answers(listed: DataFile, ranked: Table, job: Job) -> DataFile:
     """Add to each row of a list the cells to fill in, and what the respondent said."""
-    answers = _answers(_records(job, _rows(ranked)), job, [*listed.names, *_TO_FILL_IN, "when"])
+    answers = _answers(_records(job, _rows(ranked)), job, [*listed.names, *TO_FILL_IN, "when"])
     if opening.dialect_for(listed.name):
         answers = {name: list(map(as_spreadsheet_text, cells)) for name, cells in answers.items()}
-    added = {**{name: [""] * len(ranked) for name in _TO_FILL_IN}, **answers}
+    added = {**{name: [""] * len(ranked) for name in TO_FILL_IN}, **answers}
 
     def batches() -> Iterator[RowBatch]:
         done = 0
@@ -97,16 +123,19 @@ def _workbook(name: str, ranked: Table, job: Job, client: Client, model: ModelIn
         for row in rows:
             yield row | {"rank": main["rank"]} | {i: cells[k] for i, cells in own_ids.items()}
 
-    listed = {column: as_texts(cells).cells() for column, cells in ranked.columns.items()}
+    taken = set(map(folded, (*names, *answers, *expected_columns(Decidable.of_model(model)))))
+    others = other_columns(job, _rows(ranked), model).columns
+    others = {n: cells for n, cells in others.items() if n.strip() and folded(n) not in taken}
+    listed = {n: as_texts(cells).cells() for n, cells in {**ranked.columns, **others}.items()}
     rows: list[_Row] = []
     for position, k in enumerate(places[text] for text in listed_ids):
         main = {column: cells[position] for column, cells in listed.items()}
         rows += rows_of(k, main | {"suggested": main["suggested_code"] or main["suggested"]})
         for member in unlisted.pop(homes[k], ()):
             rows += rows_of(member, {"rank": main["rank"]})
-    names += answers
+    names += [*answers, *others]
     batch = RowBatch([pa.array([row.get(n, "") for row in rows], pa.string()) for n in names])
-    untyped = [column for column in names if column not in ids]
+    untyped = [column for column in names if column not in (*ids, *others)]
     return DataFile(name, names, lambda: iter([batch]), member="review", untyped=untyped)
 
 
@@ -151,6 +180,7 @@ def _doubts(records: Table, job: Job, client: Client, model: ModelInfo) -> list[
         for k, status in enumerate(done.table.get(Suffix.STATUS.of(name), ())):
             if status in (Status.HELD, Status.UNRESOLVED):
                 found[k][name] = {"variable": name, "reason": status}
+    assert done.audit is not None
     changes = (done.audit[c] for c in ("row", "variable", "new", "reason", "status"))
     for row, name, new, reason, status in zip(*changes, strict=True):
         if status != Status.MANUAL:

@@ -4,18 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from emendo.app.context import require_known_options
 from emendo.editing.engine.model import Model
 from emendo.estimation.plan import Plan
-from emendo.formats import arrays
 from emendo.formats.listener import Listener
 from emendo.formats.needs import Needs
 from emendo.formats.plain_text import counted
-from emendo.methods.arrays import Ints
-from emendo.records.table import Table, Texts, concatenate, from_arrow
+from emendo.records.table import Texts, concatenate
 from emendo.review import progress
 from emendo.review.decision_log import DecisionLog
 from emendo.review.decisions import Decidable
@@ -26,7 +23,8 @@ from emendo.review.session import Session
 from emendo.store import exchange
 from emendo.workflows.estimating import needs_of
 from emendo.workflows.file import FilePath, path_of
-from emendo.workflows.job import Job, job_on
+from emendo.workflows.job import job_on
+from emendo.workflows.other_columns import other_columns
 from emendo.workflows.outcomes import DONE, InvalidOptions, naming_spec
 from emendo.workflows.tables import TableOutputs, name_of
 from emendo_client import Client, load_spec, pinned
@@ -35,7 +33,6 @@ from emendo_client.v1.estimates_pb2 import EstimatesSpec
 from emendo_client.v1.model_pb2 import ModelInfo
 
 LIMIT = 10_000
-_MOST_OTHER_COLUMNS = 200
 
 
 class Review:
@@ -50,7 +47,8 @@ class Review:
             counts, session = progress.counts(self._session), self._session
         unit = "household" if session.model.schema.grouped else "record"
         left = f"{counts['left']:,} more can still change the figures."
-        outlook = "Further review is unlikely to change the figures." if counts["settled"] else left
+        settled = f"Further review is unlikely to change the figures. {counts['caution']}".strip()
+        outlook = settled if counts["settled"] else left
         flagged = "replaced, as by" if session.replace_flagged else "kept, as without"
         return (
             f"{self._name} has {counted(counts['listed'], unit)} in doubt, and {counts['done']:,} "
@@ -141,7 +139,7 @@ def review(
             *(loaded, whole, publication, log, not keep_flagged, limit),
             show=lambda done: listener.progress("Ranking", done),
         )
-        session.other_columns = _other_columns(job, session.doubts.rows, info)
+        session.other_columns = other_columns(job, session.doubts.rows, info)
     log.append([])  # Say now if nothing can be saved.
     listener.notify(log.notices, log.name)
     listener.progress(DONE, 1)
@@ -152,17 +150,3 @@ def _loaded(client: Client, info: ModelInfo) -> Model:
     """Bring the model into this process, where each decision is edited."""
     require_known_options(info)
     return Model.load(info, exchange.parse([client.export(pinned(info))]).arrays)
-
-
-def _other_columns(job: Job, rows: Ints, info: ModelInfo) -> Table:
-    """Read the columns that the model does not use, for some rows."""
-    file, wanted = job.source.file, np.sort(rows)
-    used = {job.source.positions.get(name) for name in info.columns}
-    names = [name for k, name in enumerate(file.names) if k not in used][:_MOST_OTHER_COLUMNS]
-    parts, start = [], 0
-    for batch in file.batches() if names else ():
-        own = wanted[(wanted >= start) & (wanted < start + len(batch))] - start
-        cells = {name: batch.columns[file.names.index(name)].take(own) for name in names}
-        parts.append(from_arrow({name: arrays.as_text(each) for name, each in cells.items()}))
-        start += len(batch)
-    return concatenate(parts).take(np.searchsorted(wanted, rows))

@@ -72,12 +72,14 @@ def tallied(
         raise InvalidRequest(f"{reference} edits no variable, so there is nothing to report.")
     tally = FileTally(model, edited, column_names(adjusted.tables))
     job.show("Checking", None)
-    review = pb.ReviewOptions(limit=REVIEWED)
+    review = pb.ReviewOptions(limit=REVIEWED, replace_flagged=replace_flagged)
     checks = pb.DetectOutliersRequest(model=reference, review=review)
     detected = DecidedReplies(job.decisions) if job.decisions else Replies()
     job.send(client, "DetectOutliersStream", checks, detected)
     job.show("Counting", None)
     tally.read(job.tables, detected.table()(), imputed.table()(), adjusted.tables())
+    if job.decisions:
+        tally.recall_gaps(job.decisions.filled_gaps())
     notices, scores = list(imputed.last.notices), Evaluation()
     if (
         masking

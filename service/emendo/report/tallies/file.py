@@ -1,6 +1,6 @@
 """Everything that the report counts in a file."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import repeat
 
@@ -86,6 +86,11 @@ class FileTally:
             self.failed_before.add(batch.detected, households)
             self.failed_after.add(batch.imputed, households)
             self.weights.add(weights)
+
+    def recall_gaps(self, filled: Mapping[str, int]) -> None:
+        """Take, by variable, the clerks' values that are known to have replaced no answer."""
+        for item in self.items:
+            item.counts.forgotten = max(item.counts.forgotten - filled.get(item.name, 0), 0)
 
     def _add_items(self, batch: AlignedTables, weights: Floats, rows: slice) -> tuple[Bools, Bools]:
         """Return the records that changed, and the gaps as records by items."""
