@@ -201,6 +201,22 @@ def test_a_clerk_sees_the_whole_record_and_decides_by_keyboard(server, clerk):
     assert server.saved("id", "decision")[3:] == [("F1", "blank"), ("F2", "confirm")]
 
 
+def test_what_a_clerk_typed_is_not_dropped_unnoticed(server, clerk):
+    page = clerk(server, "clerk 1")
+    press(page, "t").keyboard.type("60")
+    page.get_by_role("button", name="Confirm", exact=True).click()
+    expect(page.get_by_role("alert")).to_contain_text("value that you typed is not saved")
+    press(page, "t").keyboard.type("600")
+    press(page, "Enter", "m").keyboard.type("too late")
+    press(page, "Escape", "n")
+    expect(page.get_by_role("alert")).to_contain_text("comment that you typed is not saved")
+    shows(press(page, "n"), "Record F1")
+    assert server.saved("decision", "value") == [("change", "600")]
+    expect(press(page, "u").get_by_role("status")).to_contain_text("Undone")
+    page.goto(f"{server.url}/#progress")
+    expect(page.get_by_text("No one has a record open")).to_be_visible()
+
+
 def test_two_clerks_get_different_records_and_a_conflict_overwrites_nothing(server, clerk):
     first, second = clerk(server, "clerk 1"), clerk(server, "clerk 2")
     shows(first, "Record F0")

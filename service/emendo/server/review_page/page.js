@@ -7,7 +7,7 @@ import { showCounts, showProgress } from "./progress.js";
 import { cellsOf, inForce, showCase, showCell } from "./record.js";
 
 const RENEW_MS = 20_000;
-let about, found, cells = [], selected, busy = false, plots = 0;
+let about, found, cells = [], selected, busy = false, plots = 0, warnedOf = "";
 const skipped = new Set();
 const undoable = []; // for each save: the record, its version after it, and what would take it back
 
@@ -27,6 +27,17 @@ async function acting(action) {
   } finally {
     document.body.dataset.busy = busy = false;
   }
+}
+
+/** Tell whether a box has text that an action would drop. The clerk is told once, and may insist. */
+function wouldDrop(...boxes) {
+  const box = boxes.find((id) => $(id).value.trim());
+  const typed = box ? JSON.stringify([selected.key, box, $(box).value]) : "";
+  if (!found || !typed || typed === warnedOf) return false;
+  warnedOf = typed;
+  const advice = box === "value" ? "To save it, press Enter in its box." : "It is saved with a decision.";
+  $("problem").textContent = `The ${box} that you typed is not saved. ${advice} To drop it, do the same again.`;
+  return true;
 }
 
 function showView(name) {
@@ -109,7 +120,7 @@ async function next() {
 }
 
 /** Save decisions, and return whether that was done. */
-async function save(version, decisions, wanted) {
+async function save(version, decisions, wanted, done = "Saved.") {
   const reply = await call("decide", { version, decisions });
   if (reply.conflict) {
     show(reply, JSON.stringify([decisions[0].id, decisions[0].variable]));
@@ -123,7 +134,7 @@ async function save(version, decisions, wanted) {
   const rules = found.rules.map((rule) => `${rule.state}: ${rule.name}.`);
   const moves = found.figures.filter((f) => f.move).slice(0, 2).map((f) => `${f.name} moved by ${f.move}.`);
   const left = found.done ? `This ${about.unit} is done.` : `${toDecide().length} more to decide.`;
-  say(["Saved.", ...rules, ...moves, left].join(" "));
+  say([done, ...rules, ...moves, left].join(" "));
   return true;
 }
 
@@ -146,7 +157,7 @@ function decide(chosen, choose) {
 
 async function undo() {
   const { version, earlier, key } = undoable.at(-1);
-  await save(version, earlier, key);
+  await save(version, earlier, key, "Undone.");
   undoable.pop();
   $("undo").disabled = !undoable.length;
 }
@@ -177,12 +188,12 @@ on("sign-in", "submit", () => acting(() => {
   Object.assign(who, { clerk: $("name").value.trim(), token: $("token").value.trim() });
   return start();
 }));
-on("confirm", "click", () => decide([selected], () => ["confirm"]));
+on("confirm", "click", () => wouldDrop("value") || decide([selected], () => ["confirm"]));
 on("accept", "click", () => decide([selected], accepting));
 on("blank", "click", () => decide([selected], () => ["blank"]));
 on("withdraw", "click", () => decide([selected], () => ["undo"]));
 on("accept-all", "click", () => decide(toDecide(), (cell) => (cell.flagged || cell.gap ? accepting(cell) : ["confirm"])));
-on("confirm-all", "click", () => decide(toDecide(), (cell) => [cell.gap ? "blank" : "confirm"]));
+on("confirm-all", "click", () => wouldDrop("value") || decide(toDecide(), (cell) => [cell.gap ? "blank" : "confirm"]));
 on("typing", "submit", async () => {
   const typed = $("value").value;
   if (!typed.trim()) return $("cell").focus(); // Enter after a comment
@@ -191,7 +202,7 @@ on("typing", "submit", async () => {
   await decide([selected], () => ["change", grouped ? typed.replace(/\s/g, "") : typed]);
   if ($("problem").textContent) $("value").setAttribute("aria-invalid", true);
 });
-on("next", "click", () => acting(next));
+on("next", "click", () => wouldDrop("value", "comment") || acting(next));
 on("undo", "click", () => acting(undo));
 on("finder", "submit", () => acting(async () => {
   show(await call("open", { id: $("find").value.trim() }));
@@ -230,12 +241,13 @@ document.addEventListener("keydown", (event) => {
   if (step && found) {
     select(cells.at((cells.indexOf(selected) + step) % cells.length));
   } else if (control?.checkVisibility() && !event.repeat) {
-    if (control.tagName === "INPUT") control.focus();
+    if (control.tagName === "INPUT") control.focus(), control.select(); // or 53 and 534 would make 53534
     else control.click();
   } else return;
   event.preventDefault();
 });
 
+addEventListener("hashchange", () => about && $(location.hash === "#progress" ? "show-progress" : "show-records").click());
 addEventListener("pagehide", () => about && call("leave").catch(() => {}));
 setInterval(() => renew().catch(() => {}), RENEW_MS);
 try {

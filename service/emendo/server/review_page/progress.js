@@ -2,13 +2,13 @@
 
 import { $, counted, element, fillTable } from "./dom.js";
 
-export function showCounts({ listed, queued, done, left, settled }, unit) {
+export function showCounts({ listed, queued, done, left, settled, caution }, unit) {
   const beyond = "Doubts beyond the end of the queue can still change the figures.";
-  const outlook = settled ? "Further review is unlikely to change the figures."
+  const outlook = settled ? `Further review is unlikely to change the figures. ${caution}`.trim()
     : left ? `${counted(left, `more ${unit}`)} can still change the figures.` : beyond;
   const limit = listed > queued ? ` (the first of ${listed.toLocaleString("en")})` : "";
   $("counts").textContent = `${done.toLocaleString("en")} of ${queued.toLocaleString("en")}${limit} decided. ${outlook}`;
-  $("standing").dataset.settled = settled;
+  $("standing").dataset.settled = settled && !caution;
   $("bar").max = done + left || 1;
   $("bar").value = settled ? $("bar").max : done;
   $("standing").hidden = false;
