@@ -43,6 +43,21 @@ def among(texts: Array, codes: Iterable[str]) -> Bools:
     return mask(pc.is_in(texts, pa.array(list(codes), pa.string())))
 
 
+def content(texts: Array) -> bytes:
+    """Return the cells' bytes laid end to end, which are far quicker to search than each cell."""
+    _, offsets, data = texts.buffers()
+    if not len(texts) or data is None:
+        return b""
+    bounds = np.frombuffer(offsets, np.int32)
+    return bytes(data[bounds[texts.offset] : bounds[texts.offset + len(texts)]])
+
+
+def may_hold(texts: Array, characters: str) -> bool:
+    """Return False only if no cell of `as_text` has any of the characters."""
+    joined = content(texts)
+    return any(character.encode()[:1] in joined for character in characters)
+
+
 def quoted(texts: Array, needed: Bools) -> Array:
     enclosed = pc.binary_join_element_wise('"', pc.replace_substring(texts, '"', '""'), '"', "")
     return pc.if_else(pa.array(needed), enclosed, texts)

@@ -182,7 +182,8 @@ class _Blocks:
             )
         except pa.ArrowInvalid:
             return None
-        ends = content.count(b"\n") + content.count(b"\r") - content.count(b"\r\n")
+        ends = np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n"))
+        ends += content.count(b"\r") - content.count(b"\r\n") if b"\r" in content else 0
         if len(table) != ends + (not block.endswith(("\n", "\r"))):
             return None
         columns = [column.combine_chunks() for column in table.columns]
@@ -230,7 +231,7 @@ class _Blocks:
             )
 
     def _notice_once(self, problem: str, place: str) -> None:
-        if not any(notice.startswith(problem) for notice in self.notices):
+        if not any(notice.startswith(problem) for notice in list(self.notices)):
             self.notices[f"{problem} {place}"] = None
 
     def _to_width(self, row: list[str], line: int) -> list[str]:

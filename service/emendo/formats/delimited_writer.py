@@ -9,8 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emendo.formats.arrays import as_text, mask, quoted
+from emendo.formats.arrays import as_text, content, mask, quoted
 from emendo.formats.data_file import Array, DataFile, Dialect
+from emendo.methods.overlap import map_ahead
 from emendo_client.errors import InvalidFile
 
 
@@ -28,8 +29,8 @@ def write(table: DataFile, path: Path, kind: str) -> None:
     ):
         try:
             file.write(encoded([pa.array([name]) for name in table.names]))
-            for batch in table.batches():
-                file.write(encoded(batch.columns))
+            for lines in map_ahead(encoded, (batch.columns for batch in table.batches())):
+                file.write(lines)
         except UnicodeEncodeError as error:
             raise InvalidFile(
                 f'{table.name}: "{error.object[error.start]}" cannot be written in the input\'s '
@@ -44,22 +45,13 @@ def _lines(columns: Sequence[Array], dialect: Dialect) -> bytes:
     if len(cells) == 1:  # a blank line would be no record
         cells = [pc.if_else(pc.equal(cells[0], ""), '""', cells[0])]
     cells[-1] = pc.binary_join_element_wise(cells[-1], dialect.newline, "")
-    return _content(pc.binary_join_element_wise(*cells, dialect.delimiter))
+    return content(pc.binary_join_element_wise(*cells, dialect.delimiter))
 
 
 def _quoted(texts: Array, delimiter: str) -> Array:
-    content = _content(texts)
-    special = [mark for mark in (delimiter, '"', "\n", "\r") if mark.encode() in content]
+    joined = content(texts)
+    special = [mark for mark in (delimiter, '"', "\n", "\r") if mark.encode() in joined]
     if not special:
         return texts
     needed = np.any([mask(pc.match_substring(texts, mark)) for mark in special], axis=0)
     return quoted(texts, needed)
-
-
-def _content(texts: Array) -> bytes:
-    """Return the cells' bytes laid end to end."""
-    _, offsets, data = texts.buffers()
-    if not len(texts) or data is None:
-        return b""
-    bounds = np.frombuffer(offsets, np.int32)
-    return bytes(data[bounds[texts.offset] : bounds[texts.offset + len(texts)]])

@@ -11,13 +11,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emendo.formats.arrays import among, mask, matching, parsed
+from emendo.formats.arrays import among, mask, matching, may_hold, parsed
 from emendo.formats.data_file import Array, DataFile
 from emendo.records.notation import OTHER_MARK, SYNTAX, in_ascii
 from emendo_client.errors import InvalidFile
 
 MARKS = (".", ",")
 _NAMES = {".": "point", ",": "comma"}
+_ANY_MARK = ".,\uff0c\uff0e"
 _BARE = r"[-+0-9.,eE]*"
 
 
@@ -58,9 +59,11 @@ class Evidence:
     unmarked: bool = False  # it has a number such as 850
 
     def observe(self, texts: Array, before: int, codes: Collection[str]) -> None:
+        if self.unmarked and not may_hold(texts, _ANY_MARK):
+            return
         if "." in self.proofs and parsed(texts) is not None:
             return
-        marked = mask(pc.match_substring_regex(texts, "[.,\uff0c\uff0e]"))
+        marked = mask(pc.match_substring_regex(texts, f"[{_ANY_MARK}]"))
         if not self.unmarked:
             self.unmarked = bool((matching(texts, "-?[1-9][0-9]*") & ~among(texts, codes)).any())
         rows = np.flatnonzero(marked & ~among(texts, codes) if marked.any() else marked)

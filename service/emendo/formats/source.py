@@ -1,6 +1,7 @@
 """A data file's columns as the service takes them: under the spec's names, in plain notation."""
 
 import re
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -15,6 +16,7 @@ from emendo.formats.listener import Listener
 from emendo.formats.needs import Needs
 from emendo.formats.reading import Reading
 from emendo.methods.arrays import Bools
+from emendo.methods.overlap import map_ahead
 from emendo.records.codes import TRUTHS, likeness
 from emendo.records.numbers import parse_number
 from emendo.records.statuses import Status
@@ -64,7 +66,8 @@ class Source:
         self._misspelt: set[str] = set()
         self.single = {name for name in evidence if self.labels(name).single}
         """The number variables that are stored in 32-bit floats."""
-        for batch in file.batches():
+
+        def observe(batch: RowBatch) -> None:
             for name, position in self.positions.items():
                 column = arrays.decoded(batch.columns[position])
                 if name in evidence and column.type == pa.float32():
@@ -74,6 +77,8 @@ class Source:
                 elif arrays.is_text(column) and not endings[name].refuted:
                     endings[name].observe(_trimmed(column))
             self.rows += len(batch)
+
+        deque(map_ahead(observe, file.batches()), maxlen=0)
         if not self.rows:
             raise InvalidTable(f"{file.name}: it has column names but no records.")
         stated = reading.decimal or ("." if reading.preset else None)
@@ -226,7 +231,8 @@ def opened(
 
 
 def _trimmed(column: Array) -> Array:
-    return pc.utf8_trim(arrays.as_text(column), PADDING)
+    texts = arrays.as_text(column)
+    return pc.utf8_trim(texts, PADDING) if arrays.may_hold(texts, PADDING) else texts
 
 
 def _composed(texts: Array) -> Array:

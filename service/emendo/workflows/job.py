@@ -13,6 +13,7 @@ from emendo.formats.listener import Listener, ShowProgress
 from emendo.formats.needs import Needs
 from emendo.formats.plain_text import counted
 from emendo.formats.source import Source
+from emendo.methods.overlap import map_ahead
 from emendo.records.spool import Spool
 from emendo.records.table import Table, from_arrow
 from emendo.workflows.decisions import FileDecisions
@@ -68,13 +69,13 @@ class Job:
 
     def _read(self) -> Iterator[Table]:
         rows = matched = 0
-        for batch in self.source.file.batches():
-            columns = self.source.columns(batch)
+        batches = self.source.file.batches()
+        for size, columns in map_ahead(lambda b: (len(b), self.source.columns(b)), batches):
             if self._previous:
                 joined, found = self._previous.beside(columns)
                 columns, matched = columns | joined, matched + found
             yield from_arrow(columns, rows)
-            rows += len(batch)
+            rows += size
             self.show(f"Reading {self.source.file.name}", rows / self.source.rows)
         if self._previous and matched < rows:
             absent = "None" if not matched else f"{rows - matched:,}"
