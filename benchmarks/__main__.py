@@ -6,6 +6,7 @@ from importlib import import_module
 SPEED = (
     *("serving", "robust_tree", "irls", "raking", "estimates", "classification_tree", "localise"),
     *("imputation", "imputation_capture", "imputation_scaling"),
+    *("tree_command", "many_items"),
     *("scaling", "wide_survey", "large_file", "review_speed", "start_up"),
 )
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import Row, in_turn, run_peer, seconds
-from emendo.methods.arrays import Floats
+from emendo.methods.arrays import Bools, Floats
 from emendo.records.variables import Kind, Variable
 from emendo.rules.rule_set import RuleSet
 from emendo.steps.detectors.robust_tree import RobustTree
@@ -38,12 +38,17 @@ print(time.perf_counter() - start)
 """
 
 
-def rows() -> Iterator[Row]:
+def sample() -> tuple[Floats, Bools]:
+    """Return the target followed by its covariates, and which targets are wrong."""
     random = np.random.default_rng(1)
     x = random.normal(size=(RECORDS, COVARIATES))
     y = 10 + x[:, 0] + np.sin(2 * x[:, 1]) + x[:, 2] * x[:, 3] / 2 + random.normal(0, 0.5, RECORDS)
     wrong = random.random(RECORDS) < 0.03
-    data = np.column_stack([np.where(wrong, 1000 * y, y), x])
+    return np.column_stack([np.where(wrong, 1000 * y, y), x]), wrong
+
+
+def rows() -> Iterator[Row]:
+    data, wrong = sample()
     given, estimated = (_context(Step(robust_tree=own)) for own in ({"threshold": 0.1}, {}))
     block = _block(data)
 
