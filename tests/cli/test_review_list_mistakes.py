@@ -122,3 +122,9 @@ def test_a_workbook_says_whom_to_call_and_takes_typing_only_where_it_counts(ledg
     ]
     assert free == ["rank", "id", "variable", "reason", "decision", "value", "by", "comment"]
     assert sheet.column_dimensions["B"].number_format == "@"
+
+
+def test_a_workbook_on_an_edited_file_leaves_out_what_editing_added(ledger):
+    ledger.write("in.csv", "id,phone,region,goods,services,turnover,goods_donor\na,1,N,40,1,5,b\n")
+    ledger.run("detect ledger in.csv --review list.xlsx -o flags.csv")
+    assert list(pd.read_excel("list.xlsx", engine="openpyxl"))[-2:] == ["turnover", "phone"]
