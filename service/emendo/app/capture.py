@@ -4,28 +4,34 @@ Each part of the work is bounded by counted steps, so a request gets one reply u
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
+from copy import copy
+from itertools import groupby, islice
+from operator import attrgetter
+from typing import Self
 
 import numpy as np
 from google.protobuf.struct_pb2 import Value
 
-from emendo.editing.capture import buffers, disclosure
-from emendo.editing.capture.answers import AnswerReader, Answers
+from emendo.editing.capture import disclosure
+from emendo.editing.capture.answers import Answers, hash_ids
+from emendo.editing.capture.buffers import BufferPool, pool_of
 from emendo.editing.capture.confirmations import WarningKeys
-from emendo.editing.capture.replies import Interview, Queries, RecordReply
+from emendo.editing.capture.ordinary import OrdinaryFields
+from emendo.editing.capture.replies import Interview, Queries, write_record
 from emendo.editing.capture.rosters import allowing_more_members, members_at_fault
 from emendo.editing.capture.rounded_sums import explain_rounding
-from emendo.editing.capture.suggestions import candidates
-from emendo.editing.capture.trials import passing_candidates
+from emendo.editing.capture.suggestions import Candidate, candidates
+from emendo.editing.capture.trials import passing_candidates, passing_together, settled_records
 from emendo.editing.engine.completion import complete, complete_without_imputing
 from emendo.editing.engine.detection import Detection, failing, localise
 from emendo.editing.engine.model import Model
-from emendo.editing.engine.working_copy import WorkingCopy
+from emendo.editing.engine.working_copy import Records, WorkingCopy
 from emendo.methods.arrays import Marks
 from emendo.rules import effort
 from emendo.rules.rule_set import Outcome
-from emendo_client.errors import InvalidRequest, LimitExceeded
+from emendo_client.errors import EmendoError, InvalidRequest, LimitExceeded
 from emendo_client.v1.capture_pb2 import EditRecordRequest, EditRecordResponse, MemberEdit
 
 MAX_MEMBERS = 200
@@ -35,6 +41,9 @@ MAX_IGNORED_KEYS = 100
 MAX_TRIALS = 30
 # The steps to check a household's rules, to repair a request, and to find and try what was meant.
 CHECKING_STEPS, REPAIRING_STEPS, SUGGESTING_STEPS = 50_000_000, 5_000_000, 2_000_000
+# The steps for records that are edited together. It is so far below those bounds that none of the
+# records would have met one alone.
+STEPS_TOGETHER = 150_000
 # The steps to read one answer and write its verdict, and to word one warning.
 _CELL_STEPS, _WARNING_STEPS = 100, 300
 _FAIL = Outcome.FAIL.value
@@ -43,15 +52,15 @@ _FAIL = Outcome.FAIL.value
 def edit_record(
     model: Model, request: EditRecordRequest, show_donors: bool = True, donor_values: bool = True
 ) -> EditRecordResponse:
-    schema, (members, ignored) = model.schema, _members(model, request)
+    schema, pool, (members, ignored) = model.schema, pool_of(model), _members(model, request)
     effort.spend(_CELL_STEPS * len(members) * len(schema.variables))
-    reader, detection = taken = buffers.take(model, len(members))
+    reader, detection = taken = pool.take(len(members))
     try:
         answers = reader.read(members, request.complete)
-        edit = _Edit(model, request, reader, answers, show_donors, donor_values)
+        edit = _Edit(model, pool, request, reader.records, answers, show_donors, donor_values)
         reply = edit.reply(detection)
     finally:
-        buffers.give_back(model, taken)
+        pool.give_back(taken)
     for each in answers:
         ignored.update(each.ignored)
     if ignored:
@@ -59,20 +68,58 @@ def edit_record(
     return reply
 
 
+def options_of(request: EditRecordRequest) -> Hashable:
+    """Return what requests must have in common to be edited together."""
+    acknowledged = tuple(request.acknowledged)
+    return request.model, request.complete, request.ranges, request.language, acknowledged
+
+
+def edit_together(
+    model: Model,
+    requests: Sequence[EditRecordRequest],
+    show_donors: bool = True,
+    donor_values: bool = True,
+) -> list[EditRecordResponse] | None:
+    """Return what `edit_record` would for each request, in one pass of the engine.
+
+    The requests must have the same `options_of`. Return None if they must be edited one by one:
+    they are households, one of them is refused, or they take too many steps.
+    """
+    if model.schema.grouped or any(request.members for request in requests):
+        return None
+
+    def edit() -> list[EditRecordResponse]:
+        effort.spend(_CELL_STEPS * len(requests) * len(model.schema.variables))
+        reader, detection = (pool := pool_of(model)).take(len(requests))
+        answers = reader.read([each.record.fields for each in requests], requests[0].complete)
+        edit = _Edit(model, pool, requests[0], reader.records, answers, show_donors, donor_values)
+        replies = edit.separate_replies(detection)
+        for reply, each in zip(replies, answers, strict=True):
+            if each.ignored:
+                reply.ignored_keys.extend(sorted(each.ignored)[:MAX_IGNORED_KEYS])
+        return replies
+
+    try:
+        return effort.Meter(STEPS_TOGETHER).run(edit)
+    except (effort.Interrupted, EmendoError):
+        return None
+
+
 class _Edit:
-    """One request, once its answers have been read."""
+    """One request, or several with the same options, once the answers have been read."""
 
     def __init__(
         self,
         model: Model,
+        pool: BufferPool,
         request: EditRecordRequest,
-        reader: AnswerReader,
+        records: Records,
         answers: list[Answers],
         show_donors: bool,
         donor_values: bool,
     ) -> None:
-        self._model, self._schema, self._request = model, model.schema, request
-        self._reader, self._answers = reader, answers
+        self._model, self._schema, self._pool, self._request = model, model.schema, pool, request
+        self._records, self._answers = records, answers
         self._complete = complete if donor_values else complete_without_imputing
         acknowledged = set(request.acknowledged) if request.acknowledged else ()
         self._interview = Interview(
@@ -86,8 +133,7 @@ class _Edit:
         )
 
     def reply(self, detection: Detection) -> EditRecordResponse:
-        model, schema, interview = self._model, self._schema, self._interview
-        reply = EditRecordResponse(model=model.info.name, version=model.info.version)
+        schema, reply = self._schema, EditRecordResponse.FromString(self._pool.heading)
         editor, work = self._checked(detection)
         queries, repaired = None, True
         if not work.settled:
@@ -97,35 +143,72 @@ class _Edit:
                 work, repaired = checked or self._checked(detection)[1], False
                 broken = failing(work.outcomes, schema.rules.hard) @ schema.rules.involves
                 work.unresolved |= broken
-            warnings = np.count_nonzero(work.found.flagged) + np.count_nonzero(
-                work.outcomes == _FAIL
-            )
-            effort.spend(_WARNING_STEPS * int(warnings))
+            _count_warnings(work)
             queries = Queries(
                 self._keys(),
                 work.states if states is None else states,
                 {} if states is None else self._meant(work, states),
                 members_at_fault(schema, work) if schema.grouped else {},
             )
-        if not interview.donor_values:
-            disclosure.coarsen(schema, work)
-
-        household = bool(self._request.members)
-        parts: list[EditRecordResponse | MemberEdit] = []
-        for row, each in enumerate(self._answers):
-            parts.append(reply.members.add() if household else reply)
-            RecordReply(model, work, row, each, interview, queries).write(parts[-1])
-        if household:
+        parts: list[EditRecordResponse | MemberEdit] = [reply]
+        if schema.grouped and self._request.members:
+            parts = [reply.members.add() for _ in self._answers]
+            self._write(parts, work, queries, self._pool.member_fields)
             reply.unresolved = any(member.unresolved for member in reply.members)
-        if queries is not None:
-            explain_rounding(schema, work, parts, interview.wording.rounding)
+        else:
+            self._write(parts, work, queries, self._pool.record_fields)
         if not repaired:
             reply.repair_left_to_batch = True
             for field in (field for part in parts for field in part.fields.values()):
                 field.ClearField("suggested")
-        if not interview.donor_values:
-            disclosure.withhold(schema, work, parts)
         return reply
+
+    def separate_replies(self, detection: Detection) -> list[EditRecordResponse]:
+        """Return a reply for each record. Only those that need a repair go through one."""
+        work = detection.flag()
+        replies = [EditRecordResponse.FromString(self._pool.heading) for _ in self._answers]
+        settled = settled_records(self._schema, work)
+        for rows, repair in ((np.flatnonzero(settled), False), (np.flatnonzero(~settled), True)):
+            if len(rows):
+                part, own = work.take(rows), rows.tolist()
+                edit = self._of_rows(own, part.records)
+                queries = edit._separate_queries(part) if repair else None
+                edit._write([replies[row] for row in own], part, queries, self._pool.record_fields)
+        return replies
+
+    def _of_rows(self, rows: list[int], records: Records) -> Self:
+        edit, places = copy(self), {row: place for place, row in enumerate(rows)}
+        confirmed = {(places[row], j) for row, j in self._interview.confirmed if row in places}
+        edit._records, edit._answers = records, [self._answers[row] for row in rows]
+        edit._interview = self._interview._replace(confirmed=confirmed)
+        return edit
+
+    def _separate_queries(self, work: WorkingCopy) -> Queries:
+        states = self._repair(self._model, work)
+        assert states is not None
+        _count_warnings(work)
+        by_record = groupby(self._offers(work, states), attrgetter("row"))
+        passing = []
+        if offers := [offer for _, own in by_record for offer in islice(own, MAX_TRIALS)]:
+            passing = passing_together(self._model, work, self._answers, offers, self._complete)
+        return Queries(self._keys(), states, {(row, j): value for row, j, value in passing}, {})
+
+    def _write(
+        self,
+        parts: Sequence[EditRecordResponse | MemberEdit],
+        work: WorkingCopy,
+        queries: Queries | None,
+        ordinary: OrdinaryFields,
+    ) -> None:
+        model, interview = self._model, self._interview
+        if not interview.donor_values:
+            disclosure.coarsen(model.schema, work)
+        for row, each in enumerate(self._answers):
+            write_record(parts[row], model, work, row, each, interview, queries, ordinary)
+        if queries is not None:
+            explain_rounding(model.schema, work, parts, interview.wording.rounding)
+        if not interview.donor_values:
+            disclosure.withhold(model.schema, work, parts)
 
     @property
     def _roster_is_open(self) -> bool:
@@ -133,7 +216,7 @@ class _Edit:
         return self._schema.grouped and not (request.complete or request.roster_complete)
 
     def _keys(self) -> WarningKeys:
-        return WarningKeys(self._schema, self._reader.records, self._answers, self._request.members)
+        return WarningKeys(self._schema, self._records, self._answers, self._request.members)
 
     def _checked(self, detection: Detection) -> tuple[Model, WorkingCopy]:
         if not self._schema.grouped:
@@ -151,7 +234,7 @@ class _Edit:
 
     def _repair(self, editor: Model, work: WorkingCopy) -> Marks | None:
         """Return the states from before any gap was filled, or None if the steps ran out."""
-        self._reader.hash_ids(self._answers)
+        hash_ids(self._schema, self._records, self._answers)
         with suppress(effort.OutOfSteps), effort.at_most(REPAIRING_STEPS):
             localise(editor.schema, work)
             states = work.states.copy()
@@ -161,20 +244,27 @@ class _Edit:
 
     def _meant(self, edited: WorkingCopy, states: Marks) -> dict[tuple[int, int], float]:
         """Return the candidates that pass their trial, as far as the steps reach."""
-        schema, interview, answers = self._schema, self._interview, self._answers
+        answers = self._answers
         meant: dict[tuple[int, int], float] = {}
-        if not edited.found.flagged.any():
+        if not np.count_nonzero(edited.found.flagged):
             return meant
         with suppress(effort.OutOfSteps), effort.at_most(SUGGESTING_STEPS):
-            offers = candidates(schema, edited, states, answers, interview.wording.decimal_mark)
-            if not interview.donor_values:
-                offers = disclosure.declared_only(schema, offers)
-            if offers := offers[: math.ceil(MAX_TRIALS / len(answers))]:
+            if offers := self._offers(edited, states)[: math.ceil(MAX_TRIALS / len(answers))]:
                 for row, j, value in passing_candidates(
                     self._model, edited, answers, offers, self._complete, self._roster_is_open
                 ):
                     meant[row, j] = value
         return meant
+
+    def _offers(self, edited: WorkingCopy, states: Marks) -> list[Candidate]:
+        schema, interview = self._schema, self._interview
+        offers = candidates(schema, edited, states, self._answers, interview.wording.decimal_mark)
+        return offers if interview.donor_values else disclosure.declared_only(schema, offers)
+
+
+def _count_warnings(work: WorkingCopy) -> None:
+    warnings = np.count_nonzero(work.found.flagged) + np.count_nonzero(work.outcomes == _FAIL)
+    effort.spend(_WARNING_STEPS * int(warnings))
 
 
 def _members(

@@ -33,22 +33,31 @@ CACHE_BYTES = Gauge(
 MODELS = Gauge("emendo_models_held", "Model versions in memory.", multiprocess_mode="livemax")
 
 
-def count_call(rpc: str, outcome: str, seconds: float) -> None:
+def count_call(rpc: str, outcome: str, seconds: float, count: int = 1) -> None:
     calls, duration = _call_series(rpc, outcome)
-    calls.inc()
-    duration.observe(seconds)
+    calls.inc(count)
+    for _ in range(count):
+        duration.observe(seconds)
 
 
-def count_flags(info: ModelInfo, reply: EditRecordResponse) -> None:
-    variables = info.spec.variables
-    for fields in (reply.fields, *(member.fields for member in reply.members)):
-        for name in fields:
-            edit = fields[name]
-            if (edit.checked or edit.flagged) and name in variables:
-                answers, flags = _field_series(info.name, name)
-                answers.inc()
-                if edit.flagged:
-                    flags.inc()
+def count_flags(info: ModelInfo, *replies: EditRecordResponse) -> None:
+    judged: dict[str, int] = {}
+    flagged: dict[str, int] = {}
+    for reply in replies:
+        for part in reply.members or (reply,):
+            for name in (fields := part.fields):
+                if (edit := fields[name]).flagged:
+                    flagged[name] = flagged.get(name, 0) + 1
+                elif not edit.checked:
+                    continue
+                judged[name] = judged.get(name, 0) + 1
+    model, variables = info.name, info.spec.variables
+    for name, count in judged.items():
+        if name in variables:
+            answers, flags = _field_series(model, name)
+            answers.inc(count)
+            if name in flagged:
+                flags.inc(flagged[name])
 
 
 def exposition() -> bytes:

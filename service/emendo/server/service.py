@@ -16,11 +16,13 @@ from typing import Any, TypeVar
 from google.protobuf.message import Message
 
 from emendo.app.context import App
-from emendo.app.rpcs import RPCS, failed_edit
+from emendo.app.rpcs import RPCS
 from emendo.editing.engine.model import Model
 from emendo.server import logs, metrics, wire
 from emendo.server.access import POLICIES, Grant, Tokens, named_in
-from emendo.server.calls import Call, CallOrigin, as_reported, check_size, limits_of
+from emendo.server.backlog import Backlog
+from emendo.server.calls import Call, as_reported, check_size, limits_of
+from emendo.server.edit_streams import EditStream
 from emendo.server.edits import answer_edit
 from emendo.server.frames import JobStart
 from emendo.server.idle import Idle
@@ -30,7 +32,7 @@ from emendo.server.spool import Disk, ReplyQueue
 from emendo.store.deadline import BACKGROUND_SECONDS, patience, reads_within
 from emendo.store.location import open_store
 from emendo.store.store import Change
-from emendo_client.errors import EmendoError, LimitExceeded, Unauthenticated, Unavailable
+from emendo_client.errors import LimitExceeded, Unavailable
 from emendo_client.v1.model_pb2 import ModelInfo
 from emendo_client.v1.store_service_pb2 import GetArtefactResponse, ListArtefactsResponse
 
@@ -67,9 +69,7 @@ class Service:
         outcome = "CANCELLED"
         self.calls += 1
         try:
-            if self.tokens:
-                call.grant = self.tokens.grant(call.origin.header("authorization"))
-                call.grant.require_scope(POLICIES[call.rpc.family].scopes, call.rpc.family)
+            self.admit(call)
             yield
             outcome = "OK"
         except Exception as fault:
@@ -78,14 +78,24 @@ class Service:
             raise error from None
         finally:
             self.calls -= 1
-            seconds = perf_counter() - call.started
+            self.record_end(call, outcome)
+
+    def admit(self, call: Call) -> None:
+        if self.tokens:
+            call.grant = self.tokens.grant(call.origin.header("authorization"))
+            call.grant.require_scope(POLICIES[call.rpc.family].scopes, call.rpc.family)
+
+    def record_end(self, call: Call, outcome: str, count: int = 1) -> None:
+        """Log and count a call, or so many that were answered together."""
+        seconds = perf_counter() - call.started
+        for _ in range(count):
             call.log(outcome, seconds)
-            self._loop.call_soon(metrics.count_call, call.rpc.name, outcome, seconds)
+        self._loop.call_soon(metrics.count_call, call.rpc.name, outcome, seconds, count)
 
     async def unary(self, call: Call, request: bytes) -> bytes:
         check_size(len(request), self.settings, call.rpc.chunked)
         if call.rpc is _EDIT:
-            return await answer_edit(call, request, self._model)
+            return await answer_edit(call, request, self.model_for)
         if not call.rpc.chunked:
             return await self._call_store(call, request)
         requests, replies = [None, request], list[bytes]()
@@ -110,8 +120,9 @@ class Service:
         try:
             with metrics.STREAMS.track_inprogress(), closing(ReplyQueue(self._disk)) as spool:
                 idle = Idle(read, write, self.settings.max_idle_seconds)
-                edits = self._edit_all(call.origin, idle.read, spool)
-                replies = relay(first_of(edits, self._until_closing()), spool, idle.write)
+                backlog = Backlog(idle.read, idle.write)
+                edits = EditStream(self, call.origin).answer(backlog, spool)
+                replies = relay(first_of(edits, self._until_closing()), spool, backlog.write)
                 return await first_of(replies, idle.expire())
         finally:
             self._streams -= 1
@@ -125,7 +136,7 @@ class Service:
         await self.jobs.pool.close()
         self._threads.shutdown(wait=False, cancel_futures=True)
 
-    async def _model(self, call: Call) -> Model:
+    async def model_for(self, call: Call) -> Model:
         return self.app.models.held(call.name) or await self._load(call)
 
     async def _load(self, call: Call) -> Model:
@@ -162,20 +173,6 @@ class Service:
         expected = self.app.store.loss_detector.expectations()
         rpc, as_json = call.rpc.name, call.origin.as_json
         return JobStart(rpc, as_json, call.grant, call.who(), expected, limits)
-
-    async def _edit_all(self, origin: CallOrigin, read: Read, spool: ReplyQueue) -> None:
-        """Treat each request as a call of its own, so that a revoked token ends the stream."""
-        while (request := await read()) is not None:
-            call = Call(_EDIT, origin)
-            try:
-                with self.serving(call):
-                    check_size(len(request), self.settings, chunked=False)
-                    reply = await answer_edit(call, request, self._model, streamed=True)
-            except Unauthenticated:
-                raise
-            except EmendoError as error:
-                reply = wire.encode(failed_edit(error), as_json=False)
-            spool.put(reply)
 
     async def _until_closing(self) -> None:
         await self.closing.wait()

@@ -33,19 +33,22 @@ class Answers(NamedTuple):
 
 
 class AnswerReader:
-    """Reads the records of one request into arrays, which the next request can use again."""
+    """Reads records into arrays, which the next request can use again."""
 
     def __init__(self, schema: Schema, members: int) -> None:
         shape = (members, len(schema.variables))
         values, states, origins = np.empty(shape), *np.empty((2, *shape), np.uint8)
         groups = np.array([0, members]) if schema.grouped else None
-        keys, rows = np.zeros(members, np.uint64), np.arange(members)
+        # Records that are no household each count as the first of a file, as they do alone.
+        keys, rows = np.zeros(members, np.uint64), np.arange(members) * schema.grouped
         self.records = Records(values, states, origins, np.ones(members), keys, rows, groups)
         self._schema, self._mark_invalid = schema, marking_invalid(schema, values, states, origins)
         # A memoryview takes a cell far more quickly than its array does.
         self._cells: list[Any] = [array.reshape(-1).data for array in (values, states, origins)]
         self._no_values = np.full(values.size, np.nan).data
         self._absent = [bytes([state]) * values.size for state in (_NOT_ASKED, _MISSING)]
+        self._readers = {name: (j, schema.types[j].read) for name, j in schema.positions.items()}
+        self._statuses = frozenset(schema.status_columns)
 
     def read(self, members: Sequence[Mapping[str, Value]], complete: bool) -> list[Answers]:
         """A value of the wrong type makes its field invalid. The other fields are still edited."""
@@ -56,13 +59,6 @@ class AnswerReader:
         self._mark_invalid()
         return read
 
-    def hash_ids(self, read: Sequence[Answers]) -> None:
-        """Give each record the key that seeds its draws: a hash of its id, or else its values."""
-        for i, (given, _, _) in enumerate(read):
-            text = id_of(self._schema, given)
-            text = text or SEPARATOR.join(map(repr, self.records.values[i].tolist()))
-            self.records.keys[i] = hash_id(text)
-
     def copy_with(self, records: Records, row: int, j: int, value: float) -> None:
         """Copy another reader's records, with one answer changed."""
         own = self.records
@@ -72,15 +68,15 @@ class AnswerReader:
         own.values[cell], own.states[cell], own.origins[cell] = value, _REPORTED, 0
 
     def _read_member(self, i: int, given: Mapping[str, Value]) -> Answers:
-        schema, (values, states, origins) = self._schema, self._cells
+        schema, readers, (values, states, origins) = self._schema, self._readers, self._cells
         asked, ignored, names, first = [], [], list(given), i * len(schema.variables)
         for name in names:
-            if (j := schema.positions.get(name)) is not None:
+            if name in readers:
+                (j, read), value = readers[name], given[name]
                 asked.append(j)
-                value = given[name]
                 # Most answers are neither 0 nor empty, and this finds them fastest.
                 if cell := value.number_value or value.string_value:
-                    values[first + j], state = schema.types[j].read(cell)
+                    values[first + j], state = read(cell)
                 else:
                     values[first + j], state = _read_value(schema.types[j], value)
                 if state == UNREADABLE:
@@ -88,9 +84,10 @@ class AnswerReader:
                 states[first + j] = state
             elif name not in schema.known_columns:
                 ignored.append(name)
-        for name in sorted(schema.status_columns.keys() & names):
-            if (j := schema.status_columns[name]) in asked:
-                _apply_status(schema, given, self.records, i, j)
+        if not self._statuses.isdisjoint(names):
+            for name in sorted(self._statuses.intersection(names)):
+                if (j := schema.status_columns[name]) in asked:
+                    _apply_status(schema, given, self.records, i, j)
         for name in schema.id_columns:
             if name in given and abs(given[name].number_value) >= EXACT_INTEGERS:
                 problem = f"{name}: the id has too many digits for a number. Send it as text."
@@ -98,6 +95,13 @@ class AnswerReader:
         if schema.weight:
             self.records.weights[i] = _weight(schema.weight, given)
         return Answers(given, asked, ignored)
+
+
+def hash_ids(schema: Schema, records: Records, read: Sequence[Answers]) -> None:
+    """Give each record the key that seeds its draws: a hash of its id, or else its values."""
+    for i, (given, _, _) in enumerate(read):
+        text = id_of(schema, given) or SEPARATOR.join(map(repr, records.values[i].tolist()))
+        records.keys[i] = hash_id(text)
 
 
 def text_of(value: Value) -> str:

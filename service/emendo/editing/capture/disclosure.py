@@ -5,7 +5,7 @@ is one respondent's answer wherever a class is small, or the model fits it exact
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -36,7 +36,7 @@ def _below(value: float) -> float:
 
 
 def withhold(
-    schema: Schema, work: WorkingCopy, replies: list[EditRecordResponse | MemberEdit]
+    schema: Schema, work: WorkingCopy, replies: Sequence[EditRecordResponse | MemberEdit]
 ) -> None:
     """Suggest only a record's own answers and what they force. Give no class's shares."""
     replaced = (work.states == State.MISSING.value) | work.found.flagged

@@ -10,6 +10,7 @@ from google.protobuf.struct_pb2 import NULL_VALUE, Value
 
 from emendo.editing.capture.answers import Answers, text_of
 from emendo.editing.capture.confirmations import WarningKeys
+from emendo.editing.capture.ordinary import OrdinaryFields
 from emendo.editing.engine.detection import selected
 from emendo.editing.engine.model import Model
 from emendo.editing.engine.results import NOTES, REASONS, TOO_HIGH, TOO_LOW, direction
@@ -26,7 +27,8 @@ LEADING_CODES = 5
 _UNCHECKED, _ORDINARY = Verdict.UNCHECKED.value, Verdict.ORDINARY.value
 _OUTLIER, _FAILED_RULE = Verdict.OUTLIER.value, Verdict.FAILED_RULE.value
 _MISSING, _NOT_ASKED = State.MISSING.value, State.NOT_ASKED.value
-_MANUAL = State.MANUAL.value
+_MANUAL, _NOT_APPLICABLE = State.MANUAL.value, State.NOT_APPLICABLE.value
+_FAIL = Outcome.FAIL.value
 _ABOUT_SIZE = (Verdict.OUTLIER, Verdict.WRONG_UNIT, Verdict.POWER_OF_TEN, Verdict.UNUSUAL_ZERO)
 _NO_RANGE = math.nan, math.nan
 _EXAMPLE_DAY = float(date(1999, 12, 31).toordinal())  # its parts cannot be confused
@@ -53,9 +55,30 @@ class Queries(NamedTuple):
     members: Mapping[int, list[int]]  # for each failed rule on the household, those who fail it
 
 
-class RecordReply:
-    """One row of a completed working copy. A settled one has no `queries`."""
+def write_record(
+    reply: EditRecordResponse | MemberEdit,
+    model: Model,
+    work: WorkingCopy,
+    row: int,
+    answers: Answers,
+    interview: Interview,
+    queries: Queries | None,
+    ordinary: OrdinaryFields,
+) -> None:
+    """Write one row of a completed working copy. A settled one has no `queries`."""
+    schema, positions = model.schema, answers.asked
+    if interview.complete or interview.ranges:
+        positions = list({*positions, *schema.edited})
+    if not interview.confirmed:
+        entries, positions = ordinary.encode(work, row, positions, queries is None)
+        reply.MergeFromString(entries)
+    verdicts, changeable = work.found.verdict, schema.changeable
+    positions = [j for j in positions if changeable.item(j) or verdicts.item(row, j) >= _OUTLIER]
+    if positions or queries is not None:
+        _RecordReply(model, work, row, answers, interview, queries).write(reply, positions)
 
+
+class _RecordReply:
     def __init__(
         self,
         model: Model,
@@ -69,19 +92,13 @@ class RecordReply:
         self._answers, self._interview, self._queries = answers, interview, queries
         self._hard_failures: set[int] = set()
 
-    def write(self, reply: EditRecordResponse | MemberEdit) -> None:
-        schema, work, row, interview = self._schema, self._work, self._row, self._interview
+    def write(self, reply: EditRecordResponse | MemberEdit, positions: list[int]) -> None:
         if self._queries is not None:
             self._write_rules(reply, self._queries)
             reply.unresolved = self._is_unresolved()
-        positions = self._answers.asked
-        if interview.complete or interview.ranges:
-            positions = list({*positions, *schema.edited})
-        fields, verdicts = reply.fields, work.found.verdict
+        fields, variables, verdicts = reply.fields, self._schema.variables, self._work.found.verdict
         for j in positions:
-            verdict = verdicts.item(row, j)
-            if schema.changeable.item(j) or verdict >= _OUTLIER:
-                self._write_field(fields[schema.variables[j].name], j, verdict)
+            self._write_field(fields[variables[j].name], j, verdicts.item(self._row, j))
 
     def _write_field(self, field: FieldEdit, j: int, verdict: int) -> None:
         row, work, found = self._row, self._work, self._work.found
@@ -178,7 +195,7 @@ class RecordReply:
         if received == _NOT_ASKED and self._queries is not None:
             # An imputed value must not tell the questionnaire to skip a question.
             state = self._queries.states.item(row, j)
-        if state == State.NOT_APPLICABLE.value:
+        if state == _NOT_APPLICABLE:
             field.reason = "not_applicable"
         elif received == _NOT_ASKED:
             field.reason = "not_asked"
@@ -219,7 +236,7 @@ class RecordReply:
 
     def _write_rules(self, reply: EditRecordResponse | MemberEdit, queries: Queries) -> None:
         rules = self._schema.rules
-        for k in np.flatnonzero(self._work.outcomes[self._row] == Outcome.FAIL.value).tolist():
+        for k in (self._work.outcomes[self._row] == _FAIL).nonzero()[0].tolist():
             hard = rules.hard.item(k)
             key = "" if hard else queries.keys.of_rule(self._row, k)
             if hard:
@@ -245,8 +262,10 @@ class RecordReply:
 
     def _is_unresolved(self) -> bool:
         """A gap that nothing could fill is no failure of the respondent's."""
-        work = self._work
-        return bool((work.unresolved[self._row] & work.records.answered[self._row]).any())
+        work, row = self._work, self._row
+        if not np.count_nonzero(unresolved := work.unresolved[row]):
+            return False
+        return bool((unresolved & work.records.answered[row]).any())
 
 
 def _set(target: Value, cell: float | str) -> None:

@@ -1,5 +1,7 @@
 """Tell a respondent who rounded that the figures are fine, and ask for no correction."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from emendo.editing.engine.working_copy import WorkingCopy
@@ -11,7 +13,10 @@ from emendo_client.v1.capture_pb2 import EditRecordResponse, MemberEdit
 
 
 def explain_rounding(
-    schema: Schema, work: WorkingCopy, replies: list[EditRecordResponse | MemberEdit], message: str
+    schema: Schema,
+    work: WorkingCopy,
+    replies: Sequence[EditRecordResponse | MemberEdit],
+    message: str,
 ) -> None:
     """Mark the sums that only rounding made fail. With no `message`, the usual ones stay."""
     settled: Bools = work.found.notes & Note.ROUNDING.value > 0
