@@ -59,7 +59,7 @@ def test_only_slow_work_leaves_the_loop_and_the_reply_is_the_same(
 ):
     model, fields, finished = fit(roles_spec()), household(members), []
     fields["record"] |= {f"key{n}": 1 for n in range(unknown)}
-    usual = edits.edit_record
+    usual = edits.encoded_edit
 
     def watched(*arguments):
         reply = usual(*arguments)
@@ -69,7 +69,7 @@ def test_only_slow_work_leaves_the_loop_and_the_reply_is_the_same(
     async def find(_call):
         return model
 
-    monkeypatch.setattr(edits, "edit_record", watched)
+    monkeypatch.setattr(edits, "encoded_edit", watched)
     message = request("EditRecord", **fields)
     content = json.dumps(fields).encode() if as_json else message.SerializeToString()
     encoded = asyncio.run(edits.answer_edit(call_from("a:1", as_json), content, find))

@@ -4,12 +4,11 @@ Each part of the work is bounded by counted steps, so a request gets one reply u
 """
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from itertools import groupby, islice
 from operator import attrgetter
-from typing import Self
 
 import numpy as np
 from google.protobuf.struct_pb2 import Value
@@ -19,7 +18,7 @@ from emendo.editing.capture.answers import Answers, hash_ids
 from emendo.editing.capture.buffers import BufferPool, pool_of
 from emendo.editing.capture.confirmations import WarningKeys
 from emendo.editing.capture.ordinary import OrdinaryFields
-from emendo.editing.capture.replies import Interview, Queries, write_record
+from emendo.editing.capture.replies import Interview, Queries, reported_positions, write_record
 from emendo.editing.capture.rosters import allowing_more_members, members_at_fault
 from emendo.editing.capture.rounded_sums import explain_rounding
 from emendo.editing.capture.suggestions import Candidate, candidates
@@ -28,7 +27,8 @@ from emendo.editing.engine.completion import complete, complete_without_imputing
 from emendo.editing.engine.detection import Detection, failing, localise
 from emendo.editing.engine.model import Model
 from emendo.editing.engine.working_copy import Records, WorkingCopy
-from emendo.methods.arrays import Marks
+from emendo.editing.spec.schema import Schema
+from emendo.methods.arrays import Ints, Marks
 from emendo.rules import effort
 from emendo.rules.rule_set import Outcome
 from emendo_client.errors import EmendoError, InvalidRequest, LimitExceeded
@@ -52,20 +52,27 @@ _FAIL = Outcome.FAIL.value
 def edit_record(
     model: Model, request: EditRecordRequest, show_donors: bool = True, donor_values: bool = True
 ) -> EditRecordResponse:
+    return EditRecordResponse.FromString(encoded_edit(model, request, show_donors, donor_values))
+
+
+def encoded_edit(
+    model: Model, request: EditRecordRequest, show_donors: bool = True, donor_values: bool = True
+) -> bytes:
+    """Return the reply as protobuf. For most records, no message is ever built."""
     schema, pool, (members, ignored) = model.schema, pool_of(model), _members(model, request)
     effort.spend(_CELL_STEPS * len(members) * len(schema.variables))
     reader, detection = taken = pool.take(len(members))
     try:
-        answers = reader.read(members, request.complete)
+        answers, work = reader.read(members, request.complete), None
+        if donor_values and not (schema.grouped or request.acknowledged):
+            work, unasked = detection.flag(), request.complete or request.ranges
+            if work.settled and (plain := _plain_reply(schema, pool, work, 0, answers[0], unasked)):
+                return plain
         edit = _Edit(model, pool, request, reader.records, answers, show_donors, donor_values)
-        reply = edit.reply(detection)
+        reply = edit.reply(detection, work)
     finally:
         pool.give_back(taken)
-    for each in answers:
-        ignored.update(each.ignored)
-    if ignored:
-        reply.ignored_keys.extend(sorted(ignored)[:MAX_IGNORED_KEYS])
-    return reply
+    return _encoded(reply, ignored.union(*(each.ignored for each in answers)))
 
 
 def options_of(request: EditRecordRequest) -> Hashable:
@@ -79,30 +86,59 @@ def edit_together(
     requests: Sequence[EditRecordRequest],
     show_donors: bool = True,
     donor_values: bool = True,
-) -> list[EditRecordResponse] | None:
-    """Return what `edit_record` would for each request, in one pass of the engine.
+) -> list[bytes] | None:
+    """Return what `encoded_edit` would for each request, in one pass of the engine.
 
     The requests must have the same `options_of`. Return None if they must be edited one by one:
     they are households, one of them is refused, or they take too many steps.
     """
     if model.schema.grouped or any(request.members for request in requests):
         return None
-
-    def edit() -> list[EditRecordResponse]:
-        effort.spend(_CELL_STEPS * len(requests) * len(model.schema.variables))
-        reader, detection = (pool := pool_of(model)).take(len(requests))
-        answers = reader.read([each.record.fields for each in requests], requests[0].complete)
-        edit = _Edit(model, pool, requests[0], reader.records, answers, show_donors, donor_values)
-        replies = edit.separate_replies(detection)
-        for reply, each in zip(replies, answers, strict=True):
-            if each.ignored:
-                reply.ignored_keys.extend(sorted(each.ignored)[:MAX_IGNORED_KEYS])
-        return replies
-
     try:
-        return effort.Meter(STEPS_TOGETHER).run(edit)
+        meter = effort.Meter(STEPS_TOGETHER)
+        return meter.run(_edit_together, model, requests, show_donors, donor_values)
     except (effort.Interrupted, EmendoError):
         return None
+
+
+def _edit_together(
+    model: Model, requests: Sequence[EditRecordRequest], show_donors: bool, donor_values: bool
+) -> list[bytes]:
+    schema, pool, first = model.schema, pool_of(model), requests[0]
+    effort.spend(_CELL_STEPS * len(requests) * len(schema.variables))
+    reader, detection = pool.take(len(requests))
+    answers = reader.read([each.record.fields for each in requests], first.complete)
+    edit = _Edit(model, pool, first, reader.records, answers, show_donors, donor_values)
+    work, replies = detection.flag(), [b""] * len(requests)
+    settled, unasked = settled_records(schema, work), first.complete or first.ranges
+    if donor_values and not first.acknowledged:
+        for row in np.flatnonzero(settled).tolist():
+            replies[row] = _plain_reply(schema, pool, work, row, answers[row], unasked)
+    left = np.array([not reply for reply in replies])
+    for chosen, repair in ((left & settled, False), (~settled, True)):
+        if len(rows := np.flatnonzero(chosen)):
+            for row, reply in zip(rows, edit.separate_replies(work, rows, repair), strict=True):
+                replies[row] = _encoded(reply, answers[row].ignored)
+    return replies
+
+
+def _plain_reply(
+    schema: Schema, pool: BufferPool, work: WorkingCopy, row: int, answers: Answers, unasked: bool
+) -> bytes:
+    """Return a settled record's reply if none of its answers needs a remark, and else nothing."""
+    positions = reported_positions(schema, answers, unasked)
+    entries, others = pool.record_fields.encode(work, row, positions, True)
+    if others:
+        return b""
+    # Encoded messages that are joined read as one.
+    ignored = _encoded(EditRecordResponse(), answers.ignored) if answers.ignored else b""
+    return pool.heading + entries + ignored
+
+
+def _encoded(reply: EditRecordResponse, ignored: Collection[str]) -> bytes:
+    if ignored:
+        reply.ignored_keys.extend(sorted(ignored)[:MAX_IGNORED_KEYS])
+    return reply.SerializeToString(deterministic=True)
 
 
 class _Edit:
@@ -132,9 +168,10 @@ class _Edit:
             donor_values,
         )
 
-    def reply(self, detection: Detection) -> EditRecordResponse:
+    def reply(self, detection: Detection, flagged: WorkingCopy | None) -> EditRecordResponse:
+        """`flagged` is the result of the detection, if that has been run."""
         schema, reply = self._schema, EditRecordResponse.FromString(self._pool.heading)
-        editor, work = self._checked(detection)
+        editor, work = self._checked(detection) if flagged is None else (self._model, flagged)
         queries, repaired = None, True
         if not work.settled:
             # A household's rules can be slow to check. One record is quicker to check than to copy.
@@ -163,25 +200,19 @@ class _Edit:
                 field.ClearField("suggested")
         return reply
 
-    def separate_replies(self, detection: Detection) -> list[EditRecordResponse]:
-        """Return a reply for each record. Only those that need a repair go through one."""
-        work = detection.flag()
-        replies = [EditRecordResponse.FromString(self._pool.heading) for _ in self._answers]
-        settled = settled_records(self._schema, work)
-        for rows, repair in ((np.flatnonzero(settled), False), (np.flatnonzero(~settled), True)):
-            if len(rows):
-                part, own = work.take(rows), rows.tolist()
-                edit = self._of_rows(own, part.records)
-                queries = edit._separate_queries(part) if repair else None
-                edit._write([replies[row] for row in own], part, queries, self._pool.record_fields)
-        return replies
-
-    def _of_rows(self, rows: list[int], records: Records) -> Self:
-        edit, places = copy(self), {row: place for place, row in enumerate(rows)}
+    def separate_replies(
+        self, flagged: WorkingCopy, rows: Ints, repair: bool
+    ) -> list[EditRecordResponse]:
+        """Return a reply for each of some records, which all need a repair or all need none."""
+        work, places = flagged.take(rows), {row: k for k, row in enumerate(rows.tolist())}
         confirmed = {(places[row], j) for row, j in self._interview.confirmed if row in places}
-        edit._records, edit._answers = records, [self._answers[row] for row in rows]
+        edit = copy(self)
+        edit._records, edit._answers = work.records, [self._answers[row] for row in places]
         edit._interview = self._interview._replace(confirmed=confirmed)
-        return edit
+        replies = [EditRecordResponse.FromString(self._pool.heading) for _ in places]
+        queries = edit._separate_queries(work) if repair else None
+        edit._write(replies, work, queries, self._pool.record_fields)
+        return replies
 
     def _separate_queries(self, work: WorkingCopy) -> Queries:
         states = self._repair(self._model, work)

@@ -9,11 +9,12 @@ from typing import Any, Protocol
 
 from emendo.app.context import AppLimits
 from emendo.app.rpcs import Rpc
-from emendo.server import logs
+from emendo.server import logs, metrics
 from emendo.server.access import POLICIES, Grant
 from emendo.server.settings import MIB, Settings
 from emendo.store.artefact import Reference
 from emendo_client.errors import EmendoError, InvalidRequest, LimitExceeded
+from emendo_client.v1.model_pb2 import ModelInfo
 
 REQUEST_ID = "x-request-id"
 _SAFE_ID = re.compile(r"[\w.:=-]{1,100}", re.ASCII)
@@ -42,13 +43,14 @@ class CallOrigin(Protocol):
 
 
 class Call:
-    __slots__ = ("_id", "audited", "grant", "name", "origin", "rpc", "started")
+    __slots__ = ("_id", "audited", "edited", "grant", "name", "origin", "rpc", "started")
 
     def __init__(self, rpc: Rpc, origin: CallOrigin) -> None:
         self.rpc, self.origin = rpc, origin
         self.grant = _OPEN
         self.name = ""
         self.audited = False
+        self.edited: tuple[ModelInfo, bytes] | None = None  # a reply whose flags are to be counted
         self.started = perf_counter()
         self._id = ""
 
@@ -69,6 +71,11 @@ class Call:
             "certificate": self.origin.certificate(),
             "peer": self.origin.peer(),
         }
+
+    def count(self, outcome: str, seconds: float) -> None:
+        metrics.count_call(self.rpc.name, outcome, seconds)
+        if self.edited:
+            metrics.count_flags(*self.edited)
 
     def log(self, outcome: str, seconds: float) -> None:
         level = logging.ERROR if outcome in _FAULTS else logging.INFO

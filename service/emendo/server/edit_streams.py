@@ -4,6 +4,7 @@ import asyncio
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
+from time import perf_counter
 from typing import TYPE_CHECKING
 
 from emendo.app.capture import edit_together, options_of
@@ -15,7 +16,7 @@ from emendo.server.calls import Call, CallOrigin, as_reported, check_size
 from emendo.server.edits import answer_edit
 from emendo.server.spool import ReplyQueue
 from emendo_client.errors import EmendoError, Unauthenticated
-from emendo_client.v1.capture_pb2 import EditRecordRequest, EditRecordStreamResponse
+from emendo_client.v1.capture_pb2 import EditRecordRequest
 
 if TYPE_CHECKING:
     from emendo.server.service import Service
@@ -90,9 +91,11 @@ class EditStream:
         if edits is None:
             return {}
         metrics.count_flags(model.info, *edits)
-        self._service.record_end(call, "OK", len(edits))
-        replies = (EditRecordStreamResponse(edit=edit) for edit in edits)
-        return {p: wire.encode(r, as_json=False) for p, r in zip(batch, replies, strict=True)}
+        seconds = perf_counter() - call.started
+        metrics.count_call(_EDIT.name, "OK", seconds, len(edits))
+        for _ in edits:
+            call.log("OK", seconds)
+        return dict(zip(batch, map(wire.streamed_edit, edits), strict=True))
 
     async def _alone(self, content: bytes) -> bytes:
         service, call = self._service, Call(_EDIT, self._origin)

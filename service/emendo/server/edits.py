@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TypeVar
 
-from emendo.app.capture import edit_record
+from emendo.app.capture import encoded_edit
 from emendo.editing.engine.model import Model
 from emendo.rules import effort
 from emendo.server import metrics, wire
@@ -22,7 +22,6 @@ from emendo_client.errors import LimitExceeded
 from emendo_client.v1.capture_pb2 import (
     EditRecordRequest,
     EditRecordResponse,
-    EditRecordStreamResponse,
 )
 
 T = TypeVar("T")
@@ -92,34 +91,40 @@ async def answer_edit(
     call: Call, content: bytes, find: Callable[[Call], Awaitable[Model]], streamed: bool = False
 ) -> bytes:
     """Return the encoded reply to an EditRecord request. `find` gives the model that it names."""
-    as_json, grant = call.origin.as_json, call.grant
+    as_json = call.origin.as_json
     if len(content) * (_JSON_BYTE_STEPS if as_json else _BYTE_STEPS) <= STEPS_ON_THE_LOOP:
         request = wire.decode(EditRecordRequest, content, as_json)
     else:
         request = await _SLOW.run(call, partial(wire.decode, EditRecordRequest, content, as_json))
     call.name = request.model
-    grant.require_name(call.name)
+    call.grant.require_name(call.name)
     model = await find(call)
 
-    def edit() -> tuple[EditRecordResponse, bytes]:
-        effort.spend(len(content) * _BYTE_STEPS)
-        reply = edit_record(model, request, not grant.edits_only, grant.donor_values)
-        if as_json:
-            fields = len(reply.fields) + sum(len(member.fields) for member in reply.members)
-            effort.spend(fields * _JSON_FIELD_STEPS)
-        sent = EditRecordStreamResponse(edit=reply) if streamed else reply
-        return reply, wire.encode(sent, as_json)
-
-    def edit_and_count() -> bytes:
-        reply, encoded = edit()
-        metrics.count_flags(model.info, reply)
-        return encoded
-
     try:
-        reply, encoded = effort.Meter(STEPS_ON_THE_LOOP).run(edit)
+        encoded, sent = effort.Meter(STEPS_ON_THE_LOOP).run(_edit, call, model, request, content)
     except effort.Interrupted:
         pass
     else:  # The flags are counted once the reply has gone.
-        asyncio.get_running_loop().call_soon(metrics.count_flags, model.info, reply)
-        return encoded
+        call.edited = model.info, encoded
+        return wire.streamed_edit(sent) if streamed else sent
+
+    def edit_and_count() -> bytes:
+        encoded, sent = _edit(call, model, request, content)
+        metrics.count_flags(model.info, encoded)
+        return wire.streamed_edit(sent) if streamed else sent
+
     return await _SLOW.run(call, edit_and_count)
+
+
+def _edit(
+    call: Call, model: Model, request: EditRecordRequest, content: bytes
+) -> tuple[bytes, bytes]:
+    """Return the reply as protobuf, and as the caller gets it."""
+    effort.spend(len(content) * _BYTE_STEPS)
+    encoded = encoded_edit(model, request, not call.grant.edits_only, call.grant.donor_values)
+    if not call.origin.as_json:
+        return encoded, encoded
+    reply = EditRecordResponse.FromString(encoded)
+    fields = len(reply.fields) + sum(len(member.fields) for member in reply.members)
+    effort.spend(fields * _JSON_FIELD_STEPS)
+    return encoded, wire.encode(reply, as_json=True)

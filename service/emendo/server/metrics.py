@@ -40,10 +40,11 @@ def count_call(rpc: str, outcome: str, seconds: float, count: int = 1) -> None:
         duration.observe(seconds)
 
 
-def count_flags(info: ModelInfo, *replies: EditRecordResponse) -> None:
+def count_flags(info: ModelInfo, *replies: bytes) -> None:
+    """Count the answers of some encoded replies to record edits."""
     judged: dict[str, int] = {}
     flagged: dict[str, int] = {}
-    for reply in replies:
+    for reply in map(EditRecordResponse.FromString, replies):
         for part in reply.members or (reply,):
             for name in (fields := part.fields):
                 if (edit := fields[name]).flagged:

@@ -6,9 +6,9 @@ A record goes to `edits`, a small store call to a thread, and a table to a job p
 import asyncio
 import contextvars
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
 from functools import partial
 from time import monotonic, perf_counter
 from typing import Any, TypeVar
@@ -63,34 +63,14 @@ class Service:
         # Apart from the loop's own threads, which a hung store must not use up.
         self._threads = ThreadPoolExecutor(16, "store")
 
-    @contextmanager
-    def serving(self, call: Call) -> Iterator[None]:
+    def serving(self, call: Call) -> "_Serving":
         """Admit a call and record its end. Whatever goes wrong comes out as an EmendoError."""
-        outcome = "CANCELLED"
-        self.calls += 1
-        try:
-            self.admit(call)
-            yield
-            outcome = "OK"
-        except Exception as fault:
-            error = as_reported(fault, call.who())
-            outcome = error.reason
-            raise error from None
-        finally:
-            self.calls -= 1
-            self.record_end(call, outcome)
+        return _Serving(self, call, self._loop)
 
     def admit(self, call: Call) -> None:
         if self.tokens:
             call.grant = self.tokens.grant(call.origin.header("authorization"))
             call.grant.require_scope(POLICIES[call.rpc.family].scopes, call.rpc.family)
-
-    def record_end(self, call: Call, outcome: str, count: int = 1) -> None:
-        """Log and count a call, or so many that were answered together."""
-        seconds = perf_counter() - call.started
-        for _ in range(count):
-            call.log(outcome, seconds)
-        self._loop.call_soon(metrics.count_call, call.rpc.name, outcome, seconds, count)
 
     async def unary(self, call: Call, request: bytes) -> bytes:
         check_size(len(request), self.settings, call.rpc.chunked)
@@ -206,6 +186,34 @@ class Service:
         """Load a change before its caller gets the reply. If that fails, the next poll will."""
         with suppress(Unavailable):
             self.app.cache(change.kind).refresh(change.name)
+
+
+class _Serving:
+    """A class, since a generator would add a few percent to the time of an edit."""
+
+    __slots__ = ("_call", "_loop", "_service")
+
+    def __init__(self, service: Service, call: Call, loop: asyncio.AbstractEventLoop) -> None:
+        self._service, self._call, self._loop = service, call, loop
+
+    def __enter__(self) -> None:
+        self._service.calls += 1
+        try:
+            self._service.admit(self._call)
+        except Exception as fault:
+            self.__exit__(type(fault), fault, None)
+
+    def __exit__(self, _kind: object, fault: BaseException | None, _traceback: object) -> None:
+        call, outcome, error = self._call, "OK" if fault is None else "CANCELLED", None
+        self._service.calls -= 1
+        if isinstance(fault, Exception):
+            error = as_reported(fault, call.who())
+            outcome = error.reason
+        seconds = perf_counter() - call.started
+        call.log(outcome, seconds)
+        self._loop.call_soon(call.count, outcome, seconds)
+        if error is not None:
+            raise error from None
 
 
 def _withhold(reply: Message, grant: Grant) -> None:

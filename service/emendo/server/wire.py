@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from google.protobuf import json_format
 from google.protobuf.message import DecodeError, Message
 from google.protobuf.struct_pb2 import NULL_VALUE, Value
+from google.protobuf.wrappers_pb2 import BytesValue
 
 from emendo_client.errors import InvalidRequest
 from emendo_client.v1.capture_pb2 import EditRecordRequest
@@ -47,6 +48,11 @@ def encode(message: Message, as_json: bool) -> bytes:
         _null_non_finite(message)
         document = json_format.MessageToDict(message, always_print_fields_with_no_presence=True)
     return json.dumps(document, separators=(",", ":"), sort_keys=True).encode()
+
+
+def streamed_edit(edit: bytes) -> bytes:
+    """Return an EditRecordStreamResponse. In field 1, bytes and a message are encoded alike."""
+    return BytesValue(value=edit).SerializeToString()
 
 
 def _empty_nested_answers(request: dict[str, Any]) -> None:

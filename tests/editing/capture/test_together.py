@@ -10,7 +10,7 @@ from google.protobuf import json_format
 from emendo.app import capture
 from emendo.cli import tour
 from emendo.editing.capture.ordinary import OrdinaryFields
-from emendo_client.v1.capture_pb2 import EditRecordRequest
+from emendo_client.v1.capture_pb2 import EditRecordRequest, EditRecordResponse
 from tests.editing.accounts import accounts, garbled, household, roles_spec
 from tests.editing.surveys import TREE, firms
 from tests.interviews import records_of
@@ -73,8 +73,9 @@ def requests_of(records, **options):
 def test_each_record_gets_the_reply_that_it_gets_alone(survey, options, donor_values):
     model, records = fitted(survey)
     requests = requests_of(records, **options)
-    alone = [capture.edit_record(model, each, True, donor_values) for each in requests]
-    assert any(field.HasField("meant") for reply in alone for field in reply.fields.values())
+    alone = [capture.encoded_edit(model, each, True, donor_values) for each in requests]
+    replies = map(EditRecordResponse.FromString, alone)
+    assert any(field.HasField("meant") for reply in replies for field in reply.fields.values())
     for start in range(0, len(requests), 20):
         some = slice(start, start + 20)
         assert capture.edit_together(model, requests[some], True, donor_values) == alone[some]
@@ -85,8 +86,9 @@ def test_a_warning_that_all_acknowledge_is_lifted_only_where_it_was_given():
     before = [capture.edit_record(model, each) for each in requests_of(records[:40])]
     keys = [f.warning_key for reply in before for f in reply.fields.values() if f.warning_key]
     requests = requests_of(records[:40], acknowledged=sorted(keys)[::2])
-    alone = [capture.edit_record(model, each) for each in requests]
-    assert alone != before and capture.edit_together(model, requests) == alone
+    alone = [capture.encoded_edit(model, each) for each in requests]
+    assert any(b"acknowledged" in reply for reply in alone)
+    assert capture.edit_together(model, requests) == alone
 
 
 def test_households_refused_records_and_slow_ones_are_left_to_be_edited_alone():
@@ -103,5 +105,12 @@ def test_households_refused_records_and_slow_ones_are_left_to_be_edited_alone():
 def test_packed_fields_equal_those_that_are_set_one_by_one(survey, monkeypatch):
     model, records = fitted(survey)
     packed = [capture.edit_record(model, each) for each in requests_of(records)]
-    monkeypatch.setattr(OrdinaryFields, "encode", lambda *given: (b"", given[3]))
+    usual = OrdinaryFields.encode
+
+    def unpacked(fields, work, row, positions, settled):
+        entries, others = usual(fields, work, row, positions, settled)
+        names = EditRecordResponse.FromString(entries).fields
+        return b"", [*others, *(model.schema.positions[name] for name in names)]
+
+    monkeypatch.setattr(OrdinaryFields, "encode", unpacked)
     assert [capture.edit_record(model, each) for each in requests_of(records)] == packed

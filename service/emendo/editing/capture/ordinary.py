@@ -15,7 +15,7 @@ from emendo.records.states import State
 from emendo.steps.findings import Verdict
 from emendo_client.v1.capture_pb2 import EditRecordResponse, FieldEdit, MemberEdit
 
-_ORDINARY, _MANUAL = Verdict.ORDINARY.value, State.MANUAL.value
+_ORDINARY, _OUTLIER, _MANUAL = Verdict.ORDINARY.value, Verdict.OUTLIER.value, State.MANUAL.value
 # No text in UTF-8 holds these bytes. The numbers are in the order of their fields.
 _PLACEHOLDERS = [b"\xff" * 6 + bytes([k, 0x40]) for k in range(4)]
 _SCORE, _ANSWER, _LOW, _HIGH = struct.unpack("<4d", b"".join(_PLACEHOLDERS))
@@ -27,6 +27,7 @@ class OrdinaryFields:
     def __init__(self, schema: Schema, message: type[EditRecordResponse | MemberEdit]) -> None:
         self._schema, self._message = schema, message
         self._numbers: dict[int, tuple[Callable[..., bytes], bytes, bytes, bytes]] = {}
+        self._changeable: list[bool] = schema.changeable.tolist()
         self._coded: set[int] = set()
         self._codes: dict[tuple[int, float], tuple[Callable[..., bytes], bytes]] = {}
         for j, kind in enumerate(schema.types):
@@ -41,14 +42,17 @@ class OrdinaryFields:
     def encode(
         self, work: WorkingCopy, row: int, positions: Iterable[int], settled: bool
     ) -> tuple[bytes, list[int]]:
-        """Return the entries of the answers that need no remark, and the other positions."""
+        """Return the entries of the answers that need no remark, and the other positions.
+
+        A variable that is never edited gets no entry, unless its answer is flagged.
+        """
         found, numbers, entries, others = work.found, self._numbers, [], []
         verdicts, notes, values = found.verdict.item, found.notes.item, work.values.item
         scores, lows, highs = found.score.item, found.low.item, found.high.item
         first = row * work.values.shape[1]
         for j in positions:
             cell = first + j
-            if verdicts(cell) == _ORDINARY and not notes(cell):
+            if (verdict := verdicts(cell)) == _ORDINARY and not notes(cell):
                 value, score, low, high = values(cell), scores(cell), lows(cell), highs(cell)
                 if score == score and (settled or _stands(work, cell, value)):
                     if j in numbers and -math.inf < low <= value <= high < math.inf:
@@ -59,7 +63,8 @@ class OrdinaryFields:
                         pack, end = self._codes.get((j, value)) or self._code(j, value)
                         entries.append(pack(score) + end)
                         continue
-            others.append(j)
+            if verdict >= _OUTLIER or self._changeable[j]:
+                others.append(j)
         return b"".join(entries), others
 
     def _code(self, j: int, level: float) -> tuple[Callable[..., bytes], bytes]:

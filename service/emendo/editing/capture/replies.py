@@ -17,6 +17,7 @@ from emendo.editing.engine.results import NOTES, REASONS, TOO_HIGH, TOO_LOW, dir
 from emendo.editing.engine.step_cells import reported_block
 from emendo.editing.engine.working_copy import WorkingCopy
 from emendo.editing.spec.messages import Wording
+from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Marks
 from emendo.records.states import State
 from emendo.rules.rule_set import Outcome
@@ -55,6 +56,11 @@ class Queries(NamedTuple):
     members: Mapping[int, list[int]]  # for each failed rule on the household, those who fail it
 
 
+def reported_positions(schema: Schema, answers: Answers, unasked: bool) -> list[int]:
+    """Return the variables that a reply may speak of, in an order that is always the same."""
+    return sorted({*answers.asked, *schema.edited} if unasked else answers.asked)
+
+
 def write_record(
     reply: EditRecordResponse | MemberEdit,
     model: Model,
@@ -66,14 +72,14 @@ def write_record(
     ordinary: OrdinaryFields,
 ) -> None:
     """Write one row of a completed working copy. A settled one has no `queries`."""
-    schema, positions = model.schema, answers.asked
-    if interview.complete or interview.ranges:
-        positions = list({*positions, *schema.edited})
-    if not interview.confirmed:
-        entries, positions = ordinary.encode(work, row, positions, queries is None)
-        reply.MergeFromString(entries)
-    verdicts, changeable = work.found.verdict, schema.changeable
-    positions = [j for j in positions if changeable.item(j) or verdicts.item(row, j) >= _OUTLIER]
+    positions = reported_positions(model.schema, answers, interview.complete or interview.ranges)
+    confirmed = [j for at, j in interview.confirmed if at == row]
+    if confirmed:
+        positions = [j for j in positions if j not in confirmed]
+    entries, positions = ordinary.encode(work, row, positions, queries is None)
+    reply.MergeFromString(entries)
+    verdicts, changeable = work.found.verdict, model.schema.changeable
+    positions += [j for j in confirmed if changeable[j] or verdicts[row, j] >= _OUTLIER]
     if positions or queries is not None:
         _RecordReply(model, work, row, answers, interview, queries).write(reply, positions)
 
