@@ -33,7 +33,7 @@ TEMPLATES = {
 POD = TEMPLATES["emendo"]["spec"]
 (SERVER,), (REDIS,) = POD["containers"], TEMPLATES["emendo-redis"]["spec"]["containers"]
 POD_VARIABLES = {entry["name"]: entry.get("value", "secret") for entry in SERVER["env"]}
-NOT_FLAGS = {"EMENDO_CACHE", "EMENDO_THREADS"}  # methods/compiled.py reads these
+NOT_FLAGS = {"EMENDO_CACHE", "EMENDO_THREADS"}  # methods/ reads these
 
 
 def instructions(word):

@@ -7,21 +7,21 @@ would take most of the time, both to compile and to run.
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from numba.extending import is_jitted, register_jitable
-
-from emendo.methods.compiled import kernel
+from emendo.methods.compiling.decorating import as_kernel, as_routine
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 def lean_kernel(function: F) -> F:
-    compiled: Any = kernel(function)
-    if is_jitted(compiled):
-        compiled.targetoptions["_nrt"] = False
-    return cast(F, compiled)
+    return cast(F, as_kernel(function, allocates=False))
+
+
+def shared_kernel(function: F) -> F:
+    """Compile a large lean kernel once. Other kernels call its machine code, and hold no copy."""
+    return cast(F, as_kernel(function, allocates=False, shared=True))
 
 
 def routine(function: F) -> F:
     """Compile a function into the kernels that call it. Called from Python, it runs as Python."""
-    options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-    return cast(F, register_jitable(**options)(function))
+    as_routine(function)
+    return function

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from emendo.methods.arrays import Count
-from emendo.methods.routines import lean_kernel, routine
+from emendo.methods.routines import routine, shared_kernel
 from emendo.rules.atoms import HOLDS, OPEN, STUCK, judge, open_atoms, suspect
 from emendo.rules.evaluation import SLACK
 from emendo.rules.problem import FEASIBLE, INFEASIBLE, UNSURE, Problem
@@ -106,7 +106,7 @@ def _cost(p: Problem) -> float:
     return total
 
 
-@lean_kernel
+@shared_kernel
 def solve(p: Problem, improve: Count) -> int:
     """Search from the trail as it stands, and leave a solution in `best` and its cost in `cost`.
 
