@@ -107,19 +107,21 @@ def _closest(closeness: Floats, items: Bools) -> list[int]:
     return list(dict.fromkeys([*outside.tolist(), *order.tolist()]))[:_KEPT]
 
 
-@kernel
 def _line(auxiliary: Floats, clean: Floats, reported: Floats) -> tuple[float, float, float, float]:
     """Return the band, intercept and slope, by least squares without the furthest 5%."""
-    x, y = auxiliary[~np.isnan(auxiliary + clean)], clean[~np.isnan(auxiliary + clean)]
-    near = np.ones(len(x), np.bool_)
+    paired = ~np.isnan(auxiliary + clean)
+    x, y = auxiliary[paired], clean[paired]
+    across, up = x, y
     intercept = slope = reach = 0.0
     for _ in range(2):
-        across, up = x[near] - x[near].mean(), y[near] - y[near].mean()
+        middle, level = across.sum() / len(across), up.sum() / len(up)
+        across, up = across - middle, up - level
         slope = (across * up).sum() / max((across**2).sum(), 1e-12)
-        intercept = y[near].mean() - slope * x[near].mean()
+        intercept = level - slope * middle
         distances = np.abs(y - intercept - slope * x)
         reach = _quantile(distances, 0.95)
         near = distances <= reach
+        across, up = x[near], y[near]
     below = above = reach
     if len(x) >= _LEAST_FOR_SIDES:
         residuals = y - intercept - slope * x
@@ -130,7 +132,6 @@ def _line(auxiliary: Floats, clean: Floats, reported: Floats) -> tuple[float, fl
     return max(below, least) * doubt, max(above, least) * doubt, intercept, slope
 
 
-@kernel
 def _quantile(values: Floats, share: float) -> float:
     rank = int(share * len(values))
     return float(np.partition(values, rank)[rank])

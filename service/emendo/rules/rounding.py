@@ -186,8 +186,10 @@ def _scapegoats(
         widest = max(widest, abs(gaps[s]) if active[s] else 0.0)
     keys, order = np.zeros((n, 6)), np.empty(n, np.int64)
     # A corrected value is the cheapest, but it is right as it stands if others plainly rounded.
-    rounded = (units >= max(_PLAINLY_ROUNDED, widest / 5)) & (cost > _CORRECTED) & (cost < math.inf)
-    spares_corrections = np.count_nonzero(rounded) >= 2
+    rounded = 0
+    for k in range(n):
+        rounded += units[k] >= max(_PLAINLY_ROUNDED, widest / 5) and _CORRECTED < cost[k] < math.inf
+    spares_corrections = rounded >= 2
     for k in range(n):
         keys[k, 0] = spares_corrections and cost[k] <= _CORRECTED
         keys[k, 1], keys[k, 2], keys[k, 5] = cost[k], -min(units[k], widest), -abs(x[k])

@@ -158,6 +158,7 @@ def _find(
 ) -> bool:
     p, any_held, listed = held.shape[1], False, np.empty(held.shape[1], np.int64)
     changed, material, usable = np.empty(p, np.bool_), np.empty(p, np.bool_), np.empty(p, np.bool_)
+    votes, groups = np.empty(p, np.int64), np.empty(p, np.int64)
     for i in range(len(held)):
         reported, edited, verdict = cells.reported[i], cells.edited[i], cells.verdict[i]
         for j in range(p):
@@ -171,7 +172,8 @@ def _find(
             usable[j] = said and verdict[j] < Verdict.OUTLIER.value
         if not material.any():
             continue
-        votes, groups = np.zeros(p, np.int64), np.arange(p)
+        for j in range(p):
+            votes[j], groups[j] = 0, j
         joint = _link_joint_errors(groups, changed, reported, edited, verdict)
         for j in range(p):
             if material[j] or (changed[j] and joint[j]):
@@ -194,8 +196,11 @@ def _find(
                     votes[j] += _HOUSEHOLD_RULE * involves[rule, j]
         any_held |= _hold_groups(groups, material, votes, held[i])
         # The record's other answers were judged in the unit that has just been rejected.
-        if (held[i] & (verdict == Verdict.WRONG_UNIT.value)).any():
-            held[i] |= changed
+        rejected = False
+        for j in range(p):
+            rejected |= held[i, j] and verdict[j] == Verdict.WRONG_UNIT.value
+        for j in range(p if rejected else 0):
+            held[i, j] |= changed[j]
     return any_held
 
 
@@ -204,14 +209,17 @@ def _link_joint_errors(
     groups: Ints, changed: Bools, reported: Floats, edited: Floats, verdict: Marks
 ) -> Bools:
     """A wrong unit or a swap is one error, so evidence on any of its cells counts for them all."""
-    unit, swap = verdict == Verdict.WRONG_UNIT.value, verdict == Verdict.SWAPPED.value
-    down, up = np.empty_like(unit), np.empty_like(unit)
-    for j in range(len(unit)):
+    p = len(groups)
+    unit, swap, joint = np.empty(p, np.bool_), np.empty(p, np.bool_), np.empty(p, np.bool_)
+    down, up = np.empty(p, np.bool_), np.empty(p, np.bool_)
+    for j in range(p):
+        unit[j] = verdict[j] == Verdict.WRONG_UNIT.value
+        swap[j] = verdict[j] == Verdict.SWAPPED.value
         down[j] = abs(reported[j]) > _LIKE_A_UNIT * abs(edited[j])
         up[j] = abs(edited[j]) > _LIKE_A_UNIT * abs(reported[j]) > 0
+        joint[j] = unit[j] | swap[j] | down[j] | up[j]
     for members in (unit, swap, down, up):
         _link(groups, changed, members)
-    joint: Bools = unit | swap | down | up
     return joint
 
 

@@ -99,7 +99,7 @@ def encode(
             terms[c, 0], terms[c, 1] = first + 1 + int(x), first + 1 + count + int(x)
         elif form == REPEATED:
             start, x = int(layout[c, START]), _short_hash(x) if layout[c, UNIT] == _HASHED else x
-            k = np.searchsorted(repeats[start : start + count - 1], x)
+            k = _count_below(repeats[start : start + count - 1], x, False)
             terms[c, 0] = first + 1 + k if repeats[start + k] == x else first
         elif form == LOG_OR_ZERO and x == 0:
             terms[c, 0] = first + 1
@@ -109,7 +109,7 @@ def encode(
             terms[c, 0], amounts[c, 0] = first + 2, x
             size = x if math.isnan(size) else size
             if count:
-                k = np.searchsorted(layout[c, KNOTS + 1 : KNOTS + count - 1], x, side="right")
+                k = _count_below(layout[c, KNOTS + 1 : KNOTS + count - 1], x, True)
                 left, right = layout[c, KNOTS + k], layout[c, KNOTS + k + 1]
                 along = min(max((x - left) / (right - left), 0.0), 1.0)
                 terms[c, 1], amounts[c, 1] = first + 3 + k, 1 - along
@@ -117,6 +117,19 @@ def encode(
     for c in range(len(layout)):
         if layout[c, FORM] == CATEGORY and terms[c, 0] != layout[c, FIRST] and not math.isnan(size):
             amounts[c, 1] = size
+
+
+@routine
+def _count_below(ascending: Floats, x: float, or_equal: bool) -> int:
+    """Do the work of `np.searchsorted`, which is slow to compile."""
+    low, high = 0, len(ascending)
+    while low < high:
+        middle = (low + high) // 2
+        if ascending[middle] < x or (or_equal and ascending[middle] == x):
+            low = middle + 1
+        else:
+            high = middle
+    return low
 
 
 @routine
