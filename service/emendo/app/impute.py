@@ -8,7 +8,6 @@ from emendo.app.context import App
 from emendo.editing.batch.count_variance import CountVariance
 from emendo.editing.batch.runner import Runner
 from emendo.editing.engine.model import Model
-from emendo.estimation.pooled_totals import PooledTotals
 from emendo_client.errors import InvalidRequest
 from emendo_client.v1.editing_service_pb2 import ImputeRequest, ImputeResponse
 
@@ -21,7 +20,11 @@ def impute(app: App, requests: Iterable[ImputeRequest | Chunk]) -> Iterator[Impu
     schema, imputations = model.schema, _imputations(model, first)
     numbers = [j for j in schema.edited if schema.types[j].is_summable]
     names = [schema.variables[j].name for j in numbers]
-    totals = PooledTotals(names, imputations) if imputations else None
+    totals = None
+    if imputations:
+        from emendo.estimation.pooled_totals import PooledTotals  # It loads SciPy.
+
+        totals = PooledTotals(names, imputations)
     counts = CountVariance(model, first.replace_flagged) if first.variance else None
     runner = Runner(model, chunks, imputations)
     reply = partial(ImputeResponse, model=model.info.name, version=model.info.version)

@@ -27,6 +27,16 @@ def warm_up() -> None:
         exercise(model)
 
 
+def warm_up_edits() -> None:
+    """Compile what editing a table needs whatever its method: the guard, and repairs by rules."""
+    from emendo.app import made_up_survey
+
+    table, step = Table(made_up_survey.columns()), made_up_survey.step("rules_only", "mean")
+    for rules in ([], made_up_survey.RULES):
+        model = fit(made_up_survey.spec(step, rules=rules), table)
+        impute_table(model, table, replace_flagged=True)
+
+
 def exercise(model: Model) -> None:
     """Edit made-up records that are partly missing, far too large and against the rules."""
     schema, random = model.schema, np.random.default_rng(0)

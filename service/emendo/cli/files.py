@@ -7,6 +7,7 @@ import click
 
 from emendo.cli import arguments, terminal
 from emendo.cli.arguments import FILE, FILE_OR_DASH, WHOLE
+from emendo.cli.first_run import compiling_for_edits
 from emendo.cli.reading_options import reading_options
 from emendo.formats.plain_text import counted
 from emendo.formats.reading import Reading
@@ -25,6 +26,12 @@ _decisions = click.option(
 
 def _file(path: str, reading: Reading) -> File:
     return File(path, **vars(reading))
+
+
+def _without_pandas() -> None:
+    from emendo.formats import arrow_pandas
+
+    arrow_pandas.do_without()
 
 
 @click.command()
@@ -59,7 +66,9 @@ def fit(spec: str, data: str | None, reading: Reading, **options: Any) -> None:
             why = "The spec has steps, which learn from data" if learns else "Options need it"
             raise click.UsageError(f"Missing argument 'DATA'. {why}.")
     table = None if data is None else _file(data, reading)
-    model = terminal.run(editing.fit, spec, table, **options)
+    _without_pandas()
+    with compiling_for_edits():
+        model = terminal.run(editing.fit, spec, table, **options)
     terminal.notify(model.notices)
     withheld = model.comparison.withheld_because
     outcome = terminal.stored(options["publish"] and not withheld)
@@ -112,6 +121,7 @@ def detect(model: str, data: str, reading: Reading, **options: Any) -> None:
         raise click.UsageError("--review-limit and --domain have no effect without --review.")
     if options["review"] is None and options["replace_flagged"]:
         raise click.UsageError("--replace-flagged has no effect without --review.")
+    _without_pandas()
     done: Any = terminal.run(editing.detect, model, _file(data, reading), **options)
     terminal.notify(done.notices)
     terminal.summarise(done.summary, options["output"], options["review"])
@@ -149,6 +159,7 @@ def impute(model: str, data: str, reading: Reading, **options: Any) -> None:
     """
     from emendo.workflows import editing
 
+    _without_pandas()
     done: Any = terminal.run(editing.impute, model, _file(data, reading), **options)
     terminal.summarise(done.summary, options["output"], options["audit"], options["estimates"])
     terminal.notify(done.notices)  # last, since they may be about the totals above

@@ -1,6 +1,8 @@
 """The `emendo` command. Heavy libraries are loaded only when a command runs."""
 
+import atexit
 import errno
+import gc
 import importlib
 import io
 import signal
@@ -125,4 +127,6 @@ def main() -> None:
         ending = getattr(signal, name, None)
         if ending and signal.getsignal(ending) != signal.SIG_IGN:  # as under nohup
             signal.signal(ending, lambda number, _: sys.exit(128 + number))
+    # Python's last search for garbage would take a sixth of a short command's time.
+    atexit.register(gc.freeze)
     cli(prog_name="emendo")

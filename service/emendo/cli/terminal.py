@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Concatenate, TypeVar
 
 import click
 
+from emendo.cli.first_run import on_first_compilation
 from emendo.formats.listener import Listener, ShowProgress
 from emendo.formats.plain_text import printable
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from emendo_client import Client
 
 T = TypeVar("T")
+_COMPILING = "Compiling the methods that this job uses, for up to a minute. Later runs skip this."
 
 
 def say(text: str) -> None:
@@ -89,4 +91,5 @@ def progress() -> Iterator[ShowProgress]:
                 tasks[key] = bars.add_task(printable(stage), total=None if done is None else 1.0)
             bars.update(tasks[key], completed=min(done or 0.0, 0.999))
 
-        yield show
+        with on_first_compilation(lambda: bars.console.print(_COMPILING, highlight=False)):
+            yield show

@@ -6,7 +6,6 @@ from itertools import count
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pandas.util import hash_array
 
 from emendo.formats import arrays
 from emendo.formats.data_file import Array
@@ -102,6 +101,8 @@ class Lookup:
         return pc.binary_join_element_wise(*parts, SEPARATOR)
 
     def _hashes(self, ids: Array) -> Keys:
+        from pandas.util import hash_array
+
         starts = range(0, len(ids), _HASHED_AT_ONCE)
         blocks = (np.array(ids[start : start + _HASHED_AT_ONCE]) for start in starts)
         return np.concatenate(

@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from emendo.formats import clocks
+from emendo.formats import arrow_pandas, clocks
 from emendo.formats.data_file import FAMILIES, DataFile, Dialect, Labels, RowBatch, folded
 from emendo.formats.layout import tidied
 from emendo.formats.reading import Reading
@@ -220,6 +220,8 @@ def _stamp(path: Path) -> tuple[int, int]:
 
 
 def _module(kind: str, name: str, writing: bool = False) -> Any:
+    if kind != "delimited":
+        arrow_pandas.restore()
     module = "statistical" if kind in FAMILIES else kind
     module += "_writer" if writing and kind != "parquet" else ""
     try:

@@ -5,11 +5,9 @@ A table in memory gets its results back in its own shape, whether or not they ar
 """
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any, cast
 
-import pandas as pd
-
-from emendo.authoring.drafts import draft_file
 from emendo.formats.listener import Listener
 from emendo.formats.needs import Needs
 from emendo.formats.opening import dialect_for
@@ -50,6 +48,8 @@ def draft(
     """
     if (path := path_of(table)) is None:
         return client.draft(table, name=name, form=form, rules=rules, repeat=repeat)
+    from emendo.authoring.drafts import draft_file  # It loads SciPy, which an edit does not need.
+
     options = draft_options(name, form, rules, repeat)
     drafted = draft_file(path, reading_of(table), listener, options)
     drafted.notices.clear()  # The listener has had them, with the file's name.
@@ -292,6 +292,10 @@ def _refuse_other_spellings(job: Job, from_file: bool) -> None:
 
 def _ids_as_in(table: Any, listing: Any, job: Job) -> Any:
     """Give the ids of an audit or a review list the type that they have in the main frame."""
+    if listing is None or isinstance(listing, Path):
+        return listing
+    import pandas as pd
+
     if not (isinstance(table, pd.DataFrame) and isinstance(listing, pd.DataFrame)):
         return listing
     ids = (job.source.file.names[job.source.positions[name]] for name in job.source.needs.ids)

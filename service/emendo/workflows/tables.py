@@ -4,9 +4,8 @@ import tempfile
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
 import pyarrow as pa
 
 from emendo.formats import arrays, opening, source
@@ -17,6 +16,9 @@ from emendo.formats.outputs import Outputs
 from emendo.formats.reading import Reading
 from emendo.workflows.file import File, path_of
 from emendo_client.tables import records_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 IN_MEMORY = "<result>.parquet"
 """The name of a result that is returned as a frame. It has the types that Parquet would give it."""
@@ -87,6 +89,8 @@ class TableOutputs(Outputs):
             return Path(table.name)
         if not as_frame:
             return None
+        import pandas as pd
+
         with tempfile.TemporaryDirectory(prefix="emendo-") as folder:
             opening.write(table, path := Path(folder, "table.parquet"))
             frame = pd.read_parquet(path)
