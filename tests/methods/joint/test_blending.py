@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from emendo.methods.joint.blending import blend_levels, blend_numbers, unshrink
+from emendo.methods.joint.blending import blend_levels, blend_numbers, calibrated, unshrink
 
 RANDOM = np.random.default_rng(0)
 
@@ -32,3 +32,9 @@ def test_probabilities_recover_a_true_logit_from_the_linear_evidence():
         np.tile(shares, (4000, 1)), linear, shares, codes, np.ones(4000)
     )
     assert slopes[1] == pytest.approx(0.9, abs=0.07) and np.abs(fitted - true).mean() < 0.015
+
+
+def test_noisy_predictions_are_rescaled_until_they_are_right_on_average():
+    signal, noise, residual = np.random.default_rng(0).normal(size=(3, 20_000))
+    centres = calibrated(signal + noise / 2, signal + residual, np.ones(20_000))
+    assert centres == pytest.approx(0.8 * (signal + noise / 2), abs=0.05)  # 1 / (1 + 1/4)

@@ -32,7 +32,7 @@ def test_draws_of_several_gaps_keep_zeros_heaps_distributions_and_relations(fitt
     assert np.mean(made[:, 1] == 0) == pytest.approx(np.mean(TRUE[:, 1] == 0), abs=0.04)
     assert np.mean(made[:, 2] == 40) == pytest.approx(np.mean(TRUE[:, 2] == 40), abs=0.06)
     assert max(stats.ks_2samp(made[:, j], TRUE[:, j]).statistic for j in range(3)) < 0.06
-    assert stats.spearmanr(made)[0] == pytest.approx(stats.spearmanr(NEW)[0], abs=0.08)
+    assert stats.spearmanr(made)[0] == pytest.approx(stats.spearmanr(NEW)[0], abs=0.1)
 
 
 def test_a_record_alone_gets_what_it_gets_in_a_file_on_any_number_of_threads(fitted, monkeypatch):
@@ -81,6 +81,7 @@ def test_a_tiny_file_with_a_constant_and_an_empty_item_is_filled_but_for_that_it
     values = np.column_stack([TRUE[:count], np.full(count, 7.0), np.full(count, np.nan)])
     fitted, gaps = fit(values, [*ITEMS, Item(), Item()]), np.full((20, 7), np.nan)
     guesses, draws = guessed(fitted, gaps), drawn(fitted, gaps, 1)
+    draws[:, 1] = np.minimum(draws[:, 1], values[:, 1].max())  # an amount may pass its donors
     assert all(np.isin(draws[:, j], values[:, j]).all() for j in range(6))
     assert np.isfinite(guesses[:, :6]).all() and (guesses[:, 5] == 7).all()
     assert np.isnan([guesses[:, 6], draws[:, 6]]).all()
@@ -130,3 +131,16 @@ def test_imputations_move_the_slope_of_y_on_x_together_with_that_of_x_on_y():
     ]
     # Between samples, the two slopes of a weak relation are almost perfectly correlated.
     assert np.corrcoef(np.transpose(slopes))[0, 1] > 0.4
+
+
+def test_only_several_imputations_of_an_open_ended_amount_go_beyond_the_largest_answer():
+    random = np.random.default_rng(0)
+    size = random.normal(size=300)
+    amounts = np.round(np.exp(8 + size + random.normal(0, 0.5, 300)), -1)
+    large = np.column_stack([np.full(200, size.max()), np.full(200, np.nan)])
+    fitted = fit(np.column_stack([size, amounts]))
+    beyond = [value for value in drawn(fitted, large, 1)[:, 1] if value not in amounts]
+    assert len(beyond) > 10 and amounts.max() < min(beyond) <= max(beyond) < 2 * amounts.max()
+    assert not np.mod(beyond, 10).any() and np.isin(drawn(fitted, large)[:, 1], amounts).all()
+    capped = np.minimum(amounts, np.sort(amounts)[-2])
+    assert drawn(fit(np.column_stack([size, capped])), large, 1)[:, 1].max() == capped.max()

@@ -41,6 +41,17 @@ def unshrink(features: Floats, misses: Floats, weights: Floats) -> tuple[Floats,
     return slopes, residuals, residuals / (1 - np.minimum(leverages, MOST_LEVERAGE))
 
 
+def calibrated(centres: Floats, truth: Floats, weights: Floats) -> Floats:
+    """Rescale donors' predictions so that those at any level have that value on average.
+
+    The few trees that left a donor out add noise. Donors with high predictions then have values
+    below them, and matching would pull every draw toward the mean.
+    """
+    centred = centres - np.average(centres, weights=weights)
+    slope = (weights * centred) @ (truth - centres) / ((weights * centred) @ centred + 1e-12)
+    return np.asarray(centres + min(max(slope, -0.5), 0.0) * centred)
+
+
 def blend_levels(
     leaves: Floats, linear: Floats, shares: Floats, codes: Ints, weights: Floats
 ) -> tuple[Floats, Floats, Floats]:

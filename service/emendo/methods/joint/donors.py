@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from emendo.methods.arrays import Count, Floats, Ints, Keys
 from emendo.methods.draws import mix, uniform
-from emendo.methods.joint.encoding import to_working
+from emendo.methods.joint.encoding import BEND, from_working, to_working
 from emendo.methods.joint.forest import Shorts, Singles
 from emendo.methods.routines import routine
 
@@ -85,8 +85,8 @@ def choose_donor(
     key: np.uint64,
     purpose: int,
     variant: int,
-) -> int:
-    """Return the position of the donor whose value the record gets, or -1 if there is none.
+) -> tuple[int, float]:
+    """Return the position of the donor, or -1 if there is none, and the value that the record gets.
 
     A `variant` other than 0 keeps a random half of the donors, the same for every record and item.
     Their distribution then varies between imputations as it does between samples.
@@ -118,14 +118,17 @@ def choose_donor(
         if accepted:
             break
     if donor < 0:
-        return -1
+        return -1, math.nan
     given = to_working(scales, item, donors.values[donor])
     wanted = centre + (given - centres[donor]) * spread / donors.spreads[donor]
     apart = abs(centre - centres[donor]) / spread
     if apart <= _WINDOW and abs(wanted - given) <= _CLOSE * spread:
-        return donor
+        return donor, donors.values[donor]
     if apart <= 1 and donors.values[donor] == 0:  # a zero is a kind of answer, not a small amount
-        return donor
+        return donor, donors.values[donor]
+    beyond = _beyond_donors(donors, scales, item, wanted) if variant else 0.0
+    if beyond > 0:
+        return -1, beyond
     low, high = first, last
     while low < high:
         middle = (low + high) // 2
@@ -136,4 +139,27 @@ def choose_donor(
         value = to_working(scales, item, donors.values[tried])
         if abs(value - wanted) < abs(given - wanted) and donors.tags[tried] != tag:
             donor, given = tried, value
-    return donor
+    return donor, donors.values[donor]
+
+
+@routine
+def _beyond_donors(donors: Donors, scales: Floats, item: Count, wanted: float) -> float:
+    """Return a value above the largest of a skewed item if one is wanted, or else 0.
+
+    A gap can hide a larger value than anyone gave. Several imputations must allow for that, or
+    the interval of a mean would be too low and too narrow.
+    """
+    first, last = donors.first[item], donors.first[item + 1]
+    if scales[item, BEND] <= 0 or last - first < _NEAREST:
+        return 0.0
+    largest = donors.values[first + donors.by_value[last - 1]]
+    if largest <= 0 or donors.values[first + donors.by_value[last - 2]] == largest:
+        return 0.0  # a shared largest value may be the end of a scale
+    # Two digits keep the draw as round as the answers, and whole if the largest of them is.
+    value, places = from_working(scales, item, wanted), 1 - math.floor(math.log10(largest))
+    if places > 0 and largest % 1:
+        value = np.rint(value * 10.0**places) / 10.0**places
+    else:
+        step = 10.0 ** max(-places, 0)
+        value = step * np.rint(value / step)
+    return value if value > largest else 0.0

@@ -12,7 +12,7 @@ from emendo.methods.compiled import in_parallel
 from emendo.methods.draws import salt, uniforms
 from emendo.methods.joint import encoding as scale
 from emendo.methods.joint import forest
-from emendo.methods.joint.blending import blend_levels, blend_numbers, unshrink
+from emendo.methods.joint.blending import blend_levels, blend_numbers, calibrated, unshrink
 from emendo.methods.joint.donors import Donors, donors_of, joined_donors, no_donors
 from emendo.methods.joint.encoding import Encoding, Item, encoded, fit_encoding
 from emendo.methods.joint.forest import Forest, Size
@@ -207,6 +207,7 @@ class _Target:
         centres = truth - residuals
         spread = fit_spread(centres, self.deviations, left_out, self.weights)
         spreads = self.deviations * np.interp(centres, spread.knots, spread.factors)
+        centres = calibrated(centres, truth, self.weights)
         donors = donors_of(centres, spreads, self.values, self.weights, self.rows, self.keys)
         return fitted._replace(spread=spread, donors=donors)
 

@@ -103,9 +103,9 @@ def _draw(
                 if variant:
                     centre += spread * number_error(model, item, room, errors)
                 scales = model.encoding.scales
-                donor = choose_donor(
+                donor, filled[i, item] = choose_donor(
                     donors, scales, item, centre, spread, keys[i], purpose, variant
                 )
                 if donor >= 0:
-                    filled[i, item], sources[i, item] = donors.values[donor], donors.rows[donor]
+                    sources[i, item] = donors.rows[donor]
             values[i, item] = filled[i, item]
