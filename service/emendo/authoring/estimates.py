@@ -7,6 +7,7 @@ from typing import Any
 from emendo.authoring.drafting.profiles import Profile
 from emendo.authoring.drafting.writing import listed, quoted
 from emendo.formats.exports import MEMBER
+from emendo.records.numbers import parse_number
 from emendo_client import choices
 
 _MOST_CODES = 50
@@ -35,6 +36,7 @@ def estimates_for(
     if ids := [spelt.get(name, name) for name in ([ids] if isinstance(ids, str) else ids)]:
         lines.append(f"id = {listed(ids) if ids[1:] else quoted(ids[0])}")
     lines.append(f"weight = {quoted(spec['weight'])}" if "weight" in spec else '# weight = "..."')
+    lines += _codes(variables)
     strata, clusters = _design_column(columns, _STRATA), _design_column(columns, _CLUSTERS)
     if not strata and any(len(c.counts) < _FEWEST_CLUSTERS for c in columns if c.name in clusters):
         clusters = []  # more likely a class of respondents
@@ -50,6 +52,19 @@ def estimates_for(
             estimate = _estimate(name, options, by_name.get(name), bool(columns), spelt)
             sections.append("\n".join(estimate))
     return "\n\n".join(filter(None, sections)) + "\n"
+
+
+def _codes(variables: Mapping[str, Any]) -> Iterator[str]:
+    """Declare the words, such as NaN, that stay in the edited file where there is no value.
+
+    They hold for every column, so one that is an answer anywhere is left out.
+    """
+    taken = {level for options in variables.values() for level in options.get("levels", ())}
+    for option in ("missing_codes", "not_applicable_codes"):
+        codes = dict.fromkeys(c for options in variables.values() for c in options.get(option, ()))
+        if words := [c for c in codes if c and c not in taken and parse_number(c) is None]:
+            taken.update(words)
+            yield f"{option} = {listed(words)}"
 
 
 def _design_column(columns: Sequence[Profile], pattern: str) -> list[str]:

@@ -371,3 +371,13 @@ def test_a_definition_with_wrong_values_is_read_or_refused(seed=1):
         except EmendoError as error:
             assert error.message.startswith("form.xlsx")
     assert 20 < read < 150
+
+
+@pytest.mark.parametrize("path", ["/data/left/score", "../../left/score"])
+def test_a_path_tells_questions_of_one_name_apart(path):
+    left = [row("begin group", "left"), ask("text", "score"), row("end group")]
+    right = [row("begin group", "right"), ask("text", "score")]
+    right += [ask("integer", "lens", relevant=f"{path} > 3"), row("end group")]
+    variables = drafted(xlsform(*left, *right))["variables"]
+    assert "`left/score` > 3" in variables["lens"]["applicable_if"]
+    assert variables["left/score"]["type"] == "number" and "right/score" not in variables

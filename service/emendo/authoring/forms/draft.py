@@ -1,8 +1,9 @@
 """Draft a spec from a form and any data, and write it as commented TOML."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from emendo.authoring.drafting.summary import laid_out, named
 from emendo.authoring.drafting.weights import Weights, weights_among
 from emendo.authoring.drafting.writing import comment, expression, key, list_option, listed, quoted
 from emendo.authoring.forms.earlier_choices import with_earlier_choices
+from emendo.authoring.forms.fieldwork import Fieldwork
 from emendo.authoring.forms.form import Kind, Question
 from emendo.authoring.forms.plan import Plan
 from emendo.authoring.forms.reading import Questionnaire
@@ -27,6 +29,7 @@ from emendo.rules.edit_rule import MAX_MESSAGE
 from emendo_client.choices import JOINTS
 from emendo_client.drafting import Draft
 from emendo_client.errors import InvalidTable
+from emendo_client.specs import SPEC_BYTES
 from emendo_client.v1.drafting_pb2 import Untranslated
 
 _NOT_LABELS = 'From KoboToolbox, export "XML values and headers", and not labels.'
@@ -64,21 +67,67 @@ def drafted(
     if file and 2 * sum(each.has_other_codes for each in coded) > max(2, len(coded)):
         raise InvalidTable(f"{file.name}: its answers are not the form's choices. {_NOT_LABELS}")
     lost = [Untranslated(place=e.place, text=e.text, reason=why) for e, why in form.unsupported]
-    targets = [plan.names[question] for question, each in variables.items() if each.is_target]
-    remark, option = Purpose.EDIT.value
-    sections = [
-        _heading(plan, records, name, f" and {Path(file.name).name}" if file else ""),
-        *map(comment_on, lost),
+    heading = [
+        list(_heading(plan, records, name, f" and {Path(file.name).name}" if file else "")),
+        *map(list, map(comment_on, lost)),
         *_added_variables(plan, read, records.notices),
-        *(_variable(translation, question, variables.get(question)) for question in form.questions),
-        [f"# {remark}", "[[steps]]", *list_option("targets", targets), option] if targets else [],
-        *_rules(translation),
     ]
-    text = "\n\n".join(filter(None, ("\n".join(lines) for lines in sections))) + "\n"
+    write = partial(_text, heading, translation, variables)
+    records.notices += _shorten(write, variables.values())
+    if file is not None:
+        records.notices += _relax(write, translation, variables, file, reading)
+    text = write()
     lost += [part for own in translation.of.values() for part in own.untranslated]
     notices = [*records.notices, *(n for each in variables.values() for n in each.notices)]
     summary = laid_out(_summary(translation, records, variables))
     return Draft(text, summary, notices, lost), list((records.columns or {}).values())
+
+
+def _text(
+    heading: list[list[str]], translation: Translation, variables: Mapping[Question, Declared]
+) -> str:
+    plan, (remark, option) = translation.plan, Purpose.EDIT.value
+    targets = [plan.names[question] for question, each in variables.items() if each.is_target]
+    sections = [
+        *heading,
+        *(_variable(translation, q, variables.get(q)) for q in plan.form.questions),
+        [f"# {remark}", "[[steps]]", *list_option("targets", targets), option] if targets else [],
+        *_rules(translation),
+    ]
+    return "\n\n".join(filter(None, ("\n".join(lines) for lines in sections))) + "\n"
+
+
+def _shorten(write: Callable[[], str], variables: Collection[Declared]) -> Iterator[str]:
+    """Leave out the longest lists, and then labels, until `fit` can read the draft."""
+    cuts = [
+        ("its longest lists of choices", [v for v in variables if v.has_long_list], "levels"),
+        ("the labels of choices", variables, "level_labels"),
+    ]
+    limit = f"A spec may have {SPEC_BYTES >> 20} MiB"
+    for what, shortened, option in cuts:
+        if len(write().encode(errors="replace")) <= SPEC_BYTES:
+            return
+        for each in shortened:
+            each.options.pop("level_labels", None)
+            each.options.pop(option, None)
+        yield from [f"{limit}, so the draft leaves out {what}."] * bool(shortened)
+    if len(write().encode(errors="replace")) > SPEC_BYTES:
+        yield f"{limit}, and the draft has more. Delete the questions that you need not edit."
+
+
+def _relax(
+    write: Callable[[], str],
+    translation: Translation,
+    variables: Mapping[Question, Declared],
+    file: DataFile,
+    reading: Reading,
+) -> Iterator[str]:
+    by_name = {translation.plan.names[question]: each for question, each in variables.items()}
+    while fieldwork := Fieldwork.read(Draft(write(), "", ()).spec, file, reading):
+        yield from (notices := list(fieldwork.relax_variables(by_name)))
+        if not notices:
+            yield from fieldwork.relax_rules(translation)
+            return
 
 
 def _records_in(file: DataFile, reading: Reading, asked: Questionnaire) -> _Records:
@@ -252,7 +301,9 @@ def _summary(
     yield "Checked", [named(targets) or "only by rules"]
     optional = named(name for name in targets if options[name]["optional"])
     yield "Not filled", [optional and f"{optional}: the form lets them be blank"]
-    coded = named(name for name, each in options.items() if each["missing_codes"])
+    coded = named(
+        name for name, each in options.items() if each["missing_codes"] and "formula" not in each
+    )
     yield "Missing codes", [coded]
     kept = named(plan.names[question] for question in variables if question in plan.keeps_codes)
     yield "Only by rules", [kept and f"{kept}: other questions read their codes, such as -99"]

@@ -2,9 +2,10 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
+from itertools import takewhile
 
 from emendo.authoring.drafting.profiles import Profile
 from emendo.authoring.forms.arithmetic import compared
@@ -30,6 +31,10 @@ def variable_names(form: Form) -> dict[Question, str]:
         q: f"{q.section}/{q.name}" if counts[q.name] > 1 and q.section else q.name
         for q in form.questions
     }
+
+
+def _path_of(question: Question) -> str:
+    return "/".join([*(group.name for group in question.groups), question.name])
 
 
 class Plan:
@@ -69,10 +74,26 @@ class Plan:
     def find(self, name: str, beside: Question) -> Question | None:
         """Of several questions with this name, return the nearest."""
         found = self._by_name.get(self.key(name), [])
+        if self.form.is_xlsform and "/" in name:
+            found = self._at(name)
         if not self.form.is_xlsform:
             own = self.key(name) != name.lower()
             found = [q for q in found if bool(q.repeats) == own] or found
         return max(found, key=lambda q: sum(g in beside.groups for g in q.groups), default=None)
+
+    def _at(self, path: str) -> list[Question]:
+        """Return the questions that a path can lead to. One from the root starts with any name."""
+        alike = self._by_name.get(path.rpartition("/")[2], [])
+        ending = [q for q in alike if f"/{_path_of(q)}".endswith(f"/{path}")]
+        return ending or [q for q in alike if _path_of(q) == path.partition("/")[2]]
+
+    def name_at(self, steps: Sequence[Node]) -> str:
+        """Return a path's last name, after its groups if several questions have that name."""
+        last = steps[-1].text
+        if steps[-1].op != "name" or len(self._by_name.get(last, ())) < 2:
+            return last
+        names = takewhile(lambda step: step.op in ("name", "question"), reversed(steps))
+        return "/".join(reversed([step.text for step in names]))
 
     def refuse_unknown_questions(self) -> None:
         groups = {group.name for question in self.form.questions for group in question.groups}
@@ -120,6 +141,8 @@ class Plan:
     def _named(self, node: Node, owner: Question) -> Question | None:
         if node.op == "own":
             return owner
+        if node.op in ("path", "rooted") and node.parts and node.parts[-1].op == "name":
+            return self.find(self.name_at(node.parts), owner)
         return self.find(node.text, owner) if node.op == "question" else None
 
     @cached_property
@@ -186,11 +209,15 @@ class Plan:
 
     @cached_property
     def today(self) -> Question | None:
-        """The question in which the device records the day of the interview."""
-        recorded = [q for q in self.form.questions if q.recorded in ("today", "start", "end")]
-        recorded.sort(
-            key=lambda q: (not self.column(q), ["today", "start", "end"].index(q.recorded))
-        )
+        """The question in which the device records the day of the interview.
+
+        A device checks and calculates all again at the end, which may be days after the start.
+        Without data the model is for capture, when the end is not known yet. `today` has no time,
+        so a change of time zone in an export can move it to the day before.
+        """
+        order = ["start", "today", "end"] if self.columns is None else ["end", "start", "today"]
+        recorded = [q for q in self.form.questions if q.recorded in order]
+        recorded.sort(key=lambda q: (not self.column(q), order.index(q.recorded)))
         return recorded[0] if recorded else None
 
     @cached_property

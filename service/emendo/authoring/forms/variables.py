@@ -9,6 +9,7 @@ from emendo.authoring.forms.earlier_choices import unlisted
 from emendo.authoring.forms.form import Kind, Question, Texts
 from emendo.authoring.forms.translation import Translation
 from emendo.records.missing_codes import is_missing_word
+from emendo.records.numbers import parse_number
 from emendo_client import choices
 from emendo_client.cells import text as spelt
 from emendo_client.columns import IMPUTATION_SUFFIXES
@@ -27,6 +28,20 @@ class Declared:
     has_other_codes: bool = False  # most answers in the data are not among its choices
     remarks: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+
+    def make_optional(self, keep_skip: bool = False) -> None:
+        """Words such as NA are how the file writes a blank, so they too stop being gaps."""
+        options, codes = self.options, self.options["missing_codes"]
+        words = [code for code in codes if parse_number(code) is None or code in _NOT_NUMBERS]
+        options["missing_codes"] = [code for code in codes if code not in words]
+        options.setdefault("not_applicable_codes", []).extend(words)
+        options["optional"] = True
+        if not keep_skip:
+            options.pop("applicable_if", None)
+
+    @property
+    def has_long_list(self) -> bool:
+        return len(self.options.get("levels", ())) > _MOST_CODES
 
 
 def labelled(texts: Texts, option: str = "label") -> dict[str, Any]:
@@ -104,10 +119,13 @@ def _declared(translation: Translation, question: Question, clash: str | None) -
 
 
 def _has_indicators(translation: Translation, question: Question) -> bool:
+    """Whether it has a column for each choice, and some answer in them."""
     plan = translation.plan
     codes = [choice.code for choice in question.choices] if question.kind == Kind.MULTIPLE else []
     ways = choices.indicator_names(plan.names[question], codes) if codes else []
-    return any(all(name in (plan.columns or {}) for name in way.values()) for way in ways)
+    columns = plan.columns or {}
+    complete = (way.values() for way in ways if all(name in columns for name in way.values()))
+    return any(columns[name].counts for names in complete for name in names)
 
 
 def _answers(column: Profile, options: dict[str, Any]) -> list[str]:

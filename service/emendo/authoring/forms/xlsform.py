@@ -53,6 +53,7 @@ _OTHERS = re.compile(
     r"|(device|subscriber|case)id|simserial|phonenumber|username|email|(xml|csv)-external"
     r"|(text|audio) audit|comments|speed violations.*|sensor_\w+|enumerator|calculate_here"
 )
+_ANSWERS = re.compile(r"select.(one|multiple) |(integer|decimal|range|text|date)$")
 _LARGEST_UNPACKED, _MOST_CELLS = 200 * 2**20, 10_000_000
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})([0-9]{1,9})"[^<>/]*>')
 _BROKEN = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError)
@@ -68,6 +69,7 @@ def read(name: str, content: bytes) -> Form:
         raise InvalidFile(f'{name}: it is not an XLSForm, since it has no sheet "survey".')
     tables = {title: _records(name, title, grid) for title, grid in sheets.items()}
     survey, unread = _survey(tables["survey"], bool(tables.get("external_choices")))
+    nameless = list(_without_names(name, survey))
     given = next(iter(tables.get("settings", [])), {})
     settings = {"allow_choice_duplicates": "yes"}
     settings |= {key: given[key] for key in ("default_language",) if key in given}
@@ -86,7 +88,7 @@ def read(name: str, content: bytes) -> Form:
         raise InvalidFile(f"{name}: pyxform cannot read it. {problem}") from None
     reader = _Reader(name, found, tables.get("external_choices", []))
     questions = list(reader.questions(found["children"], ()))
-    return Form(name, True, questions, unread, unsupported=reader.unsupported)
+    return Form(name, True, questions, unread, unsupported=nameless + reader.unsupported)
 
 
 def _refuse_if_vast(name: str, content: bytes) -> None:
@@ -146,6 +148,19 @@ def _survey(
             row["type"] = "hidden"
         kept.append(row | searches | {_ROW: str(number)} if kind else row)
     return kept, list(dict.fromkeys(unread))
+
+
+def _without_names(name: str, rows: list[dict[str, str]]) -> Iterator[tuple[Expression, str]]:
+    """Empty the rows of questions that have no name. Kobo makes one up, which nothing can read."""
+    if any("name" in row for row in rows):
+        for row in rows:
+            if "name" not in row and _ANSWERS.match(kind := row.get("type", "")):
+                place = f"{name}, row {row[_ROW]}, type"
+                yield (
+                    Expression(kind, place),
+                    "The question has no name, so its column is only copied.",
+                )
+                row.clear()
 
 
 class _Reader:

@@ -76,7 +76,7 @@ def name_in(node: Node, scope: Scope) -> str:
         if all(step.op == "own" for step in steps):
             return scope.own_name
         if steps[-1].op in ("name", "question"):
-            return steps[-1].text
+            return scope.plan.name_at(steps)
     raise Untranslatable("It has a path that does not lead to one question.")
 
 
