@@ -64,3 +64,16 @@ def test_a_first_fit_says_why_it_waits_and_leaves_no_process_behind(workspace):
     os.close(terminal)
     assert fit.returncode == 0 and shown.count(b"Later runs skip this.") == 1
     assert not second.is_running()
+
+
+@pytest.mark.full
+def test_the_second_process_reaches_the_slowest_kernels_of_an_edit():
+    script = """
+from emendo.app.warm_up import warm_up_edits
+from emendo.editing.engine import guard
+from emendo.rules import adjustment, deduction, localisation, rounding
+warm_up_edits()
+slowest = guard._find, adjustment.adjust, deduction.deduce, localisation.localise, rounding.settle
+print(*(kernel.__name__ for kernel in slowest if not kernel.signatures), end="")
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == ""

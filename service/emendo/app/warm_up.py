@@ -31,7 +31,9 @@ def warm_up_edits() -> None:
     """Compile what editing a table needs whatever its method: the guard, and repairs by rules."""
     from emendo.app import made_up_survey
 
-    table, step = Table(made_up_survey.columns()), made_up_survey.step("rules_only", "mean")
+    # The guard needs flagged values, and this method is the quickest to compile.
+    step = made_up_survey.step("hidiroglou_berthelot", "mean")
+    table = Table(made_up_survey.columns())
     for rules in ([], made_up_survey.RULES):
         model = fit(made_up_survey.spec(step, rules=rules), table)
         impute_table(model, table, replace_flagged=True)
