@@ -26,6 +26,8 @@ from emendo_client.errors import InvalidFile
 
 DELIMITERS = ",;\t|"
 BLOCK = 2**21
+# Each column of a block has a fixed cost, so a wide file is read several blocks at a time.
+_COLUMNS_FOR_A_BLOCK, _MOST_BLOCKS = 100, 4
 CELL_LIMIT = 2**20
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 
@@ -156,7 +158,8 @@ class _Blocks:
         with _decoding(self.name, self.shape.dialect.encoding), self.text() as stream:
             for _ in range(done := self.shape.start):
                 stream.readline()
-            while block := stream.read(BLOCK):
+            blocks = min(1 + len(self.shape.names) // _COLUMNS_FOR_A_BLOCK, _MOST_BLOCKS)
+            while block := stream.read(blocks * BLOCK):
                 block += stream.readline(64 * CELL_LIMIT)
                 batch, lines = self._regular(block, done) or self._irregular(block, stream, done)
                 done += lines

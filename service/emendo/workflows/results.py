@@ -1,6 +1,7 @@
 """Tables to write: the service's replies, alone or merged into the file that they answer."""
 
 from collections.abc import Iterable, Iterator
+from itertools import groupby, islice
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -16,6 +17,8 @@ from emendo_client.columns import Suffix
 from emendo_client.editing import edited_variables
 from emendo_client.errors import EmendoError
 from emendo_client.v1.model_pb2 import ModelInfo
+
+_GATHERED_CELLS, _GATHERED_ROWS = 6_000_000, 16_384
 
 
 def alone(name: str, chunks: Tables, job: Job) -> DataFile:
@@ -95,7 +98,7 @@ def column_names(chunks: Tables) -> list[str]:
 
 def _paired(name: str, job: Job, chunks: Tables) -> Iterator[tuple[RowBatch, dict[str, Array]]]:
     """Yield the file and the replies row for row, cut wherever a batch or a chunk ends."""
-    replies = (to_arrow(chunk) for chunk in chunks() if chunk.columns)
+    replies = _gathered(to_arrow(chunk) for chunk in chunks() if chunk.columns)
     reply: dict[str, Array] = {}
     done = 0
     for batch in job.source.file.batches():
@@ -110,6 +113,17 @@ def _paired(name: str, job: Job, chunks: Tables) -> Iterator[tuple[RowBatch, dic
             job.show(f"Writing {name}", done / job.source.rows)
     if any(_length(rest.values()) for rest in (reply, *replies)):
         raise EmendoError(f"The service answered more than the {done:,} records that were sent.")
+
+
+def _gathered(replies: Iterable[dict[str, Array]]) -> Iterator[dict[str, Array]]:
+    """Join the short replies of a wide survey, since each column of a batch has a fixed cost."""
+    for _, alike in groupby(replies, lambda reply: [cells.type for cells in reply.values()]):
+        for first in alike:
+            cells = max(_length(first.values()), 1) * len(first)
+            count = min(_GATHERED_CELLS // cells, _GATHERED_ROWS * len(first) // cells)
+            parts = [first, *islice(alike, max(count - 1, 0))]  # noqa: B031 - takes the next ones
+            joined = ((name, pa.concat_arrays([part[name] for part in parts])) for name in first)
+            yield dict(joined) if len(parts) > 1 else first
 
 
 def _length(columns: Iterable[Array]) -> int:

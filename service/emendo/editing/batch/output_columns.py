@@ -149,10 +149,10 @@ def _originals(schema: Schema, table: Table, work: WorkingCopy, j: int, replaced
     """Return what the respondent said where it was replaced, now or earlier by a clerk."""
     name, records = schema.variables[j].name, work.records
     originals = constant("", len(table))
-    if name in table:
-        rows = np.flatnonzero(replaced)
-        cells = as_texts(table[name][rows]).cells()
-        originals = Texts(["", *cells], np.where(replaced, np.cumsum(replaced), 0))
+    if name in table and len(rows := np.flatnonzero(replaced)):
+        texts, indices = as_texts(table[name][rows]), np.zeros(len(table), np.int64)
+        indices[rows] = np.arange(1, len(rows) + 1)
+        originals = Texts(["", *texts.cells()], indices)
     if Suffix.REPORTED.of(name) not in table:
         return originals
     earlier = replaced & (records.origins[:, j] & Origin.CORRECTED.value > 0)
