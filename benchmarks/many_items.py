@@ -18,7 +18,7 @@ from benchmarks.commands import MIB, Commands
 from benchmarks.harness import Row, in_turn
 
 ITEMS_IN_A_STEP = 25
-FITTED_ITEMS, FITTED_RECORDS = 1000, (10_000, 30_000)
+FITTED_ITEMS, FITTED_RECORDS = 1000, (20_000, 40_000)
 NARROW, WIDE, LEARNT_RECORDS, IMPUTED_RECORDS = 48, 500, 1000, 20_000
 
 

@@ -11,7 +11,14 @@ import pyarrow.compute as pc
 from google.protobuf.message import Message
 
 from emendo.methods.arrays import Ints
-from emendo.records.table import Table, Texts, from_message, to_message
+from emendo.records.table import (
+    Table,
+    Texts,
+    concatenate,
+    from_message,
+    require_same_columns,
+    to_message,
+)
 from emendo_client.errors import InvalidRequest
 from emendo_client.v1 import table_pb2
 
@@ -45,6 +52,18 @@ def _tables(requests: Iterable[Message | Chunk]) -> Iterator[Table]:
     for request in requests:
         yield (table := Table(table_in(request, "table").columns, rows))
         rows += len(table)
+
+
+def whole_table(chunks: Iterable[Table]) -> Table:
+    """Join the chunks a column at a time, so that the table is never in memory twice."""
+    parts = [dict(chunk.columns) for chunk in chunks if chunk.columns]
+    for part in parts[1:]:
+        require_same_columns(Table(parts[0]), Table(part))
+    columns = {
+        name: concatenate(Table({name: part.pop(name)}) for part in parts)[name]
+        for name in list(parts[0] if parts else ())
+    }
+    return Table(columns)
 
 
 def table_in(request: Message | Chunk, field: str) -> Table:

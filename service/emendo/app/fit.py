@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 
-from emendo.app.chunks import opened
+from emendo.app.chunks import opened, whole_table
 from emendo.app.context import App
 from emendo.editing.engine.model import Model
 from emendo.editing.fitting.fit import fit_in_stages
 from emendo.editing.spec.variables import declared_variables
 from emendo.evaluation.versions import compare_versions
-from emendo.records.table import concatenate
 from emendo.store.artefact import Artefact, Kind, check_name, version_of
 from emendo_client.errors import InvalidRequest, NotFound
 from emendo_client.v1.editing_service_pb2 import FitModelRequest, FitModelResponse, Progress
@@ -22,7 +21,7 @@ def fit_model(app: App, requests: Iterable[FitModelRequest]) -> Iterator[FitMode
     declared_variables(first.spec)  # A faulty spec is refused before a large table has to arrive.
     if not 0 <= first.max_warning_rise <= 1:
         raise InvalidRequest("max_warning_rise must be a share from 0 to 1.", "max_warning_rise")
-    table = concatenate(chunks)
+    table = whole_table(chunks)
     for stage in fit_in_stages(first.spec, table):
         if not isinstance(stage, Model):
             yield FitModelResponse(progress=Progress(stage=stage.name, done=stage.done))
