@@ -28,7 +28,7 @@ def map_ahead(work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
             except StopIteration:
                 break
             except Exception as error:
-                waiting.append(failed := Future())
+                waiting.append(failed := Future[R]())
                 failed.set_exception(error)
                 break
             if len(waiting) > 1:

@@ -28,8 +28,9 @@ class TotalChanges:
 
     def add(self, work: WorkingCopy, result: Result) -> None:
         records, weights = work.records, work.records.weights
-        cells = (records.values, result.values, records.answered, result.has(Status.HELD))
-        before, after, answered, held = (np.ascontiguousarray(c.T[self._items]) for c in cells)
+        values, marks = (records.values, result.values), (records.answered, result.has(Status.HELD))
+        before, after = (np.ascontiguousarray(cells.T[self._items]) for cells in values)
+        answered, held = (np.ascontiguousarray(cells.T[self._items]) for cells in marks)
         old, new = weights * np.nan_to_num(before), weights * np.nan_to_num(after)
         moves, gaps, filled = new - old, ~answered, ~answered & ~np.isnan(after)
         self.sums[[0, 4, 5]] += [each.sum(axis=1) for each in (old, np.abs(old), np.abs(new))]

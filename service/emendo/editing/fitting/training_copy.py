@@ -49,8 +49,8 @@ class TrainingCopy:
         """The cells to which a step has given a score."""
         for rows, part in self._parts():
             check(schema, part)
-            for whole, own in zip(work.given, part.given, strict=True) if schema.shared else ():
-                whole[rows] = own
+            if schema.shared:
+                work.given[0][rows], work.given[1][rows] = part.given
 
     def judge(self, step: FittedStep) -> None:
         targets = step.plan.targets
@@ -70,7 +70,8 @@ class TrainingCopy:
             arrays = {name: getattr(work, name)[rows] for name in kept}
             for name in ("donors", "sources", "unresolved", "withheld"):
                 arrays[name] = getattr(scratch, name)[:size]
-            found = Findings(work.found.verdict[rows], *(c[:size] for c in scratch.found[1:]))
+            found = Findings._make(cells[:size] for cells in scratch.found)
+            found = found._replace(verdict=work.found.verdict[rows])
             yield rows, replace(work, records=_view(work.records, rows), found=found, **arrays)
 
 
