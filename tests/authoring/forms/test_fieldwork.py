@@ -98,6 +98,16 @@ def test_the_drafted_estimates_read_a_calculation_that_is_nan(workspace):
     assert list(legs.estimate) == pytest.approx([4 * (3 * 45 + 6) / 30])
 
 
+@pytest.mark.full
+def test_a_draft_without_data_is_refitted_on_a_calculation_that_is_nan(workspace):
+    workspace.write("form.xlsx", FORM)
+    interviews().to_csv("export.csv", index=False)
+    workspace.run("init --form form.xlsx -o m.toml --name m")
+    workspace.run("fit m.toml export.csv")
+    workspace.run("impute m export.csv -o out.csv")
+    assert list(pd.read_csv("out.csv").legs_status[29:31]) == ["reported", "not_applicable"]
+
+
 def test_a_draft_too_large_to_read_loses_its_longest_lists(monkeypatch):
     monkeypatch.setattr(drafting, "SPEC_BYTES", 5_000)
     places = [{"list_name": "place", "name": f"p{k}", "label": "P"} for k in range(1001)]

@@ -1,5 +1,6 @@
 """Which questions become variables, and with what options."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -34,8 +35,8 @@ class Declared:
         options, codes = self.options, self.options["missing_codes"]
         words = [code for code in codes if parse_number(code) is None or code in _NOT_NUMBERS]
         options["missing_codes"] = [code for code in codes if code not in words]
-        options.setdefault("not_applicable_codes", []).extend(words)
         options["optional"] = True
+        _add_blanks(options, words)
         if not keep_skip:
             options.pop("applicable_if", None)
 
@@ -98,6 +99,9 @@ def _declared(translation: Translation, question: Question, clash: str | None) -
     if question in plan.keeps_codes:
         codes = ", ".join(map(spelt, sorted(plan.codes[question])))
         found.remarks.append(f"No step edits it, since other questions read {codes} as a number.")
+    if plan.form.is_xlsform and question.calculation and kind in (Kind.NUMBER, Kind.INTEGER):
+        divides = "div" in question.calculation.text
+        _add_blanks(options, _NOT_NUMBERS if divides else _NOT_NUMBERS[:1])
     if column:
         _fit_to(column, found)
     answers = _answers(column, options) if column else []
@@ -133,6 +137,11 @@ def _answers(column: Profile, options: dict[str, Any]) -> list[str]:
     return [cell for cell in column.cells.unique().to_pylist() if cell not in codes]
 
 
+def _add_blanks(options: dict[str, Any], words: Iterable[str]) -> None:
+    option = "not_applicable_codes" if options.get("optional") else "missing_codes"
+    options[option] = list(dict.fromkeys([*options.get(option, ()), *words]))
+
+
 def _fit_to(column: Profile, found: Declared) -> None:
     """Take from the data how they write a blank and a date."""
     options, cells = found.options, column.cells.unique().to_pylist()
@@ -147,9 +156,7 @@ def _fit_to(column: Profile, found: Declared) -> None:
             else is_missing_word(cell) or cell in _NOT_NUMBERS
         )
     ]
-    options.setdefault(
-        "not_applicable_codes" if options.get("optional") else "missing_codes", []
-    ).extend(blanks)
+    _add_blanks(options, blanks)
     answers = _answers(column, options)
     if options["type"] == Kind.DATE and ISO not in (formats := date_formats(answers)):
         if len(formats) == 1:
