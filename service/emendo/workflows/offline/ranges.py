@@ -114,7 +114,10 @@ class _Writer:
                 if np.isfinite(limits[:, k]).any()
             }
             if not checked:
-                raise InvalidRequest("The model has a range for none of the form's questions.")
+                raise InvalidRequest(
+                    "The model has a range for none of the form's questions. Only a number has "
+                    "one, once `emendo describe` shows its check as active."
+                )
             outputs[output].write_bytes(form.with_checks(checked, self.info.spec))
             outputs[attached].write_bytes(odk.table_text(found).encode())
         checks = counted(len(checked), "soft check")
