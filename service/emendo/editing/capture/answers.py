@@ -46,6 +46,7 @@ class AnswerReader:
         # A memoryview takes a cell far more quickly than its array does.
         self._cells: list[Any] = [array.reshape(-1).data for array in (values, states, origins)]
         self._no_values = np.full(values.size, np.nan).data
+        self._no_origins = bytes(values.size)
         self._absent = [bytes([state]) * values.size for state in (_NOT_ASKED, _MISSING)]
         self._readers = {name: (j, schema.types[j].read) for name, j in schema.positions.items()}
         self._statuses = frozenset(schema.status_columns)
@@ -54,7 +55,7 @@ class AnswerReader:
         """A value of the wrong type makes its field invalid. The other fields are still edited."""
         values, states, origins = self._cells
         values[:], states[:] = self._no_values, self._absent[complete]
-        origins[:] = bytes(len(values))
+        origins[:] = self._no_origins
         read = [self._read_member(i, given) for i, given in enumerate(members)]
         self._mark_invalid()
         return read

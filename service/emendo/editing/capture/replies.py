@@ -217,8 +217,9 @@ class _RecordReply:
         said: float | str | None,
         meant: float | str | None,
     ) -> str:
-        low = _roughly(field.low, said) if field.HasField("low") else None
-        high = _roughly(field.high, said) if field.HasField("high") else None
+        shown = self._interview.wording.shows_range
+        low = _roughly(field.low, said) if shown and field.HasField("low") else None
+        high = _roughly(field.high, said) if shown and field.HasField("high") else None
         name, kind = self._schema.variables[j].name, self._schema.types[j]
         example = kind.text(_EXAMPLE_DAY) if kind.is_date else None
         return self._interview.wording.field(
@@ -228,16 +229,17 @@ class _RecordReply:
     def _add_probabilities(self, field: FieldEdit, j: int) -> None:
         work, row, levels = self._work, self._row, self._schema.variables[j].levels
         for step in self._model.steps:
-            if j in step.plan.targets and row in selected(step.plan.where, work):
-                block = reported_block(step.plan, work).take(slice(row, row + 1))
+            targets, where = step.plan.targets.tolist(), step.plan.where
+            if j in targets and (where is None or row in selected(where, work)):
+                block = reported_block(step.plan, work)
+                block = block.take(slice(row, row + 1)) if len(work.values) > 1 else block
                 block.targets[(work.states[row] > _MANUAL)[None, step.plan.targets]] = np.nan
-                shares = step.code_probabilities(block, step.plan.targets.tolist().index(j))
+                shares = step.code_probabilities(block, targets.index(j))
                 if shares is not None:
-                    for level in np.argsort(-shares[0], kind="stable")[:LEADING_CODES].tolist():
-                        if shares[0, level] > 0:
-                            field.probabilities.add(
-                                code=levels[level], probability=shares[0, level]
-                            )
+                    chances = shares[0].tolist()
+                    for level in (-shares[0]).argsort(kind="stable")[:LEADING_CODES].tolist():
+                        if chances[level] > 0:
+                            field.probabilities.add(code=levels[level], probability=chances[level])
                     return
 
     def _write_rules(self, reply: EditRecordResponse | MemberEdit, queries: Queries) -> None:

@@ -218,7 +218,7 @@ def _hold(schema: Schema, work: WorkingCopy, cells: Bools) -> None:
 
 def _without_rounding(schema: Schema, work: WorkingCopy) -> tuple[Floats, Bools] | None:
     """Return the values once sums that are off only by rounding hold, and which of them differ."""
-    if np.count_nonzero(work.passing) == len(work.passing):
+    if False not in work.passing.tobytes():  # For one record, far quicker than numpy.
         return None
     rows = np.flatnonzero(~work.passing)
     part, states = work.values[rows], work.states[rows]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -142,12 +143,14 @@ def bind_findings(
     """
     limits = (schema.minimum, schema.maximum, schema.whole)
     cells = (work.values, work.states, work.sources)
-    return partial(_record_findings, work.found, *cells, plan.targets, plan.index, *limits)
+    # numba takes far longer to recognise a named tuple than a plain one.
+    record = partial(_record_findings, tuple(work.found), *cells, plan.targets, plan.index, *limits)
+    return lambda found, rows: record(found[:], rows)
 
 
 @kernel
 def _record_findings(
-    work: Findings,
+    recorded: Any,
     values: Floats,
     states: Marks,
     sources: Ints,
@@ -156,9 +159,10 @@ def _record_findings(
     minimum: Floats,
     maximum: Floats,
     whole: Bools,
-    found: Findings,
+    findings: Any,
     rows: Ints,
 ) -> None:
+    work, found = Findings(*recorded), Findings(*findings)
     for r, i in enumerate(rows):
         for k, j in enumerate(targets):
             verdict = found.verdict[r, k]

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from enum import IntFlag
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -135,7 +135,7 @@ class WorkingCopy:
     def copying(self) -> Stage:
         """Return a function that copies in the records, without invalid and suspect values."""
         received = (self.records.values, self.records.states, self.records.origins)
-        marks = (self.found, self.donors, self.sources, self.passing, self.unresolved)
+        marks = (tuple(self.found), self.donors, self.sources, self.passing, self.unresolved)
         return partial(_copy_in, *(*received, self.values, self.states, *marks))
 
     def set_aside(self, cells: Bools, verdict: Verdict) -> None:
@@ -188,12 +188,13 @@ def _copy_in(
     origins: Marks,
     values: Floats,
     states: Marks,
-    found: Findings,
+    findings: Any,
     donors: Ints,
     sources: Ints,
     passing: Bools,
     unresolved: Bools,
 ) -> None:
+    found = Findings(*findings)  # numba is slow to recognise a named tuple.
     for i in range(len(values)):
         passing[i] = True
         for j in range(values.shape[1]):

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 from emendo.records import options
 from emendo_client.errors import did_you_mean
@@ -52,10 +53,15 @@ class Wording:
         self.rounding = templates["rounding"]
         marks = {",": templates["thousands_separator"], ".": self.decimal_mark}
         self._marks = str.maketrans(marks)
+        self._labels: dict[str, str] = {}
+
+    @cached_property
+    def shows_range(self) -> bool:
+        return any("{low}" in text or "{high}" in text for text in self._templates.values())
 
     def field(self, name: str, keys: list[str], **values: float | str | None) -> str:
         """Join the templates for `keys`, filled in for a variable."""
-        filled = {key: self._shown(value) for key, value in values.items()}
+        filled = {key: self._shown(value) for key, value in values.items() if value is not None}
         filled["label"] = self._label(name)
         return _finish(" ".join(self._templates[key] for key in keys), filled)
 
@@ -72,18 +78,18 @@ class Wording:
         return named if len(named) <= MAX_LENGTH else text
 
     def _label(self, name: str) -> str:
-        if name not in self._spec.variables:
-            return name
-        variable = self._spec.variables[name]
-        return self._translated(variable.translations) or variable.label or name
+        if name not in self._labels and name in self._spec.variables:
+            variable = self._spec.variables[name]
+            self._labels[name] = self._translated(variable.translations) or variable.label or name
+        return self._labels.get(name, name)
 
     def _translated(self, translations: Mapping[str, str]) -> str:
         texts = {tag.lower(): text for tag, text in translations.items()} if self._tags else {}
         return next((texts[tag] for tag in self._tags if tag in texts), "")
 
-    def _shown(self, value: float | str | None) -> str:
-        if value is None or isinstance(value, str):
-            return (value or "")[:_LONGEST_VALUE]
+    def _shown(self, value: float | str) -> str:
+        if isinstance(value, str):
+            return value[:_LONGEST_VALUE]
         if not math.isfinite(value):
             return ""
         whole = value.is_integer() and abs(value) < 1e21
@@ -138,7 +144,9 @@ def _templates(spec: Spec, tag: str) -> dict[str, str]:
 
 
 def _finish(template: str, values: Mapping[str, str]) -> str:
-    text = _PLACEHOLDER.sub(lambda match: values.get(match[1], ""), template).strip()
+    parts = _PLACEHOLDER.split(template)
+    parts[1::2] = [values.get(name, "") for name in parts[1::2]]
+    text = "".join(parts).strip()
     if template.startswith("{label}"):
         text = text[:1].upper() + text[1:]
     return text if len(text) <= MAX_LENGTH else f"{text[: MAX_LENGTH - 1]}…"
