@@ -9,6 +9,7 @@ import asyncio
 from emendo.server.jobs import Read, Write
 
 MOST_REQUESTS, MOST_BYTES = 64, 30_000
+_TURNS = 4
 
 
 class Backlog:
@@ -27,7 +28,7 @@ class Backlog:
             while (request := await self._read()) is not None:
                 self._requests.append(request)
                 self._bytes += len(request)
-                if len(self._requests) >= MOST_REQUESTS or self._bytes >= MOST_BYTES:
+                if self._is_full():
                     self._taken.clear()
                     self._due.set()
                     await self._taken.wait()
@@ -41,6 +42,11 @@ class Backlog:
         """Wait for requests, each of which must get one reply. Return none after the last."""
         if not self._ended:
             await self._due.wait()
+        # A caller who is ahead has probably sent more, which takes the loop a few turns to read.
+        turns = 0
+        while (count := len(self._requests)) > 1 and turns < _TURNS and not self._is_full():
+            await asyncio.sleep(0)
+            turns = turns + 1 if count == len(self._requests) else 0
         requests, self._requests, self._bytes = self._requests, [], 0
         self._unsent += len(requests)
         self._due.clear()
@@ -52,3 +58,6 @@ class Backlog:
         self._unsent -= 1
         if self._requests and not self._unsent:
             self._due.set()
+
+    def _is_full(self) -> bool:
+        return len(self._requests) >= MOST_REQUESTS or self._bytes >= MOST_BYTES

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 from emendo.app.context import AppLimits
 from emendo.app.rpcs import Rpc
-from emendo.server import logs, metrics
+from emendo.server import logs
 from emendo.server.access import POLICIES, Grant
 from emendo.server.settings import MIB, Settings
 from emendo.store.artefact import Reference
@@ -71,11 +71,6 @@ class Call:
             "certificate": self.origin.certificate(),
             "peer": self.origin.peer(),
         }
-
-    def count(self, outcome: str, seconds: float) -> None:
-        metrics.count_call(self.rpc.name, outcome, seconds)
-        if self.edited:
-            metrics.count_flags(*self.edited)
 
     def log(self, outcome: str, seconds: float) -> None:
         level = logging.ERROR if outcome in _FAULTS else logging.INFO

@@ -92,7 +92,7 @@ class EditStream:
             return {}
         metrics.count_flags(model.info, *edits)
         seconds = perf_counter() - call.started
-        metrics.count_call(_EDIT.name, "OK", seconds, len(edits))
+        metrics.count_call(_EDIT.name, "OK", *[seconds] * len(edits))
         for _ in edits:
             call.log("OK", seconds)
         return dict(zip(batch, map(wire.streamed_edit, edits), strict=True))

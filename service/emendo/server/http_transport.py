@@ -104,6 +104,7 @@ class HttpRoutes:
             return Response(b"ready\n", _TEXT) if ready else Response(b"not ready\n", _TEXT, 503)
         if request.path == "/metrics":
             self._admit_to_metrics(request)
+            self._service.edit_counts.count()
             return Response(await asyncio.to_thread(metrics.exposition), metrics.CONTENT_TYPE)
         if request.path == "/openapi.json" and not self._monitor:
             return Response((_FILES / "openapi.json").read_bytes())

@@ -1,7 +1,9 @@
 """Prometheus metrics. Labels are names of RPCs, models and variables, never anything answered."""
 
+import asyncio
 import os
 from functools import cache, lru_cache
+from itertools import groupby
 from typing import Any
 
 import prometheus_client as prometheus
@@ -13,6 +15,7 @@ from emendo_client.v1.model_pb2 import ModelInfo
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _SECONDS = (0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.5, 2.5, 10, 60, 600)
+_MOST_UNCOUNTED, _UNCOUNTED_SECONDS = 16, 0.05
 
 prometheus.disable_created_metrics()  # type: ignore[no-untyped-call]
 _CALLS = Counter("emendo_calls", "Finished calls.", ["rpc", "outcome"])
@@ -33,11 +36,40 @@ CACHE_BYTES = Gauge(
 MODELS = Gauge("emendo_models_held", "Model versions in memory.", multiprocess_mode="livemax")
 
 
-def count_call(rpc: str, outcome: str, seconds: float, count: int = 1) -> None:
+class EditCounts:
+    """Counts answered edits a few at a time, which takes far less than counting each on its own."""
+
+    def __init__(self) -> None:
+        self._edits: list[tuple[ModelInfo, bytes, float]] = []
+        self._timer: asyncio.TimerHandle | None = None
+
+    def add(self, info: ModelInfo, reply: bytes, seconds: float) -> None:
+        """Call it on the event loop. The count waits at least until the reply has gone."""
+        self._edits.append((info, reply, seconds))
+        if len(self._edits) == _MOST_UNCOUNTED:
+            asyncio.get_running_loop().call_soon(self.count)
+        elif self._timer is None:
+            self._timer = asyncio.get_running_loop().call_later(_UNCOUNTED_SECONDS, self._on_time)
+
+    def count(self) -> None:
+        edits, self._edits = self._edits, []
+        if edits:
+            count_call("EditRecord", "OK", *(seconds for _, _, seconds in edits))
+        for _, run in groupby(edits, lambda edit: id(edit[0])):
+            infos, replies, _ = zip(*run, strict=True)
+            count_flags(infos[0], *replies)
+
+    def _on_time(self) -> None:
+        self._timer = None
+        self.count()
+
+
+def count_call(rpc: str, outcome: str, *seconds: float) -> None:
+    """Count one call for each duration."""
     calls, duration = _call_series(rpc, outcome)
-    calls.inc(count)
-    for _ in range(count):
-        duration.observe(seconds)
+    calls.inc(len(seconds))
+    for each in seconds:
+        duration.observe(each)
 
 
 def count_flags(info: ModelInfo, *replies: bytes) -> None:

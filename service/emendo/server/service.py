@@ -57,6 +57,7 @@ class Service:
         self.ready = False
         self.store_fault = ""
         self.calls = 0
+        self.edit_counts = metrics.EditCounts()
         self._streams = 0
         self._loads: dict[str, asyncio.Future[Model]] = {}
         self._loop = asyncio.get_running_loop()
@@ -113,6 +114,7 @@ class Service:
         return self._loop.run_in_executor(self._threads, run, work, *arguments)
 
     async def close(self) -> None:
+        self.edit_counts.count()
         await self.jobs.pool.close()
         self._threads.shutdown(wait=False, cancel_futures=True)
 
@@ -211,7 +213,10 @@ class _Serving:
             outcome = error.reason
         seconds = perf_counter() - call.started
         call.log(outcome, seconds)
-        self._loop.call_soon(call.count, outcome, seconds)
+        if call.edited and fault is None:
+            self._service.edit_counts.add(*call.edited, seconds)
+        else:
+            self._loop.call_soon(metrics.count_call, call.rpc.name, outcome, seconds)
         if error is not None:
             raise error from None
 
