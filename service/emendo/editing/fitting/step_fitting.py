@@ -244,7 +244,8 @@ def _rows_of(block: Block, rows: Ints) -> Block:
     if not np.array_equal(rows, np.arange(len(block.keys))):
         return block.take(rows)
     narrow = block._replace(values=block.values[:, :0], states=block.states[:, :0])
-    return narrow.take(rows)._replace(values=block.values, states=block.states)
+    copies = Block._make(array.copy() for array in narrow)
+    return copies._replace(values=block.values, states=block.states)
 
 
 def _as_covariate(variable: Variable, skipped_code: float) -> Variable:
