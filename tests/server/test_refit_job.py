@@ -3,6 +3,7 @@
 import re
 import subprocess
 
+import pytest
 import yaml
 
 from tests.processes import EMENDO, environment
@@ -18,6 +19,7 @@ JOB = CRON_JOB["jobTemplate"]["spec"]
 VARIABLES = {entry["name"]: entry.get("value") for entry in FIT["env"]}
 
 
+@pytest.mark.full
 def test_the_job_publishes_a_sound_refit_and_fails_for_good_on_a_doubtful_one(
     guarded_server, tmp_path
 ):

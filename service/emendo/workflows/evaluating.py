@@ -36,9 +36,9 @@ def evaluate(
     thresholds: Sequence[float] = (),
     degrees_of_freedom: str | None = None,
     on_progress: OnProgress | None = None,
+    points: bool = False,
     output: FilePath | None = None,
     previous: Any = None,
-    points: bool = False,
 ) -> EvaluateResponse:
     """Score one spec or several against the true table or, without one, by masking known values.
 
