@@ -78,7 +78,7 @@ class JointDraw(JointImputer):
     is_random = True
 
     donors: Donors  # their rows are `Block.rows`
-    salt: int  # keeps the parameters of different classes independent
+    salt: int  # keeps the parameters of different classes, and of different samples, independent
     large_units: LargeUnits | None
 
     @classmethod
@@ -87,7 +87,7 @@ class JointDraw(JointImputer):
         skewed = shared[0].encoding.scales[:, BEND] > 0
         large_units = LargeUnits.fit(context, block, clean, detector, skewed)
         donors = donors._replace(rows=block.rows[donors.rows])
-        return cls(*shared, donors, salt(context.by), large_units)
+        return cls(*shared, donors, salt(context.by, int(block.keys.sum())), large_units)
 
     def impute(self, block: Block, wanted: Bools, detector: Detector, draw: Draw) -> Filled:
         purposes = np.zeros(wanted.shape[1], np.int64)
