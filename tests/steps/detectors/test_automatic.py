@@ -262,3 +262,11 @@ def test_zeros_or_one_answer_fill_the_gaps_but_judge_nothing(constant, answers):
     assert impute(model, frame)["y"].tolist() == [constant] * 8
     assert not edit(model, {"x": 30, "y": 700_000})["fields"]["y"]["flagged"]
     assert "Not checked for unusual values: y" in " ".join(model.info.notices)
+
+
+def test_before_any_answer_a_total_of_counts_that_are_mostly_zero_has_its_usual_range():
+    counts = np.random.default_rng(0).poisson(0.4, (500, 8)) * 1.0
+    homes = pd.DataFrame(counts).add_prefix("aged_").assign(persons=1 + counts.sum(axis=1))
+    model = fit(spec_for(homes, {"targets": list(homes)}), homes)
+    persons = edit(model, {}, ranges=True).fields["persons"]
+    assert homes["persons"].between(persons.low, persons.high).mean() > 0.8

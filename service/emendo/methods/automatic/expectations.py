@@ -5,6 +5,7 @@ import math
 from emendo.methods.arrays import Floats, Ints
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.digits import digits_and_zeros
+from emendo.methods.automatic.ranges import RECURRING
 from emendo.methods.automatic.scratch import Case, Cell, Cells
 from emendo.methods.automatic.trend import FIRST, FORM, REPEATED, SLOTS
 from emendo.methods.compiled import kernel
@@ -31,6 +32,22 @@ def write_features(targets: Floats, history: Floats, i: int, features: Floats) -
             )
             features[j, m.WAS_ZERO], features[j, m.WAS_NEGATIVE] = last == 0, last < 0
             features[j, m.NO_ANCHOR] = math.isnan(last)
+
+
+@routine
+def allow_for_gaps(targets: Floats, items: Floats, i: int, features: Floats) -> None:
+    """To predict a gap, count each other gap as a zero as often as its item is one.
+
+    An interview that has barely begun would otherwise look like a record with no zeros at all.
+    """
+    zeros = 0.0
+    for j in range(len(features)):
+        usual = items[j, m.LEAST_ZERO] / RECURRING
+        zeros += usual if math.isnan(targets[i, j]) else 1.0 * (targets[i, j] == 0)
+    for j in range(len(features)):
+        if math.isnan(targets[i, j]):
+            others = zeros - items[j, m.LEAST_ZERO] / RECURRING
+            features[j, m.OTHER_ZEROS] = others / max(len(features) - 1, 1)
 
 
 @kernel

@@ -15,6 +15,7 @@ from emendo.methods.automatic.conclusions import Policy, accepts_unit, conclude
 from emendo.methods.automatic.exact_ratios import apply_ratio
 from emendo.methods.automatic.exceptions import tail_density
 from emendo.methods.automatic.expectations import (
+    allow_for_gaps,
     allow_for_history,
     describe_item,
     expect,
@@ -175,6 +176,7 @@ def _read_record(
         layout, model.shared, model.unknown, scratch.terms, scratch.amounts, scratch.sums
     )
     write_features(records.targets, task.history, i, features)
+    allow_for_gaps(records.targets, model.items, i, features)
     expect(case, cells, model.items, model.own, features, scratch.sums)
     share_out_padding(case, cells)
     for j in range(len(cells) if len(task.history) else 0):

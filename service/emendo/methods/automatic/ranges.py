@@ -10,7 +10,7 @@ _USUAL_LENGTH, _PRIOR_ANSWERS = 0.6, 2.0  # of a tail, on the log scale
 _SHORTEST, _STEEPEST = 0.05, 6.0
 _FILES = 10  # the tail passes the ceiling in one file of so many
 _LEAST_AT_BOUND, _SHARE_AT_BOUND = 5, 0.01
-_RECURRING = 0.125  # this share of an item's zeros or losses may be true in any kind of record
+RECURRING = 0.125  # this share of an item's zeros or losses may be true in any kind of record
 # Where an item has any zero or loss, its smallest values count as a few true zeros.
 _NEAR_ZERO, _MOST_IMPLIED_ZEROS = 0.05, 6.0
 # Values beyond an empty stretch this wide are no part of the item, unless they are this common.
@@ -36,8 +36,8 @@ def write_ranges(item: Floats, values: Floats, trust: Floats, usual: Floats) -> 
     near_zero = sizes <= max(_NEAR_ZERO * np.median(sizes), item[m.STEP])
     implied = min(weights[near_zero].sum() / 2, _MOST_IMPLIED_ZEROS) if (values <= 0).any() else 0.0
     zeros = trust[values == 0].sum() + implied
-    item[m.LEAST_ZERO] = _RECURRING * zeros / trust[~np.isnan(values)].sum()
-    item[m.LEAST_NEGATIVE] = _RECURRING * trust[values < 0].sum() / weights.sum()
+    item[m.LEAST_ZERO] = RECURRING * zeros / trust[~np.isnan(values)].sum()
+    item[m.LEAST_NEGATIVE] = RECURRING * trust[values < 0].sum() / weights.sum()
 
 
 def in_main_body(logs: Floats) -> Bools:
