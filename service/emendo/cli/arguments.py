@@ -34,3 +34,10 @@ cluster = click.option(
     metavar="ADDRESS",
     help="Work on this Dask scheduler's cluster. DATA and OUT are then folders of Parquet files.",
 )
+decisions = click.option(
+    "--decisions",
+    type=FILE,
+    multiple=True,
+    metavar="FILE",
+    help="Clerks' decisions, or a review list that they filled in. May be repeated.",
+)

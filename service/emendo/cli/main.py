@@ -44,7 +44,11 @@ COMMANDS = {
 }
 """Each command with its summary."""
 
-_MODULES = ("files", "stored")  # The other commands each have a module of their own name.
+_MODULES = (
+    "files",
+    "assessing",
+    "stored",
+)  # Each other command has a module of its name.
 
 _KEYWORDS = {"import": "import_", "list": "list_"}
 INTERRUPTED = 128 + signal.SIGINT
