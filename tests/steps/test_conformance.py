@@ -9,11 +9,13 @@ import pandas as pd
 import pytest
 from google.protobuf import json_format
 
+from emendo.app.capture import edit_together, encoded_edit
 from emendo.app.made_up_survey import STEPS
 from emendo.editing.engine.model import Model
 from emendo.editing.fitting import fit as fitting
 from emendo.steps import registry
 from emendo_client.errors import InvalidSpec
+from emendo_client.v1.capture_pb2 import EditRecordRequest
 from emendo_client.v1.imputation_pb2 import ImputationOptions
 from emendo_client.v1.model_pb2 import ModelInfo
 from emendo_client.v1.spec_pb2 import Spec, Step
@@ -81,6 +83,12 @@ def test_a_record_alone_and_in_capture_gets_what_it_gets_in_the_file(case):
     if not case.depends_on_file:
         alone = impute(case.model, RAW.loc[[20]], replace_flagged=True)
         assert records_of(alone) == records_of(case.filled.loc[[20]])
+
+
+def test_records_that_a_stream_edits_together_get_what_they_get_alone(case):
+    records = records_of(RAW.loc[[0, WRONG, 10, 13, 20, 107, 110]])
+    requests = [json_format.ParseDict({"record": r}, EditRecordRequest()) for r in records]
+    assert edit_together(case.model, requests) == [encoded_edit(case.model, r) for r in requests]
 
 
 def test_the_order_of_the_file_matters_only_to_an_imputation_that_declares_so(case):

@@ -117,7 +117,8 @@ def _edit_together(
     left = np.array([not reply for reply in replies])
     for chosen, repair in ((left & settled, False), (~settled, True)):
         if len(rows := np.flatnonzero(chosen)):
-            for row, reply in zip(rows, edit.separate_replies(work, rows, repair), strict=True):
+            edited = edit.separate_replies(work, rows, repair)
+            for row, reply in zip(rows.tolist(), edited, strict=True):
                 replies[row] = _encoded(reply, answers[row].ignored)
     return replies
 

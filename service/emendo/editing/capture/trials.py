@@ -72,7 +72,7 @@ def passing_together(
 ) -> list[Candidate]:
     """As `passing_candidates` for each of some separate records, with a row for every trial."""
     schema = model.schema
-    flags_later = edited.held.any(axis=1) | bool(schema.skips)
+    flags_later = np.asarray(edited.held.any(axis=1)) | bool(schema.skips)
     units: dict[int, list[Candidate]] = {}
     for each in _of_a_wrong_unit(edited, candidates):
         units.setdefault(each.row, []).append(each)
