@@ -37,9 +37,9 @@ def compiling_for_edits() -> Iterator[None]:
     """
 
     def start() -> None:
-        from emendo.methods.compiled import _threads
+        from emendo.methods.compiled import thread_count
 
-        if _threads() > 1:
+        if thread_count() > 1:
             with suppress(OSError):
                 # -P keeps the files of the working folder from being imported.
                 command, nowhere = [sys.executable, "-P", "-c", _WARM_UP], subprocess.DEVNULL

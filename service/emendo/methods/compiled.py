@@ -44,11 +44,11 @@ def over_blocks(work: Callable[[int, int], object], rows: int, size: int = BLOCK
 
 def in_parallel(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """Map `work` over the items on all cores, or on `EMENDO_THREADS` of them."""
-    with ThreadPoolExecutor(_threads()) as pool:
+    with ThreadPoolExecutor(thread_count()) as pool:
         return list(pool.map(work, items))
 
 
-def _threads() -> int:
+def thread_count() -> int:
     """Return how many cores this process may use."""
     asked = os.environ.get("EMENDO_THREADS", "")
     if asked.isdecimal() and int(asked) > 0:

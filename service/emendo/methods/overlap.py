@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-from emendo.methods.compiled import _threads
+from emendo.methods.compiled import thread_count
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -16,7 +16,7 @@ def map_ahead(work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
 
     The items are drawn in the caller's thread. Results and errors come in the order of `map`.
     """
-    if _threads() == 1:
+    if thread_count() == 1:
         yield from map(work, items)
         return
     waiting: deque[Future[R]] = deque()

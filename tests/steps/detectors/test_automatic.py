@@ -269,4 +269,4 @@ def test_before_any_answer_a_total_of_counts_that_are_mostly_zero_has_its_usual_
     homes = pd.DataFrame(counts).add_prefix("aged_").assign(persons=1 + counts.sum(axis=1))
     model = fit(spec_for(homes, {"targets": list(homes)}), homes)
     persons = edit(model, {}, ranges=True)["fields"]["persons"]
-    assert homes["persons"].between(persons["low"], persons["high"]).mean() > 0.8
+    assert homes["persons"].between(persons["low"], persons["high"]).mean() > 0.9

@@ -35,19 +35,24 @@ def write_features(targets: Floats, history: Floats, i: int, features: Floats) -
 
 
 @routine
-def allow_for_gaps(targets: Floats, items: Floats, i: int, features: Floats) -> None:
+def allow_for_gaps(targets: Floats, items: Floats, i: int, features: Floats) -> float:
     """To predict a gap, count each other gap as a zero as often as its item is one.
 
     An interview that has barely begun would otherwise look like a record with no zeros at all.
+    Return the variance that the gaps leave in the share of zeros.
     """
-    zeros = 0.0
-    for j in range(len(features)):
-        usual = items[j, m.LEAST_ZERO] / RECURRING
-        zeros += usual if math.isnan(targets[i, j]) else 1.0 * (targets[i, j] == 0)
+    zeros, variance, others = 0.0, 0.0, max(len(features) - 1, 1)
     for j in range(len(features)):
         if math.isnan(targets[i, j]):
-            others = zeros - items[j, m.LEAST_ZERO] / RECURRING
-            features[j, m.OTHER_ZEROS] = others / max(len(features) - 1, 1)
+            usual = min(items[j, m.LEAST_ZERO] / RECURRING, 1.0)
+            zeros, variance = zeros + usual, variance + usual * (1 - usual)
+            features[j, m.OTHER_ZEROS] = -usual / others
+        else:
+            zeros += targets[i, j] == 0
+    for j in range(len(features)):
+        if math.isnan(targets[i, j]):
+            features[j, m.OTHER_ZEROS] += zeros / others
+    return variance / others**2
 
 
 @kernel

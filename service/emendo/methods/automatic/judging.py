@@ -176,8 +176,12 @@ def _read_record(
         layout, model.shared, model.unknown, scratch.terms, scratch.amounts, scratch.sums
     )
     write_features(records.targets, task.history, i, features)
-    allow_for_gaps(records.targets, model.items, i, features)
+    unsure = allow_for_gaps(records.targets, model.items, i, features)
     expect(case, cells, model.items, model.own, features, scratch.sums)
+    for j in range(len(cells) if unsure else 0):
+        if math.isnan(cells[j].reported):
+            added = unsure * model.own[j, m.MEAN, m.OTHER_ZEROS] ** 2
+            cells[j].usual_scale = math.sqrt(cells[j].usual_scale ** 2 + added)
     share_out_padding(case, cells)
     for j in range(len(cells) if len(task.history) else 0):
         slope = model.own[j, m.MEAN, m.ANCHOR]

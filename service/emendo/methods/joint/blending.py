@@ -48,7 +48,7 @@ def calibrated(centres: Floats, truth: Floats, weights: Floats) -> Floats:
     below them, and matching would pull every draw toward the mean.
     """
     centred = centres - np.average(centres, weights=weights)
-    slope = (weights * centred) @ (truth - centres) / ((weights * centred) @ centred + 1e-12)
+    slope = float((weights * centred) @ (truth - centres) / ((weights * centred) @ centred + 1e-12))
     return np.asarray(centres + min(max(slope, -0.5), 0.0) * centred)
 
 
