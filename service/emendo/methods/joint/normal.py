@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emendo.methods.arrays import Count, Floats, Ints
+from emendo.methods.arrays import Bools, Count, Floats, Ints
 from emendo.methods.compiled import in_parallel
 from emendo.methods.joint.encoding import Encoding, encode, encoded
 from emendo.methods.joint.predictors import predictor_sets
@@ -39,8 +39,10 @@ class Normals(NamedTuple):
         return self.members[first:last]
 
 
-def fit_normals(encoding: Encoding, values: Floats, weights: Floats, targets: int) -> Normals:
-    """Fit to the first records, which must be in random order."""
+def fit_normals(
+    encoding: Encoding, values: Floats, weights: Floats, targets: int, wanted: Bools | None = None
+) -> Normals:
+    """Fit to the first records, which must be in random order. Only `wanted` targets are fitted."""
     known, widths = ~np.isnan(values), encoding.widths
     counts = known[:MOST_RECORDS].sum(axis=0)
     columns = encoded(encoding, np.arange(len(widths)), values[:MOST_RECORDS])
@@ -48,11 +50,12 @@ def fit_normals(encoding: Encoding, values: Floats, weights: Floats, targets: in
     # EM would take long over an item that is mostly missing, so it is fitted on its own records.
     keys = [(tuple(sets[j]), j if 2 * counts[j] < len(columns) else -1) for j in range(targets)]
     numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+    needed = {key for j, key in enumerate(keys) if wanted is None or wanted[j]}
 
     def fit(key: tuple[tuple[int, ...], int]) -> tuple[Floats, Floats]:
         members, sparse = np.array(key[0]), key[1]
         rows = np.arange(len(values)) if sparse < 0 else np.flatnonzero(known[:, sparse])
-        rows = rows[:MOST_RECORDS]
+        rows = rows[: MOST_RECORDS if key in needed else 0]
         part = values[: len(rows)] if sparse < 0 else values[rows]
         return fit_normal(encoded(encoding, members, part), weights[rows])
 
@@ -78,12 +81,17 @@ def fit_normal(columns: Floats, weights: Floats) -> tuple[Floats, Floats]:
     mean, covariance = np.zeros(size), np.eye(size)
     if not count:
         return mean, covariance
-    shares = weights / weights.sum()
+    # Skips give many records the same gaps, and those share one inverse.
+    packed = np.packbits(np.isnan(columns), axis=1)
+    order = np.lexsort(packed.T) if size else np.arange(count)
+    changes = (packed[order[1:]] != packed[order[:-1]]).any(axis=1)
+    starts = np.flatnonzero(np.concatenate([[True], changes, [True]]))
+    columns, shares = columns[order], weights[order] / weights.sum()
     ridge = RIDGE * (shares @ shares) * np.eye(size)
     for _ in range(_MOST_ITERATIONS):
         centred, unexplained = columns - mean, np.zeros((size, size))
         precision: Floats = np.asarray(np.linalg.inv(covariance), np.float64)
-        _expect(precision, shares, centred, unexplained, *workspace(size))
+        _expect(precision, starts, shares, centred, unexplained, *workspace(size))
         shift, before = shares @ centred, covariance
         mean = mean + shift
         covariance = (centred.T * shares) @ centred - np.outer(shift, shift) + unexplained + ridge
@@ -101,6 +109,7 @@ def workspace(size: int) -> tuple[Ints, Floats]:
 @lean_kernel
 def _expect(
     precision: Floats,
+    starts: Ints,
     shares: Floats,
     centred: Floats,
     unexplained: Floats,
@@ -108,30 +117,29 @@ def _expect(
     work: Floats,
 ) -> None:
     size = len(precision)
-    for i in range(len(centred)):
-        count = _complete(precision, size, centred[i], hidden, work)
+    for pattern in range(len(starts) - 1):
+        count, share = _invert(precision, size, centred[starts[pattern]], hidden, work), 0.0
+        for i in range(starts[pattern], starts[pattern + 1]):
+            _fill(precision, size, centred[i], hidden, count, work)
+            share += shares[i]
         for a in range(count):
             for b in range(count):
-                unexplained[hidden[a], hidden[b]] += shares[i] * work[a, b]
+                unexplained[hidden[a], hidden[b]] += share * work[a, b]
 
 
 @routine
-def _complete(precision: Floats, size: Count, centred: Floats, hidden: Ints, work: Floats) -> int:
-    """Replace NaN by its conditional mean. Leave those columns in `hidden`, and return their count.
+def _invert(precision: Floats, size: Count, centred: Floats, hidden: Ints, work: Floats) -> int:
+    """Leave the columns that are NaN in `hidden`, which ends with -1, and return their count.
 
-    `hidden` ends with -1. Their covariance is left in `work`, which has a row to spare.
+    Their covariance is left in `work`.
     """
-    count, spare = 0, len(work) - 1
+    count = 0
     for c in range(size):
         if math.isnan(centred[c]):
-            hidden[count], centred[c] = c, 0.0
+            hidden[count] = c
             count += 1
     hidden[count] = -1
     for a in range(count):
-        pull = 0.0
-        for c in range(size):
-            pull -= precision[hidden[a], c] * centred[c]
-        work[spare, a] = pull
         for b in range(count):
             work[a, b] = precision[hidden[a], hidden[b]]
     # Gauss-Jordan inversion in place. The matrix is positive definite, so it needs no pivoting.
@@ -144,10 +152,25 @@ def _complete(precision: Floats, size: Count, centred: Floats, hidden: Ints, wor
                 factor, work[b, a] = work[b, a], 0.0
                 for c in range(count):
                     work[b, c] -= factor * work[a, c]
+    return count
+
+
+@routine
+def _fill(
+    precision: Floats, size: Count, centred: Floats, hidden: Ints, count: Count, work: Floats
+) -> None:
+    """Replace NaN by its conditional mean, after `_invert`. `work` has a row to spare."""
+    spare = len(work) - 1
+    for a in range(count):
+        centred[hidden[a]] = 0.0
+    for a in range(count):
+        pull = 0.0
+        for c in range(size):
+            pull -= precision[hidden[a], c] * centred[c]
+        work[spare, a] = pull
     for a in range(count):
         for b in range(count):
             centred[hidden[a]] += work[a, b] * work[spare, b]
-    return count
 
 
 @routine
@@ -171,7 +194,8 @@ def condition(
     for c in range(size):
         is_own = own <= c < own + encoding.widths[item]
         columns[c] = math.nan if is_own else columns[c] - means[c]
-    _complete(normals.precisions[normal], size, columns, hidden, work)
+    precision = normals.precisions[normal]
+    _fill(precision, size, columns, hidden, _invert(precision, size, columns, hidden, work), work)
     for c in range(size):
         columns[c] += means[c]
     position = 0

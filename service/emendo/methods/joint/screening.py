@@ -44,7 +44,7 @@ def gross_errors(items: Sequence[Item], values: Floats, weights: Floats) -> Bool
     if not unusual.any():
         return errors
     encoding = fit_encoding(items, tamed, weights, may_bend=False)
-    normals = fit_normals(encoding, tamed, weights, len(items))
+    normals = fit_normals(encoding, tamed, weights, len(items), unusual.any(axis=0))
 
     def judge(j: int) -> None:
         sample, suspects = np.flatnonzero(judged[:, j])[:2000], np.flatnonzero(unusual[:, j])
