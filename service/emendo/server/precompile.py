@@ -14,7 +14,7 @@ from emendo.app.made_up_survey import RULES, columns, spec, step
 from emendo.app.warm_up import warm_up
 from emendo.steps import registry
 from emendo_client import Client
-from emendo_client.v1.spec_pb2 import Spec
+from emendo_client.v1.spec_pb2 import Spec, Variable
 
 _AMOUNTS = {"targets": ["part", "rest"], "covariates": ["size", "region"]}
 _CODES = {"targets": ["sector", "owner"], "covariates": ["size", "total", "region"]}
@@ -42,6 +42,7 @@ def precompile() -> None:
     rules = [*RULES, {"check": 'count(owner == "1") <= 1'}]
     households = spec(_AMOUNTS, _CODES, group="household", rules=rules)
     households.ClearField("id")  # records without ids have a kernel of their own
+    households.variables["root"].MergeFrom(Variable(type="number", formula="sqrt(part)"))
     with (
         tempfile.TemporaryDirectory() as folder,
         emendo.local(f"sqlite:///{folder}/db", on_notice=lambda _: None) as client,
