@@ -148,8 +148,10 @@ class _Computation:
 
     def _choice(self, choice: f.Choice, rows: Sequence[Ints]) -> Computed:
         test = self._test(choice.condition, rows)
-        branches = zip(self.whole(choice.first, rows), self.whole(choice.second, rows), strict=True)
-        values, skipped, basis = (np.where(test.values == 1, *both) for both in branches)
+        first, second = self.whole(choice.first, rows), self.whole(choice.second, rows)
+        values = np.where(holds := test.values == 1, first.values, second.values)
+        skipped = np.where(holds, first.skipped, second.skipped)
+        basis = np.where(holds, first.basis, second.basis)
         decided = ~np.isnan(test.values)
         return Computed(
             np.where(decided, values, np.nan), skipped & decided, test.basis | basis * decided
