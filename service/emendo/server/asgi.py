@@ -92,25 +92,32 @@ class Response:
 Answer: TypeAlias = Callable[[Request], Awaitable[Response]]
 
 
+def configured(application: Any, tls: ssl.SSLContext | None, **own: Any) -> uvicorn.Config:
+    """Return settings under which uvicorn logs no request and believes no proxy's headers."""
+    config = uvicorn.Config(
+        application,
+        ws="none",
+        lifespan="off",
+        log_config=None,
+        access_log=False,
+        proxy_headers=False,
+        server_header=False,
+        **own,
+    )
+    config.load()
+    config.ssl = tls
+    return config
+
+
 class Listener:
     """Serves one listening socket."""
 
     def __init__(self, answer: Answer, port: socket.socket, tls: ssl.SSLContext | None) -> None:
         self._answer, self._port = answer, port
-        config = uvicorn.Config(
-            self._application,
-            interface="asgi3",
-            http=_Connection,
-            ws="none",
-            lifespan="off",
-            log_config=None,
-            access_log=False,
-            proxy_headers=False,
-            server_header=False,
-            timeout_keep_alive=75,  # Longer than a proxy's usual 60 s, so that the proxy closes.
+        # An idle connection is kept longer than a proxy's usual 60 s, so that the proxy closes it.
+        config = configured(
+            self._application, tls, interface="asgi3", http=_Connection, timeout_keep_alive=75
         )
-        config.load()
-        config.ssl = tls
         self._server = _Server(config)
         self._serving: asyncio.Task[None] | None = None
 

@@ -8,6 +8,7 @@ from typing import Self
 import uvicorn
 
 from emendo.server.access import Tokens
+from emendo.server.asgi import configured
 from emendo.server.browsers import Browsers
 from emendo.server.ports import joined, listen
 from emendo.server.review_page.routes import application
@@ -62,19 +63,12 @@ class Site:
 
     def serve(self, review: Review, on_ready: Callable[[str], object]) -> None:
         """Serve until interrupted. A thread does it, as a notebook has its own event loop."""
-        config = uvicorn.Config(
+        config = configured(
             application(review, self._browsers, self._tokens),
+            self._tls.http_context() if self._tls else None,
             http="h11",
-            ws="none",
-            lifespan="off",
-            log_config=None,
-            access_log=False,
-            proxy_headers=False,
-            server_header=False,
             timeout_graceful_shutdown=5,
         )
-        config.load()
-        config.ssl = self._tls.http_context() if self._tls else None
         server = uvicorn.Server(config)
         ended = threading.Event()
 
