@@ -7,9 +7,8 @@ import click
 
 from emendo.cli import arguments, terminal
 from emendo.cli.arguments import FILE, WHOLE
-from emendo.cli.reading_options import reading_options
+from emendo.cli.reading_options import file_of, reading_options
 from emendo.formats.reading import Reading
-from emendo.workflows.file import File
 
 _MASKING = ("repeats", "seed", "rate", "variables", "imputations")
 
@@ -59,7 +58,7 @@ def evaluate(
     given = {name: value for name, value in options.items() if value not in (None, ())}
     masking = {name: given.pop(name) for name in _MASKING if name in given} or None
     scores = terminal.run(
-        evaluating.evaluate, specs, File(data, **vars(reading)), masking=masking, **given
+        evaluating.evaluate, specs, file_of(data, reading), masking=masking, **given
     )
     terminal.notify(scores.notices)
     names = {evaluation.spec for evaluation in scores.evaluations} - {""}
@@ -91,7 +90,7 @@ def report(model: str, data: str, reading: Reading, **options: Any) -> None:
     """
     from emendo.workflows import reporting
 
-    done = terminal.run(reporting.report, model, File(data, **vars(reading)), **options)
+    done = terminal.run(reporting.report, model, file_of(data, reading), **options)
     terminal.notify(done.notices)
     terminal.summarise(done.summary, options["output"])
 
@@ -130,6 +129,6 @@ def ranges(model: str, data: str, reading: Reading, **options: Any) -> None:
     """
     from emendo.workflows.offline import ranges
 
-    done = terminal.run(ranges.ranges, model, File(data, **vars(reading)), **options)
+    done = terminal.run(ranges.ranges, model, file_of(data, reading), **options)
     terminal.notify(done.notices)
     terminal.summarise(done.summary, options["output"], options["key"])

@@ -7,9 +7,8 @@ import click
 
 from emendo.cli import arguments, terminal
 from emendo.cli.arguments import FILE, FILE_OR_DASH
-from emendo.cli.reading_options import reading_options
+from emendo.cli.reading_options import file_of, reading_options
 from emendo.formats.reading import Reading
-from emendo.workflows.file import File
 
 
 @click.command()
@@ -39,7 +38,7 @@ def estimate(spec: str, data: Sequence[str], reading: Reading, **options: Any) -
     """
     from emendo.workflows import estimating
 
-    files = (File(path, **vars(reading)) for path in data)
+    files = (file_of(path, reading) for path in data)
     done: Any = terminal.run(estimating.estimate, spec, *files, **options)
     terminal.summarise(done.summary, options["output"], options["drivers"])
     terminal.notify(done.notices)

@@ -7,16 +7,11 @@ import click
 from emendo.cli import arguments, terminal
 from emendo.cli.arguments import FILE, FILE_OR_DASH
 from emendo.cli.first_run import compiling_for_edits
-from emendo.cli.reading_options import reading_options
+from emendo.cli.reading_options import file_of, reading_options
 from emendo.formats.plain_text import counted
 from emendo.formats.reading import Reading
-from emendo.workflows.file import File
 
 _NOT_PUBLISHED = 3
-
-
-def _file(path: str, reading: Reading) -> File:
-    return File(path, **vars(reading))
 
 
 def _without_pandas() -> None:
@@ -56,7 +51,7 @@ def fit(spec: str, data: str | None, reading: Reading, **options: Any) -> None:
         if learns or options["previous"] or reading != Reading():
             why = "The spec has steps, which learn from data" if learns else "Options need it"
             raise click.UsageError(f"Missing argument 'DATA'. {why}.")
-    table = None if data is None else _file(data, reading)
+    table = None if data is None else file_of(data, reading)
     _without_pandas()
     with compiling_for_edits():
         model = terminal.run(editing.fit, spec, table, **options)
@@ -113,7 +108,7 @@ def detect(model: str, data: str, reading: Reading, **options: Any) -> None:
     if options["review"] is None and options["replace_flagged"]:
         raise click.UsageError("--replace-flagged has no effect without --review.")
     _without_pandas()
-    done: Any = terminal.run(editing.detect, model, _file(data, reading), **options)
+    done: Any = terminal.run(editing.detect, model, file_of(data, reading), **options)
     terminal.notify(done.notices)
     terminal.summarise(done.summary, options["output"], options["review"])
 
@@ -151,7 +146,7 @@ def impute(model: str, data: str, reading: Reading, **options: Any) -> None:
     from emendo.workflows import editing
 
     _without_pandas()
-    done: Any = terminal.run(editing.impute, model, _file(data, reading), **options)
+    done: Any = terminal.run(editing.impute, model, file_of(data, reading), **options)
     terminal.summarise(done.summary, options["output"], options["audit"], options["estimates"])
     terminal.notify(done.notices)  # last, since they may be about the totals above
 
@@ -170,7 +165,7 @@ def update(model: str, edited: str, changes: str, output: str, reading: Reading)
     """
     from emendo.workflows import overlay
 
-    done = terminal.run(overlay.update, model, edited, _file(changes, reading), output=output)
+    done = terminal.run(overlay.update, model, edited, file_of(changes, reading), output=output)
     terminal.notify(done.notices)
     terminal.summarise(done.summary, output)
 
@@ -188,7 +183,7 @@ def decide(model: str, table: str, reading: Reading, **options: Any) -> None:
     """
     from emendo.workflows import deciding
 
-    done = terminal.run(deciding.decide, model, _file(table, reading), **options)
+    done = terminal.run(deciding.decide, model, file_of(table, reading), **options)
     terminal.notify(done.notices)
     terminal.say(done.summary)
 
@@ -209,7 +204,7 @@ def calibrate(spec: str, data: str, reading: Reading, **options: Any) -> None:
     from emendo.workflows import editing
     from emendo_client import pinned
 
-    weights = terminal.run(editing.calibrate, spec, _file(data, reading), **options).info
+    weights = terminal.run(editing.calibrate, spec, file_of(data, reading), **options).info
     terminal.notify(weights.notices)
     heading = f"{terminal.stored(options['publish'])} {pinned(weights)}."
     terminal.summarise(f"{heading}\n\n{stages(weights)}", options["output"])

@@ -8,7 +8,11 @@ from typing import Any
 import click
 
 from emendo.formats.reading import PRESETS, Reading
-from emendo.workflows.file import CHECKS
+from emendo.workflows.file import CHECKS, File
+
+
+def file_of(path: str, reading: Reading) -> File:
+    return File(path, **vars(reading))
 
 
 def reading_options(command: Callable[..., None]) -> Callable[..., None]:

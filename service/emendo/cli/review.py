@@ -6,9 +6,8 @@ import click
 
 from emendo.cli import arguments, terminal
 from emendo.cli.arguments import FILE
-from emendo.cli.reading_options import reading_options
+from emendo.cli.reading_options import file_of, reading_options
 from emendo.formats.reading import Reading
-from emendo.workflows.file import File
 
 _SERVING = ("host", "port", "tokens", "tls_certificate", "tls_key", "insecure", "allowed_hosts")
 
@@ -72,7 +71,7 @@ def review(model: str, data: str, reading: Reading, **options: Any) -> None:
     from emendo.workflows import reviewing
 
     with Site(**{name: options.pop(name) for name in _SERVING}) as site:
-        opened = terminal.run(reviewing.review, model, File(data, **vars(reading)), **options)
+        opened = terminal.run(reviewing.review, model, file_of(data, reading), **options)
         terminal.notify(opened.notices)
         terminal.say(str(opened))
         site.serve(opened, lambda url: terminal.say(f"Open {url} in a browser. Ctrl+C stops."))
