@@ -78,7 +78,11 @@ def evaluate(
 )
 @click.option("--final-weights", metavar="FILE", help="What `calibrate` wrote, to be joined by id.")
 @click.option("--evaluation", metavar="FILE", help="What `evaluate -o` wrote, to be shown.")
-@click.option("--masking/--no-masking", default=True, help="Test the imputation on hidden answers.")
+@click.option(
+    "--masking/--no-masking",
+    default=True,
+    help="Test the imputation on hidden answers, which takes another fit. It is on by default.",
+)
 @click.option("--estimates", metavar="FILE", help="What `estimate` wrote, to be drawn.")
 @arguments.decisions
 @arguments.previous

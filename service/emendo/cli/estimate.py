@@ -22,7 +22,7 @@ from emendo.formats.reading import Reading
     "--previous-spec",
     type=FILE,
     metavar="SPEC",
-    help="The spec that weights last period's sample. The default is SPEC.",
+    help="The spec that weights last period's sample. The default is this period's.",
 )
 @click.option(
     "--drivers",

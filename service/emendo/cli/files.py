@@ -30,7 +30,8 @@ def _without_pandas() -> None:
     "--max-warning-rise",
     type=click.FloatRange(0, 1),
     metavar="SHARE",
-    help="Publish only if the share of records with a warning rises by at most this, such as 0.05.",
+    help="Publish only if the share of records with a warning rises by at most this. 0.05 is five "
+    "percentage points.",
 )
 @reading_options
 def fit(spec: str, data: str | None, reading: Reading, **options: Any) -> None:
@@ -198,7 +199,7 @@ def decide(model: str, table: str, reading: Reading, **options: Any) -> None:
 def calibrate(spec: str, data: str, reading: Reading, **options: Any) -> None:
     """Compute the final weights of DATA as SPEC says, and store them under the spec's name.
 
-    OUT has the id and final_weight.
+    OUT has the id, final_weight and any replicate weights.
     """
     from emendo.cli.descriptions import stages
     from emendo.workflows import editing

@@ -19,7 +19,8 @@ from emendo.formats.reading import Reading
 @click.option(
     "--repeat",
     metavar="NAME",
-    help="The form's repeat whose entries are the records, or none. The default is its largest.",
+    help="The form's repeat whose entries are the records, or `none` for the submissions alone. "
+    "The default is the repeat with the most questions.",
 )
 @click.option(
     "--rules",
@@ -42,7 +43,7 @@ from emendo.formats.reading import Reading
     help="Also draft a spec for `emendo estimate`, with a mean or shares for each variable.",
 )
 @click.option("--name", help="The model's name. The default is that of DATA.")
-@click.option("--force", is_flag=True, help="Replace SPEC if it exists.")
+@click.option("--force", is_flag=True, help="Replace the files to write, if they exist.")
 @reading_options
 def init(
     data: str | None,

@@ -32,7 +32,9 @@ _SERVING = ("host", "port", "tokens", "tls_certificate", "tls_key", "insecure", 
     help="Rank by the effect on the figures within this category's classes. May be repeated.",
 )
 @click.option(
-    "--keep-flagged", is_flag=True, help="You will impute without replacing flagged values."
+    "--keep-flagged",
+    is_flag=True,
+    help="Rank for an impute without --replace-flagged. The default is to rank for one with it.",
 )
 @click.option(
     "--limit",
@@ -42,18 +44,24 @@ _SERVING = ("host", "port", "tokens", "tls_certificate", "tls_key", "insecure", 
     help="The most records or households to queue. The default is 10,000.",
 )
 @arguments.previous
-@click.option("--host", default="127.0.0.1", help="The address to listen on. Others need --tokens.")
+@click.option(
+    "--host",
+    default="127.0.0.1",
+    help="The address to listen on. The default is 127.0.0.1. Beyond loopback, it needs --tokens.",
+)
 @click.option(
     "--port",
     type=click.IntRange(0, 65535),
     default=8090,
     metavar="N",
-    help="The default is 8090. 0 picks a free one.",
+    help="The page's port. The default is 8090. 0 picks a free one.",
 )
 @click.option("--tokens", type=FILE, metavar="FILE", help="A TOML file with each clerk's token.")
 @click.option("--tls-certificate", type=FILE, metavar="FILE", help="A certificate chain, in PEM.")
 @click.option("--tls-key", type=FILE, metavar="FILE", help="Its private key, in PEM.")
-@click.option("--insecure", is_flag=True, help="Listen beyond loopback without TLS.")
+@click.option(
+    "--insecure", is_flag=True, help="Listen beyond loopback without TLS, for a proxy that adds it."
+)
 @click.option(
     "--allowed-host",
     "allowed_hosts",
@@ -65,7 +73,8 @@ _SERVING = ("host", "port", "tokens", "tls_certificate", "tls_key", "insecure", 
 def review(model: str, data: str, reading: Reading, **options: Any) -> None:
     """Serve a page on which clerks review the records of DATA that matter most.
 
-    Each decision is appended to FILE at once. `impute --decisions FILE` applies them.
+    Each decision is appended to FILE at once. `impute --replace-flagged --decisions FILE` applies
+    them, and replaces the other flagged values, as the ranking assumes.
     """
     from emendo.server.review_page import Site
     from emendo.workflows import reviewing

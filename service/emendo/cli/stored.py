@@ -131,7 +131,8 @@ def restore(name: str, kind: "Kind") -> None:
 
     EMENDO_SERVER must name a server that logged store_lost_data. The other replicas then add what
     they hold. Without NAME, every name is restored. The exit status is 1 if a lost version
-    has not come back within 15 seconds.
+    has not come back within 15 seconds. No server holds a weight set, so --weights only lists the
+    lost ones.
     """
     from emendo.cli.connection import server_address
 
