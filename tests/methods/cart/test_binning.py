@@ -32,3 +32,10 @@ def test_distinct_rows_match_numpy_even_past_64_bits():
     examples, which = distinct_rows(table)
     assert np.array_equal(table[examples], np.unique(table, axis=0))
     assert np.array_equal(table[examples][which], table)
+
+
+def test_distinct_rows_match_numpy_when_records_outnumber_the_possible_rows():
+    table = np.random.default_rng(3).choice([MISSING, 0, 3], (200, 2))
+    examples, which = distinct_rows(table)
+    assert np.array_equal(table[examples], np.unique(table, axis=0))
+    assert np.array_equal(table[examples][which], table)

@@ -24,6 +24,15 @@ def test_a_small_leaf_says_little_against_a_code():
     assert table_of([20, 0, 0], [5000, 997, 3])[1, 1] > 0.05
 
 
+def test_a_nodes_plausibilities_do_not_depend_on_how_its_branch_is_divided():
+    random = np.random.default_rng(2)
+    leaves, codes = random.choice([2, 4, 5, 7, 8], 300), random.choice(3, 300, p=[0.8, 0.15, 0.05])
+    weights = random.uniform(1, 5, 300)
+    deep = plausibilities(np.array([-1, 0, 1, 1, 3, 3, 0, 6, 6]), leaves, codes, weights, 3)
+    shallow = plausibilities(TREE.parents, np.where(leaves < 6, 1, 2), codes, weights, 3)
+    assert deep[[0, 1, 6]] == pytest.approx(shallow)
+
+
 def test_without_the_covariate_both_branches_count():
     table = np.array([[0.0], [0.001], [0.2]])
     assert plausibility(TREE, table, np.array([18.0]), 0) == (0.001, False)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from emendo.methods.compiled import BLOCK_ROWS
 from tests.steps.categories.persons import blanked, capture, file_of, model_of, workers
 from tests.support import detect, impute, load
 
@@ -35,6 +36,14 @@ def test_true_answers_are_seldom_flagged_and_no_code_is_wiped_out(model, persons
         assert flags.groupby(persons[target]).mean().max() < 0.02
         assert found[f"{target}_weight"][flags == 1].max() < 0.5
         assert found[f"{target}_weight"].median() > 0.99
+
+
+def test_a_record_is_judged_alike_wherever_it_is_in_a_long_file(model, persons):
+    some = persons[:1000]
+    rows = np.arange(BLOCK_ROWS + 1500) % len(some)
+    long = some.iloc[rows].reset_index(drop=True).assign(id=np.arange(len(rows)).astype(str))
+    alone = detect(model, some)["marital_weight"].to_numpy()
+    assert np.array_equal(detect(model, long)["marital_weight"], alone[rows], equal_nan=True)
 
 
 def test_the_mode_is_as_accurate_as_rparts(persons):

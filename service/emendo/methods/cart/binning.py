@@ -62,8 +62,13 @@ def distinct_rows(table: Ints | Bins) -> tuple[Ints, Ints]:
         radix = int(column.max(initial=0)) + 2
         if span * radix >= 2**62:
             packed, span = np.unique(packed, return_inverse=True)[1], len(table)
-        packed, span = packed * radix + column + 1, span * radix
-    distinct, inverse = np.unique(packed, return_inverse=True)
-    examples = np.empty(len(distinct), np.int64)
+        packed *= radix
+        packed += column + 1
+        span *= radix
+    if span <= len(table):  # counting is then quicker than sorting
+        inverse = (np.cumsum(np.bincount(packed) > 0) - 1)[packed]
+    else:
+        inverse = np.unique(packed, return_inverse=True)[1]
+    examples = np.empty(inverse.max(initial=-1) + 1, np.int64)
     examples[inverse] = np.arange(len(table))
     return examples, inverse

@@ -8,7 +8,7 @@ from emendo.methods.cart.histograms import CaseTable
 from emendo.methods.cart.learning import Learning
 from emendo.methods.cart.linear import combine
 from emendo.methods.cart.pruning import Subtrees
-from emendo.methods.cart.splitting import LEFT, RIGHT, UNDECIDED
+from emendo.methods.cart.splitting import LEFT, RIGHT
 from emendo.methods.cart.surrogates import Mimics, mimic, take_surrogate
 from emendo.methods.cart.tree import BY_LEVEL, BY_SUM, LOW_LEFT, LOW_RIGHT, Node, Split
 
@@ -50,25 +50,25 @@ class _Reader:
         rows, left = order[starts[node] : stops[node]], self.grown.lefts[node]
         self.sides[rows] = RIGHT
         self.sides[order[starts[left] : stops[left]]] = LEFT
-        rows = rows[self.sample.counts[rows] > 0]
         covariate, gain = int(self.grown.columns[node]), float(self.grown.gains[node])
         if covariate == len(self.learning.bands):
+            rows = rows[self.sample.counts[rows] > 0]
             rows, own = self._read_sum(self.grown.sums[node], rows, gain)
             mimic(self.sample, rows, self.sides, self.mimics)
         else:
-            rows = rows[self.sample.bins[rows, covariate] != MISSING]
+            rows = rows[self.sample.bins[:, covariate][rows] != MISSING]
             mimic(self.sample, rows, self.sides, self.mimics)
-            own = self._read_mimic(covariate, rows, gain)
+            own = self._read_mimic(covariate, gain)
         self.mimics.associations[covariate] = 0
         splits, associations = [own], self.mimics.associations.copy()
         while len(splits) <= self.surrogates:
             if (covariate := take_surrogate(self.mimics.associations)) < 0:
                 break
-            splits.append(self._read_mimic(covariate, rows, gain * associations[covariate]))
-        counts = self.sample.counts[rows]
-        return Node(tuple(splits), counts[self.sides[rows] == LEFT].sum() / counts.sum())
+            splits.append(self._read_mimic(covariate, gain * associations[covariate]))
+        lefts, rights = self.mimics.records
+        return Node(tuple(splits), lefts / (lefts + rights))
 
-    def _read_mimic(self, covariate: int, rows: Ints, credit: float) -> Split:
+    def _read_mimic(self, covariate: int, credit: float) -> Split:
         bands = self.learning.bands[covariate]
         column = int(self.learning.covariates.columns[covariate])
         self.importance[column] += credit
@@ -76,9 +76,7 @@ class _Reader:
         directions = self.mimics.directions[first : first + len(bands)]
         if not self.sample.ordered[covariate]:
             return Split(BY_LEVEL, column, terms=tuple(directions.tolist()))
-        bins = self.sample.bins[rows, covariate]
-        sides = np.where(bins == MISSING, UNDECIDED, directions[bins])
-        low, high = bins[sides == directions[0]].max(), bins[sides == directions[-1]].min()
+        low, high = self.mimics.neighbours[covariate]
         kind = LOW_LEFT if directions[0] == LEFT else LOW_RIGHT
         return Split(kind, column, _between(bands.highs[low], bands.lows[high]))
 

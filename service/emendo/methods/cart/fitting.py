@@ -55,7 +55,7 @@ def fit_tree(cases: Cases, covariates: Covariates, loss: Loss, recipe: Recipe) -
     """Fit a tree. With nothing to split or to split on, it is one leaf and has no curve."""
     pruning = recipe.pruning
     no_tree = pruning.sizing is Sizing.LEAVES and pruning.leaves == 1
-    if no_tree or not len(covariates.columns) or len(np.unique(cases.classes)) < 2:
+    if no_tree or not len(covariates.columns) or np.count_nonzero(np.bincount(cases.classes)) < 2:
         return Fitted([Node()], np.zeros(cases.features.shape[1]), None)
     learning = Learning.of(
         cases, covariates, recipe.linear_combinations, recipe.discount_many_levels
@@ -79,7 +79,7 @@ def fit_tree(cases: Cases, covariates: Covariates, loss: Loss, recipe: Recipe) -
     shown = _some_sizes(len(penalties), chosen)
     risks = main.grown.scores.risk
     risks = main.total(risks / (risks[0] or 1.0), penalties[shown])
-    wrong = np.array([_wrong_mass(main, p, sample, classes) for p in penalties[shown]])
+    wrong = _wrong_mass(main, penalties[shown], sample, classes)
     mass = np.bincount(sample.classes, sample.mass, classes)
     curve = Curve(
         leaves[shown],
@@ -165,9 +165,12 @@ def _some_sizes(subtrees: int, chosen: int) -> Ints:
     return np.unique(np.append(spread, chosen))
 
 
-def _wrong_mass(subtrees: Subtrees, penalty: float, sample: CaseTable, classes: int) -> Floats:
-    """Return the mass of each class that one subtree misclassifies."""
-    (rows, starts, stops), leaves = subtrees.grown.nodes, subtrees.leaves(penalty)
-    labels = np.repeat(subtrees.grown.scores.label[leaves], stops[leaves] - starts[leaves])
-    true = sample.classes[rows]
-    return np.bincount(true, sample.mass[rows] * (true != labels), classes).astype(np.float64)
+def _wrong_mass(subtrees: Subtrees, penalties: Floats, sample: CaseTable, classes: int) -> Floats:
+    """Return, subtrees by classes, the mass that is misclassified."""
+    rows, starts, stops = subtrees.grown.nodes
+    true, mass = sample.classes[rows], sample.mass[rows]
+    wrong = np.empty((len(penalties), classes))
+    for size, leaves in enumerate(map(subtrees.leaves, penalties)):
+        labels = np.repeat(subtrees.grown.scores.label[leaves], stops[leaves] - starts[leaves])
+        wrong[size] = np.bincount(true, mass * (true != labels), classes)
+    return wrong

@@ -156,10 +156,11 @@ def _add_up(sample: CaseTable, held: Floats, nodes: Nodes, totals: Floats, recor
     """Sum each node's learning mass and held-out mass by class, and count its learning records."""
     for node in range(len(nodes.starts)):
         count = 0.0
-        for place in range(nodes.starts[node], nodes.stops[node]):
-            row = nodes.rows[place]
-            totals[0, node, sample.classes[row]] += sample.mass[row]
-            totals[1, node, sample.classes[row]] += held[row]
+        for signed in nodes.rows[nodes.starts[node] : nodes.stops[node]]:
+            row = np.uint64(signed)
+            own = np.uint64(sample.classes[row])
+            totals[0, node, own] += sample.mass[row]
+            totals[1, node, own] += held[row]
             count += sample.counts[row]
         records[node] = count
 
@@ -171,10 +172,11 @@ def _divide(children: Nodes, sides: Ints, spare: Ints) -> None:
     for left in range(0, len(children.starts), 2):
         middle, rights = children.starts[left], 0
         for place in range(children.starts[left], children.stops[left]):
-            row = rows[place]
-            goes_left = 1 if sides[row] == LEFT else 0
-            rows[middle], spare[rights] = row, row  # both, as a branch here is unpredictable
+            row = rows[np.uint64(place)]
+            goes_left = 1 if sides[np.uint64(row)] == LEFT else 0
+            # It is written to both, as a branch here is unpredictable.
+            rows[np.uint64(middle)], spare[np.uint64(rights)] = row, row
             middle, rights = middle + goes_left, rights + 1 - goes_left
         for place in range(rights):
-            rows[middle + place] = spare[place]
+            rows[np.uint64(middle + place)] = spare[place]
         children.stops[left], children.starts[left + 1] = middle, middle

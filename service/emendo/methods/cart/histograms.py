@@ -49,12 +49,12 @@ class Histogram(NamedTuple):
 @routine
 def tabulate(sample: CaseTable, rows: Ints, keys: Ints, groups: Ints, histogram: Histogram) -> None:
     """Add each row under `groups[keys[row]]`, unless that is negative."""
-    for row in rows:
-        group, mass, count = groups[keys[row]], sample.mass[row], sample.counts[row]
-        if group >= 0 and count > 0:
+    for signed in rows:
+        row = np.uint64(signed)  # Unsigned indices spare the check for negative ones.
+        group, mass, count = groups[np.uint64(keys[row])], sample.mass[row], sample.counts[row]
+        if group >= 0:  # Adding a held-out record's zeros is quicker than a branch around them.
             for column in range(len(histogram.offsets)):
-                # Unsigned indices spare the check for negative ones, in the hottest loop.
-                slot = np.uint64(histogram.offsets[column] + sample.bins[np.uint64(row), column])
+                slot = np.uint64(histogram.offsets[column] + sample.bins[row, column])
                 histogram.mass[slot, np.uint64(group)] += mass
                 histogram.counts[slot] += count
 
@@ -64,18 +64,18 @@ def list_occupied(histogram: Histogram, column: int, size: int) -> int:
     """Write a covariate's slots that hold records into `occupied`, and return their number."""
     levels, first = 0, histogram.offsets[column]
     for slot in range(first, first + size):
-        if histogram.counts[slot] > 0:
-            histogram.occupied[levels] = slot
-            levels += 1
+        histogram.occupied[np.uint64(levels)] = slot  # kept only if it counts, without a branch
+        levels += int(histogram.counts[np.uint64(slot)] > 0)
     return levels
 
 
 @routine
 def clear(histogram: Histogram, slots: Ints, groups: int) -> None:
     for slot in slots:
-        histogram.counts[slot] = 0.0
-        for group in range(groups):
-            histogram.mass[slot, group] = 0.0
+        histogram.counts[np.uint64(slot)] = 0.0
+    for group in range(groups):
+        for slot in slots:
+            histogram.mass[np.uint64(slot), group] = 0.0
 
 
 @routine

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Ints
-from emendo.methods.cart.binning import MISSING, Bands, distinct_rows
+from emendo.methods.cart.binning import MISSING, Bands, Bins, distinct_rows
 from emendo.methods.cart.growing import SUM_BINS
 from emendo.methods.cart.histograms import MANY_LEVELS, CaseTable
 
@@ -44,12 +44,9 @@ class Learning:
 
     @classmethod
     def of(cls, cases: Cases, covariates: Covariates, sums: bool, discount: bool) -> Self:
-        values = [np.ascontiguousarray(cases.features[:, c]) for c in covariates.columns]
-        bands = tuple(
-            Bands.of_levels(levels) if levels else Bands.fit(column, MOST_BINS)
-            for column, levels in zip(values, covariates.levels.tolist(), strict=True)
-        )
-        table = np.stack([*map(Bands.locate, bands, values), cases.classes.astype(np.int32)])
+        values = (cases.features[:, column] for column in covariates.columns)
+        bands, codes = zip(*map(_binned, values, covariates.levels.tolist()), strict=True)
+        table = np.stack([*codes, cases.classes.astype(np.int32)])
         examples, merged_into = distinct_rows(table.T)
         bins, ordered = np.ascontiguousarray(table.T[examples, :-1]), covariates.ordered
         sizes, numbers = [max(len(scale), 1) for scale in bands], None
@@ -75,8 +72,16 @@ class Learning:
 
     def hold_out(self, held: Bools) -> tuple[CaseTable, Floats]:
         """Return the sample without these cases, and the mass that they have in each record."""
-        size = len(self.sample.classes)
-        mass = np.bincount(self.merged_into[~held], self.mass[~held], size).astype(np.float64)
-        counts = self.sample.counts - np.bincount(self.merged_into[held], minlength=size)
-        held_mass = np.bincount(self.merged_into[held], self.mass[held], size).astype(np.float64)
+        size, cases = len(self.sample.classes), np.flatnonzero(held)
+        mass = np.bincount(self.merged_into, self.mass * ~held, size).astype(np.float64)
+        counts = self.sample.counts - np.bincount(self.merged_into[cases], minlength=size)
+        held_mass = np.bincount(self.merged_into[cases], self.mass[cases], size).astype(np.float64)
         return self.sample._replace(mass=mass, counts=counts), held_mass
+
+
+def _binned(values: Floats, levels: int) -> tuple[Bands, Bins]:
+    if levels:
+        return Bands.of_levels(levels), np.fmax(values, MISSING).astype(np.int32)
+    values = np.ascontiguousarray(values)
+    bands = Bands.fit(values, MOST_BINS)
+    return bands, bands.locate(values)

@@ -37,12 +37,15 @@ class Subtrees:
 
     grown: Grown
     limits: Floats  # a node is split at any penalty below its limit; -inf for a leaf
+    splits: Ints  # the nodes that have children, from the highest limit down
 
     @classmethod
     def of(cls, grown: Grown) -> Self:
         risks = grown.scores.risk
         limits = _weakest_links(grown.lefts, risks / (risks[0] or 1.0)).round(_DECIMALS)
-        return cls(grown, np.where(grown.lefts >= 0, np.maximum(limits, 0), -np.inf))
+        limits = np.where(grown.lefts >= 0, np.maximum(limits, 0), -np.inf)
+        splits = np.flatnonzero(grown.lefts >= 0)
+        return cls(grown, limits, splits[np.argsort(-limits[splits], kind="stable")])
 
     def penalties(self) -> Floats:
         """Return the least penalty of each subtree, from the root alone to the largest."""
@@ -50,8 +53,7 @@ class Subtrees:
 
     def total(self, values: Floats, penalties: Floats) -> Floats:
         """Sum a figure of the nodes over the leaves of the subtree at each penalty."""
-        lefts = self.grown.lefts
-        splits = np.argsort(-self.limits, kind="stable")[: np.count_nonzero(lefts >= 0)]
+        lefts, splits = self.grown.lefts, self.splits
         changes = values[lefts[splits]] + values[lefts[splits] + 1] - values[splits]
         totals = np.cumsum(np.append(values[0], changes))
         return np.asarray(totals[np.searchsorted(-self.limits[splits], -penalties)])

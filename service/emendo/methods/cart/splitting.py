@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from emendo.methods.arrays import Floats, Ints
-from emendo.methods.cart.binning import MISSING
 from emendo.methods.cart.criteria import Criterion, gini_gain, other_gain
 from emendo.methods.cart.histograms import (
     CaseTable,
@@ -108,10 +107,10 @@ def _split_nodes(
                 _replay(moves[:steps], slots, first, sample.ordered[column], best)
             clear(histogram, slots, classes)
         if columns[node] >= 0:
-            for row in rows:
-                place = sample.bins[row, columns[node]]
-                side = search.best_sides[histogram.offsets[columns[node]] + place]
-                sides[row] = UNDECIDED if place == MISSING else side
+            chosen, first = np.uint64(columns[node]), histogram.offsets[columns[node]]
+            for row in rows:  # The slot of the missing values is never given a side.
+                slot = first + sample.bins[np.uint64(row), chosen]
+                sides[np.uint64(row)] = search.best_sides[np.uint64(slot)]
 
 
 @routine
@@ -119,7 +118,7 @@ def _number_classes(classes: Ints, rows: Ints, places: Ints, present: Ints) -> i
     """Number the node's own classes, so that absent ones cost nothing."""
     places[:] = -1
     for row in rows:
-        places[classes[row]] = 0
+        places[np.uint64(classes[np.uint64(row)])] = 0
     count = 0
     for j in range(len(places)):
         if places[j] == 0:
@@ -146,15 +145,15 @@ def _best_step(
     left, total, signs = search.by_class[0][:classes], search.by_class[1][:classes], search.by_slot
     mass, records = 0.0, 0.0
     for j in range(classes):
-        left[j], total[j] = 0.0, 0.0
+        own = 0.0
         for slot in slots:
-            total[j] += histogram.mass[slot, j]
-        mass += total[j]
+            own += histogram.mass[np.uint64(slot), j]
+        left[j], total[j], mass = 0.0, own, mass + own
     for slot in slots:
         records, signs[slot] = records + histogram.counts[slot], 1.0
     best, steps, left_records = mass * ROUNDING * ROUNDING, 0, 0.0
     for step in range(len(moves)):
-        slot, left_mass = slots[moves[step]], 0.0
+        slot, left_mass = np.uint64(slots[np.uint64(moves[step])]), 0.0
         sign, signs[slot] = signs[slot], -signs[slot]
         left_records += sign * histogram.counts[slot]
         for j in range(classes):

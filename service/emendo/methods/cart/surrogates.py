@@ -27,30 +27,39 @@ class Mimics(NamedTuple):
     directions: Ints  # by slot; `UNDECIDED` for a level with no record to go by
     # The share that it saves of the mistakes made by sending all the larger way: at most 1.
     associations: Floats
+    neighbours: Ints  # ordered covariates x the occupied bins just below and just above the cut
+    records: Floats  # the numbers that the node's own split sends left and right
 
     @classmethod
     def blank(cls, sample: CaseTable) -> "Mimics":
         histogram = Histogram.blank(sample, 2)
         directions = np.zeros(len(histogram.counts), np.int64)
-        return cls(histogram, np.array([-1, 0, 1]), directions, np.zeros(len(sample.sizes)))
+        width = len(sample.sizes)
+        figures = np.zeros(width), np.zeros((width, 2), np.int64), np.zeros(2)
+        return cls(histogram, np.array([-1, 0, 1]), directions, *figures)
 
 
 @lean_kernel
 def mimic(sample: CaseTable, rows: Ints, sides: Ints, mimics: Mimics) -> int:
     """Fill `mimics` from the rows that have a side. Return the side that most of those take."""
-    left_mass, right_mass, lead, histogram = 0.0, 0.0, 0.0, mimics.histogram
-    for row in rows:
+    left_mass, right_mass, lefts, rights, histogram = 0.0, 0.0, 0.0, 0.0, mimics.histogram
+    for signed in rows:
+        row = np.uint64(signed)
         is_left, is_right = sides[row] == LEFT, sides[row] == RIGHT
         left_mass += is_left * sample.mass[row]
         right_mass += is_right * sample.mass[row]
-        lead += (int(is_left) - int(is_right)) * sample.counts[row]
-    majority = LEFT if lead >= 0 else RIGHT
+        lefts += is_left * sample.counts[row]
+        rights += is_right * sample.counts[row]
+    mimics.records[0], mimics.records[1] = lefts, rights
+    majority = LEFT if lefts >= rights else RIGHT
     tabulate(sample, rows, sides, mimics.groups, histogram)
     for column in range(len(sample.sizes)):
         first, size = histogram.offsets[column], sample.sizes[column]
         slots = histogram.occupied[: list_occupied(histogram, column, size)]
         if sample.ordered[column]:
-            agreeing, last_low, low_side = _best_cut(histogram.mass, slots)
+            agreeing, low, high, low_side = _best_cut(histogram.mass, slots)
+            mimics.neighbours[column, 0], mimics.neighbours[column, 1] = low - first, high - first
+            last_low = (low + high - 1) // 2
             for slot in range(first, first + size):
                 mimics.directions[slot] = low_side if slot <= last_low else LEFT + RIGHT - low_side
         else:
@@ -69,19 +78,19 @@ def mimic(sample: CaseTable, rows: Ints, sides: Ints, mimics: Mimics) -> int:
 
 
 @routine
-def _best_cut(table: Floats, slots: Ints) -> tuple[float, int, int]:
-    """Return the mass that the best cut agrees on, its last low slot, and the side of those."""
+def _best_cut(table: Floats, slots: Ints) -> tuple[float, int, int, int]:
+    """Return the mass that the best cut agrees on, the slots beside it, and the low ones' side."""
     left, right = 0.0, 0.0
     for slot in slots:
         left, right = left + table[slot, 0], right + table[slot, 1]
-    best, last_low, low_side, lead = 0.0, -1, LEFT, 0.0
+    best, low, high, low_side, lead = 0.0, 0, 0, LEFT, 0.0
     for level in range(len(slots) - 1):
         lead += table[slots[level], 0] - table[slots[level], 1]
         if max(right + lead, left - lead) > best * (1 + ROUNDING):
             best = max(right + lead, left - lead)
-            last_low = (slots[level] + slots[level + 1] - 1) // 2
+            low, high = slots[level], slots[level + 1]
             low_side = LEFT if right + lead >= left - lead else RIGHT
-    return best, last_low, low_side
+    return best, low, high, low_side
 
 
 @routine
@@ -113,7 +122,7 @@ def decide(
     for node in range(len(columns)):
         rows, count = nodes.rows[nodes.starts[node] : nodes.stops[node]], 0
         for row in rows:
-            if sides[row] == UNDECIDED:
+            if sides[np.uint64(row)] == UNDECIDED:
                 waiting[count] = row
                 count += 1
         if count == 0:

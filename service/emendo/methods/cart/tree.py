@@ -113,6 +113,14 @@ def _usual(values: Floats, weights: Floats, numeric: bool) -> float:
     return float(distinct[place])
 
 
+def depths_of(parents: Ints) -> Ints:
+    """For nodes in preorder, return the number of each one's ancestors."""
+    depths = [0]
+    for parent in parents[1:].tolist():
+        depths.append(depths[parent] + 1)
+    return np.array(depths)
+
+
 def branch_ends(parents: Ints) -> Ints:
     """For nodes in preorder, return the node that follows each one's branch."""
     ends, above = list(range(1, len(parents) + 1)), parents.tolist()

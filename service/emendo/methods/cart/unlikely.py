@@ -4,7 +4,7 @@ import numpy as np
 
 from emendo.methods.arrays import Floats, Ints
 from emendo.methods.cart.splitting import LEFT, UNDECIDED
-from emendo.methods.cart.tree import Tree, side_of
+from emendo.methods.cart.tree import Tree, depths_of, side_of
 from emendo.methods.routines import routine
 
 # A code rarer than this among all respondents has its probabilities scaled up to match, so that
@@ -24,15 +24,17 @@ def plausibilities(
     """
     counts = np.zeros((len(parents), levels))
     if len(codes):
-        np.add.at(counts, (leaves, codes), weights / weights.mean())
-    for node in range(len(parents) - 1, 0, -1):
-        counts[parents[node]] += counts[node]
+        np.add.at(counts.reshape(-1), leaves * levels + codes, weights / weights.mean())
+    depths = depths_of(parents)
+    generations = [np.flatnonzero(depths == depth) for depth in range(1, depths.max() + 1)]
+    for nodes in reversed(generations):
+        np.add.at(counts, parents[nodes], counts[nodes])
     shares = np.empty_like(counts)
     shares[0] = (counts[0] + 0.5) / (counts[0] + 0.5).sum()
-    for node in range(1, len(parents)):
-        prior = shares[parents[node]]
-        share = prior * (counts[node] + _PRIOR_CASES) / (prior * counts[node].sum() + _PRIOR_CASES)
-        shares[node] = share / share.sum()
+    for nodes in generations:
+        prior, sizes = shares[parents[nodes]], counts[nodes].sum(axis=1, keepdims=True)
+        share = prior * (counts[nodes] + _PRIOR_CASES) / (prior * sizes + _PRIOR_CASES)
+        shares[nodes] = share / share.sum(axis=1, keepdims=True)
     return np.asarray(np.minimum(shares * np.maximum(COMMON_SHARE / shares[0], 1), 1))
 
 

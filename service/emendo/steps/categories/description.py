@@ -11,7 +11,7 @@ from emendo.methods.arrays import Ints
 from emendo.methods.cart.binning import MISSING, distinct_rows
 from emendo.methods.cart.pools import Pool
 from emendo.methods.cart.splitting import LEFT, RIGHT
-from emendo.methods.cart.tree import BY_LEVEL, BY_SUM, LOW_RIGHT, Split
+from emendo.methods.cart.tree import BY_LEVEL, BY_SUM, LOW_RIGHT, Split, depths_of
 from emendo.steps.categories.features import variables_of
 from emendo.steps.categories.tree_fitting import FittedTree
 from emendo.steps.categories.tree_plan import TreePlan
@@ -82,10 +82,7 @@ class _Words:
 
 def _nodes(fitted: FittedTree, pool: Pool, words: _Words) -> list[dict[str, Any]]:
     """List the nodes nearest the root, in preorder."""
-    tree, cells = fitted.tree, pool.cells
-    depths = np.zeros(len(tree.parents), np.int64)
-    for node in range(1, len(depths)):
-        depths[node] = depths[tree.parents[node]] + 1
+    tree, cells, depths = fitted.tree, pool.cells, depths_of(fitted.tree.parents)
     nodes = []
     for node in np.sort(np.argsort(depths, kind="stable")[:_SHOWN_NODES]).tolist():
         parent, inside = int(tree.parents[node]), slice(cells.starts[node], cells.stops[node])

@@ -3,6 +3,7 @@
 import math
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from emendo.methods.arrays import Floats, Ints, Marks
 from emendo.methods.cart.tree import Tree, route
 from emendo.methods.cart.unlikely import plausibilities, plausibility
+from emendo.methods.compiled import in_blocks
 from emendo.methods.routines import lean_kernel
 from emendo.steps.categories.description import describe_trees
 from emendo.steps.categories.features import Columns
@@ -80,7 +82,8 @@ class ClassificationTree(CategoryDetector):
         for target, table in enumerate(self.tables):
             if self.answered[target]:
                 tree = self.trees[self.plan.tree_of(target)].tree
-                _judge(tree, table, self.unlikely_below, features, target, *findings[:4])
+                bound = tree, table, self.unlikely_below, features, target, *findings[:4]
+                in_blocks(partial(_judge, *bound), len(features))
         return findings
 
     def describe(self, context: FitContext) -> dict[str, Any]:
@@ -102,10 +105,12 @@ def _judge(
     notes: Marks,
     scores: Floats,
     weights: Floats,
+    start: int,
+    stop: int,
 ) -> None:
     """Score a code by -log10 of its plausibility. Its weight is one half at the threshold."""
     column = features.shape[1] - verdicts.shape[1] + target
-    for i in range(len(features)):
+    for i in range(start, stop):
         if features[i, column] < table.shape[1]:
             plausible, lacking = plausibility(tree, table, features[i], int(features[i, column]))
             unlikely = plausible < threshold
