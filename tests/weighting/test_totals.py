@@ -275,3 +275,12 @@ def test_thousands_of_totals_within_classes_are_met():
 def test_a_faulty_spec_is_refused_by_name(totals, error, message):
     with pytest.raises(error, match=message):
         final(PEOPLE, totals=totals)
+
+
+@pytest.mark.parametrize("records", [200, 12])
+@pytest.mark.parametrize(("unit", "noticed"), [(1, False), (1000, True), (1 / 31, True)])
+def test_totals_in_another_unit_than_the_weights_are_noticed(records, unit, noticed):
+    people = {"sex": list("FM") * (records // 2), "weight": [50.0 * unit] * records}
+    totals = {"margins": [counts("sex", F=27 * records, M=22 * records)]}
+    found = " ".join(weighted(people, totals=totals).notices)
+    assert (f"far from the sample's estimates: sex=F is {27 * records:,}," in found) == noticed

@@ -1,7 +1,7 @@
 """Notices on input that may be right, but more often comes from a mistake that spoils a table."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -10,28 +10,10 @@ from emendo.methods.arrays import Bools, Floats
 from emendo.records.missing_codes import is_missing_word, numeric_codes
 from emendo.records.numbers import parse_number
 from emendo.records.table import Texts, number_text
-from emendo.weighting.columns import listed
-from emendo_client.v1.weights_pb2 import MarginFit
+from emendo.weighting.columns import listed, rough_figure
 
-_FAR = 2.0  # the factor between a known total and its estimate
-_BY_CHANCE = 30  # with fewer records, an estimate may be that far off
 _SPREAD = 2.5  # the factor between the replicates' spread and that of any valid method
 _SEARCHED = 20_000  # values in which to look for missing codes
-
-
-def far_totals(margins: Sequence[MarginFit]) -> Iterator[str]:
-    """Calibration meets a total in other units, or of another class, as readily as a true one."""
-    far = [
-        f"{fit.margin} is {_figure(fit.target)}, and was estimated at {_figure(fit.before)}"
-        for fit in margins
-        if fit.records >= _BY_CHANCE and fit.before > 0 and fit.target >= 0
-        if not 1 / _FAR <= fit.target / fit.before <= _FAR
-    ]
-    if far:
-        yield (
-            f"Known totals are far from the sample's estimates: {listed(far, len(far), 4)}. "
-            "Check their units and codes, and that the weights are the design's."
-        )
 
 
 def misscaled_replicates(weights: Floats, replicates: Replicates) -> Iterator[str]:
@@ -45,8 +27,8 @@ def misscaled_replicates(weights: Floats, replicates: Replicates) -> Iterator[st
     most, least = float(weights @ weights), float(weights @ np.maximum(weights - 1, 0))
     if most and not least / _SPREAD <= found <= most * _SPREAD:
         yield (
-            f"With this `replication`, the replicates vary {_figure(found / most)} times as much "
-            "as is usual, and so do the estimates. Check the method and its scale, that "
+            f"With this `replication`, the replicates vary {rough_figure(found / most)} times as "
+            "much as is usual, and so do the estimates. Check the method and its scale, that "
             "`replicates` lists them all, and that they belong to this `weight`."
         )
 
@@ -97,7 +79,3 @@ def twin_codes(name: str, codes: Iterable[str]) -> Iterator[str]:
         spellings[code.casefold() if number is None else number].append(f'"{code}"')
     if twins := [" and ".join(each) for each in spellings.values() if each[1:]]:
         yield f"These codes of {name} count as different ones: {listed(twins, len(twins), 4)}."
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

@@ -177,7 +177,6 @@ def _weighted(
         notices += _design_notices(spec, design, weighted.diagnostics.stages[0].sum)
     elif replicates is not None:
         notices += likely_mistakes.misscaled_replicates(final, replicates)
-    notices += likely_mistakes.far_totals(weighted.diagnostics.margins)
     for name in spec.design.strata:
         notices += likely_mistakes.twin_codes(name, codes_of(table, name).values)
     estimator = Estimator(final, design, weighted.adjustments, replicates)

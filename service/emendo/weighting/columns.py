@@ -116,3 +116,8 @@ def listed(items: Iterable[str], count: int, most: int = 8) -> str:
     """Join the first few of `count` items for a message."""
     shown = "; ".join(item for _, item in zip(range(most), items, strict=False))
     return shown if count <= most else f"{shown}; and {count - most:,} more"
+
+
+def rough_figure(value: float) -> str:
+    """Write a positive number for a message, whole or with three digits."""
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

@@ -11,6 +11,7 @@ from emendo.methods.calibration import DISTANCES, Distance, Problem, calibrate
 from emendo.records.options import choice, invalid, is_set, number
 from emendo.weighting.adjustments import of_calibration
 from emendo.weighting.columns import WeightingClasses
+from emendo.weighting.far_totals import far_totals
 from emendo.weighting.households import Households, household_columns, require_shared_values
 from emendo.weighting.margins import check_margins, read_margins
 from emendo.weighting.sample import WeightedSample, Weights, weighted_anywhere
@@ -156,6 +157,7 @@ class Calibrator:
             )
 
     def _notice(self, start: Floats, base: Floats, final: Floats) -> None:
+        self.sample.notices.extend(far_totals(self.diagnostics.margins))
         if count := np.count_nonzero(~np.isclose(start, base, rtol=1e-9, atol=0)):
             self.sample.notices.append(
                 f"Records that started from their household's mean weight instead: {count:,}."
