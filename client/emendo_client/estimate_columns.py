@@ -5,6 +5,9 @@ from enum import StrEnum, auto
 PREVIOUS_ROLE = "last period's table"
 """The `table` in the location of an error that is about last period's records."""
 
+IMPUTATION_NUMBERS = (".imp", "_mi_m", "_mj", "_Imputation_", "Imputation_")
+"""What mice, Stata, SAS and SPSS call the column that tells apart the imputations in one file."""
+
 
 def imputation_role(index: int) -> str:
     """Return the same for an imputation, counted from 0. The first is the call's main table."""

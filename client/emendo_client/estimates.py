@@ -11,6 +11,7 @@ from emendo_client.caller_table import CallerTable
 from emendo_client.columns import INPUT_SUFFIXES, named_columns
 from emendo_client.display import Summary, counted, prints_as
 from emendo_client.errors import InvalidTable
+from emendo_client.estimate_columns import IMPUTATION_NUMBERS
 from emendo_client.plans import Plan, Stream
 from emendo_client.specs import SpecSource, load_spec
 from emendo_client.stored import get_model
@@ -101,11 +102,15 @@ def spec_of_previous(options: EstimateRequest) -> EstimatesSpec:
 
 
 def columns_read(*specs: EstimatesSpec) -> list[str]:
-    """Return every text in some specs that could name a column, those in conditions included."""
+    """Return every text in some specs that could name a column, those in conditions included.
+
+    Add the columns that would show that a table stacks several imputations.
+    """
     conditions = (each.where for spec in specs for each in spec.estimates)
     names = ["".join(found) for text in conditions for found in _NAME.findall(text) if any(found)]
     beside = (f"{name}{suffix}" for name in names for suffix in ("", *INPUT_SUFFIXES))
-    return list(dict.fromkeys([*(name for s in specs for name in named_columns(s)), *beside]))
+    named = (name for spec in specs for name in named_columns(spec))
+    return list(dict.fromkeys([*named, *beside, *IMPUTATION_NUMBERS]))
 
 
 def require_equal_sizes(imputations: Sequence[tuple[str, int]]) -> None:

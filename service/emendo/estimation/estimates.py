@@ -10,7 +10,11 @@ from emendo.estimation import drivers
 from emendo.estimation.cells import CellBlock, marks
 from emendo.estimation.estimate_rules import EstimateRules
 from emendo.estimation.figures import Figures, Reading, choices, combined, in_one_file
-from emendo.estimation.imputations import imputation_notices, require_same_records
+from emendo.estimation.imputations import (
+    check_not_stacked,
+    imputation_notices,
+    require_same_records,
+)
 from emendo.estimation.likely_mistakes import twin_codes
 from emendo.estimation.plan import Plan, Planned, Statistic
 from emendo.estimation.sample import Robustness, Sample, errors_of
@@ -61,6 +65,8 @@ def estimate(
     if previous is not None:
         last = Sample.read(previous_spec or spec, previous, PREVIOUS_ROLE, robustness)
     files = [*samples, *filter(None, [last])]
+    for sample in filter(None, [samples[0], last]):
+        check_not_stacked(plan, sample)
     units = drivers.Units.of(samples[0], last) if most_drivers else None
     classified = lru_cache(8)(lambda by: Classification.of(by, files))
     blocks, driving, cells = [], [], 0

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from emendo.estimation.conditions import column_kinds
-from emendo.estimation.plan import Plan
+from emendo.estimation.plan import Plan, Planned
 from emendo.estimation.sample import Sample, differing, errors_of, weights_spec
+from emendo.estimation.stacked import check_repeated_records, refuse_numbered_imputations
 from emendo.records.ids import column_names
 from emendo.records.statuses import MADE, Status
 from emendo.weighting.columns import listed
@@ -33,6 +34,15 @@ def require_same_records(plan: Plan, samples: Sequence[Sample]) -> None:
                 for row in rows[differing(sample.table[name][rows], first.table[name][rows])][:1]:
                     problem = "the reported value is not that of the first file, so they are no"
                     raise sample.table.invalid(row, name, f"{problem} imputations of one sample.")
+
+
+def check_not_stacked(plan: Plan, sample: Sample) -> None:
+    """Refuse a table that holds several imputations, or add a notice if it only seems to."""
+    domains = set.intersection(*(set(_domain_columns(each)) for each in plan.estimates))
+    with errors_of(sample.role):
+        refuse_numbered_imputations(sample.table, domains)
+        notices = list(check_repeated_records(sample, _columns_used(plan, sample)))
+    sample.notices.update(dict.fromkeys(notices))
 
 
 def require_same_statuses(files: Sequence[tuple[str, Sequence[str]]]) -> None:
@@ -77,6 +87,10 @@ def _columns_used(plan: Plan, sample: Sample) -> list[str]:
     """Return the columns that the estimates rest on, through conditions and weights too."""
     names = list[str]()
     for each in plan.estimates:
-        names += [*each.variables, *each.by, *(column_kinds(each.where) if each.where else ())]
+        names += [*each.variables, *_domain_columns(each)]
     names += named_columns(weights_spec(sample.spec))
     return [name for name in dict.fromkeys(names) if name in sample.table]
+
+
+def _domain_columns(planned: Planned) -> list[str]:
+    return [*planned.by, *(column_kinds(planned.where) if planned.where else ())]
