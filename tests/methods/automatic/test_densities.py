@@ -6,7 +6,7 @@ from scipy import stats
 
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.exception_fitting import START, refit_shares, write_exceptions
-from emendo.methods.automatic.exceptions import marginal_density, tail_density
+from emendo.methods.automatic.exceptions import _decay, marginal_density, tail_density
 from emendo.methods.automatic.expectations import describe_item
 from emendo.methods.automatic.heaps import heap_weights
 from emendo.methods.automatic.ranges import write_ranges
@@ -82,3 +82,8 @@ def test_a_heap_has_little_weight_in_the_spread_and_the_points_of_a_scale_have_t
     assert heap_weights(fees, 1.0)[:300].sum() == pytest.approx(15)
     assert (heap_weights(fees, 1.0)[300:] == 1).all()
     assert (heap_weights(np.repeat([1.0, 2, 3, 4], [180, 320, 120, 45]), 1.0) == 1).all()
+
+
+def test_the_tails_decay_as_the_exponential_does():
+    points = np.append(np.linspace(0, 60, 601), [1e3, 1e6])
+    assert [_decay(x) for x in points] == pytest.approx(np.exp(-points), abs=1e-13)

@@ -5,15 +5,19 @@ Densities are those of the log of an answer's size.
 
 import math
 
+import numpy as np
+
 from emendo.methods.arrays import Floats
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.digits import padding_odds
-from emendo.methods.automatic.exceptions import marginal_density, predictive_tail
-from emendo.methods.automatic.factor import leave_out, predictive
+from emendo.methods.automatic.exceptions import marginal_density
+from emendo.methods.automatic.factor import averaged, leave_out, weigh_kinds
 from emendo.methods.automatic.scratch import Case, Cell
 from emendo.methods.routines import routine
 
 LOG_TEN = math.log(10)
+_EXPONENTS = np.array([0] * m.POWER + [*m.EXPONENTS])  # by kind
+_POWERS = 10.0 ** np.abs(_EXPONENTS)
 # Some who mean zero type a token amount, such as 1 or 0.001, far below the usual answer.
 _TOKEN_DISTANCE, _TOKEN_DENSITY = math.log(100), 0.005
 # Where an answer can have either sign, it can be anywhere between. A normal's density at zero,
@@ -53,7 +57,9 @@ def unrelated_density(cell: Cell, value: float, log_size: float) -> float:
 @routine
 def shifted(value: float, exponent: float) -> float:
     """Divide or multiply by the whole number 10^|exponent|, so that the last digit is right."""
-    power = math.floor(math.exp(abs(exponent) * LOG_TEN) + 0.5) if exponent else 1
+    if not exponent:
+        return value
+    power = math.floor(math.exp(abs(exponent) * LOG_TEN) + 0.5)
     return value / power if exponent > 0 else value * power
 
 
@@ -77,9 +83,9 @@ def list_explanations(case: Case, cell: Cell, rates: Floats, rounding: Floats) -
         return
     size = abs(cell.value)
     log_size, cell.noise = math.log(size), min(0.3 * step / size, 0.5)
+    offset, width = log_size - cell.mean, math.sqrt(cell.scale**2 + cell.noise**2)
     for kind in range(m.KINDS):
-        cell.offset[kind] = log_size - cell.mean
-        cell.width[kind] = math.sqrt(cell.scale**2 + cell.noise**2)
+        cell.offset[kind], cell.width[kind] = offset, width
     fits = plausibility(cell, cell.value, log_size) * (0.02 if size < 0.4 * cell.step else 1.0)
     doubt = 0.0 if case.atypical else cell.doubt
     usual = right * fits * (1 - cell.exception_rate)
@@ -105,7 +111,7 @@ def _list_errors(
     cell.width[m.GROSS] = math.sqrt(variance + m.GROSS_SPREAD**2)
     weight[m.SIGN] = rates[m.SIGN] * plausibility(cell, -cell.value, log_size)
     for kind in range(m.POWER, m.KINDS):
-        exponent, meant = m.EXPONENTS[kind - m.POWER], implied(cell, kind)
+        exponent, meant = _EXPONENTS[kind], implied(cell, kind)
         weight[kind] = rates[kind] * plausibility(cell, meant, log_size - exponent * LOG_TEN)
         cell.offset[kind] -= exponent * LOG_TEN
         if kind < m.POWER + m.PADDED and cell.value == cell.reported:
@@ -129,7 +135,8 @@ def _list_exemption(cell: Cell, unit: float, log_size: float, rate: float) -> No
 def implied(cell: Cell, kind: int) -> float:
     """Return the true value that a kind of error implies, or NaN if it implies none."""
     if kind >= m.POWER:
-        return shifted(cell.value, m.EXPONENTS[kind - m.POWER])
+        value, power = float(cell.value), float(_POWERS[kind])
+        return value / power if _EXPONENTS[kind] > 0 else value * power
     return float(-cell.value) if kind == m.SIGN else math.nan
 
 
@@ -142,18 +149,20 @@ def weigh_explanations(case: Case, cell: Cell, shapes: Floats) -> None:
     cell.right, cell.odds, cell.lone_odds = 1e-30, 0.0, 0.0
     if math.isnan(cell.reported):
         return
-    cell.exception = cell.unrelated
     if cell.reported != 0:
-        cell.exception += cell.tail_weight * predictive_tail(case, cell, cell.offset[m.TRUE])
-    cell.right += cell.exception
+        cell.exception = cell.unrelated + cell.tail_weight * averaged(case, cell.tail_density)
+        weigh_kinds(case, cell, shapes)
+    else:
+        cell.exception = cell.unrelated
+        for kind in range(m.KINDS):
+            cell.share[kind] = cell.weight[kind]
+    right, odds = cell.right + cell.exception, 0.0
+    for kind in range(m.SMALL):
+        right += cell.share[kind]
+    factor = 1 / right
     for kind in range(m.KINDS):
-        cell.share[kind] = cell.weight[kind]
-        if cell.reported != 0 and cell.weight[kind] > 0:
-            shape = shapes[len(shapes) - 1 if kind == m.GROSS else cell.item]
-            cell.share[kind] *= predictive(case, cell, shape, cell.offset[kind], cell.width[kind])
-        cell.right += cell.share[kind] if kind < m.SMALL else 0.0
-    for kind in range(m.KINDS):
-        cell.share[kind] /= cell.right
-        cell.odds += cell.share[kind] if kind >= m.SMALL else 0.0
-    cell.exception /= cell.right
-    cell.lone_odds = cell.odds
+        cell.share[kind] *= factor
+    for kind in range(m.SMALL, m.KINDS):
+        odds += cell.share[kind]
+    cell.right, cell.exception = right, cell.exception / right
+    cell.odds = cell.lone_odds = odds

@@ -10,8 +10,8 @@ from emendo.methods.arrays import Floats
 from emendo.methods.automatic import model as m
 from emendo.methods.automatic.answers import implied, plausibility, unrelated_density
 from emendo.methods.automatic.digits import is_typo
-from emendo.methods.automatic.exceptions import predictive_tail
-from emendo.methods.automatic.factor import leave_out, predictive
+from emendo.methods.automatic.exceptions import write_tails
+from emendo.methods.automatic.factor import averaged, leave_out, predictive
 from emendo.methods.automatic.scratch import Blame, Case, Cell, Cells, Gap
 from emendo.methods.automatic.shapes import broad
 from emendo.methods.routines import routine
@@ -25,7 +25,8 @@ def _density_if_true(case: Case, cell: Cell, value: float, shapes: Floats) -> fl
     log_size = math.log(abs(value))
     width = math.sqrt(cell.scale**2 + min(0.3 * cell.step / abs(value), 0.5) ** 2)
     fits = predictive(case, cell, shapes[cell.item], log_size - cell.mean, width)
-    fits = (1 - cell.exception_rate) * fits + predictive_tail(case, cell, log_size - cell.mean)
+    write_tails(case, cell, log_size - cell.mean)
+    fits = (1 - cell.exception_rate) * fits + averaged(case, case.tail_density)
     unrelated = unrelated_density(cell, value, log_size)
     return float(plausibility(cell, value, log_size) * fits + unrelated)
 

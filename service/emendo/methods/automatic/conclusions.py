@@ -43,6 +43,8 @@ def accepts_unit(
     case: Case, cells: Cells, u: int, weight: float, items: Floats, policy: Policy
 ) -> bool:
     """Say whether the chance of a wrong unit is enough to flag the record."""
+    if 1 - _right_unit(case) <= min(policy.threshold, policy.influential_threshold):
+        return False
     least = most = policy.threshold
     for j in range(len(cells)):
         reported = cells[j].reported

@@ -13,12 +13,24 @@ from emendo.methods.routines import routine
 @routine
 def tail_density(cell: Cell, residual: float) -> float:
     """Return the density of the item's Pareto tails, which are exponential on the log scale."""
-    first = m.TAIL_COUNT if residual > 0 else 0
-    total, decay = 0.0, math.exp(abs(residual) * (-1 / m.LONGEST_TAIL))
+    below, above, decay = 0.0, 0.0, _decay(abs(residual) * (1 / m.LONGEST_TAIL))
     for k in range(m.TAIL_COUNT):
-        total += cell.tails[first + k] * decay
+        below += cell.tails[k] * decay
+        above += cell.tails[m.TAIL_COUNT + k] * decay
         decay *= decay
-    return total
+    return above if residual > 0 else below
+
+
+@routine
+def _decay(x: float) -> float:
+    """Return exp(-x) for x >= 0, within 1e-13. Unlike `math.exp`, it runs on many nodes at once."""
+    small, grown = x / 64, 1.0
+    for k in range(8, 0, -1):
+        grown = 1 + grown * (small * (1 / k))
+    decay = 1 / grown
+    for _ in range(6):
+        decay *= decay
+    return decay
 
 
 @routine
@@ -37,10 +49,8 @@ def marginal_density(cell: Cell, log_size: float) -> float:
 
 
 @routine
-def predictive_tail(case: Case, cell: Cell, offset: float) -> float:
-    """Return `tail_density`, averaged over the factors that `leave_out` wrote."""
-    total = 0.0
-    for g in range(case.nodes if cell.exception_rate else 0):
-        if case.cavity[g] > 1e-9:
-            total += case.cavity[g] * tail_density(cell, offset - cell.loading * case.node[g])
-    return total
+def write_tails(case: Case, cell: Cell, offset: float) -> None:
+    """Write `tail_density` at each node. The loop runs on four at once, so it ends on a four."""
+    loading = cell.loading
+    for g in range(case.nodes + 3 & ~3):
+        case.tail_density[g] = tail_density(cell, offset - loading * case.node[g])

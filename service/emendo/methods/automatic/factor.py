@@ -2,11 +2,13 @@
 
 import math
 
+import numpy as np
+
 from emendo.methods.arrays import Floats
 from emendo.methods.automatic import model as m
-from emendo.methods.automatic.exceptions import tail_density
+from emendo.methods.automatic.exceptions import write_tails
 from emendo.methods.automatic.scratch import MOST_NODES, PEAKS, Case, Cell, Cells
-from emendo.methods.automatic.shapes import density
+from emendo.methods.automatic.shapes import add_densities, density
 from emendo.methods.routines import routine
 
 # With many answers the posterior is this much narrower than any one makes it, and needs nodes of
@@ -14,6 +16,10 @@ from emendo.methods.routines import routine
 _SHARPER = 1.8
 # A power of ten that misses by so many scales at every node adds nothing beside a gross error.
 _FAR = 10.0
+# For each kind, the first that implies the same residual and scale.
+_SAME_RESIDUAL = np.arange(m.KINDS)
+_SAME_RESIDUAL[m.SIGN] = m.TRUE
+_SAME_RESIDUAL[m.POWER :] = [m.POWER + m.EXPONENTS.index(each) for each in m.EXPONENTS]
 
 
 @routine
@@ -49,6 +55,8 @@ def place_nodes(case: Case, cells: Cells) -> None:
             step = min(step, max(0.9 * width[k], 0.67 * away, -0.4 * away))
         node += step
         case.nodes += 1
+    for g in range(case.nodes, case.nodes + 3 & ~3):
+        case.node[g] = 0.0
 
 
 @routine
@@ -70,69 +78,75 @@ def _joint_peak(cells: Cells) -> tuple[float, float]:
 @routine
 def integrate(case: Case, cells: Cells, shapes: Floats) -> None:
     """Write each answer's likelihood at each node, the factor's posterior, and the evidence."""
+    total, sharpness = 0.0, 1 / case.scale
     for g in range(case.nodes):
-        standard = case.node[g] / case.scale
+        standard = case.node[g] * sharpness
         prior = density(shapes[len(cells)], standard)
         if case.blur > 0:
             prior += case.blur * (0.4 * math.exp(-0.5 * standard**2) - prior)
         if case.size_tail and not case.atypical:
             prior += case.size_tail * case.scale * math.exp(-abs(case.node[g])) / 2
         span = case.node[min(g + 1, case.nodes - 1)] - case.node[max(g - 1, 0)]
-        case.prior[g], case.posterior[g] = prior / case.scale, prior * span
-    _normalise(case.posterior, case.nodes)
+        case.prior[g], case.posterior[g] = prior * sharpness, prior * span
+        total += prior * span
     case.evidence = 0.0
     for cell in cells:
         if cell.reported == 0:
             case.evidence += math.log(cell.weight[m.TRUE] + cell.weight[m.ZERO])
         elif not math.isnan(cell.reported):
             _write_likelihood(case, cell, shapes)
+            factor, total = 1 / total, 0.0
             for g in range(case.nodes):
-                case.posterior[g] *= cell.likelihood[g]
-            case.evidence += math.log(_normalise(case.posterior, case.nodes))
+                case.posterior[g] = chance = case.posterior[g] * factor * cell.likelihood[g]
+                total += chance
+            case.evidence += math.log(total)
+    _scale(case.posterior, case.nodes, 1 / total)
 
 
 @routine
 def _write_likelihood(case: Case, cell: Cell, shapes: Floats) -> None:
-    for g in range(case.nodes):
-        cell.likelihood[g] = 1e-100 + cell.unrelated
-    for g in range(case.nodes if cell.exception_rate else 0):
-        residual = cell.offset[m.TRUE] - cell.loading * case.node[g]
-        cell.likelihood[g] += cell.tail_weight * tail_density(cell, residual)
+    nodes, loading, offset = case.nodes, cell.loading, cell.offset[m.TRUE]
+    tail_weight, unrelated = cell.tail_weight, 1e-100 + cell.unrelated
+    write_tails(case, cell, offset)
+    for g in range(nodes):
+        cell.tail_density[g] = case.tail_density[g]
+        cell.likelihood[g] = unrelated + tail_weight * case.tail_density[g]
     for kind in range(m.KINDS):
-        if cell.weight[kind] > 0:
-            shape = shapes[len(shapes) - 1 if kind == m.GROSS else cell.item]
+        cell.pooled[kind] = 0.0
+        cell.pooled[_SAME_RESIDUAL[kind]] += cell.weight[kind]
+    for kind in range(m.KINDS):
+        if cell.pooled[kind] > 0:
             sharpness = 1 / cell.width[kind]
-            weight, slope = cell.weight[kind] * sharpness, cell.loading * sharpness
-            offset = cell.offset[kind] * sharpness
-            start, end = offset - slope * case.node[0], offset - slope * case.node[case.nodes - 1]
+            offset, slope = cell.offset[kind] * sharpness, loading * sharpness
+            start, end = offset - slope * case.node[0], offset - slope * case.node[nodes - 1]
             far = min(start, end) > _FAR or max(start, end) < -_FAR
-            for g in range(0 if far and kind >= m.POWER and case.negligible else case.nodes):
-                cell.likelihood[g] += weight * density(shape, offset - slope * case.node[g])
+            cell.far[kind] = far and kind >= m.POWER and case.negligible > 0
+            if not cell.far[kind]:
+                shape = shapes[len(shapes) - 1 if kind == m.GROSS else cell.item]
+                weight, at = cell.pooled[kind] * sharpness, case.node[:nodes]
+                add_densities(shape, offset, slope, at, cell.density[kind], weight, cell.likelihood)
 
 
 @routine
-def _normalise(chances: Floats, count: int) -> float:
-    total = 0.0
+def _scale(chances: Floats, count: int, factor: float) -> None:
     for g in range(count):
-        total += chances[g]
-    for g in range(count):
-        chances[g] /= total
-    return total
+        chances[g] *= factor
 
 
 @routine
 def leave_out(case: Case, cell: Cell, other: Cell) -> None:
     """Write the factor's posterior without two answers, which may be one and the same."""
     first, second = abs(cell.reported) > 0, abs(other.reported) > 0 and other.item != cell.item
+    total, mean, square = 0.0, 0.0, 0.0
     for g in range(case.nodes):
         chance = case.posterior[g] / cell.likelihood[g] if first else case.posterior[g]
-        case.cavity[g] = chance / other.likelihood[g] if second else chance
-    _normalise(case.cavity, case.nodes)
-    mean, square = 0.0, 0.0
-    for g in range(case.nodes):
-        mean += case.cavity[g] * case.node[g]
-        square += case.cavity[g] * case.node[g] ** 2
-    case.cavity_mean, case.cavity_variance = mean, max(square - mean**2, 0.0)
+        case.cavity[g] = chance = chance / other.likelihood[g] if second else chance
+        total += chance
+        mean += chance * case.node[g]
+        square += chance * case.node[g] ** 2
+    _scale(case.cavity, case.nodes, 1 / total)
+    case.cavity_mean = mean / total
+    case.cavity_variance = max(square / total - (mean / total) ** 2, 0.0)
     low, high = 0, case.nodes
     while case.cavity[low] < case.negligible:
         low += 1
@@ -148,3 +162,27 @@ def predictive(case: Case, cell: Cell, shape: Floats, offset: float, width: floa
     for g in range(case.first, case.last):
         total += case.cavity[g] * density(shape, offset - slope * case.node[g])
     return total / width
+
+
+@routine
+def weigh_kinds(case: Case, cell: Cell, shapes: Floats) -> None:
+    """Write into `share` each kind's weight times `predictive`, from the likelihood's parts."""
+    for kind in range(m.KINDS):
+        if not cell.pooled[kind] > 0:
+            cell.share[kind] = 0.0
+        elif cell.far[kind]:  # So far out, the density hardly bends over the range of the factor.
+            residual = (cell.offset[kind] - cell.loading * case.cavity_mean) / cell.width[kind]
+            cell.share[kind] = density(shapes[cell.item], residual) / cell.width[kind]
+        else:
+            cell.share[kind] = averaged(case, cell.density[kind]) / cell.width[kind]
+    for kind in range(m.KINDS - 1, -1, -1):
+        cell.share[kind] = cell.weight[kind] * cell.share[_SAME_RESIDUAL[kind]]
+
+
+@routine
+def averaged(case: Case, at_nodes: Floats) -> float:
+    """Average over the factors that `leave_out` wrote."""
+    total = 0.0
+    for g in range(np.uint64(case.first), np.uint64(case.last)):
+        total += case.cavity[g] * at_nodes[g]
+    return total

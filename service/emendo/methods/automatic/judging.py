@@ -170,7 +170,8 @@ def _read_record(
     for j in range(len(cells)):
         cells[j].reported = records.targets[i, j] if model.items[j, m.FITTED] else math.nan
         cells[j].trusted = records.trusted[i, j]
-        task.planes[:, i, j] = math.nan
+        for plane in range(len(task.planes)):
+            task.planes[plane, i, j] = math.nan
     encode(layout, model.repeats, records.covariates[i], scratch.terms, scratch.amounts)
     task.lacking[i] = sum_terms(
         layout, model.shared, model.unknown, scratch.terms, scratch.amounts, scratch.sums
@@ -186,6 +187,9 @@ def _read_record(
     for j in range(len(cells) if len(task.history) else 0):
         slope = model.own[j, m.MEAN, m.ANCHOR]
         allow_for_history(cells[j], slope, features[j, m.ANCHOR], task.history, i)
+    for j in range(len(cells)):
+        shared = model.items[j, m.LOADING] * case.usual_scale
+        cells[j].usual_spread = math.sqrt(cells[j].usual_scale ** 2 + shared**2)
 
 
 @routine
@@ -199,7 +203,7 @@ def _judge_record(
     for u in range(len(m.UNITS) - 1, -1, -1):  # the usual case last, as it is needed again
         case.chance[u], case.padded[u] = -math.inf, 0.0
         occurs = model.units[u, m.UNIT_RATE] > 0
-        if u == m.USUAL or (occurs and is_candidate(case, cells, u, items, rates)):
+        if u == m.USUAL or (occurs and is_candidate(cells, u, rates)):
             _try_unit(case, cells, gaps, model, u, values)
             weigh_unit(case, cells, u, model.units, rates, model.rounding)
     wrong = compare_units(case, tallies.units)

@@ -35,6 +35,7 @@ CASE = np.dtype(
         ("node", "f8", MOST_NODES),  # the values of the factor over which it is integrated
         ("prior", "f8", MOST_NODES),  # the factor's density
         ("posterior", "f8", MOST_NODES),
+        ("tail_density", "f8", MOST_NODES),  # of one answer
         ("cavity", "f8", MOST_NODES),  # the posterior without some answer
         ("first", "i8"),  # the range of nodes outside which that is negligible
         ("last", "i8"),
@@ -69,6 +70,7 @@ CELL = np.dtype(
         ("zeros", "i8"),
         ("usual_mean", "f8"),
         ("usual_scale", "f8"),
+        ("usual_spread", "f8"),  # the same with the factor's part
         ("zero", "f8"),  # the chance of a true zero
         ("negative", "f8"),
         ("doubt", "f8"),  # the chance that the previous value was misread, and what follows then
@@ -88,6 +90,11 @@ CELL = np.dtype(
         ("tail_weight", "f8"),  # of a true answer in the tails
         ("unrelated", "f8"),  # the density of a true answer that ignores the rest of the record
         ("likelihood", "f8", MOST_NODES),
+        # The parts of the likelihood, which are needed again when each kind is weighed.
+        ("tail_density", "f8", MOST_NODES),
+        ("pooled", "f8", KINDS),  # the weight of all the kinds that imply this one's residual
+        ("far", "i8", KINDS),  # whether the kind was left out, and has no densities
+        ("density", "f8", (KINDS, MOST_NODES)),
         # Given the other answers.
         ("centre", "f8"),
         ("spread", "f8"),  # the part of the centre's uncertainty that the factor leaves

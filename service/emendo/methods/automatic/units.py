@@ -14,15 +14,14 @@ _EXEMPT_IN_MIXED = 0.3  # the rate of exemptions with which a record's answers a
 
 
 @routine
-def is_candidate(case: Case, cells: Cells, u: int, items: Floats, rates: Floats) -> bool:
+def is_candidate(cells: Cells, u: int, rates: Floats) -> bool:
     """Say whether enough answers point to a unit, or an atypical record, to be worth weighing."""
     votes, voters, shift = 0.0, 0, m.UNITS[u] * LOG_TEN
     for j in range(len(cells)):
         cell = cells[j]
         converts = not cell.trusted and rates[j, m.EXEMPT] < 0.5
         if abs(cell.reported) > 0 and not cell.abstains and (u == m.ATYPICAL or converts):
-            residual = cell.log_size - cell.usual_mean
-            spread = math.sqrt(cell.usual_scale**2 + (items[j, m.LOADING] * case.usual_scale) ** 2)
+            residual, spread = cell.log_size - cell.usual_mean, cell.usual_spread
             if u == m.ATYPICAL:
                 near = abs(residual) > max(2 * spread, 0.7)
             else:
@@ -155,7 +154,7 @@ def compare_units(case: Case, tally: Floats) -> int:
         best = u if case.chance[u] > case.chance[best] else best
     most, total = max(case.chance[m.USUAL], case.chance[m.ATYPICAL], case.chance[best]), 0.0
     for u in range(len(m.UNITS)):
-        case.chance[u] = math.exp(case.chance[u] - most)
+        case.chance[u] = 0.0 if case.chance[u] == -math.inf else math.exp(case.chance[u] - most)
         total += case.chance[u]
     for u in range(len(m.UNITS)):
         case.chance[u] /= total
