@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Ints
-from emendo.methods.compiled import kernel
+from emendo.methods.routines import routine
 
 NO_COLUMN = -1
 # The powers of ten at which a second cluster of answers is looked for.
@@ -153,7 +153,7 @@ def _has_cluster(decades: Floats, power: int) -> bool:
     return at >= max(_LEAST_IN_CLUSTER, 2 * short, beyond)
 
 
-@kernel
+@routine
 def evidence_for(
     a: Auxiliaries, j: int, answers: Floats, usable: Bools, instead: float, far: float
 ) -> float:
@@ -178,14 +178,14 @@ def evidence_for(
     return votes
 
 
-@kernel
+@routine
 def is_far_above_others(a: Auxiliaries, j: int, answer: float) -> bool:
     """Say whether an answer is far above nearly all answers to its item, whatever their records."""
     far = max(_FAR_ABOVE_OTHERS * a.highs[j], _FAR_FROM_NARROW)
     return answer != 0 and bool(math.log(abs(answer)) - a.centres[j] > far)
 
 
-@kernel
+@routine
 def _vote_of_auxiliary(
     before: float, after: float, band: tuple[float, float], far: float, positive: bool
 ) -> int:
@@ -203,7 +203,7 @@ def _vote_of_auxiliary(
     return 0
 
 
-@kernel
+@routine
 def _vote_of_other_records(a: Auxiliaries, j: int, old: float, new: float) -> int:
     before, after = old - a.centres[j], new - a.centres[j]
     if a.narrow[j] and _FAR_FROM_NARROW < abs(before) < math.inf and abs(after) <= _NARROW:

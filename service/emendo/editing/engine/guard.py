@@ -22,6 +22,7 @@ from emendo.methods.auxiliaries import (
     is_far_above_others,
 )
 from emendo.methods.compiled import kernel
+from emendo.methods.routines import routine
 from emendo.records.states import State
 from emendo.rules.rule_set import Outcome
 from emendo.steps.findings import Verdict
@@ -37,6 +38,7 @@ _LEAST_IN_TOTAL = 3
 _SAMPLE_CELLS, _SAMPLE_RECORDS = 400_000, (1000, 5000)
 # Most methods cannot name a wrong unit, so changes by over this factor, the same way, count as one.
 _LIKE_A_UNIT = 30
+_JOINT_KINDS = 4  # a wrong unit, a swap, and such changes down and up
 # In a fit with fewer flagged records than this, an answer that is off by less than a unit is as
 # likely the survey's largest true value as its only error.
 _RECURRING = 5
@@ -159,8 +161,10 @@ def _find(
     p, any_held, listed = held.shape[1], False, np.empty(held.shape[1], np.int64)
     changed, material, usable = np.empty(p, np.bool_), np.empty(p, np.bool_), np.empty(p, np.bool_)
     votes, groups = np.empty(p, np.int64), np.empty(p, np.int64)
+    joint, sums = np.empty((_JOINT_KINDS + 1, p), np.bool_), np.empty((3, p), np.int64)
     for i in range(len(held)):
         reported, edited, verdict = cells.reported[i], cells.edited[i], cells.verdict[i]
+        any_material = False
         for j in range(p):
             move = abs(edited[j] - reported[j])
             # The later verdicts rest on a rule, a bound or the user's word, which is evidence.
@@ -170,13 +174,14 @@ def _find(
             material[j] = changed[j] and (doubtful or weights[i] * move > guard.limits[j])
             said = cells.received[i, j] <= State.MANUAL.value
             usable[j] = said and verdict[j] < Verdict.OUTLIER.value
-        if not material.any():
+            any_material |= material[j]
+        if not any_material:
             continue
         for j in range(p):
             votes[j], groups[j] = 0, j
-        joint = _link_joint_errors(groups, changed, reported, edited, verdict)
+        _link_joint_errors(groups, changed, reported, edited, verdict, joint)
         for j in range(p):
-            if material[j] or (changed[j] and joint[j]):
+            if material[j] or (changed[j] and joint[_JOINT_KINDS, j]):
                 votes[j] = _vote(guard, cells, i, j, usable, weights[i])
         # Only the sums and rules that have a changed cell count, and a long form has few of them.
         count = 0
@@ -194,7 +199,7 @@ def _find(
             elif household_rules[rule]:
                 for j in range(p):
                     votes[j] += _HOUSEHOLD_RULE * involves[rule, j]
-        any_held |= _hold_groups(groups, material, votes, held[i])
+        any_held |= _hold_groups(groups, material, votes, sums, held[i])
         # The record's other answers were judged in the unit that has just been rejected.
         rejected = False
         for j in range(p):
@@ -204,26 +209,25 @@ def _find(
     return any_held
 
 
-@kernel
+@routine
 def _link_joint_errors(
-    groups: Ints, changed: Bools, reported: Floats, edited: Floats, verdict: Marks
-) -> Bools:
-    """A wrong unit or a swap is one error, so evidence on any of its cells counts for them all."""
-    p = len(groups)
-    unit, swap, joint = np.empty(p, np.bool_), np.empty(p, np.bool_), np.empty(p, np.bool_)
-    down, up = np.empty(p, np.bool_), np.empty(p, np.bool_)
-    for j in range(p):
-        unit[j] = verdict[j] == Verdict.WRONG_UNIT.value
-        swap[j] = verdict[j] == Verdict.SWAPPED.value
-        down[j] = abs(reported[j]) > _LIKE_A_UNIT * abs(edited[j])
-        up[j] = abs(edited[j]) > _LIKE_A_UNIT * abs(reported[j]) > 0
-        joint[j] = unit[j] | swap[j] | down[j] | up[j]
-    for members in (unit, swap, down, up):
-        _link(groups, changed, members)
-    return joint
+    groups: Ints, changed: Bools, reported: Floats, edited: Floats, verdict: Marks, kinds: Bools
+) -> None:
+    """A wrong unit or a swap is one error, so evidence on any of its cells counts for them all.
+
+    Mark in the rows of `kinds` the cells of each such error, and in the last those of any.
+    """
+    for j in range(len(groups)):
+        kinds[0, j] = unit = verdict[j] == Verdict.WRONG_UNIT.value
+        kinds[1, j] = swap = verdict[j] == Verdict.SWAPPED.value
+        kinds[2, j] = down = abs(reported[j]) > _LIKE_A_UNIT * abs(edited[j])
+        kinds[3, j] = up = abs(edited[j]) > _LIKE_A_UNIT * abs(reported[j]) > 0
+        kinds[_JOINT_KINDS, j] = unit | swap | down | up
+    for kind in range(_JOINT_KINDS):
+        _link(groups, changed, kinds[kind])
 
 
-@kernel
+@routine
 def _vote(guard: Guard, cells: _Cells, i: int, j: int, usable: Bools, weight: float) -> int:
     """Return 1 if the evidence favours a replacement, -1 if the reported value, and else 0."""
     record, new, probability = cells.reported[i], cells.edited[i, j], cells.probability[i, j]
@@ -249,7 +253,7 @@ def _vote(guard: Guard, cells: _Cells, i: int, j: int, usable: Bools, weight: fl
     return vote or int(sure and is_far_above_others(guard.witnesses, j, old))
 
 
-@kernel
+@routine
 def _weigh_sums(
     sums: Sums,
     reported: Floats,
@@ -296,12 +300,12 @@ def _weigh_sums(
                 elif broken and votes[j] < _REPAIRED_SUM:
                     votes[j] = -1
         if holds:
-            _link(groups, changed, terms != 0)
+            _link(groups, changed, terms)
 
 
-@kernel
-def _link(groups: Ints, changed: Bools, members: Bools) -> None:
-    """Merge the groups of the members that changed."""
+@routine
+def _link(groups: Ints, changed: Bools, members: Bools | Floats) -> None:
+    """Merge the groups of the members that changed. Any number but 0 marks a member."""
     first = -1
     for j in range(len(groups)):
         if changed[j] and members[j]:
@@ -312,13 +316,17 @@ def _link(groups: Ints, changed: Bools, members: Bools) -> None:
                     groups[k] = first
 
 
-@kernel
-def _hold_groups(groups: Ints, material: Bools, votes: Ints, held: Bools) -> bool:
-    support, sizes, matters = np.zeros_like(groups), np.zeros_like(groups), np.zeros_like(material)
-    for j, group in enumerate(groups):
-        support[group] += votes[j]
-        sizes[group] += 1
-        matters[group] |= material[j]
-    for j, group in enumerate(groups):
-        held[j] = matters[group] and support[group] < max(sizes[group] // _ONE_IN, 1)
-    return bool(held.any())
+@routine
+def _hold_groups(groups: Ints, material: Bools, votes: Ints, sums: Ints, held: Bools) -> bool:
+    support, sizes, matters, any_held = sums[0], sums[1], sums[2], False
+    for j in range(len(groups)):
+        support[j], sizes[j], matters[j] = 0, 0, 0
+    for j in range(len(groups)):
+        support[groups[j]] += votes[j]
+        sizes[groups[j]] += 1
+        matters[groups[j]] += material[j]
+    for j in range(len(groups)):
+        group = groups[j]
+        held[j] = matters[group] > 0 and support[group] < max(sizes[group] // _ONE_IN, 1)
+        any_held |= held[j]
+    return any_held
