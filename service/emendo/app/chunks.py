@@ -6,7 +6,6 @@ from itertools import chain, pairwise
 from typing import Any, TypeVar, cast
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 from google.protobuf.message import Message
 
@@ -16,6 +15,7 @@ from emendo.records.table import (
     Texts,
     concatenate,
     from_message,
+    in_arrow,
     require_same_columns,
     to_message,
 )
@@ -119,7 +119,7 @@ def _row_bytes(table: Table) -> Ints:
     sizes = np.zeros(len(table), np.int64)
     for column in table.columns.values():
         if isinstance(column, Texts):
-            lengths = pc.binary_length(pa.array(column.values, pa.large_string())).to_numpy()
+            lengths = pc.binary_length(in_arrow(column.values)).to_numpy()
             sizes += lengths[column.indices] + 4
         else:
             sizes += 8

@@ -18,7 +18,7 @@ from emendo.formats.reading import Reading
 from emendo.formats.sections import with_prefixes
 from emendo_client.errors import InvalidFile, InvalidRequest
 
-CACHE_BYTES = 32 * 2**20
+CACHE_BYTES = 128 * 2**20
 _SIGNATURES = {
     b"PAR1": "parquet",
     b"PK\x03\x04": "workbook",
@@ -80,7 +80,7 @@ def opened(
         file = _module(kind, name).read(path, name, kind, reading, wanted)
         if kind in _APPLICABLE["header_row"]:
             file = tidied(file, codes)
-        read = _cached(file.batches)
+        read = file.batches if kind == "parquet" else _cached(file.batches)  # Parquet reads quickly
 
         def batches() -> Iterator[RowBatch]:
             yield from read()

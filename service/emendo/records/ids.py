@@ -1,16 +1,16 @@
 """Records' ids: their columns, their texts and their hashes."""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from google.protobuf.struct_pb2 import Value
 
 from emendo.methods.arrays import Ints, Keys, Marks
 from emendo.methods.compiled import kernel
 from emendo.methods.draws import mix
 from emendo.records.options import invalid
-from emendo.records.table import Table, Texts, as_texts
+from emendo.records.table import Table, Texts, as_texts, in_arrow
 from emendo_client.cells import PADDING, tidy
 from emendo_client.errors import InvalidTable
 
@@ -61,9 +61,24 @@ def shown(id_text: str) -> str:
 
 def hash_ids(texts: Sequence[str]) -> Keys:
     """Hash each id to 64 bits. Draws and stored weights depend on it, so it can never change."""
-    _, offsets, data = pa.array(texts, pa.large_string()).buffers()
-    bounds = np.frombuffer(offsets, np.int64)[: len(texts) + 1].copy()
-    return _hash_each(np.frombuffer(data or b"", np.uint8).copy(), bounds)
+    return _hash_each(*_end_to_end(in_arrow(texts)))
+
+
+def id_keys(table: Table, columns: Sequence[str]) -> Keys:
+    """Return `hash_ids` of `id_texts`. Ids of visible ASCII characters need no tidying."""
+    if len(columns) == 1 and isinstance(column := table[columns[0]], Texts):
+        column = column.compact()
+        data, starts = _end_to_end(in_arrow(column.values).take(column.indices))
+        if np.diff(starts).all() and ((data > ord(" ")) & (data <= ord("~"))).all():
+            return _hash_each(data, starts)
+    return hash_ids(id_texts(table, columns))
+
+
+def _end_to_end(texts: Any) -> tuple[Marks, Ints]:
+    """Return the bytes of an Arrow array of texts, and where each starts."""
+    _, offsets, data = texts.buffers()
+    starts = np.frombuffer(offsets, np.int64)[texts.offset : texts.offset + len(texts) + 1]
+    return np.frombuffer(data or b"", np.uint8)[starts[0] : starts[-1]].copy(), starts - starts[0]
 
 
 def hash_id(text: str) -> int:

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from emendo.records.table import Table, Texts, concatenate
+from emendo.records.table import ArrowTexts, Table, Texts, concatenate, in_arrow
 from emendo_client.errors import LimitExceeded
 
 Entry: TypeAlias = Sequence[Any]
@@ -100,8 +100,7 @@ def _packed(part: Any, rows: int) -> Any:
         columns = [_packed(column, rows) for column in part.compact().columns.values()]
         return pa.StructArray.from_arrays(columns, [*part.columns]) if columns else pa.nulls(rows)
     if isinstance(part, Texts):
-        values = pa.array(part.values, pa.large_string())
-        return pa.DictionaryArray.from_arrays(part.indices.astype(np.int32), values)
+        return pa.DictionaryArray.from_arrays(part.indices.astype(np.int32), in_arrow(part.values))
     cells = pa.array(part.ravel())
     return cells if part.ndim == 1 else pa.FixedSizeListArray.from_arrays(cells, part.shape[1])
 
@@ -112,7 +111,7 @@ def _unpacked(part: Any) -> Any:
     if isinstance(part, pa.StructArray):
         return Table({field.name: _unpacked(part.field(k)) for k, field in enumerate(part.type)})
     if isinstance(part, pa.DictionaryArray):
-        return Texts(part.dictionary.to_pylist(), part.indices.to_numpy().astype(np.int64))
+        return Texts(ArrowTexts(part.dictionary), part.indices.to_numpy().astype(np.int64))
     if isinstance(part, pa.FixedSizeListArray):
         return _unpacked(part.values).reshape(-1, part.type.list_size)
     return part.to_numpy(zero_copy_only=False, writable=True)

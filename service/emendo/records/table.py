@@ -1,8 +1,9 @@
 """Tables as NumPy columns, to and from Arrow arrays and their messages."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +14,30 @@ from emendo_client.codec import put_doubles
 from emendo_client.errors import InvalidTable, InvalidValue, did_you_mean
 from emendo_client.v1 import table_pb2
 from emendo_client.v1.errors_pb2 import ErrorLocation
+
+
+class ArrowTexts(Sequence[str]):
+    """Texts that become Python's strings only if they are read. A file's ids seldom are."""
+
+    def __init__(self, array: Any) -> None:
+        self.array = array.cast(pa.large_string())
+
+    @cached_property
+    def _strings(self) -> list[str]:
+        return list(self.array.to_pylist())
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._strings[index]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._strings)
+
+
+def in_arrow(texts: Sequence[str]) -> Any:
+    return texts.array if isinstance(texts, ArrowTexts) else pa.array(texts, pa.large_string())
 
 
 @dataclass(frozen=True)
@@ -33,15 +58,24 @@ class Texts:
         return Texts(self.values, self.indices[rows])
 
     def cells(self) -> list[str]:
-        return [self.values[index] for index in self.indices.tolist()]
+        values = self.values
+        if isinstance(values, ArrowTexts):
+            if len(values) >= len(self):
+                return list(values.array.take(self.indices).to_pylist())
+            values = list(values)
+        return [values[index] for index in self.indices.tolist()]
 
     def compact(self) -> "Texts":
-        return Texts.of(self.cells()) if len(self.values) > len(self) else self
+        if len(self.values) <= len(self):
+            return self
+        if isinstance(self.values, ArrowTexts):
+            return Texts.of(ArrowTexts(self.values.array.take(self.indices)))
+        return Texts.of(self.cells())
 
     def distinct(self) -> "Texts":
         """Return the same cells, with each value listed once, in the order that they occur."""
         texts = self.compact()
-        listed = pa.array(texts.values, pa.large_string()).dictionary_encode()
+        listed = in_arrow(texts.values).dictionary_encode()
         used = listed.indices.take(texts.indices).dictionary_encode()
         values = listed.dictionary.take(used.dictionary).to_pylist()
         return Texts(values, used.indices.to_numpy().astype(np.int64))
@@ -121,14 +155,14 @@ def from_arrow(columns: Mapping[str, Any], first_row: int = 0) -> Table:
         if pa.types.is_floating(cells.type):
             return np.array(cells.to_numpy(zero_copy_only=False), np.float64)
         texts = cells.cast(pa.string()).fill_null("").dictionary_encode()
-        return Texts(texts.dictionary.to_pylist(), texts.indices.to_numpy().astype(np.int64))
+        return Texts(ArrowTexts(texts.dictionary), texts.indices.to_numpy().astype(np.int64))
 
     return Table({name: column(cells) for name, cells in columns.items()}, first_row)
 
 
 def to_arrow(table: Table) -> dict[str, Any]:
     return {
-        name: pa.array(column.values, pa.string()).take(column.indices)
+        name: in_arrow(column.values).cast(pa.string()).take(column.indices)
         if isinstance(column, Texts)
         else pa.array(column, pa.float64(), mask=np.isnan(column))
         for name, column in table.columns.items()

@@ -11,7 +11,7 @@ from emendo.editing.engine.household_values import refuse_disagreement
 from emendo.editing.engine.model import Model
 from emendo.editing.engine.working_copy import Records
 from emendo.methods.arrays import Ints, Keys
-from emendo.records.ids import hash_ids, id_texts, refuse_repeated_ids
+from emendo.records.ids import id_keys, refuse_repeated_ids
 from emendo.records.spool import Entry, Spool, joined, taken
 from emendo.records.table import Table, require_same_columns
 from emendo_client.errors import InvalidTable
@@ -48,7 +48,7 @@ class CheckedTable:
             records = read_records(schema, table, None if rows is None else rows[start : self.rows])
             keys.append(records.keys)
             if schema.grouped:
-                households.append(hash_ids(id_texts(table, [schema.spec.group])))
+                households.append(id_keys(table, [schema.spec.group]))
             arrays = (array for name, array in vars(records).items() if name != "groups")
             self._spool.add([table, *arrays], start // self.batch_rows)
         if not self.rows:

@@ -11,7 +11,7 @@ from emendo.methods.arrays import Bools, Floats, Ints, Keys, Marks
 from emendo.methods.compiled import Stage, kernel
 from emendo.methods.draws import mix
 from emendo.records.hierarchy import WiderClass
-from emendo.records.ids import hash_ids, id_texts
+from emendo.records.ids import id_keys, id_texts
 from emendo.records.numbers import design_weights
 from emendo.records.states import State
 from emendo.records.statuses import Status, not_a_status, status_code
@@ -37,7 +37,7 @@ def read_records(schema: Schema, table: Table, rows: Ints | None = None) -> Reco
     weight = schema.spec.weight
     weights = design_weights(table, weight) if weight else np.ones(len(table))
     columns = schema.id_columns
-    keys = hash_ids(id_texts(table, columns)) if columns else row_keys(rows)
+    keys = id_keys(table, columns) if columns else row_keys(rows)
     return Records(values, states, origins, weights, keys, rows)
 
 

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from emendo.methods.arrays import Floats, Marks
 from emendo.records import notation, options
 from emendo.records.numbers import LARGEST, PLAIN_NUMBER, parse_number
-from emendo.records.table import Column, Table, Texts
+from emendo.records.table import Column, Table, Texts, in_arrow
 from emendo.records.types.base import REPORTED, UNREADABLE, VariableType
 from emendo.records.variables import Variable
 from emendo_client.cells import tidy
@@ -82,6 +82,6 @@ class Number(VariableType):
 
 def _parsed(column: Texts) -> Floats:
     """Apply `parse_number` to a whole column, with NaN for None."""
-    texts = pc.ascii_trim_whitespace(pa.array(column.values, pa.large_string()))
+    texts = pc.ascii_trim_whitespace(in_arrow(column.values))
     plain = pc.match_substring_regex(texts, f"^(?:{PLAIN_NUMBER.pattern})$")
     return np.asarray(pc.if_else(plain, texts, "nan").cast(pa.float64()))[column.indices]
