@@ -2,7 +2,7 @@
 services:
   emendo:
     build: .
-    image: emendo:0.1.0
+    image: emendo:0.2.0
     # There is no TLS, so keep the ports below on loopback.
     command: [serve, --insecure, --try-it]
     environment:

@@ -33,7 +33,7 @@ spec:
               app.kubernetes.io/name: emendo
       containers:
         - name: emendo
-          image: emendo:0.1.0
+          image: emendo:0.2.0
           args: [serve]
           env:
             - name: REDIS_PASSWORD

@@ -31,7 +31,7 @@ spec:
             seccompProfile: {type: RuntimeDefault}
           containers:
             - name: fit
-              image: emendo:0.1.0
+              image: emendo:0.2.0
               args: [fit, survey.toml, returns.csv, --max-warning-rise, "0.05"]
               env:
                 - {name: EMENDO_SERVER, value: "emendo.emendo.svc:50051"}
