@@ -1,4 +1,4 @@
-"""`python -m emendo.server.precompile` fills the cache of compiled code, for an image to keep.
+"""`python -m emendo.server.precompile` fills the cache of compiled code, for an image or a wheel.
 
 A server's own warm-up runs each method once, and must be quick. This takes every pair of method and
 imputation through every kind of call, because each process compiles what a read-only cache lacks.

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from emendo.methods.compiling import shipped
 from tests.processes import environment
 
 PARTS = """
@@ -99,6 +100,19 @@ def test_a_damaged_file_is_compiled_again_and_still_serves_its_stored_callers(ru
 def test_code_compiled_with_other_settings_is_not_used(run):
     run()
     assert run(NUMBA_BOUNDSCHECK=1) == [RIGHT, EVERYTHING]
+
+
+@pytest.mark.full
+def test_shipped_code_is_used_while_the_source_and_the_processor_suit_it(run, tmp_path):
+    folder = tmp_path / "shipped"
+    run(EMENDO_CACHE=folder, NUMBA_CPU_NAME=shipped.PROCESSOR, NUMBA_CPU_FEATURES="")
+    installed = "from emendo.methods.compiling import shipped; "
+    installed += f"shipped.FOLDER = type(shipped.FOLDER)({str(folder)!r})"
+    assert run(installed) == [RIGHT, []] and not (tmp_path / "cache").exists()
+    if shipped.PROCESSOR == "x86-64-v3":
+        assert run(installed, NUMBA_ENABLE_AVX=0) == [RIGHT, EVERYTHING]
+    (tmp_path / "lab" / "parts.py").write_text(PARTS.replace("2.0", "5.0"))
+    assert run(installed) == [[25, 250, "negative"], EVERYTHING]
 
 
 @pytest.mark.full

@@ -10,7 +10,7 @@ import os
 import pickle
 import sys
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -24,7 +24,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-from emendo.methods.compiling import sources
+from emendo.methods.compiling import shipped, sources
 
 _LOG = logging.getLogger("emendo.compiling")
 _SETTINGS = (
@@ -50,19 +50,15 @@ class KernelCache(NullCache):  # type: ignore[misc]
         with suppress(Exception):
             if not self._linked:
                 context.refresh()  # It imports all that the compiler knows, in half a second.
-            if path := self._path(signature, context):
-                stored = path.read_bytes()
-                checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-                if hashlib.sha256(content).digest() == checksum:
-                    types, parts = pickle.loads(content)
-                    if types == signature:
-                        return CompileResult._rebuild(context, *parts)
+            for path in self._places(signature, context):
+                if (parts := _read(path, signature)) is not None:
+                    return CompileResult._rebuild(context, *parts)
         _LOG.debug("Compiling %s.%s", self._function.__module__, self._function.__qualname__)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
-            path = self._path(signature, compiled.target_context)
+            path = next(self._places(signature, compiled.target_context), None)
             if path is None or compiled.library.has_dynamic_globals:
                 return
             content = dumps((signature, compiled._replace(type_annotation="")._reduce()))
@@ -77,18 +73,35 @@ class KernelCache(NullCache):  # type: ignore[misc]
         with suppress(OSError):
             unfinished.unlink(missing_ok=True)
 
-    def _path(self, signature: Any, context: Any) -> Path | None:
+    def _places(self, signature: Any, context: Any) -> Iterator[Path]:
+        """Give the kernel's file in the cache folder, and then the one that a wheel may bring."""
         function = self._function
         if function.__closure__ or (digest := sources.digest(function.__module__)) is None:
-            return None
-        all_else = (
-            sys.implementation.cache_tag,
-            [library.__version__ for library in (numba, llvmlite, np)],
-            [getattr(numba.config, name, None) for name in _SETTINGS],
-            context.codegen().magic_tuple(),  # the processor
-            self._linked,
-            function.__code__.co_firstlineno,
-            signature,
-        )
-        key = hashlib.sha256(repr(all_else).encode()).hexdigest()[:16]
-        return cache_folder() / f"{function.__module__}-{digest}" / f"{function.__name__}-{key}.bin"
+            return
+        system, processor, features = context.codegen().magic_tuple()
+        folders = {cache_folder(): (processor, features)}
+        if shipped.runs_on(features):
+            folders[shipped.FOLDER] = (shipped.PROCESSOR, "")
+        for folder, compiled_for in folders.items():
+            all_else = (
+                sys.implementation.cache_tag,
+                [library.__version__ for library in (numba, llvmlite, np)],
+                [getattr(numba.config, name, None) for name in _SETTINGS],
+                (system, *compiled_for),
+                self._linked,
+                function.__code__.co_firstlineno,
+                signature,
+            )
+            key = hashlib.sha256(repr(all_else).encode()).hexdigest()[:16]
+            yield folder / f"{function.__module__}-{digest}" / f"{function.__name__}-{key}.bin"
+
+
+def _read(path: Path, signature: Any) -> Any:
+    """Return a stored kernel's parts, or None if the file is absent or damaged."""
+    with suppress(OSError):
+        stored = path.read_bytes()
+        checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+        if hashlib.sha256(content).digest() == checksum:
+            types, parts = pickle.loads(content)
+            return parts if types == signature else None
+    return None
