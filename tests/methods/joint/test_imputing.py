@@ -144,3 +144,13 @@ def test_only_several_imputations_of_an_open_ended_amount_go_beyond_the_largest_
     assert not np.mod(beyond, 10).any() and np.isin(drawn(fitted, large)[:, 1], amounts).all()
     capped = np.minimum(amounts, np.sort(amounts)[-2])
     assert drawn(fit(np.column_stack([size, capped])), large, 1)[:, 1].max() == capped.max()
+
+
+@pytest.mark.parametrize(("largest", "end"), [(0.93, 1), (22.5, 24), (24, 24), (93, 100), (52, 52)])
+def test_several_imputations_do_not_cross_the_end_of_a_share_or_of_a_period(largest, end):
+    random = np.random.default_rng(0)
+    size = random.normal(size=300)
+    parts = np.exp(size + random.normal(0, 0.5, 300))
+    fitted = fit(np.column_stack([size, (largest * parts / parts.max()).round(3)]))
+    large = np.column_stack([np.full(200, size.max()), np.full(200, np.nan)])
+    assert drawn(fitted, large, 1)[:, 1].max() == end

@@ -17,6 +17,7 @@ from emendo.methods.draws import mix, uniform
 from emendo.methods.joint.encoding import BEND, from_working, to_working
 from emendo.methods.joint.forest import Shorts, Singles
 from emendo.methods.routines import routine
+from emendo.methods.scale_ends import natural_end
 
 MOST_DONORS = 4096
 _NEAREST, _TRIES = 16, 48
@@ -162,4 +163,6 @@ def _beyond_donors(donors: Donors, scales: Floats, item: Count, wanted: float) -
     else:
         step = 10.0 ** max(-places, 0)
         value = step * np.rint(value / step)
+    # Half the range beyond the largest is the most, so an amount loses little to such an end.
+    value = min(value, natural_end(donors.values[first + donors.by_value[first]], largest))
     return value if value > largest else 0.0
