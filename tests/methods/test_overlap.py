@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from emendo.methods.overlap import map_ahead
+from emendo.methods.overlap import map_ahead, meanwhile
 
 
 @pytest.fixture(params=["1", "2"], autouse=True)
@@ -41,3 +41,18 @@ def test_a_caller_that_stops_early_leaves_no_thread():
     next(results := map_ahead(str, range(10)))
     results.close()
     assert set(threading.enumerate()) <= before
+
+
+def test_work_beside_a_block_is_done_once_and_on_another_thread_only_if_allowed(request):
+    used = []
+    with meanwhile(lambda: used.append(threading.current_thread())):
+        pass
+    alone = request.node.callspec.params["threads"] == "1"
+    assert [thread is threading.current_thread() for thread in used] == [alone]
+
+
+def test_an_error_in_work_beside_a_block_is_raised_unless_the_block_has_its_own():
+    with pytest.raises(ZeroDivisionError), meanwhile(lambda: 1 / 0):
+        pass
+    with pytest.raises(OSError), meanwhile(lambda: 1 / 0):
+        raise OSError

@@ -1,14 +1,31 @@
-"""Overlap two stages of a stream, so that a second core has work while one runs Python."""
+"""Overlap two stages of work, so that a second core has work while one runs Python."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 from emendo.methods.compiled import thread_count
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+
+@contextmanager
+def meanwhile(work: Callable[[], object]) -> Iterator[None]:
+    """Do some work on one other thread during the block, or after it if there is only one thread.
+
+    If both fail, the block's error is the one that is raised.
+    """
+    if thread_count() == 1:
+        yield
+        work()
+        return
+    with ThreadPoolExecutor(1) as pool:
+        started = pool.submit(work)
+        yield
+        started.result()
 
 
 def map_ahead(work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:

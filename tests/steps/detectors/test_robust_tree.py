@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from google.protobuf import json_format
 
+from emendo.methods.compiled import BLOCK_ROWS
 from emendo_client.errors import CannotFit, InvalidSpec
 from tests import support
 from tests.steps.imputers.firms import PREVIOUS, firms, fit, with_gaps, with_ids
@@ -242,3 +243,12 @@ def test_an_error_with_a_large_design_weight_does_not_vouch_for_itself(multivari
     flags = support.detect(model, frame)["y_flag"]
     assert flags[0] == 1
     assert flags.sum() <= 3
+
+
+def test_a_large_files_threshold_is_estimated_alike_on_any_number_of_threads(monkeypatch):
+    frame, trees = spoilt(BLOCK_ROWS + 1), []
+    for threads in "13":
+        monkeypatch.setenv("EMENDO_THREADS", threads)
+        trees.append(details(fit(frame, robust_tree={}))["targets"]["y"])
+    assert trees[0]["threshold_source"] == "estimated"
+    assert trees[0] == trees[1]

@@ -158,7 +158,7 @@ def _without_repeats(context: FitContext, covariates: Floats) -> Floats:
 
 
 def _lines(context: FitContext, block: Block) -> tuple[Line, ...]:
-    rows = np.argsort(block.keys)[:_SMALL_SAMPLE]
+    rows = Sampler(block.keys, 0).sample(_SMALL_SAMPLE)
     numbers = [k for k, variable in enumerate(context.covariates) if variable.type.is_quantity]
     lines = []
     for j, target in enumerate(context.targets):

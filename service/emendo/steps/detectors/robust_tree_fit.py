@@ -1,6 +1,7 @@
 """Grow a step's robust trees, choose their thresholds, and work out what each node expects."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -8,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from emendo.methods.arrays import Bools, Floats, Ints
+from emendo.methods.compiled import BLOCK_ROWS
+from emendo.methods.overlap import meanwhile
 from emendo.methods.psi import NORMAL_MAD
 from emendo.methods.robust_tree import scoring
 from emendo.methods.robust_tree.growing import Sample, Tree, grow
@@ -64,7 +67,7 @@ class TreeFitter:
     block: Block
     sample: Sample
     transforms: Ints
-    # Each value's probability of being wrong, or NaN. It is slow, so it is asked for on demand.
+    # Each value's probability of being wrong, or NaN. It is slow, so it is cached on demand.
     probabilities: Callable[[], Floats]
 
     def fit(self, bases: Floats | None, least: int) -> Trees:
@@ -75,12 +78,18 @@ class TreeFitter:
         has_fit = np.count_nonzero(~np.isnan(values), axis=0) >= least
         values[:, ~has_fit] = np.nan
         estimators = [self._estimator(j, own, bases) for j, own in enumerate(values.T)]
-        trees = self._grow(values, has_fit, estimators)
-        mode = _MODES.get(self.options.multivariate, scoring.ALONE)
-        forest = scoring.forest_of(trees, self.options.psi, self.options.tuning, mode)
-        covariates = self.block.covariates
-        weights, nodes = scoring.average_weights(forest, values, covariates)
         heaped = [estimator.heap is not None for estimator in estimators]
+        mode = _MODES.get(self.options.multivariate, scoring.ALONE)
+        covariates = self.block.covariates
+        # With few records the trees take too little time to be worth a thread.
+        early = len(values) > BLOCK_ROWS and any(
+            fitted and name not in self.options.labels and self._estimates(name, heap)
+            for name, fitted, heap in zip(self.context.names, has_fit, heaped, strict=True)
+        )
+        with meanwhile(self.probabilities) if early else nullcontext():
+            trees = self._grow(values, has_fit, estimators)
+            forest = scoring.forest_of(trees, self.options.psi, self.options.tuning, mode)
+            weights, nodes = scoring.average_weights(forest, values, covariates)
         thresholds = tuple(map(self._threshold, range(len(heaped)), weights.T, heaped))
         cuts = np.array([threshold.value for threshold in thresholds])
         if mode != scoring.ALONE:  # one gross item can hide in a record's weight
@@ -188,6 +197,11 @@ class TreeFitter:
         means = mean(self.block.targets[kept, target])
         return inherit(parents, means if bases is None else means - mean(bases[kept, target]))
 
+    def _estimates(self, name: str, heaped: bool) -> bool:
+        """Say whether a target's threshold is estimated, if labels do not settle it."""
+        # Beside a heap, the weights of ordinary values are so near 1 that an estimate is unsafe.
+        return name not in self.options.given and self.options.estimate_thresholds and not heaped
+
     def _threshold(self, target: int, weights: Floats, heaped: bool) -> Threshold:
         name, options = self.context.names[target], self.options
         held = ~np.isnan(weights)
@@ -199,8 +213,7 @@ class TreeFitter:
             self.context.notify(
                 f"The labels of {name} mark no error that a threshold can find, so they are unused."
             )
-        # Beside a heap, the weights of ordinary values are so near 1 that an estimate is unsafe.
-        estimate = name not in options.given and options.estimate_thresholds and not heaped
+        estimate = self._estimates(name, heaped)
         if estimate and (chosen := _tuned(weights, self.probabilities()[:, target], "estimated")):
             return chosen
         curve = np.full((4, len(CURVE_THRESHOLDS)), np.nan)
