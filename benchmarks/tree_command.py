@@ -3,6 +3,7 @@
 Both are whole processes that start from the same CSV file. The tree estimates its threshold.
 """
 
+import compileall
 import json
 import tempfile
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.commands import Commands
-from benchmarks.harness import Row, in_turn, run_peer, seconds
+from benchmarks.harness import ROOT, Row, in_turn, run_peer, seconds
 from benchmarks.robust_tree import RECORDS, sample
 
 PEER_CODE = """
@@ -27,6 +28,8 @@ HistGradientBoostingRegressor(
 
 
 def rows() -> Iterator[Row]:
+    for source in ("service", "client"):  # An installed package has its bytecode, as the peer does.
+        compileall.compile_dir(ROOT / source, quiet=1)
     values, _ = sample()
     covariates = [f"x{column}" for column in range(1, values.shape[1])]
     step = {"targets": ["y"], "covariates": covariates, "robust_tree": {}, "transform": "none"}
