@@ -68,3 +68,48 @@ def test_a_weights_reciprocal_and_its_replicates_are_left_out(workspace):
     replicates = {f"repwt{k}": (firms().index % 3 != k) * 1.5 / chances for k in range(3)}
     spec = drafted(workspace, firms().assign(f=chances, weight=1 / chances, **replicates))
     assert (spec["weight"], list(spec["variables"])) == ("weight", ["stratum", "sales"])
+
+
+def targets(spec):
+    return {name for step in spec["steps"] for name in step["targets"]}
+
+
+@pytest.mark.parametrize(
+    ("name", "stem", "factors"),
+    [
+        ("weight", "rep", [0, 2]),
+        ("W_FSTUWT", "W_FSTURWT", [0.5, 1.5]),
+        ("wgt", "w_", [0.3, 1, 1, 1.7]),
+        ("w", "jw", [0, *[1.05] * 20]),
+        ("weight", "b", [-0.1, 0.5, 1.5, 2.1]),
+    ],
+    ids=["half samples", "Fay", "successive differences", "jackknife", "calibrated"],
+)
+def test_replicates_of_any_name_are_left_out_and_show_the_weight(workspace, name, stem, factors):
+    weights, generator = random("lognormal", 4, 0.5).round(), np.random.default_rng(2)
+    replicates = {f"{stem}{k}": weights * generator.choice(factors, ROWS) for k in range(1, 17)}
+    spec = drafted(workspace, firms().assign(**{name: weights}, **replicates))
+    assert (spec["weight"], targets(spec)) == (name, {"sales"})
+
+
+def test_repeated_weighings_and_scores_as_large_as_the_weight_are_no_replicates(workspace):
+    weights, generator = random("normal", 70, 12).round(1), np.random.default_rng(2)
+    weeks = {f"week{k}": (weights * generator.normal(1, 0.08, ROWS)).round(1) for k in range(10)}
+    scores = {f"q{k}": generator.integers(0, 141, ROWS) for k in range(10)}
+    spec = drafted(workspace, firms().assign(weight=weights, **weeks, **scores))
+    assert "weight" not in spec and {*weeks, *scores} < targets(spec)
+
+
+@pytest.mark.parametrize(
+    "name", ["stratum", "Strata", "stratum_id", "STRATID", "_STSTR", "varpsu", "clusterid"]
+)
+@pytest.mark.parametrize("gaps", [0, 5])
+def test_strata_and_clusters_are_never_targets(workspace, name, gaps):
+    frame = firms().rename(columns={"stratum": name})
+    frame[name] = frame[name].astype("Int64").mask(frame.index < gaps)
+    assert targets(drafted(workspace, frame)) == {"sales"}
+
+
+def test_a_stratum_still_predicts(workspace):
+    frame = firms().assign(sales=lambda f: f.sales * f.stratum**2)
+    assert drafted(workspace, frame)["steps"][0]["covariates"] == ["stratum"]

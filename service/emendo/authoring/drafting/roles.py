@@ -27,7 +27,7 @@ _EARLIER = (
 _SURVEY_SOLUTIONS = ("sssys_irnd", "has__errors", "interview__status", "assignment__id")
 _MOST_CODES = 500
 _LEAST_ANSWERS = 10
-_A_DATE = "a date"
+_A_DATE, _DESIGN = "a date", "part of the sample design"
 _TIME = re.compile(r"-?\d+:\d\d(:\d\d([.,]\d+)?)?")
 _DAY = re.compile(
     r"\d{4}[-/]\d\d?[-/]\d\d?\b|\d\d?[-/.]\d\d?[-/.]\d{4}\b|\d\d?[ -][A-Za-z]{3}[ -]\d\d"
@@ -60,6 +60,11 @@ def roles_of(columns: Sequence[Profile], ids: list[Profile]) -> Roles:
         is_category = not reasons[column] and column not in numeric and not column.choices
         if is_category and len(column.counts) > most:
             reasons[column] = "too many different values for a category"
+    strata = [c for c in others if c.is_called(names.STRATUM) and not reasons[c]]
+    is_all = all(reasons[column] or column in strata for column in others)
+    for column in (c for c in strata if is_all or c in numeric or c.gaps.any()):
+        reasons[column] = _DESIGN  # the other strata can serve as classes
+    numeric = {column for column in numeric if not reasons[column]}
     previous = _previous([c for c in others if c in numeric], others)
     others = [column for column in others if column not in previous.values()]
     dates = {}
@@ -110,7 +115,7 @@ def _why_left_out(column: Profile, has_latitude: bool) -> str:
     if column.name in _SURVEY_SOLUTIONS:
         return "Survey Solutions' own column"
     if column.is_called(names.SAMPLE_DESIGN):
-        return "part of the sample design"
+        return _DESIGN
     varied = len(column.counts) > FEW_CODES
     if varied and not names.ends_in(column.name, names.QUANTITY):
         labels = column.values is None or column.is_whole

@@ -67,8 +67,9 @@ def steps_of(
     first, *others = _target_groups(items, summed)
     # A category with gaps must be a target. The joint model then finds it as a classifier itself.
     classes = [column for column in classifiers(first, sizes) if not gaps[column].any()]
-    codes = [c for c in roles.categories if gaps[c].any() or len(c.counts) <= _MOST_CODES]
-    together = {*first, *codes}.difference(classes) or set(roles.categories)
+    answers = [column for column in roles.categories if not column.is_called(names.STRATUM)]
+    codes = [c for c in answers if gaps[c].any() or len(c.counts) <= _MOST_CODES]
+    together = {*first, *codes}.difference(classes) or set(answers)
     targets = [column for column in gaps if column in together]
     incomplete = [column for column in sizes if gaps[column].any() or column in head_counts]
     predictors = best_predictors(incomplete, [*items, *roles.categories], numbers, _MOST_PREDICTORS)

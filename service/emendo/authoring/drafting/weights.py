@@ -5,17 +5,17 @@ A name only makes a column a candidate. Babies, cars and parcels have a `weight`
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 
 from emendo.authoring.drafting import names
 from emendo.authoring.drafting.associations import correlations, is_determined
 from emendo.authoring.drafting.profiles import Profile
+from emendo.authoring.drafting.replicates import LEAST_REPLICATES, replicates_among
 
 _RISES = 0.5  # a rank correlation
 _MOST_STRATIFIERS = 12
-_LEAST_REPLICATES = 8
 
 
 @dataclass
@@ -28,16 +28,22 @@ class Weights:
 
 def weights_among(columns: Sequence[Profile]) -> Weights:
     found = Weights()
+    replicated = replicates_among(columns)
+    replicates = dict.fromkeys(chain(*replicated.values()), "a replicate weight")
+    columns = [column for column in columns if column not in replicates]
     figures = [column for column in columns if len(column.known)]
     named = [c for c in figures if c.is_called(f"{names.WEIGHT}|{names.REPLICATE}")]
     named = [column for column in named if not column.is_called(names.QUANTITY)]
+    named += [column for column in replicated if column not in named]
     probabilities = [c for c in figures if _is_probability(c, named)]
-    found.left_out = dict.fromkeys(probabilities, "an inclusion probability")
+    found.left_out = replicates | dict.fromkeys(probabilities, "an inclusion probability")
     items = [c for c in figures if c not in named and c not in probabilities]
     candidates = [c for c in named if c not in probabilities and not c.is_called(names.REPLICATE)]
     doubts = []
-    for column in sorted(candidates, key=lambda column: not _is_named_in_full(column)):
-        evidence = _evidence(column, columns, items)
+    for column in sorted(candidates, key=lambda c: (c not in replicated, not _is_named_in_full(c))):
+        evidence = (
+            "it has replicates" if column in replicated else _evidence(column, columns, items)
+        )
         if evidence is None:
             if names.is_only(column.name, names.WEIGHT):
                 doubts.append(f"{column.name} is taken for an answer, since it looks measured.")
@@ -56,7 +62,7 @@ def weights_among(columns: Sequence[Profile]) -> Weights:
     for column in named:
         series = [other for other in named if names.words(other.name) == names.words(column.name)]
         replicate = column.is_called(names.REPLICATE) and column not in probabilities
-        sampled = found.design or len(series) >= _LEAST_REPLICATES
+        sampled = found.design or len(series) >= LEAST_REPLICATES
         if replicate and sampled and _evidence(column, columns, items) is not None:
             found.left_out[column] = "a replicate weight"
     if not found.design:
