@@ -465,18 +465,43 @@ def test_labels_and_notes_are_not_lost_in_silence(ledger):
     assert "keep" not in ledger.run("detect ledger in.sav -o flags.csv").stderr
 
 
-def test_an_xls_file_with_empty_cells_warns_that_they_may_be_errors(ledger):
-    for goods, warned in (3, False), (None, True):
-        book = xlwt.Workbook()
-        sheet = book.add_sheet("data")
-        for column, (name, cells) in enumerate((returns(1) | {"goods": [goods]}).items()):
-            sheet.write(0, column, name)
-            if cells[0] is None:
-                sheet.row(1).set_cell_error(column, "#DIV/0!")
-            else:
-                sheet.write(1, column, cells[0])
-        book.save("in.xls")
-        assert ("save it as .xlsx" in ledger.run("impute ledger in.xls").stderr) == warned
+def save_xls_ending_in(goods, computed=False):
+    """Write two returns under a title, on a second sheet. The last cell of all is `goods`."""
+    book, given = xlwt.Workbook(), returns(2)
+    book.add_sheet("notes").row(3).set_cell_error(0, "#REF!")
+    sheet = book.add_sheet("data")
+    given["goods"] = [given.pop("goods")[0], None]
+    sheet.write(0, 1, "Returns")
+    for column, (name, cells) in enumerate(given.items(), 1):
+        for row, cell in enumerate([name, *cells], 2):
+            if cell is not None:
+                sheet.write(row, column, cell)
+    if computed:
+        sheet.write(4, len(given), xlwt.Formula("1/0"))
+    elif goods:
+        sheet.row(4).set_cell_error(len(given), goods)
+    book.save("in.xls")
+    if computed:  # xlwt leaves an empty text as the result, where Excel puts the error's code
+        empty, error = (start + b"\0\0\0\xff\xff" for start in (b"\3\0\0", b"\2\0\7"))
+        Path("in.xls").write_bytes(Path("in.xls").read_bytes().replace(empty, error))
+
+
+@pytest.mark.parametrize(
+    ("code", "computed", "shown"),
+    [(7, False, "#DIV/0!"), (42, False, "#N/A"), (7, True, "#DIV/0!")],
+)
+def test_an_error_in_an_xls_sheet_is_not_taken_for_a_gap(ledger, code, computed, shown):
+    save_xls_ending_in(code, computed)
+    assert f'(sheet row 5), goods: "{shown}"' in ledger.refusal("impute ledger in.xls")
+
+
+def test_an_empty_cell_in_an_xls_sheet_is_doubted_only_if_errors_cannot_be_read(
+    ledger, monkeypatch
+):
+    save_xls_ending_in(None)
+    assert "save it as .xlsx" not in ledger.run("impute ledger in.xls -o a.csv").stderr
+    monkeypatch.setattr("xlrd.open_workbook", lambda **_: 1 / 0)
+    assert "save it as .xlsx" in ledger.run("impute ledger in.xls -o b.csv").stderr
 
 
 @pytest.mark.parametrize("suffix", ["sav", "dta", "xpt"])

@@ -13,6 +13,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 import openpyxl
+import xlrd
 
 from emendo.formats.layout import SAMPLE_ROWS
 
@@ -76,6 +77,25 @@ class Xlsx:
             book = openpyxl.load_workbook(io.BytesIO(self.content), True, data_only=computed)
             book[self.title].reset_dimensions()  # some programs state them wrongly
             yield from book[self.title].iter_rows(**limits)
+
+
+def restore_xls(content: bytes, title: str, grid: Grid) -> bool:
+    """Put back an `.xls` sheet's errors. Return False if xlrd cannot read it, as with `.xlsb`."""
+    gaps = [(number, row) for number, row in enumerate(grid) if "" in row]
+    if not gaps:
+        return True
+    options = {"logfile": io.StringIO(), "on_demand": True, "ignore_workbook_corruption": True}
+    with suppress(Exception):  # xlrd fails in many ways on files that calamine reads
+        with xlrd.open_workbook(file_contents=content, **options) as book:
+            sheet = book.sheet_by_name(title)
+        for number, row in gaps:
+            kinds = sheet.row_types(number) if number < sheet.nrows else ()
+            for column, kind in enumerate(kinds[: len(row)]):
+                if kind == xlrd.XL_CELL_ERROR:
+                    code = sheet.cell_value(number, column)
+                    row[column] = xlrd.error_text_from_code.get(code, "#VALUE!")
+        return True
+    return False
 
 
 def restore_ods(content: bytes, title: str, grid: Grid) -> list[Range]:

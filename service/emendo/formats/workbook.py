@@ -32,6 +32,8 @@ def read(path: Path, name: str, kind: str, reading: Reading, expected: Collectio
     xlsx = sheet_details.Xlsx.of(content, title)
     if xlsx:
         xlsx.restore(grid)
+    is_binary = not xlsx and b"content.xml" not in content  # .xls or .xlsb
+    hides_errors = is_binary and not sheet_details.restore_xls(content, title, grid)
     header = _header(grid, reading, expected)
     filled = _fill_merged(grid, merged, header)
     if header >= len(grid) or not any(names := _texts(grid[header])):
@@ -60,9 +62,8 @@ def read(path: Path, name: str, kind: str, reading: Reading, expected: Collectio
     )
     for position in filled:
         file.notice_columns("Gave each row the value of the merged cells", names[position])
-    is_binary = not xlsx and b"content.xml" not in content  # .xls or .xlsb
-    if is_binary and any("" in row for row in body if any(row)):
-        problem = "An error such as #DIV/0! is read as an empty cell in this format."
+    if hides_errors and any("" in row for row in body if any(row)):
+        problem = "An error such as #DIV/0! is read as an empty cell in this file."
         notices[f"{problem} If it may have any, save it as .xlsx."] = None
     for column, cells in () if xlsx else mixed.items():
         if {date, time} <= set(map(type, cells.values())):
