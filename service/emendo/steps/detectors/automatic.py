@@ -17,6 +17,7 @@ from emendo.methods.automatic.known_errors import KnownErrors
 from emendo.methods.automatic.model import Balances, Model
 from emendo.methods.automatic.trend import DROPPED, FORM
 from emendo.methods.compiled import Stage, kernel
+from emendo.methods.scale_ends import named_end
 from emendo.records import options
 from emendo.steps.detectors.automatic_description import (
     announce_abstentions,
@@ -42,6 +43,7 @@ for _conclusion, _verdict in {
     _VERDICTS[_conclusion] = _verdict
 
 _LEAST_IN_PANEL = 20  # records with a previous value
+_LEAST_FOR_END = 30  # answers; fewer may all be under 1 or 24 by chance
 _CLASS_SIZE, _MOST_CLASS_DEPTH = 20, 8
 
 
@@ -90,6 +92,8 @@ class AutomaticEditor(Detector):
             errors = _known_errors(context, known)
             panel = fit_model(_records(known), _history(model, known), *common, errors)
             panel.items[:, m.TOTAL] = model.items[:, m.TOTAL]
+        for fitted in filter(None, (model, panel)):
+            fitted.items[:, m.BOUND] = np.minimum(fitted.items[:, m.BOUND], _ends(context, block))
         if not context.by:
             announce_abstentions(context, model, panel)
         centres = cls(policy, has_fit, model, panel, np.empty(0))._judge(block)[0][m.CENTRE]
@@ -146,6 +150,13 @@ class AutomaticEditor(Detector):
         for rows in (followed, ~followed):
             planes[:, rows], lacking[rows] = self._judge(block.take(rows))
         return planes, lacking
+
+
+def _ends(context: FitContext, block: Block) -> Floats:
+    """Return the end of each item's scale that its name gives, such as 100, or else inf."""
+    answers = (column[~np.isnan(column)] for column in block.targets.T)
+    pairs = zip(context.names, answers, strict=True)
+    return np.array([named_end(n, a) if len(a) >= _LEAST_FOR_END else np.inf for n, a in pairs])
 
 
 def _findings(planes: Floats, lacking: Bools) -> tuple[Findings, Stage]:
