@@ -40,7 +40,7 @@ def _narrowest(column: Array, numeric: bool) -> pa.DataType:
     values = np.array(numbers.drop_null())
     if not len(values):
         return pa.null()
-    whole = (values % 1 == 0).all() and np.abs(values).max() < EXACT_INTEGERS
+    whole = (values == np.floor(values)).all() and np.abs(values).max() < EXACT_INTEGERS
     return pa.int64() if whole else pa.float64()
 
 

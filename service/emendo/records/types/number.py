@@ -31,7 +31,8 @@ class Number(VariableType):
         if self.variable.whole or self.variable.name not in table:
             return self.variable
         values, _ = self.read_column(table)
-        return replace(self.variable, whole=not (np.isnan(values).all() or (values % 1 > 0).any()))
+        fractions = values > np.floor(values)
+        return replace(self.variable, whole=not (fractions.any() or np.isnan(values).all()))
 
     def read(self, cell: float | str) -> tuple[float, int]:
         if cell in self.special_codes:
