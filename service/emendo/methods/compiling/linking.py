@@ -158,6 +158,12 @@ class _Library(JITCodeLibrary):  # type: ignore[misc]
         for function in _defined(module):
             if function.linkage == llvm.Linkage.linkonce_odr:
                 function.linkage = "internal"
+        # A named tuple of arrays is passed as a hundred numbers, of which a callee reads few.
+        trimming = llvm.create_new_module_pass_manager()
+        trimming.add_dead_arg_elimination_pass()
+        trimming.add_global_opt_pass()
+        trimming.add_aggressive_dce_pass()
+        trimming.run(module, self._codegen._pass_builder())
         module.verify()
 
     def _link_callees(self, module: Any) -> None:
