@@ -11,6 +11,7 @@ from emendo.editing.engine.household_values import refuse_disagreement
 from emendo.editing.engine.model import Model
 from emendo.editing.engine.working_copy import Records
 from emendo.methods.arrays import Ints, Keys
+from emendo.methods.overlap import map_ahead
 from emendo.records.ids import id_keys, refuse_repeated_ids
 from emendo.records.spool import Entry, Spool, joined, taken
 from emendo.records.table import Table, require_same_columns
@@ -43,14 +44,18 @@ class CheckedTable:
         self.rows = 0
         keys: list[Keys] = []
         households: list[Keys] = []
-        for table in self._cut(model, chunks):
-            start, self.rows = self.rows, self.rows + len(table)
-            records = read_records(schema, table, None if rows is None else rows[start : self.rows])
+
+        def decoded(table: Table) -> tuple[Table, Records]:
+            own = None if rows is None else rows[table.first_row :][: len(table)]
+            return table, read_records(schema, table, own)
+
+        for table, records in map_ahead(decoded, self._cut(model, chunks)):
+            self.rows += len(table)
             keys.append(records.keys)
             if schema.grouped:
                 households.append(id_keys(table, [schema.spec.group]))
             arrays = (array for name, array in vars(records).items() if name != "groups")
-            self._spool.add([table, *arrays], start // self.batch_rows)
+            self._spool.add([table, *arrays], table.first_row // self.batch_rows)
         if not self.rows:
             raise InvalidTable("The table has no records.")
         if schema.id_columns:
@@ -73,7 +78,7 @@ class CheckedTable:
 
     def _cut(self, model: Model, chunks: Iterable[Table]) -> Iterator[Table]:
         """Yield the model's columns of each chunk, cut wherever a batch ends."""
-        first, wanted, size = None, set(self._schema.columns), self.batch_rows
+        first, wanted, size, done = None, set(self._schema.columns), self.batch_rows, 0
         for chunk in chunks:
             if not chunk.columns:
                 continue
@@ -87,9 +92,10 @@ class CheckedTable:
                 )
             self._schema.require_columns(chunk)
             table = Table({k: v for k, v in chunk.columns.items() if k in wanted})
-            cuts = {0, *range(-self.rows % size, len(chunk), size), len(chunk)}
+            cuts = {0, *range(-done % size, len(chunk), size), len(chunk)}
             for start, stop in pairwise(sorted(cuts)):
-                yield Table(table.take(slice(start, stop)).compact().columns, self.rows)
+                yield Table(table.take(slice(start, stop)).compact().columns, done + start)
+            done += len(chunk)
 
     def _by_first_member(self, households: Keys) -> Spool:
         """Move each record to the bucket of the batch that holds its household's first member."""

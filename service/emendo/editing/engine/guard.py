@@ -21,8 +21,7 @@ from emendo.methods.auxiliaries import (
     fit_auxiliaries,
     is_far_above_others,
 )
-from emendo.methods.compiled import kernel
-from emendo.methods.routines import routine
+from emendo.methods.routines import lean_kernel, routine
 from emendo.records.states import State
 from emendo.rules.rule_set import Outcome
 from emendo.steps.findings import Verdict
@@ -145,10 +144,12 @@ def unsupported(guard: Guard, schema: Schema, work: WorkingCopy) -> Bools | None
     cells = _Cells(records.values, records.states, work.values, *said)
     held = np.zeros(work.values.shape, np.bool_)
     checks = (work.outcomes, rules.involves, schema.household_rules)
-    return held if _find(guard, cells, records.weights, *checks, held) else None
+    marks = np.empty((_JOINT_KINDS + 4, held.shape[1]), np.bool_)
+    counts = np.empty((6, held.shape[1]), np.int64)
+    return held if _find(guard, cells, records.weights, *checks, marks, counts, held) else None
 
 
-@kernel
+@lean_kernel
 def _find(
     guard: Guard,
     cells: _Cells,
@@ -156,12 +157,14 @@ def _find(
     outcomes: Marks,
     involves: Bools,
     household_rules: Bools,
+    marks: Bools,
+    counts: Ints,
     held: Bools,
 ) -> bool:
-    p, any_held, listed = held.shape[1], False, np.empty(held.shape[1], np.int64)
-    changed, material, usable = np.empty(p, np.bool_), np.empty(p, np.bool_), np.empty(p, np.bool_)
-    votes, groups = np.empty(p, np.int64), np.empty(p, np.int64)
-    joint, sums = np.empty((_JOINT_KINDS + 1, p), np.bool_), np.empty((3, p), np.int64)
+    """`marks` and `counts` are scratch space."""
+    p, any_held = held.shape[1], False
+    changed, material, usable, joint = marks[0], marks[1], marks[2], marks[3:]
+    listed, votes, groups, sums = counts[0], counts[1], counts[2], counts[3:]
     for i in range(len(held)):
         reported, edited, verdict = cells.reported[i], cells.edited[i], cells.verdict[i]
         any_material = False
