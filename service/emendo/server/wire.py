@@ -14,6 +14,7 @@ from emendo_client.errors import InvalidRequest
 from emendo_client.v1.capture_pb2 import EditRecordRequest
 
 M = TypeVar("M", bound=Message)
+MOST_CHOICES = 1000
 
 
 def decode(kind: type[M], content: bytes, as_json: bool) -> M:
@@ -30,7 +31,7 @@ def decode(kind: type[M], content: bytes, as_json: bool) -> M:
     if not isinstance(document, dict):
         raise InvalidRequest(f"The body must be a JSON object: a {kind.__name__}.")
     if kind is EditRecordRequest:
-        _empty_nested_answers(document)
+        _drop_nested_answers(document)
     try:
         # Nesting that JSON allows could be too deep to store, or to pass on as protobuf.
         return json_format.ParseDict(document, kind(), max_recursion_depth=50)
@@ -55,12 +56,21 @@ def streamed_edit(edit: bytes) -> bytes:
     return BytesValue(value=edit).SerializeToString()
 
 
-def _empty_nested_answers(request: dict[str, Any]) -> None:
-    """An edit never looks inside a list or an object, and converting a large one is slow."""
+def _drop_nested_answers(request: dict[str, Any]) -> None:
+    """Converting a large structure is slow, and an edit reads none but a list of choices.
+
+    Any other becomes an empty object, which is invalid. An empty list would say "none selected".
+    """
     members = request.get("members")
     for record in (request.get("record"), *(members if isinstance(members, list) else ())):
         if isinstance(record, dict):
-            record |= {name: [] for name, part in record.items() if isinstance(part, list | dict)}
+            record |= {name: {} for name, part in record.items() if _is_no_answer(part)}
+
+
+def _is_no_answer(part: object) -> bool:
+    if isinstance(part, list):
+        return len(part) > MOST_CHOICES or any(isinstance(item, list | dict) for item in part)
+    return isinstance(part, dict)
 
 
 def _distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
