@@ -49,6 +49,9 @@ def precompile() -> None:
     ):
         for each in (*map(spec, steps), households):
             _edit(client, each, survey)
+        # Where over half of the values are equal, a tree finds their scale in another way.
+        tied = survey.assign(rest=survey["rest"].where(survey.index % 3 == 0, 100.0))
+        _edit(client, spec({**_AMOUNTS, "robust_tree": {}}), tied)
         client.impute(client.fit(spec(_COUNTED), survey).name, survey, variance=True)
         margins = [{"variable": "region", "counts": {"1": 300, "2": 300, "3": 300}}]
         totals = {"distance": "raking", "margins": margins}
