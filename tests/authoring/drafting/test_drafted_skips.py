@@ -82,3 +82,27 @@ def test_a_blank_section_is_filled_only_if_its_total_shows_that_it_applies(works
     frame = pd.DataFrame(values, columns=list("abcdefghijkl")).eval("total = a + b + c")
     frame.loc[:59, ["a", "b", "c"]] = frame.loc[100:159, ["j", "k", "l"]] = np.nan
     assert list(option(drafted(workspace, frame), "not_applicable_codes")) == ["j", "k", "l"]
+
+
+@pytest.mark.parametrize("every", [20, 3])
+def test_skips_are_found_and_children_stay_children_when_ages_are_missing(workspace, every):
+    true = persons()
+    true["school"] = pd.Series(["a", "b"] * (ROWS // 2)).where(true["age"] >= 3)
+    frame = true.assign(age=true["age"].mask(true.index % every == 0))
+    assert frame["age"].isna().sum() > frame["school"].isna().sum()
+    assert option(drafted(workspace, frame), "applicable_if") == {
+        "job": "age >= 16",
+        "hours": 'job == "employed"',
+        "school": "age >= 3",
+    }
+    edited = edited_by_draft(workspace, frame)
+    assert (edited["job"].notna() != true["job"].notna()).sum() <= 1
+
+
+def test_a_question_without_gaps_is_imputed_where_a_later_file_has_some(workspace):
+    frame = persons()
+    frame["pay"] *= frame["job"].map({"employed": 9, "idle": 3}).fillna(1)
+    edited_by_draft(workspace, frame)
+    frame.assign(job=frame["job"].mask(frame.index < 50)).to_csv("later.csv", index=False)
+    workspace.run("impute m later.csv -o out.csv")
+    assert pd.read_csv("out.csv")["job"].notna().equals(frame["age"] >= 16)

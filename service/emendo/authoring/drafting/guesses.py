@@ -52,7 +52,9 @@ def guesses_of(columns: Sequence[Profile], roles: Roles) -> Guesses:
         skips = skips_of(variables, set(roles.numbers), asked_of_all=unsplit)
     gaps = {c: c.gaps & ~skips[c].skipped if c in skips else c.gaps for c in variables}
     summed = {term for each in sums for term in each.terms}
-    return Guesses(columns, roles, skips, gaps, sums, steps_of(roles, gaps, summed))
+    # A question that has no gap here gets one wherever its condition comes to be imputed.
+    to_fill = {c for c in variables if gaps[c].any() or (c in skips and skips[c].is_exact)}
+    return Guesses(columns, roles, skips, gaps, sums, steps_of(roles, variables, to_fill, summed))
 
 
 def _sums(numbers: Sequence[Profile], skips: dict[Profile, Skip]) -> list[Sum]:

@@ -26,6 +26,8 @@ class Skip:
     condition: str  # under which the question is asked, or "" if none was found
     skipped: Bools
     exceptions: int = 0  # answers of those who do not meet the condition
+    deciders: tuple[Profile, ...] = ()  # the columns from which the condition was read
+    undecided: Bools | None = None  # the records that lack one of their answers
 
     @property
     def is_exact(self) -> bool:
@@ -38,25 +40,42 @@ class _Condition:
     words: str
     fails: Bools
     choices: float  # the log of the number of like conditions on its column
+    column: Profile
+    undecided: Bools  # the records that lack the answer that it is about
 
 
 def skips_of(
     columns: Sequence[Profile], numbers: set[Profile], asked_of_all: Collection[Profile] = ()
 ) -> dict[Profile, Skip]:
-    """A question can depend only on columns with more answers, so no conditions are circular."""
+    """A question can depend only on columns that come before it, so no conditions are circular.
+
+    Those with more answers come first. But an age can have more gaps than a question that only
+    infants skip, so a column without a skip moves to the front if it explains an earlier one.
+    """
     ordered = sorted(columns, key=lambda column: -column.counts.total())
-    search = _Search(ordered, numbers)
+    search = _searched(ordered, numbers, asked_of_all)
+    if first := search.late_deciders():
+        ordered.sort(key=lambda column: column.gaps.any() and column not in first)
+        search = _searched(ordered, numbers, asked_of_all)
+    return {column: search.found[column] for column in columns if column in search.found}
+
+
+def _searched(
+    columns: Sequence[Profile], numbers: set[Profile], asked_of_all: Collection[Profile]
+) -> "_Search":
+    search = _Search(columns, numbers)
     by_pattern: dict[bytes, Skip | None] = {}
+    places = np.arange(len(columns))
     alike = Counter(column.gaps.tobytes() for column in columns)
-    for position, column in enumerate(ordered):
+    for position, column in enumerate(columns):
         if column in asked_of_all or column.skipped.any() or column.gaps.sum() < _LEAST_SKIPPED:
             continue
         if (pattern := column.gaps.tobytes()) not in by_pattern:
             section = alike[pattern] if 2 * alike[pattern] <= len(columns) else 1
-            by_pattern[pattern] = search.skip(column.gaps, position, section)
+            by_pattern[pattern] = search.skip(column.gaps, places < position, section)
         if skip := by_pattern[pattern]:
             search.found[column] = skip
-    return {column: search.found[column] for column in columns if column in search.found}
+    return search
 
 
 class _Search:
@@ -67,17 +86,37 @@ class _Search:
         self._classes = np.column_stack([_classes(column) for column in columns]) + offsets
         self._everyone = self._tally(np.ones(len(self._classes), np.bool_))
 
-    def skip(self, empty: Bools, deciders: int, section: int) -> Skip | None:
-        """Explain a pattern of gaps, which `section` questions share, by the first columns."""
-        asked = np.ones(len(empty), np.bool_)
-        words: list[str] = []
-        while len(words) < _MOST_CONDITIONS and (empty & asked).sum() >= _LEAST_SKIPPED:
-            if not (condition := self._best(empty, asked, deciders)):
+    def late_deciders(self) -> set[Profile]:
+        """Return the columns without a skip that explain the gaps of one with more answers."""
+        columns, found = self._columns, set[Profile]()
+        plain = np.array([column not in self.found for column in columns])
+        for position, column in enumerate(columns):
+            later = plain & (np.arange(len(columns)) > position)
+            own = self.found.get(column)
+            if column.gaps.sum() >= _LEAST_SKIPPED and later.any() and not (own and own.is_exact):
+                skip = self.skip(column.gaps, later, 1)
+                if skip and skip.is_exact and 2 * skip.skipped.sum() > column.gaps.sum():
+                    found.update(skip.deciders)
+        return found
+
+    def skip(self, empty: Bools, deciders: Bools, section: int) -> Skip | None:
+        """Explain a pattern of gaps, which `section` questions share, by the marked columns."""
+        asked, decided = np.ones((2, len(empty)), np.bool_)
+        conditions: list[_Condition] = []
+        # Where a condition's own answer is missing, its skips explain the usual share of blanks.
+        while len(conditions) < _MOST_CONDITIONS:
+            left = asked & (decided | ~empty)
+            if (empty & left).sum() < _LEAST_SKIPPED:
                 break
-            words.append(condition.words)
+            if not (condition := self._best(empty, left, deciders)):
+                break
+            conditions.append(condition)
             asked &= ~condition.fails
+            if _has_usual_gaps(empty, condition.undecided):
+                decided &= ~condition.undecided
+        words = [condition.words for condition in conditions]
         exceptions = int((~empty & ~asked).sum())
-        unexplained = empty[asked].mean()
+        unexplained = empty[asked & decided if (asked & decided).any() else asked].mean()
         # Respondents seldom leave out exactly the same few questions, but a form does.
         as_one = unexplained >= (0.05 if section > 2 else 0.2 if section == 2 else 1)
         if as_one or unexplained >= (_OFTEN_EMPTY if words else _MOSTLY_EMPTY):
@@ -85,25 +124,28 @@ class _Search:
         # That some group leaves a few more gaps than the many elsewhere is no sign of a skip.
         if not words or (unexplained > 0.1 and 3 * (~asked).sum() < empty.sum()):
             return None
-        return Skip(" and ".join(words), empty if exceptions else ~asked, exceptions)
+        used = tuple(condition.column for condition in conditions)
+        return Skip(
+            " and ".join(words), empty if exceptions else ~asked, exceptions, used, ~decided
+        )
 
     def _tally(self, rows: Bools) -> Ints:
         size = len(self._columns), _MOST_CLASSES + 1
         return np.bincount(self._classes[rows].ravel(), minlength=size[0] * size[1]).reshape(size)
 
-    def _best(self, empty: Bools, asked: Bools, deciders: int) -> _Condition | None:
+    def _best(self, empty: Bools, asked: Bools, deciders: Bools) -> _Condition | None:
         """Try the few columns whose classes best tell the gaps from the answers."""
-        sizes = (self._everyone - self._tally(~asked))[:deciders]
-        gaps = self._tally(empty & asked)[:deciders]
+        sizes = self._everyone - self._tally(~asked)
+        gaps = self._tally(empty & asked)
         possible = (gaps * (gaps >= 0.8 * sizes)).sum(axis=1) >= _LEAST_SKIPPED
         # A column that is empty in just the same records was skipped too, and is not the reason.
-        positions = np.flatnonzero(possible & (gaps[:, 0] < gaps.sum(axis=1)))
+        positions = np.flatnonzero(deciders & possible & (gaps[:, 0] < gaps.sum(axis=1)))
         gaps, sizes = gaps[positions], sizes[positions]
         scores = _fit(gaps, sizes).sum(axis=1) - (sizes > 0).sum(axis=1) / 2
         positions = positions[np.argsort(-scores, kind="stable")[:_MOST_TRIED]]
         tried = [self._columns[position] for position in positions.tolist()]
         everyone = _fit((empty & asked).sum(), asked.sum())
-        best, most = None, _LEAST_EVIDENCE + np.log(max(deciders, 1))
+        best, most = None, _LEAST_EVIDENCE + np.log(max(deciders.sum(), 1))
         for condition in (c for column in tried for c in self._conditions(column, empty, asked)):
             parts = asked & condition.fails, asked & ~condition.fails
             (skipped, left), (excluded, reached) = (
@@ -122,13 +164,15 @@ class _Search:
             return []
         name, codes, own = in_rule(column.name), column.codes, self.found.get(column)
         skipped = own.skipped if own else column.skipped
+        undecided = (codes < 0) & ~skipped
         gaps, answers = (
             np.bincount(codes[asked & rows & (codes >= 0)], minlength=len(column.answers))
             for rows in (empty, ~empty)
         )
-        found = [
-            _Condition(own.condition if own and own.is_exact else f"applicable({name})", skipped, 1)
-        ]
+        applies = own.condition if own and own.is_exact else f"applicable({name})"
+        inherited = own.undecided if own and own.is_exact else None
+        unknown = np.zeros_like(skipped) if inherited is None else inherited
+        found = [_Condition(applies, skipped, 1, column, unknown)]
         for tolerance in (0, _MOST_EXCEPTIONS):
             if column in self._numbers:
                 words, closed = _range(name, column, gaps, answers, tolerance)
@@ -137,8 +181,17 @@ class _Search:
                 words, closed = _membership(name, column.answers, gaps, answers, tolerance)
                 choices = np.log(2) * np.count_nonzero(gaps + answers)
             if words:
-                found.append(_Condition(words, np.append(closed, False)[codes] | skipped, choices))
+                fails = np.append(closed, False)[codes] | skipped
+                found.append(_Condition(words, fails, choices, column, undecided))
         return found
+
+
+def _has_usual_gaps(empty: Bools, rows: Bools) -> bool:
+    """Tell whether some records have no more gaps than the others, but for chance."""
+    if rows.all() or not rows.any():
+        return False
+    rate = empty[~rows].mean()
+    return bool(empty[rows].mean() <= rate + 3 * np.sqrt(rate * (1 - rate) / rows.sum()))
 
 
 def _classes(column: Profile) -> Ints:

@@ -1,6 +1,6 @@
 """Choose the steps: which variables are checked and filled together, and what predicts them."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from enum import Enum
 
@@ -10,7 +10,6 @@ from emendo.authoring.drafting import names
 from emendo.authoring.drafting.associations import best_predictors, correlations, is_determined
 from emendo.authoring.drafting.profiles import Profile
 from emendo.authoring.drafting.roles import Roles
-from emendo.methods.arrays import Bools
 
 _MOST_CLASSIFIERS = 4  # categories among the covariates of numbers
 _MOST_PREDICTORS = 12  # covariates of sizes
@@ -44,15 +43,18 @@ class Step:
 
 
 def steps_of(
-    roles: Roles, gaps: Mapping[Profile, Bools], summed: Collection[Profile]
+    roles: Roles,
+    variables: Sequence[Profile],
+    to_fill: Collection[Profile],
+    summed: Collection[Profile],
 ) -> list[Step]:
     """Put numbers and categories in one step, so that each predicts the others.
 
-    `gaps` are each variable's cells to fill, and `summed` the terms of sums.
+    `to_fill` are the variables that must be imputed, and `summed` the terms of sums.
     """
     numbers = set(roles.numbers)
     free = [c for c in roles.numbers if c not in summed and c not in roles.previous]
-    settings = [c for c in free if not gaps[c].any() and _is_set_by_design(c, roles.categories)]
+    settings = [c for c in free if c not in to_fill and _is_set_by_design(c, roles.categories)]
     items = [column for column in roles.numbers if column not in settings]
     free = [column for column in free if column not in settings]
     registers = _registers(free, items)
@@ -66,12 +68,12 @@ def steps_of(
 
     first, *others = _target_groups(items, summed)
     # A category with gaps must be a target. The joint model then finds it as a classifier itself.
-    classes = [column for column in classifiers(first, sizes) if not gaps[column].any()]
+    classes = [column for column in classifiers(first, sizes) if column not in to_fill]
     answers = [column for column in roles.categories if not column.is_called(names.STRATUM)]
-    codes = [c for c in answers if gaps[c].any() or len(c.counts) <= _MOST_CODES]
+    codes = [c for c in answers if c in to_fill or len(c.counts) <= _MOST_CODES]
     together = {*first, *codes}.difference(classes) or set(answers)
-    targets = [column for column in gaps if column in together]
-    incomplete = [column for column in sizes if gaps[column].any() or column in head_counts]
+    targets = [column for column in variables if column in together]
+    incomplete = [column for column in sizes if column in to_fill or column in head_counts]
     predictors = best_predictors(incomplete, [*items, *roles.categories], numbers, _MOST_PREDICTORS)
     steps = [
         Step(Purpose.CHECK_SIZE, head_counts, classifiers(head_counts)),
