@@ -275,7 +275,7 @@ class FieldEdit(_message.Message):
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Fallbacks that were applied: `pooled_class`, `missing_covariate`, `outside_transform`, or
         `adjusted` if the imputed value was then moved so that the hard rules hold. `held` marks a
-        flagged answer that a file keeps, since replacing it would move a total without evidence.
+        flagged answer that a file keeps, since a large or doubtful replacement needs evidence.
         `rounding` marks one that only takes up a sum's rounding difference, and need not be queried.
         """
 

@@ -260,8 +260,8 @@ class ImputeRequest(_message.Message):
     model: _builtins.str
     """The model: `name` for the published version, or `name@version`."""
     replace_flagged: _builtins.bool
-    """Also replace reported values that are flagged. One whose replacement would move a total
-    materially, with no independent evidence, stays and gets the status `held`.
+    """Also replace reported values that are flagged. One whose replacement would be large or
+    doubtful, with no independent evidence, stays and gets the status `held`.
     """
     audit: _builtins.bool
     """Also list every changed cell."""

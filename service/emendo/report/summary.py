@@ -45,7 +45,7 @@ def cautions(tally: FileTally, replace_flagged: bool) -> Iterator[str]:
     if held:
         yield (
             f"Editing held {counted(held, 'flagged value')} as reported, because a replacement "
-            "would move a total materially and no independent evidence supports it. The review "
+            "would be large or doubtful and no independent evidence supports it. The review "
             "list marks such values."
         )
     if unresolved := tally.cells(Status.UNRESOLVED):

@@ -27,7 +27,7 @@ _WHY = {
     Doubt.DOUBTFUL: "It is not flagged, but it is unusual.",
     Doubt.SOFT_RULE: "It is part of a rule that asks for a second look.",
     Doubt.UNRESOLVED: "It is part of a rule that fails, and that nothing could repair.",
-    Doubt.HELD: "It was held as reported, since replacing it would move a total without evidence.",
+    Doubt.HELD: "It was held as reported, since a large or doubtful replacement needs evidence.",
 }
 
 

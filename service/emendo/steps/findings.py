@@ -35,7 +35,7 @@ class Note(IntFlag):
     MISSING_COVARIATE = 2  # a covariate was missing, unseen or outside the transform
     OUTSIDE_TRANSFORM = 4  # the transform is not defined for the value, so it was not judged
     ADJUSTED = 8  # the imputed value was then moved so that the hard rules hold
-    HELD = 16  # the flagged value stays, since replacing it would move a total without evidence
+    HELD = 16  # the flagged value stays, since a large or doubtful replacement has no evidence
     ROUNDING = 32  # the value took up the difference of a sum that was off only by rounding
 
 

@@ -51,8 +51,10 @@ def test_a_not_applicable_cell_behind_an_open_question_is_imputed(model):
     assert filled["marital_status"].item() == "imputed"
 
 
-def test_an_imputed_age_opens_or_closes_the_later_questions_in_files_and_in_capture(model):
+def test_an_imputed_age_opens_or_closes_the_later_questions_in_files_and_in_capture():
     frame = TRUE.iloc[:80].assign(age=np.nan, marital=None, spouse_age=np.nan)
+    # The fit sees that adults leave out all three too, so the blanks do not show a child.
+    model = fit(spec_for(TRUE, *STEPS, variables=VARIABLES), pd.concat([frame, TRUE.iloc[80:]]))
     filled = impute(model, frame, replace_flagged=True)
     adult, married = filled["age"] >= 16, filled["marital"] == "married"
     assert 0 < married.sum() < adult.sum() < len(frame)
@@ -116,3 +118,59 @@ def test_a_model_that_saw_no_codes_queries_none():
     model = fit(spec_for(TRUE, variables=VARIABLES))
     fields = edit(model, {"age": 40, "marital": "single"}, ranges=True)["fields"]
     assert not fields["marital"]["flagged"] and fields["spouse_age"]["reason"] == "not_applicable"
+
+
+def workers(rows=1500, seed=0):
+    """Only the blank job tells a child from an adult."""
+    generator = np.random.default_rng(seed)
+    age = generator.integers(0, 64, rows).astype(float)
+    job = pd.Series(generator.choice(["employed", "idle"], rows)).where(age >= 16)
+    return pd.DataFrame({"id": np.arange(rows).astype(str), "age": age, "job": job})
+
+
+def workers_model(frame, imputation="donor", **job):
+    variables = {"age": {"type": "integer"}, "job": {"applicable_if": "age >= 16", **job}}
+    steps = {"targets": ["age"], "imputation": imputation, **TREE}, {"targets": ["job"]}
+    return fit(spec_for(frame, *steps, variables=variables), frame)
+
+
+@pytest.mark.parametrize("unanswered", [0, 0.1, 0.4])
+def test_a_blank_question_makes_a_missing_age_a_childs_as_often_as_it_truly_is(unanswered):
+    true, generator = workers(4000), np.random.default_rng(1)
+    frame = true.assign(job=true["job"].mask(generator.random(len(true)) < unanswered))
+    frame.loc[::3, "age"] = np.nan
+    filled = impute(workers_model(frame), frame)
+    unknown = frame["age"].isna() & frame["job"].isna()
+    by_bayes = 0.25 / (0.25 + 0.75 * unanswered)
+    assert (filled["age"][unknown] < 16).mean() == pytest.approx(by_bayes, abs=0.06)
+    assert filled["job"].notna().equals(filled["age"] >= 16)
+
+
+def test_those_who_leave_out_both_the_age_and_the_job_are_not_all_made_children():
+    frame = workers()
+    frame.loc[::3, ["age", "job"]] = np.nan
+    filled = impute(workers_model(frame), frame)
+    assert (filled["age"][::3] < 16).mean() == pytest.approx(0.25, abs=0.06)
+
+
+def test_a_record_without_any_answer_is_no_childs_even_if_the_fit_saw_no_gaps():
+    frame = workers().assign(tenure=["own", "rent"] * 750)
+    variables = {"age": {"type": "integer"}, "job": {"applicable_if": "age >= 16"}}
+    steps = {"targets": ["age"], "imputation": "donor", **TREE}, {"targets": ["job", "tenure"]}
+    model = fit(spec_for(frame, *steps, variables=variables), frame)
+    empty = frame.assign(age=np.nan, job=None)
+    assert (impute(model, empty)["age"] < 16).mean() > 0.99
+    assert (impute(model, empty.assign(tenure=None))["age"] < 16).mean() < 0.3
+
+
+def test_where_skips_have_a_code_only_the_code_is_a_sign_of_a_child():
+    frame = workers().fillna({"job": "-8"})
+    model = workers_model(frame, not_applicable_codes=["-8"])
+    assert (impute(model, frame.assign(age=np.nan, job="-8"))["age"] < 16).mean() > 0.99
+    assert (impute(model, frame.assign(age=np.nan, job=None))["age"] < 16).mean() < 0.3
+
+
+def test_the_evidence_of_a_blank_gives_one_result_in_a_file_and_in_capture():
+    model, frame = workers_model(workers()), workers().head(30).assign(age=np.nan, job=None)
+    suggested = [edit(model, record)["fields"]["age"]["suggested"] for record in records_of(frame)]
+    assert suggested == impute(model, frame)["age"].tolist() and max(suggested) < 16

@@ -6,15 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from emendo.editing.batch.total_changes import TotalChanges
+from emendo.editing.engine.blanks import ratios_of_blanks
 from emendo.editing.engine.guard import judged_numbers
 from emendo.editing.engine.model import Model
 from emendo.editing.engine.results import Result
 from emendo.editing.engine.working_copy import WorkingCopy
 from emendo.editing.spec.notices import condensed
-from emendo.methods.arrays import Floats, Ints
+from emendo.methods.arrays import Bools, Floats, Ints
+from emendo.records.states import State
 from emendo.records.statuses import Status
 from emendo.records.table import Table, as_texts
 from emendo.records.variables import UNSEEN
+from emendo.rules.involvement import involved
 from emendo.steps.findings import Note, Verdict
 
 _CODES_NAMED, _VARIABLES_NAMED = 5, 10
@@ -29,16 +32,35 @@ _BY_NOTE = {
 }
 _INVALID = "outside the bounds or the code list: {}."
 _UNRESOLVED = "left unresolved: {}."
+_NO_IMPUTER = (
+    "missing where a value is needed, in a variable that no step imputes: {}. To have such gaps "
+    "filled, make the variable a target of a step that imputes."
+)
+_OPENED = (
+    "imputed for a question that seems to have been skipped, because an imputed answer makes it "
+    "apply: {}."
+)
+_STRONG_EVIDENCE = 0.05  # a ratio of `Model.blank_ratios`
 _KEPT = "flagged, but kept as reported: {}."
 _HELD = (
-    "held as reported, because a replacement would move a total with no independent evidence: {}. "
+    "held as reported, because a replacement would be large or doubtful and has no independent "
+    "evidence: {}. "
     "Held values are in the review list: emendo detect --review FILE."
 )
 _NO_HISTORY = (
     "given for last period, but the model was fitted without any, so it has not learnt how to "
     "use them: {}. Fit it again with last period's file."
 )
-_SENTENCES = (*_BY_NOTE.values(), _INVALID, _UNRESOLVED, _KEPT, _HELD, _NO_HISTORY)
+_SENTENCES = (
+    *_BY_NOTE.values(),
+    _INVALID,
+    _UNRESOLVED,
+    _NO_IMPUTER,
+    _OPENED,
+    _KEPT,
+    _HELD,
+    _NO_HISTORY,
+)
 _NO_GUARD = (
     "This model is from a release that replaces a flagged value however far that moves a total. "
     "Fit it again, and such values are held for review unless other evidence supports the change."
@@ -61,6 +83,10 @@ class FileNotices:
         previous = {variable.previous for variable in schema.spec.variables.values()}
         unlearnt = previous.difference(model.history, schema.spec.variables)
         self._unlearnt = np.array([variable.name in unlearnt for variable in schema.variables])
+        self._blank_ratios, self._has_no_imputer = model.blank_ratios, ~schema.derived
+        for plan in schema.plans:
+            if plan.imputer is not None:
+                self._has_no_imputer[plan.targets] = False
         cells = np.zeros((len(_SENTENCES), len(schema.variables)), np.int64)
         self.counts = NoticeCounts(cells, {}, self.totals.sums)
 
@@ -75,6 +101,8 @@ class FileNotices:
             unresolved = result.has(Status.UNRESOLVED) | result.has(Status.SUSPECT)
             cells[_UNRESOLVED] = unresolved & changeable
             cells[_KEPT] = found.flagged & result.has(Status.REPORTED) & changeable
+            if self._schema.skips.conditions:
+                cells |= self._of_skips(work, result, cells[_UNRESOLVED])
             self.totals.add(work, result)
         for text, marked in cells.items():
             if marked.any():
@@ -89,6 +117,20 @@ class FileNotices:
                 codes = self.counts.unseen.setdefault(j, set())
                 if len(codes) <= _CODES_NAMED:
                     codes.update(as_texts(table[variable.name][rows]).distinct().values)
+
+    def _of_skips(self, work: WorkingCopy, result: Result, unresolved: Bools) -> dict[str, Bools]:
+        """Mark the gaps that leave a question unresolved, and the skips that a draw overruled."""
+        skips, cells = self._schema.skips, {}
+        if unresolved.any():
+            gaps = work.states == State.MISSING.value
+            needed = unresolved | involved(unresolved & gaps, skips.involves)
+            cells[_NO_IMPUTER] = needed & gaps & self._has_no_imputer
+        if self._blank_ratios is not None:
+            imputed = result.has(Status.IMPUTED)
+            skipped = ratios_of_blanks(self._blank_ratios, work.records) < _STRONG_EVIDENCE
+            if (skipped := skipped & imputed).any():
+                cells[_OPENED] = skipped & involved(imputed, skips.involves.T.copy())
+        return cells
 
     def include(self, part: NoticeCounts) -> None:
         """Add what was counted in another part of the table."""

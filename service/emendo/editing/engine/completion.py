@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from emendo.editing.engine.blanks import blank_evidence, opened_ratios
 from emendo.editing.engine.deriving import derive_all, fit_terms, recompute
 from emendo.editing.engine.detection import Detection, failing, selected
 from emendo.editing.engine.guard import unsupported
@@ -15,8 +16,8 @@ from emendo.editing.engine.skipping import apply_skips
 from emendo.editing.engine.step_cells import current_block, record_imputations, unnote_housemates
 from emendo.editing.engine.working_copy import WorkingCopy
 from emendo.editing.spec.schema import Schema
-from emendo.methods.arrays import Bools, Ints, any_along
-from emendo.methods.draws import salt
+from emendo.methods.arrays import Bools, Floats, Ints, any_along
+from emendo.methods.draws import salt, uniforms
 from emendo.records.states import State
 from emendo.rules import effort
 from emendo.rules.involvement import involved
@@ -27,6 +28,8 @@ from emendo.steps.plan import Plan
 
 # Imputations that break a rule are drawn again this often before they are moved to its boundary.
 REDRAWS = 6
+# And this often while they make a question apply whose blank shows that it was skipped.
+REDRAWS_FOR_BLANKS = 40
 # In a larger group, some members with gaps are imputed at the same time.
 MOST_TURNS = 12
 # The effort of imputing with one step, and for each of its gaps.
@@ -131,6 +134,9 @@ def _fill(model: Model, work: WorkingCopy, run: Run) -> None:
     _impute(model, work, run)
     if start is not None:
         _redraw(model, start, work, run)
+        if model.blank_ratios is not None:
+            evidence = blank_evidence(model.blank_ratios, schema, start)
+            _redraw_for_blanks(model, evidence, start, work, run)
     if schema.has_hard_rules or schema.skips:
         _adjust(schema, work)
         if model.households is not None:
@@ -251,6 +257,35 @@ def _redraw(model: Model, start: WorkingCopy, work: WorkingCopy, run: Run) -> No
         bad = _badly_imputed(model.schema, part)
         work.put(rows, part, ~bad)
         rows = rows[bad]
+
+
+def _redraw_for_blanks(
+    model: Model, evidence: Floats, start: WorkingCopy, work: WorkingCopy, run: Run
+) -> None:
+    """Keep a draw with the probability of the blanks that it opens, or else the likeliest draw.
+
+    People leave out whole sections, so several blanks count only as much as the rarest of them.
+    """
+    schema, rows = model.schema, _households_of(work, evidence < 1)
+    if not len(rows):
+        return
+    part, best = work.take(rows), np.full(len(rows), -np.inf)
+    for attempt in range(REDRAWS_FOR_BLANKS + 1):
+        if attempt:
+            _impute(model, part := start.take(rows), Run(run.imputation, {}, REDRAWS + attempt))
+        records, ratios = part.records, opened_ratios(evidence[rows], schema, part)
+        bad = _badly_imputed(schema, part)
+        chances = uniforms(records.keys, salt(schema.spec.seed, "blanks", run.imputation, attempt))
+        rejected = bad | records.with_households(chances > ratios.min(axis=1))
+        # Whole numbers add up alike in any order of the members.
+        scores = np.round(100 * np.log(ratios).sum(axis=1))
+        if records.groups is not None:
+            scores = np.add.reduceat(scores, records.groups[:-1])[records.households]
+        scores[bad] = -np.inf
+        work.put(rows, part, ~rejected | (scores > best))
+        rows, best = rows[rejected], np.maximum(best, scores)[rejected]
+        if not len(rows):
+            return
 
 
 def _badly_imputed(schema: Schema, work: WorkingCopy) -> Bools:

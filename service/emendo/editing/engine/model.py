@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from emendo.editing.engine.guard import Guard
 from emendo.editing.engine.households import HouseholdDonors
 from emendo.editing.spec.schema import Schema
-from emendo.methods.arrays import Ints, Marks
+from emendo.methods.arrays import Floats, Ints, Marks
 from emendo.records.packing import Arrays, pack, unpack
 from emendo.records.variables import Variable
 from emendo.steps.fitted import FittedStep
@@ -49,6 +49,7 @@ class Model:
     households: HouseholdDonors | None
     history: tuple[str, ...]  # the `previous` columns that had values at fit
     guard: Guard | None = None  # None if no number is judged, and in a model of release 0.1.0
+    blank_ratios: Floats | None = None  # None if no blank is a sign of a skip, and in older models
 
     @property
     def reference(self) -> str:
@@ -80,6 +81,8 @@ class Model:
         arrays = pack(self.schema.variables, "variables") | pack(self.donor_ids, "donor_ids")
         arrays |= pack(self.households, "households") | pack(self.history, "history")
         arrays |= pack(self.guard, "guard")
+        if self.blank_ratios is not None:
+            arrays["blank_ratios"] = self.blank_ratios
         for step in self.steps:
             arrays |= step.arrays(f"steps/{step.plan.index}")
         return arrays
@@ -95,4 +98,5 @@ class Model:
             unpack(HouseholdDonors, arrays, "households") if "households" in arrays else None,
             unpack(tuple[str, ...], arrays, "history"),
             unpack(Guard, arrays, "guard") if "guard" in arrays else None,
+            arrays.get("blank_ratios"),
         )

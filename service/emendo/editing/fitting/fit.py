@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emendo.editing.engine.blanks import fit_blank_ratios
 from emendo.editing.engine.decoding import read_households
 from emendo.editing.engine.guard import fit_guard
 from emendo.editing.engine.household_values import refuse_disagreement
@@ -78,7 +79,8 @@ def _stages(spec: Spec, table: Table) -> Iterator[FitProgress | Model]:
     steps = tuple(each.step for each in fits)
     donor_ids = _donor_ids(schema, table, donates)
     guard = fit_guard(schema, work, overruled)
-    yield Model(info, schema, steps, donor_ids, households, history, guard)
+    ratios = fit_blank_ratios(schema, work.records)
+    yield Model(info, schema, steps, donor_ids, households, history, guard, ratios)
 
 
 def _no_records(spec: Spec) -> Table:
