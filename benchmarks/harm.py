@@ -35,7 +35,7 @@ class Outcome(NamedTuple):
     flagged: float
     harm: tuple[float, float, float]  # as `LIMITS`
     cells: list[str]
-    errors: pd.DataFrame  # each answer of the spoilt table: its kind of error, flag and score
+    errors: pd.DataFrame  # each answer of the spoilt table: its error, flag, score and change
 
     @property
     def holds(self) -> bool:
@@ -77,8 +77,9 @@ def measure(real: RealTable) -> Outcome:
 
     items = [item for item in given if given[item].nunique() > 2]
     raw, kinds = with_errors(true, items, seed=1)
-    (found,) = as_a_new_user(raw, "detect")
+    found, edited = as_a_new_user(raw, "detect", "impute --replace-flagged")
     planes = {name: columns(found, items, name).ravel() for name in ("flag", "score")}
+    planes["replaced"] = columns(edited, items, "status").ravel() == "corrected"
     errors = pd.DataFrame({"kind": kinds.ravel(), **planes})
     harm = (changed.sum() / answers, moves.mean(), moves.max())
     return Outcome(real, f"{len(true):,} x {given.shape[1]}", flagged, harm, cells, errors)
@@ -116,6 +117,12 @@ def summaries(groups: dict[str, list[Outcome]]) -> Iterator[str]:
     yield table(["Tables", "Safe", "Errors found", "Flags right", *kinds], rows)
     rows = []
     for name, errors in pooled.items():
+        wrong, replaced = errors.kind != "", errors.replaced
+        shares = (replaced[wrong].mean(), wrong[replaced].mean())
+        rows.append([name, *(f"{share:.0%}" for share in shares), f"{replaced[~wrong].mean():.2%}"])
+    yield table(["Tables", "Errors replaced", "Replacements right", "True answers replaced"], rows)
+    rows = []
+    for name, errors in pooled.items():
         shares = (errors.kind != "").groupby(pd.cut(errors.score, BANDS), observed=False).mean()
         rows.append([name, *(f"{share:.1%}" for share in shares)])
     yield table(["Score", *(f"{low} to {high}" for low, high in pairwise(BANDS))], rows)
@@ -127,7 +134,7 @@ def businesses() -> str:
         surveys = [business_survey(name, seed) for seed in SEEDS]
         means = (np.mean([method(s)[:2] for s in surveys], axis=0) for method in (run, told_tree))
         rows.append([name, *(f"{score:.3f} ({left:.1%})" for score, left in means)])
-    return table(["Table", "Automatic editor", "Robust tree*"], rows)
+    return table(["Table", "Automatic editor", "Robust tree"], rows)
 
 
 def main(arguments: list[str]) -> int:

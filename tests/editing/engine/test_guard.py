@@ -312,3 +312,22 @@ def test_in_a_clean_file_only_a_change_like_a_unit_may_move_a_total(slips, facto
 def test_a_giant_is_replaced_only_if_the_fit_met_several_and_the_method_is_sure():
     assert not is_held(2e6, 0.999, giants=6)
     assert is_held(2e6, 0.95, giants=6) and is_held(2e6, 0.999, giants=1)
+
+
+def test_errors_in_other_items_leave_a_long_tail_held_and_seldom_replaced():
+    """A few pension plans belong to firms with far more staff than the plan has members."""
+    random, n = np.random.default_rng(3), 1500
+    eligible = random.lognormal(6, 1.2, n)
+    beyond = np.where(random.random(n) < 0.06, random.uniform(1, 4.5, n), random.gamma(1, 0.3, n))
+    true = pd.DataFrame({"eligible": eligible, "staff": eligible * np.exp(beyond)})
+    for name, share in (("members", 0.8), ("payers", 0.6), ("claims", 0.4), ("loans", 0.3)):
+        true[name] = eligible * share * random.lognormal(0, 0.15, n)
+    frame = true.round()
+    spoilt = (random.random(frame.shape) < 0.015) & (frame.columns != "staff")
+    frame = frame * np.where(spoilt, random.choice([10, 100, 1000], frame.shape), 1)
+    model = fit(spec_for(frame, {"targets": list(frame), "joint": {}}), frame)
+    result = impute(model, frame, replace_flagged=True)
+    held = (result["staff_status"] == "held").sum()
+    assert (result["staff"] != frame["staff"]).sum() < held / 10
+    corrected = result[[f"{name}_status" for name in frame]].to_numpy() == "corrected"
+    assert corrected[spoilt].mean() > 0.9

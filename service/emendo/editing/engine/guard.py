@@ -24,7 +24,7 @@ from emendo.methods.auxiliaries import (
 from emendo.methods.routines import lean_kernel, routine
 from emendo.records.states import State
 from emendo.rules.rule_set import Outcome
-from emendo.steps.findings import Verdict
+from emendo.steps.findings import Findings, Verdict
 
 # The share of an item's total at fit by which one replacement may move it without evidence. In a
 # small file it is the share of one average record, up to the second figure.
@@ -46,6 +46,9 @@ _RECURRING = 5
 _FAR, _FAR_IF_EXPLAINED = 2.25, 1.5
 # Less again will do for an inflated answer of which the method is this sure.
 _NEARLY_CERTAIN, _FAR_IF_NEARLY_CERTAIN = 0.99, 1.0
+# Real errors are mostly gross. An item with this many other flags for each nearly certain one has a
+# long tail of true answers, which its auxiliaries contradict as they would an error.
+_FLAGS_IN_A_TAIL = 5
 # Among many linked changes a few find support by chance, so one in this many must have it.
 _ONE_IN = 5
 # The votes of these two kinds of evidence. All of a cell's auxiliaries together have one vote.
@@ -67,6 +70,7 @@ class Guard(NamedTuple):
     witnesses: Auxiliaries  # the name under which they are stored
     sums: Sums
     errors_recur: bool  # the fit flagged answers in many records
+    long_tailed: Bools
 
 
 class _Cells(NamedTuple):
@@ -87,10 +91,11 @@ def judged_numbers(schema: Schema) -> Bools:
     return items
 
 
-def fit_guard(schema: Schema, work: WorkingCopy, overruled: Floats) -> Guard | None:
+def fit_guard(schema: Schema, work: WorkingCopy, overruled: Floats, flags: Ints) -> Guard | None:
     """Learn from the working copy of a fit, once every step has judged it.
 
     `overruled` has the answers that clerks replaced, by row of the file. They count as flagged.
+    `flags` has `count_flags` for every variable.
     """
     items, records = judged_numbers(schema), work.records
     if not items.any():
@@ -114,7 +119,15 @@ def fit_guard(schema: Schema, work: WorkingCopy, overruled: Floats) -> Guard | N
     flagged = work.found.flagged | wrong
     witnesses = fit_auxiliaries(as_given, flagged[rows], items)
     recur = flagged[:, items].any(axis=1).sum() >= _RECURRING
-    return Guard(totals, limits, previous, witnesses, _sums(schema, answers, items), bool(recur))
+    certain, others = flags[0] + wrong.sum(axis=0) + 0.5, flags[1] + 0.5
+    sums, long_tailed = _sums(schema, answers, items), others >= _FLAGS_IN_A_TAIL * certain
+    return Guard(totals, limits, previous, witnesses, sums, bool(recur), long_tailed)
+
+
+def count_flags(found: Findings, targets: Ints) -> Ints:
+    """Count each target's nearly certain flags, and in a second row those that are less likely."""
+    chances = np.where(found.flagged[:, targets], found.probability[:, targets], np.nan)
+    return np.asarray(np.sum([chances >= _NEARLY_CERTAIN, chances < _NEARLY_CERTAIN], axis=1))
 
 
 def _total_and_limit(values: Floats, weights: Floats) -> tuple[float, float]:
@@ -144,8 +157,8 @@ def unsupported(guard: Guard, schema: Schema, work: WorkingCopy) -> Bools | None
     cells = _Cells(records.values, records.states, work.values, *said)
     held = np.zeros(work.values.shape, np.bool_)
     checks = (work.outcomes, rules.involves, schema.household_rules)
-    marks = np.empty((_JOINT_KINDS + 4, held.shape[1]), np.bool_)
-    counts = np.empty((6, held.shape[1]), np.int64)
+    p = len(guard.limits)
+    marks, counts = np.empty((_JOINT_KINDS + 4, p), np.bool_), np.empty((6, p), np.int64)
     return held if _find(guard, cells, records.weights, *checks, marks, counts, held) else None
 
 
@@ -173,7 +186,8 @@ def _find(
             # The later verdicts rest on a rule, a bound or the user's word, which is evidence.
             by_method = Verdict.OUTLIER.value <= verdict[j] < Verdict.FAILED_RULE.value
             changed[j] = by_method and move > 0 and guard.limits[j] < np.inf
-            doubtful = cells.probability[i, j] < SURE_ENOUGH
+            enough = _NEARLY_CERTAIN if guard.long_tailed[j] else SURE_ENOUGH
+            doubtful = cells.probability[i, j] < enough
             material[j] = changed[j] and (doubtful or weights[i] * move > guard.limits[j])
             said = cells.received[i, j] <= State.MANUAL.value
             usable[j] = said and verdict[j] < Verdict.OUTLIER.value
@@ -245,13 +259,14 @@ def _vote(guard: Guard, cells: _Cells, i: int, j: int, usable: Bools, weight: fl
     sure = inflated and probability >= _NEARLY_CERTAIN
     far = _FAR_IF_NEARLY_CERTAIN if sure else _FAR_IF_EXPLAINED if explained and inflated else _FAR
     vote = int(np.sign(evidence_for(guard.witnesses, j, record, usable, new, far)))
-    # Auxiliaries cannot support a change to an answer that is more likely true, a new value that
-    # would outweigh all the other records, or a large change that is doubtful.
+    # Auxiliaries cannot support a change to an answer that may well be true, a new value that would
+    # outweigh all the other records, or a large change that is doubtful.
+    may_be_true = probability < (_NEARLY_CERTAIN if guard.long_tailed[j] else 0.5)
     outweighs = weight * (abs(new) - abs(old)) > guard.totals[j]
     large = weight * abs(new - old) > guard.limits[j]
     near = old * new > 0 and max(abs(old), abs(new)) < _LIKE_A_UNIT * min(abs(old), abs(new))
     doubtful = probability < SURE_ENOUGH or (near and not guard.errors_recur)
-    if probability < 0.5 or outweighs or (large and doubtful):
+    if may_be_true or outweighs or (large and doubtful):
         return min(vote, 0)
     return vote or int(sure and is_far_above_others(guard.witnesses, j, old))
 

@@ -78,7 +78,7 @@ def _stages(spec: Spec, table: Table) -> Iterator[FitProgress | Model]:
     info.notices.extend(condensed(notices))
     steps = tuple(each.step for each in fits)
     donor_ids = _donor_ids(schema, table, donates)
-    guard = fit_guard(schema, work, overruled)
+    guard = fit_guard(schema, work, overruled, training.flags)
     ratios = fit_blank_ratios(schema, work.records)
     yield Model(info, schema, steps, donor_ids, households, history, guard, ratios)
 

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from emendo.editing.engine.detection import check, judge
+from emendo.editing.engine.guard import count_flags
 from emendo.editing.engine.working_copy import NO_STEP, Records, WorkingCopy
 from emendo.editing.spec.schema import Schema
 from emendo.methods.arrays import Bools
@@ -47,6 +48,8 @@ class TrainingCopy:
             work.given_values, work.given_states = np.empty(shape), np.empty(shape, np.uint8)
         self.scored: Bools = np.zeros(shape, np.bool_)
         """The cells to which a step has given a score."""
+        self.flags = np.zeros((2, shape[1]), np.int64)
+        """The guard's `count_flags`, by variable."""
         for rows, part in self._parts():
             check(schema, part)
             if schema.shared:
@@ -55,10 +58,12 @@ class TrainingCopy:
     def judge(self, step: FittedStep) -> None:
         targets = step.plan.targets
         for rows, part in self._parts():
-            for cells in (part.found.score, part.found.expected, part.found.low):
+            found = part.found
+            for cells in (found.score, found.probability, found.expected, found.low):
                 cells[:, targets] = np.nan
             judge(self._schema, step, part)
-            self.scored[rows, targets] |= ~np.isnan(part.found.score[:, targets])
+            self.scored[rows, targets] |= ~np.isnan(found.score[:, targets])
+            self.flags[:, targets] += count_flags(found, targets)
 
     def _parts(self) -> Iterator[tuple[slice, WorkingCopy]]:
         """Yield views of the working copy, with scratch arrays in place of its blanks."""
