@@ -101,8 +101,8 @@ def test_the_keys_that_members_share_are_sifted_once(monkeypatch):
     assert max(map(len, read)) == 3
 
 
-def test_a_list_in_an_answer_is_not_converted():
-    body = {"record": {"notes": [1] * 1000, "a": 2}, "members": [{"b": {"c": [1] * 1000}}]}
+def test_a_list_too_long_to_be_choices_is_not_converted():
+    body = {"record": {"notes": [1] * 2000, "a": 2}, "members": [{"b": {"c": [1] * 1000}}]}
     request = wire.decode(EditRecordRequest, json.dumps(body).encode(), as_json=True)
     assert request.ByteSize() < 100 and request.record["a"] == 2
-    assert request.members[0].fields["b"].HasField("list_value")
+    assert request.members[0].fields["b"].HasField("struct_value")

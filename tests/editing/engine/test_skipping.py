@@ -174,3 +174,14 @@ def test_the_evidence_of_a_blank_gives_one_result_in_a_file_and_in_capture():
     model, frame = workers_model(workers()), workers().head(30).assign(age=np.nan, job=None)
     suggested = [edit(model, record)["fields"]["age"]["suggested"] for record in records_of(frame)]
     assert suggested == impute(model, frame)["age"].tolist() and max(suggested) < 16
+
+
+def test_blanks_are_evidence_in_households_whatever_the_order_of_the_members():
+    true = workers(600).assign(home=lambda f: (f.index // 3).astype(str))
+    variables = {"age": {"type": "integer"}, "job": {"applicable_if": "age >= 16"}}
+    steps = {"targets": ["age"], "imputation": "donor", **TREE}, {"targets": ["job"]}
+    model = fit(spec_for(true, *steps, variables=variables, group="home"), true)
+    frame = true.assign(age=true["age"].mask(true.index % 3 > 0))
+    filled, backwards = impute(model, frame), impute(model, frame[::-1].reset_index(drop=True))
+    assert filled["age"].tolist() == backwards["age"].tolist()[::-1]
+    assert ((filled["age"] < 16) == (true["age"] < 16)).mean() > 0.98
