@@ -1,4 +1,4 @@
-"""Find the replacements that would move a total materially, and that no evidence supports.
+"""Find the replacements that are large or doubtful, and that no evidence supports.
 
 Such a value is held: it stays as reported, for a clerk to review (selective editing; Granquist and
 Kovar, 1997). The guard checks every method's replacements, from the model and the record.
