@@ -1,6 +1,7 @@
 """Print the table of speeds: `python -m benchmarks` for every row, or name some modules."""
 
 import sys
+import traceback
 from importlib import import_module
 
 SPEED = (
@@ -17,9 +18,13 @@ def main(names: list[str]) -> int:
     print("| Work | Against | Goal | Measured | Met |\n|---|---|---|---|---|")
     short = 0
     for name in names or SPEED:
-        for row in import_module(f"benchmarks.{name}").rows():
-            print(row, flush=True)
-            short += not row.holds
+        try:
+            for row in import_module(f"benchmarks.{name}").rows():
+                print(row, flush=True)
+                short += not row.holds
+        except Exception:  # The other modules take too long to lose.
+            traceback.print_exc()
+            short += 1
     return int(short > 0)
 
 

@@ -1,7 +1,8 @@
 """Localise errors under ten linear rules and impute by donor, beside Banff.
 
 Each side starts from its table in memory and ends with the edited values. Both must change equally
-few fields in every record, and emendo's records must pass every rule.
+few fields in every record, and emendo's records must pass every rule. The exception is a sum that
+is off only by rounding, which emendo mends in its most coarsely rounded term.
 """
 
 import tempfile
@@ -73,13 +74,16 @@ def rows() -> Iterator[Row]:
             rounds=1,  # Banff takes minutes.
         )
         blamed = survey["id"].map(pd.read_parquet(f"{path}.status")["id"].value_counts())
-    flagged = frame_of(detect_table(model, table)).filter(like="_flag").sum(axis=1)
-    np.testing.assert_array_equal(flagged + survey.isna().sum(axis=1), blamed.fillna(0))
+    found = frame_of(detect_table(model, table))
+    changed = found.filter(like="_flag").sum(axis=1) + survey.isna().sum(axis=1)
+    rounded = (found.filter(like="_note") == "rounding").any(axis=1)
+    np.testing.assert_array_equal(changed[~rounded], blamed.fillna(0)[~rounded])
     yield Row(
         "Localise and impute by donor, 100,000 records, 10 linear rules",
         "Banff",
         "2x faster",
-        f"{theirs / ours:.1f}x faster ({ours:.2f} s, {theirs:.1f} s)",
+        f"{theirs / ours:.1f}x faster ({ours:.2f} s, {theirs:.1f} s); "
+        f"{rounded.sum()} records were off by rounding",
         theirs >= 2 * ours,
     )
 
