@@ -85,9 +85,13 @@ def table_fields(message: Message) -> dict[str, Sequence[table_pb2.Table]]:
 def decoded(reply: Message) -> Message | Chunk:
     """Take any tables out of a message."""
     tables = {name: list(map(from_message, each)) for name, each in table_fields(reply).items()}
+    if not tables:
+        return reply
     for name in tables:
         reply.ClearField(name)
-    return Chunk(reply, tables) if tables else reply
+    rest = type(reply)()  # A message keeps the memory of a cleared field for as long as it lives.
+    rest.CopyFrom(reply)
+    return Chunk(rest, tables)
 
 
 def encoded(stream: Iterable[Message | Chunk], size: int | None = None) -> Iterator[Message]:
