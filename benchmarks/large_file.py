@@ -1,9 +1,10 @@
 """`detect` and `impute` on very large CSV files: their time, and their peak memory.
 
 The file is the utilities survey many times over, with fresh ids, and the model is the one that
-`emendo init` drafts: the automatic editor with a balance rule.
+`emendo init` drafts: the joint model with a balance rule. The automatic editor is timed alone too.
 """
 
+import json
 import subprocess
 import sys
 import tempfile
@@ -13,6 +14,7 @@ from pathlib import Path
 
 from benchmarks.commands import MIB, Commands, Cost
 from benchmarks.harness import DATA, Row, in_turn, seconds
+from benchmarks.serving import SPEC
 
 RECORDS = 10_000_000
 SURVEY = DATA / "utilities-raw.csv"
@@ -25,7 +27,10 @@ def rows(records: int = RECORDS) -> Iterator[Row]:
         local = Commands(folder := Path(name))
         local.run("init", SURVEY, "-o", "spec.toml", "--name", "m")
         local.run("fit", "spec.toml", SURVEY)
-        yield _beside_a_copy(local, records // 10)
+        (folder / "automatic.json").write_text(json.dumps(SPEC))
+        local.run("fit", "automatic.json", SURVEY)
+        yield _beside_a_copy(local, records // 10, SPEC["name"], "automatic editor")
+        yield _beside_a_copy(local, records // 10, "m", "drafted joint model")
         _write_survey(folder / "large.csv", records)
         with local.through_a_server() as served:
             for where, commands in (("in process", local), ("through a server", served)):
@@ -35,15 +40,16 @@ def rows(records: int = RECORDS) -> Iterator[Row]:
                     yield _row(f"`{command[0]}` on {records:,} records, {where}", cost)
 
 
-def _beside_a_copy(commands: Commands, records: int) -> Row:
+def _beside_a_copy(commands: Commands, records: int, model: str, method: str) -> Row:
     _write_survey(commands.folder / "large.csv", records)
     copy = [sys.executable, "-c", COPY]
+    impute = ("impute", model, "large.csv", "--replace-flagged", "-o", "out.csv")
     ours, theirs = in_turn(
-        lambda: commands.seconds("impute", "m", "large.csv", "--replace-flagged", "-o", "out.csv"),
+        lambda: commands.seconds(*impute),
         lambda: seconds(lambda: subprocess.run(copy, cwd=commands.folder, check=True)),
     )
     return Row(
-        f"`impute` on {records:,} records of CSV",
+        f"`impute` on {records:,} records of CSV, {method}",
         "pyarrow reading and writing them",
         "Within 8x",
         f"{ours / theirs:.1f}x ({ours:.1f} s and {theirs:.2f} s)",

@@ -18,7 +18,7 @@ from emendo.editing.fitting.fit import fit
 from emendo.records.table import Table, Texts
 from emendo_client.v1.spec_pb2 import Spec
 
-SMALL, LARGE = 100_000, 1_000_000
+SMALL, LARGE, ROUNDS = 100_000, 1_000_000, 3
 NUMBERS = {"targets": ["goods", "services", "sales"], "covariates": ["size", "region"]}
 ONE_SIZE = {**NUMBERS, "covariates": ["size"]}
 CODES = {"targets": ["sector"], "covariates": ["size", "region"]}
@@ -48,7 +48,8 @@ STEPS: dict[str, dict[str, Any]] = {
 def rows() -> Iterator[Row]:
     for name in STEPS:
         (small_time, small_memory), (large_time, large_memory) = (
-            _in_a_new_process(name, records) for records in (SMALL, LARGE)
+            np.median([_in_a_new_process(name, records) for _ in range(ROUNDS)], axis=0)
+            for records in (SMALL, LARGE)
         )
         slower, larger = large_time / small_time, large_memory / small_memory
         measured = (
