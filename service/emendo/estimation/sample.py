@@ -13,7 +13,7 @@ from emendo.estimation import likely_mistakes
 from emendo.estimation.statistics import Estimator, Replicates
 from emendo.methods.arrays import Bools, Floats, Keys, Marks
 from emendo.records.codes import in_natural_order
-from emendo.records.ids import column_names, hash_ids, id_texts, refuse_repeated_ids
+from emendo.records.ids import column_names, id_keys, refuse_repeated_ids
 from emendo.records.options import invalid, is_set
 from emendo.records.states import State
 from emendo.records.statuses import Status
@@ -54,7 +54,7 @@ class Sample:
             if not len(table):
                 raise InvalidTable("The table has no records.")
             ids = column_names(spec.id, "id")
-            hashes = hash_ids(id_texts(table, ids)) if ids else np.zeros(0, np.uint64)
+            hashes = id_keys(table, ids) if ids else np.zeros(0, np.uint64)
             if ids:
                 refuse_repeated_ids(hashes, ids, lambda: [table])
             estimator, notices = _weighted(spec, table, robustness)

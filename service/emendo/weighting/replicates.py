@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emendo.methods.arrays import Floats
-from emendo.records.ids import hash_ids, id_texts
+from emendo.records.ids import id_keys
 from emendo.records.numbers import plain_numbers
 from emendo.records.options import choice, invalid, is_set, number, refuse_ignored
 from emendo.records.table import Table
@@ -148,7 +148,7 @@ def created(spec: WeightsSpec, sample: WeightedSample) -> Iterator[Replicates]:
         )
     keys = np.arange(records, dtype=np.uint64)
     if sample.id_columns:
-        keys = hash_ids(id_texts(sample.table, sample.id_columns))
+        keys = id_keys(sample.table, sample.id_columns)
     order = np.argsort(keys, kind="stable")
     freedom = min(resampling.degrees_of_freedom(design) or count, count - 1)
     names = [f"replicate_{k + 1}" for k in range(count)]

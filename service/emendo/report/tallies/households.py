@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from emendo.methods.arrays import Bools, Ints
-from emendo.records.ids import hash_ids, id_texts
+from emendo.records.ids import id_keys
 from emendo.records.statuses import MADE
 from emendo.records.table import Table, has_status
 from emendo.records.variables import Variable
@@ -20,7 +20,7 @@ class Households:
         shared = [v for v in variables if spec.variables[v.name].per == "group"]
         keys, answers = [], []
         for table in sent:
-            keys.append(hash_ids(id_texts(table, [spec.group])))
+            keys.append(id_keys(table, [spec.group]))
             answers.append(np.array([answered(table, v) for v in shared]).reshape(-1, len(table)))
         distinct, numbers = np.unique(np.concatenate(keys), return_inverse=True)
         self.count = len(distinct)
