@@ -21,6 +21,8 @@ _STANDARD_ERRORS = 2
 
 def fit_blank_ratios(schema: Schema, records: Records) -> Floats | None:
     """Return the ratios, by kind of blank and by variable. A ratio of 1 is no evidence."""
+    if not schema.skips.conditions:
+        return None
     ratios = np.ones((len(_BLANKS), len(schema.variables)))
     outcomes = _outcomes(schema, records.values, records.states, records)
     for j in schema.skips.positions:

@@ -92,8 +92,9 @@ class AutomaticEditor(Detector):
             errors = _known_errors(context, known)
             panel = fit_model(_records(known), _history(model, known), *common, errors)
             panel.items[:, m.TOTAL] = model.items[:, m.TOTAL]
+        ends = _ends(context, block)
         for fitted in filter(None, (model, panel)):
-            fitted.items[:, m.BOUND] = np.minimum(fitted.items[:, m.BOUND], _ends(context, block))
+            fitted.items[:, m.BOUND] = np.minimum(fitted.items[:, m.BOUND], ends)
         if not context.by:
             announce_abstentions(context, model, panel)
         centres = cls(policy, has_fit, model, panel, np.empty(0))._judge(block)[0][m.CENTRE]

@@ -28,7 +28,7 @@ class LargeUnits:
     floors: Floats  # for each target, the expected value above which a unit is large, or inf
     ratios: Floats  # targets x `_RATIOS`
     steps: Floats  # the last decimal place that each target's answers use, or 0
-    ends: Floats | None = None  # targets x 2, from `_end`
+    ends: Floats  # targets x 2, from `_end`
 
     @classmethod
     def fit(
@@ -61,7 +61,7 @@ class LargeUnits:
             chosen = (_RATIOS * uniforms(block.keys[rows], draw.purpose(j))).astype(np.int64)
             drawn = expected[rows, j] * self.ratios[j, chosen]
             drawn = np.rint(drawn / step) * step if step else drawn
-            end, reach = (np.inf, np.inf) if self.ends is None else self.ends[j]
+            end, reach = self.ends[j]
             values[rows, j] = np.where(expected[rows, j] > reach, drawn, np.minimum(drawn, end))
         return values
 
